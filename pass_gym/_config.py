@@ -1,0 +1,150 @@
+"""The scenario: every setting of the environment."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from pass_gym._checks import InputError, choice, integer, real, unknown_name
+from pass_gym._core.params import DISTRIBUTIONS, MOBILITIES, antenna_gap
+from pass_gym._mobility import MobilityModel
+
+LAYOUTS = ("sparse", "dense")
+_COUNTS = {"num_waveguides": 1024, "antennas_per_waveguide": 256, "num_users": 256, "num_scatterers": 64}
+_RANGES = {
+    "size_x": (1e-3, 1e5),
+    "size_y": (1e-3, 1e5),
+    "height": (1e-3, 1e5),
+    "wavelength": (1e-6, 1e3),
+    "refractive_index": (1e-3, 1e3),
+    "power_dbm": (-300, 300),
+    "noise_dbm": (-300, 300),
+    "min_waveguide_gap": (0, 1e5),
+    "min_antenna_gap": (0, 1e5),
+    "block_duration": (1e-6, 1e9),
+    "waveguide_speed": (0, 1e9),
+    "antenna_speed": (0, 1e9),
+    "user_speed": (0, 1e3),
+    "dwell_time": (1e-6, 1e12),
+    "location_error": (0, 1e5),
+    "rician_factor_db": (-300, 300),
+    "attenuation_db_per_m": (0, 100),
+    "motor_energy_per_m": (0, 1e9),
+    "energy_weight": (0, 1e9),
+}
+_OPTIONAL = ("min_antenna_gap", "antenna_speed", "rician_factor_db")
+
+
+def _setting(default: Any, text: str, hashed: bool = True) -> Any:
+    return field(default=default, metadata={"help": text}, hash=hashed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    """A scenario. The fields are the keyword arguments of `gym.make` and the flags of the command.
+
+    Units are SI unless the name says otherwise, and the defaults are the paper's Table I.
+    """
+
+    num_waveguides: int = _setting(16, "N")
+    antennas_per_waveguide: int = _setting(4, "L")
+    num_users: int = _setting(6, "K, at most N")
+    size_x: float = _setting(100.0, "Length of the region along the waveguides (m)")
+    size_y: float = _setting(100.0, "Width of the region, across which the waveguides move (m)")
+    height: float = _setting(10.0, "Height of the waveguides above the users (m)")
+    wavelength: float = _setting(0.01, "In free space (m)")
+    refractive_index: float = _setting(1.4, "Effective index of the waveguides")
+    power_dbm: float = _setting(30.0, "Total transmit power")
+    noise_dbm: float = _setting(-90.0, "Noise power at each user")
+    min_waveguide_gap: float = _setting(0.5, "Least distance between waveguides (m)")
+    min_antenna_gap: float | None = _setting(None, "Least distance between antennas (m); None: λ/2")
+    block_duration: float = _setting(10.0, "B, the length of one step (s)")
+    waveguide_speed: float = _setting(2.0, "V (m/s); 0 fixes the waveguides")
+    antenna_speed: float | None = _setting(None, "Of motorised antennas (m/s); None: switched at once")
+    initial_layout: str = _setting("sparse", "sparse or dense")
+    movable_waveguides: int | Sequence[int] | None = _setting(None, "A count, or the indices; None: all")
+    user_distribution: str = _setting("hotspot", "hotspot, random, horizontal or vertical")
+    mobility: str | MobilityModel = _setting(
+        "relocating", "relocating, static, random-waypoint or gauss-markov", hashed=False
+    )
+    user_speed: float = _setting(1.0, "Walking speed (m/s)")
+    dwell_time: float = _setting(900.0, "Mean stay of a relocating group (s)")
+    location_error: float = _setting(0.0, "ξ: true positions are within this of the observed ones (m)")
+    rician_factor_db: float | None = _setting(None, "κ; None: line of sight only")
+    num_scatterers: int = _setting(4, "Per user, when κ is set")
+    attenuation_db_per_m: float = _setting(0.0, "Loss along a waveguide")
+    motor_energy_per_m: float = _setting(0.0, "Joules per metre and waveguide")
+    energy_weight: float = _setting(0.0, "Reward lost per joule")
+
+    def __new__(cls, **settings: Any) -> Self:
+        known = [setting.name for setting in dataclasses.fields(cls)]
+        for name in settings:
+            if name not in known:
+                raise TypeError(unknown_name("setting", name, known))
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, limit in _COUNTS.items():
+            object.__setattr__(self, name, integer(name, getattr(self, name), 1, limit))
+        for name, (low, high) in _RANGES.items():
+            if getattr(self, name) is not None or name not in _OPTIONAL:
+                object.__setattr__(self, name, real(name, getattr(self, name), low, high))
+        object.__setattr__(self, "movable_waveguides", self._checked_movable())
+        choice("initial_layout", self.initial_layout, LAYOUTS)
+        choice("user_distribution", self.user_distribution, DISTRIBUTIONS)
+        if isinstance(self.mobility, str):
+            choice("mobility", self.mobility, MOBILITIES)
+        elif isinstance(self.mobility, type) or not isinstance(self.mobility, MobilityModel):
+            raise InputError(
+                f"mobility must be one of {', '.join(MOBILITIES)}, or an object with the methods reset and "
+                f"step (see pass_gym.MobilityModel), not {self.mobility!r}."
+            )
+        if self.num_users > self.num_waveguides:
+            raise InputError(
+                f"num_users={self.num_users} exceeds num_waveguides={self.num_waveguides}: zero forcing "
+                "needs a waveguide for each user. Lower num_users or raise num_waveguides."
+            )
+        self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
+        self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
+
+    def _check_fit(self, count_name: str, gap_name: str, gap: float, size_name: str) -> None:
+        count, size = getattr(self, count_name), getattr(self, size_name)
+        if (count - 1) * gap > size * (1 + 1e-12):
+            raise InputError(
+                f"{count_name}={count} at {gap_name}={gap:g} m need {(count - 1) * gap:g} m and do not fit "
+                f"in {size_name}={size:g} m. Lower {count_name} or {gap_name}, or raise {size_name}."
+            )
+
+    def _checked_movable(self) -> int | tuple[int, ...] | None:
+        value: Any = self.movable_waveguides
+        if value is None:
+            return None
+        if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+            return integer("movable_waveguides", value, 0, self.num_waveguides)
+        indices = [integer("An index in movable_waveguides", i, 0, self.num_waveguides - 1) for i in value]
+        if len(set(indices)) < len(indices):
+            raise InputError(f"movable_waveguides={indices} repeats an index; list each waveguide once.")
+        return tuple(sorted(indices))
+
+
+def resolve(config: Config | None, settings: dict[str, Any]) -> Config:
+    """`config`, or the default one, with `settings` changed."""
+    if config is None:
+        return Config(**settings)
+    if not isinstance(config, Config):
+        raise InputError(f"config must be a pass_gym.Config, not {config!r:.80}. Try Config(**settings).")
+    return dataclasses.replace(config, **settings) if settings else config
+
+
+def movable_mask(config: Config) -> np.ndarray:
+    """Which waveguides can move. A count picks the middle one of each of that many equal runs."""
+    total, chosen = config.num_waveguides, config.movable_waveguides
+    if chosen is None or config.waveguide_speed == 0:
+        return np.full(total, config.waveguide_speed > 0)
+    mask = np.zeros(total, bool)
+    if isinstance(chosen, int):
+        chosen = [(2 * run + 1) * total // (2 * chosen) for run in range(chosen)]
+    mask[list(chosen)] = True
+    return mask

@@ -1,0 +1,93 @@
+"""The observation's layout and scaling. `_core.step.sense` writes the parts in this order."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._checks import InputError, float_array
+from pass_gym._config import Config
+from pass_gym._core.channel import SCATTERER_FIELDS, SCATTERER_RADIUS
+from pass_gym._core.compile import Array
+from pass_gym._core.params import scatterer_count
+from pass_gym._placement import Placement
+from pass_gym._scene import Scene, unpack_scatterers
+
+_LARGEST_PATH_GAIN = 6.1  # see randomness.complex_normal
+
+
+class Parts(NamedTuple):
+    """A batch of observations in SI units, part by part, each C-ordered."""
+
+    users: Array
+    velocities: Array
+    rest_times: Array
+    waveguides: Array
+    antennas: Array
+    scatterers: Array
+
+
+class Layout(NamedTuple):
+    centres: Array
+    half_spans: Array
+    shapes: list[tuple[int, ...]]
+
+
+@functools.lru_cache(maxsize=32)
+def layout(config: Config) -> Layout:
+    users, count = config.num_users, config.num_waveguides
+    speed = 5 * max(config.user_speed, 1.0)
+    scatter = np.array([SCATTERER_RADIUS] * 3 + [_LARGEST_PATH_GAIN] * 2)
+    parts: list[tuple[tuple[int, ...], Any, Any]] = [  # shape, and the values shown as -1 and +1
+        ((users, 2), 0, (config.size_x, config.size_y)),
+        ((users, 2), -speed, speed),
+        ((users,), 0, 1.5 * config.dwell_time),
+        ((count,), 0, config.size_y),
+        ((count, config.antennas_per_waveguide), 0, config.size_x),
+        ((users, scatterer_count(config), SCATTERER_FIELDS), -scatter, scatter),
+    ]
+    low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
+    high = np.concatenate([np.broadcast_to(most, shape).ravel() for shape, _, most in parts])
+    return Layout((low + high) / 2, (high - low) / 2, [shape for shape, _, _ in parts])
+
+
+def observation_space(config: Config) -> gym.spaces.Box:
+    return gym.spaces.Box(-1, 1, layout(config).centres.shape, np.float32)
+
+
+def checked_observations(config: Config, observations: ArrayLike) -> Array:
+    """One observation or a batch, as float64."""
+    values, size = float_array("The observation", observations), len(layout(config).centres)
+    if values.ndim not in (1, 2) or values.shape[-1] != size:
+        raise InputError(
+            f"An observation of this config has shape ({size},), not {values.shape}. "
+            "Use the config of the env that made it: env.unwrapped.config."
+        )
+    if not np.isfinite(values).all():
+        raise InputError("The observation contains NaN or infinity; pass it as the env returned it.")
+    return values
+
+
+def decode(config: Config, observations: Array) -> Parts:
+    """Undo the scaling of a batch of shape (worlds, size)."""
+    centres, half_spans, shapes = layout(config)
+    values = observations * half_spans + centres
+    parts, at = [], 0
+    for shape in shapes:
+        end = at + math.prod(shape)
+        parts.append(np.ascontiguousarray(values[:, at:end]).reshape(len(values), *shape))
+        at = end
+    return Parts(*parts)
+
+
+def read_observation(config: Config, observation: ArrayLike) -> Scene:
+    """An observation in SI units, to float32 precision. For a batch, every array gains a first axis."""
+    values = checked_observations(config, observation)
+    parts = decode(config, np.atleast_2d(values))
+    if values.ndim == 1:
+        parts = Parts(*(part[0] for part in parts))
+    placement = Placement(parts.waveguides, parts.antennas)
+    return Scene(parts.users, parts.velocities, parts.rest_times, placement, unpack_scatterers(parts.scatterers))
