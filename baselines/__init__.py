@@ -1,0 +1,42 @@
+"""The paper's searches, and policies built on them."""
+
+import inspect as _inspect
+from typing import Any as _Any
+
+from pass_gym import _checks
+from pass_gym._config import Config as _Config
+from pass_gym.baselines import _policy, _schemes
+from pass_gym.baselines._paper import single_user_search, two_scale_search
+from pass_gym.baselines._policy import Policy
+
+__all__ = ["POLICIES", "Policy", "make_policy", "single_user_search", "two_scale_search"]
+
+_MAKERS: dict[str, type[Policy]] = {
+    "random": _policy.Random,
+    "sparse-fpw": _schemes.SparseFixed,
+    "dense-fpw": _schemes.DenseFixed,
+    "single-user": _schemes.SingleUser,
+    "two-scale": _schemes.TwoScale,
+    "delay-aware": _schemes.DelayAware,
+    "two-timescale": _schemes.TwoTimescale,
+    "at-rest": _policy.AtRest,
+}
+POLICIES = tuple(_MAKERS)
+
+
+def make_policy(name: str, config: _Config, **options: _Any) -> Policy:
+    """The policy of that name, one of `POLICIES`, for the env with this config.
+
+    Options: `seed` for `random`; `period` and `realisations` for `two-timescale`; `search_effort` for
+    `at-rest` and `lookahead`; `horizon` for `lookahead`.
+    """
+    if name == "ppo":
+        raise _checks.InputError("'ppo' is a learned agent: use pass_gym.agents.load('ppo', config).")
+    maker = _MAKERS[_checks.choice("policy", name, POLICIES)]
+    known = list(_inspect.signature(maker).parameters)[1:]
+    for option in options:
+        if option not in known:
+            raise TypeError(
+                _checks.unknown_name("option", option, known) if known else f"{name} has no options."
+            )
+    return maker(config, **options)

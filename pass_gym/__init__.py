@@ -9,6 +9,7 @@ import gymnasium as _gym
 
 from pass_gym import _env
 from pass_gym._action import action_for
+from pass_gym._compare import compare
 from pass_gym._config import Config
 from pass_gym._mobility import MobilityModel
 from pass_gym._observation import read_observation
@@ -25,10 +26,17 @@ __all__ = [
     "Scene",
     "__version__",
     "action_for",
+    "compare",
     "loose_bound",
     "max_min_rate",
     "read_observation",
     "tight_bound",
 ]
 
-_gym.register(_env.ENV_ID, "pass_gym._env:PassEnv", max_episode_steps=_env.EPISODE_STEPS)
+for _id, _name in (_env.ENV_ID, "Pass"), (_env.AUTO_ANTENNA_ID, "AutoAntenna"):
+    _gym.register(
+        _id,
+        entry_point=f"pass_gym._env:{_name}Env",
+        vector_entry_point=f"pass_gym._vector:{_name}VectorEnv",
+        max_episode_steps=_env.EPISODE_STEPS,
+    )

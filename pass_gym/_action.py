@@ -65,6 +65,12 @@ def outcome(config: Config, placement: Placement, action: Array) -> tuple[Placem
     """Where the motors end for an action, and the delay: what a policy can work out for itself."""
     result, pools = Placement(placement.waveguides, placement.antennas), empty_pools(config)
     delay, _ = motors.drive(
-        params(config), movable_mask(config), action, result.waveguides, result.antennas, np.empty(len(pools)), pools
+        params(config),
+        movable_mask(config),
+        action,
+        result.waveguides,
+        result.antennas,
+        np.empty(len(pools)),
+        pools,
     )
     return result, delay

@@ -1,6 +1,7 @@
 """Checks on what users pass in. Each error names the cause and the mend."""
 
 import difflib
+import importlib
 import math
 import numbers
 from collections.abc import Iterable
@@ -67,3 +68,18 @@ def finite_array(name: str, value: Any, shape: tuple[int, ...], meaning: str) ->
     if not np.isfinite(array).all():
         raise InputError(f"{name} contains NaN or infinity; every entry must be finite.")
     return array
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        try:
+            importlib.import_module(module)
+        except ModuleNotFoundError as error:
+            raise MissingExtraError(
+                f"This needs the '{extra}' extra of pass-gym, but {error.name or module} is not installed. "
+                f"In the clone, run: pip install -c constraints.txt '.[{extra}]'"
+            ) from None

@@ -129,13 +129,27 @@ class Config:
         return tuple(sorted(indices))
 
 
+def checked_config(config: object) -> Config:
+    if not isinstance(config, Config):
+        raise InputError(f"config must be a pass_gym.Config, not {config!r:.80}. Try Config(**settings).")
+    return config
+
+
 def resolve(config: Config | None, settings: dict[str, Any]) -> Config:
     """`config`, or the default one, with `settings` changed."""
     if config is None:
         return Config(**settings)
-    if not isinstance(config, Config):
-        raise InputError(f"config must be a pass_gym.Config, not {config!r:.80}. Try Config(**settings).")
-    return dataclasses.replace(config, **settings) if settings else config
+    return dataclasses.replace(checked_config(config), **settings) if settings else checked_config(config)
+
+
+def describe(config: Config) -> dict[str, Any]:
+    """The settings as JSON values. A mobility model that is an object is only named."""
+    settings = {setting.name: getattr(config, setting.name) for setting in dataclasses.fields(config)}
+    if isinstance(config.movable_waveguides, tuple):
+        settings["movable_waveguides"] = list(config.movable_waveguides)
+    if not isinstance(model := config.mobility, str):
+        settings["mobility"] = {"object": getattr(model, "description", type(model).__qualname__)}
+    return settings
 
 
 def movable_mask(config: Config) -> np.ndarray:

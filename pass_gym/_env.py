@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.utils import seeding
 
 from pass_gym._action import action_size, action_space, checked_actions
+from pass_gym._auto_antenna import DEFAULT_EFFORT, SearchingWorlds
 from pass_gym._checks import choice, integer
 from pass_gym._config import Config, resolve
 from pass_gym._core.compile import Array
@@ -16,6 +17,7 @@ from pass_gym._scene import Scatterers, unpack_scatterers
 from pass_gym._worlds import Worlds
 
 ENV_ID = "MovableWaveguidePASS-v0"
+AUTO_ANTENNA_ID = "MovableWaveguidePASS-AutoAntenna-v0"
 EPISODE_STEPS = 200
 
 
@@ -61,13 +63,16 @@ class PassEnv(gym.Env[Array, Array]):
     metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012 (Gymnasium declares it so)
 
     def __init__(self, config: Config | None = None, render_mode: str | None = None, **settings: Any) -> None:
-        self._worlds = Worlds(resolve(config, settings), 1)
+        self._worlds = self._make_worlds(resolve(config, settings))
         if render_mode is not None:
             choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.observation_space = observation_space(self.config)
-        self.action_space = action_space(self.config)
-        self._action_shape = (action_size(self.config),)
+        self.action_space = action_space(self.config, self._worlds.acts_on_antennas)
+        self._action_shape = (action_size(self.config, self._worlds.acts_on_antennas),)
+
+    def _make_worlds(self, config: Config) -> Worlds:
+        return Worlds(config, 1)
 
     @property
     def config(self) -> Config:
@@ -110,3 +115,25 @@ class PassEnv(gym.Env[Array, Array]):
         reward, rate, throughput, delay, travel, energy = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
         return observations[0], reward, False, False, info
+
+
+class AutoAntennaEnv(PassEnv):
+    """`PassEnv` with the antennas placed by search inside the step. The action is its first 1 + N entries.
+
+    The search sees the last observation and where the waveguides arrive, no more. `search_effort`, from 1
+    to 64, trades time for rate. Motorised antennas move only as far as the move budget allows.
+    """
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        render_mode: str | None = None,
+        *,
+        search_effort: int = DEFAULT_EFFORT,
+        **settings: Any,
+    ) -> None:
+        self.search_effort = search_effort
+        super().__init__(config, render_mode, **settings)
+
+    def _make_worlds(self, config: Config) -> Worlds:
+        return SearchingWorlds(config, 1, effort=self.search_effort)

@@ -90,4 +90,6 @@ def read_observation(config: Config, observation: ArrayLike) -> Scene:
     if values.ndim == 1:
         parts = Parts(*(part[0] for part in parts))
     placement = Placement(parts.waveguides, parts.antennas)
-    return Scene(parts.users, parts.velocities, parts.rest_times, placement, unpack_scatterers(parts.scatterers))
+    return Scene(
+        parts.users, parts.velocities, parts.rest_times, placement, unpack_scatterers(parts.scatterers)
+    )

@@ -66,5 +66,8 @@ def pack_scatterers(config: Config, scatterers: Scatterers | None) -> Array:
         raise InputError("This config has no multipath: set rician_factor_db, or leave scatterers out.")
     shape, meaning = (config.num_users, config.num_scatterers), "num_users, num_scatterers"
     offsets = finite_array("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz")
-    parts = [finite_array("scatterers.gains", part(scatterers.gains), shape, meaning) for part in (np.real, np.imag)]
+    parts = [
+        finite_array("scatterers.gains", part(scatterers.gains), shape, meaning)
+        for part in (np.real, np.imag)
+    ]
     return np.dstack([offsets, *parts])

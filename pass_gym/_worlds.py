@@ -11,11 +11,11 @@ from pass_gym._checks import InputError, choice, finite_array, integer
 from pass_gym._config import Config, movable_mask
 from pass_gym._core import step as core
 from pass_gym._core.channel import SCATTERER_FIELDS
-from pass_gym._core.compile import Array
+from pass_gym._core.compile import Array, scratch_array
 from pass_gym._core.mobility import empty_crowd
 from pass_gym._core.params import params, scatterer_count
 from pass_gym._core.randomness import STREAMS
-from pass_gym._core.rate import empty_paths, rate_scratch
+from pass_gym._core.rate import RateScratch, empty_paths, rate_scratch
 from pass_gym._mobility import MobilityModel
 from pass_gym._observation import layout
 from pass_gym._placement import Placement, checked_feasible, empty_pools, initial_placement
@@ -28,6 +28,8 @@ _PATHS_PER_THREAD = 30_000  # antenna-to-user paths; less work than this is not 
 
 
 class Worlds:
+    acts_on_antennas = True
+
     def __init__(self, config: Config, count: int, threads: int = 1) -> None:
         count = integer("num_envs", count, 1, MAX_WORLDS)
         centres, half_spans, _ = layout(config)
@@ -60,7 +62,9 @@ class Worlds:
     def _new_scratch(self) -> core.Scratch:
         config, pools = self.config, empty_pools(self.config)
         rate = rate_scratch(config.num_waveguides, config.antennas_per_waveguide, config.num_users)
-        return core.Scratch(np.empty(len(pools)), pools, empty_paths(config.num_users, scatterer_count(config)), rate)
+        arrays = np.empty(len(pools)), pools, empty_paths(config.num_users, scatterer_count(config)), *rate
+        request, pools, paths, *rest = (scratch_array(array.shape, array.dtype) for array in arrays)
+        return core.Scratch(request, pools, paths, RateScratch(*rest))
 
     def require_reset(self) -> None:
         if not self._ready:
@@ -93,7 +97,9 @@ class Worlds:
         """Start an episode in the listed worlds, with one draw from each one's generator."""
         users, placement = start
         keys = np.array([generator.bit_generator.random_raw() for generator in generators], np.uint64)
-        started = [] if isinstance(self.config.mobility, str) else [self._start_model(key, users) for key in keys]
+        started = (
+            [] if isinstance(self.config.mobility, str) else [self._start_model(key, users) for key in keys]
+        )
         self.state.waveguides[worlds], self.state.antennas[worlds] = placement.waveguides, placement.antennas
         if users is not None:
             self.crowd.users[worlds] = users
@@ -113,7 +119,9 @@ class Worlds:
 
         def work(chunk: int, part: slice) -> None:
             scratch = self._scratch[chunk]
-            core.step(self.params, self.state, self.crowd, worlds[part], actions, scratch, results, observations)
+            core.step(
+                self.params, self.state, self.crowd, worlds[part], actions, scratch, results, observations
+            )
 
         in_chunks(work, len(worlds), len(self._scratch))
         for i, motion in enumerate(motions):
@@ -132,7 +140,9 @@ class Worlds:
             users = crowd.users[0]
         motion = self._checked_motion(model.reset(self.config, users.copy(), rng))
         if given is not None and not np.array_equal(motion[0], given):
-            raise InputError("This mobility model chooses where users start; leave out the reset option 'users'.")
+            raise InputError(
+                "This mobility model chooses where users start; leave out the reset option 'users'."
+            )
         return model, rng, motion
 
     def _advance_model(self, w: int) -> tuple[Array, Array]:
@@ -141,7 +151,9 @@ class Worlds:
 
     def _checked_motion(self, motion: Any) -> tuple[Array, Array]:
         if not isinstance(motion, tuple | list) or len(motion) != 2:
-            raise InputError("A mobility model must return a pair: (positions, velocities), each of shape (K, 2).")
+            raise InputError(
+                "A mobility model must return a pair: (positions, velocities), each of shape (K, 2)."
+            )
         users = checked_inside(self.config, motion[0], "The mobility model's positions")
         return users, finite_array("The mobility model's velocities", motion[1], users.shape, "as positions")
 

@@ -77,7 +77,13 @@ def response(p: Params, paths: Array, k: int, x: Lanes, y: Lanes, share: Lanes) 
 
 @inner
 def fill_channel(
-    p: Params, paths: Array, waveguides: Array, antennas: Array, in_phase: bool, positions: Array, channel: Array
+    p: Params,
+    paths: Array,
+    waveguides: Array,
+    antennas: Array,
+    in_phase: bool,
+    positions: Array,
+    channel: Array,
 ) -> None:
     """`channel[0 or 1, k, n]` = real or imaginary part of Hᴴ; `positions` is scratch.
 

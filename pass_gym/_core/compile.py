@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
@@ -18,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Compiled code allocates nothing, so reference counting (_nrt) is off: its atomic counters would make
 # threads that share an array wait for each other. Callers pass scratch arrays in.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_CACHE_LINE = 256
 
 
 @functools.cache
@@ -43,6 +46,30 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def direct(function: Function) -> Function:
+    """Call a kernel without Numba's type dispatch, which takes longer than a step does.
+
+    Every call must have the argument types of the first.
+    """
+    compiled: Any = function
+    entries = []
+
+    def call(*args: Any) -> Any:
+        if not entries:
+            entries.append(compiled.compile(tuple(map(numba.typeof, args))))
+        return entries[0](*args)
+
+    return cast(Function, call)
+
+
+def scratch_array(shape: tuple[int, ...], dtype: npt.DTypeLike = float) -> Array:
+    """Zeros on cache lines of their own: threads that write to one line slow each other down."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 3 * _CACHE_LINE, np.uint8)
+    start = _CACHE_LINE + -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def inner(function: Function) -> Function:

@@ -60,7 +60,9 @@ def _lanes_among(*kinds: Any) -> _LanesType | None:
 
 def _register(symbol: Any, instruction: str) -> None:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*_operands(context, builder, signature, args), flags=["contract"])
+        return getattr(builder, instruction)(
+            *_operands(context, builder, signature, args), flags=["contract"]
+        )
 
     type_callable(symbol)(lambda context: lambda a, b: _lanes_among(a, b))
     for pair in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
@@ -163,7 +165,7 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(function)
 
 
-sqrt, rint, exp = _elementwise("sqrt"), _elementwise("rint"), _elementwise("exp")
+sqrt, rint, exp, log = (_elementwise(name) for name in ("sqrt", "rint", "exp", "log"))
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
@@ -183,7 +185,9 @@ def cos_sin(typing: Any, turns: Any) -> Any:
         def horner(coefficients: list[float]) -> Any:
             value, *rest = (square.type([float(c)] * WIDTH) for c in coefficients)
             for term in rest:
-                value = builder.fadd(builder.fmul(value, square, flags=["contract"]), term, flags=["contract"])
+                value = builder.fadd(
+                    builder.fmul(value, square, flags=["contract"]), term, flags=["contract"]
+                )
             return value
 
         cos = horner(series(lambda t: np.cos(2 * np.pi * t)))

@@ -19,7 +19,15 @@ from pass_gym._core.distributions import (
     draw_offset,
     group_end,
 )
-from pass_gym._core.params import GAUSS_MARKOV, HORIZONTAL, HOTSPOT, RANDOM_WAYPOINT, RELOCATING, STATIC, VERTICAL
+from pass_gym._core.params import (
+    GAUSS_MARKOV,
+    HORIZONTAL,
+    HOTSPOT,
+    RANDOM_WAYPOINT,
+    RELOCATING,
+    STATIC,
+    VERTICAL,
+)
 from pass_gym._core.randomness import complex_normal, uniform
 
 GAUSS_MARKOV_MEMORY = 30.0
@@ -179,7 +187,7 @@ def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool) -> 
     for k in range(count):
         points[GOAL, k], points[VELOCITY, k], points[OFFSET, k] = _NOWHERE, 0j, 0j
         clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
-    g = 0
+    g = np.int64(0)  # a literal would compile every callee twice
     while g < count:
         end = group_end(p, g, count)
         if given:
@@ -208,7 +216,7 @@ def advance_users(p: Params, stream: Array, crowd: Crowd, w: int) -> None:
         for k in range(count):
             crowd.rest_times[w, k] += p.block_duration
         return
-    g = 0
+    g = np.int64(0)  # a literal would compile every callee twice
     while g < count:
         end = crowd.group_ends[w, g]
         if p.mobility == GAUSS_MARKOV:

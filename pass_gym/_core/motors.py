@@ -63,7 +63,7 @@ def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Arra
             first, low = n + 1, waveguides[n] + p.waveguide_gap
 
 
-@inline
+@kernel
 def motor_time(p: Params, action: Array) -> float:
     """τ·B: the seconds that the action allows the motors."""
     return clip(action[0], 0.0, 1.0) * p.block_duration

@@ -24,7 +24,9 @@ _DERIVED = (
     *("waveguide_gap", "antenna_gap", "antenna_speed", "turns_per_m", "guided_turns_per_m"),
     *("antenna_share", "decay_per_m", "snr_at_one_metre", "direct_gain", "scattered_gain"),
 )
-PARAMS = np.dtype([(name, "f8") for name in _COPIED + _DERIVED] + [("distribution", "i8"), ("mobility", "i8")])
+PARAMS = np.dtype(
+    [(name, "f8") for name in _COPIED + _DERIVED] + [("distribution", "i8"), ("mobility", "i8")]
+)
 
 
 def antenna_gap(config: "Config") -> float:

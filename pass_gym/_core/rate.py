@@ -77,7 +77,9 @@ def _zero_forcing_cost(channel: Array, triangle: Array) -> float:
 
 
 @inner
-def rate(p: Params, paths: Array, waveguides: Array, antennas: Array, bound: bool, scratch: RateScratch) -> float:
+def rate(
+    p: Params, paths: Array, waveguides: Array, antennas: Array, bound: bool, scratch: RateScratch
+) -> float:
     """The max-min rate in bit/s/Hz, or with `bound` its tight bound: phases aligned, no interference."""
     fill_channel(p, paths, waveguides, antennas, bound, scratch.positions, scratch.channel)
     if not bound:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._core.channel import draw_scatterers, trace_paths
-from pass_gym._core.compile import Array, Params, inline, inner, kernel
+from pass_gym._core.compile import Array, Params, direct, inline, inner, kernel
 from pass_gym._core.mobility import Crowd, advance_users, start_users
 from pass_gym._core.motors import clip, drive, throughput
 from pass_gym._core.params import EXTERNAL
@@ -73,7 +73,9 @@ def reset(p: Params, state: State, crowd: Crowd, worlds: Array, keys: Array, giv
 
 
 @inner
-def _transmit(p: Params, state: State, users: Array, w: int, action: Array, scratch: Scratch, out: Array) -> None:
+def _transmit(
+    p: Params, state: State, users: Array, w: int, action: Array, scratch: Scratch, out: Array
+) -> None:
     waveguides, antennas = state.waveguides[w], state.antennas[w]
     delay, travel = drive(p, state.movable, action, waveguides, antennas, scratch.request, scratch.pools)
     trace_paths(p, users, state.scatterers[w], scratch.paths)
@@ -83,6 +85,7 @@ def _transmit(p: Params, state: State, users: Array, w: int, action: Array, scra
     out[1, w], out[2, w], out[3, w], out[4, w], out[5, w] = achieved, carried, delay, travel, energy
 
 
+@direct
 @kernel
 def step(
     p: Params,
@@ -119,3 +122,14 @@ def draw_users(p: Params, stream: Array, crowd: Crowd) -> None:
     """Start the users of every world in `crowd`, with no waveguides or observation."""
     for w in range(len(crowd.users)):
         start_users(p, stream, crowd, w, np.bool_(False))
+
+
+@kernel
+def draw_channels(p: Params, stream: Array, users: Array, scatterers: Array) -> None:
+    """For studies without an env: add a location error to every `users[t, k]`, and draw `scatterers[t]`."""
+    for t in range(len(users)):
+        draw_scatterers(stream, scatterers[t])
+        for k in range(users.shape[1]):
+            error = in_disc(stream) * p.location_error
+            users[t, k, 0] += error.real
+            users[t, k, 1] += error.imag

@@ -1,0 +1,223 @@
+"""Coordinate ascent on the max-min rate: one waveguide or antenna at a time, over a grid of positions.
+
+Every search in the package is a list of stages for `ascend`. With T > 1 channel realisations, the
+waveguides maximise the mean rate and each realisation has antennas of its own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._core import lanes, ranking
+from pass_gym._core.channel import PATH_FIELDS, radiated_share, response, trace_paths
+from pass_gym._core.compile import Array, Params, inline, inner, kernel
+from pass_gym._core.lanes import WIDTH, Lanes, padded
+from pass_gym._core.motors import clip
+from pass_gym._core.rate import rate_for_cost
+
+STAGE = np.dtype(
+    [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
+    + [(name, "f8") for name in ("y_window", "x_window", "tolerance")]
+)
+"""`pass_gym._search.stage` explains the fields."""
+
+Grid = tuple[float, float, float, int]
+"""First position, step, the limit at which positions are cut off, and their count."""
+
+
+class Workspace(NamedTuple):
+    paths: Array
+    y_centres: Array
+    x_centres: Array
+    elements: Array
+    """[t, n, l, k]: each antenna's gain to each user. Entry l = L is the waveguide's sum, its column."""
+    grams: Array
+    inverse: Array
+    forms: Array
+    base: Array
+    candidates: Array
+    column: Array
+    scores: Array
+    row: Array
+
+
+def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: int) -> Workspace:
+    """For antennas of shape (T, N, L), scatterers of shape (T, K, S, ...) and grids of up to `points`."""
+    (draws, count, per_waveguide), users, width = antennas, scatterers[1], padded(points + 1) + WIDTH
+    return Workspace(
+        paths=np.empty((draws, users, 1 + scatterers[2], PATH_FIELDS)),
+        y_centres=np.empty(count),
+        x_centres=np.empty(antennas),
+        elements=np.empty((draws, count, per_waveguide + 1, users), complex),
+        grams=np.empty((draws, users, users), complex),
+        inverse=np.empty((users + 1, users), complex),
+        forms=np.empty((users, users, 4), np.float32),
+        base=np.empty(users, complex),
+        candidates=np.zeros((2, users, max(width, padded(per_waveguide))), np.float32),
+        column=np.empty((users, 2, WIDTH), np.float32),
+        scores=np.zeros((2, width), np.float32),
+        row=np.zeros(padded(per_waveguide)),
+    )
+
+
+@inline
+def _respond(p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool) -> None:
+    share = radiated_share(p, x, out)
+    for k in range(len(paths)):
+        real, imag = response(p, paths, k, x, y, share)
+        if add:
+            real, imag = real + lanes.load(out, (0, k, q)), imag + lanes.load(out, (1, k, q))
+        lanes.store(out, (0, k, q), real)
+        lanes.store(out, (1, k, q), imag)
+
+
+@inner
+def _measure(p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array) -> None:
+    """Compute waveguide n's elements and column, and add it to the Gram matrix."""
+    count, elements = len(antennas), w.elements[t, n]
+    for a in range(count):
+        w.row[a] = antennas[a]
+    for a in range(0, count, WIDTH):
+        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False)
+    for k in range(elements.shape[1]):
+        elements[count, k] = 0j
+        for a in range(count):
+            elements[a, k] = complex(float(w.candidates[0, k, a]), float(w.candidates[1, k, a]))
+            elements[count, k] += elements[a, k]
+    ranking.add_column(w.grams[t], elements[count], 1.0)
+
+
+@inner
+def _grid(limits: Array, centre: float, points: int, window: float) -> Grid:
+    low, high = limits[0], limits[1]
+    first = low if window >= high - low else max(clip(centre, low, high) - window / 2, low)
+    step = max(min(window, high - low) / (points - 1), 1e-300)
+    return first, step, high, int(min(np.ceil((high - first) / step) + 1, points))
+
+
+@inline
+def _positions(grid: Grid, q: int) -> Lanes:
+    positions = lanes.count_from(q) * grid[1] + grid[0]
+    return lanes.where_less(positions, grid[2], positions, grid[2])
+
+
+@inner
+def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array, own: int) -> int:
+    """Move `positions[own]` to the best candidate at least `gap` from the others, and return its index.
+
+    The candidate after the grid's last is the present position. It counts with `keep`, or if no other does.
+    """
+    first, step, limit, count = grid
+    last, gap = min(first + (count - 1) * step, limit), gap * (1 - 1e-9)
+    for other in range(len(positions) if gap > 0 else 0):
+        if other != own:
+            offset = positions[other] - first
+            start = int(clip(np.floor((offset - gap) / step) + 1, 0.0, float(count)))
+            blocked = scores[start : int(clip(np.ceil((offset + gap) / step), 0.0, float(count)))]
+            for q in range(len(blocked)):
+                blocked[q] = 0.0
+            if abs(positions[other] - last) < gap:
+                scores[count - 1] = 0.0
+            keep &= abs(positions[other] - positions[own]) >= gap
+    q = ranking.best(scores, count + keep)
+    if q < 0 or q == count:
+        return count
+    positions[own] = min(first + q * step, limit)
+    return q
+
+
+@inner
+def _move_waveguide(
+    p: Params, w: Workspace, stage: Params, grid: Grid, n: int, waveguides: Array, antennas: Array
+) -> None:
+    draws, count, scores = len(antennas), grid[3], w.scores
+    for t in range(draws):
+        column = w.elements[t, n, antennas.shape[2]]
+        for q in range(0, count, WIDTH):
+            for a in range(antennas.shape[2]):
+                x = lanes.cast(antennas[t, n, a], antennas)
+                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0)
+        for k in range(len(column)):
+            w.base[k], w.candidates[0, k, count], w.candidates[1, k, count] = (
+                0j,
+                column[k].real,
+                column[k].imag,
+            )
+        ranking.add_column(w.grams[t], column, -1.0)
+        trace = ranking.prepare(w.grams[t], w.inverse, w.forms)
+        ranking.score(w.forms, w.base, w.candidates, count + 1, w.column, scores[int(draws > 1)])
+        for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
+            rates = lanes.log(lanes.load(scores, (1, q)) * (p.snr_at_one_metre / trace) + 1.0)
+            lanes.store(scores, (0, q), rates + lanes.load(scores, (0, q)) if t else rates)
+    _choose(scores[0], grid, stage.keep != 0, p.waveguide_gap * stage.spaced, waveguides, n)
+    for t in range(draws):
+        _measure(p, w, t, n, waveguides[n], antennas[t, n])
+
+
+@inner
+def _move_antennas(
+    p: Params, w: Workspace, stage: Params, t: int, n: int, y: float, antennas: Array, limits: Array
+) -> None:
+    elements, candidates, scores, base = w.elements[t, n], w.candidates, w.scores[0], w.base
+    column, computed = elements[len(antennas)], (0.0, 0.0, 0.0, 0)
+    ranking.add_column(w.grams[t], column, -1.0)
+    ranking.prepare(w.grams[t], w.inverse, w.forms)
+    for a in range(len(antennas)):
+        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, stage.x_window)
+        count = grid[3]
+        if grid != computed:  # antennas that share a window share its responses
+            for q in range(0, count, WIDTH):
+                _respond(p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False)
+            computed = grid
+        for k in range(len(column)):
+            base[k] = column[k] - elements[a, k]
+            candidates[0, k, count], candidates[1, k, count] = elements[a, k].real, elements[a, k].imag
+        ranking.score(w.forms, base, candidates, count + stage.keep, w.column, scores)
+        q = _choose(scores, grid, stage.keep != 0, p.antenna_gap * stage.spaced, antennas, a)
+        for k in range(len(column)):
+            elements[a, k] = complex(float(candidates[0, k, q]), float(candidates[1, k, q]))
+            column[k] = base[k] + elements[a, k]
+    ranking.add_column(w.grams[t], column, 1.0)
+
+
+@kernel
+def ascend(
+    p: Params,
+    stages: Array,
+    users: Array,
+    scatterers: Array,
+    waveguides: Array,
+    antennas: Array,
+    y_limits: Array,
+    x_limits: Array,
+    w: Workspace,
+) -> None:
+    """Improve `waveguides` (N,) and `antennas` (T, N, L) in place. Each stays between its two limits."""
+    draws, count = len(antennas), len(waveguides)
+    for i in range(w.grams.size):
+        w.grams.flat[i] = 0j
+    for t in range(draws):
+        trace_paths(p, users[t], scatterers[t], w.paths[t])
+        for n in range(count):
+            _measure(p, w, t, n, waveguides[n], antennas[t, n])
+    for index in range(len(stages)):
+        stage, before = stages[index], -math.inf
+        if stage.recentre:
+            for n in range(count):
+                w.y_centres[n] = waveguides[n]
+            for i in range(antennas.size):
+                w.x_centres.flat[i] = antennas.flat[i]
+        for _ in range(stage.sweeps):
+            for n in range(count):
+                if stage.y_points and y_limits[n, 1] > y_limits[n, 0]:
+                    grid = _grid(y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
+                    _move_waveguide(p, w, stage, grid, n, waveguides, antennas)
+            mean = 0.0
+            for t in range(draws):
+                for n in range(count):
+                    _move_antennas(p, w, stage, t, n, waveguides[n], antennas[t, n], x_limits[n])
+                mean += rate_for_cost(p, ranking.invert(w.grams[t], w.inverse)) / draws
+            if not mean - before >= stage.tolerance:
+                break
+            before = mean

@@ -1,0 +1,58 @@
+"""Runs independent jobs on local cores or on a Dask cluster, with a progress bar."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, TypeVar
+
+import joblib
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from pass_gym._checks import InputError, integer, require_extra
+
+Result = TypeVar("Result")
+Jobs = Sequence[Callable[[], Result]]
+
+
+def progress_bar(shown: bool = True) -> Progress:
+    columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
+    return Progress(*columns, console=Console(stderr=True), disable=not shown)
+
+
+def _numbered(index: int, job: Callable[[], Result]) -> tuple[int, Result]:
+    return index, job()
+
+
+def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Result], None, None]:
+    count = joblib.cpu_count() if workers is None else integer("workers", workers, 1, 1024)
+    pool = joblib.Parallel(max(min(count, len(jobs)), 1), return_as="generator_unordered", max_nbytes=None)
+    yield from pool(joblib.delayed(_numbered)(index, job) for index, job in enumerate(jobs))
+
+
+def _on_cluster(jobs: Jobs[Result], scheduler: str) -> Generator[tuple[int, Result], None, None]:
+    require_extra("cluster", "distributed")
+    import distributed
+
+    try:
+        client: Any = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). Give the address that "
+            "`dask scheduler` prints, as in tcp://HOST:8786."
+        ) from None
+    with client:
+        futures = [client.submit(_numbered, index, job, pure=False) for index, job in enumerate(jobs)]
+        for future in distributed.as_completed(futures, loop=client.loop):
+            yield future.result()
+
+
+def run_jobs(
+    jobs: Jobs[Result], label: str, workers: int | None, scheduler: str | None, progress: bool
+) -> Iterator[tuple[int, Result]]:
+    """Yield each job's index and result as it ends. `workers=None` uses every core."""
+    results = _locally(jobs, workers) if scheduler is None else _on_cluster(jobs, scheduler)
+    with contextlib.closing(results), progress_bar(progress and bool(jobs)) as bar:
+        task = bar.add_task(label, total=len(jobs))
+        for result in results:
+            yield result
+            bar.advance(task)

@@ -1,0 +1,168 @@
+"""The native vector envs: one batch of worlds, stepped by one call."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from pass_gym._action import action_space, checked_actions
+from pass_gym._auto_antenna import DEFAULT_EFFORT, SearchingWorlds
+from pass_gym._checks import InputError, choice, integer
+from pass_gym._config import Config, resolve
+from pass_gym._core.compile import Array
+from pass_gym._core.step import RESULTS
+from pass_gym._env import EPISODE_STEPS, PassEnv
+from pass_gym._observation import observation_space
+from pass_gym._threads import thread_count
+from pass_gym._worlds import Worlds
+
+
+def _infos(results: Array, present: Array) -> dict[str, Any]:
+    """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
+    infos: dict[str, Any] = {}
+    if present.any():
+        for name, values in zip(RESULTS[1:], results[1:] * present, strict=True):
+            infos[name], infos["_" + name] = values, present.copy()
+    return infos
+
+
+class PassVectorEnv(VectorEnv):
+    """What `gym.make_vec` returns. It behaves as a `SyncVectorEnv` of `PassEnv`s does.
+
+    Args:
+        num_envs: Env i of a batch seeded s is the single env seeded s + i.
+        config: A whole `Config`; further keyword arguments change its fields.
+        max_episode_steps: None or -1 never truncates.
+        autoreset_mode: An `AutoresetMode`, or its value.
+        num_threads: At most this many, by default one per core. Results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: Config | None = None,
+        *,
+        max_episode_steps: int | None = EPISODE_STEPS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**PassEnv.metadata, "autoreset_mode": autoreset_mode}
+        self.max_episode_steps = None
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = integer("max_episode_steps", max_episode_steps, 1)
+        self._worlds = self._make_worlds(resolve(config, settings), num_envs, thread_count(num_threads))
+        self.num_envs, self.render_mode = self._worlds.count, render_mode
+        self.single_observation_space = observation_space(self.config)
+        self.single_action_space = action_space(self.config, self._worlds.acts_on_antennas)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = (self.num_envs, *self.single_action_space.shape)
+        self._generators: dict[int, np.random.Generator] = {}
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._latest = self._worlds.empty_observations()
+
+    def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
+        return Worlds(config, count, threads)
+
+    @property
+    def config(self) -> Config:
+        return self._worlds.config
+
+    def _checked_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = integer("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"A list of seeds needs one for each of {self.num_envs} envs, not {len(seed)}.")
+        return [None if one is None else integer("seed", one, 0) for one in seed]
+
+    def _checked_mask(self, options: Any) -> tuple[Array, Any]:
+        """The envs to reset, and the other options."""
+        if not isinstance(options, Mapping) or "reset_mask" not in options:
+            return self._worlds.all, options
+        others = dict(options)
+        mask = np.asarray(others.pop("reset_mask"))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(
+                f"reset_mask must be a boolean array of shape ({self.num_envs},), not {mask!r:.80}."
+            )
+        if not mask.all():
+            self._worlds.require_reset()
+        return np.flatnonzero(mask), others
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        seeds = self._checked_seeds(seed)
+        worlds, options = self._checked_mask(options)
+        start, observations = self._worlds.checked_options(options), self._latest.copy()
+        fresh = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
+        self._restart(worlds, start, observations, {w: seeding.np_random(seeds[w])[0] for w in fresh})
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        np.copyto(self._latest, observations)
+        return observations, {}
+
+    def _restart(self, worlds: Array, start: Any, out: Array, fresh: dict[int, np.random.Generator]) -> None:
+        generators = [fresh[w] if w in fresh else self._generators[w] for w in worlds.tolist()]
+        self._worlds.reset(worlds, generators, start, out)
+        self._generators.update(fresh)
+        self._steps[worlds], self._ended[worlds] = 0, False
+
+    def _autoreset(self, observations: Array) -> None:
+        self._restart(np.flatnonzero(self._ended), self._worlds.checked_options(None), observations, {})
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        worlds, running = self._worlds, ~self._ended
+        worlds.require_reset()
+        actions, waiting = checked_actions(actions, self._action_shape), not running.all()
+        if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
+        observations, results = worlds.step(np.flatnonzero(running) if waiting else worlds.all, actions)
+        self._steps += 1
+        if waiting:
+            self._autoreset(observations)
+        truncated = self._steps >= (self.max_episode_steps or np.inf)
+        self._ended = truncated.copy()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
+            for w in np.flatnonzero(truncated):
+                final[w] = observations[w].copy()
+            infos.update(final_obs=final, final_info=_infos(results, truncated))
+            infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())
+            self._autoreset(observations)
+        else:
+            infos = _infos(results, running)
+        np.copyto(self._latest, observations)
+        return observations, results[0], np.zeros(self.num_envs, bool), truncated, infos
+
+
+class AutoAntennaVectorEnv(PassVectorEnv):
+    """The batch form of `AutoAntennaEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: Config | None = None,
+        *,
+        search_effort: int = DEFAULT_EFFORT,
+        **kwargs: Any,
+    ) -> None:
+        self.search_effort = search_effort
+        super().__init__(num_envs, config, **kwargs)
+
+    def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
+        return SearchingWorlds(config, count, threads, self.search_effort)
