@@ -1,0 +1,11 @@
+"""Learned agents, on Stable-Baselines3. Needs the `agents` extra."""
+
+from pass_gym import _checks
+
+_checks.require_extra("agents", "torch", "stable_baselines3")
+
+from pass_gym.agents._load import load  # noqa: E402
+from pass_gym.agents._train import train  # noqa: E402
+from pass_gym.agents._vec_env import make_vec_env  # noqa: E402
+
+__all__ = ["load", "make_vec_env", "train"]

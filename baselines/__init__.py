@@ -5,11 +5,12 @@ from typing import Any as _Any
 
 from pass_gym import _checks
 from pass_gym._config import Config as _Config
-from pass_gym.baselines import _policy, _schemes
+from pass_gym.baselines import _lookahead, _policy, _schemes
 from pass_gym.baselines._paper import single_user_search, two_scale_search
 from pass_gym.baselines._policy import Policy
+from pass_gym.baselines._refined import refined_search
 
-__all__ = ["POLICIES", "Policy", "make_policy", "single_user_search", "two_scale_search"]
+__all__ = ["POLICIES", "Policy", "make_policy", "refined_search", "single_user_search", "two_scale_search"]
 
 _MAKERS: dict[str, type[Policy]] = {
     "random": _policy.Random,
@@ -20,6 +21,7 @@ _MAKERS: dict[str, type[Policy]] = {
     "delay-aware": _schemes.DelayAware,
     "two-timescale": _schemes.TwoTimescale,
     "at-rest": _policy.AtRest,
+    "lookahead": _lookahead.Lookahead,
 }
 POLICIES = tuple(_MAKERS)
 

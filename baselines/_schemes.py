@@ -19,7 +19,7 @@ from pass_gym.baselines import _paper
 from pass_gym.baselines._policy import Policy, State, tuning_seconds
 from pass_gym.baselines._statistical import statistical_waveguides
 
-PERIOD = 30
+PERIOD = 40
 _TRAVEL_SHARES = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
 
 

@@ -11,7 +11,7 @@ from pass_gym._checks import InputError, choice, integer, real, unknown_name
 from pass_gym._core.params import DISTRIBUTIONS, MOBILITIES, antenna_gap
 from pass_gym._mobility import MobilityModel
 
-LAYOUTS = ("sparse", "dense")
+_CHOICES = {"initial_layout": ("sparse", "dense"), "user_distribution": DISTRIBUTIONS, "mobility": MOBILITIES}
 _COUNTS = {"num_waveguides": 1024, "antennas_per_waveguide": 256, "num_users": 256, "num_scatterers": 64}
 _RANGES = {
     "size_x": (1e-3, 1e5),
@@ -86,21 +86,9 @@ class Config:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for name, limit in _COUNTS.items():
-            object.__setattr__(self, name, integer(name, getattr(self, name), 1, limit))
-        for name, (low, high) in _RANGES.items():
-            if getattr(self, name) is not None or name not in _OPTIONAL:
-                object.__setattr__(self, name, real(name, getattr(self, name), low, high))
-        object.__setattr__(self, "movable_waveguides", self._checked_movable())
-        choice("initial_layout", self.initial_layout, LAYOUTS)
-        choice("user_distribution", self.user_distribution, DISTRIBUTIONS)
-        if isinstance(self.mobility, str):
-            choice("mobility", self.mobility, MOBILITIES)
-        elif isinstance(self.mobility, type) or not isinstance(self.mobility, MobilityModel):
-            raise InputError(
-                f"mobility must be one of {', '.join(MOBILITIES)}, or an object with the methods reset and "
-                f"step (see pass_gym.MobilityModel), not {self.mobility!r}."
-            )
+        for setting in dataclasses.fields(self):
+            object.__setattr__(self, setting.name, check_setting(setting.name, getattr(self, setting.name)))
+        _checked_movable(self.movable_waveguides, self.num_waveguides)
         if self.num_users > self.num_waveguides:
             raise InputError(
                 f"num_users={self.num_users} exceeds num_waveguides={self.num_waveguides}: zero forcing "
@@ -117,16 +105,34 @@ class Config:
                 f"in {size_name}={size:g} m. Lower {count_name} or {gap_name}, or raise {size_name}."
             )
 
-    def _checked_movable(self) -> int | tuple[int, ...] | None:
-        value: Any = self.movable_waveguides
-        if value is None:
-            return None
-        if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
-            return integer("movable_waveguides", value, 0, self.num_waveguides)
-        indices = [integer("An index in movable_waveguides", i, 0, self.num_waveguides - 1) for i in value]
-        if len(set(indices)) < len(indices):
-            raise InputError(f"movable_waveguides={indices} repeats an index; list each waveguide once.")
-        return tuple(sorted(indices))
+
+def _checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None:
+    if value is None:
+        return None
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        return integer("movable_waveguides", value, 0, waveguides)
+    indices = [integer("An index in movable_waveguides", index, 0, waveguides - 1) for index in value]
+    if len(set(indices)) < len(indices):
+        raise InputError(f"movable_waveguides={indices} repeats an index; list each waveguide once.")
+    return tuple(sorted(indices))
+
+
+def check_setting(name: str, value: Any) -> Any:
+    """One setting in its canonical type, checked as far as it can be without the others."""
+    if name in _COUNTS:
+        return integer(name, value, 1, _COUNTS[name])
+    if name in _RANGES:
+        return None if value is None and name in _OPTIONAL else real(name, value, *_RANGES[name])
+    if name == "movable_waveguides":
+        return _checked_movable(value, _COUNTS["num_waveguides"])
+    if name != "mobility" or isinstance(value, str):
+        return choice(name, value, _CHOICES[name])
+    if isinstance(value, type) or not isinstance(value, MobilityModel):
+        raise InputError(
+            f"mobility must be one of {', '.join(MOBILITIES)}, a trace, or an object with the methods reset "
+            f"and step (see pass_gym.MobilityModel), not {value!r}."
+        )
+    return value
 
 
 def checked_config(config: object) -> Config:

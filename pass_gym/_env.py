@@ -3,7 +3,6 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.utils import seeding
 
 from pass_gym._action import action_size, action_space, checked_actions

@@ -109,21 +109,32 @@ class PassVectorEnv(VectorEnv):
         seeds = self._checked_seeds(seed)
         worlds, options = self._checked_mask(options)
         start, observations = self._worlds.checked_options(options), self._latest.copy()
-        fresh = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
-        self._restart(worlds, start, observations, {w: seeding.np_random(seeds[w])[0] for w in fresh})
+        self._restart(worlds, start, observations, seeds)
         if isinstance(seed, int):
             super().reset(seed=seed)
         np.copyto(self._latest, observations)
         return observations, {}
 
-    def _restart(self, worlds: Array, start: Any, out: Array, fresh: dict[int, np.random.Generator]) -> None:
+    def _reset_each(self, seeds: Sequence[int | None], options: Sequence[dict[str, Any]]) -> Array:
+        """Reset every env with options of its own, as Stable-Baselines3 allows."""
+        if not any(options):
+            return self.reset(seed=seeds)[0]
+        seeds, starts = self._checked_seeds(seeds), [self._worlds.checked_options(one) for one in options]
+        for w, start in enumerate(starts):
+            self._restart(np.array([w]), start, self._latest, seeds)
+        return self._latest.copy()
+
+    def _restart(self, worlds: Array, start: Any, out: Array, seeds: Sequence[int | None]) -> None:
+        new = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
+        fresh = {w: seeding.np_random(seeds[w])[0] for w in new}
         generators = [fresh[w] if w in fresh else self._generators[w] for w in worlds.tolist()]
         self._worlds.reset(worlds, generators, start, out)
         self._generators.update(fresh)
         self._steps[worlds], self._ended[worlds] = 0, False
 
     def _autoreset(self, observations: Array) -> None:
-        self._restart(np.flatnonzero(self._ended), self._worlds.checked_options(None), observations, {})
+        start = self._worlds.checked_options(None)
+        self._restart(np.flatnonzero(self._ended), start, observations, [None] * self.num_envs)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         worlds, running = self._worlds, ~self._ended

@@ -1,0 +1,35 @@
+"""The `pass-gym` command."""
+
+import sys
+from collections.abc import Sequence
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    import tyro
+
+    from pass_gym._checks import InputError, MissingExtraError
+    from pass_gym.cli._commands import COMMANDS
+    from pass_gym.cli._scenario import given_settings
+
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        command = tyro.extras.subcommand_cli_from_dict(
+            COMMANDS,
+            prog="pass-gym",
+            description="Pinching-antenna systems with movable waveguides.",
+            args=arguments,
+        )
+        command.run(given_settings(command.scenario, arguments))
+    except (InputError, MissingExtraError, OSError) as error:
+        print(f"pass-gym: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(
+            "pass-gym: interrupted. `train --resume` and `reproduce` continue where they stopped.",
+            file=sys.stderr,
+        )
+        return 130
+    return 0

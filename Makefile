@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: install demo test lint bench
+
+install: $(READY)
+
+$(READY): setup.cfg constraints.txt
+	$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "pass-gym needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,dev]'
+	touch $@
+
+demo: $(READY)
+	$(BIN)/pass-gym train --steps 100000 --out runs/demo --overwrite
+	$(BIN)/pass-gym compare --episodes 10 --out results/demo \
+		--policies random dense-fpw sparse-fpw two-scale delay-aware two-timescale lookahead ppo runs/demo
+	@echo "ppo is the shipped agent. runs/demo trained for only a minute."
+
+test: $(READY)
+	$(BIN)/pytest
+
+# mypy reads the built tree, where baselines/ and agents/ have their installed names.
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
+	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks

@@ -1,0 +1,49 @@
+"""Starts the actor as a copy of `lookahead`. From random weights, PPO learns never to move."""
+
+import numpy as np
+import torch
+
+from pass_gym._action import move_entries
+from pass_gym.agents._guided import GuidedEnv
+from pass_gym.agents._network import SharedPolicy
+from pass_gym.baselines._lookahead import lookahead_moves
+
+_EPOCHS, _BATCH, _LEARNING_RATE = 12, 256, 5e-3
+_REST = -0.25  # the budget taught for staying: near enough to 0 for exploration to try a move
+_MOVE_WEIGHT = 5.0
+
+
+def _demonstrations(env: GuidedEnv, steps: int) -> tuple[torch.Tensor, torch.Tensor]:
+    config, shown, taught = env.config, [env.reset()], []
+    for _ in range(steps):
+        entries = move_entries(config, lookahead_moves(config, env.seen))
+        entries[:, 1:] *= entries[:, :1]
+        taught.append(entries.astype(np.float32))
+        shown.append(np.asarray(env.step(entries)[0]))
+    return torch.from_numpy(np.concatenate(shown[:-1])).flatten(1), torch.from_numpy(np.concatenate(taught))
+
+
+def clone_lookahead(policy: SharedPolicy, env: GuidedEnv, steps: int) -> None:
+    """Fit the actor to `steps` steps of every env. Moves are rare, so they are drawn more often."""
+    features, taught = _demonstrations(env, steps)
+    moving = taught[:, 0] > 0
+    updates = _EPOCHS * -(-len(taught) // _BATCH)
+    optimizer = torch.optim.Adam(policy.mlp_extractor.parameters(), _LEARNING_RATE)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, updates)
+    for batch in torch.multinomial(1 + _MOVE_WEIGHT * moving, updates * _BATCH, True).split(_BATCH):
+        outputs, budget, moves = (
+            policy.mlp_extractor.forward_actor(features[batch]),
+            taught[batch, :1],
+            taught[batch, 1:],
+        )
+        budget_error = outputs[:, :1] - torch.where(budget > 0, budget, _REST)
+        errors = outputs[:, 1:] - moves
+        errors = errors * ~(
+            (moves.abs() >= 0.999 * budget) & (errors * moves > 0)
+        )  # the budget cuts these off
+        loss = budget_error.square().mean() + 3 * (errors.square() * (budget > 0)).mean()
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
+        schedule.step()
+    optimizer.zero_grad()

@@ -1,0 +1,68 @@
+"""A run directory: what is in it, and when it may be written to."""
+
+import importlib.metadata
+import platform
+import shutil
+from pathlib import Path
+from typing import Any
+
+from pass_gym import _plots
+from pass_gym._checks import InputError
+from pass_gym._files import read_versioned_json, write_csv, write_json
+from pass_gym._version import __version__
+from pass_gym.agents._archive import damaged
+
+FORMAT_VERSION = 1
+RECORD, WEIGHTS, CHECKPOINT, TENSORBOARD = "run.json", "weights.npz", "checkpoint.npz", "tensorboard"
+_CURVE = "learning_curve"
+_FILES = (CHECKPOINT, WEIGHTS, *(_CURVE + suffix for suffix in (".csv", ".png", ".pdf")), TENSORBOARD, RECORD)
+_LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
+
+
+def holds_run(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _FILES)
+
+
+def clear(folder: Path) -> None:
+    """Remove a run's own files, and no others."""
+    for path in (folder / name for name in _FILES):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+
+
+def write_record(folder: Path, settings: dict[str, Any]) -> None:
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    versions.update({"pass-gym": __version__, "python": platform.python_version()})
+    write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **settings, "versions": versions})
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    if not (folder / RECORD).is_file():
+        raise InputError(f"There is no run to resume in {folder}: {RECORD} is missing. Leave out --resume.")
+    record = read_versioned_json(folder / RECORD, FORMAT_VERSION)
+    for name, kind in ("recipe", str), ("seed", int), ("steps", int), ("config", dict):
+        if not isinstance(record.get(name), kind):
+            raise damaged(folder / RECORD, f"it has no valid {name}")
+    return record
+
+
+def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
+    """Rows of `policy`, `steps` (None for a baseline), `reward` and `reward_ci95`."""
+    write_csv(folder / f"{_CURVE}.csv", curve)
+    with _plots.figure(folder / _CURVE, 5.5, 3.4) as figure:
+        axes, points = figure.subplots(), [row for row in curve if row["steps"] is not None]
+        steps, rewards, intervals = (
+            [row[key] for row in points] for key in ("steps", "reward", "reward_ci95")
+        )
+        axes.errorbar(steps, rewards, intervals, label="this run", **_plots.style("ppo"))
+        for row in curve:
+            if row["steps"] is None:
+                axes.plot(
+                    [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **_plots.style(row["policy"])
+                )
+        axes.set(
+            xlabel="PPO steps", ylabel="Mean reward (bit/s/Hz)", title="Validation episodes, 95% intervals"
+        )
+        figure.legend(loc="outside right center")

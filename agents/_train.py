@@ -1,0 +1,226 @@
+"""Trains an agent into a run directory."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecMonitor
+
+from pass_gym._checks import InputError, choice, integer, require_extra
+from pass_gym._compare import compare
+from pass_gym._config import Config, describe, resolve
+from pass_gym._files import writable_folder
+from pass_gym._parallel import progress_bar
+from pass_gym.agents import _archive, _run
+from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._vec_env import make_vec_env
+from pass_gym.baselines import make_policy
+
+_VALIDATION_SEED, _VALIDATION_EPISODES = 1_000_000, 8
+_CHECKPOINT_SECONDS = 15
+_CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 50_000
+
+
+def train(
+    config: Config | None = None,
+    *,
+    out: str | os.PathLike[str],
+    recipe: str | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    verbose: bool = True,
+) -> Path:
+    """Train with Stable-Baselines3's PPO, and return the run directory, which `load` opens.
+
+    Args:
+        recipe: `"guided"` (the default) or `"plain"`.
+        steps: Of the env, rounded up to whole rollouts. By default the recipe's.
+        seed: By default 0. Training episodes have env seeds from 2³² up.
+        resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
+        overwrite: Replace the run in `out`.
+    """
+    require_extra("agents", "tensorboard")
+    folder = Path(out)
+    if resume and overwrite:
+        raise InputError("Choose one of --resume and --overwrite.")
+    if not resume and not overwrite and _run.holds_run(folder):
+        raise InputError(
+            f"{folder} already holds a run. Add --resume or --overwrite, or choose another --out."
+        )
+    record = _run.read_record(folder) if resume else {}
+    if config is None and resume:
+        config = recorded_config(folder)
+    config = resolve(config, {})
+    recipe = choice("recipe", record.get("recipe", "guided") if recipe is None else recipe, RECIPES)
+    settings: dict[str, Any] = {
+        "recipe": recipe,
+        "seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31),
+        "steps": integer(
+            "steps", record.get("steps", RECIPES[recipe].steps) if steps is None else steps, 1, 2**31
+        ),
+        "config": describe(config),
+    }
+    if resume:
+        _check_same(folder, record, settings)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are too small to gain from more
+    try:
+        training = _Training(writable_folder(folder), config, settings)
+        resumed = resume and training.restore()
+        if overwrite:
+            _run.clear(folder)
+        _run.write_record(folder, settings)
+        training.run(resumed, verbose)
+    finally:
+        torch.set_num_threads(threads)
+    return folder
+
+
+def recorded_config(folder: Path, **changes: Any) -> Config:
+    settings = {**_run.read_record(folder)["config"], **changes}
+    if isinstance(settings.get("mobility"), dict):
+        raise InputError(
+            f"The run in {folder} has a trace or mobility model of its own. Give it again to resume."
+        )
+    try:
+        return Config(**settings)
+    except TypeError as error:
+        raise _archive.damaged(folder / _run.RECORD, error) from None
+
+
+def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) -> None:
+    before, now = (
+        {"recipe": one["recipe"], "seed": one["seed"], **one["config"]} for one in (record, settings)
+    )
+    if changed := [
+        f"{name}={before[name]!r}, not {now.get(name)!r}" for name in before if before[name] != now.get(name)
+    ]:
+        raise InputError(
+            f"The run in {folder} has {'; '.join(changed)}. Resume it unchanged, or choose another --out."
+        )
+
+
+class _BetweenRollouts(BaseCallback):
+    def __init__(self, function: Callable[[], None]) -> None:
+        super().__init__()
+        self._function = function
+
+    def _on_rollout_start(self) -> None:
+        self._function()
+
+    def _on_step(self) -> bool:
+        return True
+
+
+class _Training:
+    def __init__(self, folder: Path, config: Config, settings: dict[str, Any]) -> None:
+        self.folder, self.config, self.settings = folder, config, settings
+        self.recipe = recipe = RECIPES[settings["recipe"]]
+        self.envs = recipe.wrap(make_vec_env(config, recipe.envs), config)
+        self.model = PPO(
+            recipe.policy_class,
+            VecMonitor(self.envs),
+            learning_rate=lambda remaining: recipe.learning_rate * max(remaining, 0.02),
+            policy_kwargs=dict(recipe.network),
+            seed=settings["seed"],
+            device="cpu",
+            **recipe.ppo,
+        )
+        self.curve: list[dict[str, Any]] = []
+        self.saved_at = time.monotonic()
+
+    def restore(self) -> bool:
+        """False if the run was killed before its first checkpoint."""
+        path, policy = self.folder / _run.CHECKPOINT, self.model.policy
+        if not path.exists():
+            if (self.folder / _run.WEIGHTS).exists():
+                raise InputError(
+                    f"{path} is missing, so the run cannot continue. Restore it, or use --overwrite."
+                )
+            return False
+        about, tensors = _archive.read(path)
+        try:
+            policy.load_state_dict({name: tensors.pop(name) for name in policy.state_dict()})
+            optimizer = policy.optimizer.state_dict()
+            for name, tensor in tensors.items():
+                _, index, key = name.split("/")
+                optimizer["state"].setdefault(int(index), {})[key] = tensor
+            policy.optimizer.load_state_dict(optimizer)
+            self.model.num_timesteps, self.curve = int(about["steps"]), list(about["curve"])
+        except (KeyError, ValueError, TypeError, RuntimeError) as error:
+            raise _archive.damaged(path, repr(error)) from None
+        return True
+
+    def run(self, resumed: bool, verbose: bool) -> None:
+        model, total, seed = self.model, self.settings["steps"], self.settings["seed"]
+        model.set_random_seed((seed + model.num_timesteps) % 2**32)
+        self.envs.seed(2**32 * (seed + 1) + model.num_timesteps)  # a resumed run meets new episodes
+        model.set_logger(configure(str(self.folder / _run.TENSORBOARD), ["tensorboard"]))
+        with progress_bar(verbose) as bar:
+            task = bar.add_task("Preparing", total=total, completed=model.num_timesteps)
+            if not resumed:
+                for name in "sparse-fpw", "at-rest", "lookahead":
+                    self._validate(name, make_policy(name, self.config), None)
+                self.recipe.warm_up(model.policy, self.envs, total)
+                self._save(validate=True)
+
+            def between_rollouts() -> None:
+                bar.update(task, completed=model.num_timesteps, description="Training")
+                due = model.num_timesteps - self.curve[-1]["steps"] >= max(
+                    total / _CURVE_POINTS, _LEAST_CURVE_STEPS
+                )
+                if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
+                    self._save(validate=due)
+
+            try:
+                if model.num_timesteps < total:
+                    model.learn(
+                        total - model.num_timesteps,
+                        _BetweenRollouts(between_rollouts),
+                        reset_num_timesteps=False,
+                    )
+                self._save(validate=self.curve[-1]["steps"] != model.num_timesteps)
+            finally:
+                model.logger.close()
+            bar.update(task, completed=total)
+
+    def _validate(self, name: str, policy: object, steps: int | None) -> float:
+        """Add the true reward on the plain env to the curve."""
+        result = compare(
+            {name: policy},
+            self.config,
+            episodes=_VALIDATION_EPISODES,
+            seed=_VALIDATION_SEED,
+            references=False,
+            verbose=False,
+        ).summary()[name]
+        self.curve.append(
+            {"policy": name, "steps": steps, **{key: result[key] for key in ("reward", "reward_ci95")}}
+        )
+        return result["reward"]
+
+    def _save(self, validate: bool) -> None:
+        policy, steps = self.model.policy, self.model.num_timesteps
+        if validate:
+            reward = self._validate("ppo", self.recipe.agent_class(self.config, policy), steps)
+            self.model.logger.record("validation/reward", reward)
+            self.model.logger.dump(steps)
+        about, weights = {**self.settings, "steps": steps}, policy.state_dict()
+        moments = {
+            f"optimizer/{index}/{key}": tensor
+            for index, state in policy.optimizer.state_dict()["state"].items()
+            for key, tensor in state.items()
+        }
+        _archive.write(self.folder / _run.CHECKPOINT, {**about, "curve": self.curve}, {**weights, **moments})
+        _archive.write(self.folder / _run.WEIGHTS, about, weights)
+        if validate or steps >= self.settings["steps"]:
+            _run.write_curve(self.folder, self.curve)
+        self.saved_at = time.monotonic()

@@ -1,0 +1,78 @@
+"""Reads `--config` files: the fields of `Config` in TOML or JSON."""
+
+import dataclasses
+import json
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pass_gym._checks import InputError, unknown_name
+from pass_gym._config import Config, check_setting
+from pass_gym._files import check_version
+from pass_gym._text import read_text
+
+FORMAT_VERSION = 1
+MAX_MEGABYTES = 1
+_NAMES = [setting.name for setting in dataclasses.fields(Config)]
+
+
+class _Pairs(list[tuple[str, Any]]):
+    """A JSON object with its repeated keys, of which a dict would keep the last."""
+
+
+def _parse(path: Path, text: str) -> list[tuple[str, Any]]:
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        content = (
+            json.loads(text, object_pairs_hook=_Pairs) if is_json else _Pairs(tomllib.loads(text).items())
+        )
+    except (ValueError, RecursionError) as error:
+        lines, found = text.split("\n"), re.search(r"line (\d+)", str(error))
+        number = int(found[1]) if found else len(lines)
+        line = lines[number - 1].strip()
+        mend = (
+            'Write {"name": value, ...}.'
+            if is_json
+            else 'Write name = value, with "text" in quotes and # before notes.'
+        )
+        if re.search(r"[=:]\s*-?\d+,\d", line):
+            mend = "Write decimals with a point, as in 2.5."
+        kind = "JSON" if is_json else "TOML"
+        raise InputError(
+            f"{path}, line {number}: {line!r:.80} is not valid {kind} ({error}). {mend}"
+        ) from None
+    if not isinstance(content, _Pairs):
+        raise InputError(f'{path}, line 1: the settings must be one object, as in {{"num_users": 4}}.')
+    return content
+
+
+def _last_line_of(key: str, text: str) -> int:
+    pattern = re.compile(rf"^[^#]*?(?<![\w-]){re.escape(key)}[\"']?\s*[=:.\]]")
+    return max(
+        (number for number, line in enumerate(text.split("\n"), 1) if key in line and pattern.match(line)),
+        default=1,
+    )
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """Names and words may be in any letter case, with - for _. TOML, which has no null, writes "none"."""
+    text, settings = read_text(path, MAX_MEGABYTES), dict[str, Any]()
+    for key, value in _parse(path, text):
+        name = re.sub(r"[-\s]", "_", key.strip().lower())
+        if name == "format_version":
+            check_version(path, value, FORMAT_VERSION)
+            continue
+        if isinstance(value, str):
+            value = None if value.strip().lower() == "none" else value.strip().lower()
+        try:
+            if isinstance(value, dict | _Pairs):
+                raise InputError(f"{key!r} is a section. Put all settings at the top level.")
+            if name not in _NAMES:
+                raise InputError(unknown_name("setting", key, _NAMES))
+            if name in settings:
+                raise InputError(f"{name} is set twice. Keep one.")
+            settings[name] = check_setting(name, value)
+        except InputError as error:
+            raise InputError(f"{path}, line {_last_line_of(key, text)}: {error}") from None
+    return settings

@@ -1,0 +1,76 @@
+"""What several test files share."""
+
+import csv
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+from pass_gym import Config
+
+ENV_ID = "MovableWaveguidePASS-v0"
+AUTO_ID = "MovableWaveguidePASS-AutoAntenna-v0"
+SMALL = {"num_waveguides": 4, "antennas_per_waveguide": 2, "num_users": 2}
+SMALL_FLAGS = ["--num-waveguides", "4", "--antennas-per-waveguide", "2", "--num-users", "2"]
+EVERY_EFFECT = {
+    "rician_factor_db": 5,
+    "location_error": 0.5,
+    "attenuation_db_per_m": 0.08,
+    "movable_waveguides": 9,
+    "motor_energy_per_m": 2,
+    "energy_weight": 0.01,
+    "dwell_time": 30,
+}
+
+
+def started(seed=0, env_id=ENV_ID, options=None, **settings):
+    env = gym.make(env_id, **settings)
+    return env, env.reset(seed=seed, options=options)[0]
+
+
+def rest(env):
+    return np.zeros(env.action_space.shape)
+
+
+def tracks(steps, seed=0, **settings):
+    """The users' positions, (steps, K, 2)."""
+    env, _ = started(seed, max_episode_steps=-1, **settings)
+    users = []
+    for _ in range(steps):
+        users.append(env.unwrapped.users)
+        env.step(rest(env))
+    return np.array(users)
+
+
+def read_rows(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@st.composite
+def configs(draw):
+    count, per_waveguide = draw(st.integers(1, 18)), draw(st.integers(1, 5))
+    size_x, size_y = draw(st.floats(0.5, 200)), draw(st.floats(0.5, 200))
+    fill = st.sampled_from([0, 0.1, 0.9, 1])
+    return Config(
+        num_waveguides=count,
+        antennas_per_waveguide=per_waveguide,
+        num_users=draw(st.integers(1, min(count, 7))),
+        size_x=size_x,
+        size_y=size_y,
+        height=draw(st.floats(0.5, 30)),
+        min_waveguide_gap=draw(fill) * size_y / max(count - 1, 1),
+        min_antenna_gap=draw(st.none() | fill.map(lambda share: share * size_x / max(per_waveguide - 1, 1))),
+        block_duration=draw(st.floats(0.01, 300)),
+        waveguide_speed=draw(st.sampled_from([0, 0.01, 2, 50])),
+        antenna_speed=draw(st.sampled_from([None, None, 0, 0.3, 40])),
+        initial_layout=draw(st.sampled_from(["sparse", "dense"])),
+        movable_waveguides=draw(st.none() | st.integers(0, count) | st.sets(st.integers(0, count - 1))),
+        user_distribution=draw(st.sampled_from(["hotspot", "random", "horizontal", "vertical"])),
+        mobility=draw(st.sampled_from(["relocating", "static", "random-waypoint", "gauss-markov"])),
+        user_speed=draw(st.sampled_from([0, 1, 30])),
+        dwell_time=draw(st.sampled_from([0.1, 20, 900])),
+        location_error=draw(st.sampled_from([0, 3])),
+        rician_factor_db=draw(st.sampled_from([None, None, 0, 20])),
+        attenuation_db_per_m=draw(st.sampled_from([0, 0.08, 20])),
+    )
