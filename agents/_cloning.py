@@ -8,8 +8,8 @@ from pass_gym.agents._guided import GuidedEnv
 from pass_gym.agents._network import SharedPolicy
 from pass_gym.baselines._lookahead import lookahead_moves
 
-_EPOCHS, _BATCH, _LEARNING_RATE = 12, 256, 5e-3
-_REST = -0.25  # the budget taught for staying: near enough to 0 for exploration to try a move
+_EPOCHS, _BATCH, _LEARNING_RATE = 20, 256, 5e-3
+_REST = -0.08  # the budget taught for staying: near enough to 0 for exploration to try a move
 _MOVE_WEIGHT = 5.0
 
 

@@ -5,7 +5,7 @@ so the same weights run in other scenarios. Stored weights depend on every detai
 new weights format version, with this code kept for the old one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from pass_gym._core.compile import Array
 from pass_gym._observation import Parts
 from pass_gym._placement import initial_waveguides
 from pass_gym._search import plan, waveguide_limits
-from pass_gym.baselines._lookahead import best_within, calm_seconds, even_spread, walking
+from pass_gym.baselines._lookahead import best_within, calm_seconds, even_spread, unreadiness, walking
 
-OWN, SHARED = 14, 10
+OWN, SHARED = 16, 19
 """A row holds this many features of its waveguide, then this many that all rows share."""
-_RADII = (0.25, 1.0)
+_RADII = (0.1, 0.25, 0.5, 1.0)
 
 
 class View(NamedTuple):
@@ -64,15 +64,19 @@ def view(config: Config, seen: Parts) -> View:
         ~movable_mask(config),
     ]
     blocks = calm_seconds(config, seen) / config.block_duration
-    gains = [rates - now.rates for _, rates in options]
-    shared = [
-        *(np.clip(gain, -1, 3) for gain in gains),
-        *(np.arcsinh(gain * (blocks + 10) / np.maximum(now.rates, 0.1)) for gain in gains),
+    shared: list[Any] = [
         walks.any(axis=1),
         np.log1p(blocks) - 3,
-        np.sqrt((own[2] ** 2).mean(axis=1)),
-        np.sqrt((own[3] ** 2).mean(axis=1)),
+        np.sqrt((own[len(_RADII)] ** 2).mean(axis=1)),
     ]
+    shared.append(np.sqrt(unreadiness(config, here)) / 2)
+    for waveguides, rates in options:
+        gain, delay = rates - now.rates, np.abs(waveguides - here).max(axis=1) / reach
+        shared.append(np.clip(gain, -1, 3))
+        shared.append(
+            np.arcsinh(3 * (gain * (blocks + 10) / np.maximum(now.rates, 0.1) - delay))
+        )  # the profit, in blocks
+        shared.append(np.arcsinh(unreadiness(config, waveguides) - unreadiness(config, here)))
     features = np.empty((len(here), count, OWN + SHARED), np.float32)
     for index, values in enumerate([*own, *(value[:, None] for value in shared)]):
         features[..., index] = values

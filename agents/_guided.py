@@ -18,10 +18,10 @@ from pass_gym._observation import decode
 from pass_gym._search import plan
 from pass_gym.agents._features import OWN, SHARED, View, moves_for, view
 
-DISCOUNT = 0.98
+DISCOUNT = 0.995
 GROUP = 4
 """This many envs in a row have the same tracks."""
-_POTENTIAL_BLOCKS = 15
+_POTENTIAL_BLOCKS = 25
 
 
 def feature_space(config: Config) -> gym.spaces.Box:

@@ -80,8 +80,8 @@ def _network_from_zip(path: Path, config: Config) -> Any:
             model = algorithm.load(path, device="cpu", custom_objects=unwanted)
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} is damaged or not a Stable-Baselines3 PPO, A2C, SAC, TD3 or DDPG model ({error!r:.200}). "
-            "Save it again with model.save()."
+            f"{path} is damaged or not a Stable-Baselines3 PPO, A2C, SAC, TD3 or DDPG model "
+            f"({error!r:.200}). Save it again with model.save()."
         ) from None
     short = model.action_space.shape == (action_size(config, antennas=False),)
     _check_sizes(

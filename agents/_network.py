@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from pass_gym.agents._features import OWN, SHARED
 
 _WIDTH, _HEAD = 32, 64
-_FIRST_DEVIATIONS = (0.25, 0.12)  # of the budget and of a move
+_FIRST_DEVIATIONS, _LAST_DEVIATIONS = (0.03, 0.06), (0.012, 0.03)  # of the budget and of a move
+_CRITIC_PACE = 10  # its learning rate over the actor's: the critic starts from nothing
 _VALUE_SCALE = 3.0
 
 
@@ -59,12 +60,21 @@ class _ActorCritic(nn.Module):
         return _VALUE_SCALE * self.value(self.critic(features.unflatten(1, (-1, OWN + SHARED)))[1])
 
 
-class _GatedGaussian(DiagGaussianDistribution):
-    """Without a budget the moves do nothing. Leaving them out of the likelihood removes only noise."""
+class _ClippedGaussian(DiagGaussianDistribution):
+    """The likelihood of what an action does, which has the same policy gradient with far less noise.
+
+    All budgets below 0 do the same, and so do all moves beyond the budget; each such tail counts as one
+    outcome (Fujita and Maeda's clipped action policy gradient). Without a budget the moves do not count.
+    """
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        each = self.distribution.log_prob(actions)
-        return each[:, 0] + each[:, 1:].sum(1) * (actions[:, 0] > 0)
+        normal, budget = self.distribution, actions[:, :1].clamp(0, 1)
+        high = torch.cat([torch.ones_like(budget), budget.expand(-1, actions.shape[1] - 1)], 1)
+        low = torch.cat([torch.zeros_like(budget), -high[:, 1:]], 1)
+        beyond = torch.where(actions >= high, normal.mean - high, low - normal.mean) / normal.stddev
+        inside = (low < actions) & (actions < high)
+        each = torch.where(inside, normal.log_prob(actions), torch.special.log_ndtr(beyond))
+        return each[:, 0] + each[:, 1:].sum(1) * (budget[:, 0] > 0)
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -74,9 +84,17 @@ class SharedPolicy(ActorCriticPolicy):
         extractor: Any = _ActorCritic()
         head: Any = nn.Identity()
         self.mlp_extractor, self.value_net = extractor, head
-        self.log_std = nn.Parameter(torch.tensor([math.log(value) for value in _FIRST_DEVIATIONS]))
-        self.action_dist = _GatedGaussian(math.prod(self.action_space.shape or ()))
-        self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        self.log_std = nn.Parameter(torch.tensor(_FIRST_DEVIATIONS).log(), requires_grad=False)
+        self.action_dist = _ClippedGaussian(math.prod(self.action_space.shape or ()))
+        critic = [*extractor.critic.parameters(), *extractor.value.parameters()]
+        actor = [weight for weight in extractor.parameters() if not any(weight is other for other in critic)]
+        groups: list[dict[str, Any]] = [{"params": actor}, {"params": critic, "pace": _CRITIC_PACE}]
+        self.optimizer = torch.optim.Adam(groups, lr=lr_schedule(1), **self.optimizer_kwargs)
+
+    def narrow_exploration(self, progress: float) -> None:
+        """The agent is judged without noise, so it should not end up relying on any."""
+        first, last = torch.tensor([_FIRST_DEVIATIONS, _LAST_DEVIATIONS]).log()
+        self.log_std.data = first.lerp(last, min(progress, 1.0))
 
     def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Distribution:
         log_std = torch.cat([self.log_std[:1], self.log_std[1:].expand(latent_pi.shape[1] - 1)])

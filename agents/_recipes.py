@@ -14,7 +14,7 @@ from pass_gym._core.compile import Array
 from pass_gym._observation import Parts, observation_space
 from pass_gym.agents._cloning import clone_lookahead
 from pass_gym.agents._features import moves_for, view
-from pass_gym.agents._guided import DISCOUNT, GuidedEnv, feature_space
+from pass_gym.agents._guided import DISCOUNT, GuidedEnv, PairedBuffer, feature_space
 from pass_gym.agents._network import SharedPolicy
 from pass_gym.baselines._policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
 
@@ -64,8 +64,11 @@ class Recipe(abc.ABC):
     def wrap(self, envs: VecEnv, config: Config) -> VecEnv:
         return envs
 
-    def warm_up(self, policy: Any, envs: Any, steps: int) -> None:  # noqa: B027 (optional)
+    def warm_up(self, policy: Any, envs: Any, steps: int, seed: int) -> None:  # noqa: B027 (optional)
         """Runs once, before PPO's first of `steps` steps."""
+
+    def prepare_rollout(self, policy: Any, progress: float) -> None:  # noqa: B027 (optional)
+        """Runs before each rollout; `progress` goes from 0 to 1."""
 
     def blank_network(self, config: Config) -> ActorCriticPolicy:
         with torch.random.fork_rng(devices=[]):  # loading a model must not disturb the user's seeds
@@ -73,14 +76,16 @@ class Recipe(abc.ABC):
 
 
 class Guided(Recipe):
-    steps, envs, learning_rate = 3_000_000, 128, 1e-3
+    steps, envs, learning_rate = 3_000_000, 256, 4e-4
     ppo: ClassVar = {
-        "n_steps": 32,
-        "batch_size": 512,
-        "n_epochs": 3,
+        "n_steps": 100,
+        "batch_size": 2560,
+        "n_epochs": 2,
         "gamma": DISCOUNT,
-        "gae_lambda": 0.8,
+        "gae_lambda": 0.95,
         "vf_coef": 0.1,
+        "max_grad_norm": 50,
+        "rollout_buffer_class": PairedBuffer,
     }
     network: ClassVar = {}
     policy_class, agent_class = SharedPolicy, GuidedAgent
@@ -91,8 +96,12 @@ class Guided(Recipe):
     def wrap(self, envs: VecEnv, config: Config) -> VecEnv:
         return GuidedEnv(envs, config)
 
-    def warm_up(self, policy: Any, envs: Any, steps: int) -> None:
-        clone_lookahead(policy, envs, min(-(-steps // (2 * self.envs)), 400))
+    def warm_up(self, policy: Any, envs: Any, steps: int, seed: int) -> None:
+        envs.venv.seed(seed)  # not in groups, whose members the teacher would move alike
+        clone_lookahead(policy, envs, min(-(-steps // (4 * self.envs)), 400))
+
+    def prepare_rollout(self, policy: Any, progress: float) -> None:
+        policy.narrow_exploration(progress)
 
 
 class Plain(Recipe):

@@ -108,6 +108,15 @@ def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) 
         )
 
 
+class _PacedPPO(PPO):
+    """Multiplies the learning rate of an optimizer's parameter group by its `pace`, if it has one."""
+
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        super()._update_learning_rate(optimizers)
+        for group in self.policy.optimizer.param_groups:
+            group["lr"] *= group.get("pace", 1)
+
+
 class _BetweenRollouts(BaseCallback):
     def __init__(self, function: Callable[[], None]) -> None:
         super().__init__()
@@ -125,10 +134,12 @@ class _Training:
         self.folder, self.config, self.settings = folder, config, settings
         self.recipe = recipe = RECIPES[settings["recipe"]]
         self.envs = recipe.wrap(make_vec_env(config, recipe.envs), config)
-        self.model = PPO(
+        self.model = _PacedPPO(
             recipe.policy_class,
             VecMonitor(self.envs),
-            learning_rate=lambda remaining: recipe.learning_rate * max(remaining, 0.02),
+            learning_rate=lambda remaining: (
+                recipe.learning_rate * max(min(remaining, 10 * (1 - remaining)), 0.02)
+            ),
             policy_kwargs=dict(recipe.network),
             seed=settings["seed"],
             device="cpu",
@@ -162,17 +173,19 @@ class _Training:
     def run(self, resumed: bool, verbose: bool) -> None:
         model, total, seed = self.model, self.settings["steps"], self.settings["seed"]
         model.set_random_seed((seed + model.num_timesteps) % 2**32)
-        self.envs.seed(2**32 * (seed + 1) + model.num_timesteps)  # a resumed run meets new episodes
+        first_episode = 2**32 * (seed + 1)
         model.set_logger(configure(str(self.folder / _run.TENSORBOARD), ["tensorboard"]))
         with progress_bar(verbose) as bar:
             task = bar.add_task("Preparing", total=total, completed=model.num_timesteps)
             if not resumed:
                 for name in "sparse-fpw", "at-rest", "lookahead":
                     self._validate(name, make_policy(name, self.config), None)
-                self.recipe.warm_up(model.policy, self.envs, total)
+                self.recipe.warm_up(model.policy, self.envs, total, first_episode + 2**31)
                 self._save(validate=True)
+            self.envs.seed(first_episode + model.num_timesteps)  # a resumed run meets new episodes
 
             def between_rollouts() -> None:
+                self.recipe.prepare_rollout(model.policy, model.num_timesteps / total)
                 bar.update(task, completed=model.num_timesteps, description="Training")
                 due = model.num_timesteps - self.curve[-1]["steps"] >= max(
                     total / _CURVE_POINTS, _LEAST_CURVE_STEPS

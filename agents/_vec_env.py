@@ -59,6 +59,9 @@ class NativeVecEnv(VecEnv):
             infos[w]["terminal_observation"] = batch["final_obs"][w]
         return observations, rewards.astype(np.float32), truncated, infos
 
+    def get_images(self) -> list[Array | None]:
+        return list(self._envs.render() or [None] * self.num_envs)
+
     def close(self) -> None:
         self._envs.close()
 

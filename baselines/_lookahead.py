@@ -39,6 +39,11 @@ def even_spread(config: Config) -> Array:
     return (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides * config.size_y
 
 
+def unreadiness(config: Config, waveguides: Array) -> Array:
+    """The mean squared distance from the even spread, in squared heights."""
+    return (((waveguides - even_spread(config)) / config.height) ** 2).mean(axis=1)
+
+
 def best_within(config: Config, seen: Parts, radius: float) -> tuple[Array, Array]:
     """The waveguides (W, N) with the best phase-free estimate within `radius`, and that estimate."""
     found = plan(config, seen.users, seen.waveguides, waveguide_limits(config, seen.waveguides, radius))
@@ -52,14 +57,13 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
         return moves
     seen = Parts(*(part[still] for part in seen))
     seconds = calm_seconds(config, seen) + _AFTERLIFE if horizon is None else horizon
-    here, spread = seen.waveguides, even_spread(config)
+    here = seen.waveguides
     per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
 
     def worth(waveguides: Array, rates: Array) -> Array:
         travel = np.abs(waveguides - here)
         carried = (seconds - travel.max(axis=1) / config.waveguide_speed) * rates
-        unready = (((waveguides - spread) / config.height) ** 2).mean(axis=1)
-        return carried - per_metre * travel.sum(axis=1) - _HEDGE * unready
+        return carried - per_metre * travel.sum(axis=1) - _HEDGE * unreadiness(config, waveguides)
 
     ideal, _ = best_within(config, seen, np.inf)
     most = worth(here, plan(config, seen.users, here).rates)

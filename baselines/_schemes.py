@@ -125,7 +125,7 @@ class DelayAware(_Scheme):
 
 
 class TwoTimescale(_Scheme):
-    """Waveguides planned every `period` blocks from `realisations` draws of the channel; antennas each block."""
+    """Plans waveguides every `period` blocks on `realisations` channel draws, and antennas each block."""
 
     def __init__(self, config: Config, period: int = PERIOD, realisations: int = 100) -> None:
         super().__init__(config)

@@ -16,6 +16,7 @@ from pass_gym._observation import read_observation
 from pass_gym._placement import Placement
 from pass_gym._rates import loose_bound, max_min_rate, tight_bound
 from pass_gym._scene import Scatterers, Scene
+from pass_gym._trace_loading import load_trace
 from pass_gym._version import __version__
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "__version__",
     "action_for",
     "compare",
+    "load_trace",
     "loose_bound",
     "max_min_rate",
     "read_observation",

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._checks import InputError, integer
 from pass_gym._config import Config, resolve
 from pass_gym._env import EPISODE_STEPS
-from pass_gym._episodes import CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, check_policy, policy_row, reference_rows
+from pass_gym._episodes import LOOSE_BOUND, check_policy, policy_row, reference_rows
 from pass_gym._files import writable_folder
+from pass_gym._fixed_arrays import CENTRALIZED, DISTRIBUTED
 
 if TYPE_CHECKING:
     from pass_gym._comparison import Comparison

@@ -108,5 +108,9 @@ class Comparison:
             left.set_yticks(range(len(ranked)), [_plots.label(name) for name, _ in ranked])
             left.invert_yaxis()
             left.set_xlabel("Mean reward (bit/s/Hz), 95% interval")
+            right.set_xscale("symlog", linthresh=1, linscale=1.5)
+            right.xaxis.set_major_formatter("{x:g}")
             right.axvline(0, color="0.3", linewidth=0.6)
-            right.set_xlabel(f"Paired difference to {_plots.label(self.against)} (bit/s/Hz)")
+            right.set_xlabel(
+                f"Paired difference to {_plots.label(self.against)}\n(bit/s/Hz; logarithmic beyond ±1)"
+            )

@@ -10,6 +10,7 @@ import numpy as np
 from pass_gym._checks import InputError, choice, integer, real, unknown_name
 from pass_gym._core.params import DISTRIBUTIONS, MOBILITIES, antenna_gap
 from pass_gym._mobility import MobilityModel
+from pass_gym._trace import Trace
 
 _CHOICES = {"initial_layout": ("sparse", "dense"), "user_distribution": DISTRIBUTIONS, "mobility": MOBILITIES}
 _COUNTS = {"num_waveguides": 1024, "antennas_per_waveguide": 256, "num_users": 256, "num_scatterers": 64}
@@ -37,11 +38,11 @@ _RANGES = {
 _OPTIONAL = ("min_antenna_gap", "antenna_speed", "rician_factor_db")
 
 
-def _setting(default: Any, text: str, hashed: bool = True) -> Any:
-    return field(default=default, metadata={"help": text}, hash=hashed)
+def _setting(default: Any, text: str) -> Any:
+    return field(default=default, metadata={"help": text})
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Config:
     """A scenario. The fields are the keyword arguments of `gym.make` and the flags of the command.
 
@@ -67,7 +68,7 @@ class Config:
     movable_waveguides: int | Sequence[int] | None = _setting(None, "A count, or the indices; None: all")
     user_distribution: str = _setting("hotspot", "hotspot, random, horizontal or vertical")
     mobility: str | MobilityModel = _setting(
-        "relocating", "relocating, static, random-waypoint or gauss-markov", hashed=False
+        "relocating", "relocating, static, random-waypoint or gauss-markov"
     )
     user_speed: float = _setting(1.0, "Walking speed (m/s)")
     dwell_time: float = _setting(900.0, "Mean stay of a relocating group (s)")
@@ -96,6 +97,22 @@ class Config:
             )
         self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
+        if isinstance(self.mobility, Trace):
+            self.mobility.check_fit(self)
+
+    def _key(self) -> tuple[Any, ...]:
+        """A user's mobility model may be unhashable or hold arrays, so it counts by its identity."""
+        model = self.mobility
+        token = (
+            model if isinstance(model, str) else model.description if isinstance(model, Trace) else id(model)
+        )
+        return tuple({**vars(self), "mobility": token}.values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Config) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
 
     def _check_fit(self, count_name: str, gap_name: str, gap: float, size_name: str) -> None:
         count, size = getattr(self, count_name), getattr(self, size_name)
@@ -154,7 +171,9 @@ def describe(config: Config) -> dict[str, Any]:
     if isinstance(config.movable_waveguides, tuple):
         settings["movable_waveguides"] = list(config.movable_waveguides)
     if not isinstance(model := config.mobility, str):
-        settings["mobility"] = {"object": getattr(model, "description", type(model).__qualname__)}
+        settings["mobility"] = {
+            "object": model.description if isinstance(model, Trace) else type(model).__qualname__
+        }
     return settings
 
 

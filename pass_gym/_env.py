@@ -13,6 +13,7 @@ from pass_gym._core.compile import Array
 from pass_gym._observation import observation_space
 from pass_gym._placement import Placement
 from pass_gym._scene import Scatterers, unpack_scatterers
+from pass_gym._viewer import Viewer
 from pass_gym._worlds import Worlds
 
 ENV_ID = "MovableWaveguidePASS-v0"
@@ -59,13 +60,14 @@ class PassEnv(gym.Env[Array, Array]):
     The fields of `pass_gym.Config`, or a whole one as `config`, and `render_mode`.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012 (Gymnasium declares it so)
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
 
     def __init__(self, config: Config | None = None, render_mode: str | None = None, **settings: Any) -> None:
         self._worlds = self._make_worlds(resolve(config, settings))
         if render_mode is not None:
             choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
+        self._viewer = None if render_mode is None else Viewer(self.config)
         self.observation_space = observation_space(self.config)
         self.action_space = action_space(self.config, self._worlds.acts_on_antennas)
         self._action_shape = (action_size(self.config, self._worlds.acts_on_antennas),)
@@ -81,12 +83,12 @@ class PassEnv(gym.Env[Array, Array]):
     def users(self) -> Array:
         """A copy of the true positions for the coming block, (K, 2)."""
         self._worlds.require_reset()
-        return self._worlds.crowd.users[0].copy()
+        return self._worlds.users(0)
 
     @property
     def placement(self) -> Placement:
         """A copy of the present placement."""
-        return Placement(self._worlds.state.waveguides[0], self._worlds.state.antennas[0])
+        return self._worlds.placement(0)
 
     @property
     def scatterers(self) -> Scatterers | None:
@@ -105,6 +107,9 @@ class PassEnv(gym.Env[Array, Array]):
             generator, seed = seeding.np_random(integer("seed", seed, 0))
             worlds.reset(worlds.all, [generator], start, observations)
             self._np_random, self._np_random_seed = generator, seed
+        if self._viewer is not None:
+            self._viewer.start(self.users, self.placement)
+            self._show_to_human()
         return observations[0], {}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -113,7 +118,28 @@ class PassEnv(gym.Env[Array, Array]):
         observations, results = worlds.step(worlds.all, checked_actions(action, self._action_shape))
         reward, rate, throughput, delay, travel, energy = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
+        if self._viewer is not None:
+            self._viewer.record(self.users, self.placement, reward, rate, delay)
+            self._show_to_human()
         return observations[0], reward, False, False, info
+
+    def render(self) -> Any:
+        """With `rgb_array`, a picture of the block just played."""
+        if self._viewer is None:
+            gym.logger.warn(
+                "There is nothing to render: pass render_mode='rgb_array' or 'human' to gym.make."
+            )
+            return None
+        self._worlds.require_reset()
+        return self._viewer.frame() if self.render_mode == "rgb_array" else self._show_to_human()
+
+    def _show_to_human(self) -> None:
+        if self._viewer is not None and self.render_mode == "human":
+            self._viewer.show(1 / self.metadata["render_fps"])
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
 
 
 class AutoAntennaEnv(PassEnv):

@@ -14,11 +14,11 @@ from pass_gym._checks import InputError
 from pass_gym._config import Config
 from pass_gym._core.compile import Array
 from pass_gym._env import PassEnv
-from pass_gym._fixed_arrays import array_rate, centralized_array, distributed_array
+from pass_gym._fixed_arrays import array_rate, fixed_arrays
 from pass_gym._rates import loose_bound, tight_bound
 from pass_gym._scene import pack_scatterers
 
-CENTRALIZED, DISTRIBUTED, LOOSE_BOUND = "centralized-fpa", "distributed-fpa", "loose-bound"
+LOOSE_BOUND = "loose-bound"
 
 
 def check_policy(name: str, policy: object) -> None:
@@ -55,10 +55,10 @@ class Actor:
         return action
 
 
-def env_for(config: Config, policy: object, render_mode: str | None = None) -> PassEnv:
+def env_for(config: Config, policy: object) -> PassEnv:
     """The plain env, in the policy's own `initial_layout` if it has one."""
     layout = getattr(policy, "initial_layout", None) or config.initial_layout
-    return PassEnv(dataclasses.replace(config, initial_layout=layout), render_mode)
+    return PassEnv(dataclasses.replace(config, initial_layout=layout))
 
 
 def play(env: PassEnv, policy: object, seed: int, steps: int) -> Iterator[dict[str, float]]:
@@ -96,7 +96,7 @@ def policy_row(config: Config, name: str, policy: object, seed: int, steps: int)
 
 def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]]:
     """The fixed arrays on the episode's users and scatterers, and the loose bound where it holds."""
-    arrays = {CENTRALIZED: centralized_array(config), DISTRIBUTED: distributed_array(config, seed)}
+    arrays = fixed_arrays(config, seed)
     env, rates = PassEnv(config), dict.fromkeys(arrays, 0.0)
     env.reset(seed=seed)
     for _ in range(steps):

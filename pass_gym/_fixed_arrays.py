@@ -8,6 +8,8 @@ from pass_gym._core.params import params
 from pass_gym._placement import Placement
 from pass_gym._rates import evaluate
 
+CENTRALIZED, DISTRIBUTED = "centralized-fpa", "distributed-fpa"
+
 
 def centralized_array(config: Config) -> Array:
     """(N·L, 2) positions: L columns and N rows, half a wavelength apart, in the middle of the region."""
@@ -20,6 +22,10 @@ def distributed_array(config: Config, seed: int) -> Array:
     """(N·L, 2) positions, uniform over the region."""
     count = config.num_waveguides * config.antennas_per_waveguide
     return np.random.default_rng([seed, 2]).uniform(0, (config.size_x, config.size_y), (count, 2))
+
+
+def fixed_arrays(config: Config, seed: int) -> dict[str, Array]:
+    return {CENTRALIZED: centralized_array(config), DISTRIBUTED: distributed_array(config, seed)}
 
 
 def array_rate(config: Config, positions: Array, users: Array, scatterers: Array) -> float:

@@ -21,7 +21,7 @@ class MobilityModel(Protocol):
     def reset(
         self, config: "Config", users: NDArray[np.float64], rng: np.random.Generator
     ) -> tuple[ArrayLike, ArrayLike]:
-        """Start an episode. `users` is the reset option of that name, or else a draw from the distribution."""
+        """Start an episode. `users` is the reset option of that name, or a draw from the distribution."""
 
     def step(
         self, config: "Config", users: NDArray[np.float64], rng: np.random.Generator

@@ -18,6 +18,7 @@ from pass_gym._core.step import RESULTS
 from pass_gym._env import EPISODE_STEPS, PassEnv
 from pass_gym._observation import observation_space
 from pass_gym._threads import thread_count
+from pass_gym._viewer import Viewer
 from pass_gym._worlds import Worlds
 
 
@@ -56,7 +57,9 @@ class PassVectorEnv(VectorEnv):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
-        self.metadata = {**PassEnv.metadata, "autoreset_mode": autoreset_mode}
+        self.metadata = {**PassEnv.metadata, "render_modes": ["rgb_array"], "autoreset_mode": autoreset_mode}
+        if render_mode is not None:
+            choice("render_mode for a vector env", render_mode, self.metadata["render_modes"])
         self.max_episode_steps = None
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = integer("max_episode_steps", max_episode_steps, 1)
@@ -71,6 +74,7 @@ class PassVectorEnv(VectorEnv):
         self._steps = np.zeros(self.num_envs, np.int64)
         self._ended = np.zeros(self.num_envs, bool)
         self._latest = self._worlds.empty_observations()
+        self._viewers = [Viewer(self.config) for _ in range(self.num_envs if render_mode else 0)]
 
     def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
         return Worlds(config, count, threads)
@@ -131,6 +135,8 @@ class PassVectorEnv(VectorEnv):
         self._worlds.reset(worlds, generators, start, out)
         self._generators.update(fresh)
         self._steps[worlds], self._ended[worlds] = 0, False
+        for w in worlds if self._viewers else ():
+            self._viewers[w].start(self._worlds.users(w), self._worlds.placement(w))
 
     def _autoreset(self, observations: Array) -> None:
         start = self._worlds.checked_options(None)
@@ -144,6 +150,9 @@ class PassVectorEnv(VectorEnv):
             raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
         observations, results = worlds.step(np.flatnonzero(running) if waiting else worlds.all, actions)
         self._steps += 1
+        for w in np.flatnonzero(running).tolist() if self._viewers else ():
+            reward, rate, _, delay, *_ = results[:, w]
+            self._viewers[w].record(worlds.users(w), worlds.placement(w), reward, rate, delay)
         if waiting:
             self._autoreset(observations)
         truncated = self._steps >= (self.max_episode_steps or np.inf)
@@ -159,6 +168,11 @@ class PassVectorEnv(VectorEnv):
             infos = _infos(results, running)
         np.copyto(self._latest, observations)
         return observations, results[0], np.zeros(self.num_envs, bool), truncated, infos
+
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, a picture of each env."""
+        self._worlds.require_reset()
+        return tuple(viewer.frame() for viewer in self._viewers) or None
 
 
 class AutoAntennaVectorEnv(PassVectorEnv):

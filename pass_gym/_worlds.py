@@ -36,7 +36,8 @@ class Worlds:
         if count * len(centres) > MAX_BATCH_ENTRIES:
             raise InputError(
                 f"num_envs={count:,} with observations of {len(centres):,} entries is past the limit of "
-                f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most {MAX_BATCH_ENTRIES // len(centres):,} envs."
+                f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most "
+                f"{MAX_BATCH_ENTRIES // len(centres):,} envs."
             )
         self.config, self.count, self.observation_size = config, count, len(centres)
         self.params = params(config)
@@ -69,6 +70,12 @@ class Worlds:
     def require_reset(self) -> None:
         if not self._ready:
             raise gym.error.ResetNeeded("Call reset() on the whole env first.")
+
+    def users(self, w: int) -> Array:
+        return self.crowd.users[w].copy()
+
+    def placement(self, w: int) -> Placement:
+        return Placement(self.state.waveguides[w], self.state.antennas[w])
 
     def empty_observations(self) -> Array:
         return np.empty((self.count, self.observation_size), np.float32)
@@ -113,7 +120,7 @@ class Worlds:
         self._ready = bool(self._started.all())
 
     def step(self, worlds: Array, actions: Array) -> tuple[Array, Array]:
-        """One block in the listed worlds. Returns fresh observations and `core.RESULTS` for the whole batch."""
+        """One block in the listed worlds. Returns fresh observations and `core.RESULTS` for all worlds."""
         motions = [self._advance_model(w) for w in worlds] if self._models else ()
         observations, results = self.empty_observations(), np.zeros((len(core.RESULTS), self.count))
 

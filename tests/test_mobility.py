@@ -1,3 +1,5 @@
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -42,7 +44,7 @@ def test_relocating_users_stay_mill_about_and_walk():
     steps = np.linalg.norm(np.diff(users, axis=0), axis=-1)
     assert 0 < steps.min() <= steps.max() <= 1.5 + 1
     walking = np.flatnonzero(np.isclose(steps, 1.5))
-    stays = [(first, last) for first, last in zip(walking, walking[1:], strict=False) if last - first > 5]
+    stays = [(first, last) for first, last in itertools.pairwise(walking) if last - first > 5]
     lengths = [last - first for first, last in stays]
     assert 50 <= min(lengths) < 65
     assert 135 < max(lengths) < 156

@@ -1,4 +1,4 @@
-"""The paper's two algorithms in NumPy, for the line of sight: vectorised over candidates, with Sherman-Morrison.
+"""The paper's two algorithms in NumPy: line of sight, vectorised over candidates, with Sherman-Morrison.
 
 The benchmarks time these too, so they do no needless work.
 """

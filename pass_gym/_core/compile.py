@@ -54,7 +54,7 @@ def direct(function: Function) -> Function:
     Every call must have the argument types of the first.
     """
     compiled: Any = function
-    entries = []
+    entries: list[Any] = []
 
     def call(*args: Any) -> Any:
         if not entries:

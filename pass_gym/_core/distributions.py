@@ -49,7 +49,7 @@ def group_end(p: Params, first: int, users: int) -> int:
 
 @inner
 def draw_centre(p: Params, stream: Array, taken: Array, own: int) -> complex:
-    """A fresh draw. A hotspot keeps clear of those in `taken`, but for entry `own`, if the region has room."""
+    """A fresh draw. A hotspot keeps clear of those in `taken`, but for entry `own`, if there is room."""
     low, high = centre_area(p)
     centre = 0j
     for _ in range(_TRIES):

@@ -187,7 +187,7 @@ def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool) -> 
     for k in range(count):
         points[GOAL, k], points[VELOCITY, k], points[OFFSET, k] = _NOWHERE, 0j, 0j
         clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
-    g = np.int64(0)  # a literal would compile every callee twice
+    g = 0 * count  # a literal 0 would compile every callee twice
     while g < count:
         end = group_end(p, g, count)
         if given:
@@ -216,7 +216,7 @@ def advance_users(p: Params, stream: Array, crowd: Crowd, w: int) -> None:
         for k in range(count):
             crowd.rest_times[w, k] += p.block_duration
         return
-    g = np.int64(0)  # a literal would compile every callee twice
+    g = 0 * count  # a literal 0 would compile every callee twice
     while g < count:
         end = crowd.group_ends[w, g]
         if p.mobility == GAUSS_MARKOV:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pass_gym._core.channel import draw_scatterers, trace_paths
 from pass_gym._core.compile import Array, Params, direct, inline, inner, kernel
 from pass_gym._core.mobility import Crowd, advance_users, start_users
@@ -79,7 +77,7 @@ def _transmit(
     waveguides, antennas = state.waveguides[w], state.antennas[w]
     delay, travel = drive(p, state.movable, action, waveguides, antennas, scratch.request, scratch.pools)
     trace_paths(p, users, state.scatterers[w], scratch.paths)
-    achieved = rate(p, scratch.paths, waveguides, antennas, np.bool_(False), scratch.rate)
+    achieved = rate(p, scratch.paths, waveguides, antennas, False, scratch.rate)
     carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
     out[0, w] = carried / p.block_duration - p.energy_weight * energy
     out[1, w], out[2, w], out[3, w], out[4, w], out[5, w] = achieved, carried, delay, travel, energy
@@ -121,7 +119,7 @@ def has_nan(values: Array) -> bool:
 def draw_users(p: Params, stream: Array, crowd: Crowd) -> None:
     """Start the users of every world in `crowd`, with no waveguides or observation."""
     for w in range(len(crowd.users)):
-        start_users(p, stream, crowd, w, np.bool_(False))
+        start_users(p, stream, crowd, w, False)
 
 
 @kernel

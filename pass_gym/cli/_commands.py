@@ -13,7 +13,11 @@ from pass_gym import baselines
 from pass_gym._checks import InputError, MissingExtraError, unknown_name
 from pass_gym._config import Config
 from pass_gym._env import EPISODE_STEPS
+from pass_gym._gif import write_gif
+from pass_gym.baselines._reproduce import NAMES, reproduce
 from pass_gym.cli._scenario import Flags
+
+_EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
 
 def _policy(name: str, config: Config) -> baselines.Policy:
@@ -96,7 +100,7 @@ class Train(Command):
     """Train a PPO agent into a run directory."""
 
     recipe: Literal["guided", "plain"] | None = None
-    """guided (the default): PPO moves the waveguides and search places the antennas. plain: end-to-end PPO."""
+    """guided (the default): PPO moves waveguides and search places antennas. plain: end-to-end PPO."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None
@@ -120,9 +124,65 @@ class Train(Command):
             resume=self.resume,
             overwrite=self.overwrite,
         )
-        print(
-            f"Trained. See {self.out / 'learning_curve.png'}, or pass {self.out} to `pass-gym compare --policies`."
+        print(f"Wrote {self.out}. See its learning_curve.png, or pass it to `pass-gym compare --policies`.")
+
+
+@dataclass(kw_only=True)
+class Reproduce(_Parallel):
+    """Make the paper's figures and Table II, as PNG, PDF and CSV. Run it again to continue after a stop."""
+
+    names: Annotated[
+        tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="NAME", help=_EXPERIMENTS_HELP)
+    ] = ()
+    quick: bool = False
+    """Fewer draws, and so wider intervals."""
+    draws: int | None = None
+    """Draws of the users for every point; None: each figure's own number."""
+    realisations: int | None = None
+    """T, the channel realisations in an ergodic rate; None: 100, or 20 with --quick."""
+    seed: int = 0
+    """Of the first draw."""
+    out: Path = Path("results/paper")
+    """The folder for the figures and the finished points."""
+
+    def run(self, settings: dict[str, Any]) -> None:
+        reproduce(
+            self.names,
+            Config(**settings),
+            self.out,
+            quick=self.quick,
+            draws=self.draws,
+            realisations=self.realisations,
+            seed=self.seed,
+            workers=self.workers,
+            scheduler=self.scheduler,
         )
+        print(f"Wrote the figures to {self.out}")
 
 
-COMMANDS = {"compare": Compare, "train": Train}
+@dataclass(kw_only=True)
+class Render(Command):
+    """Write a GIF of policies side by side on one episode."""
+
+    out: Path
+    """The .gif file to write."""
+    policies: tuple[str, ...] = ()
+    """As for compare. By default sparse-fpw and ppo."""
+    seed: int = 0
+    """Of the episode."""
+    max_episode_steps: int = EPISODE_STEPS
+    """Blocks in the episode; each is a frame."""
+
+    def run(self, settings: dict[str, Any]) -> None:
+        config = Config(**settings)
+        write_gif(
+            self.out,
+            _policies(self.policies, config, ["sparse-fpw", "ppo"]),
+            config,
+            self.seed,
+            self.max_episode_steps,
+        )
+        print(f"Wrote {self.out}")
+
+
+COMMANDS: dict[str, Any] = {"compare": Compare, "train": Train, "reproduce": Reproduce, "render": Render}

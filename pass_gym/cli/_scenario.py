@@ -9,6 +9,7 @@ import tyro
 
 from pass_gym._checks import InputError
 from pass_gym._config import Config
+from pass_gym._trace_loading import load_trace
 from pass_gym.cli._config_file import read_settings
 
 
@@ -40,6 +41,11 @@ Flags: Any = dataclasses.make_dataclass(
             metavar="FILE",
         ),
         *map(_setting_flag, dataclasses.fields(Config)),
+        _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
+        _flag("columns", tuple[str, ...], (), "The trace's columns in order, as in: frame id x y"),
+        _flag("fps", float | None, None, "The trace's frames per second"),
+        _flag("unit", str | None, None, "The trace's unit of length: m, cm, mm, ft, or metres per unit"),
+        _flag("check_speeds", bool, True, "Refuse a trace whose speeds are not those of pedestrians"),
     ],
     namespace={"__doc__": "The scenario. Units are SI unless the name says otherwise."},
 )
@@ -65,4 +71,18 @@ def given_settings(flags: Any, arguments: Sequence[str]) -> dict[str, Any]:
     for name in given & {setting.name for setting in dataclasses.fields(Config)}:
         value = getattr(flags, name)
         settings[name] = _movable(value) if name == "movable_waveguides" else value
+    if flags.trace is None:
+        if stray := sorted(given & {"columns", "fps", "unit", "no_check_speeds"}):
+            raise InputError(
+                f"--{stray[0].replace('_', '-')} describes a trace. Add --trace FILE, or leave it out."
+            )
+    elif "mobility" in given:
+        raise InputError(
+            "A trace takes the place of the mobility model. Choose one of --trace and --mobility."
+        )
+    else:
+        columns = ",".join(flags.columns) or None
+        settings["mobility"] = load_trace(
+            flags.trace, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
+        )
     return settings

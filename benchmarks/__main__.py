@@ -1,0 +1,22 @@
+"""Run with `make bench` on an idle machine. Both sides of each ratio are measured in this run."""
+
+import platform
+import sys
+
+from benchmarks import growth, startup, throughput
+
+GROUPS = {
+    "steps": throughput.steps,
+    "searches": throughput.searches,
+    "extras": throughput.extras,
+    "startup": startup.run,
+    "growth": growth.run,
+}
+
+names = sys.argv[1:] or list(GROUPS)
+if not set(names) <= set(GROUPS):
+    sys.exit(f"Choose from: {', '.join(GROUPS)}")
+print(f"Python {platform.python_version()} on {platform.machine()}")
+for name in names:
+    for work, result in GROUPS[name]():
+        print(f"{work:<52} {result}", flush=True)

@@ -1,0 +1,108 @@
+"""Steps, searches, frames and rows per second."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import pass_gym
+from benchmarks.timing import AUTO_ID, ENV_ID, Results, Work, seconds_per_unit, single_steps, vector_steps
+from pass_gym import Config, Placement, baselines
+from tests import twin_search
+
+Search = Callable[[Config, np.ndarray], Placement]
+
+
+def steps() -> Results:
+    rivals = {
+        "single env": single_steps(ENV_ID, 50),
+        "vector env, 256 envs": vector_steps(256, 402),
+        "vector env, 256 envs, one thread": vector_steps(256, 402, num_threads=1),
+        "vector env, 4,096 envs": vector_steps(4096, 201),
+    }
+    pendulum, *others = seconds_per_unit(single_steps("Pendulum-v1", 50), *rivals.values())
+    yield "Pendulum-v1", f"{1 / pendulum:,.0f} steps/s"
+    for name, seconds in zip(rivals, others, strict=True):
+        yield name, f"{1 / seconds:,.0f} steps/s, {pendulum / seconds:.2f} × Pendulum-v1"
+
+
+def _report(times: list[float], rates: list[float]) -> str:
+    return (
+        f"{1e3 * times[0]:.2f} against {1e3 * times[1]:.2f} ms, {times[1] / times[0]:.2f} × as fast; "
+        f"{rates[0]:.3f} against {rates[1]:.3f} bit/s/Hz"
+    )
+
+
+def _race(config: Config, draws: int, first: Search, second: Search) -> str:
+    users = np.random.default_rng(0).uniform(0, 100, (draws, config.num_users, 2))
+    found: dict[Search, list[Placement]] = {}
+
+    def work_of(search: Search) -> Work:
+        def work() -> int:
+            found[search] = [search(config, one) for one in users]
+            return draws
+
+        return work
+
+    times = seconds_per_unit(work_of(first), work_of(second), rounds=3)
+    rates = [
+        np.mean([pass_gym.max_min_rate(config, *pair) for pair in zip(found[s], users, strict=True)])
+        for s in found
+    ]
+    return _report(times, rates)
+
+
+def searches() -> Results:
+    yield (
+        "Algorithm 1 against NumPy",
+        _race(Config(num_users=1), 200, baselines.single_user_search, twin_search.single_user),
+    )
+    yield "Algorithm 2 against NumPy", _race(Config(), 60, baselines.two_scale_search, twin_search.two_scale)
+    yield (
+        "refined_search against Algorithm 2",
+        _race(Config(), 300, baselines.refined_search, baselines.two_scale_search),
+    )
+
+    auto, plain, policy = gym.make(AUTO_ID), gym.make(ENV_ID), baselines.make_policy("sparse-fpw", Config())
+    seen, rest, papers, ours = [], np.zeros(17, np.float32), [], []
+    for seed in range(10):
+        seen.append(plain.reset(seed=seed)[0])
+        for _ in range(100):
+            observation, reward, *_ = plain.step(policy.predict(seen[-1])[0])
+            seen.append(observation)
+            papers.append(reward)
+
+    def step_auto() -> int:
+        for seed in range(10):
+            auto.reset(seed=seed)
+            ours.extend(auto.step(rest)[1] for _ in range(100))
+        return 1000
+
+    times = seconds_per_unit(step_auto, lambda: len([policy.predict(one) for one in seen]), rounds=5)
+    yield (
+        "AutoAntenna step against a sparse-fpw decision",
+        _report(times, [np.mean(ours), np.mean(papers)]),
+    )
+
+
+def extras() -> Results:
+    for name, settings in (
+        ("default", {}),
+        ("corridor", {"size_x": 160, "size_y": 20}),
+        ("N = 64", {"num_waveguides": 64}),
+    ):
+        (seconds,) = seconds_per_unit(
+            single_steps(ENV_ID, 1, render_mode="rgb_array_list", **settings), rounds=1
+        )
+        yield f"rendering, {name}", f"{1 / seconds:.0f} frames/s"
+    person, sample = np.divmod(np.arange(10**6), 1000)
+    with tempfile.TemporaryDirectory() as folder:
+        path, rows = (
+            Path(folder, "trace.csv"),
+            np.column_stack([person + sample / 10, person, sample / 10, person / 20]),
+        )
+        np.savetxt(path, rows, "%.4f", ",", header="time,id,x,y", comments="")
+        (seconds,) = seconds_per_unit(lambda: pass_gym.load_trace(path).people // 1000, rounds=1)
+    yield "loading a trace of a million rows", f"{seconds:.1f} s"

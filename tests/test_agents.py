@@ -1,0 +1,177 @@
+import json
+import pickle
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+import torch
+from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, started
+
+import pass_gym
+from pass_gym import Config, agents, baselines
+from pass_gym.agents import _archive
+from pass_gym.agents._network import _ClippedGaussian
+
+CONFIG = Config(**SMALL)
+SHIPPED = Path(agents.__file__).with_name("ppo.npz")
+
+
+def summary(policies, config, **options):
+    return pass_gym.compare(policies, config, references=False, verbose=False, **options).summary()
+
+
+@pytest.fixture(scope="module")
+def plain_run(tmp_path_factory):
+    return agents.train(
+        CONFIG, out=tmp_path_factory.mktemp("run"), recipe="plain", steps=20_000, verbose=False
+    )
+
+
+def test_the_shipped_agent_beats_resting_and_the_paper():
+    config = Config()
+    policies = {name: baselines.make_policy(name, config) for name in ("sparse-fpw", "at-rest")}
+    result = summary({**policies, "ppo": agents.load("ppo", config)}, config, episodes=12, workers=2)
+    assert result["ppo"]["reward"] > 1.035 * result["sparse-fpw"]["reward"]
+    assert result["ppo"]["reward"] > 1.025 * result["at-rest"]["reward"]
+    assert SHIPPED.stat().st_size <= 10**6
+
+
+def test_the_shipped_weights_still_see_what_they_were_trained_on():
+    """The first decision in a fixed scene, as it was when the weights' format was fixed."""
+    users = [[20, 80], [70, 55], [70.4, 55.3], [40, 25], [40.3, 24.6], [39.6, 25.2]]
+    env, observation = started(options={"users": users})
+    action, _ = agents.load("ppo", env.unwrapped.config).predict(observation)
+    np.testing.assert_allclose(action[0] * action[1:17:5], FIRST_MOVES, atol=2e-3)
+
+
+def test_plain_ppo_beats_random_and_its_run_is_complete(plain_run):
+    policies = {"random": baselines.make_policy("random", CONFIG), "plain": agents.load(plain_run, CONFIG)}
+    result = summary(policies, CONFIG, episodes=8)["plain"]
+    assert result["difference"] > result["difference_ci95"]
+    record = json.loads((plain_run / "run.json").read_text())
+    assert (record["format_version"], record["seed"], Config(**record["config"])) == (1, 0, CONFIG)
+    assert record["versions"]["torch"] == torch.__version__
+    assert list(plain_run.glob("tensorboard/events*"))
+    last = read_rows(plain_run / "learning_curve.csv")[-1]
+    assert float(last["reward"]) == pytest.approx(
+        summary(policies, CONFIG, episodes=8, seed=10**6)["plain"]["reward"]
+    )
+
+
+def test_a_run_is_never_overwritten_or_changed_unasked(plain_run, command):
+    before = {path: path.read_bytes() for path in plain_run.glob("*.*")}
+    for flags, message in [
+        ([], "already holds a run"),
+        (["--resume", "--seed", 3], "seed=0, not 3"),
+        (["--resume", "--height", 5], "height=10.0, not 5.0"),
+        (["--overwrite", "--steps", -1], "steps must be"),
+    ]:
+        status, printed = command("train", "--out", plain_run, *flags)
+        assert (status, message in printed) == (2, True)
+    assert before == {path: path.read_bytes() for path in plain_run.glob("*.*")}
+
+
+def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
+    arguments = ["train", "--steps", "30000", "--out", "run", *SMALL_FLAGS]
+    process = subprocess.Popen([sys.executable, "-m", "pass_gym.cli", *arguments])
+    while not (tmp_path / "run/checkpoint.npz").exists() and process.poll() is None:
+        time.sleep(0.02)
+    process.kill()
+    assert process.wait() != 0
+    killed = _archive.read(tmp_path / "run/checkpoint.npz")[0]
+    assert command("train", "--resume", "--out", "run")[0] == 0
+    about, tensors = _archive.read(tmp_path / "run/checkpoint.npz")
+    assert killed["steps"] < 30_000 <= about["steps"]
+    assert about["curve"][: len(killed["curve"])] == killed["curve"]
+    assert command("train", "--resume", "--out", "run", "--steps", about["steps"] + 1)[0] == 0
+    assert _archive.read(tmp_path / "run/checkpoint.npz")[1]["optimizer/1/step"] > tensors["optimizer/1/step"]
+    env, observation = started()
+    assert agents.load("run", Config()).predict(observation)[0] in env.action_space
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id"),
+    [(sb3.PPO, ENV_ID), (sb3.PPO, AUTO_ID), (sb3.A2C, ENV_ID), (sb3.SAC, AUTO_ID), (sb3.DDPG, ENV_ID)],
+)
+def test_a_stable_baselines3_zip_earns_what_it_does_in_its_own_env(command, algorithm, env_id):
+    env = gym.make(env_id, config=CONFIG)
+    model = algorithm("MlpPolicy", env, seed=0)
+    model.save("mine.zip")
+    observation, rewards = env.reset(seed=0)[0], []
+    for _ in range(5):
+        observation, reward, *_ = env.step(model.predict(observation, deterministic=True)[0])
+        rewards.append(reward)
+    arguments = [
+        "compare",
+        "--policies",
+        "mine.zip",
+        "--episodes",
+        1,
+        "--max-episode-steps",
+        5,
+        "--workers",
+        1,
+    ]
+    assert command(*arguments, *SMALL_FLAGS)[0] == 0
+    assert float(read_rows("results/compare/results.csv")[0]["reward"]) == pytest.approx(
+        np.mean(rewards), abs=0.02
+    )
+    assert "does not fit this config" in command(*arguments)[1]
+
+
+def test_a_model_that_does_not_fit_is_refused(plain_run):
+    with pytest.raises(ValueError, match="trained with num_waveguides = 4, not 16"):
+        agents.load(plain_run, Config())
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
+    whole, path, (about, weights) = SHIPPED.read_bytes(), tmp_path / "model.npz", _archive.read(SHIPPED)
+    middle = len(whole) // 2
+    writers = [
+        lambda: path.write_bytes(b""),
+        lambda: path.write_bytes(whole[:middle]),
+        lambda: path.write_bytes(whole[:middle] + bytes(400) + whole[middle + 400 :]),
+        lambda: path.write_bytes(pickle.dumps(Trap(tmp_path / "sprung"))),
+        lambda: np.savez(path, about=np.array([Trap(tmp_path / "sprung")])),
+        lambda: _archive.write(path, about, {**weights, "log_std": torch.zeros(5)}),
+        lambda: _archive.write(path, about, {**weights, "log_std": torch.full([2], torch.nan)}),
+    ]
+    for write in writers:
+        write()
+        with pytest.raises(ValueError, match="damaged"):
+            agents.load(path, Config())
+    assert not (tmp_path / "sprung").exists()
+    with pytest.raises(ValueError, match="damaged"):
+        agents.load(path.rename(tmp_path / "model.zip"), Config())
+    _archive.write(path, {**about, "format_version": 2}, weights)
+    with pytest.raises(ValueError, match="Upgrade"):
+        agents.load(path, Config())
+
+
+def test_the_clipped_likelihood_reweights_samples_correctly():
+    torch.manual_seed(0)
+    old, new = (
+        _ClippedGaussian(3).proba_distribution(torch.tensor(means).expand(200_000, 3), torch.full([3], -1.2))
+        for means in ([0.1, 0.3, -0.1], [0.2, 0.2, 0.0])
+    )
+
+    def effect(actions):
+        budget = actions[:, :1].clamp(0, 1)
+        return torch.cat([budget, actions[:, 1:].clamp(-budget, budget)], 1)
+
+    samples = old.sample()
+    reweighted = (effect(samples) * (new.log_prob(samples) - old.log_prob(samples)).exp()[:, None]).mean(0)
+    np.testing.assert_allclose(reweighted, effect(new.sample()).mean(0), atol=3e-3)
