@@ -9,7 +9,7 @@ from pass_gym._checks import integer
 from pass_gym._config import Config
 from pass_gym._core import motors
 from pass_gym._core.compile import Array
-from pass_gym._core.params import params
+from pass_gym._core.params import antenna_gap, params
 from pass_gym._observation import decode
 from pass_gym._placement import Placement
 from pass_gym._search import antenna_limits, ascend, at_spots, pinned, plan, stage
@@ -25,13 +25,17 @@ class AntennaSearch:
 
     Effort e is e + 1 sweeps of 32·e candidates. Each sweep has a window of another width, and so fresh
     candidates. The windows are metres long because the phases of users who stand together drift apart
-    only that slowly; they scale with the height, as the path loss does.
+    only that slowly; they scale with the height, as the path loss does. With a location error they
+    narrow, until the error can no longer put a waveguide's antennas out of phase.
     """
 
     def __init__(self, config: Config, effort: int = DEFAULT_EFFORT) -> None:
         self.config, self.effort = config, integer("search_effort", effort, 1, MAX_EFFORT)
-        least = 2 * config.antennas_per_waveguide * params(config)["antenna_gap"] + 4 * config.wavelength
-        widest = min(max(0.35 * config.height, least), config.size_x * 0.99)
+        widest = 0.35 * config.height
+        if config.location_error:
+            widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
+        room = config.antennas_per_waveguide * (antenna_gap(config) + config.wavelength / 2)
+        widest = min(max(widest, room), 0.99 * config.size_x)
         windows = np.geomspace(widest, 0.7 * widest, self.effort + 1)
         stages = [
             stage(x_points=32 * self.effort - 1, x_window=window, keep=True, recentre=sweep == 0)

@@ -53,7 +53,7 @@ class Trace:
 
     def __repr__(self) -> str:
         return (
-            f"<{self.description}, {self.size[0]:.1f} m × {self.size[1]:.1f} m, at most {self.most_present} "
+            f"<{self.description}, {self.size[0]:.1f} m by {self.size[1]:.1f} m, at most {self.most_present} "
             f"together, median speed {self.median_speed:.2f} m/s>"
         )
 

@@ -102,7 +102,7 @@ def _row_delimiter(line: str) -> str | None:
 def _names_in(line: str, wanted: Sequence[str]) -> tuple[str, list[str]] | None:
     """The delimiter and the cells, if the line is a header."""
     for delimiter in "\t;|," + SPACES:
-        cells = _split(line.strip(' "').lstrip("#% ") if "#" in line[:2] else line, delimiter)
+        cells = _split(line.strip(' "').lstrip("# ") if "#" in line[:2] else line, delimiter)
         roles = {found[0]: cell for cell in cells[:200] if (found := _meaning(cell[:80]))}
         named = wanted and {name.lower() for name in wanted} <= {cell.lower() for cell in cells}
         if len(cells) >= 4 and (_is_complete(roles) or named):
@@ -111,7 +111,8 @@ def _names_in(line: str, wanted: Sequence[str]) -> tuple[str, list[str]] | None:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "%"))
+    """A spreadsheet's #N/A or #DIV/0! is a bad value, not a comment."""
+    return bool(re.match(r'[ \t"]*#(?!N/A|[A-Z/0]{3,6}[!?])', line))
 
 
 def _given_roles(columns: Columns | None, names: list[str]) -> dict[str, int]:

@@ -52,7 +52,7 @@ def load_trace(
     rows.check_decimal_marks([roles[role] for role in (clock, "x", "y")])
     points = np.column_stack([rows.numbers(roles[axis], axis) for axis in "xy"])
     if not header.roles:
-        roles = _order_by_continuity(rows, header, points)
+        roles = _order_by_continuity(rows, points)
     seconds, reading = _seconds_per_tick(path, header, clock, fps)
     times, people = rows.numbers(roles[clock], clock), rows.labels(roles["id"])
     metres = [
@@ -71,7 +71,7 @@ def load_trace(
     return trace
 
 
-def _order_by_continuity(rows: Rows, header: Header, points: Array) -> dict[str, int]:
+def _order_by_continuity(rows: Rows, points: Array) -> dict[str, int]:
     """ETH/UCY has frame, id, x, y and Jülich id, frame, x, y, z. Only the right order gives short steps."""
     first, second = rows.numbers(0, "column 1"), rows.numbers(1, "column 2")
 
@@ -81,12 +81,12 @@ def _order_by_continuity(rows: Rows, header: Header, points: Array) -> dict[str,
         return float(np.median(steps)) if len(steps) else np.nan
 
     frame_first, id_first = typical_step(first, second), typical_step(second, first)
-    if header.width == 4 and 2 * frame_first < id_first:
+    if rows.filled == 4 and 2 * frame_first < id_first:
         return {"frame": 0, "id": 1, "x": 2, "y": 3}
-    if header.width in (4, 5) and 2 * id_first < frame_first:
+    if rows.filled in (4, 5) and 2 * id_first < frame_first:
         return {"id": 0, "frame": 1, "x": 2, "y": 3}
     raise rows.error(
-        0, f"there is no header, and the order of the {header.width} columns is unclear. {ASK_FOR_COLUMNS}"
+        0, f"there is no header, and the order of the {rows.filled} columns is unclear. {ASK_FOR_COLUMNS}"
     )
 
 

@@ -29,6 +29,11 @@ def _split_rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[
         raise InputError(f"{path}, line {number}: {error}. Check its quotation marks.") from None
 
 
+def _filled(cells: list[str]) -> int:
+    """How many cells there are up to the last that is not empty."""
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
+
+
 def _clock_seconds(cell: str) -> float:
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", cell):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
@@ -42,11 +47,10 @@ class Rows:
     def __init__(self, path: Path, lines: list[str], header: Header, indices: Sequence[int]) -> None:
         self.path, self.lines, cells_kept = path, list[int](), list[str]()
         pick, width, needed = operator.itemgetter(*indices), header.width, max(indices)
-        filled = sum(bool(cell.strip()) for cell in next(_split_rows(path, lines, header))[1])
+        self.filled = filled = _filled(next(_split_rows(path, lines, header))[1])
         for number, cells in _split_rows(path, lines, header):
             if len(cells) != width or not cells[needed].strip():
-                count = len("\0".join(map(str.strip, cells)).rstrip("\0").split("\0"))
-                if not "".join(cells).strip():
+                if not (count := _filled(cells)):
                     continue
                 if count > width or count <= needed or (len(cells) < width and count < filled):
                     mend = (
@@ -106,4 +110,9 @@ class Rows:
             if name.lower() in ("", "nan", "na", "n/a", "null"):
                 raise self.error(cells.index(cell), "the id is missing. Mend or remove the row.")
             codes[cell] = names.setdefault(name, len(names))
+        words = [cell for cell in codes if re.search(r"[^-\d.,\s]", cell)]
+        if len(words) == 1 < len(codes) and cells.count(words[0]) == 1:  # a row of totals, say
+            raise self.error(
+                cells.index(words[0]), f"{words[0]!r:.40} is no id like the others. Mend or remove the row."
+            )
         return np.fromiter(map(codes.__getitem__, cells), int, len(cells))

@@ -40,7 +40,7 @@ def run(command):
         ("a.toml", ("# Höhe geändert\n" + TOML).encode("cp1252")),
         ("a.toml", TOML.upper().replace("_", "-")),
         ("a.json", JSON.encode("utf-16-le")),
-        ("a.txt", JSON.encode("utf-8-sig")),
+        ("a.txt", JSON.replace("2,", "2.0,").encode("utf-8-sig")),
     ],
     ids=range(7),
 )
@@ -73,11 +73,12 @@ def test_flags_override_the_file(run, flags, changes):
         ("a.json", '{"height": 3,\n"height": 4}', ["a.json, line 2", "set twice"]),
         ("a.json", '{\n"height": NaN}', ["a.json, line 2", "height must be"]),
         ("a.toml", "\n[env]\nheight = 3", ["a.toml, line 2", "top level"]),
+        ("a.toml", "\n", ["is empty"]),
         ("a.json", "[1]", ["one object"]),
         ("a.toml", "format_version = 2", ["Upgrade"]),
         ("a.toml", "#" * 1_000_001, ["limit of 1 MB"]),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_bad_file_is_refused_with_its_line(run, name, content, parts):
     printed = run(name, content)

@@ -61,6 +61,7 @@ FORMS = {
     "frames": (table("frame,track_id,x,y", "{f},{id},{x},{y}"), {"fps": 4}),
     "clock times": (table(row="2020-01-01T10:00:{t:06.3f},{id},{x},{y}"), {}),
     "eth": (table("", "{f}.0\t{id}.0\t{x}\t{y}"), {"fps": 4}),
+    "eth with a trailing tab": (table("", "{f}\t{id}\t{x}\t{y}\t"), {"fps": 4}),
     "eth with decimal commas": (table("", "{f} {id} {x} {y}").replace(".", ","), {"fps": 4}),
     "jülich": (
         table("# framerate: 4 fps\n\n# id frame x/cm y/cm z/cm", "{id}\t{f}\t{x}\t{y}\t170", scale=100),
@@ -105,6 +106,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, form):
         (table(), {"columns": "time,x,y"}, "must have id"),
         (table(), {"columns": "time,id,z,x,y"}, "does not fit the 4 columns"),
         (table() + "3,9,abc,1\n", {}, "line 127: x is 'abc'"),
+        (table() + "#DIV/0!,9,1,1\n", {}, "line 127: time is '#DIV/0!'"),
+        (table() + "900,Total,70,80\n", {}, "line 127: 'Total' is no id"),
         (table() + "3,9,nan,1\n", {}, "line 127: x is 'nan'"),
         (table() + "3,,1,1\n", {}, "line 127: the id is missing"),
         (table() + "3,9,1\n", {}, "line 127: 3 values where 4"),

@@ -1,5 +1,6 @@
 """The `pass-gym` command."""
 
+import io
 import sys
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from pass_gym.cli._commands import COMMANDS
     from pass_gym.cli._scenario import given_settings
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal or pipe may lack ± and ξ
+        sys.stdout.reconfigure(errors="replace")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         command = tyro.extras.subcommand_cli_from_dict(

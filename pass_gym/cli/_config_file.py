@@ -44,6 +44,8 @@ def _parse(path: Path, text: str) -> list[tuple[str, Any]]:
         ) from None
     if not isinstance(content, _Pairs):
         raise InputError(f'{path}, line 1: the settings must be one object, as in {{"num_users": 4}}.')
+    if not text.strip():
+        raise InputError(f"{path} is empty. Write settings in it, or leave out --config.")
     return content
 
 
@@ -65,6 +67,8 @@ def read_settings(path: Path) -> dict[str, Any]:
             continue
         if isinstance(value, str):
             value = None if value.strip().lower() == "none" else value.strip().lower()
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
         try:
             if isinstance(value, dict | _Pairs):
                 raise InputError(f"{key!r} is a section. Put all settings at the top level.")
