@@ -15,7 +15,7 @@ from pass_gym._core.params import params
 from pass_gym._core.step import draw_users
 from pass_gym._fixed_arrays import DISTRIBUTED, array_rate, fixed_arrays
 from pass_gym._observation import Parts
-from pass_gym._placement import Placement, initial_placement, initial_waveguides
+from pass_gym._placement import Placement, initial_placement, initial_waveguides, nearest_feasible
 from pass_gym._rates import evaluate, loose_bound
 from pass_gym._search import ascend, pinned, waveguide_limits
 from pass_gym.baselines import _paper
@@ -113,6 +113,8 @@ def partial_mobility(config: Config, seed: int) -> Rates:
         limits = pinned(initial_waveguides(laid_out))
         limits[movable_mask(config)] = 0, config.size_y
         found = _two_scale(laid_out, seen, scatterers, limits)
+        # In a crowded region, more may have got between two fixed ones than fit there.
+        found = nearest_feasible(config, found.waveguides, found.antennas)
         rates[f"proposed, others {layout}"] = evaluate(params(config), found, true, scatterers)
     return rates
 

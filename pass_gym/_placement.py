@@ -58,10 +58,13 @@ def empty_pools(config: Config) -> Array:
     return np.empty((max(config.num_waveguides, config.antennas_per_waveguide), 2))
 
 
-def nearest_feasible(config: Config, waveguides: Array, antennas: Array) -> Placement:
+def nearest_feasible(
+    config: Config, waveguides: Array, antennas: Array, free: Array | None = None
+) -> Placement:
+    """Only the `free` waveguides give way, by default all. They must fit between the others."""
     result = Placement(waveguides, antennas)
-    every = np.ones(config.num_waveguides, bool)
-    motors.make_feasible(params(config), every, result.waveguides, result.antennas, empty_pools(config))
+    free = np.ones(config.num_waveguides, bool) if free is None else free
+    motors.make_feasible(params(config), free, result.waveguides, result.antennas, empty_pools(config))
     return result
 
 

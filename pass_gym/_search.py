@@ -89,7 +89,10 @@ def ascend(
         antennas.clip(x_limits[..., 0], x_limits[..., 1], out=antennas)
     search.ascend(params(config), stages, users, scatterers, waveguides, antennas, y_limits, x_limits, space)
     order = waveguides.argsort(kind="stable")  # also the assignment with the shortest longest move
-    return nearest_feasible(config, waveguides[order], antennas[0, order])
+    free = y_limits[:, 1] > y_limits[:, 0]
+    return nearest_feasible(
+        config, waveguides[order], antennas[0, order], free[order] if free.any() else None
+    )
 
 
 class Plan(NamedTuple):

@@ -159,7 +159,7 @@ class PassVectorEnv(VectorEnv):
         self._ended = truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
-            for w in np.flatnonzero(truncated):
+            for w in np.flatnonzero(truncated).tolist():
                 final[w] = observations[w].copy()
             infos.update(final_obs=final, final_info=_infos(results, truncated))
             infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())

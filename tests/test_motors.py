@@ -1,18 +1,21 @@
 import numpy as np
 import pytest
 import twin
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize
 from support import AUTO_ID, ENV_ID, configs, rest, started
 
 import pass_gym
-from pass_gym import Placement
+from pass_gym import Config, Placement
 from pass_gym._config import movable_mask
+
+NO_ROOM_TO_SPARE = Config(size_y=127.75, min_waveguide_gap=127.75 / 15, movable_waveguides=9)
 
 
 @settings(max_examples=250)
 @given(configs(), st.integers(0, 2**32), st.sampled_from([ENV_ID, AUTO_ID]))
+@example(NO_ROOM_TO_SPARE, 0, ENV_ID)
 def test_any_action_in_any_config_keeps_the_laws(config, seed, env_id):
     (env, observation), rng = started(seed, env_id, config=config), np.random.default_rng(seed)
     assert observation in env.observation_space

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twin
 import twin_search
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from scipy.stats import qmc
 from support import configs, started
 
@@ -102,6 +102,18 @@ def test_refined_search_beats_algorithm_two():
 
 @settings(max_examples=60)
 @given(configs())
+@example(  # so crowded that the fine stage leaves a waveguide too near a fixed one
+    Config(
+        num_waveguides=4,
+        antennas_per_waveguide=1,
+        num_users=1,
+        size_x=1,
+        size_y=1,
+        height=0.5,
+        min_waveguide_gap=0.3,
+        movable_waveguides=(0, 1),
+    )
+)
 def test_every_search_returns_a_feasible_placement(config):
     world = started(config=config)[0].unwrapped
     fixed = ~movable_mask(config)

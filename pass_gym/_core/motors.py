@@ -59,7 +59,8 @@ def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Arra
         if n == len(waveguides):
             project(waveguides[first:n], p.waveguide_gap, low, p.size_y, pools)
         elif not movable[n]:
-            project(waveguides[first:n], p.waveguide_gap, low, waveguides[n] - p.waveguide_gap, pools)
+            high = max(waveguides[n] - p.waveguide_gap, 0.0)  # with no room to spare, it can round below 0
+            project(waveguides[first:n], p.waveguide_gap, low, high, pools)
             first, low = n + 1, waveguides[n] + p.waveguide_gap
 
 
