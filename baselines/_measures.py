@@ -63,7 +63,7 @@ def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -
     if scheme != "proposed":
         waveguides = _layout(config, scheme.removesuffix("-fpw"))
     elif config.num_users == 1:
-        waveguides = _paper.round_user(config, users, initial_waveguides(config))
+        waveguides = _paper.round_user(config, users)
     else:
         return _two_scale(config, users, scatterers)
     return _paper.place_antennas(config, users, scatterers, waveguides)

@@ -52,11 +52,14 @@ def above_user(config: Config, users: Array, waveguides: Array) -> Placement:
     return Placement(waveguides, np.full(shape, min(max(users[0, 0], 0), config.size_x)))
 
 
-def round_user(config: Config, users: Array, waveguides: Array) -> Array:
-    """Algorithm 1's waveguides: packed round the user, as far as fixed ones among `waveguides` allow."""
-    packed = packed_waveguides(config, users[0, 1])
+def round_user(config: Config, users: Array, waveguides: Array | None = None) -> Array:
+    """Algorithm 1's waveguides: packed round the user, as far as fixed ones among `waveguides` allow.
+
+    By default those are the initial layout.
+    """
     if (movable := movable_mask(config)).all():
-        return packed
+        return packed_waveguides(config, users[0, 1])
+    waveguides = initial_waveguides(config) if waveguides is None else waveguides
     limits, result = waveguide_limits(config, waveguides), waveguides.copy()
     runs = np.cumsum(~movable)
     for run in np.unique(runs[movable]):
@@ -90,7 +93,7 @@ def single_user_search(
     require_one_user(config)
     users, stages = checked_users(config, users), single_user_stages(config, points, window, tolerance)
     if fixed_waveguides is None:
-        waveguides = round_user(config, users, initial_waveguides(config))
+        waveguides = round_user(config, users)
     else:
         waveguides = checked_waveguides(config, "fixed_waveguides", fixed_waveguides)
     start = above_user(config, users, waveguides)
@@ -120,10 +123,15 @@ def two_scale_stages(
     return np.concatenate([large, small])
 
 
+@functools.lru_cache(maxsize=8)
+def _random_antennas(config: Config, seed: int) -> Array:
+    shape = (config.num_waveguides, config.antennas_per_waveguide)
+    return np.random.default_rng(seed).uniform(0, config.size_x, shape)
+
+
 def random_start(config: Config, waveguides: Array, seed: int = 0) -> Placement:
     """Algorithm 2's start, which the paper leaves open: antennas uniform along the waveguides."""
-    shape = (config.num_waveguides, config.antennas_per_waveguide)
-    return Placement(waveguides, np.random.default_rng(seed).uniform(0, config.size_x, shape))
+    return Placement(waveguides, _random_antennas(config, seed))
 
 
 def place_antennas(

@@ -47,6 +47,6 @@ def run() -> Results:
             [sys.executable, "-c", _MEMORY, str(count), str(steps)], text=True
         ).split()
         yield (
-            f"whole process, {count:,} envs",
+            f"whole process, batch of {count:,}",
             f"{early} MB after {steps // 10:,} steps, {late} MB after {steps:,}",
         )

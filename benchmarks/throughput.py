@@ -46,7 +46,7 @@ def _race(config: Config, draws: int, first: Search, second: Search) -> str:
 
         return work
 
-    times = seconds_per_unit(work_of(first), work_of(second), rounds=3)
+    times = seconds_per_unit(work_of(first), work_of(second), rounds=5)
     rates = [
         np.mean([pass_gym.max_min_rate(config, *pair) for pair in zip(found[s], users, strict=True)])
         for s in found
@@ -80,7 +80,7 @@ def searches() -> Results:
             ours.extend(auto.step(rest)[1] for _ in range(100))
         return 1000
 
-    times = seconds_per_unit(step_auto, lambda: len([policy.predict(one) for one in seen]), rounds=5)
+    times = seconds_per_unit(step_auto, lambda: len([policy.predict(one) for one in seen]))
     yield (
         "AutoAntenna step against a sparse-fpw decision",
         _report(times, [np.mean(ours), np.mean(papers)]),

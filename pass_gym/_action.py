@@ -35,7 +35,8 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 def antenna_entries(config: Config, antennas: Array) -> Array:
     """The action's entries for antenna targets of shape (..., N, L)."""
-    return np.clip(2 * antennas / config.size_x - 1, -1, 1).reshape(*antennas.shape[:-2], -1)
+    entries = 2 * antennas.reshape(*antennas.shape[:-2], -1) / config.size_x - 1
+    return np.minimum(np.maximum(entries, -1.0), 1.0)  # several times faster than np.clip
 
 
 def move_entries(config: Config, moves: Array, least_seconds: float = 0.0) -> Array:

@@ -49,9 +49,10 @@ class AntennaSearch:
         seen, actions = decode(config, observations), np.zeros((len(moves), action_size(config)))
         actions[:, :size] = moves
         arrivals = seen.waveguides
-        for w in np.flatnonzero(moves[:, 0] > 0):
+        for w in (moves[:, 0] > 0).nonzero()[0].tolist():
             arrivals[w] = outcome(config, Placement(arrivals[w], seen.antennas[w]), actions[w])[0].waveguides
-        spots, fixed = plan(config, seen.users, arrivals).spots, pinned(arrivals)
+        fixed = pinned(arrivals)
+        spots = plan(config, seen.users, arrivals, fixed).spots
 
         def work(chunk: int, part: slice) -> None:
             for w in range(len(moves))[part]:
@@ -91,8 +92,9 @@ class SearchingWorlds(Worlds):
 
     def step(self, worlds: Array, actions: Array) -> tuple[Array, Array]:
         whole = np.zeros((self.count, action_size(self.config)))
+        rows = slice(None) if worlds is self.all else worlds  # a slice is faster
         if len(worlds):
-            whole[worlds] = self._search.complete(self._seen[worlds], actions[worlds], self._threads)
+            whole[rows] = self._search.complete(self._seen[rows], actions[rows], self._threads)
         observations, results = super().step(worlds, whole)
-        self._seen[worlds] = observations[worlds]
+        self._seen[rows] = observations[rows]
         return observations, results

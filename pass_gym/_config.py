@@ -103,9 +103,9 @@ class Config:
     def _key(self) -> tuple[Any, ...]:
         """A user's mobility model may be unhashable or hold arrays, so it counts by its identity."""
         model = self.mobility
-        token = (
-            model if isinstance(model, str) else model.description if isinstance(model, Trace) else id(model)
-        )
+        if isinstance(model, str):
+            return tuple(vars(self).values())
+        token = model.description if isinstance(model, Trace) else id(model)
         return tuple({**vars(self), "mobility": token}.values())
 
     def __eq__(self, other: object) -> bool:

@@ -1,6 +1,7 @@
 """The observation's layout and scaling. `_core.step.sense` writes the parts in this order."""
 
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class Parts(NamedTuple):
 class Layout(NamedTuple):
     centres: Array
     half_spans: Array
-    shapes: list[tuple[int, ...]]
+    parts: list[tuple[slice, tuple[int, ...]]]
 
 
 @functools.lru_cache(maxsize=32)
@@ -51,7 +52,10 @@ def layout(config: Config) -> Layout:
     ]
     low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
     high = np.concatenate([np.broadcast_to(most, shape).ravel() for shape, _, most in parts])
-    return Layout((low + high) / 2, (high - low) / 2, [shape for shape, _, _ in parts])
+    shapes = [shape for shape, _, _ in parts]
+    edges = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
+    places = [(slice(*pair), shape) for pair, shape in zip(edges, shapes, strict=True)]
+    return Layout((low + high) / 2, (high - low) / 2, places)
 
 
 def observation_space(config: Config) -> gym.spaces.Box:
@@ -73,14 +77,9 @@ def checked_observations(config: Config, observations: ArrayLike) -> Array:
 
 def decode(config: Config, observations: Array) -> Parts:
     """Undo the scaling of a batch of shape (worlds, size)."""
-    centres, half_spans, shapes = layout(config)
-    values = observations * half_spans + centres
-    parts, at = [], 0
-    for shape in shapes:
-        end = at + math.prod(shape)
-        parts.append(np.ascontiguousarray(values[:, at:end]).reshape(len(values), *shape))
-        at = end
-    return Parts(*parts)
+    centres, half_spans, parts = layout(config)
+    values, batch = observations * half_spans + centres, observations.shape[:1]
+    return Parts(*[np.ascontiguousarray(values[:, place]).reshape(batch + shape) for place, shape in parts])
 
 
 def read_observation(config: Config, observation: ArrayLike) -> Scene:

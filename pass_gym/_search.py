@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pass_gym._core import estimate, search
 from pass_gym._core.compile import Array
 from pass_gym._core.params import params
 from pass_gym._placement import Placement, nearest_feasible
+
+_THREAD = threading.local()
 
 
 def stage(
@@ -64,6 +67,18 @@ def pinned(waveguides: Array) -> Array:
     return waveguides[..., None].repeat(2, axis=-1)
 
 
+def _as_compiled(*arrays: Array) -> list[Array]:
+    """The kernels here are called without a check of their arguments' types."""
+    return [np.ascontiguousarray(array, float) for array in arrays]
+
+
+def _workspace(*sizes: Any) -> search.Workspace:
+    """Each thread keeps its last one: making it takes a fifth of a short search's time."""
+    if getattr(_THREAD, "sizes", None) != sizes:
+        _THREAD.space, _THREAD.sizes = search.workspace(*sizes), sizes
+    return _THREAD.space
+
+
 def ascend(
     config: Config,
     stages: Array,
@@ -82,17 +97,16 @@ def ascend(
         users, scatterers = users[None], scatterers[None]
     waveguides, antennas = start.waveguides.copy(), start.antennas[None].repeat(len(users), axis=0)
     points = max(stages["x_points"].tolist() + stages["y_points"].tolist())
-    space = search.workspace(antennas.shape, scatterers.shape, points)
+    space = _workspace(antennas.shape, scatterers.shape, points)
     if x_limits is None:
         x_limits = _whole_length(config)
     elif config.antenna_speed is not None:
         antennas.clip(x_limits[..., 0], x_limits[..., 1], out=antennas)
+    users, scatterers, y_limits, x_limits = _as_compiled(users, scatterers, y_limits, x_limits)
     search.ascend(params(config), stages, users, scatterers, waveguides, antennas, y_limits, x_limits, space)
     order = waveguides.argsort(kind="stable")  # also the assignment with the shortest longest move
-    free = y_limits[:, 1] > y_limits[:, 0]
-    return nearest_feasible(
-        config, waveguides[order], antennas[0, order], free[order] if free.any() else None
-    )
+    free = (y_limits[:, 1] > y_limits[:, 0])[order]
+    return nearest_feasible(config, waveguides[order], antennas[0, order], free)
 
 
 class Plan(NamedTuple):
@@ -106,9 +120,10 @@ class Plan(NamedTuple):
 def plan(config: Config, users: Array, waveguides: Array, limits: Array | None = None) -> Plan:
     """The best phase-free layout for users (W, K, 2) from waveguides (W, N), which stay without `limits`."""
     result = Plan(np.empty((*waveguides.shape, 2)), np.empty(users.shape[:2]), np.empty(len(users)))
-    estimate.plan(
-        params(config), users, waveguides, pinned(waveguides) if limits is None else limits, *result
+    users, waveguides, limits = _as_compiled(
+        users, waveguides, pinned(waveguides) if limits is None else limits
     )
+    estimate.plan(params(config), users, waveguides, limits, *result)
     return result
 
 

@@ -6,7 +6,7 @@ The estimate is the line-of-sight tight bound with all antennas of waveguide n a
 
 import math
 
-from pass_gym._core.compile import Array, Params, inline, inner, kernel
+from pass_gym._core.compile import Array, Params, direct, inline, inner, kernel
 from pass_gym._core.motors import clip
 from pass_gym._core.rate import rate_for_cost
 
@@ -70,6 +70,7 @@ def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) ->
     _add(p, users, spot[0], spot[1], 1.0, gains)
 
 
+@direct
 @kernel
 def plan(
     p: Params, users: Array, waveguides: Array, limits: Array, spots: Array, gains: Array, rates: Array

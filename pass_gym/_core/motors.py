@@ -2,7 +2,7 @@
 
 import math
 
-from pass_gym._core.compile import Array, Params, inline, inner, kernel
+from pass_gym._core.compile import Array, Params, direct, inline, inner, kernel
 
 
 @inline
@@ -132,6 +132,7 @@ def throughput(p: Params, delay: float, rate: float) -> float:
     return max(p.block_duration - delay, 0.0) * rate
 
 
+@direct
 @kernel
 def make_feasible(p: Params, movable: Array, waveguides: Array, antennas: Array, pools: Array) -> None:
     """Sort the antennas and project everything. The waveguides must already be in order."""

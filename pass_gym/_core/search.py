@@ -11,7 +11,7 @@ import numpy as np
 
 from pass_gym._core import lanes, ranking
 from pass_gym._core.channel import PATH_FIELDS, radiated_share, response, trace_paths
-from pass_gym._core.compile import Array, Params, inline, inner, kernel
+from pass_gym._core.compile import Array, Params, direct, inline, inner, kernel, scratch_array
 from pass_gym._core.lanes import WIDTH, Lanes, padded
 from pass_gym._core.motors import clip
 from pass_gym._core.rate import rate_for_cost
@@ -54,10 +54,10 @@ def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: in
         inverse=np.empty((users + 1, users), complex),
         forms=np.empty((users, users, 4), np.float32),
         base=np.empty(users, complex),
-        candidates=np.zeros((2, users, max(width, padded(per_waveguide))), np.float32),
-        column=np.empty((users, 2, WIDTH), np.float32),
-        scores=np.zeros((2, width), np.float32),
-        row=np.zeros(padded(per_waveguide)),
+        candidates=scratch_array((2, users, max(width, padded(per_waveguide))), np.float32),
+        column=scratch_array((users, 2, WIDTH), np.float32),
+        scores=scratch_array((2, width), np.float32),
+        row=scratch_array((padded(per_waveguide),)),
     )
 
 
@@ -150,9 +150,13 @@ def _move_waveguide(
         for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
             rates = lanes.log(lanes.load(scores, (1, q)) * (p.snr_at_one_metre / trace) + 1.0)
             lanes.store(scores, (0, q), rates + lanes.load(scores, (0, q)) if t else rates)
+    before = waveguides[n]
     _choose(scores[0], grid, stage.keep != 0, p.waveguide_gap * stage.spaced, waveguides, n)
     for t in range(draws):
-        _measure(p, w, t, n, waveguides[n], antennas[t, n])
+        if waveguides[n] == before:
+            ranking.add_column(w.grams[t], w.elements[t, n, antennas.shape[2]], 1.0)
+        else:
+            _measure(p, w, t, n, waveguides[n], antennas[t, n])
 
 
 @inner
@@ -181,6 +185,7 @@ def _move_antennas(
     ranking.add_column(w.grams[t], column, 1.0)
 
 
+@direct
 @kernel
 def ascend(
     p: Params,
