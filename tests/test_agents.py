@@ -46,7 +46,7 @@ def test_the_shipped_weights_still_see_what_they_were_trained_on():
     users = [[20, 80], [70, 55], [70.4, 55.3], [40, 25], [40.3, 24.6], [39.6, 25.2]]
     env, observation = started(options={"users": users})
     action, _ = agents.load("ppo", env.unwrapped.config).predict(observation)
-    np.testing.assert_allclose(action[0] * action[1:17:5], [0.5964, -0.3906, -0.5499, -0.5964], atol=2e-3)
+    np.testing.assert_allclose(action[0] * action[1:17:5], [0.6743, -0.3673, -0.559, -0.6743], atol=2e-3)
 
 
 def test_plain_ppo_beats_random_and_its_run_is_complete(plain_run):

@@ -22,7 +22,7 @@ def test_each_example_earns_more_than_random_actions(script, tmp_path, monkeypat
 )
 def test_the_docs_links_lead_somewhere_and_their_snippets_run(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+    for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
     monkeypatch.chdir(tmp_path)
     Path("walk.txt").write_text(
