@@ -16,7 +16,8 @@ demo: $(READY)
 	$(BIN)/pass-gym train --steps 100000 --out runs/demo --overwrite
 	$(BIN)/pass-gym compare --episodes 10 --out results/demo \
 		--policies random dense-fpw sparse-fpw two-scale delay-aware two-timescale lookahead ppo runs/demo
-	@echo "ppo is the shipped agent. runs/demo trained for only a minute."
+	@echo "ppo is the shipped agent. runs/demo is a short run: it owes its lead to cloning lookahead."
+	@echo "End-to-end PPO (train --recipe plain) does not beat the paper."
 
 test: $(READY)
 	$(BIN)/pytest
