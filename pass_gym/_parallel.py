@@ -1,6 +1,7 @@
 """Runs independent jobs on local cores or on a Dask cluster, with a progress bar."""
 
 import contextlib
+import signal
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -23,9 +24,19 @@ def _numbered(index: int, job: Callable[[], Result]) -> tuple[int, Result]:
     return index, job()
 
 
+def _leave_ctrl_c_to_parent() -> None:
+    """A terminal interrupts the workers too, which would print tracebacks. The parent ends them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Result], None, None]:
     count = joblib.cpu_count() if workers is None else integer("workers", workers, 1, 1024)
-    pool = joblib.Parallel(max(min(count, len(jobs)), 1), return_as="generator_unordered", max_nbytes=None)
+    pool = joblib.Parallel(
+        max(min(count, len(jobs)), 1),
+        return_as="generator_unordered",
+        max_nbytes=None,
+        initializer=_leave_ctrl_c_to_parent,
+    )
     yield from pool(joblib.delayed(_numbered)(index, job) for index, job in enumerate(jobs))
 
 

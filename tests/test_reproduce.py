@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -108,6 +109,31 @@ def test_a_killed_run_continues_and_a_cluster_agrees(command, tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         assert command(*arguments, "cluster", "--scheduler", cluster.scheduler_address)[0] == 0
     assert read_rows("killed/rate-vs-location-error.csv") == read_rows("cluster/rate-vs-location-error.csv")
+
+
+def test_ctrl_c_ends_the_workers_without_a_traceback(tmp_path):
+    process = subprocess.Popen(
+        [
+            sys.executable,
+            "-m",
+            "pass_gym.cli",
+            "reproduce",
+            "rate-vs-power",
+            "--workers",
+            "2",
+            "--out",
+            tmp_path,
+        ],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
+    )
+    while len(list(tmp_path.glob("points/[!.]*.json"))) < 6 and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGINT)
+    printed = process.communicate()[1]  # returns only when no worker holds the pipe
+    assert (process.returncode, "Traceback" in printed) == (130, False), printed
 
 
 def test_points_of_other_settings_are_not_reused(command):
