@@ -57,7 +57,8 @@ def round_user(config: Config, users: Array, waveguides: Array | None = None) ->
 
     By default those are the initial layout.
     """
-    if (movable := movable_mask(config)).all():
+    movable = movable_mask(config)
+    if np.count_nonzero(movable) == len(movable):
         return packed_waveguides(config, users[0, 1])
     waveguides = initial_waveguides(config) if waveguides is None else waveguides
     limits, result = waveguide_limits(config, waveguides), waveguides.copy()
@@ -145,11 +146,16 @@ def place_antennas(
     return ascend(config, stages, users, scatterers, start, pinned(waveguides), limits)
 
 
+@functools.lru_cache(maxsize=32)
+def _initial_room(config: Config) -> tuple[Array, Array]:
+    waveguides = initial_waveguides(config)
+    return waveguides, waveguide_limits(config, waveguides)
+
+
 def search_room(config: Config, fixed_waveguides: ArrayLike | None) -> tuple[Array, Array]:
-    """The waveguides that a static search starts from, and their limits."""
+    """The waveguides that a static search starts from, and their limits. Both may be shared."""
     if fixed_waveguides is None:
-        waveguides = initial_waveguides(config)
-        return waveguides, waveguide_limits(config, waveguides)
+        return _initial_room(config)
     waveguides = checked_waveguides(config, "fixed_waveguides", fixed_waveguides)
     return waveguides, pinned(waveguides)
 

@@ -65,7 +65,7 @@ def finite_array(name: str, value: Any, shape: tuple[int, ...], meaning: str) ->
     array = float_array(name, value)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape} ({meaning}), not {array.shape}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # faster than .all()
         raise InputError(f"{name} contains NaN or infinity; every entry must be finite.")
     return array
 
