@@ -17,7 +17,7 @@ from pass_gym._fixed_arrays import DISTRIBUTED, array_rate, fixed_arrays
 from pass_gym._observation import Parts
 from pass_gym._placement import Placement, initial_placement, initial_waveguides, nearest_feasible
 from pass_gym._rates import evaluate, loose_bound
-from pass_gym._search import ascend, pinned, waveguide_limits
+from pass_gym._search import ascend, pinned
 from pass_gym.baselines import _paper
 from pass_gym.baselines._schemes import delay_aware_action
 from pass_gym.baselines._statistical import realisations, statistical_waveguides
@@ -52,8 +52,8 @@ def _layout(config: Config, name: str) -> Array:
 
 
 def _two_scale(config: Config, users: Array, scatterers: Array, limits: Array | None = None) -> Placement:
-    waveguides = initial_waveguides(config)
-    limits = waveguide_limits(config, waveguides) if limits is None else limits
+    waveguides, room = _paper.search_room(config, None)
+    limits = room if limits is None else limits
     start = _paper.random_start(config, waveguides)
     return ascend(config, _paper.two_scale_stages(config), users, scatterers, start, limits)
 
@@ -63,7 +63,7 @@ def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -
     if scheme != "proposed":
         waveguides = _layout(config, scheme.removesuffix("-fpw"))
     elif config.num_users == 1:
-        waveguides = _paper.round_user(config, users)
+        waveguides = _paper.round_user(config, users, _paper.search_room(config, None)[0])
     else:
         return _two_scale(config, users, scatterers)
     return _paper.place_antennas(config, users, scatterers, waveguides)

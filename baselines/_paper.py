@@ -52,15 +52,11 @@ def above_user(config: Config, users: Array, waveguides: Array) -> Placement:
     return Placement(waveguides, np.full(shape, min(max(users[0, 0], 0), config.size_x)))
 
 
-def round_user(config: Config, users: Array, waveguides: Array | None = None) -> Array:
-    """Algorithm 1's waveguides: packed round the user, as far as fixed ones among `waveguides` allow.
-
-    By default those are the initial layout.
-    """
+def round_user(config: Config, users: Array, waveguides: Array) -> Array:
+    """Algorithm 1's waveguides: packed round the user, as far as fixed ones among `waveguides` allow."""
     movable = movable_mask(config)
     if np.count_nonzero(movable) == len(movable):
         return packed_waveguides(config, users[0, 1])
-    waveguides = initial_waveguides(config) if waveguides is None else waveguides
     limits, result = waveguide_limits(config, waveguides), waveguides.copy()
     runs = np.cumsum(~movable)
     for run in np.unique(runs[movable]):
@@ -93,10 +89,9 @@ def single_user_search(
     """
     require_one_user(config)
     users, stages = checked_users(config, users), single_user_stages(config, points, window, tolerance)
+    waveguides, _ = search_room(config, fixed_waveguides)
     if fixed_waveguides is None:
-        waveguides = round_user(config, users)
-    else:
-        waveguides = checked_waveguides(config, "fixed_waveguides", fixed_waveguides)
+        waveguides = round_user(config, users, waveguides)
     start = above_user(config, users, waveguides)
     return ascend(config, stages, users, pack_scatterers(config, scatterers), start, pinned(waveguides))
 
