@@ -36,7 +36,7 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
 def antenna_entries(config: Config, antennas: Array) -> Array:
     """The action's entries for antenna targets of shape (..., N, L)."""
     entries = 2 * antennas.reshape(*antennas.shape[:-2], -1) / config.size_x - 1
-    return np.minimum(np.maximum(entries, -1.0), 1.0)  # several times faster than np.clip
+    return np.minimum(np.maximum(entries, -1.0), 1.0)  # faster than np.clip
 
 
 def move_entries(config: Config, moves: Array, least_seconds: float = 0.0) -> Array:

@@ -73,7 +73,7 @@ def _as_compiled(*arrays: Array) -> list[Array]:
 
 
 def _workspace(*sizes: Any) -> search.Workspace:
-    """Each thread keeps its last one: making it takes a fifth of a short search's time."""
+    """Each thread keeps its last one: making one is slow beside a short search."""
     if getattr(_THREAD, "sizes", None) != sizes:
         _THREAD.space, _THREAD.sizes = search.workspace(*sizes), sizes
     return _THREAD.space
