@@ -10,6 +10,7 @@ from distributed import LocalCluster
 from support import read_rows
 
 from pass_gym import Config
+from pass_gym._parallel import run_jobs
 from pass_gym.baselines import _measures
 from pass_gym.baselines._reproduce import NAMES
 
@@ -134,6 +135,17 @@ def test_ctrl_c_ends_the_workers_without_a_traceback(tmp_path):
     os.killpg(process.pid, signal.SIGINT)
     printed = process.communicate()[1]  # returns only when no worker holds the pipe
     assert (process.returncode, "Traceback" in printed) == (130, False), printed
+
+
+def test_a_worker_leaves_ctrl_c_to_its_parent():
+    def interrupted():
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            return True
+        return False
+
+    assert dict(run_jobs([interrupted] * 2, "", 2, None, False)) == {0: False, 1: False}
 
 
 def test_points_of_other_settings_are_not_reused(command):
