@@ -1,0 +1,137 @@
+"""Writes `fixtures/<release>/` with the release itself, never with the working tree.
+
+With the release's source in `$source`, and from a folder outside the clone:
+
+    pip install --no-deps --target site "$source"
+    PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
+
+Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
+"""
+
+import json
+import pickle
+import shutil
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from stable_baselines3 import PPO
+
+import pass_gym
+from pass_gym import Config, agents, cli
+
+from . import cases, interface
+from .records import FIXTURES, RELEASE
+
+
+def write_text(name, text):
+    (FIXTURES / name).parent.mkdir(exist_ok=True)
+    (FIXTURES / name).write_text(text + "\n", encoding="utf-8")
+
+
+def write_arrays(group, results):
+    arrays = {f"{case}/{name}": array for case, result in results.items() for name, array in result.items()}
+    np.savez_compressed(FIXTURES / f"{group}.npz", **arrays)
+
+
+def write_pickle(name, value):
+    (FIXTURES / "pickles").mkdir(exist_ok=True)
+    (FIXTURES / "pickles" / f"{name}.pickle").write_bytes(pickle.dumps(value))
+    return value
+
+
+def write_inputs():
+    """A made-up trace of six people who come and go, and the config files."""
+    rows = [
+        f"{frame}\t{person}\t{0.5 * (frame - 6 * person):.2f}\t{2 * person + np.sin(frame / 4 + person):.2f}"
+        for frame in range(54)
+        for person in range(6)
+        if 0 <= frame - 6 * person < 24
+    ]
+    write_text("walk.txt", "\n".join(rows))
+    toml, as_json = ({"format_version": 1, **cases.SETTINGS[name]} for name in cases.CONFIG_FILES.values())
+    lines = [f"{name} = {json.dumps(value)}" for name, value in toml.items()]
+    write_text("scenario.toml", "\n".join([*lines, 'Rician-Factor-dB = "None"  # TOML has no null']))
+    write_text("scenario.json", json.dumps({**as_json, "antenna_speed": None}, indent=2))
+
+
+def write_runs():
+    tiny = Config(**cases.TINY)
+    for recipe, steps in cases.ROLLOUT.items():
+        agents.train(tiny, out=FIXTURES / recipe, recipe=recipe, steps=steps, seed=1, verbose=False)
+    with mock.patch.object(PPO, "learn", side_effect=KeyboardInterrupt):
+        steps = 2 * cases.ROLLOUT["guided"]
+        assert (
+            cli.main(["train", "--resume", "--steps", str(steps), "--out", str(FIXTURES / "guided")]) == 130
+        )
+    lone = agents.train(tiny, out=FIXTURES / "lone", steps=cases.ROLLOUT["guided"], seed=2, verbose=False)
+    (lone / "weights.npz").rename(FIXTURES / "lone.npz")
+    shutil.rmtree(lone)
+
+
+def write_decisions():
+    results = {name: cases.decisions(cases.policy(name)) for name in cases.PICKLED_POLICIES}
+    results |= {name: cases.decisions(cases.agent(name)) for name in cases.AGENTS}
+    for name in "lookahead", "lookahead-options", *cases.AGENTS:
+        assert results[name]["moves"][:, 1:].any(), f"{name} never moves, so its record would show little"
+    write_arrays("decisions", results)
+
+
+def write_specs():
+    envs = {name: case.make() for name, case in cases.SPECS.items()}
+    for name, env in envs.items():
+        write_text(f"specs/{name}.json", env.spec.to_json())
+    write_arrays("specs", {name: cases.play(env, seed=3) for name, env in envs.items()})
+
+
+def write_pickles(comparison):
+    scene = cases.scene()
+    write_arrays("values", {"scene": cases.scene_arrays(scene)})
+    values = {
+        "config": cases.config("motors"),
+        "config-trace": cases.config("trace"),
+        "placement": scene.placement,
+        "scatterers": scene.scatterers,
+        "scene": scene,
+        "trace": cases.trace(),
+        "comparison": comparison,
+        **{f"policy-{name}": cases.policy(name) for name in cases.PICKLED_POLICIES},
+        **{f"agent-{name}": cases.agent(name) for name in cases.PICKLED_AGENTS},
+    }
+    for name, value in values.items():
+        write_pickle(name, value)
+    envs = {name: write_pickle(f"env-{name}", cases.env_to_pickle(name)) for name in cases.PICKLED_ENVS}
+    write_arrays("continued", {name: cases.continued(name, env) for name, env in envs.items()})
+
+
+def remove_dated_files():
+    """Plots carry a date, and TensorBoard's files a host name too."""
+    for path in [*FIXTURES.rglob("*.png"), *FIXTURES.rglob("*.pdf")]:
+        path.unlink()
+    for path in list(FIXTURES.glob("*/tensorboard")):
+        shutil.rmtree(path)
+
+
+def main(site):
+    if pass_gym.__version__ != RELEASE or not Path(pass_gym.__file__).resolve().is_relative_to(site):
+        sys.exit(f"{pass_gym.__file__} is not release {RELEASE} in {site}.")
+    cases.AGENTS |= {
+        name: ("ppo", on) for name, (model, on) in cases.AGENTS.items() if model == cases.SHIPPED
+    }
+    shutil.rmtree(FIXTURES, ignore_errors=True)
+    FIXTURES.mkdir(parents=True)
+    write_inputs()
+    write_arrays("trajectories", {name: cases.trajectory(name) for name in cases.TRAJECTORIES})
+    write_arrays("searches", {name: cases.searched(name) for name in cases.SEARCHES})
+    write_specs()
+    write_runs()
+    write_decisions()
+    write_pickles(cases.comparison(cases.config("two-movable"), out=FIXTURES / "comparison"))
+    assert cli.main([*cases.REPRODUCE, "--out", str(FIXTURES / "paper")]) == 0
+    write_text("interface.json", json.dumps(interface.describe(), indent=1))
+    remove_dated_files()
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())

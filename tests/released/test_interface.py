@@ -1,0 +1,77 @@
+"""Every released name, parameter and flag is still there. More of them, if optional, are welcome."""
+
+import importlib
+import inspect
+
+import pytest
+
+from pass_gym import baselines
+
+from . import interface
+from .records import FIXTURES, read_json
+
+RELEASED = read_json(FIXTURES / "interface.json")
+POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
+
+
+def breaks(released, present):
+    """The ways in which a call written for the `released` parameters could fail on the `present` ones."""
+    now = {name: (index, kind, default) for index, (name, kind, default) in enumerate(present)}
+    for index, (name, kind, default) in enumerate(released):
+        if kind.startswith("VAR_"):
+            if kind not in [one[1] for one in present]:
+                yield f"*{name} is gone"
+        elif name not in now:
+            yield f"{name} is gone"
+        elif now[name][1] not in (kind, "POSITIONAL_OR_KEYWORD"):
+            yield f"{name} is no longer {kind}"
+        elif kind in POSITIONAL and now[name][0] != index:
+            yield f"{name} has moved"
+        elif default not in (None, now[name][2]):
+            yield f"the default of {name} is no longer {default}"
+    for name, kind, default in present:
+        if default is None and not kind.startswith("VAR_") and name not in [one[0] for one in released]:
+            yield f"{name} is new and required"
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return interface.objects()
+
+
+@pytest.mark.parametrize("module", RELEASED["modules"])
+def test_a_module_keeps_its_names_and_signatures(module):
+    assert set(interface.exported(module)) >= set(RELEASED["modules"][module])
+    for name, released in RELEASED["modules"][module].items():
+        if released is not None:
+            function = getattr(importlib.import_module(module), name)
+            assert not list(breaks(released, interface.parameters(function))), name
+
+
+@pytest.mark.parametrize("kind", RELEASED["objects"])
+def test_an_object_keeps_its_attributes_and_methods(kind, objects):
+    value, _ = objects[kind]
+    for name, released in RELEASED["objects"][kind].items():
+        if name == "__init__":
+            member = value if inspect.isclass(value) else type(value)
+        else:
+            assert hasattr(value, name), name
+            member = getattr(value, name)
+        if released is not None:
+            assert not list(breaks(released, interface.parameters(member))), name
+
+
+def test_the_settings_keep_their_defaults():
+    defaults = interface.config_defaults()
+    assert {name: defaults[name] for name in RELEASED["config"]} == RELEASED["config"]
+
+
+def test_policies_and_experiments_keep_their_names():
+    assert set(baselines.POLICIES) >= set(RELEASED["policies"])
+    text = "".join(interface.help_text("reproduce").replace("│", "").split())
+    assert [name for name in RELEASED["experiments"] if name not in text] == []
+
+
+@pytest.mark.parametrize("name", RELEASED["flags"])
+def test_a_command_keeps_its_flags(name):
+    assert set(interface.flags(name)) >= set(RELEASED["flags"][name])
