@@ -22,13 +22,14 @@ demo: $(READY)
 test: $(READY)
 	$(BIN)/pytest
 
-# mypy reads the built tree, where baselines/ and agents/ have their installed names.
+# mypy and the import check read the built tree, where baselines/ and agents/ have their installed names.
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
+	cd build/lib && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

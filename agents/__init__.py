@@ -1,6 +1,6 @@
 """Learned agents, on Stable-Baselines3. Needs the `agents` extra."""
 
-from pass_gym import _checks
+from pass_gym._base import checks as _checks
 
 _checks.require_extra("agents", "torch", "stable_baselines3")
 

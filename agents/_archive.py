@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from pass_gym._checks import InputError
-from pass_gym._files import atomic, check_version
+from pass_gym._base.checks import InputError
+from pass_gym._base.files import atomic, check_version
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**31

@@ -9,12 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym._config import Config, movable_mask
-from pass_gym._core.compile import Array
-from pass_gym._observation import Parts
-from pass_gym._placement import initial_waveguides
-from pass_gym._search import plan, waveguide_limits
-from pass_gym.baselines._lookahead import best_within, calm_seconds, even_spread, unreadiness, walking
+from pass_gym._base.arrays import Array
+from pass_gym._envs.observation import Parts
+from pass_gym._physics.placement import initial_waveguides
+from pass_gym._search.estimate import plan
+from pass_gym._search.limits import waveguide_limits
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym.baselines._policies.lookahead import (
+    best_within,
+    calm_seconds,
+    even_spread,
+    unreadiness,
+    walking,
+)
 
 OWN, SHARED = 16, 19
 """A row holds this many features of its waveguide, then this many that all rows share."""

@@ -9,13 +9,13 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor
 
-from pass_gym._action import action_size, action_space, antenna_entries, move_entries
-from pass_gym._config import Config
-from pass_gym._core import motors
-from pass_gym._core.compile import Array
-from pass_gym._core.params import params
-from pass_gym._observation import decode
-from pass_gym._search import plan
+from pass_gym._base.arrays import Array
+from pass_gym._envs.action import action_size, action_space, antenna_entries, move_entries
+from pass_gym._envs.observation import decode
+from pass_gym._physics import motors
+from pass_gym._search.estimate import plan
+from pass_gym._settings.config import Config
+from pass_gym._settings.record import params
 from pass_gym.agents._features import OWN, SHARED, View, moves_for, view
 
 DISCOUNT = 0.995

@@ -8,10 +8,10 @@ import stable_baselines3 as sb3
 import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
-from pass_gym._action import action_size
-from pass_gym._checks import InputError
-from pass_gym._config import Config, checked_config, describe
-from pass_gym._observation import observation_space
+from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_size
+from pass_gym._envs.observation import observation_space
+from pass_gym._settings.config import Config, checked_config, describe
 from pass_gym.agents import _archive
 from pass_gym.agents._recipes import RECIPES, PlainAgent
 from pass_gym.agents._run import WEIGHTS

@@ -7,16 +7,17 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
-from pass_gym._action import action_size, action_space
-from pass_gym._auto_antenna import DEFAULT_EFFORT, AntennaSearch
-from pass_gym._config import Config
-from pass_gym._core.compile import Array
-from pass_gym._observation import Parts, observation_space
+from pass_gym._base.arrays import Array
+from pass_gym._envs.action import action_size, action_space
+from pass_gym._envs.completion import AntennaSearch
+from pass_gym._envs.observation import Scene, observation_space, parts_of
+from pass_gym._search.antennas import DEFAULT_EFFORT
+from pass_gym._settings.config import Config
 from pass_gym.agents._cloning import clone_lookahead
 from pass_gym.agents._features import moves_for, view
 from pass_gym.agents._guided import DISCOUNT, GuidedEnv, PairedBuffer, feature_space
 from pass_gym.agents._network import SharedPolicy
-from pass_gym.baselines._policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
+from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
 
 
 class GuidedAgent(WaveguidePolicy):
@@ -24,8 +25,10 @@ class GuidedAgent(WaveguidePolicy):
         super().__init__(config, SEARCH_EFFORT if search_effort is None else search_effort)
         self._network = network
 
-    def _moves(self, seen: Parts, deterministic: bool) -> Array:
-        outputs, _ = self._network.predict(view(self.config, seen).features, deterministic=deterministic)
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        outputs, _ = self._network.predict(
+            view(self.config, parts_of(scene)).features, deterministic=deterministic
+        )
         return moves_for(self.config, outputs)
 
 
@@ -37,7 +40,7 @@ class PlainAgent(Policy):
         self._network = network
         self._search = AntennaSearch(config, DEFAULT_EFFORT if search_effort is None else search_effort)
 
-    def _act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         actions, _ = self._network.predict(observations, deterministic=deterministic)
         return (
             actions

@@ -6,9 +6,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from pass_gym import _plots
-from pass_gym._checks import InputError
-from pass_gym._files import read_versioned_json, write_csv, write_json
+from pass_gym._base.checks import InputError
+from pass_gym._base.files import read_versioned_json, write_csv, write_json
+from pass_gym._drawing import plots
 from pass_gym._version import __version__
 from pass_gym.agents._archive import damaged
 
@@ -51,16 +51,16 @@ def read_record(folder: Path) -> dict[str, Any]:
 def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
     """Rows of `policy`, `steps` (None for a baseline), `reward` and `reward_ci95`."""
     write_csv(folder / f"{_CURVE}.csv", curve)
-    with _plots.figure(folder / _CURVE, 5.5, 3.4) as figure:
+    with plots.figure(folder / _CURVE, 5.5, 3.4) as figure:
         axes, points = figure.subplots(), [row for row in curve if row["steps"] is not None]
         steps, rewards, intervals = (
             [row[key] for row in points] for key in ("steps", "reward", "reward_ci95")
         )
-        axes.errorbar(steps, rewards, intervals, label="this run", **_plots.style("ppo"))
+        axes.errorbar(steps, rewards, intervals, label="this run", **plots.style("ppo"))
         for row in curve:
             if row["steps"] is None:
                 axes.plot(
-                    [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **_plots.style(row["policy"])
+                    [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **plots.style(row["policy"])
                 )
         axes.set(
             xlabel="PPO steps", ylabel="Mean reward (bit/s/Hz)", title="Validation episodes, 95% intervals"

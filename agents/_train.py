@@ -12,11 +12,11 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecMonitor
 
-from pass_gym._checks import InputError, choice, integer, require_extra
-from pass_gym._compare import compare
-from pass_gym._config import Config, describe, resolve
-from pass_gym._files import writable_folder
-from pass_gym._parallel import progress_bar
+from pass_gym._base.checks import InputError, choice, integer, require_extra
+from pass_gym._base.files import writable_folder
+from pass_gym._evaluation.compare import compare
+from pass_gym._evaluation.jobs import progress_bar
+from pass_gym._settings.config import Config, describe, resolve
 from pass_gym.agents import _archive, _run
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._vec_env import make_vec_env

@@ -8,22 +8,21 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from pass_gym._checks import InputError, choice
-from pass_gym._config import Config
-from pass_gym._core.compile import Array
-from pass_gym._core.step import RESULTS
-from pass_gym._env import AUTO_ANTENNA_ID, ENV_ID
-from pass_gym._vector import AutoAntennaVectorEnv, PassVectorEnv
-
-_KEYS = RESULTS[1:]
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import choice
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
+from pass_gym._envs.step import INFO_KEYS
+from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
+from pass_gym._settings.config import Config
 
 
 class NativeVecEnv(VecEnv):
-    """Behaves as a `DummyVecEnv` of single envs does, but all its envs share one set of attributes."""
+    """Behaves as a `DummyVecEnv` of single envs does."""
 
     def __init__(self, envs: PassVectorEnv) -> None:
         self._envs, self._actions = envs, np.empty(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata["render_fps"] = envs.metadata["render_fps"]
 
     def reset(self) -> Array:
         observations = self._envs._reset_each(self._seeds, self._options)
@@ -38,7 +37,7 @@ class NativeVecEnv(VecEnv):
         observations, rewards, _, truncated, batch = self._envs.step(self._actions)
         # Each env is in one of the two, and is zero in the other.
         values = sum(
-            np.array([part[key] for key in _KEYS])
+            np.array([part[key] for key in INFO_KEYS])
             for part in (batch, batch.get("final_info", {}))
             if "rate" in part
         )
@@ -65,23 +64,22 @@ class NativeVecEnv(VecEnv):
     def close(self) -> None:
         self._envs.close()
 
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[w] for w in self._get_indices(indices)]
+
+    def has_attr(self, attr_name: str) -> bool:
+        return all(self._envs._has(w, attr_name) for w in range(self.num_envs))
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        single = attr_name in ("observation_space", "action_space")
-        value = getattr(self._envs, "single_" + attr_name if single else attr_name)
-        return [value for _ in self._get_indices(indices)]
+        return [self._envs._attribute(w, attr_name) for w in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        raise InputError(
-            f"Cannot set {attr_name}: this env's settings are fixed. Make another with a new Config."
-        )
+        self._envs._set_each(attr_name, dict.fromkeys(self._chosen(indices), value))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        raise InputError(
-            f"Cannot call {method_name}: this batch has no single envs inside. Use stable_baselines3's own "
-            "make_vec_env if you need them."
-        )
+        return self._envs._call_each(self._chosen(indices), method_name, args, kwargs)
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -3,14 +3,24 @@
 import inspect as _inspect
 from typing import Any as _Any
 
-from pass_gym import _checks
-from pass_gym._config import Config as _Config
-from pass_gym.baselines import _lookahead, _policy, _schemes
-from pass_gym.baselines._paper import single_user_search, two_scale_search
-from pass_gym.baselines._policy import Policy
-from pass_gym.baselines._refined import refined_search
+from pass_gym._base import checks as _checks
+from pass_gym._settings.config import Config as _Config
+from pass_gym.baselines._policies import lookahead as _lookahead
+from pass_gym.baselines._policies import policy as _policy
+from pass_gym.baselines._policies import schemes as _schemes
+from pass_gym.baselines._policies.policy import Policy, WaveguidePolicy
+from pass_gym.baselines._searches.paper import single_user_search, two_scale_search
+from pass_gym.baselines._searches.refined import refined_search
 
-__all__ = ["POLICIES", "Policy", "make_policy", "refined_search", "single_user_search", "two_scale_search"]
+__all__ = [
+    "POLICIES",
+    "Policy",
+    "WaveguidePolicy",
+    "make_policy",
+    "refined_search",
+    "single_user_search",
+    "two_scale_search",
+]
 
 _MAKERS: dict[str, type[Policy]] = {
     "random": _policy.Random,
@@ -38,7 +48,5 @@ def make_policy(name: str, config: _Config, **options: _Any) -> Policy:
     known = list(_inspect.signature(maker).parameters)[1:]
     for option in options:
         if option not in known:
-            raise TypeError(
-                _checks.unknown_name("option", option, known) if known else f"{name} has no options."
-            )
+            raise _checks.unknown_keyword(name, "option", option, known)
     return maker(config, **options)

@@ -7,16 +7,16 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium as _gym
 
-from pass_gym import _env
-from pass_gym._action import action_for
-from pass_gym._compare import compare
-from pass_gym._config import Config
-from pass_gym._mobility import MobilityModel
-from pass_gym._observation import read_observation
-from pass_gym._placement import Placement
-from pass_gym._rates import loose_bound, max_min_rate, tight_bound
-from pass_gym._scene import Scatterers, Scene
-from pass_gym._trace_loading import load_trace
+from pass_gym import _released
+from pass_gym._envs import single as _single
+from pass_gym._envs.action import action_for
+from pass_gym._envs.observation import Scene, read_observation
+from pass_gym._evaluation.compare import compare
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.rates import loose_bound, max_min_rate, tight_bound
+from pass_gym._physics.scatterers import Scatterers
+from pass_gym._settings.config import Config, MobilityModel
+from pass_gym._traces.loading import load_trace
 from pass_gym._version import __version__
 
 __all__ = [
@@ -35,10 +35,12 @@ __all__ = [
     "tight_bound",
 ]
 
-for _id, _name in (_env.ENV_ID, "Pass"), (_env.AUTO_ANTENNA_ID, "AutoAntenna"):
+_released.install()
+
+for _id, _name in (_single.ENV_ID, "Pass"), (_single.AUTO_ANTENNA_ID, "AutoAntenna"):
     _gym.register(
         _id,
-        entry_point=f"pass_gym._env:{_name}Env",
-        vector_entry_point=f"pass_gym._vector:{_name}VectorEnv",
-        max_episode_steps=_env.EPISODE_STEPS,
+        entry_point=f"pass_gym._envs.single:{_name}Env",
+        vector_entry_point=f"pass_gym._envs.vector:{_name}VectorEnv",
+        max_episode_steps=_single.EPISODE_STEPS,
     )

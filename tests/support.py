@@ -1,6 +1,10 @@
 """What several test files share."""
 
 import csv
+import os
+import subprocess
+import sys
+import textwrap
 
 import gymnasium as gym
 import numpy as np
@@ -40,6 +44,17 @@ def tracks(steps, seed=0, **settings):
         users.append(env.unwrapped.users)
         env.step(rest(env))
     return np.array(users)
+
+
+def python(code, **environment):
+    """Run the code in a fresh interpreter."""
+    return subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(code)],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **environment},
+        timeout=300,
+    )
 
 
 def read_rows(path):

@@ -11,7 +11,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     import tyro
 
-    from pass_gym._checks import InputError, MissingExtraError
+    from pass_gym._base.checks import InputError, MissingExtraError, SetupError
     from pass_gym.cli._commands import COMMANDS
     from pass_gym.cli._scenario import given_settings
 
@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             args=arguments,
         )
         command.run(given_settings(command.scenario, arguments))
-    except (InputError, MissingExtraError, OSError) as error:
+    except (InputError, MissingExtraError, SetupError, OSError) as error:
         print(f"pass-gym: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

@@ -10,11 +10,11 @@ import tyro
 
 import pass_gym
 from pass_gym import baselines
-from pass_gym._checks import InputError, MissingExtraError, unknown_name
-from pass_gym._config import Config
-from pass_gym._env import EPISODE_STEPS
-from pass_gym._gif import write_gif
-from pass_gym.baselines._reproduce import NAMES, reproduce
+from pass_gym._base.checks import InputError, MissingExtraError, unknown_name
+from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.gif import write_gif
+from pass_gym._settings.config import Config
+from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._scenario import Flags
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."

@@ -7,10 +7,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pass_gym._checks import InputError, unknown_name
-from pass_gym._config import Config, check_setting
-from pass_gym._files import check_version
-from pass_gym._text import read_text
+from pass_gym._base.checks import InputError, unknown_name
+from pass_gym._base.files import check_version
+from pass_gym._base.text import read_text
+from pass_gym._settings.config import Config
+from pass_gym._settings.fields import check_setting
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import tyro
 
-from pass_gym._checks import InputError
-from pass_gym._config import Config
-from pass_gym._trace_loading import load_trace
+from pass_gym._base.checks import InputError
+from pass_gym._settings.config import Config
+from pass_gym._traces.loading import load_trace
 from pass_gym.cli._config_file import read_settings
 
 

@@ -1,0 +1,155 @@
+"""The paper's experiments: which scenarios each one visits, and how many draws it takes of each."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from pass_gym._base.arrays import Array
+from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
+from pass_gym._settings.config import Config
+from pass_gym.baselines._figures import measures
+
+_DISTRIBUTIONS = ("horizontal", "vertical", "hotspot", "random")
+_RATE = "Max-min rate (bit/s/Hz)"
+_ONE_USER: dict[str, Any] = {"num_users": 1, "user_distribution": "random", "movable_waveguides": None}
+
+
+class Point(NamedTuple):
+    panel: str
+    x: float
+    config: Config
+
+
+Samples = dict[tuple[str, float], dict[str, Array]]
+"""By a point's panel and x, then by scheme: one value for each draw. All points share their draws' seeds."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    measure: Callable[..., measures.Rates]
+    points: Callable[[Config], Iterator[Point]]
+    x_name: str
+    x_label: str
+    draws: int
+    quick_draws: int
+    draws_per_job: int = 250
+    y_label: str = _RATE
+    unplotted: Sequence[str] = ()
+    """Schemes that are in the CSV only."""
+
+
+def _sweep(
+    values: Sequence[float], *names: str, panels: Sequence[str] = ("",), **fixed: Any
+) -> Callable[[Config], Iterator[Point]]:
+    """Set all of `names` to each value. Panels are user distributions."""
+
+    def points(base: Config) -> Iterator[Point]:
+        for panel in panels:
+            for value in values:
+                changes: dict[str, Any] = {
+                    "user_distribution": panel or "random",
+                    **fixed,
+                    **dict.fromkeys(names, value),
+                }
+                yield Point(panel and f"{panel} users", value, dataclasses.replace(base, **changes))
+
+    return points
+
+
+def _movable_counts(base: Config) -> Iterator[Point]:
+    counts = sorted({round(base.num_waveguides * eighth / 8) for eighth in range(9)})
+    return _sweep(counts, "movable_waveguides", panels=_DISTRIBUTIONS)(base)
+
+
+def _corridor(base: Config) -> Iterator[Point]:
+    for speed in 0.5, 1, 1.5, 2:
+        blocks = _sweep(
+            (1, 2, 5, 10, 20, 50, 100), "block_duration", size_x=160, size_y=20, waveguide_speed=speed
+        )
+        for point in blocks(base):
+            yield point._replace(panel=f"V = {speed:g} m/s")
+
+
+def _table(base: Config) -> Iterator[Point]:
+    yield Point("single-user", 1, dataclasses.replace(base, **_ONE_USER))
+    yield Point("multi-user", base.num_users, dataclasses.replace(base, user_distribution="random"))
+
+
+_ARRAYS = (CENTRALIZED, DISTRIBUTED)
+EXPERIMENTS = {
+    "single-user-rate-vs-antennas": Experiment(
+        measures.single_user,
+        _sweep((1, 2, 4, 6, 8, 10), "antennas_per_waveguide", **_ONE_USER),
+        "antennas_per_waveguide",
+        "Antennas on each waveguide, L",
+        draws=2000,
+        quick_draws=500,
+        y_label="Rate (bit/s/Hz)",
+    ),
+    "single-user-rate-vs-waveguides": Experiment(
+        measures.single_user,
+        _sweep((4, 8, 12, 16, 20), "num_waveguides", **_ONE_USER),
+        "num_waveguides",
+        "Waveguides, N",
+        draws=10_000,
+        quick_draws=1000,
+        y_label="Rate (bit/s/Hz)",
+    ),
+    "rate-vs-power": Experiment(
+        measures.schemes,
+        _sweep((10, 15, 20, 25, 30, 35, 40), "power_dbm", panels=_DISTRIBUTIONS),
+        "power_dbm",
+        "Transmit power, P (dBm)",
+        draws=500,
+        quick_draws=50,
+        unplotted=_ARRAYS,
+    ),
+    "rate-vs-region-size": Experiment(
+        measures.schemes,
+        _sweep(range(20, 161, 20), "size_x", "size_y", panels=_DISTRIBUTIONS),
+        "size_m",
+        "Side of the region, S (m)",
+        draws=500,
+        quick_draws=50,
+        unplotted=_ARRAYS,
+    ),
+    "rate-vs-movable-waveguides": Experiment(
+        measures.partial_mobility,
+        _movable_counts,
+        "movable_waveguides",
+        "Movable waveguides, M",
+        draws=500,
+        quick_draws=50,
+    ),
+    "rate-vs-location-error": Experiment(
+        measures.schemes,
+        _sweep((0, 0.2, 0.4, 0.6, 0.8, 1, 1.5, 2), "location_error"),
+        "location_error_m",
+        "Location error, ξ (m)",
+        draws=1000,
+        quick_draws=100,
+        unplotted=(*_ARRAYS, "tight-bound"),
+    ),
+    "throughput-vs-block-duration": Experiment(
+        measures.throughput,
+        _corridor,
+        "block_duration_s",
+        "Block duration, B (s)",
+        draws=200,
+        quick_draws=25,
+        draws_per_job=50,
+        y_label="Throughput, C (bit/Hz)",
+    ),
+    "ergodic-rate-vs-rician-factor": Experiment(
+        measures.ergodic,
+        _sweep((0, 6, 12, 18, 24, 30), "rician_factor_db"),
+        "rician_factor_db",
+        "LoS-to-NLoS power ratio, κ (dB)",
+        draws=100,
+        quick_draws=12,
+        draws_per_job=4,
+        y_label="Ergodic max-min rate (bit/s/Hz)",
+    ),
+    "table2": Experiment(measures.schemes, _table, "num_users", "", draws=4000, quick_draws=1000),
+}

@@ -1,0 +1,130 @@
+"""Runs the experiments. Every finished job is a file, so a run that was stopped loses little."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pass_gym._base.checks import InputError, choice, integer
+from pass_gym._base.files import read_versioned_json, writable_folder, write_json
+from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._settings.config import Config, describe
+from pass_gym._version import __version__
+from pass_gym.baselines._figures import claims, curves, measures, top_views
+from pass_gym.baselines._figures.experiments import EXPERIMENTS, Experiment, Point, Samples
+
+FORMAT_VERSION = 1
+NAMES = (*EXPERIMENTS, top_views.NAME)
+Values = dict[str, list[float]]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    measure: Any
+    config: Config
+    seeds: range
+    arguments: tuple[int, ...]
+
+    def __call__(self) -> Values:
+        draws = [self.measure(self.config, seed, *self.arguments) for seed in self.seeds]
+        return {scheme: [draw[scheme] for draw in draws] for scheme in draws[0]}
+
+    def about(self) -> dict[str, Any]:
+        """All that the values depend on."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "pass_gym": __version__,
+            "measure": self.measure.__name__,
+            "config": describe(self.config),
+            "seeds": [self.seeds.start, self.seeds.stop],
+            "arguments": list(self.arguments),
+        }
+
+    def path(self, folder: Path) -> Path:
+        return folder / f"{hashlib.sha256(json.dumps(self.about()).encode()).hexdigest()[:20]}.json"
+
+    def stored(self, folder: Path) -> Values | None:
+        """None if the job has not been done, or its file is damaged."""
+        try:
+            values = read_versioned_json(self.path(folder), FORMAT_VERSION)["values"]
+            whole = values and all(
+                np.asarray(row, float).shape == (len(self.seeds),) for row in values.values()
+            )
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+        return values if whole else None
+
+
+def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int) -> list[_Job]:
+    size, arguments = (
+        experiment.draws_per_job,
+        (realisations,) if experiment.measure is measures.ergodic else (),
+    )
+    return [
+        _Job(experiment.measure, point.config, seeds[at : at + size], arguments)
+        for at in range(0, len(seeds), size)
+    ]
+
+
+def _finish(jobs: list[_Job], folder: Path, workers: int | None, scheduler: str | None) -> dict[_Job, Values]:
+    done = {job: values for job in jobs if (values := job.stored(folder)) is not None}
+    waiting = [job for job in jobs if job not in done]
+    if done:
+        print(f"{len(done)} of {len(jobs)} jobs are already done.")
+    for index, values in run_jobs(waiting, "Experiments", workers, scheduler, progress=True):
+        job = waiting[index]
+        write_json(job.path(folder), {**job.about(), "values": values})
+        done[job] = values
+    return done
+
+
+def reproduce(
+    names: Sequence[str],
+    config: Config,
+    out: Path,
+    *,
+    quick: bool = False,
+    draws: int | None = None,
+    realisations: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Each experiment changes in `config` only what it sweeps or is about."""
+    names = [choice("experiment", name, NAMES) for name in names or NAMES]
+    if config.mobility not in (Config.mobility, "static"):
+        raise InputError("The paper's users stand still, so `reproduce` takes no --mobility or --trace.")
+    config, seed = dataclasses.replace(config, mobility="static"), integer("seed", seed, 0)
+    count = (
+        (20 if quick else 100) if realisations is None else integer("realisations", realisations, 1, 10_000)
+    )
+    plan: dict[str, dict[Point, list[_Job]]] = {}
+    for name, experiment in EXPERIMENTS.items():
+        if name in names:
+            own = experiment.quick_draws if quick else experiment.draws
+            seeds = range(seed, seed + (own if draws is None else integer("draws", draws, 2, 1_000_000)))
+            try:
+                plan[name] = {
+                    point: _jobs(experiment, point, seeds, count) for point in experiment.points(config)
+                }
+            except InputError as error:
+                raise InputError(f"{name} cannot run with these settings: {error}") from None
+    jobs = list(dict.fromkeys(job for points in plan.values() for jobs in points.values() for job in jobs))
+    done = _finish(jobs, writable_folder(writable_folder(out) / "points"), workers, scheduler)
+
+    for name, points in plan.items():
+        samples: Samples = {}
+        for point, parts in points.items():
+            merged = {
+                scheme: np.concatenate([done[job][scheme] for job in parts]) for scheme in done[parts[0]]
+            }
+            samples[point.panel, point.x] = merged
+        curves.write(out / name, EXPERIMENTS[name], samples)
+        if config == Config(mobility="static"):  # the paper's claims are about its own settings
+            claims.write(out / name, samples)
+    if top_views.NAME in names:
+        top_views.write(out / top_views.NAME, config, seed)

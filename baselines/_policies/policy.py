@@ -1,0 +1,113 @@
+"""What all policies share: Stable-Baselines3's `predict`."""
+
+import abc
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError, finite_array, float_array, integer
+from pass_gym._envs.action import action_size, move_entries
+from pass_gym._envs.completion import AntennaSearch
+from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
+from pass_gym._released.hooks import adopt_private_hooks, hook
+from pass_gym._settings.config import Config, checked_config
+
+State = tuple[Array, ...]
+SEARCH_EFFORT = 8
+"""Of the antenna search in `at-rest`, `lookahead` and `ppo`: about as much time as `sparse-fpw` takes."""
+_TUNING_SHARE = 0.02
+
+
+def tuning_seconds(config: Config) -> float:
+    """The time that motorised antennas get in a block in which the waveguides rest."""
+    return _TUNING_SHARE * config.block_duration if config.antenna_speed else 0.0
+
+
+class Policy(abc.ABC):
+    """A policy for `MovableWaveguidePASS-v0`. It sees observations and the config, nothing else.
+
+    To write one, override `act`, and `blank_memory` if it remembers anything from block to block.
+    """
+
+    initial_layout: str | None = None
+    """The layout that a comparison starts this policy in; None leaves it to the config."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = checked_config(config)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        adopt_private_hooks(cls)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: State | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, State | None]:
+        """The action for one observation or a batch, and the memory to pass back as `state`."""
+        values = checked_observations(self.config, observation)
+        batch = np.atleast_2d(values)
+        memory = hook(self, "blank_memory")(len(batch))
+        if memory and state is not None:
+            if [np.shape(part) for part in state] != [part.shape for part in memory]:
+                raise InputError("state does not fit this batch. Pass the last call's state, or None.")
+            going_on = ~np.broadcast_to(np.asarray(episode_start, bool), len(batch))
+            for blank, part in zip(memory, state, strict=True):
+                blank[going_on] = part[going_on]
+        actions = float_array("What `act` returns", hook(self, "act")(batch, memory, deterministic)).astype(
+            np.float32
+        )
+        return (actions if values.ndim == 2 else actions[0]), memory or None
+
+    def blank_memory(self, worlds: int) -> State:
+        """The memory at the start of an episode: arrays whose first axis has that many worlds."""
+        return ()
+
+    @abc.abstractmethod
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        """Actions, (W, size), for observations (W, size). Update the arrays of `memory` in place."""
+
+
+class WaveguidePolicy(Policy):
+    """Decides only how the waveguides move; search places the antennas. To write one, override `moves`."""
+
+    def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
+        super().__init__(config)
+        self._search = AntennaSearch(config, search_effort)
+
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        moves = self.moves(scene_of(decode(self.config, observations)), deterministic)
+        shape = (len(observations), self.config.num_waveguides)
+        moves = finite_array("What `moves` returns", moves, shape, "metres for each world and waveguide")
+        return self._search.complete(
+            observations, move_entries(self.config, moves, tuning_seconds(self.config))
+        )
+
+    @abc.abstractmethod
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        """Metres to move each waveguide, (W, N), in a scene of W worlds. One block allows up to B·V."""
+
+
+class AtRest(WaveguidePolicy):
+    """Never moves a waveguide: what the antenna search earns alone."""
+
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        return np.zeros_like(scene.placement.waveguides)
+
+
+class Random(Policy):
+    """Samples the action space."""
+
+    def __init__(self, config: Config, seed: int = 0) -> None:
+        super().__init__(config)
+        self.seed_episode(seed)
+
+    def seed_episode(self, seed: int) -> None:
+        self._rng = np.random.default_rng([integer("seed", seed, 0), 1])  # not the env's stream for this seed
+
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        return self._rng.uniform(-1, 1, (len(observations), action_size(self.config)))

@@ -1,0 +1,145 @@
+"""The paper's schemes as policies."""
+
+import abc
+import math
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import integer
+from pass_gym._envs.action import action_for, antenna_entries, move_entries, outcome
+from pass_gym._envs.observation import Parts, decode
+from pass_gym._physics import motors
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.rates import evaluate, loose_bound
+from pass_gym._search.limits import antenna_limits, waveguide_limits
+from pass_gym._search.stages import ascend
+from pass_gym._settings.config import Config, scatterer_count
+from pass_gym._settings.record import params
+from pass_gym.baselines._policies.policy import Policy, State, tuning_seconds
+from pass_gym.baselines._searches import paper
+from pass_gym.baselines._searches.statistical import statistical_waveguides
+
+PERIOD = 40
+_TRAVEL_SHARES = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
+
+
+def _go_and_place(config: Config, seen: Parts, waveguides: Array) -> Array:
+    """The action that heads for `waveguides`, with the paper's antenna search where they arrive."""
+    moves = move_entries(config, waveguides - seen.waveguides, tuning_seconds(config))
+    action = np.concatenate([moves, antenna_entries(config, seen.antennas)])
+    arrival, _ = outcome(config, Placement(seen.waveguides, seen.antennas), action)
+    limits = antenna_limits(config, seen.antennas, motors.motor_time(params(config), action))
+    found = paper.place_antennas(config, seen.users, seen.scatterers, arrival.waveguides, limits)
+    return np.concatenate([moves, antenna_entries(config, found.antennas)])
+
+
+def _within(config: Config, seen: Parts, radius: float) -> Placement:
+    """Algorithm 2 with no waveguide further than `radius` from where it is."""
+    start, limits = (
+        paper.random_start(config, seen.waveguides),
+        waveguide_limits(config, seen.waveguides, radius),
+    )
+    return ascend(config, paper.two_scale_stages(config), seen.users, seen.scatterers, start, limits)
+
+
+def delay_aware_action(config: Config, seen: Parts) -> Array:
+    """The action with the best throughput in this block.
+
+    The delay is a maximum over waveguides, so moving one at a time would stall. Instead Algorithm 2 runs
+    once for each of several travel radii that all waveguides share.
+    """
+    p, here = params(config), Placement(seen.waveguides, seen.antennas)
+    ceiling = math.inf if scatterer_count(config) else loose_bound(config)
+    best, most = np.empty(0), -1.0
+    for share in _TRAVEL_SHARES:
+        radius = share * config.block_duration * config.waveguide_speed
+        if radius == 0:
+            action = _go_and_place(config, seen, seen.waveguides)
+        elif config.antenna_speed is None:
+            action = action_for(config, here, _within(config, seen, radius))
+        else:
+            action = _go_and_place(config, seen, _within(config, seen, radius).waveguides)
+        there, delay = outcome(config, here, action)
+        carried = motors.throughput(p, delay, evaluate(p, there, seen.users, seen.scatterers))
+        if carried > most:
+            best, most = action, carried
+        no_further = config.waveguide_speed == 0 or radius >= config.size_y
+        if no_further or (1 - share) * config.block_duration * ceiling <= most:
+            break
+    return best
+
+
+class _Scheme(Policy):
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        worlds = zip(*decode(self.config, observations), strict=True)
+        actions = [
+            self._decide(Parts(*seen), tuple(part[w] for part in memory)) for w, seen in enumerate(worlds)
+        ]
+        return np.array(actions)
+
+    @abc.abstractmethod
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        """The action in one world."""
+
+
+class SparseFixed(_Scheme):
+    """The waveguides stay, and the paper's search places the antennas."""
+
+    initial_layout = "sparse"
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        return _go_and_place(self.config, seen, seen.waveguides)
+
+
+class DenseFixed(SparseFixed):
+    initial_layout = "dense"
+
+
+class SingleUser(_Scheme):
+    """Algorithm 1 in every block, blind to delay."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config)
+        paper.require_one_user(config)
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        config = self.config
+        waveguides = paper.round_user(config, seen.users, seen.waveguides)
+        target = paper.place_antennas(config, seen.users, seen.scatterers, waveguides)
+        return action_for(config, Placement(seen.waveguides, seen.antennas), target)
+
+
+class TwoScale(_Scheme):
+    """Algorithm 2 in every block, blind to delay."""
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        here = Placement(seen.waveguides, seen.antennas)
+        return action_for(self.config, here, _within(self.config, seen, math.inf))
+
+
+class DelayAware(_Scheme):
+    """Algorithm 2 on this block's throughput."""
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        return delay_aware_action(self.config, seen)
+
+
+class TwoTimescale(_Scheme):
+    """Plans waveguides every `period` blocks on `realisations` channel draws, and antennas each block."""
+
+    def __init__(self, config: Config, period: int = PERIOD, realisations: int = 100) -> None:
+        super().__init__(config)
+        self.period = integer("period", period, 1)
+        self.realisations = integer("realisations", realisations, 1, 10_000)
+
+    def blank_memory(self, worlds: int) -> State:
+        return np.zeros((worlds, 1)), np.zeros((worlds, self.config.num_waveguides))
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        config, (blocks, target) = self.config, memory
+        if blocks[0] % self.period == 0:
+            target[:] = statistical_waveguides(config, seen.users, seen.waveguides, self.realisations)
+        blocks += 1
+        arrived = np.abs(target - seen.waveguides).max() < 1e-6 * config.size_y  # as far as float32 shows
+        return _go_and_place(config, seen, seen.waveguides if arrived else target)

@@ -1,0 +1,1 @@
+"""Placements for users who stand still."""

@@ -1,0 +1,1 @@
+"""What every subject needs: checks, files, text, threads, and the tools of compiled code."""

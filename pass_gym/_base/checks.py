@@ -1,0 +1,96 @@
+"""Checks on what users pass in. Each error names the cause and the mend."""
+
+import difflib
+import importlib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+
+
+class InputError(ValueError):
+    """The user's input is at fault. The command prints these without a traceback."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """A message for a name that is not among `known`, with the likeliest one meant."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.55)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."
+    return f"Unknown {kind} {name!r}. {hint}"
+
+
+def unknown_keyword(owner: str, kind: str, name: str, known: Iterable[str]) -> TypeError:
+    """With Python's own words, which TorchRL and others look for."""
+    known = list(known)
+    mend = unknown_name(kind, name, known) if known else f"{owner} has no {kind}s."
+    return TypeError(f"{owner} got an unexpected keyword argument {name!r}. {mend}")
+
+
+def choice(kind: str, value: object, known: Iterable[str]) -> str:
+    known = list(known)
+    if not isinstance(value, str) or value not in known:
+        raise InputError(unknown_name(kind, value, known))
+    return value
+
+
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    if not low <= int(value) <= high:
+        span = f"at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be {span}, not {value}.")
+    return int(value)
+
+
+def real(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{name} must be a number, not {value!r}.")
+    number: Any = value
+    if not low <= number <= high:  # also NaN
+        kind = "a positive number" if low > 0 else "a number"
+        raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value}.")
+    return float(value)
+
+
+def float_array(name: str, value: Any) -> Array:
+    """A fresh, C-ordered float64 copy."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiub":
+            return array.astype(np.float64, order="C")
+    except ValueError:  # ragged
+        pass
+    raise InputError(f"{name} must be a rectangular array of real numbers, not {value!r:.80}.")
+
+
+def finite_array(name: str, value: Any, shape: tuple[int, ...], meaning: str) -> Array:
+    array = float_array(name, value)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape} ({meaning}), not {array.shape}.")
+    if np.count_nonzero(np.isfinite(array)) < array.size:  # faster than .all()
+        raise InputError(f"{name} contains NaN or infinity; every entry must be finite.")
+    return array
+
+
+class SetupError(RuntimeError):
+    """The place where pass-gym runs is at fault. The command prints these without a traceback."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    for module in modules:
+        try:
+            importlib.import_module(module)
+        except ModuleNotFoundError as error:
+            raise MissingExtraError(
+                f"This needs the '{extra}' extra of pass-gym, but {error.name or module} is not installed. "
+                f"In the clone, run: pip install -c constraints.txt '.[{extra}]'"
+            ) from None

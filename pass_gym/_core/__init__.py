@@ -1,1 +1,0 @@
-"""The compiled core. Nothing here checks its input: the typed functions of `pass_gym` do."""

@@ -1,0 +1,1 @@
+"""Frames of an episode, and the look of all plots."""

@@ -1,0 +1,73 @@
+"""The look of every plot. Schemes differ in marker and line as well as colour, so they read in grey."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pass_gym._base.files import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+RC: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "0.9",
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "errorbar.capsize": 2,
+    "legend.frameon": False,
+    "text.parse_math": False,  # users' names stay text
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+}
+_PROPOSED = ("#D55E00", "o", "-")
+_STYLES = {  # Okabe and Ito's colour-blind-safe palette
+    "proposed": _PROPOSED,
+    "two-scale": _PROPOSED,
+    "single-user": _PROPOSED,
+    "sparse-fpw": ("#0072B2", "s", "--"),
+    "dense-fpw": ("#009E73", "^", "-."),
+    "distributed-fpa": ("#CC79A7", "D", ":"),
+    "centralized-fpa": ("#E69F00", "v", ":"),
+    "tight-bound": ("#000000", "x", (0, (5, 2))),
+    "loose-bound": ("#000000", "+", (0, (1, 2))),
+    "delay-aware": ("#882255", "P", "-"),
+    "two-timescale": ("#56B4E9", "X", "-"),
+    "at-rest": ("#44AA99", "<", "--"),
+    "lookahead": ("#332288", ">", "-."),
+    "ppo": ("#AA4499", "*", "-"),
+    "random": ("#999933", "p", ":"),
+}
+
+
+def style(scheme: str) -> dict[str, Any]:
+    colour, marker, line = _STYLES.get(scheme, ("#555555", "h", "-"))
+    return {"color": colour, "marker": marker, "linestyle": line}
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that they cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def label(name: str) -> str:
+    text = printable(name)
+    return text if len(text) <= 36 else text[:12] + "…" + text[-23:]
+
+
+@contextlib.contextmanager
+def figure(stem: Path, width: float, height: float) -> Iterator["Figure"]:
+    """A figure of that size in inches, saved as PNG and PDF. It leaves pyplot's state alone."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(RC):
+        drawing = Figure((width, height), layout="constrained")
+        yield drawing
+        for suffix in ".png", ".pdf":
+            with atomic(stem.with_name(stem.name + suffix)) as partial:
+                drawing.savefig(partial, dpi=170)

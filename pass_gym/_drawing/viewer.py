@@ -1,0 +1,85 @@
+"""Remembers what a picture of one env needs, and puts pictures in a window."""
+
+import copy
+import logging
+from typing import Any
+
+from pass_gym._base.arrays import Array
+from pass_gym._drawing.shot import STRIP_BLOCKS, Shot
+from pass_gym._physics.placement import Placement
+from pass_gym._settings.config import Config
+
+_TRAIL_BLOCKS = 12
+
+
+class Viewer:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._canvas: Any = None
+        self._window: Any = None
+
+    def save(self) -> dict[str, Any] | None:
+        """What it remembers, as plain values."""
+        if not hasattr(self, "shot"):
+            return None
+        return {**self.shot._asdict(), "placement": vars(self.shot.placement), "coming": self._coming}
+
+    def restore(self, saved: dict[str, Any] | None) -> None:
+        if saved is not None:
+            saved = copy.deepcopy(saved)
+            self._coming = saved.pop("coming")
+            self.shot = Shot(**{**saved, "placement": Placement(**saved["placement"])})
+
+    def start(self, users: Array, placement: Placement) -> None:
+        self.shot, self._coming = Shot(0, 0.0, (users,), placement, None, (), ()), users
+
+    def record(self, coming: Array, placement: Placement, reward: float, rate: float, delay: float) -> None:
+        """`coming` are the users of the next block."""
+        shot, move = self.shot, self.shot.last_move
+        if (placement.waveguides != shot.placement.waveguides).any():
+            move = shot.placement.waveguides, placement.waveguides, 0
+        elif move is not None:
+            move = move[0], move[1], move[2] + 1
+        self.shot = Shot(
+            shot.block + 1,
+            shot.mean_reward + (reward - shot.mean_reward) / (shot.block + 1),
+            (*shot.trail, self._coming)[-_TRAIL_BLOCKS:],
+            placement,
+            move,
+            (*shot.rates, rate)[-STRIP_BLOCKS:],
+            (*shot.delays, delay)[-STRIP_BLOCKS:],
+        )
+        self._coming = coming
+
+    def frame(self) -> Array:
+        from pass_gym._drawing.canvas import Canvas
+
+        if self._canvas is None:
+            self._canvas = Canvas(self._config)
+        return self._canvas.draw(self.shot)
+
+    def show(self, seconds: float) -> None:
+        from matplotlib import pyplot
+
+        frame = self.frame()
+        if self._window is None:
+            figure = pyplot.figure(figsize=(frame.shape[1] / 100, frame.shape[0] / 100), dpi=100)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._window = axes.imshow(frame)
+            if figure.canvas.required_interactive_framework:
+                figure.show()
+            else:
+                logging.getLogger("pass_gym").warning("Matplotlib cannot open a window here: use rgb_array.")
+        self._window.set_data(frame)
+        figure = self._window.figure
+        if figure.canvas.required_interactive_framework and pyplot.fignum_exists(figure.number):
+            figure.canvas.draw_idle()
+            figure.canvas.start_event_loop(seconds)
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+        self._canvas = self._window = None

@@ -1,0 +1,150 @@
+"""The observation: its layout and scaling, and how it is written and read."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError, float_array
+from pass_gym._base.compiled import inline
+from pass_gym._base.numbers import clip
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.scatterers import SCATTERER_FIELDS, SCATTERER_RADIUS, Scatterers, unpack_scatterers
+from pass_gym._settings.config import Config, scatterer_count
+
+CENTRE, SCALE, HALF_SPAN = range(3)
+"""Entry i of an observation is (value − scaling[CENTRE, i]) · scaling[SCALE, i]; SCALE is 1 / HALF_SPAN."""
+_LARGEST_PATH_GAIN = 6.1  # see randomness.complex_normal
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """An observation in SI units."""
+
+    users: Array
+    """Observed positions, (K, 2)."""
+    velocities: Array
+    """(K, 2); zero for users who only mill about."""
+    rest_times: Array
+    """Seconds since each user last walked, (K,), up to 1.5 × `dwell_time`."""
+    placement: Placement
+    scatterers: Scatterers | None
+    """None without multipath."""
+
+
+class Parts(NamedTuple):
+    """A batch of observations in SI units, part by part, each C-ordered."""
+
+    users: Array
+    velocities: Array
+    rest_times: Array
+    waveguides: Array
+    antennas: Array
+    scatterers: Array
+
+
+class Layout(NamedTuple):
+    centres: Array
+    half_spans: Array
+    parts: list[tuple[slice, tuple[int, ...]]]
+
+
+@functools.lru_cache(maxsize=32)
+def layout(config: Config) -> Layout:
+    users, count = config.num_users, config.num_waveguides
+    speed = 5 * max(config.user_speed, 1.0)
+    scatter = np.array([SCATTERER_RADIUS] * 3 + [_LARGEST_PATH_GAIN] * 2)
+    parts: list[tuple[tuple[int, ...], Any, Any]] = [  # shape, and the values shown as -1 and +1
+        ((users, 2), 0, (config.size_x, config.size_y)),
+        ((users, 2), -speed, speed),
+        ((users,), 0, 1.5 * config.dwell_time),
+        ((count,), 0, config.size_y),
+        ((count, config.antennas_per_waveguide), 0, config.size_x),
+        ((users, scatterer_count(config), SCATTERER_FIELDS), -scatter, scatter),
+    ]
+    low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
+    high = np.concatenate([np.broadcast_to(most, shape).ravel() for shape, _, most in parts])
+    shapes = [shape for shape, _, _ in parts]
+    edges = itertools.pairwise(itertools.accumulate(map(math.prod, shapes), initial=0))
+    places = [(slice(*pair), shape) for pair, shape in zip(edges, shapes, strict=True)]
+    return Layout((low + high) / 2, (high - low) / 2, places)
+
+
+def observation_space(config: Config) -> gym.spaces.Box:
+    return gym.spaces.Box(-1, 1, layout(config).centres.shape, np.float32)
+
+
+def checked_observations(config: Config, observations: ArrayLike) -> Array:
+    """One observation or a batch, as float64."""
+    values, size = float_array("The observation", observations), len(layout(config).centres)
+    if values.ndim not in (1, 2) or values.shape[-1] != size:
+        raise InputError(
+            f"An observation of this config has shape ({size},), not {values.shape}. "
+            "Use the config of the env that made it: env.unwrapped.config."
+        )
+    if not np.isfinite(values).all():
+        raise InputError("The observation contains NaN or infinity; pass it as the env returned it.")
+    return values
+
+
+def decode(config: Config, observations: Array) -> Parts:
+    """Undo the scaling of a batch of shape (worlds, size)."""
+    centres, half_spans, parts = layout(config)
+    values, batch = observations * half_spans + centres, observations.shape[:1]
+    return Parts(*[np.ascontiguousarray(values[:, place]).reshape(batch + shape) for place, shape in parts])
+
+
+def read_observation(config: Config, observation: ArrayLike) -> Scene:
+    """An observation in SI units, to float32 precision. For a batch, every array gains a first axis."""
+    values = checked_observations(config, observation)
+    parts = decode(config, np.atleast_2d(values))
+    if values.ndim == 1:
+        parts = Parts(*(part[0] for part in parts))
+    return scene_of(parts)
+
+
+def scene_of(parts: Parts) -> Scene:
+    placement, scatterers = Placement(parts.waveguides, parts.antennas), unpack_scatterers(parts.scatterers)
+    return Scene(parts.users, parts.velocities, parts.rest_times, placement, scatterers)
+
+
+def parts_of(scene: Scene) -> Parts:
+    """Without the scatterers, which last too short a time for a planner to use."""
+    placement, none = scene.placement, np.empty((*scene.rest_times.shape, 0, SCATTERER_FIELDS))
+    return Parts(
+        scene.users, scene.velocities, scene.rest_times, placement.waveguides, placement.antennas, none
+    )
+
+
+def scaling_for(config: Config) -> Array:
+    centres, half_spans, _ = layout(config)
+    return np.stack([centres, 1 / half_spans, half_spans])
+
+
+@inline
+def encode_part(values: Array, at: int, scaling: Array, observation: Array) -> int:
+    """Write `values` from entry `at` on, and return where the next part begins."""
+    end = at + values.size
+    flat, centres, scales, entries = (
+        values.flat,
+        scaling[CENTRE, at:end],
+        scaling[SCALE, at:end],
+        observation[at:end],
+    )
+    for i in range(values.size):
+        entries[i] = clip((flat[i] - centres[i]) * scales[i], -1.0, 1.0)
+    return end
+
+
+@inline
+def decode_part(values: Array, at: int, scaling: Array, observation: Array) -> int:
+    """The reverse of `encode_part`."""
+    for i in range(values.size):
+        values.flat[i] = observation[at + i] * scaling[HALF_SPAN, at + i] + scaling[CENTRE, at + i]
+    return at + values.size

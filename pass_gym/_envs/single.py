@@ -1,0 +1,159 @@
+"""The single environment: a batch of one world."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.utils import seeding
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import choice, integer
+from pass_gym._drawing.viewer import Viewer
+from pass_gym._envs.action import action_size, action_space, checked_actions
+from pass_gym._envs.observation import observation_space
+from pass_gym._envs.shell import Shell
+from pass_gym._envs.worlds import Worlds
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.scatterers import Scatterers
+from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
+from pass_gym._settings.config import Config, resolve
+
+ENV_ID = "MovableWaveguidePASS-v0"
+AUTO_ANTENNA_ID = "MovableWaveguidePASS-AutoAntenna-v0"
+EPISODE_STEPS = 200
+
+
+class PassEnv(Shell, gym.Env[Array, Array]):
+    """A base station with N movable waveguides, L pinching antennas on each, serves K users who walk.
+
+    One step is one transmission block of B seconds. The motors move first, which takes b seconds; the rest
+    of the block carries data at the zero-forcing max-min rate; then the users move on.
+
+    ## Action: Box(-1, 1, (1 + N + N·L,)), clipped
+
+    | entries | meaning |
+    |---|---|
+    | 0 | τ = max(a, 0), the share of the block that the motors may use |
+    | 1 … N | waveguide n moves by a·τ·B·V |
+    | the rest | antenna targets, waveguide by waveguide: x = (a + 1) / 2 · size_x, sorted |
+
+    An infeasible request goes to the nearest feasible placement.
+
+    ## Observation: Box(-1, 1); `pass_gym.read_observation` gives it in SI units
+
+    | entries | meaning |
+    |---|---|
+    | 2K, 2K, K | users' positions, velocities, and time since they last walked |
+    | N, N·L | waveguides' y, antennas' x |
+    | 5·K·S | with multipath: each scatterer's offset from its user and its path gain |
+
+    ## Reward
+
+    (B − b)⁺ / B × rate in bit/s/Hz, less `energy_weight` × energy. `info` has `rate`, `throughput`
+    (bit/Hz), `delay` (s), `travel` (m, summed over waveguides) and `energy` (J).
+
+    ## Start and end
+
+    Waveguides start in `initial_layout` and users in their mobility model's steady state, unless the reset
+    options `placement` or `users` say otherwise. `gym.make` truncates at 200 steps; nothing terminates.
+
+    ## Arguments
+
+    The fields of `pass_gym.Config`, or a whole one as `config`, and `render_mode`.
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+
+    def __init__(self, config: Config | None = None, render_mode: str | None = None, **settings: Any) -> None:
+        self._worlds = self._make_worlds(resolve(config, settings))
+        if render_mode is not None:
+            choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._viewers = [Viewer(self.config)] if render_mode else []
+        self.observation_space = observation_space(self.config)
+        self.action_space = action_space(self.config, self._worlds.effort is None)
+        self._action_shape = (action_size(self.config, self._worlds.effort is None),)
+
+    def _make_worlds(self, config: Config) -> Worlds:
+        return Worlds(config, 1)
+
+    @property
+    def users(self) -> Array:
+        """A copy of the true positions for the coming block, (K, 2)."""
+        return self._worlds.users(0)
+
+    @property
+    def placement(self) -> Placement:
+        """A copy of the present placement."""
+        return self._worlds.placement(0)
+
+    @property
+    def scatterers(self) -> Scatterers | None:
+        """A copy of the coming block's multipath, if any."""
+        return self._worlds.scatterers(0)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        worlds = self._worlds
+        start = worlds.checked_options(options)
+        if seed is None:
+            worlds.reset(worlds.all, [self.np_random], start)
+        else:
+            generator, seed = seeding.np_random(integer("seed", seed, 0))
+            worlds.reset(worlds.all, [generator], start)
+            self._np_random, self._np_random_seed = generator, seed
+        if self._viewers:
+            self._start_viewers(worlds.all)
+            self._show_to_human()
+        return worlds.state.observations[0].copy(), {}
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        worlds = self._worlds
+        worlds.require_reset()
+        results = worlds.step(worlds.all, checked_actions(action, self._action_shape))
+        reward, rate, throughput, delay, travel, energy = results.ravel().tolist()
+        info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
+        if self._viewers:
+            self._record(worlds.all, results)
+            self._show_to_human()
+        return worlds.state.observations[0].copy(), reward, False, False, info
+
+    def render(self) -> Any:
+        """With `rgb_array`, a picture of the block just played."""
+        if not self._viewers:
+            gym.logger.warn(
+                "There is nothing to render: pass render_mode='rgb_array' or 'human' to gym.make."
+            )
+            return None
+        self._worlds.require_reset()
+        return self._viewers[0].frame() if self.render_mode == "rgb_array" else self._show_to_human()
+
+    def _show_to_human(self) -> None:
+        if self.render_mode == "human":
+            self._viewers[0].show(1 / self.metadata["render_fps"])
+
+    def close(self) -> None:
+        for viewer in self._viewers:
+            viewer.close()
+
+
+class AutoAntennaEnv(PassEnv):
+    """`PassEnv` with the antennas placed by search inside the step. The action is its first 1 + N entries.
+
+    The search sees the last observation and where the waveguides arrive, no more. `search_effort`, from 1
+    to 64, trades time for rate. Motorised antennas move only as far as the move budget allows.
+    """
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        render_mode: str | None = None,
+        *,
+        search_effort: int = DEFAULT_EFFORT,
+        **settings: Any,
+    ) -> None:
+        self.search_effort = search_effort
+        super().__init__(config, render_mode, **settings)
+
+    def _make_worlds(self, config: Config) -> Worlds:
+        return Worlds(config, 1, effort=checked_effort(self.search_effort))

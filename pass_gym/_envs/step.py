@@ -1,0 +1,121 @@
+"""Reset and step over a batch of worlds: the only simulator, for the single and the vector envs."""
+
+from typing import NamedTuple
+
+from pass_gym._base.arrays import Array, X, Y, scratch_array
+from pass_gym._base.compiled import direct, kernel
+from pass_gym._base.numbers import clip
+from pass_gym._base.randomness import FADING, LOCATION_ERROR, STREAMS, TRACKS, in_disc, next_bits
+from pass_gym._envs.completion import Completion, complete
+from pass_gym._envs.observation import CENTRE, SCALE, encode_part
+from pass_gym._physics.channel import trace_paths
+from pass_gym._physics.link import RateScratch, empty_paths, rate, rate_scratch
+from pass_gym._physics.motors import POOL, drive, throughput
+from pass_gym._physics.placement import empty_pools
+from pass_gym._physics.scatterers import draw_scatterers
+from pass_gym._settings.config import Config, scatterer_count
+from pass_gym._settings.record import EXTERNAL, Params
+from pass_gym._users.mobility import Crowd, advance_users, start_users
+
+INFO_KEYS = ("rate", "throughput", "delay", "travel", "energy")
+REWARD, RATE, THROUGHPUT, DELAY, TRAVEL, ENERGY, RESULTS = range(7)
+"""The rows of a step's results: the reward, and then the values of `INFO_KEYS`."""
+
+
+class State(NamedTuple):
+    """All but the users. The first axis of all but the last two arrays is the world."""
+
+    waveguides: Array
+    antennas: Array
+    scatterers: Array
+    streams: Array
+    observations: Array
+    movable: Array
+    scaling: Array
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    request: Array
+    pools: Array
+    paths: Array
+    rate: RateScratch
+
+
+def step_scratch(config: Config) -> Scratch:
+    size, users = empty_pools(config).shape, config.num_users
+    return Scratch(
+        scratch_array(size),
+        scratch_array(size, POOL),
+        empty_paths(users, scatterer_count(config)),
+        rate_scratch(config.num_waveguides, config.antennas_per_waveguide, users),
+    )
+
+
+@direct
+@kernel
+def step(
+    p: Params,
+    state: State,
+    crowd: Crowd,
+    worlds: Array,
+    actions: Array,
+    results: Array,
+    scratch: Scratch,
+    search: Completion | None,
+) -> None:
+    """One block in each listed world. Numba leaves out the code for an argument that is None."""
+    for i in range(len(worlds)):
+        w = worlds[i]
+        action, waveguides, antennas = actions[w], state.waveguides[w], state.antennas[w]
+
+        # The action. On the AutoAntenna id, search supplies its antennas.
+        if search is not None:
+            complete(p, state.movable, state.scaling, state.observations[w], action, search)
+            action = search.action
+
+        # The motors make the placement.
+        delay, travel = drive(p, state.movable, action, waveguides, antennas, scratch.request, scratch.pools)
+
+        # The channel, and the link over it.
+        trace_paths(p, crowd.users[w], state.scatterers[w], scratch.paths)
+        achieved = rate(p, scratch.paths, waveguides, antennas, False, scratch.rate)
+
+        # The reward.
+        carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
+        results[REWARD, w] = carried / p.block_duration - p.energy_weight * energy
+        results[RATE, w], results[THROUGHPUT, w], results[DELAY, w] = achieved, carried, delay
+        results[TRAVEL, w], results[ENERGY, w] = travel, energy
+
+        # The users move, and are observed. With a mobility model written in Python, the caller does both.
+        if p.mobility != EXTERNAL:
+            advance_users(p, state.streams[w, TRACKS], crowd, w)
+            sense(p, state, crowd, w)
+
+
+@kernel
+def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
+    """Draw the block's scatterers and location errors, and write world w's observation."""
+    draw_scatterers(state.streams[w, FADING], state.scatterers[w])
+    scaling, users, observation = state.scaling, crowd.users[w], state.observations[w]
+    for k in range(len(users)):
+        error = in_disc(state.streams[w, LOCATION_ERROR]) * p.location_error if p.location_error else 0j
+        for i, value in (2 * k + X, users[k, X] + error.real), (2 * k + Y, users[k, Y] + error.imag):
+            observation[i] = clip((value - scaling[CENTRE, i]) * scaling[SCALE, i], -1.0, 1.0)
+    at = encode_part(crowd.velocities[w], users.size, scaling, observation)
+    at = encode_part(crowd.rest_times[w], at, scaling, observation)
+    at = encode_part(state.waveguides[w], at, scaling, observation)
+    at = encode_part(state.antennas[w], at, scaling, observation)
+    encode_part(state.scatterers[w], at, scaling, observation)
+
+
+@kernel
+def reset(p: Params, state: State, crowd: Crowd, worlds: Array, keys: Array, given: bool) -> None:
+    """Start the listed worlds from one random key each."""
+    for i in range(len(worlds)):
+        w = worlds[i]
+        for source in range(STREAMS):
+            state.streams[w, source, 0] = next_bits(keys[i:])
+        start_users(p, state.streams[w, TRACKS], crowd, w, given)
+        sense(p, state, crowd, w)

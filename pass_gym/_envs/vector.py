@@ -1,0 +1,208 @@
+"""The native vector envs: one batch of worlds, stepped by one call."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError, choice, integer
+from pass_gym._base.threads import thread_count
+from pass_gym._drawing.viewer import Viewer
+from pass_gym._envs.action import action_space, checked_actions
+from pass_gym._envs.members import Members
+from pass_gym._envs.observation import observation_space
+from pass_gym._envs.single import EPISODE_STEPS, PassEnv
+from pass_gym._envs.step import INFO_KEYS, RATE, REWARD
+from pass_gym._envs.worlds import Start, Worlds
+from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
+from pass_gym._settings.config import Config, resolve
+
+
+def _infos(results: Array, present: Array) -> dict[str, Any]:
+    """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
+    infos: dict[str, Any] = {}
+    if present.any():
+        for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
+            infos[name], infos["_" + name] = values, present.copy()
+    return infos
+
+
+class PassVectorEnv(Members, VectorEnv):
+    """What `gym.make_vec` returns. It behaves as a `SyncVectorEnv` of `PassEnv`s does.
+
+    Args:
+        num_envs: Env i of a batch seeded s is the single env seeded s + i.
+        config: A whole `Config`; further keyword arguments change its fields.
+        max_episode_steps: -1 never truncates.
+        autoreset_mode: An `AutoresetMode`, or its value.
+        num_threads: At most this many, by default one per core. Results do not depend on it.
+    """
+
+    _COPIED = ("_np_random", "_generators", "_steps", "_ended", "_own")
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: Config | None = None,
+        *,
+        max_episode_steps: int | None = EPISODE_STEPS,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(choice("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**PassEnv.metadata, "render_modes": ["rgb_array"], "autoreset_mode": autoreset_mode}
+        if render_mode is not None:
+            choice("render_mode for a vector env", render_mode, self.metadata["render_modes"])
+        self.max_episode_steps = None
+        if max_episode_steps is None:
+            warnings.warn(
+                "With max_episode_steps=None this batch never truncates, though gym.make takes None for the "
+                f"registered {EPISODE_STEPS} steps. Pass -1 for no limit, or leave the argument out.",
+                stacklevel=3,
+            )
+        if max_episode_steps not in (None, -1):
+            self.max_episode_steps = integer("max_episode_steps", max_episode_steps, 1)
+        self._worlds = self._make_worlds(resolve(config, settings), num_envs, thread_count(num_threads))
+        self.num_envs, self.render_mode = self._worlds.count, render_mode
+        self.single_observation_space = observation_space(self.config)
+        self.single_action_space = action_space(self.config, self._worlds.effort is None)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = (self.num_envs, *self.single_action_space.shape)
+        self._generators, self._seeds, self._own = {}, {}, {}
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._ended = np.zeros(self.num_envs, bool)
+        self._viewers = [Viewer(self.config) for _ in range(self.num_envs if render_mode else 0)]
+
+    def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
+        return Worlds(config, count, threads)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return vars(self).get("spec")
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        """For a spec with no limit, `gym.make_vec` passes no `max_episode_steps`; then it sets this."""
+        vars(self)["spec"] = spec
+        if spec is not None and spec.max_episode_steps is None and "max_episode_steps" not in spec.kwargs:
+            self.max_episode_steps = None
+
+    def _checked_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            first = integer("seed", seed, 0)
+            return list(range(first, first + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise InputError(f"A list of seeds needs one for each of {self.num_envs} envs, not {len(seed)}.")
+        return [None if one is None else integer("seed", one, 0) for one in seed]
+
+    def _checked_mask(self, options: Any) -> tuple[Array, Any]:
+        """The envs to reset, and the other options."""
+        if not isinstance(options, Mapping) or "reset_mask" not in options:
+            return self._worlds.all, options
+        others = dict(options)
+        mask = np.asarray(others.pop("reset_mask"))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(
+                f"reset_mask must be a boolean array of shape ({self.num_envs},), not {mask!r:.80}."
+            )
+        if not mask.all():
+            self._worlds.require_reset()
+        return np.flatnonzero(mask), others
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        seeds = self._checked_seeds(seed)
+        worlds, options = self._checked_mask(options)
+        self._restart(worlds, self._worlds.checked_options(options), seeds)
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        return self._worlds.state.observations.copy(), {}
+
+    def _reset_each(self, seeds: Sequence[int | None], options: Sequence[dict[str, Any]]) -> Array:
+        """Reset every env with options of its own, as Stable-Baselines3 allows."""
+        if not any(options):
+            return self.reset(seed=seeds)[0]
+        seeds, starts = self._checked_seeds(seeds), [self._worlds.checked_options(one) for one in options]
+        for w, start in enumerate(starts):
+            self._restart(np.array([w]), start, seeds)
+        return self._worlds.state.observations.copy()
+
+    def _restart(self, worlds: Array, start: Start, seeds: Sequence[int | None]) -> None:
+        new = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
+        fresh = {w: seeding.np_random(seeds[w]) for w in new}
+        generators = [fresh[w][0] if w in fresh else self._generators[w] for w in worlds.tolist()]
+        self._worlds.reset(worlds, generators, start)
+        for w, (generator, seed) in fresh.items():
+            self._generators[w], self._seeds[w] = generator, seed
+        self._steps[worlds], self._ended[worlds] = 0, False
+        if self._viewers:
+            self._start_viewers(worlds)
+
+    def _autoreset(self) -> None:
+        start = self._worlds.checked_options(None)
+        self._restart(np.flatnonzero(self._ended), start, [None] * self.num_envs)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        worlds, running = self._worlds, ~self._ended
+        worlds.require_reset()
+        actions, waiting = checked_actions(actions, self._action_shape), not running.all()
+        if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
+        playing = np.flatnonzero(running) if waiting else worlds.all
+        results, observations = worlds.step(playing, actions), worlds.state.observations
+        self._steps += 1
+        if self._viewers:
+            self._record(playing, results)
+        if waiting:
+            self._autoreset()
+        truncated = self._steps >= (self.max_episode_steps or np.inf)
+        self._ended = truncated.copy()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
+            for w in np.flatnonzero(truncated).tolist():
+                final[w] = observations[w].copy()
+            infos.update(final_obs=final, final_info=_infos(results, truncated))
+            infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())
+            self._autoreset()
+        else:
+            infos = _infos(results, running)
+        return observations.copy(), results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
+
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, a picture of each env."""
+        self._worlds.require_reset()
+        return self.call("render") if self._viewers else None
+
+
+class AutoAntennaVectorEnv(PassVectorEnv):
+    """The batch form of `AutoAntennaEnv`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        config: Config | None = None,
+        *,
+        search_effort: int = DEFAULT_EFFORT,
+        **kwargs: Any,
+    ) -> None:
+        self.search_effort = search_effort
+        super().__init__(num_envs, config, **kwargs)
+
+    def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
+        return Worlds(config, count, threads, checked_effort(self.search_effort))

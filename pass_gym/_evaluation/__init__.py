@@ -1,0 +1,1 @@
+"""Playing policies on identical episodes, and reporting the results."""

@@ -1,0 +1,61 @@
+"""A GIF of policies side by side on one episode."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError, integer
+from pass_gym._base.files import atomic, writable_folder
+from pass_gym._drawing.shot import Shot
+from pass_gym._drawing.viewer import Viewer
+from pass_gym._envs.single import PassEnv
+from pass_gym._evaluation.episodes import env_for, play
+from pass_gym._settings.config import Config
+
+MAX_POLICIES, MAX_FRAMES = 9, 1000
+
+
+def _shots(config: Config, policy: object, seed: int, steps: int) -> Iterator[Shot]:
+    env, viewer = env_for(config, policy), Viewer(config)
+    env.reset(seed=seed)
+    viewer.start(env.users, env.placement)
+    for step in play(env, policy, seed, steps):
+        viewer.record(env.users, env.placement, step["reward"], step["rate"], step["delay"])
+        yield viewer.shot
+
+
+def _tiled(frames: list[Array]) -> Array:
+    """Three to a row, or two wide ones."""
+    columns = min(len(frames), 2 if frames[0].shape[1] > frames[0].shape[0] else 3)
+    frames = frames + [np.full_like(frames[0], 255)] * (-len(frames) % columns)
+    return np.vstack([np.hstack(frames[at : at + columns]) for at in range(0, len(frames), columns)])
+
+
+def write_gif(path: Path, policies: Mapping[str, object], config: Config, seed: int, steps: int) -> None:
+    from PIL import Image
+
+    from pass_gym._drawing.canvas import Canvas
+
+    if path.suffix.lower() != ".gif" or path.is_dir():
+        raise InputError(f"--out must name a .gif file, not {path}.")
+    integer("The number of policies", len(policies), 1, MAX_POLICIES)
+    seed, steps = integer("seed", seed, 0), integer("max_episode_steps", steps, 1, MAX_FRAMES)
+    writable_folder(path.parent)
+    episodes = [list(_shots(config, policy, seed, steps)) for policy in policies.values()]
+    rates = tuple(shot.rates[-1] for episode in episodes for shot in episode)  # one scale for all
+    canvases = [Canvas(config, name, rates) for name in policies]
+
+    def picture(step: int) -> Image.Image:
+        return Image.fromarray(
+            _tiled([canvas.draw(shots[step]) for canvas, shots in zip(canvases, episodes, strict=True)])
+        )
+
+    palette = picture(-1).quantize(64, Image.Quantize.MAXCOVERAGE)  # shared, so only changes are stored
+    frames = (picture(step).quantize(palette=palette, dither=Image.Dither.NONE) for step in range(steps))
+    with atomic(path) as partial:
+        duration = 1000 / PassEnv.metadata["render_fps"]
+        next(frames).save(
+            partial, save_all=True, append_images=frames, duration=duration, loop=0, optimize=True
+        )

@@ -1,0 +1,1 @@
+"""From a placement to a rate: motors, channel, link and bounds."""

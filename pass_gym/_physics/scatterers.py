@@ -1,0 +1,62 @@
+"""The Saleh-Valenzuela scatterers round each user."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, Z
+from pass_gym._base.checks import InputError, finite_array
+from pass_gym._base.compiled import inner
+from pass_gym._base.randomness import complex_normal, uniform
+from pass_gym._settings.config import Config
+
+SCATTERER_RADIUS = 5.0
+GAIN_REAL, GAIN_IMAG, SCATTERER_FIELDS = range(3, 6)
+"""Packed for compiled code, a scatterer is its offset X, Y and Z from the user, and then its gain α."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scatterers:
+    """One block's multipath: `offsets` from each user in metres, (K, S, 3), and complex `gains` α, (K, S)."""
+
+    offsets: Array
+    gains: Array
+
+
+def unpack_scatterers(packed: Array) -> Scatterers | None:
+    """The packed array is empty without multipath."""
+    if packed.shape[-2] == 0:
+        return None
+    return Scatterers(packed[..., :GAIN_REAL].copy(), packed[..., GAIN_REAL] + 1j * packed[..., GAIN_IMAG])
+
+
+def pack_scatterers(config: Config, scatterers: Scatterers | None) -> Array:
+    if scatterers is None:
+        return np.empty((config.num_users, 0, SCATTERER_FIELDS))
+    if not isinstance(scatterers, Scatterers):
+        raise InputError(f"scatterers must be a pass_gym.Scatterers(offsets, gains), not {scatterers!r:.80}.")
+    if config.rician_factor_db is None:
+        raise InputError("This config has no multipath: set rician_factor_db, or leave scatterers out.")
+    shape, meaning = (config.num_users, config.num_scatterers), "num_users, num_scatterers"
+    offsets = finite_array("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz")
+    parts = [
+        finite_array("scatterers.gains", part(scatterers.gains), shape, meaning)
+        for part in (np.real, np.imag)
+    ]
+    return np.ascontiguousarray(np.dstack([offsets, *parts]))
+
+
+@inner
+def draw_scatterers(stream: Array, scatterers: Array) -> None:
+    """Offsets uniform in a ball round each user, and path gains α ~ CN(0, 1)."""
+    for k in range(scatterers.shape[0]):
+        for i in range(scatterers.shape[1]):
+            square = math.inf
+            while square > SCATTERER_RADIUS**2:
+                square = 0.0
+                for axis in range(Z + 1):
+                    scatterers[k, i, axis] = uniform(stream, -SCATTERER_RADIUS, SCATTERER_RADIUS)
+                    square += scatterers[k, i, axis] ** 2
+            gain = complex_normal(stream)
+            scatterers[k, i, GAIN_REAL], scatterers[k, i, GAIN_IMAG] = gain.real, gain.imag

@@ -1,0 +1,45 @@
+"""All that exists only for the private names of earlier releases. Today's code needs none of it.
+
+Saved env specs and pickles name modules that have since moved. `install` lets Python import them.
+"""
+
+import importlib
+import importlib.abc
+import importlib.machinery
+import sys
+from types import ModuleType
+from typing import Any
+
+_PICKLES = "_released.pickles"
+_MOVED = {  # from 0.1.0: each old module, and where its classes are now
+    "_env": "_envs.single",
+    "_vector": "_envs.vector",
+    "_config": "_settings.config",
+    "_mobility": "_settings.config",
+    "_placement": "_physics.placement",
+    "_scene": "_envs.observation",
+    "_trace": "_traces.trace",
+    "_checks": "_base.checks",
+    "_comparison": "_evaluation.result",
+    "baselines._policy": "baselines._policies.policy",
+    "baselines._schemes": "baselines._policies.schemes",
+    "baselines._lookahead": "baselines._policies.lookahead",
+    **dict.fromkeys(("_worlds", "_auto_antenna", "_viewer"), _PICKLES),
+    **dict.fromkeys(("_core", "_core.step", "_core.mobility", "_core.rate"), _PICKLES),
+}
+
+
+class _OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name.startswith("pass_gym.") and name.removeprefix("pass_gym.") in _MOVED:
+            return importlib.machinery.ModuleSpec(name, self, is_package=name == "pass_gym._core")
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        today = importlib.import_module("pass_gym." + _MOVED[module.__name__.removeprefix("pass_gym.")])
+        vars(module).update({name: value for name, value in vars(today).items() if not name.startswith("__")})
+
+
+def install() -> None:
+    # First, so that a folder left over from an old install cannot answer in its place.
+    sys.meta_path.insert(0, _OldModules())

@@ -1,0 +1,1 @@
+"""Good placements: coordinate ascent, the phase-free estimate, and the antenna search."""

@@ -1,0 +1,103 @@
+"""The fast antenna search.
+
+It starts each waveguide's antennas at its spot in the phase-free layout, then tunes the phases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import HIGH, LOW, Array, X, scratch_array
+from pass_gym._base.checks import integer
+from pass_gym._base.compiled import inner
+from pass_gym._base.numbers import clip, sort
+from pass_gym._physics.motors import POOL, project
+from pass_gym._physics.placement import empty_pools
+from pass_gym._physics.scatterers import SCATTERER_FIELDS
+from pass_gym._search.ascent import Workspace, climb, workspace
+from pass_gym._search.estimate import best_spots
+from pass_gym._search.stages import stage
+from pass_gym._settings.config import Config, antenna_gap, scatterer_count
+from pass_gym._settings.record import Params
+
+DEFAULT_EFFORT = 2
+MAX_EFFORT = 64
+
+
+def checked_effort(effort: object) -> int:
+    return integer("search_effort", effort, 1, MAX_EFFORT)
+
+
+def _stages(config: Config, effort: int) -> Array:
+    """Effort e is e + 1 sweeps of 32·e candidates.
+
+    Each sweep has a window of another width, and so fresh candidates. The windows are metres long because
+    the phases of users who stand together drift apart only that slowly; they scale with the height, as the
+    path loss does. With a location error they narrow, until the error can no longer put a waveguide's
+    antennas out of phase.
+    """
+    widest = 0.35 * config.height
+    if config.location_error:
+        widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
+    room = config.antennas_per_waveguide * (antenna_gap(config) + config.wavelength / 2)
+    widest = min(max(widest, room), 0.99 * config.size_x)
+    windows = np.geomspace(widest, 0.7 * widest, effort + 1)
+    stages = [
+        stage(x_points=32 * effort - 1, x_window=window, keep=True, recentre=sweep == 0)
+        for sweep, window in enumerate(windows)
+    ]
+    return np.concatenate(stages)
+
+
+class Bench(NamedTuple):
+    """One thread's antenna search. The caller fills the first four arrays."""
+
+    users: Array
+    """(1, K, 2): one channel realisation, as are `scatterers` and `antennas`."""
+    scatterers: Array
+    waveguides: Array
+    antennas: Array
+    stages: Array
+    y_limits: Array
+    x_limits: Array
+    spots: Array
+    gains: Array
+    pools: Array
+    space: Workspace
+
+
+def bench(config: Config, effort: int) -> Bench:
+    count, users, stages = config.num_waveguides, config.num_users, _stages(config, effort)
+    antennas = (1, count, config.antennas_per_waveguide)
+    scatterers = (1, users, scatterer_count(config), SCATTERER_FIELDS)
+    return Bench(
+        users=scratch_array((1, users, 2)),
+        scatterers=scratch_array(scatterers),
+        waveguides=scratch_array((count,)),
+        antennas=scratch_array(antennas),
+        stages=stages,
+        y_limits=scratch_array((count, 2)),
+        x_limits=scratch_array((*antennas[1:], 2)),
+        spots=scratch_array((count, 2)),
+        gains=scratch_array((users,)),
+        pools=scratch_array(empty_pools(config).shape, POOL),
+        space=workspace(antennas, scatterers, int(stages["x_points"].max())),
+    )
+
+
+@inner
+def search_antennas(p: Params, reach: float, b: Bench) -> None:
+    """Move each of `b.antennas` by at most `reach`, to a feasible place that serves `b.users` well."""
+    antennas, limits = b.antennas[0], b.x_limits
+    for n in range(len(antennas)):
+        b.y_limits[n, LOW] = b.y_limits[n, HIGH] = b.waveguides[n]
+    best_spots(p, b.users[0], b.waveguides, b.y_limits, b.spots, b.gains)
+    for n in range(len(antennas)):
+        for a in range(antennas.shape[1]):
+            limits[n, a, LOW] = clip(antennas[n, a] - reach, 0.0, p.size_x)
+            limits[n, a, HIGH] = clip(antennas[n, a] + reach, 0.0, p.size_x)
+            antennas[n, a] = clip(b.spots[n, X], limits[n, a, LOW], limits[n, a, HIGH])
+    climb(p, b.stages, b.users, b.scatterers, b.waveguides, b.antennas, b.y_limits, limits, b.space)
+    for n in range(len(antennas)):
+        sort(antennas[n])
+        project(antennas[n], p.antenna_gap, 0.0, p.size_x, b.pools)

@@ -1,0 +1,241 @@
+"""Coordinate ascent on the max-min rate: one waveguide or antenna at a time, over a grid of positions.
+
+Every search in the package is a list of stages for `ascend`. With T > 1 channel realisations, the
+waveguides maximise the mean rate and each realisation has antennas of its own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base import lanes
+from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Record, scratch_array
+from pass_gym._base.compiled import direct, inline, inner, kernel_of
+from pass_gym._base.lanes import WIDTH, Lanes, padded
+from pass_gym._base.numbers import clip
+from pass_gym._physics.channel import PATH, radiated_share, response, trace_paths
+from pass_gym._physics.link import rate_for_cost
+from pass_gym._search import ranking
+from pass_gym._settings.record import Params
+
+STAGE = np.dtype(
+    [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
+    + [(name, "f8") for name in ("y_window", "x_window", "tolerance")]
+)
+"""`stages.stage` explains the fields."""
+
+
+class Grid(NamedTuple):
+    first: float
+    step: float
+    limit: float
+    """Positions beyond it are cut off."""
+    points: int
+
+
+class Workspace(NamedTuple):
+    paths: Array
+    y_centres: Array
+    x_centres: Array
+    elements: Array
+    """[t, n, l, k]: each antenna's gain to each user. Entry l = L is the waveguide's sum, its column."""
+    grams: Array
+    inverse: Array
+    forms: Array
+    base: Array
+    candidates: Array
+    column: Array
+    scores: Array
+    one_draw: Array
+    """The scores in one of several realisations."""
+    row: Array
+
+
+def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: int) -> Workspace:
+    """For antennas of shape (T, N, L), scatterers of shape (T, K, S, ...) and grids of up to `points`."""
+    (draws, count, per_waveguide), users, width = antennas, scatterers[1], padded(points + 1) + WIDTH
+    return Workspace(
+        paths=scratch_array((draws, users, 1 + scatterers[2]), PATH),
+        y_centres=scratch_array((count,)),
+        x_centres=scratch_array(antennas),
+        elements=scratch_array((draws, count, per_waveguide + 1, users), complex),
+        grams=scratch_array((draws, users, users), complex),
+        inverse=scratch_array((users + 1, users), complex),
+        forms=scratch_array((users, users), ranking.FORM),
+        base=scratch_array((users,), complex),
+        candidates=scratch_array((2, users, max(width, padded(per_waveguide))), np.float32),
+        column=scratch_array((users, 2, WIDTH), np.float32),
+        scores=scratch_array((width,), np.float32),
+        one_draw=scratch_array((width,), np.float32),
+        row=scratch_array((padded(per_waveguide),)),
+    )
+
+
+@inline
+def _respond(p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool) -> None:
+    share = radiated_share(p, x, out)
+    for k in range(len(paths)):
+        real, imag = response(p, paths, k, x, y, share)
+        if add:
+            real, imag = real + lanes.load(out, (REAL, k, q)), imag + lanes.load(out, (IMAG, k, q))
+        lanes.store(out, (REAL, k, q), real)
+        lanes.store(out, (IMAG, k, q), imag)
+
+
+@inner
+def _measure(p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array) -> None:
+    """Compute waveguide n's elements and column, and add it to the Gram matrix."""
+    count, elements = len(antennas), w.elements[t, n]
+    for a in range(count):
+        w.row[a] = antennas[a]
+    for a in range(0, count, WIDTH):
+        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False)
+    for k in range(elements.shape[1]):
+        elements[count, k] = 0j
+        for a in range(count):
+            elements[a, k] = complex(float(w.candidates[REAL, k, a]), float(w.candidates[IMAG, k, a]))
+            elements[count, k] += elements[a, k]
+    ranking.add_column(w.grams[t], elements[count], 1.0)
+
+
+@inner
+def _grid(limits: Array, centre: float, points: int, window: float) -> Grid:
+    low, high = limits[LOW], limits[HIGH]
+    first = low if window >= high - low else max(clip(centre, low, high) - window / 2, low)
+    step = max(min(window, high - low) / (points - 1), 1e-300)
+    return Grid(first, step, high, int(min(np.ceil((high - first) / step) + 1, points)))
+
+
+@inline
+def _positions(grid: Grid, q: int) -> Lanes:
+    positions = lanes.count_from(q) * grid.step + grid.first
+    return lanes.where_less(positions, grid.limit, positions, grid.limit)
+
+
+@inner
+def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array, own: int) -> int:
+    """Move `positions[own]` to the best candidate at least `gap` from the others, and return its index.
+
+    The candidate after the grid's last is the present position. It counts with `keep`, or if no other does.
+    """
+    first, step, limit, count = grid
+    last, gap = min(first + (count - 1) * step, limit), gap * (1 - 1e-9)
+    for other in range(len(positions) if gap > 0 else 0):
+        if other != own:
+            offset = positions[other] - first
+            start = int(clip(np.floor((offset - gap) / step) + 1, 0.0, float(count)))
+            blocked = scores[start : int(clip(np.ceil((offset + gap) / step), 0.0, float(count)))]
+            for q in range(len(blocked)):
+                blocked[q] = 0.0
+            if abs(positions[other] - last) < gap:
+                scores[count - 1] = 0.0
+            keep &= abs(positions[other] - positions[own]) >= gap
+    q = ranking.best(scores, count + keep)
+    if q < 0 or q == count:
+        return count
+    positions[own] = min(first + q * step, limit)
+    return q
+
+
+@inner
+def _move_waveguide(
+    p: Params, w: Workspace, stage: Record, grid: Grid, n: int, waveguides: Array, antennas: Array
+) -> None:
+    draws, count, scores = len(antennas), grid.points, w.scores
+    for t in range(draws):
+        column = w.elements[t, n, antennas.shape[2]]
+        for q in range(0, count, WIDTH):
+            for a in range(antennas.shape[2]):
+                x = lanes.cast(antennas[t, n, a], antennas)
+                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0)
+        for k in range(len(column)):
+            w.base[k], w.candidates[REAL, k, count], w.candidates[IMAG, k, count] = (
+                0j,
+                column[k].real,
+                column[k].imag,
+            )
+        ranking.add_column(w.grams[t], column, -1.0)
+        trace = ranking.prepare(w.grams[t], w.inverse, w.forms)
+        ranking.score(w.forms, w.base, w.candidates, count + 1, w.column, w.one_draw if draws > 1 else scores)
+        for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
+            rates = lanes.log(lanes.load(w.one_draw, (q,)) * (p.snr_at_one_metre / trace) + 1.0)
+            lanes.store(scores, (q,), rates + lanes.load(scores, (q,)) if t else rates)
+    before = waveguides[n]
+    _choose(scores, grid, stage.keep != 0, p.waveguide_gap * stage.spaced, waveguides, n)
+    for t in range(draws):
+        if waveguides[n] == before:
+            ranking.add_column(w.grams[t], w.elements[t, n, antennas.shape[2]], 1.0)
+        else:
+            _measure(p, w, t, n, waveguides[n], antennas[t, n])
+
+
+@inner
+def _move_antennas(
+    p: Params, w: Workspace, stage: Record, t: int, n: int, y: float, antennas: Array, limits: Array
+) -> None:
+    elements, candidates, scores, base = w.elements[t, n], w.candidates, w.scores, w.base
+    column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
+    ranking.add_column(w.grams[t], column, -1.0)
+    ranking.prepare(w.grams[t], w.inverse, w.forms)
+    for a in range(len(antennas)):
+        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, stage.x_window)
+        count = grid.points
+        if grid != computed:  # antennas that share a window share its responses
+            for q in range(0, count, WIDTH):
+                _respond(p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False)
+            computed = grid
+        for k in range(len(column)):
+            base[k] = column[k] - elements[a, k]
+            candidates[REAL, k, count], candidates[IMAG, k, count] = elements[a, k].real, elements[a, k].imag
+        ranking.score(w.forms, base, candidates, count + stage.keep, w.column, scores)
+        q = _choose(scores, grid, stage.keep != 0, p.antenna_gap * stage.spaced, antennas, a)
+        for k in range(len(column)):
+            elements[a, k] = complex(float(candidates[REAL, k, q]), float(candidates[IMAG, k, q]))
+            column[k] = base[k] + elements[a, k]
+    ranking.add_column(w.grams[t], column, 1.0)
+
+
+@inner
+def climb(
+    p: Params,
+    stages: Array,
+    users: Array,
+    scatterers: Array,
+    waveguides: Array,
+    antennas: Array,
+    y_limits: Array,
+    x_limits: Array,
+    w: Workspace,
+) -> None:
+    """Improve `waveguides` (N,) and `antennas` (T, N, L) in place. Each stays between its two limits."""
+    draws, count = len(antennas), len(waveguides)
+    for i in range(w.grams.size):
+        w.grams.flat[i] = 0j
+    for t in range(draws):
+        trace_paths(p, users[t], scatterers[t], w.paths[t])
+        for n in range(count):
+            _measure(p, w, t, n, waveguides[n], antennas[t, n])
+    for index in range(len(stages)):
+        stage, before = stages[index], -math.inf
+        if stage.recentre:
+            for n in range(count):
+                w.y_centres[n] = waveguides[n]
+            for i in range(antennas.size):
+                w.x_centres.flat[i] = antennas.flat[i]
+        for _ in range(stage.sweeps):
+            for n in range(count):
+                if stage.y_points and y_limits[n, HIGH] > y_limits[n, LOW]:
+                    grid = _grid(y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
+                    _move_waveguide(p, w, stage, grid, n, waveguides, antennas)
+            mean = 0.0
+            for t in range(draws):
+                for n in range(count):
+                    _move_antennas(p, w, stage, t, n, waveguides[n], antennas[t, n], x_limits[n])
+                mean += rate_for_cost(p, ranking.invert(w.grams[t], w.inverse)) / draws
+            if not mean - before >= stage.tolerance:
+                break
+            before = mean
+
+
+climb_from_python = direct(kernel_of(climb))

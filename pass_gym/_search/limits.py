@@ -1,0 +1,39 @@
+"""How far a search may move each waveguide and antenna: a LOW and a HIGH limit on the last axis."""
+
+import functools
+import math
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._settings.config import Config, movable_mask
+
+
+@functools.lru_cache(maxsize=32)
+def whole_length(config: Config) -> Array:
+    return np.tile([0.0, config.size_x], (config.num_waveguides, config.antennas_per_waveguide, 1))
+
+
+def antenna_limits(config: Config, antennas: Array, seconds: float) -> Array:
+    """The lowest and highest x that each antenna can reach in `seconds`, (N, L, 2)."""
+    if config.antenna_speed is None:
+        return whole_length(config)
+    reach = config.antenna_speed * seconds
+    return np.clip(antennas[..., None] + [-reach, reach], 0, config.size_x)
+
+
+def waveguide_limits(config: Config, waveguides: Array, radius: float | Array = math.inf) -> Array:
+    """The lowest and highest y of each waveguide, (..., N, 2): within `radius`, and not past a fixed one."""
+    low, high = np.maximum(waveguides - radius, 0), np.minimum(waveguides + radius, config.size_y)
+    movable, gap = movable_mask(config), config.min_waveguide_gap
+    if not movable.all():
+        below = np.maximum.accumulate(np.where(movable, 0, waveguides + gap), axis=-1)
+        above = np.minimum.accumulate(np.where(movable, math.inf, waveguides - gap)[..., ::-1], axis=-1)
+        low = np.where(movable, np.maximum(low, below), waveguides)
+        high = np.where(movable, np.minimum(high, above[..., ::-1]), waveguides)
+    return np.stack([low, high], axis=-1)
+
+
+def pinned(waveguides: Array) -> Array:
+    """Limits that hold the waveguides where they are."""
+    return waveguides[..., None].repeat(2, axis=-1)

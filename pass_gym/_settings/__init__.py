@@ -1,0 +1,1 @@
+"""`Config`, and the record of it that kernels read."""

@@ -1,0 +1,1 @@
+"""Recorded pedestrians, and the reading of their files."""

@@ -1,0 +1,227 @@
+"""The four built-in mobility models.
+
+Users move in groups of consecutive indices: a hotspot, or a lone user. A group's state is stored at the
+index of its first member; a user stands at the group's centre plus an offset of their own.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, X, Y
+from pass_gym._base.compiled import inner
+from pass_gym._base.numbers import clip_point, distance
+from pass_gym._base.randomness import complex_normal, uniform
+from pass_gym._settings.record import (
+    GAUSS_MARKOV,
+    HORIZONTAL,
+    HOTSPOT,
+    RANDOM_WAYPOINT,
+    RELOCATING,
+    STATIC,
+    VERTICAL,
+    Params,
+)
+from pass_gym._users.distributions import SPOT_RADIUS, centre_area, draw_centre, draw_offset, group_end
+
+GAUSS_MARKOV_MEMORY = 30.0
+"""Seconds in which a Gauss-Markov velocity's correlation falls to 1/e."""
+_MAX_LEGS = 1000  # per block; by then a group has long forgotten where it was
+
+CENTRE, GOAL, VELOCITY, OFFSET = range(4)
+STAY_LEFT, RESTED = range(2)
+_NOWHERE = complex(math.inf, math.inf)
+
+
+class Crowd(NamedTuple):
+    """The users of a batch of worlds."""
+
+    users: Array
+    velocities: Array
+    rest_times: Array
+    group_ends: Array
+    points: Array
+    """Complex, indexed [world, CENTRE | GOAL | VELOCITY | OFFSET, user]."""
+    clocks: Array
+    """Seconds, indexed [world, STAY_LEFT | RESTED, user]."""
+
+
+def empty_crowd(worlds: int, users: int) -> Crowd:
+    return Crowd(
+        users=np.zeros((worlds, users, 2)),
+        velocities=np.zeros((worlds, users, 2)),
+        rest_times=np.zeros((worlds, users)),
+        group_ends=np.zeros((worlds, users), np.int64),
+        points=np.zeros((worlds, 4, users), complex),
+        clocks=np.zeros((worlds, 2, users)),
+    )
+
+
+@inner
+def _draw_stay(p: Params, stream: Array) -> float:
+    return uniform(stream, 0.5, 1.5) * p.dwell_time if p.mobility == RELOCATING else 0.0
+
+
+@inner
+def _draw_velocity(p: Params, stream: Array) -> complex:
+    """Gaussian with mean speed `user_speed`; along the strip, where there is one."""
+    normal = complex_normal(stream)
+    if p.distribution == HORIZONTAL:
+        return complex(normal.real * math.sqrt(math.pi) * p.user_speed, 0.0)
+    if p.distribution == VERTICAL:
+        return complex(0.0, normal.real * math.sqrt(math.pi) * p.user_speed)
+    return normal * (2 / math.sqrt(math.pi) * p.user_speed)
+
+
+@inner
+def _enter_cycle(p: Params, stream: Array, points: Array, clocks: Array, g: int) -> None:
+    """Put group g at a uniform instant of an endless sequence of walks and stays.
+
+    An instant falls more often in a long cycle, so cycles are accepted in proportion to their length.
+    """
+    low, high = centre_area(p)
+    longest = distance(low, high) / p.user_speed + (1.5 * p.dwell_time if p.mobility == RELOCATING else 0.0)
+    while True:
+        origin, goal = draw_centre(p, stream, points[GOAL], g), draw_centre(p, stream, points[GOAL], g)
+        walk, stay = distance(origin, goal) / p.user_speed, _draw_stay(p, stream)
+        instant = uniform(stream, 0.0, longest)
+        if instant <= walk + stay:
+            break
+    points[GOAL, g] = goal
+    points[CENTRE, g] = origin + (goal - origin) * (instant / walk) if instant < walk else goal
+    clocks[RESTED, g] = max(instant - walk, 0.0)
+    clocks[STAY_LEFT, g] = stay - clocks[RESTED, g]
+
+
+@inner
+def _walk(p: Params, stream: Array, points: Array, clocks: Array, g: int, lone: bool) -> None:
+    """One block of walking to goals and staying there."""
+    left = p.block_duration
+    for _ in range(_MAX_LEGS):
+        walk = distance(points[CENTRE, g], points[GOAL, g]) / p.user_speed
+        if walk > left:
+            points[CENTRE, g] += (points[GOAL, g] - points[CENTRE, g]) * (left / walk)
+            return
+        points[CENTRE, g] = points[GOAL, g]
+        stay = min(left - walk, clocks[STAY_LEFT, g])
+        clocks[RESTED, g] += stay
+        clocks[STAY_LEFT, g] -= stay
+        left -= walk + stay
+        if clocks[STAY_LEFT, g] > 0:
+            return
+        if lone:  # sets off from where they stand, and so never leaves a strip
+            points[CENTRE, g] += points[OFFSET, g]
+            points[OFFSET, g] = 0j
+        points[GOAL, g] = draw_centre(p, stream, points[GOAL], g)
+        clocks[STAY_LEFT, g], clocks[RESTED, g] = _draw_stay(p, stream), 0.0
+
+
+@inner
+def _bounce(position: float, speed: float, seconds: float, low: float, high: float) -> tuple[float, float]:
+    """Position and signed speed after moving along one axis between two mirrors."""
+    low, high = min(low, position), max(high, position)
+    if speed == 0 or high == low:
+        return position, 0.0
+    phase = (position + speed * seconds - low) % (2 * (high - low))
+    return (low + phase, speed) if phase <= high - low else (2 * high - low - phase, -speed)
+
+
+@inner
+def _drift(p: Params, stream: Array, points: Array, g: int) -> None:
+    """One Gauss-Markov block."""
+    low, high = centre_area(p)
+    centre, velocity = points[CENTRE, g], points[VELOCITY, g]
+    x, along_x = _bounce(centre.real, velocity.real, p.block_duration, low.real, high.real)
+    y, along_y = _bounce(centre.imag, velocity.imag, p.block_duration, low.imag, high.imag)
+    memory = math.exp(-p.block_duration / GAUSS_MARKOV_MEMORY)
+    points[CENTRE, g] = complex(x, y)
+    points[VELOCITY, g] = complex(along_x, along_y) * memory + _draw_velocity(p, stream) * math.sqrt(
+        1 - memory * memory
+    )
+
+
+@inner
+def _publish(p: Params, crowd: Crowd, w: int, g: int) -> None:
+    """Write the positions, velocities and rest times of group g's members."""
+    points = crowd.points[w]
+    velocity = points[VELOCITY, g]
+    if p.mobility != GAUSS_MARKOV and points[GOAL, g] != points[CENTRE, g]:
+        way = max(distance(points[GOAL, g], points[CENTRE, g]), 1e-300)
+        velocity = (points[GOAL, g] - points[CENTRE, g]) * (p.user_speed / way)
+    for k in range(g, crowd.group_ends[w, g]):
+        position = clip_point(points[CENTRE, g] + points[OFFSET, k], 0j, complex(p.size_x, p.size_y))
+        crowd.users[w, k, X], crowd.users[w, k, Y] = position.real, position.imag
+        crowd.velocities[w, k, X], crowd.velocities[w, k, Y] = velocity.real, velocity.imag
+        crowd.rest_times[w, k] = crowd.clocks[w, RESTED, g]
+
+
+@inner
+def _gather(crowd: Crowd, w: int, g: int, end: int) -> int:
+    """Centre group g on its members' given positions and return its end. Scattered members go alone."""
+    users, points = crowd.users[w], crowd.points[w]
+    centre = 0j
+    for k in range(g, end):
+        points[OFFSET, k] = complex(users[k, X], users[k, Y])
+        centre += points[OFFSET, k] * (1 / (end - g))
+    for k in range(g, end):
+        if distance(points[OFFSET, k], centre) > 2 * SPOT_RADIUS:
+            centre, end = points[OFFSET, g], g + 1
+            break
+    for k in range(g, end):
+        points[OFFSET, k] -= centre
+    points[CENTRE, g] = points[GOAL, g] = centre
+    return end
+
+
+@inner
+def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool) -> None:
+    """Start world w in the steady state or, if `given`, from the positions already in `crowd.users`."""
+    points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
+    cycles = p.user_speed > 0 and p.mobility in (RELOCATING, RANDOM_WAYPOINT)
+    for k in range(count):
+        points[GOAL, k], points[VELOCITY, k], points[OFFSET, k] = _NOWHERE, 0j, 0j
+        clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
+    g = 0 * count  # a literal 0 would compile every callee twice
+    while g < count:
+        end = group_end(p, g, count)
+        if given:
+            end = _gather(crowd, w, g, end)
+            clocks[STAY_LEFT, g] = _draw_stay(p, stream)
+        else:
+            if cycles:
+                _enter_cycle(p, stream, points, clocks, g)
+            else:
+                points[CENTRE, g] = points[GOAL, g] = draw_centre(p, stream, points[GOAL], g)
+            if p.distribution == HOTSPOT or clocks[RESTED, g] > 0:
+                for k in range(g, end):
+                    points[OFFSET, k] = draw_offset(p, stream, points[CENTRE, g])
+        if p.mobility == GAUSS_MARKOV:
+            points[VELOCITY, g] = _draw_velocity(p, stream)
+        crowd.group_ends[w, g] = end
+        _publish(p, crowd, w, g)
+        g = end
+
+
+@inner
+def advance_users(p: Params, stream: Array, crowd: Crowd, w: int) -> None:
+    """Move world w's users on by one block."""
+    points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
+    if p.mobility == STATIC or p.user_speed == 0:
+        for k in range(count):
+            crowd.rest_times[w, k] += p.block_duration
+        return
+    g = 0 * count  # a literal 0 would compile every callee twice
+    while g < count:
+        end = crowd.group_ends[w, g]
+        if p.mobility == GAUSS_MARKOV:
+            _drift(p, stream, points, g)
+        else:
+            _walk(p, stream, points, clocks, g, end == g + 1)
+        stroll = p.user_speed * min(clocks[RESTED, g], p.block_duration)
+        if stroll > 0:
+            for k in range(g, end):
+                step = draw_offset(p, stream, points[CENTRE, g]) - points[OFFSET, k]
+                points[OFFSET, k] += step * min(stroll / distance(step, 0j), 1.0)
+        _publish(p, crowd, w, g)
+        g = end

@@ -1,0 +1,66 @@
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import threading
+import time
+
+import joblib
+import pytest
+from support import SMALL
+
+import pass_gym
+from pass_gym import Config, baselines
+from pass_gym._evaluation.jobs import run_jobs
+
+
+def test_compare_inside_a_users_own_parallel_is_repeatable():
+    def rewards(workers):
+        config = Config(**SMALL)
+        policies = {"random": baselines.make_policy("random", config)}
+        result = pass_gym.compare(
+            policies, config, episodes=6, workers=workers, references=False, verbose=False
+        )
+        where = dict(
+            run_jobs([lambda: (os.getpid(), threading.current_thread().name)] * 2, "", workers, None, False)
+        )
+        return [row["reward"] for row in result.rows], where[0][0] != os.getpid()
+
+    alone, _ = rewards(1)
+    assert joblib.Parallel(2)([joblib.delayed(rewards)(2)]) == [(alone, True)]
+
+
+@contextlib.contextmanager
+def dask(role, *arguments, has_pass_gym):
+    hide = "" if has_pass_gym else "import sys; sys.modules['pass_gym'] = None; "
+    code = f"{hide}from distributed.cli.dask_{role} import main; main()"
+    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-c", code, *options, *map(str, arguments)]) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def test_only_dasks_workers_need_pass_gym(tmp_path):
+    config, file = Config(**SMALL), tmp_path / "scheduler.json"
+    policies = {"random": baselines.make_policy("random", config)}
+
+    def reward(**where):
+        return pass_gym.compare(policies, config, episodes=2, verbose=False, **where).summary()["random"][
+            "reward"
+        ]
+
+    with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
+        while not (file.exists() and file.read_text().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.05)
+        address = json.loads(file.read_text())["address"]
+        with dask("worker", address, "--no-nanny", has_pass_gym=True):
+            assert reward(scheduler=address) == reward()
+        with (
+            dask("worker", address, "--no-nanny", has_pass_gym=False),
+            pytest.raises(RuntimeError, match="on every worker"),
+        ):
+            reward(scheduler=address)
