@@ -29,7 +29,7 @@ lint: $(READY)
 	rm -rf build
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
-	cd build/lib && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/lib && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

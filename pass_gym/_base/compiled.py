@@ -65,14 +65,15 @@ def kernel(function: Function) -> Function:
 def direct(function: Function) -> Function:
     """Call a kernel without Numba's type dispatch, which takes longer than a step does.
 
-    Only the arguments' classes are looked at. Every array must have the dtype and rank that it had in the
-    first call, and be one that this package made or copied: C-ordered, aligned and writable.
+    Only the last two arguments may switch between None and a value. Every array must have the dtype and rank
+    that it had in the first call, and be one that this package made or copied: C-ordered, aligned and
+    writable.
     """
     compiled: Any = function
     entries: dict[tuple[type, ...], Any] = {}
 
     def call(*args: Any) -> Any:
-        kinds = tuple(map(type, args))
+        kinds = type(args[-1]), type(args[-2])
         if kinds not in entries:
             entries[kinds] = compiled.compile(tuple(map(numba.typeof, args)))
         return entries[kinds](*args)

@@ -59,9 +59,9 @@ def step(
     p: Params,
     state: State,
     crowd: Crowd,
-    worlds: Array,
     actions: Array,
     results: Array,
+    worlds: Array,
     scratch: Scratch,
     search: Completion | None,
 ) -> None:

@@ -138,13 +138,12 @@ class Worlds:
         """One block in the listed worlds. Returns the results of all, which are 0 for the others."""
         motions = self._advance_models(worlds) if self._models else ()
         results = np.zeros((kernels.RESULTS, self.count))
-
-        def work(chunk: int, part: slice) -> None:
-            kernels.step(
-                self.params, self.state, self.crowd, worlds[part], actions, results, *self._memory[chunk]
-            )
-
-        in_chunks(work, len(worlds), len(self._memory))
+        shared = self.params, self.state, self.crowd, actions, results
+        if len(self._memory) == 1:
+            kernels.step(*shared, worlds, *self._memory[0])
+        else:
+            step, memory = kernels.step, self._memory
+            in_chunks(lambda i, part: step(*shared, worlds[part], *memory[i]), len(worlds), len(memory))
         for w, motion in motions:
             self._show(w, motion, self.config.block_duration)
         return results
