@@ -12,8 +12,8 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._envs.observation import Parts
 from pass_gym._physics.placement import initial_waveguides
-from pass_gym._search.estimate import plan
 from pass_gym._search.limits import waveguide_limits
+from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym.baselines._policies.lookahead import (
     best_within,

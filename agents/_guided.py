@@ -13,7 +13,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, action_space, antenna_entries, move_entries
 from pass_gym._envs.observation import decode
 from pass_gym._physics import motors
-from pass_gym._search.estimate import plan
+from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import params
 from pass_gym.agents._features import OWN, SHARED, View, moves_for, view

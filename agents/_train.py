@@ -16,7 +16,8 @@ from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import writable_folder
 from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.jobs import progress_bar
-from pass_gym._settings.config import Config, describe, resolve
+from pass_gym._settings.config import Config, describe
+from pass_gym._settings.scenarios import resolve
 from pass_gym.agents import _archive, _run
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._vec_env import make_vec_env
@@ -86,9 +87,10 @@ def train(
 
 def recorded_config(folder: Path, **changes: Any) -> Config:
     settings = {**_run.read_record(folder)["config"], **changes}
-    if isinstance(settings.get("mobility"), dict):
+    if named := [name for name, value in settings.items() if isinstance(value, dict)]:
+        what = "a trace or mobility model" if named[0] == "mobility" else f"a function as {named[0]}"
         raise InputError(
-            f"The run in {folder} has a trace or mobility model of its own. Give it again to resume."
+            f"The run in {folder} has {what} of its own, which it only names. Give it again to resume."
         )
     try:
         return Config(**settings)
@@ -98,7 +100,8 @@ def recorded_config(folder: Path, **changes: Any) -> Config:
 
 def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) -> None:
     before, now = (
-        {"recipe": one["recipe"], "seed": one["seed"], **one["config"]} for one in (record, settings)
+        {"recipe": one["recipe"], "seed": one["seed"], **describe(Config()), **one["config"]}
+        for one in (record, settings)
     )
     if changed := [
         f"{name}={before[name]!r}, not {now.get(name)!r}" for name in before if before[name] != now.get(name)

@@ -12,14 +12,17 @@ from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for
 from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._evaluation.compare import compare
+from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import loose_bound, max_min_rate, tight_bound
+from pass_gym._physics.rates import channel, max_min_rate, user_rates
 from pass_gym._physics.scatterers import Scatterers
 from pass_gym._settings.config import Config, MobilityModel
+from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
 from pass_gym._version import __version__
 
 __all__ = [
+    "SCENARIOS",
     "Config",
     "MobilityModel",
     "Placement",
@@ -27,12 +30,14 @@ __all__ = [
     "Scene",
     "__version__",
     "action_for",
+    "channel",
     "compare",
     "load_trace",
     "loose_bound",
     "max_min_rate",
     "read_observation",
     "tight_bound",
+    "user_rates",
 ]
 
 _released.install()

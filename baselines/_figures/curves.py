@@ -1,5 +1,6 @@
 """Draws an experiment's samples, and writes them as CSV."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,10 @@ _VARIANTS: tuple[dict[str, str], ...] = (
 )
 
 
-def write(stem: Path, experiment: Experiment, samples: Samples) -> None:
+def write(stem: Path, experiment: Experiment, samples: Samples, sum_rate: bool) -> None:
+    if sum_rate:
+        label = experiment.y_label.replace("Max-min", "Sum").replace("max-min", "sum")
+        experiment = dataclasses.replace(experiment, y_label=label)
     value = "throughput" if experiment.measure is measures.throughput else "rate"
     rows = [
         {"panel": panel, experiment.x_name: x, "scheme": scheme}

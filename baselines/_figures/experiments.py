@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._settings.config import Config
+from pass_gym._users.floor import floor_for
 from pass_gym.baselines._figures import measures
 
 _DISTRIBUTIONS = ("horizontal", "vertical", "hotspot", "random")
@@ -37,6 +39,20 @@ class Experiment:
     y_label: str = _RATE
     unplotted: Sequence[str] = ()
     """Schemes that are in the CSV only."""
+    resizes: bool = False
+    """Whether it sets the region's size."""
+
+    def objection(self, config: Config) -> str | None:
+        """Why the experiment makes no sense with these settings, if it does not."""
+        if self.resizes and config.obstacles:
+            return "it changes the size of the region, and the obstacles belong to one size"
+        if config.obstacles:
+            for point in self.points(config):
+                try:
+                    floor_for(point.config)
+                except InputError as error:
+                    return str(error)
+        return None
 
 
 def _sweep(
@@ -110,6 +126,7 @@ EXPERIMENTS = {
         _sweep(range(20, 161, 20), "size_x", "size_y", panels=_DISTRIBUTIONS),
         "size_m",
         "Side of the region, S (m)",
+        resizes=True,
         draws=500,
         quick_draws=50,
         unplotted=_ARRAYS,
@@ -136,6 +153,7 @@ EXPERIMENTS = {
         _corridor,
         "block_duration_s",
         "Block duration, B (s)",
+        resizes=True,
         draws=200,
         quick_draws=25,
         draws_per_job=50,

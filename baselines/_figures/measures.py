@@ -10,9 +10,10 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_for, outcome
 from pass_gym._envs.observation import Parts
 from pass_gym._physics import motors
+from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import DISTRIBUTED, array_rate, fixed_arrays
 from pass_gym._physics.placement import Placement, initial_placement, initial_waveguides, nearest_feasible
-from pass_gym._physics.rates import evaluate, loose_bound
+from pass_gym._physics.rates import evaluate
 from pass_gym._search.limits import pinned
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, movable_mask
@@ -68,15 +69,15 @@ def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -
 def _all_schemes(
     config: Config, seed: int, seen: Array, true: Array, scatterers: Array
 ) -> tuple[Rates, Placement]:
-    p, rates, found = params(config), {}, {}
+    rates, found = {}, {}
     for scheme in "proposed", "sparse-fpw", "dense-fpw":
         began = time.perf_counter()
         found[scheme] = placement_of(scheme, config, seen, scatterers)
         rates[RUN_TIME + scheme] = time.perf_counter() - began
-        rates[scheme] = evaluate(p, found[scheme], true, scatterers)
+        rates[scheme] = evaluate(config, found[scheme], true, scatterers)
     for name, positions in fixed_arrays(config, seed).items():
         rates[name] = array_rate(config, positions, true, scatterers)
-    rates["tight-bound"] = evaluate(p, found["proposed"], true, scatterers, bound=True)
+    rates["tight-bound"] = float(bound_for(config, found["proposed"], true, scatterers)[0])
     return rates, found["proposed"]
 
 
@@ -89,10 +90,11 @@ def single_user(config: Config, seed: int) -> Rates:
     seen, true, scatterers = _draw(config, seed)
     rates, proposed = _all_schemes(config, seed, seen, true, scatterers)
     del rates["tight-bound"]
-    rates["loose-bound"] = loose_bound(config)
+    if config.rician_factor_db is None:
+        rates["loose-bound"] = loose_bound(config)
     for error in SINGLE_USER_ERRORS:
         strayed = _draw(_with_error(config, error), seed)[1]
-        rates[f"proposed, ξ = {error:g} m"] = evaluate(params(config), proposed, strayed, scatterers)
+        rates[f"proposed, ξ = {error:g} m"] = evaluate(config, proposed, strayed, scatterers)
     return rates
 
 
@@ -111,7 +113,7 @@ def partial_mobility(config: Config, seed: int) -> Rates:
         found = _two_scale(laid_out, seen, scatterers, limits)
         # In a crowded region, more may have got between two fixed ones than fit there.
         found = nearest_feasible(config, found.waveguides, found.antennas)
-        rates[f"proposed, others {layout}"] = evaluate(params(config), found, true, scatterers)
+        rates[f"proposed, others {layout}"] = evaluate(config, found, true, scatterers)
     return rates
 
 
@@ -126,7 +128,7 @@ def throughput(config: Config, seed: int) -> Rates:
     ends = {name: outcome(config, here, action) for name, action in actions.items()}
     ends["sparse-fpw"] = placement_of("sparse-fpw", config, seen, scatterers), 0.0
     carried = {
-        name: motors.throughput(p, delay, evaluate(p, end, true, scatterers))
+        name: motors.throughput(p, delay, evaluate(config, end, true, scatterers))
         for name, (end, delay) in ends.items()
     }
     distributed = array_rate(config, fixed_arrays(config, seed)[DISTRIBUTED], true, scatterers)
@@ -140,6 +142,6 @@ def ergodic(config: Config, seed: int, count: int) -> Rates:
     for true, scatterers in zip(*realisations(config, seen, count, _seed(seed, _CHANNEL)), strict=True):
         rates, _ = _all_schemes(config, seed, seen, true, scatterers)
         found = paper.place_antennas(config, seen, scatterers, planned)
-        rates["two-timescale"] = evaluate(params(config), found, true, scatterers)
+        rates["two-timescale"] = evaluate(config, found, true, scatterers)
         totals = {name: totals.get(name, 0.0) + rate / count for name, rate in rates.items()}
     return totals

@@ -12,6 +12,7 @@ import numpy as np
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import read_versioned_json, writable_folder, write_json
 from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
 from pass_gym.baselines._figures import claims, curves, measures, top_views
@@ -45,7 +46,9 @@ class _Job:
         }
 
     def path(self, folder: Path) -> Path:
-        return folder / f"{hashlib.sha256(json.dumps(self.about()).encode()).hexdigest()[:20]}.json"
+        return (
+            folder / f"{hashlib.sha256(json.dumps(point_key(self.about())).encode()).hexdigest()[:20]}.json"
+        )
 
     def stored(self, folder: Path) -> Values | None:
         """None if the job has not been done, or its file is damaged."""
@@ -94,10 +97,8 @@ def reproduce(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> None:
-    """Each experiment changes in `config` only what it sweeps or is about."""
-    names = [choice("experiment", name, NAMES) for name in names or NAMES]
-    if config.mobility not in (Config.mobility, "static"):
-        raise InputError("The paper's users stand still, so `reproduce` takes no --mobility or --trace.")
+    """Each experiment changes in `config` only what it sweeps or is about. Users stand still."""
+    asked, names = bool(names), [choice("experiment", name, NAMES) for name in names or NAMES]
     config, seed = dataclasses.replace(config, mobility="static"), integer("seed", seed, 0)
     count = (
         (20 if quick else 100) if realisations is None else integer("realisations", realisations, 1, 10_000)
@@ -108,6 +109,11 @@ def reproduce(
             own = experiment.quick_draws if quick else experiment.draws
             seeds = range(seed, seed + (own if draws is None else integer("draws", draws, 2, 1_000_000)))
             try:
+                if reason := experiment.objection(config):
+                    if asked:
+                        raise InputError(reason)
+                    print(f"Leaving out {name}: {reason}")
+                    continue
                 plan[name] = {
                     point: _jobs(experiment, point, seeds, count) for point in experiment.points(config)
                 }
@@ -123,7 +129,7 @@ def reproduce(
                 scheme: np.concatenate([done[job][scheme] for job in parts]) for scheme in done[parts[0]]
             }
             samples[point.panel, point.x] = merged
-        curves.write(out / name, EXPERIMENTS[name], samples)
+        curves.write(out / name, EXPERIMENTS[name], samples, config.objective == "sum-rate")
         if config == Config(mobility="static"):  # the paper's claims are about its own settings
             claims.write(out / name, samples)
     if top_views.NAME in names:

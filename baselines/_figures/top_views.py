@@ -11,7 +11,6 @@ from pass_gym._drawing import plots
 from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import params
 from pass_gym.baselines._figures.curves import TITLES
 from pass_gym.baselines._figures.measures import placement_of, users_for
 
@@ -30,7 +29,7 @@ _HOTSPOTS = {
 
 def _users(config: Config, seed: int) -> Array:
     users = users_for(config, seed)
-    if config.user_distribution == "hotspot" and config.num_users == 6:
+    if config.user_distribution == "hotspot" and config.num_users == 6 and not config.obstacles:
         for (first, end), centre in _HOTSPOTS.items():
             users[first:end] += np.multiply(centre, (config.size_x, config.size_y)) - users[first:end].mean(
                 axis=0
@@ -53,6 +52,7 @@ def write(stem: Path, base: Config, seed: int) -> None:
                     {"scheme": scheme, "users": distribution, "kind": kind, "x_m": x, "y_m": y}
                     for x, y in points.tolist()
                 ]
+            plots.draw_boxes(axes, config.obstacles)
             axes.hlines(found.waveguides, 0, config.size_x, color="0.6", linewidth=0.5, label="Waveguide")
             axes.plot(
                 *antennas.T,
@@ -69,7 +69,7 @@ def write(stem: Path, base: Config, seed: int) -> None:
                 markeredgewidth=0.8,
                 label="User",
             )
-            rate = evaluate(params(config), found, users, scatterers)
+            rate = evaluate(config, found, users, scatterers)
             axes.set(
                 xlabel="x (m)",
                 ylabel="y (m)",

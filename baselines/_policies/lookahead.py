@@ -5,8 +5,8 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import real
 from pass_gym._envs.observation import Parts, Scene, parts_of
-from pass_gym._search.estimate import plan
 from pass_gym._search.limits import waveguide_limits
+from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
 

@@ -21,8 +21,10 @@ _TUNING_SHARE = 0.02
 
 
 def tuning_seconds(config: Config) -> float:
-    """The time that motorised antennas get in a block in which the waveguides rest."""
-    return _TUNING_SHARE * config.block_duration if config.antenna_speed else 0.0
+    """The time that motorised antennas get in a block in which the waveguides rest: enough for one pitch."""
+    if not config.antenna_speed:
+        return 0.0
+    return max(_TUNING_SHARE * config.block_duration, (config.antenna_pitch or 0) / config.antenna_speed)
 
 
 class Policy(abc.ABC):

@@ -10,11 +10,12 @@ from pass_gym._base.checks import integer
 from pass_gym._envs.action import action_for, antenna_entries, move_entries, outcome
 from pass_gym._envs.observation import Parts, decode
 from pass_gym._physics import motors
+from pass_gym._physics.bounds import loose_bound
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import evaluate, loose_bound
+from pass_gym._physics.rates import evaluate
 from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
-from pass_gym._settings.config import Config, scatterer_count
+from pass_gym._settings.config import Config, has_functions, scatterer_count
 from pass_gym._settings.record import params
 from pass_gym.baselines._policies.policy import Policy, State, tuning_seconds
 from pass_gym.baselines._searches import paper
@@ -50,8 +51,8 @@ def delay_aware_action(config: Config, seen: Parts) -> Array:
     once for each of several travel radii that all waveguides share.
     """
     p, here = params(config), Placement(seen.waveguides, seen.antennas)
-    ceiling = math.inf if scatterer_count(config) else loose_bound(config)
-    best, most = np.empty(0), -1.0
+    ceiling = math.inf if scatterer_count(config) or has_functions(config) else loose_bound(config)
+    best, most = np.empty(0), -math.inf
     for share in _TRAVEL_SHARES:
         radius = share * config.block_duration * config.waveguide_speed
         if radius == 0:
@@ -61,7 +62,7 @@ def delay_aware_action(config: Config, seen: Parts) -> Array:
         else:
             action = _go_and_place(config, seen, _within(config, seen, radius).waveguides)
         there, delay = outcome(config, here, action)
-        carried = motors.throughput(p, delay, evaluate(p, there, seen.users, seen.scatterers))
+        carried = motors.throughput(p, delay, evaluate(config, there, seen.users, seen.scatterers))
         if carried > most:
             best, most = action, carried
         no_further = config.waveguide_speed == 0 or radius >= config.size_y

@@ -3,17 +3,20 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pass_gym._base.arrays import Array
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._physics.positions import checked_users
 from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
-from pass_gym._search.estimate import at_spots, plan
+from pass_gym._search.detail import needs_detail
+from pass_gym._search.estimate import best_layouts
+from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import params
 from pass_gym.baselines._searches.paper import random_start, search_room, two_scale_stages
 
 _SWEEPS = 16
+_LAYOUTS, _STARTS = 32, 6
 
 
 def refined_search(
@@ -30,15 +33,45 @@ def refined_search(
     """
     users, packed = checked_users(config, users), pack_scatterers(config, scatterers)
     waveguides, limits = search_room(config, fixed_waveguides)
-    spots = plan(config, users[None], waveguides[None], limits[None]).spots[0]
-    start = at_spots(config, spots[spots[:, 1].argsort(kind="stable")])
-    spread = np.clip(nearest_feasible(config, start.waveguides, start.antennas).waveguides, *limits.T)
     stages = [
         stage(x_points=511, x_window=window, y_points=63, y_window=window / 3, keep=True, recentre=sweep == 0)
         for sweep, window in enumerate(np.geomspace(0.3, 0.1, _SWEEPS) * config.height)
     ]
-    found = (
-        ascend(config, np.concatenate(stages), users, packed, Placement(spread, start.antennas), limits),
-        ascend(config, two_scale_stages(config), users, packed, random_start(config, waveguides), limits),
+    found = [
+        ascend(config, two_scale_stages(config), users, packed, random_start(config, waveguides), limits)
+    ]
+    if needs_detail(config):
+        found += _from_many_starts(config, users, packed, waveguides, limits, np.concatenate(stages))
+    else:
+        spots = plan(config, users[None], waveguides[None], limits[None]).spots[0]
+        start = _spaced(config, at_spots(config, spots), limits)
+        found.insert(0, ascend(config, np.concatenate(stages), users, packed, start, limits))
+    return max(found, key=lambda placement: evaluate(config, placement, users, packed))
+
+
+def _spaced(config: Config, layout: Placement, limits: Array) -> Placement:
+    order = layout.waveguides.argsort(kind="stable")
+    spread = nearest_feasible(config, layout.waveguides[order], layout.antennas).waveguides
+    return Placement(np.clip(spread, *limits.T), layout.antennas[order])
+
+
+def _from_many_starts(
+    config: Config, users: Array, packed: Array, waveguides: Array, limits: Array, fine: Array
+) -> list[Placement]:
+    """Boxes, slots and a pitch make many local optima, so estimate and ascent get several tries."""
+    rng = np.random.default_rng(0)
+    starts = np.vstack([waveguides, rng.uniform(*limits.T, (_LAYOUTS - 1, len(waveguides)))])
+    layouts = best_layouts(
+        config, np.tile(users, (_LAYOUTS, 1, 1)), starts, np.tile(limits, (_LAYOUTS, 1, 1))
     )
-    return max(found, key=lambda placement: evaluate(params(config), placement, users, packed))
+    begun = [
+        Placement(layouts.waveguides[i], layouts.antennas[i]) for i in layouts.values.argsort()[-_STARTS:]
+    ]
+    begun += [random_start(config, start, seed) for seed, start in enumerate(starts[:_STARTS])]
+    wide = stage(x_points=255, y_points=255, keep=True, sweeps=4, tolerance=1e-4)
+    rough = [
+        ascend(config, np.concatenate([fine[:2], wide]), users, packed, _spaced(config, one, limits), limits)
+        for one in begun
+    ]
+    rough.sort(key=lambda placement: -evaluate(config, placement, users, packed))
+    return [rough[0], *(ascend(config, fine, users, packed, one, limits) for one in rough[:2])]

@@ -65,9 +65,8 @@ def kernel(function: Function) -> Function:
 def direct(function: Function) -> Function:
     """Call a kernel without Numba's type dispatch, which takes longer than a step does.
 
-    Only the last two arguments may switch between None and a value. Every array must have the dtype and rank
-    that it had in the first call, and be one that this package made or copied: C-ordered, aligned and
-    writable.
+    Which arguments are None must follow from the last two. Every array must have the dtype and rank that it
+    had in the first call, and be one that this package made or copied: C-ordered, aligned and writable.
     """
     compiled: Any = function
     entries: dict[tuple[type, ...], Any] = {}

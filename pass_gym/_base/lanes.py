@@ -195,3 +195,23 @@ def cos_sin(typing: Any, turns: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [cos, sin])
 
     return types.UniTuple(turns, 2)(turns), lower
+
+
+@intrinsic
+def split(typing: Any, value: Any) -> Any:
+    """m and e such that a positive value is m·2ᵉ, with √½ ≤ m < √2."""
+    bits = value.dtype.bitwidth
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = ir.VectorType(ir.IntType(bits), WIDTH)
+        shift = whole([23 if bits == 32 else 52] * WIDTH)
+        root = whole([int(np.array(0.5**0.5, f"f{bits // 8}").view(f"i{bits // 8}"))] * WIDTH)
+        raw = builder.bitcast(args[0], whole)
+        exponent = builder.ashr(builder.sub(raw, root), shift)
+        mantissa = builder.bitcast(builder.sub(raw, builder.shl(exponent, shift)), args[0].type)
+        short = builder.trunc(exponent, ir.VectorType(_INT, WIDTH))
+        return context.make_tuple(
+            builder, signature.return_type, [mantissa, builder.sitofp(short, args[0].type)]
+        )
+
+    return types.UniTuple(value, 2)(value), lower

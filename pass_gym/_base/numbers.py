@@ -2,8 +2,10 @@
 
 import math
 
+from pass_gym._base import lanes
 from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inline, inner, kernel
+from pass_gym._base.lanes import Lanes
 
 
 @inline
@@ -36,3 +38,31 @@ def has_nan(values: Array) -> bool:
     for i in range(values.size):
         found |= values.flat[i] != values.flat[i]
     return found
+
+
+@inline
+def least(a: Lanes, b: Lanes) -> Lanes:
+    """Lane by lane; b if a is NaN."""
+    return lanes.where_less(a, b, a, b)
+
+
+@inline
+def most(a: Lanes, b: Lanes) -> Lanes:
+    """Lane by lane; b if a is NaN."""
+    return lanes.where_less(b, a, a, b)
+
+
+@inline
+def capacity(sinr: Lanes) -> Lanes:
+    """log₂(1 + sinr) in every lane, to 1e-13 in float64, and 0 where `sinr` is negative or NaN.
+
+    LLVM's own logarithm takes the lanes one at a time. This sums the series of 2·artanh.
+    """
+    sinr = most(sinr, 0.0)
+    mantissa, exponent = lanes.split(sinr + 1.0)
+    excess = lanes.where_less(sinr, 0.4, sinr, mantissa - 1.0)
+    z = excess / (excess + 2.0)
+    square, series = z * z, lanes.cast(1 / 15, sinr)
+    for odd in range(13, 0, -2):
+        series = series * square + 1 / odd
+    return exponent + z * series * (2 / math.log(2.0))

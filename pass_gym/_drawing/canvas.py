@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from pass_gym._base.arrays import Array
 from pass_gym._drawing import plots
 from pass_gym._drawing.shot import STRIP_BLOCKS, Shot
+from pass_gym._physics.obstacles import in_shadow
 from pass_gym._settings.config import Config
 
 _RATE, _MOVE, _ANTENNA = "#0072B2", "#D55E00", "#009E73"
@@ -65,8 +66,18 @@ class Canvas:
                 "delays": delay.plot([], [], color=_MOVE, linewidth=1.3)[0],
                 "rates": strip.plot([], [], color=_RATE)[0],
             }
+            if config.obstacles:
+                self._lines["shadowed"] = top.plot(
+                    [], [], "X", color="white", markerfacecolor="black", markersize=10, label="In shadow"
+                )[0]
+                plots.draw_boxes(top, config.obstacles)
             top.legend(
-                loc="lower center", bbox_to_anchor=(0.5, 0.99), ncols=4, columnspacing=1.2, handletextpad=0.5
+                loc="lower center",
+                bbox_to_anchor=(0.5, 0.99),
+                ncols=6,
+                columnspacing=0.7 if config.obstacles else 1.2,
+                handletextpad=0.3 if config.obstacles else 0.5,
+                handlelength=1 if config.obstacles else 2,
             )
             figure.text(0.5, 1 - 17 / height, plots.label(title), ha="center", fontsize=11, fontweight="bold")
             self._status = figure.text(0.5, 1 - 35 / height, "", ha="center")
@@ -92,10 +103,11 @@ class Canvas:
             "move": ([], []),
             "trails": np.concatenate([trail, trail[:1] * np.nan]).T.reshape(2, -1),
             "antennas": (x.ravel(), y.repeat(x.shape[1])),
-            "users": trail[-1].T,
             "delays": _segments(ago, 0, ago, np.where(np.array(shot.delays) > 0, shot.delays, np.nan)),
             "rates": (ago, shot.rates),
         }
+        shadowed = in_shadow(self._config, shot.placement, trail[-1])
+        data["users"], data["shadowed"] = trail[-1][~shadowed].T, trail[-1][shadowed].T
         if shot.last_move is not None and shot.last_move[2] < _MOVE_BLOCKS:
             before, after, _ = shot.last_move
             staggered = size_x * 0.1 * (np.arange(len(y)) % 8) / 7  # at the feeds, side by side

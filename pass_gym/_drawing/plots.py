@@ -1,7 +1,7 @@
 """The look of every plot. Schemes differ in marker and line as well as colour, so they read in grey."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,3 +71,16 @@ def figure(stem: Path, width: float, height: float) -> Iterator["Figure"]:
         for suffix in ".png", ".pdf":
             with atomic(stem.with_name(stem.name + suffix)) as partial:
                 drawing.savefig(partial, dpi=170)
+
+
+def draw_boxes(axes: Any, obstacles: Sequence[Sequence[float]]) -> None:
+    for index, (x0, y0, x1, y1, _) in enumerate(obstacles):
+        name = "Box" if index == 0 else None
+        axes.fill(
+            [x0, x1, x1, x0],
+            [y0, y0, y1, y1],
+            facecolor="#D9C9A8",
+            edgecolor="#8C7A55",
+            linewidth=0.5,
+            label=name,
+        )

@@ -9,12 +9,13 @@ from gymnasium.utils import seeding
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
+from pass_gym._envs.block import Block
 from pass_gym._envs.shell import Shell
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
 from pass_gym._settings.config import settings_of
 
-_STATE = ("users", "placement", "scatterers")
+_STATE = ("users", "placement", "scatterers", "last_block")
 _SPACES = ("observation_space", "action_space")
 _WHOLE_BATCH = ("reset", "step", "close")
 
@@ -42,6 +43,14 @@ class Members(Shell):
     def scatterers(self) -> Scatterers | None:
         """A copy of the coming block's multipath, if any, with a first axis for the env."""
         return self._worlds.scatterers(slice(None))
+
+    @property
+    def last_block(self) -> Block | None:
+        """The block that the last step played, with a first axis for the env. None after a reset.
+
+        It is NaN for envs that have been reset since, unless that same step did it.
+        """
+        return self._worlds.last_block(slice(None))
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """For each env, what its method of that name returns, or the attribute if it is no method."""

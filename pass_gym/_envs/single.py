@@ -9,13 +9,15 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import choice, integer
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.action import action_size, action_space, checked_actions
+from pass_gym._envs.block import Block
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.shell import Shell
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
-from pass_gym._settings.config import Config, resolve
+from pass_gym._settings.config import Config
+from pass_gym._settings.scenarios import resolve
 
 ENV_ID = "MovableWaveguidePASS-v0"
 AUTO_ANTENNA_ID = "MovableWaveguidePASS-AutoAntenna-v0"
@@ -26,7 +28,8 @@ class PassEnv(Shell, gym.Env[Array, Array]):
     """A base station with N movable waveguides, L pinching antennas on each, serves K users who walk.
 
     One step is one transmission block of B seconds. The motors move first, which takes b seconds; the rest
-    of the block carries data at the zero-forcing max-min rate; then the users move on.
+    of the block carries data at the objective's rate, by default the zero-forcing max-min rate;
+    then the users move on.
 
     ## Action: Box(-1, 1, (1 + N + N·L,)), clipped
 
@@ -58,7 +61,8 @@ class PassEnv(Shell, gym.Env[Array, Array]):
 
     ## Arguments
 
-    The fields of `pass_gym.Config`, or a whole one as `config`, and `render_mode`.
+    The fields of `pass_gym.Config`, a whole one as `config` or a name from `SCENARIOS` as `scenario`,
+    and `render_mode`.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
@@ -78,7 +82,7 @@ class PassEnv(Shell, gym.Env[Array, Array]):
 
     @property
     def users(self) -> Array:
-        """A copy of the true positions for the coming block, (K, 2)."""
+        """A copy of the true positions for the coming block, (K, 2). The reward's are in `last_block`."""
         return self._worlds.users(0)
 
     @property
@@ -90,6 +94,11 @@ class PassEnv(Shell, gym.Env[Array, Array]):
     def scatterers(self) -> Scatterers | None:
         """A copy of the coming block's multipath, if any."""
         return self._worlds.scatterers(0)
+
+    @property
+    def last_block(self) -> Block | None:
+        """The block that the last step played, worked out when it is read. None after a reset."""
+        return self._worlds.last_block(0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -1,21 +1,25 @@
 """Reset and step over a batch of worlds: the only simulator, for the single and the vector envs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pass_gym._base.arrays import Array, X, Y, scratch_array
-from pass_gym._base.compiled import direct, kernel
+from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._base.randomness import FADING, LOCATION_ERROR, STREAMS, TRACKS, in_disc, next_bits
-from pass_gym._envs.completion import Completion, complete
+from pass_gym._envs.completion import Completion, complete, completion
 from pass_gym._envs.observation import CENTRE, SCALE, encode_part
-from pass_gym._physics.channel import trace_paths
-from pass_gym._physics.link import RateScratch, empty_paths, rate, rate_scratch
+from pass_gym._physics.channel import fill_channel, trace_paths
+from pass_gym._physics.link import Link, RateScratch, empty_link, needs_link, rate_scratch, transmit
 from pass_gym._physics.motors import POOL, drive, throughput
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import draw_scatterers
+from pass_gym._search.antennas import search_detail
+from pass_gym._search.detail import Detail, needs_detail
 from pass_gym._settings.config import Config, scatterer_count
 from pass_gym._settings.record import EXTERNAL, Params
+from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, advance_users, start_users
+from pass_gym._users.routes import Floor
 
 INFO_KEYS = ("rate", "throughput", "delay", "travel", "energy")
 REWARD, RATE, THROUGHPUT, DELAY, TRAVEL, ENERGY, RESULTS = range(7)
@@ -30,6 +34,11 @@ class State(NamedTuple):
     scatterers: Array
     streams: Array
     observations: Array
+    served_users: Array
+    """Those of the block just played."""
+    served_scatterers: Array
+    delays: Array
+    """NaN until a block has been played."""
     movable: Array
     scaling: Array
 
@@ -39,17 +48,15 @@ class Scratch(NamedTuple):
 
     request: Array
     pools: Array
-    paths: Array
     rate: RateScratch
 
 
-def step_scratch(config: Config) -> Scratch:
+def _scratch(config: Config) -> Scratch:
     size, users = empty_pools(config).shape, config.num_users
     return Scratch(
         scratch_array(size),
         scratch_array(size, POOL),
-        empty_paths(users, scatterer_count(config)),
-        rate_scratch(config.num_waveguides, config.antennas_per_waveguide, users),
+        rate_scratch(config.num_waveguides, config.antennas_per_waveguide, users, scatterer_count(config)),
     )
 
 
@@ -63,6 +70,9 @@ def step(
     results: Array,
     worlds: Array,
     scratch: Scratch,
+    floor: Floor | None,
+    detail: Detail | None,
+    link: Link | None,
     search: Completion | None,
 ) -> None:
     """One block in each listed world. Numba leaves out the code for an argument that is None."""
@@ -72,26 +82,45 @@ def step(
 
         # The action. On the AutoAntenna id, search supplies its antennas.
         if search is not None:
-            complete(p, state.movable, state.scaling, state.observations[w], action, search)
+            complete(p, state.movable, state.scaling, state.observations[w], action, search, detail)
             action = search.action
 
         # The motors make the placement.
         delay, travel = drive(p, state.movable, action, waveguides, antennas, scratch.request, scratch.pools)
 
-        # The channel, and the link over it.
-        trace_paths(p, crowd.users[w], state.scatterers[w], scratch.paths)
-        achieved = rate(p, scratch.paths, waveguides, antennas, False, scratch.rate)
+        # The channel.
+        radio = scratch.rate
+        trace_paths(p, crowd.users[w], state.scatterers[w], radio.paths, link)
+        fill_channel(p, radio.paths, waveguides, antennas, False, radio.positions, radio.channel, link)
+
+        # The link and the objective. The caller replaces these if they are Python functions.
+        achieved = transmit(p, radio, link)
 
         # The reward.
-        carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
-        results[REWARD, w] = carried / p.block_duration - p.energy_weight * energy
-        results[RATE, w], results[THROUGHPUT, w], results[DELAY, w] = achieved, carried, delay
-        results[TRAVEL, w], results[ENERGY, w] = travel, energy
+        settle(p, achieved, delay, travel, results, w)
+        state.delays[w] = delay
+        _copy(crowd.users[w], state.served_users[w])
+        _copy(state.scatterers[w], state.served_scatterers[w])
 
         # The users move, and are observed. With a mobility model written in Python, the caller does both.
         if p.mobility != EXTERNAL:
-            advance_users(p, state.streams[w, TRACKS], crowd, w)
+            advance_users(p, state.streams[w, TRACKS], crowd, w, floor)
             sense(p, state, crowd, w)
+
+
+@kernel
+def settle(p: Params, achieved: float, delay: float, travel: float, results: Array, w: int) -> None:
+    """Write world w's reward and `info`."""
+    carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
+    results[REWARD, w] = carried / p.block_duration - p.energy_weight * energy
+    results[RATE, w], results[THROUGHPUT, w], results[DELAY, w] = achieved, carried, delay
+    results[TRAVEL, w], results[ENERGY, w] = travel, energy
+
+
+@inline
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
 
 
 @kernel
@@ -111,11 +140,22 @@ def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
 
 
 @kernel
-def reset(p: Params, state: State, crowd: Crowd, worlds: Array, keys: Array, given: bool) -> None:
+def reset(
+    p: Params, state: State, crowd: Crowd, worlds: Array, keys: Array, given: bool, floor: Floor | None
+) -> None:
     """Start the listed worlds from one random key each."""
     for i in range(len(worlds)):
         w = worlds[i]
         for source in range(STREAMS):
             state.streams[w, source, 0] = next_bits(keys[i:])
-        start_users(p, state.streams[w, TRACKS], crowd, w, given)
+        start_users(p, state.streams[w, TRACKS], crowd, w, given, floor)
         sense(p, state, crowd, w)
+
+
+def thread_memory(config: Config, effort: int | None) -> tuple[Any, ...]:
+    """The arguments of `step` from `scratch` on. The optional ones come together, to compile less."""
+    search = None if effort is None else completion(config, effort)
+    if not needs_link(config) and (search is None or not needs_detail(config)):
+        return _scratch(config), None, None, None, search
+    detail = None if effort is None else search_detail(config, effort)
+    return _scratch(config), floor_for(config), detail, empty_link(config), search

@@ -22,7 +22,8 @@ from pass_gym._envs.single import EPISODE_STEPS, PassEnv
 from pass_gym._envs.step import INFO_KEYS, RATE, REWARD
 from pass_gym._envs.worlds import Start, Worlds
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
-from pass_gym._settings.config import Config, resolve
+from pass_gym._settings.config import Config
+from pass_gym._settings.scenarios import resolve
 
 
 def _infos(results: Array, present: Array) -> dict[str, Any]:
@@ -143,11 +144,13 @@ class PassVectorEnv(Members, VectorEnv):
             self._restart(np.array([w]), start, seeds)
         return self._worlds.state.observations.copy()
 
-    def _restart(self, worlds: Array, start: Start, seeds: Sequence[int | None]) -> None:
+    def _restart(
+        self, worlds: Array, start: Start, seeds: Sequence[int | None], keep_block: bool = False
+    ) -> None:
         new = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
         fresh = {w: seeding.np_random(seeds[w]) for w in new}
         generators = [fresh[w][0] if w in fresh else self._generators[w] for w in worlds.tolist()]
-        self._worlds.reset(worlds, generators, start)
+        self._worlds.reset(worlds, generators, start, keep_block)
         for w, (generator, seed) in fresh.items():
             self._generators[w], self._seeds[w] = generator, seed
         self._steps[worlds], self._ended[worlds] = 0, False
@@ -156,7 +159,12 @@ class PassVectorEnv(Members, VectorEnv):
 
     def _autoreset(self) -> None:
         start = self._worlds.checked_options(None)
-        self._restart(np.flatnonzero(self._ended), start, [None] * self.num_envs)
+        self._restart(
+            np.flatnonzero(self._ended),
+            start,
+            [None] * self.num_envs,
+            self.autoreset_mode == AutoresetMode.SAME_STEP,
+        )
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         worlds, running = self._worlds, ~self._ended

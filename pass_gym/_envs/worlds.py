@@ -7,25 +7,38 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import Array, owned
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.randomness import STREAMS
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
-from pass_gym._envs.completion import completion
+from pass_gym._envs.block import Block, block_of
 from pass_gym._envs.observation import scaling_for
+from pass_gym._physics.functions import objective_of
+from pass_gym._physics.obstacles import check_outside_boxes
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
 from pass_gym._physics.positions import checked_inside
+from pass_gym._physics.rates import measure, rates_of
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
-from pass_gym._settings.config import Config, movable_mask, scatterer_count, settings_of
+from pass_gym._settings.config import Config, has_functions, movable_mask, scatterer_count, settings_of
 from pass_gym._settings.record import params
+from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import empty_crowd
 from pass_gym._users.own_models import Motion, Running, advance_model, start_model
 
 MAX_WORLDS = 262_144
 MAX_BATCH_ENTRIES = 2**27
 _PATHS_PER_THREAD = 30_000  # antenna-to-user paths; less work than this is not worth waking a thread
-_SAVED = ("waveguides", "antennas", "scatterers", "streams", "observations")
+_SAVED = (
+    "waveguides",
+    "antennas",
+    "scatterers",
+    "streams",
+    "observations",
+    "served_users",
+    "served_scatterers",
+    "delays",
+)
 Start = tuple[Array | None, Placement]
 
 
@@ -49,14 +62,21 @@ class Worlds:
             scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
             streams=np.zeros((count, STREAMS, 1), np.uint64),
             observations=np.zeros((count, size), np.float32),
+            served_users=np.zeros((count, users, 2)),
+            served_scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
+            delays=np.full(count, np.nan),
             movable=movable_mask(config),
             scaling=scaling,
         )
         paths = count * self._initial.antennas.size * users * (1 + scatterers) * (1 + 50 * (effort or 0))
         self._memory = [
-            (kernels.step_scratch(config), None if effort is None else completion(config, effort))
+            kernels.thread_memory(config, effort)
             for _ in range(max(min(threads, count, paths // _PATHS_PER_THREAD), 1))
         ]
+        self._floor = floor_for(config) if config.obstacles else None
+        self._calls_python = has_functions(config) or not isinstance(config.mobility, str)
+        self._modelled_rates = np.zeros((count, users if config.rate_model is not None else 0))
+        self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
         self._models: dict[int, Running] = {}
         self._started = np.zeros(count, bool)
         self._ready = False
@@ -64,7 +84,12 @@ class Worlds:
     def _arrays(self) -> dict[str, Array]:
         """All that changes as the worlds run."""
         state = {name: getattr(self.state, name) for name in _SAVED}
-        return {**state, **self.crowd._asdict(), "started": self._started}
+        return {
+            **state,
+            **self.crowd._asdict(),
+            "started": self._started,
+            "modelled_rates": self._modelled_rates,
+        }
 
     def save(self) -> dict[str, Any]:
         """Plain values, from which `restored` makes equal worlds."""
@@ -74,6 +99,7 @@ class Worlds:
             **sizes,
             "arrays": self._arrays(),
             "models": self._models,
+            "kept": self._kept,
         }
 
     @classmethod
@@ -84,6 +110,7 @@ class Worlds:
         for name, array in saved["arrays"].items():
             arrays[name][...] = array
         worlds._models, worlds._ready = copy.deepcopy(saved["models"]), bool(worlds._started.all())
+        worlds._kept = owned(*saved["kept"])
         return worlds
 
     def require_reset(self) -> None:
@@ -101,6 +128,15 @@ class Worlds:
         self.require_reset()
         return unpack_scatterers(self.state.scatterers[w])
 
+    def last_block(self, w: int | slice) -> Block | None:
+        state = self.state
+        if np.isnan(state.delays[w]).all():
+            return None
+        waveguides, antennas = self._kept or (state.waveguides, state.antennas)
+        users, scatterers, delay = owned(state.served_users[w], state.served_scatterers[w], state.delays[w])
+        rates = self._modelled_rates[w].copy() if self.config.rate_model is not None else None
+        return block_of(self.config, Placement(waveguides[w], antennas[w]), users, scatterers, delay, rates)
+
     def checked_options(self, options: Any) -> Start:
         """The users, if given, and the placement that reset options ask for."""
         if options is None:
@@ -110,22 +146,30 @@ class Worlds:
         for name in options:
             choice("reset option", name, ("users", "placement"))
         users, placement = options.get("users"), options.get("placement")
+        if users is not None:
+            check_outside_boxes(self.config, users := checked_inside(self.config, users))
         return (
-            None if users is None else checked_inside(self.config, users),
+            users,
             self._initial if placement is None else checked_feasible(self.config, placement),
         )
 
-    def reset(self, worlds: Array, generators: Sequence[np.random.Generator], start: Start) -> None:
+    def reset(
+        self, worlds: Array, generators: Sequence[np.random.Generator], start: Start, keep_block: bool = False
+    ) -> None:
         """Start an episode in the listed worlds, with one draw from each one's generator."""
         users, placement = start
         keys = np.array([generator.bit_generator.random_raw() for generator in generators], np.uint64)
         own = not isinstance(self.config.mobility, str)
         # Before any state changes, so that a model that fails leaves the worlds as they were.
         started = [start_model(self.config, key, users) for key in keys.tolist()] if own else []
+        if keep_block:
+            self._kept = owned(self.state.waveguides, self.state.antennas)
+        else:
+            self.state.delays[worlds] = np.nan
         self.state.waveguides[worlds], self.state.antennas[worlds] = placement.waveguides, placement.antennas
         if users is not None:
             self.crowd.users[worlds] = users
-        kernels.reset(self.params, self.state, self.crowd, worlds, keys, users is not None)
+        kernels.reset(self.params, self.state, self.crowd, worlds, keys, users is not None, self._floor)
         if users is not None:  # exactly, not as centre plus offset
             self.crowd.users[worlds] = users
         for w, (running, motion) in zip(worlds.tolist(), started, strict=False):
@@ -136,22 +180,52 @@ class Worlds:
 
     def step(self, worlds: Array, actions: Array) -> Array:
         """One block in the listed worlds. Returns the results of all, which are 0 for the others."""
-        motions = self._advance_models(worlds) if self._models else ()
         results = np.zeros((kernels.RESULTS, self.count))
-        shared = self.params, self.state, self.crowd, actions, results
-        if len(self._memory) == 1:
-            kernels.step(*shared, worlds, *self._memory[0])
+        if self._calls_python:
+            self._step_with_python(worlds, actions, results)
         else:
-            step, memory = kernels.step, self._memory
-            in_chunks(lambda i, part: step(*shared, worlds[part], *memory[i]), len(worlds), len(memory))
-        for w, motion in motions:
-            self._show(w, motion, self.config.block_duration)
+            self._step_compiled(worlds, actions, results)
+        self._kept = []
         return results
 
-    def _advance_models(self, worlds: Array) -> list[tuple[int, Motion]]:
-        return [
-            (w, advance_model(self.config, self._models[w], self.crowd.users[w])) for w in worlds.tolist()
-        ]
+    def _step_compiled(self, worlds: Array, actions: Array, results: Array) -> None:
+        shared, memory = (self.params, self.state, self.crowd, actions, results), self._memory
+        if len(memory) == 1:
+            kernels.step(*shared, worlds, *memory[0])
+        else:
+            in_chunks(
+                lambda i, part: kernels.step(*shared, worlds[part], *memory[i]), len(worlds), len(memory)
+            )
+
+    def _step_with_python(self, worlds: Array, actions: Array, results: Array) -> None:
+        """If the user's code fails, the worlds are put back as they were."""
+        before = [(array, array.copy()) for array in self._arrays().values()]
+        try:
+            self._step_compiled(worlds, actions, results)
+            if has_functions(self.config) and len(worlds):
+                self._call_functions(worlds, results)
+            for w in worlds.tolist() if self._models else ():
+                self._show(
+                    w,
+                    advance_model(self.config, self._models[w], self.crowd.users[w]),
+                    self.config.block_duration,
+                )
+        except BaseException:
+            for array, saved in before:
+                array[...] = saved
+            raise
+
+    def _call_functions(self, worlds: Array, results: Array) -> None:
+        config, state = self.config, self.state
+        placement = Placement(state.waveguides[worlds], state.antennas[worlds])
+        rates = rates_of(
+            config, measure(config, placement, state.served_users[worlds], state.served_scatterers[worlds])
+        )
+        if config.rate_model is not None:
+            self._modelled_rates[worlds] = rates
+        for w, own in zip(worlds.tolist(), rates, strict=True):
+            delay, travel = results[kernels.DELAY, w], results[kernels.TRAVEL, w]
+            kernels.settle(self.params, objective_of(config, own), delay, travel, results, w)
 
     def _show(self, w: int, motion: Motion, seconds: float) -> None:
         crowd = self.crowd

@@ -10,7 +10,8 @@ from pass_gym._base.files import writable_folder
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.episodes import LOOSE_BOUND, check_policy, policy_row, reference_rows
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
-from pass_gym._settings.config import Config, resolve
+from pass_gym._settings.config import Config, has_functions
+from pass_gym._settings.scenarios import resolve
 
 if TYPE_CHECKING:
     from pass_gym._evaluation.result import Comparison
@@ -79,7 +80,12 @@ def compare(
         jobs += [functools.partial(reference_rows, config, s, steps) for s in seeds]
     done = dict(run_jobs(jobs, "Episodes", workers, scheduler, verbose))
     rows = [row for index in range(len(jobs)) for row in done[index]]
-    comparison = Comparison(config, steps, against, rows + (_tight_bound_rows(rows) if references else []))
+    comparison = Comparison(
+        config,
+        steps,
+        against,
+        rows + (_tight_bound_rows(rows) if references and not has_functions(config) else []),
+    )
     if folder is not None:
         comparison.save(folder)
     if verbose:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -13,10 +14,10 @@ from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions
 from pass_gym._envs.completion import AntennaSearch
 from pass_gym._envs.single import PassEnv
+from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
-from pass_gym._physics.rates import loose_bound, tight_bound
 from pass_gym._physics.scatterers import pack_scatterers
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, has_functions
 
 LOOSE_BOUND = "loose-bound"
 
@@ -69,7 +70,11 @@ def play(env: PassEnv, policy: object, seed: int, steps: int) -> Iterator[dict[s
         action = actor(observation)
         seconds = time.perf_counter() - began
         observation, reward, _, _, info = env.step(action)
-        bound = tight_bound(env.config, env.placement, users, scatterers)
+        bound = (
+            math.nan
+            if has_functions(env.config)
+            else tight_bound(env.config, env.placement, users, scatterers)
+        )
         yield {**info, "reward": reward, "tight_bound": bound, "seconds": seconds}
 
 
@@ -87,7 +92,7 @@ def policy_row(config: Config, name: str, policy: object, seed: int, steps: int)
         "moving_share": mean["delay"] / config.block_duration,
         "travel_m": mean["travel"],
         "energy_j": mean["energy"],
-        "tight_bound": mean["tight_bound"],
+        "tight_bound": None if has_functions(config) else mean["tight_bound"],
         "decision_ms": 1e3 * float(np.median([step["seconds"] for step in played])),
         "kind": "policy",
     }
@@ -105,7 +110,7 @@ def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]
                 array_rate(config, positions, env.users, pack_scatterers(config, env.scatterers)) / steps
             )
         env.step(np.zeros(action_size(config)))
-    if config.rician_factor_db is None:
+    if config.rician_factor_db is None and not has_functions(config):
         rates[LOOSE_BOUND] = loose_bound(config)
     return [
         {"policy": name, "seed": seed, "reward": rate, "rate": rate, "kind": "reference"}

@@ -59,7 +59,7 @@ class Comparison:
         ranked = self._ranked()
         episodes = ranked[0][1]["episodes"]
         caption = f"bit/s/Hz; {episodes} episodes of {self.steps} steps; 95% intervals."
-        if ranked[-1][1]["kind"] == "reference":
+        if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
             caption += f" The tight bound is that of the placements of {ranked[0][0]}."
         table = Table(box=box.SIMPLE_HEAD, caption=Text(plots.printable(caption)), pad_edge=False)
         table.add_column("policy", overflow="fold")

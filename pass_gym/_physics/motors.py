@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.compiled import direct, inner, kernel
 from pass_gym._base.numbers import clip, sort
 from pass_gym._settings.record import Params
 
@@ -59,15 +59,27 @@ def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Arra
             first, low = n + 1, waveguides[n] + p.waveguide_gap
 
 
+@inner
+def project_antennas(p: Params, antennas: Array, pools: Array) -> None:
+    """`project` one waveguide's sorted antennas. Rounding the result gives the nearest points on a pitch."""
+    project(antennas, p.antenna_gap, 0.0, p.last_x, pools)
+    lowest = 0.0
+    for a in range(len(antennas) if p.pitch else 0):  # `lowest` settles ties alike for neighbours
+        steps = max(np.floor(antennas[a] / p.pitch + 0.5), lowest)
+        antennas[a], lowest = min(steps * p.pitch, p.last_x), steps + np.floor(p.antenna_gap / p.pitch + 0.5)
+
+
 @kernel
 def motor_time(p: Params, action: Array) -> float:
     """τ·B: the seconds that the action allows the motors."""
     return clip(action[BUDGET], 0.0, 1.0) * p.block_duration
 
 
-@inline
+@kernel
 def antenna_reach(p: Params, seconds: float) -> float:
-    return math.inf if p.antenna_speed == math.inf else seconds * p.antenna_speed
+    """On a pitch, a whole number of pitches."""
+    reach = math.inf if p.antenna_speed == math.inf else seconds * p.antenna_speed
+    return np.floor(reach / p.pitch + 1e-6) * p.pitch if p.pitch else reach
 
 
 @inner
@@ -105,7 +117,7 @@ def _move_antennas(p: Params, action: Array, antennas: Array, request: Array, po
         sort(targets)
         for a in range(per_waveguide):
             targets[a] = clip(targets[a], antennas[n, a] - reach, antennas[n, a] + reach)
-        project(targets, p.antenna_gap, 0.0, p.size_x, pools)
+        project_antennas(p, targets, pools)
         for a in range(per_waveguide):
             longest, antennas[n, a] = max(longest, abs(targets[a] - antennas[n, a])), targets[a]
     return min(longest, reach) / p.antenna_speed
@@ -134,4 +146,4 @@ def make_feasible(p: Params, movable: Array, waveguides: Array, antennas: Array,
     project_waveguides(p, movable, waveguides, pools)
     for n in range(len(antennas)):
         sort(antennas[n])
-        project(antennas[n], p.antenna_gap, 0.0, p.size_x, pools)
+        project_antennas(p, antennas[n], pools)

@@ -110,4 +110,15 @@ def checked_feasible(config: Config, placement: Any) -> Placement:
     placement = checked_shape(config, placement)
     waveguides = checked_waveguides(config, "waveguides", placement.waveguides)
     check_spacing("antennas", placement.antennas, config.size_x, "min_antenna_gap", antenna_gap(config))
+    if pitch := config.antenna_pitch:
+        off = (
+            np.abs(placement.antennas - np.round(placement.antennas / pitch) * pitch)
+            > _ROUNDING * config.size_x
+        )
+        if off.any():
+            raise InputError(
+                f"Infeasible placement: antennas{np.argwhere(off)[0].tolist()} = "
+                f"{placement.antennas[off][0]:g} m. Put antennas at whole multiples of antenna_pitch = "
+                f"{pitch:g} m."
+            )
     return nearest_feasible(config, waveguides, placement.antennas)

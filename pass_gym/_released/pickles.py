@@ -43,6 +43,7 @@ class Worlds:
         worlds = {
             "settings": settings_of(old["config"]),
             "count": old["count"],
+            "kept": [],
             "threads": old.get("_threads", len(old["_scratch"])),
             "effort": old["_search"].effort if "_search" in old else None,
             "arrays": arrays,

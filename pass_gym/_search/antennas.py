@@ -1,6 +1,6 @@
 """The fast antenna search.
 
-It starts each waveguide's antennas at its spot in the phase-free layout, then tunes the phases.
+It starts each waveguide's antennas where the phase-free estimate is best, then tunes the phases.
 """
 
 from typing import NamedTuple
@@ -11,17 +11,20 @@ from pass_gym._base.arrays import HIGH, LOW, Array, X, scratch_array
 from pass_gym._base.checks import integer
 from pass_gym._base.compiled import inner
 from pass_gym._base.numbers import clip, sort
-from pass_gym._physics.motors import POOL, project
+from pass_gym._physics.motors import POOL, project_antennas
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
 from pass_gym._search.ascent import Workspace, climb, workspace
-from pass_gym._search.estimate import best_spots
+from pass_gym._search.detail import Detail, empty_detail
+from pass_gym._search.estimate import arrange
+from pass_gym._search.spots import best_spots
 from pass_gym._search.stages import stage
 from pass_gym._settings.config import Config, antenna_gap, scatterer_count
 from pass_gym._settings.record import Params
 
 DEFAULT_EFFORT = 2
 MAX_EFFORT = 64
+_START_SWEEPS = 2
 
 
 def checked_effort(effort: object) -> int:
@@ -66,6 +69,10 @@ class Bench(NamedTuple):
     space: Workspace
 
 
+def search_detail(config: Config, effort: int) -> Detail:
+    return empty_detail(config, 32 * effort)
+
+
 def bench(config: Config, effort: int) -> Bench:
     count, users, stages = config.num_waveguides, config.num_users, _stages(config, effort)
     antennas = (1, count, config.antennas_per_waveguide)
@@ -86,18 +93,28 @@ def bench(config: Config, effort: int) -> Bench:
 
 
 @inner
-def search_antennas(p: Params, reach: float, b: Bench) -> None:
+def search_antennas(p: Params, reach: float, b: Bench, d: Detail | None) -> None:
     """Move each of `b.antennas` by at most `reach`, to a feasible place that serves `b.users` well."""
     antennas, limits = b.antennas[0], b.x_limits
     for n in range(len(antennas)):
         b.y_limits[n, LOW] = b.y_limits[n, HIGH] = b.waveguides[n]
-    best_spots(p, b.users[0], b.waveguides, b.y_limits, b.spots, b.gains)
-    for n in range(len(antennas)):
         for a in range(antennas.shape[1]):
-            limits[n, a, LOW] = clip(antennas[n, a] - reach, 0.0, p.size_x)
-            limits[n, a, HIGH] = clip(antennas[n, a] + reach, 0.0, p.size_x)
-            antennas[n, a] = clip(b.spots[n, X], limits[n, a, LOW], limits[n, a, HIGH])
-    climb(p, b.stages, b.users, b.scatterers, b.waveguides, b.antennas, b.y_limits, limits, b.space)
+            x = np.floor(antennas[n, a] / p.pitch + 0.5) * p.pitch if p.pitch else antennas[n, a]
+            limits[n, a, LOW], limits[n, a, HIGH] = (
+                clip(x - reach, 0.0, p.last_x),
+                clip(x + reach, 0.0, p.last_x),
+            )
+    if d is None:
+        best_spots(p, b.users[0], b.waveguides, b.y_limits, b.spots, b.gains)
+    else:
+        arrange(p, b.users[0], b.waveguides, antennas, b.y_limits, _START_SWEEPS + 0 * len(antennas), d)
     for n in range(len(antennas)):
         sort(antennas[n])
-        project(antennas[n], p.antenna_gap, 0.0, p.size_x, b.pools)
+        for a in range(antennas.shape[1]):
+            antennas[n, a] = clip(
+                b.spots[n, X] if d is None else antennas[n, a], limits[n, a, LOW], limits[n, a, HIGH]
+            )
+    climb(p, b.stages, b.users, b.scatterers, b.waveguides, b.antennas, b.y_limits, limits, b.space, d)
+    for n in range(len(antennas)):
+        sort(antennas[n])
+        project_antennas(p, antennas[n], b.pools)

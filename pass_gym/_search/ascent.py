@@ -1,4 +1,4 @@
-"""Coordinate ascent on the max-min rate: one waveguide or antenna at a time, over a grid of positions.
+"""Coordinate ascent on the objective: one waveguide or antenna at a time, over a grid of positions.
 
 Every search in the package is a list of stages for `ascend`. With T > 1 channel realisations, the
 waveguides maximise the mean rate and each realisation has antennas of its own.
@@ -15,9 +15,11 @@ from pass_gym._base.compiled import direct, inline, inner, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
 from pass_gym._base.numbers import clip
 from pass_gym._physics.channel import PATH, radiated_share, response, trace_paths
-from pass_gym._physics.link import rate_for_cost
+from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search import ranking
-from pass_gym._settings.record import Params
+from pass_gym._search.detail import Detail
+from pass_gym._search.valuing import prepare_slots, present_value, value_candidates
+from pass_gym._settings.record import EQUAL_SINR, Params
 
 STAGE = np.dtype(
     [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
@@ -73,10 +75,12 @@ def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: in
 
 
 @inline
-def _respond(p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool) -> None:
+def _respond(
+    p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool, d: Detail | None
+) -> None:
     share = radiated_share(p, x, out)
     for k in range(len(paths)):
-        real, imag = response(p, paths, k, x, y, share)
+        real, imag = response(p, paths, k, x, y, share, d)
         if add:
             real, imag = real + lanes.load(out, (REAL, k, q)), imag + lanes.load(out, (IMAG, k, q))
         lanes.store(out, (REAL, k, q), real)
@@ -84,13 +88,13 @@ def _respond(p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, ad
 
 
 @inner
-def _measure(p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array) -> None:
+def _measure(p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array, d: Detail | None) -> None:
     """Compute waveguide n's elements and column, and add it to the Gram matrix."""
     count, elements = len(antennas), w.elements[t, n]
     for a in range(count):
         w.row[a] = antennas[a]
     for a in range(0, count, WIDTH):
-        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False)
+        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False, d)
     for k in range(elements.shape[1]):
         elements[count, k] = 0j
         for a in range(count):
@@ -105,6 +109,38 @@ def _grid(limits: Array, centre: float, points: int, window: float) -> Grid:
     first = low if window >= high - low else max(clip(centre, low, high) - window / 2, low)
     step = max(min(window, high - low) / (points - 1), 1e-300)
     return Grid(first, step, high, int(min(np.ceil((high - first) / step) + 1, points)))
+
+
+@inner
+def _on_pitch(grid: Grid, pitch: float) -> Grid:
+    """At most as many points over the same span, all at multiples of the pitch."""
+    last = min(grid.first + (grid.points - 1) * grid.step, grid.limit)
+    low, high = np.ceil(grid.first / pitch - 1e-3), np.floor(last / pitch + 1e-3)
+    stride = max(np.ceil(grid.step / pitch - 1e-9), 1.0)
+    points = int(clip(np.ceil((high - low) / stride) + 1, 1.0, float(grid.points)))
+    return Grid(low * pitch, stride * pitch, max(high, low) * pitch, points)
+
+
+@inline
+def _ranks_by_cost(p: Params) -> bool:
+    """In one slot with max-min power, any objective grows as the sum of the costs falls."""
+    return p.slots == 1 and p.power == EQUAL_SINR
+
+
+@inline
+def _prepare(p: Params, w: Workspace, t: int, d: Detail | None) -> float:
+    if d is not None and not _ranks_by_cost(p):
+        prepare_slots(p, w.grams[t], w.inverse, w.forms, d)
+        return 0.0
+    return ranking.prepare(w.grams[t], w.inverse, w.forms, 0 * t, len(w.base))
+
+
+@inline
+def _score(p: Params, w: Workspace, count: int, scores: Array, d: Detail | None) -> None:
+    if d is not None and not _ranks_by_cost(p):
+        value_candidates(p, w.inverse, w.forms, w.base, w.candidates, count, w.column, scores, d)
+    else:
+        ranking.score(w.forms, w.base, w.candidates, count, w.column, scores, 0 * count, len(w.base))
 
 
 @inline
@@ -140,7 +176,14 @@ def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array,
 
 @inner
 def _move_waveguide(
-    p: Params, w: Workspace, stage: Record, grid: Grid, n: int, waveguides: Array, antennas: Array
+    p: Params,
+    w: Workspace,
+    stage: Record,
+    grid: Grid,
+    n: int,
+    waveguides: Array,
+    antennas: Array,
+    d: Detail | None,
 ) -> None:
     draws, count, scores = len(antennas), grid.points, w.scores
     for t in range(draws):
@@ -148,7 +191,7 @@ def _move_waveguide(
         for q in range(0, count, WIDTH):
             for a in range(antennas.shape[2]):
                 x = lanes.cast(antennas[t, n, a], antennas)
-                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0)
+                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0, d)
         for k in range(len(column)):
             w.base[k], w.candidates[REAL, k, count], w.candidates[IMAG, k, count] = (
                 0j,
@@ -156,10 +199,12 @@ def _move_waveguide(
                 column[k].imag,
             )
         ranking.add_column(w.grams[t], column, -1.0)
-        trace = ranking.prepare(w.grams[t], w.inverse, w.forms)
-        ranking.score(w.forms, w.base, w.candidates, count + 1, w.column, w.one_draw if draws > 1 else scores)
+        trace = _prepare(p, w, t, d)
+        _score(p, w, count + 1, w.one_draw if draws > 1 else scores, d)
         for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
-            rates = lanes.log(lanes.load(w.one_draw, (q,)) * (p.snr_at_one_metre / trace) + 1.0)
+            rates = lanes.load(w.one_draw, (q,))
+            if d is None or _ranks_by_cost(p):
+                rates = lanes.log(rates * (p.snr_at_one_metre / trace) + 1.0)
             lanes.store(scores, (q,), rates + lanes.load(scores, (q,)) if t else rates)
     before = waveguides[n]
     _choose(scores, grid, stage.keep != 0, p.waveguide_gap * stage.spaced, waveguides, n)
@@ -167,29 +212,41 @@ def _move_waveguide(
         if waveguides[n] == before:
             ranking.add_column(w.grams[t], w.elements[t, n, antennas.shape[2]], 1.0)
         else:
-            _measure(p, w, t, n, waveguides[n], antennas[t, n])
+            _measure(p, w, t, n, waveguides[n], antennas[t, n], d)
 
 
 @inner
 def _move_antennas(
-    p: Params, w: Workspace, stage: Record, t: int, n: int, y: float, antennas: Array, limits: Array
+    p: Params,
+    w: Workspace,
+    stage: Record,
+    t: int,
+    n: int,
+    y: float,
+    antennas: Array,
+    limits: Array,
+    d: Detail | None,
 ) -> None:
     elements, candidates, scores, base = w.elements[t, n], w.candidates, w.scores, w.base
     column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
     ranking.add_column(w.grams[t], column, -1.0)
-    ranking.prepare(w.grams[t], w.inverse, w.forms)
+    _prepare(p, w, t, d)
     for a in range(len(antennas)):
-        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, stage.x_window)
+        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, max(stage.x_window, p.least_window))
+        if d is not None and p.pitch:
+            grid = _on_pitch(grid, p.pitch)
         count = grid.points
         if grid != computed:  # antennas that share a window share its responses
             for q in range(0, count, WIDTH):
-                _respond(p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False)
+                _respond(p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False, d)
             computed = grid
         for k in range(len(column)):
             base[k] = column[k] - elements[a, k]
             candidates[REAL, k, count], candidates[IMAG, k, count] = elements[a, k].real, elements[a, k].imag
-        ranking.score(w.forms, base, candidates, count + stage.keep, w.column, scores)
-        q = _choose(scores, grid, stage.keep != 0, p.antenna_gap * stage.spaced, antennas, a)
+        _score(p, w, count + stage.keep, scores, d)
+        q = _choose(
+            scores, grid, stage.keep != 0, p.antenna_gap if stage.spaced or p.pitch else 0.0, antennas, a
+        )
         for k in range(len(column)):
             elements[a, k] = complex(float(candidates[REAL, k, q]), float(candidates[IMAG, k, q]))
             column[k] = base[k] + elements[a, k]
@@ -207,15 +264,18 @@ def climb(
     y_limits: Array,
     x_limits: Array,
     w: Workspace,
+    d: Detail | None,
 ) -> None:
     """Improve `waveguides` (N,) and `antennas` (T, N, L) in place. Each stays between its two limits."""
     draws, count = len(antennas), len(waveguides)
     for i in range(w.grams.size):
         w.grams.flat[i] = 0j
+    for i in range(antennas.size if p.pitch else 0):
+        antennas.flat[i] = min(np.floor(antennas.flat[i] / p.pitch + 0.5) * p.pitch, p.last_x)
     for t in range(draws):
-        trace_paths(p, users[t], scatterers[t], w.paths[t])
+        trace_paths(p, users[t], scatterers[t], w.paths[t], d)
         for n in range(count):
-            _measure(p, w, t, n, waveguides[n], antennas[t, n])
+            _measure(p, w, t, n, waveguides[n], antennas[t, n], d)
     for index in range(len(stages)):
         stage, before = stages[index], -math.inf
         if stage.recentre:
@@ -227,12 +287,18 @@ def climb(
             for n in range(count):
                 if stage.y_points and y_limits[n, HIGH] > y_limits[n, LOW]:
                     grid = _grid(y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
-                    _move_waveguide(p, w, stage, grid, n, waveguides, antennas)
+                    _move_waveguide(p, w, stage, grid, n, waveguides, antennas, d)
             mean = 0.0
             for t in range(draws):
                 for n in range(count):
-                    _move_antennas(p, w, stage, t, n, waveguides[n], antennas[t, n], x_limits[n])
-                mean += rate_for_cost(p, ranking.invert(w.grams[t], w.inverse)) / draws
+                    _move_antennas(p, w, stage, t, n, waveguides[n], antennas[t, n], x_limits[n], d)
+                if d is not None and not _ranks_by_cost(p):
+                    mean += present_value(p, w.grams[t], w.inverse, d) / draws
+                else:
+                    mean += (
+                        rate_for_cost(p, ranking.invert(w.grams[t], w.inverse, 0 * count, len(w.base)))
+                        / draws
+                    )
             if not mean - before >= stage.tolerance:
                 break
             before = mean

@@ -1,138 +1,220 @@
-"""A phase-free estimate of the rate, and the layout that maximises it.
+"""The phase-free estimate of the objective on any link, and the layout that maximises it.
 
-The estimate is the line-of-sight tight bound with all antennas of waveguide n at one spot,
-`spots[n] = (x, y)`. A search over the phases comes within a few tenths of it.
+Every user has the gain gₖ = Σₙ aₖₙ² of the line of sight, with each waveguide's antennas in phase. Phases can
+make two users' channels orthogonal unless one waveguide outweighs all others in Σₙ aᵢₙ·aⱼₙ, as it does when
+the others are in shadow. What it exceeds them by is the least correlation ρ·√(gᵢ·gⱼ), and zero forcing leaves
+both users 1 − ρ² of their gain. Power, slots and objective are then the link's own.
 """
 
-import math
+import functools
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
+from pass_gym._base import lanes
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
-from pass_gym._base.numbers import clip
-from pass_gym._physics.link import rate_for_cost
-from pass_gym._physics.placement import Placement
+from pass_gym._base.lanes import WIDTH, Lanes
+from pass_gym._base.numbers import clip, least, most
+from pass_gym._physics.channel import radiated_share
+from pass_gym._physics.obstacles import transmission
+from pass_gym._physics.slots import first_seat, seat_of
+from pass_gym._physics.zero_forcing import value_of_costs
+from pass_gym._search import ranking
+from pass_gym._search.detail import Detail, empty_detail
 from pass_gym._search.limits import pinned
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.record import Params, search_params
 
-_JUMP_SWEEPS, _SLIDE_SWEEPS = 6, 3
-_FLOOR = 1e-100  # keeps a user whom nothing reaches from dividing by zero
-
-
-@inline
-def _power(p: Params, x: float) -> float:
-    """L antennas in phase, less the loss on the way from the feed."""
-    return (math.exp(-2 * p.decay_per_m * x) if p.decay_per_m else 1.0) / p.antenna_share**2
-
-
-@inline
-def _square_distance(p: Params, users: Array, k: int, x: float, y: float) -> float:
-    return (x - users[k, X]) ** 2 + (y - users[k, Y]) ** 2 + p.height**2
-
-
-@inline
-def _add(p: Params, users: Array, x: float, y: float, sign: float, gains: Array) -> None:
-    power = sign * _power(p, x)
-    for k in range(len(users)):
-        gains[k] = max(gains[k] + power / _square_distance(p, users, k, x, y), _FLOOR)
-
-
-@inline
-def _cost_with(p: Params, users: Array, x: float, y: float, gains: Array) -> float:
-    power, cost = _power(p, x), 0.0
-    for k in range(len(users)):
-        square = _square_distance(p, users, k, x, y)
-        cost += square / (gains[k] * square + power)
-    return cost
+_FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by zero
 
 
 @inner
-def _jump(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> bool:
-    """Send one spot as near as it can get to the user where it helps most, or to the feed."""
-    _add(p, users, spot[X], spot[Y], -1.0, gains)
-    least, moved = _cost_with(p, users, spot[X], spot[Y], gains), False
-    for j in range(len(users) * (2 if p.decay_per_m else 1)):
-        x = clip(users[j, X], 0.0, p.size_x) if j < len(users) else 0.0
-        y = clip(users[j if j < len(users) else j - len(users), Y], limits[LOW], limits[HIGH])
-        cost = _cost_with(p, users, x, y, gains)
-        if cost < least:
-            least, moved, spot[X], spot[Y] = cost, True, x, y
-    _add(p, users, spot[X], spot[Y], 1.0, gains)
-    return moved
+def _leave_out(p: Params, d: Detail, n: int) -> None:
+    """Sum up all waveguides but n."""
+    users, amplitudes = len(d.users), d.amplitudes
+    for slot in range(p.slots):
+        first = first_seat(p, users, slot)
+        for i in range(first, first_seat(p, users, slot + 1)):
+            for j in range(first, i + 1):
+                total = peak = lanes.cast(0.0, amplitudes)
+                for m in range(0, amplitudes.shape[1], WIDTH):
+                    terms = lanes.load(amplitudes, (i, m)) * lanes.load(amplitudes, (j, m))
+                    offset = lanes.cast(lanes.count_from(m - n), amplitudes)
+                    terms = lanes.where_less(offset * offset, 0.5, 0.0, terms)
+                    total, peak = total + terms, most(terms, peak)
+                d.sums[i, j], d.peaks[i, j] = lanes.total(total), lanes.largest(peak)
 
 
 @inner
-def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> None:
-    """One fixed-point step toward where the cost's gradient at this spot is zero."""
-    x = y = total = 0.0
-    for k in range(len(users)):
-        square = _square_distance(p, users, k, spot[X], spot[Y])
-        weight = 1 / (square * gains[k]) ** 2
-        x, y = x + weight * (users[k, X] - p.decay_per_m * square), y + weight * users[k, Y]
-        total += weight
-    _add(p, users, spot[X], spot[Y], -1.0, gains)
-    spot[X], spot[Y] = clip(x / total, 0.0, p.size_x), clip(y / total, limits[LOW], limits[HIGH])
-    _add(p, users, spot[X], spot[Y], 1.0, gains)
+def _shine(p: Params, d: Detail) -> None:
+    """The `column` of amplitudes from a waveguide at each of the `trials`."""
+    trials, count = d.trials, len(d.repeats)
+    for a in range(1, count):
+        apart = lanes.load(trials, (a, 0)) - lanes.load(trials, (a - 1, 0))
+        d.repeats[a] = lanes.largest(apart * apart) == 0
+    for k in range(len(d.users)):
+        x, y = d.users[k, X], d.users[k, Y]
+        dy = lanes.load(trials, (count, 0)) - y
+        total = amplitude = lanes.cast(0.0, trials)
+        for a in range(count):
+            if not d.repeats[a]:
+                along = lanes.load(trials, (a, 0))
+                dx = along - x
+                amplitude = radiated_share(p, along, trials) / lanes.sqrt(dx * dx + dy * dy + p.height**2)
+                if len(d.boxes):
+                    amplitude *= transmission(p.through_box, d.boxes, x, y, 0.0, dx, dy, p.height)
+            total += amplitude
+        lanes.store(d.column, (k, 0), total)
 
 
 @inner
-def best_spots(
-    p: Params, users: Array, waveguides: Array, limits: Array, spots: Array, gains: Array
+def _estimates(p: Params, d: Detail) -> Lanes:
+    """With `column` beside the waveguides that stay."""
+    users, values = len(d.users), d.values
+    for slot in range(p.slots):
+        first = first_seat(p, users, slot)
+        for i in range(first, first_seat(p, users, slot + 1)):
+            own = lanes.load(d.column, (i, 0))
+            gain = own * own + (d.sums[i, i] + _FLOOR)
+            cost = inverse = 1.0 / gain
+            lanes.store(d.gains, (i, 0), inverse)
+            for j in range(first, i):
+                term = own * lanes.load(d.column, (j, 0))
+                excess = most(most(term, d.peaks[i, j]) * 2.0 - term - d.sums[i, j], 0.0)
+                loss = 1.0 / most(1.0 - excess * inverse * excess * lanes.load(d.gains, (j, 0)), 1e-6)
+                cost *= loss
+                lanes.store(values, (j, 0), lanes.load(values, (j, 0)) * loss)
+            lanes.store(values, (i, 0), cost)
+    return value_of_costs(p, values)
+
+
+@inline
+def _stay(d: Detail, y: float, antennas: Array) -> None:
+    for a in range(len(antennas)):
+        lanes.store(d.trials, (a, 0), antennas[a])
+    lanes.store(d.trials, (len(antennas), 0), y)
+
+
+@inner
+def _try(
+    p: Params, d: Detail, n: int, waveguides: Array, antennas: Array, limits: Array, present: float
 ) -> float:
-    """Write the best `spots` with y inside `limits`, and the users' `gains`; return the rate.
+    """Move waveguide n to the best of the `trials` if that beats `present`, and reset them to it."""
+    count = antennas.shape[1]
+    for a in range(count + 1):
+        low, high = (limits[n, LOW], limits[n, HIGH]) if a == count else (0.0, p.last_x)
+        lanes.store(d.trials, (a, 0), least(most(lanes.load(d.trials, (a, 0)), low), high))
+    _shine(p, d)
+    lanes.store(d.slot_scores, (0, 0), _estimates(p, d))
+    q = ranking.best(d.slot_scores[0], WIDTH + 0 * n)
+    if q >= 0 and d.slot_scores[0, q] > present * (1 + 1e-5):
+        present, waveguides[n] = (
+            d.slot_scores[0, q],
+            clip(d.trials[count, q], limits[n, LOW], limits[n, HIGH]),
+        )
+        for a in range(count):
+            antennas[n, a] = d.trials[a, q]
+        for k in range(len(d.users)):
+            d.amplitudes[k, n] = d.column[k, q]
+    _stay(d, waveguides[n], antennas[n])
+    return present
+
+
+@inner
+def _improve(
+    p: Params, d: Detail, n: int, waveguides: Array, antennas: Array, limits: Array, span: float, value: float
+) -> float:
+    """Try waveguide n over each user, along its length, across its limits, and `span` metres round."""
+    users, count, trials = d.users, antennas.shape[1], d.trials
+    low, high = limits[n, LOW], limits[n, HIGH]
+    ramp = lanes.cast(lanes.count_from(0), trials) * (1 / (WIDTH - 1))
+    _leave_out(p, d, n)
+    _stay(d, waveguides[n], antennas[n])
+    for first in range(0, len(users), WIDTH):
+        for q in range(min(WIDTH, len(users) - first)):
+            for a in range(count + 1):
+                trials[a, q] = users[first + q, Y if a == count else X]
+        value = _try(p, d, n, waveguides, antennas, limits, value)
+        for a in range(count if count > 1 and (p.slots > 1 or len(users) == len(waveguides)) else 0):
+            for q in range(min(WIDTH, len(users) - first)):  # a waveguide may serve several places
+                trials[a, q] = users[first + q, X]
+            value = _try(p, d, n, waveguides, antennas, limits, value)
+    if len(d.boxes) or p.decay_per_m:
+        for a in range(count):
+            lanes.store(trials, (a, 0), ramp * p.last_x)
+        value = _try(p, d, n, waveguides, antennas, limits, value)
+    for stage in range(2 if high > low else 0):
+        lanes.store(
+            trials, (count, 0), (ramp - 0.5) * span + waveguides[n] if stage else ramp * (high - low) + low
+        )
+        value = _try(p, d, n, waveguides, antennas, limits, value)
+    for a in range(count):
+        lanes.store(trials, (a, 0), (ramp - 0.5) * (2 * span) + antennas[n, a])
+    return _try(p, d, n, waveguides, antennas, limits, value)
+
+
+@inner
+def arrange(
+    p: Params, users: Array, waveguides: Array, antennas: Array, limits: Array, sweeps: int, d: Detail
+) -> float:
+    """Move `waveguides` inside their `limits`, place the `antennas` afresh, and return the estimate.
 
     Spacing and order are ignored.
     """
     for k in range(len(users)):
-        gains[k] = _FLOOR
-    for n in range(len(spots)):
-        y, nearest = waveguides[n], 0
+        seat = seat_of(p, len(users), k)
+        d.users[seat, X], d.users[seat, Y] = users[k, X], users[k, Y]
+    for n in range(len(waveguides)):
+        nearest = 0
         for k in range(len(users)):
-            if abs(users[k, Y] - y) < abs(users[nearest, Y] - y):
+            if abs(users[k, Y] - waveguides[n]) < abs(users[nearest, Y] - waveguides[n]):
                 nearest = k
-        spots[n, X], spots[n, Y] = clip(users[nearest, X], 0.0, p.size_x), y
-        _add(p, users, spots[n, X], y, 1.0, gains)
-    for _ in range(_JUMP_SWEEPS):
-        moved = False
-        for n in range(len(spots)):
-            moved |= _jump(p, users, limits[n], spots[n], gains)
-        if not moved:
+        for a in range(antennas.shape[1]):
+            antennas[n, a] = clip(users[nearest, X], 0.0, p.last_x)
+        _stay(d, waveguides[n], antennas[n])
+        _shine(p, d)
+        for k in range(len(users)):
+            d.amplitudes[k, n] = d.column[k, 0]
+    _leave_out(p, d, len(waveguides) - 1)
+    value = float(lanes.largest(_estimates(p, d)))
+    for sweep in range(sweeps):
+        before = value
+        for n in range(len(waveguides)):
+            value = _improve(p, d, n, waveguides, antennas, limits, p.height / (1 + sweep), value)
+        if value <= before * (1 + 1e-4):
             break
-    for _ in range(_SLIDE_SWEEPS):
-        for n in range(len(spots)):
-            _slide(p, users, limits[n], spots[n], gains)
-    cost = 0.0
-    for k in range(len(users)):
-        cost += 1 / gains[k]
-    return rate_for_cost(p, cost)
+    return value
 
 
-class Plan(NamedTuple):
-    """What `best_spots` finds, for a batch of worlds."""
+class Layouts(NamedTuple):
+    """What `arrange` finds, for a batch of worlds."""
 
-    spots: Array
-    gains: Array
-    rates: Array
+    waveguides: Array
+    antennas: Array
+    values: Array
 
 
 @direct
 @kernel
-def _plan(p: Params, users: Array, waveguides: Array, limits: Array, out: Plan) -> None:
+def _arrange_all(p: Params, users: Array, limits: Array, sweeps: int, d: Detail, out: Layouts) -> None:
     for w in range(len(users)):
-        out.rates[w] = best_spots(p, users[w], waveguides[w], limits[w], out.spots[w], out.gains[w])
+        out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, d)
 
 
-def plan(config: Config, users: Array, waveguides: Array, limits: Array | None = None) -> Plan:
-    """The best phase-free layout for users (W, K, 2) from waveguides (W, N), which stay without `limits`."""
-    result = Plan(np.empty((*waveguides.shape, 2)), np.empty(users.shape[:2]), np.empty(len(users)))
+@functools.lru_cache(maxsize=16)
+def _memory(config: Config, thread: int) -> Detail:
+    return empty_detail(config)
+
+
+def best_layouts(
+    config: Config, users: Array, waveguides: Array, limits: Array | None = None, sweeps: int = 4
+) -> Layouts:
+    """For users (W, K, 2) from waveguides (W, N), which stay without `limits`."""
     users, waveguides, limits = owned(users, waveguides, pinned(waveguides) if limits is None else limits)
-    _plan(params(config), users, waveguides, limits, result)
-    return result
-
-
-def at_spots(config: Config, spots: Array) -> Placement:
-    """A start for `ascend` with all antennas of each waveguide at its spot."""
-    return Placement(spots[:, Y], spots[:, X, None].repeat(config.antennas_per_waveguide, axis=1))
+    out = Layouts(
+        waveguides, np.empty((*waveguides.shape, config.antennas_per_waveguide)), np.empty(len(users))
+    )
+    _arrange_all(search_params(config), users, limits, sweeps, _memory(config, threading.get_ident()), out)
+    return out

@@ -6,20 +6,24 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._settings.config import Config, movable_mask
+from pass_gym._physics.motors import antenna_reach
+from pass_gym._settings.config import Config, last_position, movable_mask
+from pass_gym._settings.record import params
 
 
 @functools.lru_cache(maxsize=32)
 def whole_length(config: Config) -> Array:
-    return np.tile([0.0, config.size_x], (config.num_waveguides, config.antennas_per_waveguide, 1))
+    return np.tile([0.0, last_position(config)], (config.num_waveguides, config.antennas_per_waveguide, 1))
 
 
 def antenna_limits(config: Config, antennas: Array, seconds: float) -> Array:
     """The lowest and highest x that each antenna can reach in `seconds`, (N, L, 2)."""
     if config.antenna_speed is None:
         return whole_length(config)
-    reach = config.antenna_speed * seconds
-    return np.clip(antennas[..., None] + [-reach, reach], 0, config.size_x)
+    reach = antenna_reach(params(config), seconds)
+    if pitch := config.antenna_pitch:  # an observation has rounded them
+        antennas = np.round(antennas / pitch) * pitch
+    return np.clip(antennas[..., None] + [-reach, reach], 0, last_position(config))
 
 
 def waveguide_limits(config: Config, waveguides: Array, radius: float | Array = math.inf) -> Array:

@@ -27,49 +27,49 @@ def add_column(gram: Array, column: Array, sign: float) -> None:
 
 
 @inner
-def invert(gram: Array, inverse: Array) -> float:
-    """Write the inverse of a Hermitian lower triangle to `inverse[:K]`, and return its trace.
+def invert(gram: Array, inverse: Array, first: int, end: int) -> float:
+    """Write the inverse of seats `first` to `end` of a Hermitian lower triangle, and return its trace.
 
-    Goodnight's sweep operator, which keeps the result exactly Hermitian. Row K is scratch.
+    Goodnight's sweep operator, which keeps the result exactly Hermitian. Row K of `inverse` is scratch.
     """
     users, ridge = len(gram), 1e-30
-    for i in range(users):
-        ridge += gram[i, i].real * (_RIDGE / users)
-        for j in range(i + 1):
+    for i in range(first, end):
+        ridge += gram[i, i].real * (_RIDGE / (end - first))
+        for j in range(first, i + 1):
             inverse[i, j] = -gram[i, j]
-    for i in range(users):
+    for i in range(first, end):
         inverse[i, i] -= ridge
-    for pivot in range(users):
+    for pivot in range(first, end):
         scale = 1 / inverse[pivot, pivot].real
-        for i in range(users):
+        for i in range(first, end):
             inverse[users, i] = inverse[i, pivot] if i >= pivot else inverse[pivot, i].conjugate()
-        for i in range(users):
+        for i in range(first, end):
             value = complex(inverse[users, i].real * scale, inverse[users, i].imag * scale)
-            for j in range(i + 1):
+            for j in range(first, i + 1):
                 inverse[i, j] -= value * inverse[users, j].conjugate()
             if i >= pivot:
                 inverse[i, pivot] = value
-        for j in range(pivot):
+        for j in range(first, pivot):
             inverse[pivot, j] = complex(inverse[users, j].real * scale, inverse[users, j].imag * -scale)
         inverse[pivot, pivot] = -scale
     trace = 0.0
-    for i in range(users):
+    for i in range(first, end):
         inverse[i, i] = inverse[i, i].real
         trace += inverse[i, i].real
-        for j in range(i):
+        for j in range(first, i):
             inverse[j, i] = inverse[i, j].conjugate()
     return trace
 
 
 @inner
-def prepare(gram: Array, inverse: Array, forms: Array) -> float:
+def prepare(gram: Array, inverse: Array, forms: Array, first: int, end: int) -> float:
     """Write the coefficients of the score's two quadratic forms, and return tr A."""
-    trace = invert(gram, inverse)
+    trace = invert(gram, inverse, first, end)
     scale = 1 / trace
-    for i in range(len(gram)):
-        for j in range(i + 1):
+    for i in range(first, end):
+        for j in range(first, i + 1):
             square = 0j
-            for k in range(len(gram)):
+            for k in range(first, end):
                 square += inverse[i, k] * inverse[k, j]
             entry, weight = inverse[i, j], 1.0 if i == j else 2.0
             forms[i, j].above_real, forms[i, j].above_imag = weight * entry.real, -weight * entry.imag
@@ -79,21 +79,30 @@ def prepare(gram: Array, inverse: Array, forms: Array) -> float:
 
 
 @inner
-def score(forms: Array, base: Array, candidates: Array, count: int, column: Array, scores: Array) -> None:
+def score(
+    forms: Array,
+    base: Array,
+    candidates: Array,
+    count: int,
+    column: Array,
+    scores: Array,
+    first: int,
+    end: int,
+) -> None:
     """`scores[q]` for the columns `base + candidates[:, :, q]`; `column` is scratch."""
-    if len(forms) == 1:  # the second form vanishes
+    if end - first == 1:  # the second form vanishes
         x, y, form = (
-            lanes.cast(base[0].real, scores),
-            lanes.cast(base[0].imag, scores),
-            forms[0, 0].above_real,
+            lanes.cast(base[first].real, scores),
+            lanes.cast(base[first].imag, scores),
+            forms[first, first].above_real,
         )
         for q in range(0, count, WIDTH):
-            a, b = lanes.load(candidates, (REAL, 0, q)) + x, lanes.load(candidates, (IMAG, 0, q)) + y
+            a, b = lanes.load(candidates, (REAL, first, q)) + x, lanes.load(candidates, (IMAG, first, q)) + y
             lanes.store(scores, (q,), (a * a + b * b) * form + 1.0)
         return
     for q in range(0, count, WIDTH):
         above = below = lanes.cast(1.0, scores)
-        for i in range(len(forms)):
+        for i in range(first, end):
             a = lanes.load(candidates, (REAL, i, q)) + base[i].real
             b = lanes.load(candidates, (IMAG, i, q)) + base[i].imag
             lanes.store(column, (i, REAL, 0), a)
@@ -101,7 +110,7 @@ def score(forms: Array, base: Array, candidates: Array, count: int, column: Arra
             power = a * a + b * b
             above += power * forms[i, i].above_real
             below += power * forms[i, i].below_real
-            for j in range(i):
+            for j in range(first, i):
                 c, d = lanes.load(column, (j, REAL, 0)), lanes.load(column, (j, IMAG, 0))
                 real, imag = a * c + b * d, a * d - b * c
                 above += real * forms[i, j].above_real + imag * forms[i, j].above_imag

@@ -9,9 +9,10 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, owned
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._search import ascent
+from pass_gym._search.detail import Detail, empty_detail, needs_detail
 from pass_gym._search.limits import whole_length
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import params
+from pass_gym._settings.record import search_params
 
 _THREAD = threading.local()
 
@@ -37,11 +38,12 @@ def stage(
     return np.array([row], ascent.STAGE)
 
 
-def _workspace(*sizes: Any) -> ascent.Workspace:
-    """Each thread keeps its last one: making one is slow beside a short search."""
-    if getattr(_THREAD, "sizes", None) != sizes:
-        _THREAD.space, _THREAD.sizes = ascent.workspace(*sizes), sizes
-    return _THREAD.space
+def _memory(config: Config, *sizes: Any) -> tuple[ascent.Workspace, Detail | None]:
+    """Each thread keeps its last: making one is slow beside a short search."""
+    if getattr(_THREAD, "key", None) != (config, sizes):
+        detail = empty_detail(config, sizes[-1]) if needs_detail(config) else None
+        _THREAD.memory, _THREAD.key = (ascent.workspace(*sizes), detail), (config, sizes)
+    return _THREAD.memory
 
 
 def ascend(
@@ -62,14 +64,23 @@ def ascend(
         users, scatterers = users[None], scatterers[None]
     waveguides, antennas = start.waveguides.copy(), start.antennas[None].repeat(len(users), axis=0)
     points = max(stages["x_points"].tolist() + stages["y_points"].tolist())
-    space = _workspace(antennas.shape, scatterers.shape, points)
+    space, detail = _memory(config, antennas.shape, scatterers.shape, points)
     if x_limits is None:
         x_limits = whole_length(config)
     elif config.antenna_speed is not None:
         antennas.clip(x_limits[..., LOW], x_limits[..., HIGH], out=antennas)
     users, scatterers, y_limits, x_limits = owned(users, scatterers, y_limits, x_limits)
     ascent.climb_from_python(
-        params(config), stages.copy(), users, scatterers, waveguides, antennas, y_limits, x_limits, space
+        search_params(config),
+        stages.copy(),
+        users,
+        scatterers,
+        waveguides,
+        antennas,
+        y_limits,
+        x_limits,
+        space,
+        detail,
     )
     order = waveguides.argsort(kind="stable")  # also the assignment with the shortest longest move
     free = (y_limits[:, HIGH] > y_limits[:, LOW])[order]

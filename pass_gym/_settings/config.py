@@ -2,13 +2,17 @@
 
 import abc
 import dataclasses
-from collections.abc import Sequence
+import functools
+import inspect
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
 from pass_gym._settings.fields import check_setting, checked_movable
 
@@ -47,8 +51,15 @@ def _setting(default: Any, text: str) -> Any:
     return field(default=default, metadata={"help": text})
 
 
+class _Hashed:
+    """Keeps the hash out of `vars(config)`, which holds the settings alone."""
+
+    __slots__ = ("_hash",)
+    _hash: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Config:
+class Config(_Hashed):
     """A scenario. The fields are the keyword arguments of `gym.make` and the flags of the command.
 
     Units are SI unless the name says otherwise, and the defaults are the paper's Table I.
@@ -56,7 +67,7 @@ class Config:
 
     num_waveguides: int = _setting(16, "N")
     antennas_per_waveguide: int = _setting(4, "L")
-    num_users: int = _setting(6, "K, at most N")
+    num_users: int = _setting(6, "K")
     size_x: float = _setting(100.0, "Length of the region along the waveguides (m)")
     size_y: float = _setting(100.0, "Width of the region, across which the waveguides move (m)")
     height: float = _setting(10.0, "Height of the waveguides above the users (m)")
@@ -83,41 +94,112 @@ class Config:
     attenuation_db_per_m: float = _setting(0.0, "Loss along a waveguide")
     motor_energy_per_m: float = _setting(0.0, "Joules per metre and waveguide")
     energy_weight: float = _setting(0.0, "Reward lost per joule")
+    objective: str | Callable[[Array], float] = _setting("max-min", "max-min or sum-rate")
+    precoder: str = _setting("zf", "zf, rzf, mrt or optimal")
+    power_allocation: str | None = _setting(
+        None, "max-min, equal or water-filling; None: to suit the objective"
+    )
+    rate_model: Callable[[Array, float, float], ArrayLike] | None = _setting(
+        None, "A function in place of precoder and power allocation, from Python only"
+    )
+    users_per_slot: int | None = _setting(None, "Users served at once; 1 is TDMA. None: all")
+    obstacles: Sequence[Sequence[float]] = _setting((), "Boxes on the floor, each x0 y0 x1 y1 height (m)")
+    obstacle_loss_db: float = _setting(20.0, "Lost for each box that a path passes through")
+    antenna_pitch: float | None = _setting(None, "Antennas only at multiples of this (m); None: anywhere")
 
     def __new__(cls, **settings: Any) -> Self:
         known = [setting.name for setting in dataclasses.fields(cls)]
         for name in settings:
+            if name == "scenario":
+                raise TypeError(
+                    "Config got an unexpected keyword argument 'scenario'. Use pass_gym.SCENARIOS[name]."
+                )
             if name not in known:
-                raise unknown_keyword("Config", "setting", name, known)
+                raise unknown_keyword("Config", "setting", name, [*known, "scenario"])
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
         for setting in dataclasses.fields(self):
             object.__setattr__(self, setting.name, check_setting(setting.name, getattr(self, setting.name)))
         checked_movable(self.movable_waveguides, self.num_waveguides)
-        if self.num_users > self.num_waveguides:
-            raise InputError(
-                f"num_users={self.num_users} exceeds num_waveguides={self.num_waveguides}: zero forcing "
-                "needs a waveguide for each user. Lower num_users or raise num_waveguides."
-            )
+        self._check_link()
+        self._check_obstacles()
+        self._check_pitch()
         self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
         if isinstance(self.mobility, FixedModel):
             self.mobility.check_fit(self)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def __setstate__(self, settings: dict[str, Any]) -> None:
+        """A pickle lacks the settings that are newer than it."""
+        vars(self).update({**DEFAULTS, **settings})
+
     def _key(self) -> tuple[Any, ...]:
-        """A user's mobility model may be unhashable or hold arrays, so it counts by its identity."""
-        model = self.mobility
-        if isinstance(model, str):
-            return tuple(vars(self).values())
-        token = model.description if isinstance(model, FixedModel) else id(model)
-        return tuple({**vars(self), "mobility": token}.values())
+        own = {name: _token(getattr(self, name)) for name in _OBJECTS}
+        return tuple({**vars(self), **own}.values())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Config) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        if not hasattr(self, "_hash"):
+            object.__setattr__(self, "_hash", hash(self._key()))
+        return self._hash
+
+    def _check_link(self) -> None:
+        power = power_allocation(self)
+        if self.rate_model is not None:
+            if self.precoder != "zf" or self.power_allocation is not None:
+                raise InputError("A rate_model replaces precoder and power_allocation. Leave both out.")
+            return
+        if self.precoder == "optimal" and power != "max-min":
+            raise InputError(
+                f"precoder='optimal' is the best max-min SINR, and has no meaning with {power} power. Set "
+                "power_allocation='max-min', or choose zf, rzf or mrt."
+            )
+        if power == "water-filling" and self.precoder != "zf":
+            raise InputError(
+                f"water-filling needs users who do not interfere, which precoder={self.precoder!r} does not "
+                "give. Set precoder='zf', or power_allocation='equal' or 'max-min'."
+            )
+        if (
+            self.precoder == "zf"
+            and (together := -(-self.num_users // slot_count(self))) > self.num_waveguides
+        ):
+            raise InputError(
+                f"num_users={self.num_users} puts {together} users in one slot, which exceeds num_waveguides="
+                f"{self.num_waveguides}: zero forcing needs a waveguide for each. Set users_per_slot to at "
+                f"most {self.num_waveguides}, choose another precoder, lower num_users or raise "
+                "num_waveguides."
+            )
+
+    def _check_obstacles(self) -> None:
+        for index, box in enumerate(self.obstacles):
+            x0, y0, x1, y1, top = box
+            if x0 < 0 or y0 < 0 or x1 > self.size_x or y1 > self.size_y:
+                raise InputError(
+                    f"obstacles[{index}] = {box} is outside the region. Keep x from 0 to size_x="
+                    f"{self.size_x:g} and y from 0 to size_y={self.size_y:g}."
+                )
+            if top >= self.height:
+                raise InputError(
+                    f"obstacles[{index}] = {box} is as high as the waveguides, which must pass over it. Make "
+                    f"it lower than height={self.height:g}, or raise height."
+                )
+
+    def _check_pitch(self) -> None:
+        if self.antenna_pitch is not None:
+            positions = math.floor(last_position(self) / antenna_gap(self) + 1e-9) + 1
+            if positions < self.antennas_per_waveguide:
+                raise InputError(
+                    f"antenna_pitch={self.antenna_pitch:g} m leaves {positions} positions "
+                    f"{antenna_gap(self):g} m apart in size_x={self.size_x:g} m, too few for "
+                    f"antennas_per_waveguide={self.antennas_per_waveguide}. Lower antenna_pitch or "
+                    "antennas_per_waveguide."
+                )
 
     def _check_fit(self, count_name: str, gap_name: str, gap: float, size_name: str) -> None:
         count, size = getattr(self, count_name), getattr(self, size_name)
@@ -128,28 +210,39 @@ class Config:
             )
 
 
+DEFAULTS = {setting.name: setting.default for setting in dataclasses.fields(Config)}
+_OBJECTS = ("mobility", "objective", "rate_model")
+
+
+def _token(value: Any) -> Any:
+    """A user's object may be unhashable or hold arrays, so it counts by its identity."""
+    if value is None or isinstance(value, str) or inspect.isroutine(value):
+        return value
+    return value.description if isinstance(value, FixedModel) else id(value)
+
+
+def _name_of(value: Any) -> str:
+    if isinstance(value, FixedModel):
+        return value.description
+    if isinstance(value, functools.partial):
+        return _name_of(value.func)
+    return getattr(value, "__qualname__", type(value).__qualname__)
+
+
 def checked_config(config: object) -> Config:
     if not isinstance(config, Config):
         raise InputError(f"config must be a pass_gym.Config, not {config!r:.80}. Try Config(**settings).")
     return config
 
 
-def resolve(config: Config | None, settings: dict[str, Any]) -> Config:
-    """`config`, or the default one, with `settings` changed."""
-    if config is None:
-        return Config(**settings)
-    return dataclasses.replace(checked_config(config), **settings) if settings else checked_config(config)
-
-
 def describe(config: Config) -> dict[str, Any]:
-    """The settings as JSON values. A mobility model that is an object is only named."""
-    settings = settings_of(config)
+    """The settings as JSON values. A function, or a mobility model that is an object, is only named."""
+    settings = {**settings_of(config), "obstacles": [list(box) for box in config.obstacles]}
     if isinstance(config.movable_waveguides, tuple):
         settings["movable_waveguides"] = list(config.movable_waveguides)
-    if not isinstance(model := config.mobility, str):
-        settings["mobility"] = {
-            "object": model.description if isinstance(model, FixedModel) else type(model).__qualname__
-        }
+    for name in _OBJECTS:
+        if not isinstance(settings[name], str | None):
+            settings[name] = {"object": _name_of(settings[name])}
     return settings
 
 
@@ -166,7 +259,37 @@ def movable_mask(config: Config) -> np.ndarray:
 
 
 def antenna_gap(config: Config) -> float:
-    return config.wavelength / 2 if config.min_antenna_gap is None else config.min_antenna_gap
+    """The least distance between antennas. With a pitch it is a whole number of pitches."""
+    gap = config.wavelength / 2 if config.min_antenna_gap is None else config.min_antenna_gap
+    pitch = config.antenna_pitch
+    return gap if pitch is None else max(math.ceil(gap / pitch - 1e-9), 1) * pitch
+
+
+def last_position(config: Config) -> float:
+    """The largest x of an antenna."""
+    pitch = config.antenna_pitch
+    return (
+        config.size_x
+        if pitch is None
+        else min(math.floor(config.size_x / pitch + 1e-9) * pitch, config.size_x)
+    )
+
+
+def slot_count(config: Config) -> int:
+    return -(-config.num_users // (config.users_per_slot or config.num_users))
+
+
+def power_allocation(config: Config) -> str:
+    if config.power_allocation is not None:
+        return config.power_allocation
+    if config.objective == "max-min":
+        return "max-min"
+    return "water-filling" if config.precoder == "zf" else "equal"
+
+
+def has_functions(config: Config) -> bool:
+    """Whether the link calls Python."""
+    return config.rate_model is not None or not isinstance(config.objective, str)
 
 
 def scatterer_count(config: Config) -> int:
@@ -176,3 +299,7 @@ def scatterer_count(config: Config) -> int:
 
 def settings_of(config: Config) -> dict[str, Any]:
     return {setting.name: getattr(config, setting.name) for setting in dataclasses.fields(config)}
+
+
+def root_beta(config: Config) -> float:
+    return config.wavelength / (4 * math.pi)

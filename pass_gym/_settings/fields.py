@@ -1,15 +1,36 @@
 """What each setting may be, as far as that does not depend on the others."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer, real
 
 DISTRIBUTIONS = ("hotspot", "random", "horizontal", "vertical")
 MOBILITIES = ("relocating", "static", "random-waypoint", "gauss-markov")
+OBJECTIVES = ("max-min", "sum-rate")
+PRECODERS = ("zf", "rzf", "mrt", "optimal")
+POWER_ALLOCATIONS = ("max-min", "equal", "water-filling")
+MAX_OBSTACLES = 256
+Box = tuple[float, float, float, float, float]
 
-_CHOICES = {"initial_layout": ("sparse", "dense"), "user_distribution": DISTRIBUTIONS, "mobility": MOBILITIES}
-_COUNTS = {"num_waveguides": 1024, "antennas_per_waveguide": 256, "num_users": 256, "num_scatterers": 64}
+_CHOICES = {
+    "initial_layout": ("sparse", "dense"),
+    "user_distribution": DISTRIBUTIONS,
+    "mobility": MOBILITIES,
+    "objective": OBJECTIVES,
+    "precoder": PRECODERS,
+    "power_allocation": POWER_ALLOCATIONS,
+}
+_COUNTS = {
+    "num_waveguides": 1024,
+    "antennas_per_waveguide": 256,
+    "num_users": 256,
+    "num_scatterers": 64,
+    "users_per_slot": 256,
+}
 _RANGES = {
     "size_x": (1e-3, 1e5),
     "size_y": (1e-3, 1e5),
@@ -30,8 +51,22 @@ _RANGES = {
     "attenuation_db_per_m": (0, 100),
     "motor_energy_per_m": (0, 1e9),
     "energy_weight": (0, 1e9),
+    "obstacle_loss_db": (0, 1e4),
+    "antenna_pitch": (1e-6, 1e5),
 }
-_OPTIONAL = ("min_antenna_gap", "antenna_speed", "rician_factor_db")
+_FUNCTIONS = {
+    "objective": "max-min, sum-rate, or a function from the K rates to a number",
+    "rate_model": "None, or a function (channel, power, noise) that returns the rates of one slot's users",
+}
+_OPTIONAL = (
+    "min_antenna_gap",
+    "antenna_speed",
+    "rician_factor_db",
+    "power_allocation",
+    "rate_model",
+    "users_per_slot",
+    "antenna_pitch",
+)
 
 
 def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None:
@@ -45,14 +80,46 @@ def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None
     return tuple(sorted(indices))
 
 
+def _checked_obstacles(value: Any) -> tuple[Box, ...]:
+    form = "obstacles must be a list of boxes, each (x0, y0, x1, y1, height), as in [(2, 4, 8, 5, 1.5)]"
+    if value is None:
+        return ()
+    if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        raise InputError(f"{form}, not {value!r:.80}.")
+    given, boxes = list(itertools.islice(value, MAX_OBSTACLES + 1)), []
+    if len(given) > MAX_OBSTACLES:
+        raise InputError(f"There can be at most {MAX_OBSTACLES} obstacles. Merge boxes that touch.")
+    for index, box in enumerate(given):
+        if not isinstance(box, list | tuple | np.ndarray) or getattr(box, "ndim", 1) != 1 or len(box) != 5:
+            raise InputError(f"{form}; but obstacles[{index}] is {box!r:.80}.")
+        x0, y0, x1, y1, top = (real(f"Each entry of obstacles[{index}]", entry, -1e9, 1e9) for entry in box)
+        if not (x0 < x1 and y0 < y1 and top > 0):
+            raise InputError(
+                f"obstacles[{index}] = {x0, y0, x1, y1, top} is upside down or flat. A box is "
+                "(x0, y0, x1, y1, height) with x0 < x1, y0 < y1 and a height above 0."
+            )
+        boxes.append((x0, y0, x1, y1, top))
+    return tuple(boxes)
+
+
 def check_setting(name: str, value: Any) -> Any:
     """One setting in its canonical type, checked as far as it can be without the others."""
+    if value is None and name in _OPTIONAL:
+        return None
     if name in _COUNTS:
         return integer(name, value, 1, _COUNTS[name])
     if name in _RANGES:
-        return None if value is None and name in _OPTIONAL else real(name, value, *_RANGES[name])
+        return real(name, value, *_RANGES[name])
     if name == "movable_waveguides":
         return checked_movable(value, _COUNTS["num_waveguides"])
+    if name == "obstacles":
+        return _checked_obstacles(value)
+    if name == "rate_model" or (name == "objective" and not isinstance(value, str)):
+        if isinstance(value, type) or not callable(value):
+            raise InputError(
+                f"{name} must be {_FUNCTIONS[name]}, not {value!r:.80}. Pass a function from Python."
+            )
+        return value
     if name != "mobility" or isinstance(value, str):
         return choice(name, value, _CHOICES[name])
     if isinstance(value, type) or not all(hasattr(value, method) for method in ("reset", "step")):

@@ -6,11 +6,22 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Record
-from pass_gym._settings.config import Config, antenna_gap
-from pass_gym._settings.fields import DISTRIBUTIONS, MOBILITIES
+from pass_gym._settings.config import (
+    Config,
+    antenna_gap,
+    has_functions,
+    last_position,
+    power_allocation,
+    root_beta,
+    slot_count,
+)
+from pass_gym._settings.fields import DISTRIBUTIONS, MOBILITIES, POWER_ALLOCATIONS, PRECODERS
 
 HOTSPOT, RANDOM, HORIZONTAL, VERTICAL = range(4)
 RELOCATING, STATIC, RANDOM_WAYPOINT, GAUSS_MARKOV, EXTERNAL = range(5)
+MAX_MIN, SUM_RATE = range(2)
+ZF, RZF, MRT, OPTIMAL = range(4)
+EQUAL_SINR, EQUAL_POWER, WATER_FILLING = range(3)
 
 Params = Record
 """Of dtype `PARAMS`."""
@@ -22,10 +33,10 @@ _COPIED = (
 _DERIVED = (
     *("waveguide_gap", "antenna_gap", "antenna_speed", "turns_per_m", "guided_turns_per_m"),
     *("antenna_share", "decay_per_m", "snr_at_one_metre", "direct_gain", "scattered_gain"),
+    *("pitch", "last_x", "least_window", "through_box"),
 )
-PARAMS = np.dtype(
-    [(name, "f8") for name in _COPIED + _DERIVED] + [("distribution", "i8"), ("mobility", "i8")]
-)
+_CODES = ("distribution", "mobility", "objective", "precoder", "power", "slots")
+PARAMS = np.dtype([(name, "f8") for name in _COPIED + _DERIVED] + [(name, "i8") for name in _CODES])
 
 
 @functools.lru_cache(maxsize=32)
@@ -42,9 +53,7 @@ def params(config: Config) -> Params:
     p["antenna_share"] = config.antennas_per_waveguide**-0.5
     p["decay_per_m"] = config.attenuation_db_per_m * math.log(10) / 20
     # P·β/σ². Channels are kept in units of √β, so that they fit float32 at any power.
-    p["snr_at_one_metre"] = (
-        10 ** ((config.power_dbm - config.noise_dbm) / 10) * (config.wavelength / (4 * math.pi)) ** 2
-    )
+    p["snr_at_one_metre"] = 10 ** ((config.power_dbm - config.noise_dbm) / 10) * root_beta(config) ** 2
     p["direct_gain"] = 1.0
     if config.rician_factor_db is not None:
         kappa = 10 ** (config.rician_factor_db / 10)
@@ -52,4 +61,27 @@ def params(config: Config) -> Params:
         p["scattered_gain"] = math.sqrt(1 / (kappa + 1) / config.num_scatterers)
     p["distribution"] = DISTRIBUTIONS.index(config.user_distribution)
     p["mobility"] = MOBILITIES.index(config.mobility) if isinstance(config.mobility, str) else EXTERNAL
+    p["pitch"], p["last_x"] = config.antenna_pitch or 0.0, last_position(config)
+    if config.antenna_pitch:  # for a search: room for all antennas on either side
+        p["least_window"] = 2 * config.antennas_per_waveguide * antenna_gap(config)
+    p["through_box"] = 10 ** (-config.obstacle_loss_db / 20)
+    p["objective"] = SUM_RATE if config.objective == "sum-rate" else MAX_MIN
+    p["precoder"] = PRECODERS.index(config.precoder)
+    p["power"] = POWER_ALLOCATIONS.index(power_allocation(config))
+    p["slots"] = slot_count(config)
     return p
+
+
+@functools.lru_cache(maxsize=32)
+def search_params(config: Config) -> Params:
+    """The link that searches rank by: zero forcing, in enough slots for it, and max-min for any function."""
+    p = params(config).copy()
+    p["precoder"], p["slots"] = ZF, max(p["slots"], -(-config.num_users // config.num_waveguides))
+    if has_functions(config):
+        p["power"] = EQUAL_SINR if p["objective"] == MAX_MIN else WATER_FILLING
+    return p
+
+
+def is_papers_link(p: Params) -> bool:
+    """Zero forcing for the max-min rate of all users at once."""
+    return bool((p["objective"], p["precoder"], p["power"], p["slots"]) == (MAX_MIN, ZF, EQUAL_SINR, 1))

@@ -1,10 +1,11 @@
 """Where the four user distributions put people. Points are complex numbers x + jy."""
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.compiled import inner
+from pass_gym._base.compiled import inner, kernel_of
 from pass_gym._base.numbers import clip, clip_point, distance
 from pass_gym._base.randomness import uniform
 from pass_gym._settings.record import HORIZONTAL, HOTSPOT, VERTICAL, Params
+from pass_gym._users.routes import Floor, free_point
 
 SPOT_RADIUS = 0.5
 """Of a hotspot, and of the circle in which anyone who stays mills about."""
@@ -37,12 +38,15 @@ def group_end(p: Params, first: int, users: int) -> int:
 
 
 @inner
-def draw_centre(p: Params, stream: Array, taken: Array, own: int) -> complex:
+def draw_centre(p: Params, stream: Array, taken: Array, own: int, floor: Floor | None) -> complex:
     """A fresh draw. A hotspot keeps clear of those in `taken`, but for entry `own`, if there is room."""
     low, high = centre_area(p)
     centre = 0j
     for _ in range(_TRIES):
-        centre = complex(uniform(stream, low.real, high.real), uniform(stream, low.imag, high.imag))
+        if floor is not None and len(floor.boxes):
+            centre = free_point(floor, stream)
+        else:
+            centre = complex(uniform(stream, low.real, high.real), uniform(stream, low.imag, high.imag))
         clear = True
         if p.distribution == HOTSPOT:
             for other in range(len(taken)):
@@ -63,3 +67,6 @@ def draw_offset(p: Params, stream: Array, centre: complex) -> complex:
         x, y = uniform(stream, low.real, high.real), uniform(stream, low.imag, high.imag)
         if x * x + y * y <= SPOT_RADIUS**2:
             return complex(x, y)
+
+
+centre_area_from_python = kernel_of(centre_area)

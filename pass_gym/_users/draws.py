@@ -8,14 +8,16 @@ from pass_gym._base.randomness import in_disc
 from pass_gym._physics.scatterers import draw_scatterers
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import Params, params
+from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, empty_crowd, start_users
+from pass_gym._users.routes import Floor
 
 
 @kernel
-def _draw_users(p: Params, stream: Array, crowd: Crowd) -> None:
+def _draw_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) -> None:
     """Start the users of every world in `crowd`, with no waveguides or observation."""
     for w in range(len(crowd.users)):
-        start_users(p, stream, crowd, w, False)
+        start_users(p, stream, crowd, w, False, floor)
 
 
 @kernel
@@ -32,5 +34,7 @@ def draw_channels(p: Params, stream: Array, users: Array, scatterers: Array) -> 
 def drawn_users(config: Config, key: int) -> Array:
     """Where an episode might start, (K, 2). `key` is the state of the random stream."""
     crowd = empty_crowd(1, config.num_users)
-    _draw_users(params(config), np.array([key], np.uint64), crowd)
+    _draw_users(
+        params(config), np.array([key], np.uint64), crowd, floor_for(config) if config.obstacles else None
+    )
     return crowd.users[0]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
-from pass_gym._base.compiled import inner
+from pass_gym._base.compiled import inline, inner
 from pass_gym._base.numbers import clip_point, distance
 from pass_gym._base.randomness import complex_normal, uniform
 from pass_gym._settings.record import (
@@ -24,6 +24,7 @@ from pass_gym._settings.record import (
     Params,
 )
 from pass_gym._users.distributions import SPOT_RADIUS, centre_area, draw_centre, draw_offset, group_end
+from pass_gym._users.routes import NEXT, STRAIGHT, Floor, follow, plan_route, rebound, short_of_boxes
 
 GAUSS_MARKOV_MEMORY = 30.0
 """Seconds in which a Gauss-Markov velocity's correlation falls to 1/e."""
@@ -45,6 +46,8 @@ class Crowd(NamedTuple):
     """Complex, indexed [world, CENTRE | GOAL | VELOCITY | OFFSET, user]."""
     clocks: Array
     """Seconds, indexed [world, STAY_LEFT | RESTED, user]."""
+    routes: Array
+    """Among boxes, indexed [world, user, NEXT | LAST]."""
 
 
 def empty_crowd(worlds: int, users: int) -> Crowd:
@@ -55,6 +58,7 @@ def empty_crowd(worlds: int, users: int) -> Crowd:
         group_ends=np.zeros((worlds, users), np.int64),
         points=np.zeros((worlds, 4, users), complex),
         clocks=np.zeros((worlds, 2, users)),
+        routes=np.zeros((worlds, users, 2), np.int64),
     )
 
 
@@ -74,31 +78,67 @@ def _draw_velocity(p: Params, stream: Array) -> complex:
     return normal * (2 / math.sqrt(math.pi) * p.user_speed)
 
 
+@inline
+def _member(p: Params, centre: complex, offset: complex, floor: Floor | None) -> complex:
+    """Where a group's member stands: inside the region, and on the centre's side of any box."""
+    position = clip_point(centre + offset, 0j, complex(p.size_x, p.size_y))
+    if floor is not None and len(floor.boxes):
+        return short_of_boxes(floor, centre, position)
+    return position
+
+
 @inner
-def _enter_cycle(p: Params, stream: Array, points: Array, clocks: Array, g: int) -> None:
+def _enter_cycle(
+    p: Params, stream: Array, points: Array, clocks: Array, g: int, route: Array, floor: Floor | None
+) -> None:
     """Put group g at a uniform instant of an endless sequence of walks and stays.
 
     An instant falls more often in a long cycle, so cycles are accepted in proportion to their length.
     """
     low, high = centre_area(p)
     longest = distance(low, high) / p.user_speed + (1.5 * p.dwell_time if p.mobility == RELOCATING else 0.0)
+    if floor is not None and len(floor.boxes):
+        longest += (floor.longest + 2 * distance(0j, complex(p.size_x, p.size_y))) / p.user_speed
     while True:
-        origin, goal = draw_centre(p, stream, points[GOAL], g), draw_centre(p, stream, points[GOAL], g)
+        origin, goal = (
+            draw_centre(p, stream, points[GOAL], g, floor),
+            draw_centre(p, stream, points[GOAL], g, floor),
+        )
         walk, stay = distance(origin, goal) / p.user_speed, _draw_stay(p, stream)
         instant = uniform(stream, 0.0, longest)
-        if instant <= walk + stay:
+        if floor is not None and len(floor.boxes):
+            walk = plan_route(floor, origin, goal, route) / p.user_speed
+        if instant <= walk + stay < math.inf:
             break
+    share = instant / walk
+    if floor is not None and len(floor.boxes):
+        origin, metres = follow(floor, origin, instant * p.user_speed, route)
+        share = metres / distance(origin, goal)
     points[GOAL, g] = goal
-    points[CENTRE, g] = origin + (goal - origin) * (instant / walk) if instant < walk else goal
+    points[CENTRE, g] = origin + (goal - origin) * share if instant < walk else goal
     clocks[RESTED, g] = max(instant - walk, 0.0)
     clocks[STAY_LEFT, g] = stay - clocks[RESTED, g]
 
 
 @inner
-def _walk(p: Params, stream: Array, points: Array, clocks: Array, g: int, lone: bool) -> None:
+def _walk(
+    p: Params,
+    stream: Array,
+    points: Array,
+    clocks: Array,
+    g: int,
+    lone: bool,
+    route: Array,
+    floor: Floor | None,
+) -> None:
     """One block of walking to goals and staying there."""
     left = p.block_duration
     for _ in range(_MAX_LEGS):
+        if floor is not None and len(floor.boxes):
+            points[CENTRE, g], metres = follow(floor, points[CENTRE, g], left * p.user_speed, route)
+            if route[NEXT] != STRAIGHT:
+                return
+            left = metres / p.user_speed
         walk = distance(points[CENTRE, g], points[GOAL, g]) / p.user_speed
         if walk > left:
             points[CENTRE, g] += (points[GOAL, g] - points[CENTRE, g]) * (left / walk)
@@ -111,10 +151,19 @@ def _walk(p: Params, stream: Array, points: Array, clocks: Array, g: int, lone: 
         if clocks[STAY_LEFT, g] > 0:
             return
         if lone:  # sets off from where they stand, and so never leaves a strip
-            points[CENTRE, g] += points[OFFSET, g]
+            if floor is not None and len(floor.boxes):
+                points[CENTRE, g] = _member(p, points[CENTRE, g], points[OFFSET, g], floor)
+            else:
+                points[CENTRE, g] += points[OFFSET, g]
             points[OFFSET, g] = 0j
-        points[GOAL, g] = draw_centre(p, stream, points[GOAL], g)
+        points[GOAL, g] = draw_centre(p, stream, points[GOAL], g, floor)
         clocks[STAY_LEFT, g], clocks[RESTED, g] = _draw_stay(p, stream), 0.0
+        if (
+            floor is not None
+            and len(floor.boxes)
+            and plan_route(floor, points[CENTRE, g], points[GOAL, g], route) == math.inf
+        ):
+            points[GOAL, g] = points[CENTRE, g]  # someone who was put in a closed gap
 
 
 @inner
@@ -128,12 +177,15 @@ def _bounce(position: float, speed: float, seconds: float, low: float, high: flo
 
 
 @inner
-def _drift(p: Params, stream: Array, points: Array, g: int) -> None:
+def _drift(p: Params, stream: Array, points: Array, g: int, floor: Floor | None) -> None:
     """One Gauss-Markov block."""
     low, high = centre_area(p)
     centre, velocity = points[CENTRE, g], points[VELOCITY, g]
     x, along_x = _bounce(centre.real, velocity.real, p.block_duration, low.real, high.real)
     y, along_y = _bounce(centre.imag, velocity.imag, p.block_duration, low.imag, high.imag)
+    if floor is not None and len(floor.boxes):
+        centre, velocity = rebound(floor, centre, velocity, p.block_duration, low, high)
+        x, y, along_x, along_y = centre.real, centre.imag, velocity.real, velocity.imag
     memory = math.exp(-p.block_duration / GAUSS_MARKOV_MEMORY)
     points[CENTRE, g] = complex(x, y)
     points[VELOCITY, g] = complex(along_x, along_y) * memory + _draw_velocity(p, stream) * math.sqrt(
@@ -142,22 +194,24 @@ def _drift(p: Params, stream: Array, points: Array, g: int) -> None:
 
 
 @inner
-def _publish(p: Params, crowd: Crowd, w: int, g: int) -> None:
+def _publish(p: Params, crowd: Crowd, w: int, g: int, floor: Floor | None) -> None:
     """Write the positions, velocities and rest times of group g's members."""
     points = crowd.points[w]
-    velocity = points[VELOCITY, g]
-    if p.mobility != GAUSS_MARKOV and points[GOAL, g] != points[CENTRE, g]:
-        way = max(distance(points[GOAL, g], points[CENTRE, g]), 1e-300)
-        velocity = (points[GOAL, g] - points[CENTRE, g]) * (p.user_speed / way)
+    velocity, ahead = points[VELOCITY, g], points[GOAL, g]
+    if floor is not None and len(floor.boxes) and crowd.routes[w, g, NEXT] != STRAIGHT:
+        ahead = floor.corners[crowd.routes[w, g, NEXT]]
+    if p.mobility != GAUSS_MARKOV and ahead != points[CENTRE, g]:
+        way = max(distance(ahead, points[CENTRE, g]), 1e-300)
+        velocity = (ahead - points[CENTRE, g]) * (p.user_speed / way)
     for k in range(g, crowd.group_ends[w, g]):
-        position = clip_point(points[CENTRE, g] + points[OFFSET, k], 0j, complex(p.size_x, p.size_y))
+        position = _member(p, points[CENTRE, g], points[OFFSET, k], floor)
         crowd.users[w, k, X], crowd.users[w, k, Y] = position.real, position.imag
         crowd.velocities[w, k, X], crowd.velocities[w, k, Y] = velocity.real, velocity.imag
         crowd.rest_times[w, k] = crowd.clocks[w, RESTED, g]
 
 
 @inner
-def _gather(crowd: Crowd, w: int, g: int, end: int) -> int:
+def _gather(crowd: Crowd, w: int, g: int, end: int, floor: Floor | None) -> int:
     """Centre group g on its members' given positions and return its end. Scattered members go alone."""
     users, points = crowd.users[w], crowd.points[w]
     centre = 0j
@@ -165,7 +219,10 @@ def _gather(crowd: Crowd, w: int, g: int, end: int) -> int:
         points[OFFSET, k] = complex(users[k, X], users[k, Y])
         centre += points[OFFSET, k] * (1 / (end - g))
     for k in range(g, end):
-        if distance(points[OFFSET, k], centre) > 2 * SPOT_RADIUS:
+        apart = distance(points[OFFSET, k], centre) > 2 * SPOT_RADIUS
+        if floor is not None and len(floor.boxes):
+            apart |= short_of_boxes(floor, centre, points[OFFSET, k]) != points[OFFSET, k]
+        if apart:
             centre, end = points[OFFSET, g], g + 1
             break
     for k in range(g, end):
@@ -175,36 +232,37 @@ def _gather(crowd: Crowd, w: int, g: int, end: int) -> int:
 
 
 @inner
-def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool) -> None:
+def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, floor: Floor | None) -> None:
     """Start world w in the steady state or, if `given`, from the positions already in `crowd.users`."""
     points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
     cycles = p.user_speed > 0 and p.mobility in (RELOCATING, RANDOM_WAYPOINT)
     for k in range(count):
         points[GOAL, k], points[VELOCITY, k], points[OFFSET, k] = _NOWHERE, 0j, 0j
         clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
+        crowd.routes[w, k, NEXT] = STRAIGHT
     g = 0 * count  # a literal 0 would compile every callee twice
     while g < count:
         end = group_end(p, g, count)
         if given:
-            end = _gather(crowd, w, g, end)
+            end = _gather(crowd, w, g, end, floor)
             clocks[STAY_LEFT, g] = _draw_stay(p, stream)
         else:
             if cycles:
-                _enter_cycle(p, stream, points, clocks, g)
+                _enter_cycle(p, stream, points, clocks, g, crowd.routes[w, g], floor)
             else:
-                points[CENTRE, g] = points[GOAL, g] = draw_centre(p, stream, points[GOAL], g)
+                points[CENTRE, g] = points[GOAL, g] = draw_centre(p, stream, points[GOAL], g, floor)
             if p.distribution == HOTSPOT or clocks[RESTED, g] > 0:
                 for k in range(g, end):
                     points[OFFSET, k] = draw_offset(p, stream, points[CENTRE, g])
         if p.mobility == GAUSS_MARKOV:
             points[VELOCITY, g] = _draw_velocity(p, stream)
         crowd.group_ends[w, g] = end
-        _publish(p, crowd, w, g)
+        _publish(p, crowd, w, g, floor)
         g = end
 
 
 @inner
-def advance_users(p: Params, stream: Array, crowd: Crowd, w: int) -> None:
+def advance_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor | None) -> None:
     """Move world w's users on by one block."""
     points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
     if p.mobility == STATIC or p.user_speed == 0:
@@ -215,13 +273,13 @@ def advance_users(p: Params, stream: Array, crowd: Crowd, w: int) -> None:
     while g < count:
         end = crowd.group_ends[w, g]
         if p.mobility == GAUSS_MARKOV:
-            _drift(p, stream, points, g)
+            _drift(p, stream, points, g, floor)
         else:
-            _walk(p, stream, points, clocks, g, end == g + 1)
+            _walk(p, stream, points, clocks, g, end == g + 1, crowd.routes[w, g], floor)
         stroll = p.user_speed * min(clocks[RESTED, g], p.block_duration)
         if stroll > 0:
             for k in range(g, end):
                 step = draw_offset(p, stream, points[CENTRE, g]) - points[OFFSET, k]
                 points[OFFSET, k] += step * min(stroll / distance(step, 0j), 1.0)
-        _publish(p, crowd, w, g)
+        _publish(p, crowd, w, g, floor)
         g = end

@@ -15,7 +15,7 @@ from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.gif import write_gif
 from pass_gym._settings.config import Config
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._scenario import Flags
+from pass_gym.cli._flags import Flags
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
@@ -47,7 +47,7 @@ def _policies(names: Sequence[str], config: Config, defaults: Sequence[str]) -> 
 
 @dataclass(kw_only=True)
 class Command:
-    scenario: Annotated[Flags, tyro.conf.arg(name="")] = field(default_factory=Flags)
+    flags: Annotated[Flags, tyro.conf.arg(name="")] = field(default_factory=Flags)
 
 
 @dataclass(kw_only=True)

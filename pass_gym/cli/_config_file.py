@@ -1,21 +1,21 @@
 """Reads `--config` files: the fields of `Config` in TOML or JSON."""
 
-import dataclasses
 import json
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from pass_gym._base.checks import InputError, unknown_name
+from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import DEFAULTS
 from pass_gym._settings.fields import check_setting
+from pass_gym._settings.scenarios import SCENARIOS
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1
-_NAMES = [setting.name for setting in dataclasses.fields(Config)]
+_NAMES = [*DEFAULTS, "scenario"]
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -77,7 +77,9 @@ def read_settings(path: Path) -> dict[str, Any]:
                 raise InputError(unknown_name("setting", key, _NAMES))
             if name in settings:
                 raise InputError(f"{name} is set twice. Keep one.")
-            settings[name] = check_setting(name, value)
+            settings[name] = (
+                choice(name, value, SCENARIOS) if name == "scenario" else check_setting(name, value)
+            )
         except InputError as error:
             raise InputError(f"{path}, line {_last_line_of(key, text)}: {error}") from None
     return settings

@@ -1,16 +1,21 @@
-"""The flags that every command shares: `--config`, and one for each field of `Config`."""
+"""The flags that every command shares: `--config`, `--scenario`, and one for each field of `Config`."""
 
 import dataclasses
+import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import tyro
 
-from pass_gym._base.checks import InputError
-from pass_gym._settings.config import Config
+from pass_gym._base.checks import InputError, choice
+from pass_gym._settings.config import Config, settings_of
+from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
 from pass_gym.cli._config_file import read_settings
+
+_WORDS: dict[str, Any] = {"mobility": str, "objective": str, "rate_model": str | None}
 
 
 def _flag(name: str, kind: Any, default: Any, text: str, **options: Any) -> tuple[str, Any, Any]:
@@ -27,7 +32,9 @@ def _setting_flag(setting: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
             text + ". One index is written '3,'",
             metavar="N [N ...]",
         )
-    return _flag(setting.name, str if setting.name == "mobility" else setting.type, setting.default, text)
+    if setting.name == "obstacles":
+        return _flag(setting.name, tuple[str, ...], ("None",), text, metavar="X0 Y0 X1 Y1 HEIGHT [...]")
+    return _flag(setting.name, _WORDS.get(setting.name, setting.type), setting.default, text)
 
 
 Flags: Any = dataclasses.make_dataclass(
@@ -40,6 +47,7 @@ Flags: Any = dataclasses.make_dataclass(
             "A TOML or JSON file of these settings; flags override it",
             metavar="FILE",
         ),
+        _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
         _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
         _flag("columns", tuple[str, ...], (), "The trace's columns in order, as in: frame id x y"),
@@ -64,13 +72,36 @@ def _movable(words: Sequence[str]) -> int | list[int] | None:
     return numbers[0] if len(numbers) == 1 and text[0] not in "[(" and "," not in text else numbers
 
 
-def given_settings(flags: Any, arguments: Sequence[str]) -> dict[str, Any]:
-    """What the user set, in the file or by a flag. A flag wins even if it repeats the default."""
+def _obstacles(words: Sequence[str]) -> list[list[float]]:
+    text = " ".join(words).strip()
+    try:
+        numbers = [float(word) for word in re.sub(r"(?i)^none$|[][(),;]", " ", text).split()]
+    except ValueError:
+        numbers = [math.nan]
+    if len(numbers) % 5:
+        raise InputError(
+            f"--obstacles takes five numbers for each box, x0 y0 x1 y1 height, or None; not {text!r:.80}."
+        )
+    return [numbers[at : at + 5] for at in range(0, len(numbers), 5)]
+
+
+_PARSERS = {"movable_waveguides": _movable, "obstacles": _obstacles}
+
+
+def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False) -> dict[str, Any]:
+    """What the user set, in the file or by a flag. A flag wins even if it repeats the default.
+
+    With `standing`, the user may not ask for users who move.
+    """
     settings = {} if flags.config is None else read_settings(flags.config)
     given = {word[2:].split("=")[0].replace("-", "_") for word in arguments if word.startswith("--")}
     for name in given & {setting.name for setting in dataclasses.fields(Config)}:
         value = getattr(flags, name)
-        settings[name] = _movable(value) if name == "movable_waveguides" else value
+        settings[name] = _PARSERS[name](value) if name in _PARSERS else value
+    if standing and (
+        flags.trace is not None or settings.get("mobility", "static") not in (Config.mobility, "static")
+    ):
+        raise InputError("The paper's users stand still, so `reproduce` takes no --mobility or --trace.")
     if flags.trace is None:
         if stray := sorted(given & {"columns", "fps", "unit", "no_check_speeds"}):
             raise InputError(
@@ -85,4 +116,7 @@ def given_settings(flags: Any, arguments: Sequence[str]) -> dict[str, Any]:
         settings["mobility"] = load_trace(
             flags.trace, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
         )
+    name = settings.pop("scenario", None)
+    if (name := name if flags.scenario is None else flags.scenario) is not None:
+        settings = {**settings_of(SCENARIOS[choice("scenario", name, SCENARIOS)]), **settings}
     return settings

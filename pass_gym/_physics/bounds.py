@@ -1,0 +1,56 @@
+"""Upper bounds on the objective: its value without interference, at gains that users cannot beat."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.rates import checked_arguments, measure
+from pass_gym._physics.scatterers import Scatterers
+from pass_gym._settings.config import Config, checked_config, has_functions
+from pass_gym._settings.record import EQUAL_SINR, MAX_MIN, WATER_FILLING, Params, params
+
+
+@functools.lru_cache(maxsize=32)
+def _bounding_params(config: Config) -> Params:
+    if has_functions(config):
+        raise InputError(
+            "No bound holds for an objective or rate_model of your own. Use a config without it."
+        )
+    p = params(config).copy()
+    if (p["objective"], p["power"]) == (MAX_MIN, WATER_FILLING):  # it can give the weakest less as gains grow
+        p["power"] = EQUAL_SINR
+    return p
+
+
+def bound_for(config: Config, placement: Placement, users: Array, scatterers: Array) -> Array:
+    """The tight bounds, (W,), from arrays that `measure` takes."""
+    return measure(
+        config, placement, users, scatterers, p=_bounding_params(config), bound=True, whole=False
+    ).values
+
+
+def tight_bound(
+    config: Config, placement: Placement, users: ArrayLike, scatterers: Scatterers | None = None
+) -> float:
+    """The objective of this placement if all its antennas were in phase and users did not interfere.
+
+    By default log₂(1 + P / (σ² Σₖ 1/gₖ)) with gₖ = Σₙ (Σₗ |hₖₙₗ|)² / L. It does not bound other placements.
+    """
+    return float(bound_for(*checked_arguments(config, placement, users, scatterers))[0])
+
+
+@functools.lru_cache(maxsize=32)
+def loose_bound(config: Config) -> float:
+    """The tight bound with every antenna right above every user, in an empty room and without loss.
+
+    By default log₂(1 + P·N·L·β / (K·h²·σ²)). No placement beats it on a line-of-sight channel.
+    """
+    shape = (checked_config(config).num_waveguides, config.antennas_per_waveguide)
+    at_the_feed = Placement(np.zeros(shape[0]), np.zeros(shape))
+    empty = dataclasses.replace(config, obstacles=(), mobility="static")
+    return tight_bound(empty, at_the_feed, np.zeros((config.num_users, 2)))

@@ -1,0 +1,150 @@
+"""The precoders whose users interfere, and max-min power for them.
+
+All three have the unit beams wₖ ∝ (I + Σⱼ qⱼ·hⱼᴴhⱼ)⁻¹ hₖᴴ, with q in units of σ². MRT has q = 0, and RZF
+q = P / (σ²·m) for m users. The optimal q are the powers that balance the dual uplink (Schubert and Boche).
+The channel is taken in the orthonormal basis of its own rows, so the work does not grow with N.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base import lanes
+from pass_gym._base.arrays import Array, scratch_array
+from pass_gym._base.compiled import inner
+from pass_gym._base.numbers import capacity
+from pass_gym._physics.zero_forcing import Factors
+from pass_gym._settings.record import EQUAL_SINR, MRT, OPTIMAL, Params
+
+_MAX_ROUNDS = 100
+
+
+class Beams(NamedTuple):
+    """Working memory for one slot."""
+
+    rows: Array
+    root: Array
+    beam: Array
+    gains: Array
+    """[i, j]: the power that user i receives of beam j."""
+    coupling: Array
+    system: Array
+    shares: Array
+    """Of the total power."""
+    trial: Array
+
+
+def empty_beams(users: int) -> Beams:
+    square, row = (users, users), (users,)
+    shapes = (square, complex), (square, complex), (row, complex), *[(square, float)] * 3, *[(row, float)] * 2
+    return Beams(*(scratch_array(*shape) for shape in shapes))
+
+
+@inner
+def _point(b: Beams, users: int, rank: int, power: float) -> None:
+    """The `gains` of the beams for q = `power` · `shares`, by a Cholesky factor."""
+    rows, root, beam = b.rows, b.root, b.beam
+    for i in range(rank):
+        for j in range(i + 1):
+            entry = complex(1.0 if i == j else 0.0, 0.0)
+            for k in range(users):
+                entry += power * b.shares[k] * rows[k, i].conjugate() * rows[k, j]
+            for k in range(j):
+                entry -= root[i, k] * root[j, k].conjugate()
+            root[i, j] = 1 / math.sqrt(max(entry.real, 1.0)) if i == j else entry * root[j, j].real
+    for j in range(users):
+        norm = 1e-300
+        for i in range(rank):
+            beam[i] = rows[j, i].conjugate()
+            for k in range(i):
+                beam[i] -= root[i, k] * beam[k]
+            beam[i] *= root[i, i].real  # the diagonal holds reciprocals
+        for i in range(rank - 1, -1, -1):
+            for k in range(i + 1, rank):
+                beam[i] -= root[k, i].conjugate() * beam[k]
+            beam[i] *= root[i, i].real
+            norm += beam[i].real ** 2 + beam[i].imag ** 2
+        for k in range(users):
+            received = 0j
+            for i in range(rank):
+                received += rows[k, i] * beam[i]
+            b.gains[k, j] = (received.real**2 + received.imag**2) / norm
+
+
+@inner
+def _solve(system: Array, x: Array, size: int) -> None:
+    """In place, without pivoting, which an M-matrix does not need."""
+    for k in range(size):
+        for i in range(k + 1, size):
+            factor = system[i, k] / system[k, k]
+            x[i] -= factor * x[k]
+            for j in range(k + 1, size):
+                system[i, j] -= factor * system[k, j]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            x[i] -= system[i, j] * x[j]
+        x[i] /= system[i, i]
+
+
+@inner
+def _balance(b: Beams, users: int, power: float, uplink: np.bool_) -> float:
+    """Set the `shares` that give all users one SINR, and return it.
+
+    They are the Perron vector of the coupling matrix. Noda's iteration finds it in a few rounds, where plain
+    multiplication stalls for two users who mostly hear each other.
+    """
+    coupling, shares, trial, high = b.coupling, b.shares, b.trial, math.inf
+    for i in range(users):
+        for j in range(users):
+            heard = 0.0 if i == j else b.gains[j, i] if uplink else b.gains[i, j]
+            coupling[i, j] = (heard + 1 / power) / b.gains[i, i]
+    for turn in range(2 * _MAX_ROUNDS):
+        low, high, total = math.inf, 0.0, 0.0
+        for i in range(users):
+            trial[i] = 0.0
+            for j in range(users):
+                trial[i] += coupling[i, j] * shares[j]
+            low, high = min(low, trial[i] / shares[i]), max(high, trial[i] / shares[i])
+        if not high - low > 1e-11 * high:
+            break
+        if turn % 2:
+            for i in range(users):
+                for j in range(users):
+                    b.system[i, j] = (1 + 1e-12 if i == j else 0.0) - coupling[i, j] / high
+            _solve(b.system, trial, users)
+        for i in range(users):
+            total += trial[i] if trial[i] > 0 else math.nan
+        if not total < math.inf:
+            break
+        for i in range(users):
+            shares[i] = trial[i] / total
+    return 1 / high
+
+
+@inner
+def precode(p: Params, factors: Factors, first: int, end: int, b: Beams, rates: Array) -> None:
+    """Write the rates within the slot of seats `first` to `end`, whose channel has been factorised."""
+    users, rank, power = end - first, 0 * end, p.snr_at_one_metre
+    for k in range(first, end):
+        b.shares[k - first] = 1 / users
+        if factors.norms[k] > 0:
+            length = math.sqrt(factors.norms[k])
+            for j in range(first, end):
+                b.rows[j - first, rank] = factors.triangle[k, j] * length if j >= k else 0j
+            rank += 1
+    _point(b, users, rank, 0.0 if p.precoder == MRT else power)
+    sinr = 0.0
+    for _ in range(_MAX_ROUNDS if p.precoder == OPTIMAL else 0):
+        before, sinr = sinr, _balance(b, users, power, np.bool_(True))
+        if not sinr > before * (1 + 1e-10):
+            break
+        _point(b, users, rank, power)
+    if p.power == EQUAL_SINR:
+        sinr = _balance(b, users, power, np.bool_(False))
+    for i in range(users):
+        noise = 1 / power
+        for j in range(users):
+            noise += 0.0 if i == j else b.gains[i, j] * b.shares[j]
+        own = sinr if p.power == EQUAL_SINR else b.gains[i, i] * b.shares[i] / noise
+        lanes.store(rates, (first + i, 0), capacity(lanes.cast(own, rates)))

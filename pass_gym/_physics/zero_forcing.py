@@ -1,0 +1,138 @@
+"""Zero forcing and its power allocations. A user's *cost* is the power that gives them unit gain."""
+
+import math
+from typing import NamedTuple
+
+from pass_gym._base import lanes
+from pass_gym._base.arrays import IMAG, REAL, Array, scratch_array
+from pass_gym._base.compiled import inline, inner
+from pass_gym._base.lanes import WIDTH, Lanes
+from pass_gym._base.numbers import capacity, least
+from pass_gym._physics.slots import first_seat, objective, share_time
+from pass_gym._settings.record import EQUAL_POWER, EQUAL_SINR, Params
+
+_DEPENDENT = 1e-26  # of a row's squared norm: what rounding leaves of a row that the earlier ones span
+
+
+class Factors(NamedTuple):
+    """What `factorise` finds, by seat."""
+
+    triangle: Array
+    """On and below the diagonal: the mix of rows that makes each orthogonal row. Above it, `triangle[k, j]`
+    is how much of orthogonal row k is in row j."""
+    norms: Array
+    """Squared, of the orthogonal rows."""
+    costs: Array
+
+
+def empty_factors(users: int) -> Factors:
+    return Factors(scratch_array((users, users), complex), scratch_array((users,)), scratch_array((users,)))
+
+
+@inner
+def rate_for_cost(p: Params, cost: float) -> float:
+    """log₂(1 + Γ), where Γ = P / (σ²·cost) and `cost` is the power that gives every user unit gain."""
+    return math.log1p(p.snr_at_one_metre / cost) / math.log(2.0) if cost < math.inf else 0.0
+
+
+@inline
+def _dot(channel: Array, i: int, j: int) -> complex:
+    """Σₙ conj(row i) · row j."""
+    real = imag = lanes.cast(0.0, channel)
+    for n in range(0, channel.shape[2], WIDTH):
+        a, b = lanes.load(channel, (REAL, i, n)), lanes.load(channel, (IMAG, i, n))
+        c, d = lanes.load(channel, (REAL, j, n)), lanes.load(channel, (IMAG, j, n))
+        real += a * c + b * d
+        imag += a * d - b * c
+    return complex(lanes.total(real), lanes.total(imag))
+
+
+@inner
+def factorise(channel: Array, first: int, end: int, factors: Factors) -> float:
+    """The costs diag((HᴴH)⁻¹) of seats `first` to `end`, and their sum. Overwrites `channel`.
+
+    Gram-Schmidt makes the rows of T @ Hᴴ orthogonal, with squared norms dₖ; cost i is then Σₖ |Tₖᵢ|² / dₖ.
+    Forming HᴴH would square the condition number. Users who cannot be told apart cost infinitely much.
+    """
+    triangle, norms, costs = factors
+    for k in range(first, end):
+        norms[k] = costs[k] = 0.0  # until row k's turn, `norms[k]` sums what the earlier rows take from it
+    for k in range(first, end):
+        norm = _dot(channel, k, k).real
+        spanned = not norm > _DEPENDENT * norms[k] + 1e-300
+        norms[k], triangle[k, k], scale = 0.0 if spanned else norm, 1.0, 0.0 if spanned else 1 / norm
+        for i in range(first, k + 1):
+            weight = triangle[k, i].real ** 2 + triangle[k, i].imag ** 2
+            costs[i] += math.inf if spanned and weight > 1e-16 else weight * scale
+        for j in range(k + 1, end):
+            overlap = _dot(channel, k, j) * scale
+            for n in range(0, channel.shape[2], WIDTH):
+                a, b = lanes.load(channel, (REAL, k, n)), lanes.load(channel, (IMAG, k, n))
+                real = lanes.load(channel, (REAL, j, n)) - a * overlap.real + b * overlap.imag
+                imag = lanes.load(channel, (IMAG, j, n)) - b * overlap.real - a * overlap.imag
+                lanes.store(channel, (REAL, j, n), real)
+                lanes.store(channel, (IMAG, j, n), imag)
+            norms[j] += (overlap.real**2 + overlap.imag**2) * norm
+            triangle[j, k], triangle[k, j] = 0.0, overlap
+            for i in range(first, k + 1):
+                triangle[j, i] -= overlap * triangle[k, i]
+    total = 0.0
+    for k in range(first, end):
+        total += costs[k]
+    return total
+
+
+@inner
+def aligned_costs(channel: Array, costs: Array) -> float:
+    """The costs if users did not interfere, and their sum."""
+    total = 0.0
+    for k in range(len(costs)):
+        costs[k] = 1 / _dot(channel, k, k).real
+        total += costs[k]
+    return total
+
+
+@inline
+def _fill_water(p: Params, first: int, end: int, values: Array) -> None:
+    """The level is measured from the lowest cost, so that a little power is not lost to rounding."""
+    lowest = level = lanes.cast(math.inf, values)
+    for seat in range(first, end):
+        lowest = least(lanes.load(values, (seat, 0)), lowest)
+    for _ in range(first, end):
+        volume, wet = lanes.cast(p.snr_at_one_metre, values), lanes.cast(0.0, values)
+        for seat in range(first, end):
+            floor = lanes.load(values, (seat, 0)) - lowest
+            volume += lanes.where_less(floor, level, floor, 0.0)
+            wet += lanes.where_less(floor, level, 1.0, 0.0)
+        level = volume / wet
+    for seat in range(first, end):
+        cost = lanes.load(values, (seat, 0))
+        lanes.store(values, (seat, 0), capacity((level - (cost - lowest)) / cost))
+
+
+@inner
+def allocate(p: Params, values: Array) -> None:
+    """Turn each seat's row of sixteen costs into its rates within its slot."""
+    for slot in range(p.slots):
+        first, end = first_seat(p, len(values), slot), first_seat(p, len(values), slot + 1)
+        if p.power == EQUAL_SINR:
+            total = lanes.cast(0.0, values)
+            for seat in range(first, end):
+                total += lanes.load(values, (seat, 0))
+            rate = capacity(p.snr_at_one_metre / total)
+            for seat in range(first, end):
+                lanes.store(values, (seat, 0), rate)
+        elif p.power == EQUAL_POWER:
+            for seat in range(first, end):
+                sinr = p.snr_at_one_metre / (end - first) / lanes.load(values, (seat, 0))
+                lanes.store(values, (seat, 0), capacity(sinr))
+        else:
+            _fill_water(p, first, end, values)
+
+
+@inner
+def value_of_costs(p: Params, values: Array) -> Lanes:
+    """The objective for each seat's row of costs, which become the users' rates."""
+    allocate(p, values)
+    share_time(p, values)
+    return objective(p, values)

@@ -1,0 +1,139 @@
+"""The layout with the best tight bound, for the paper's link in an empty room.
+
+All antennas of waveguide n are at one spot, `spots[n] = (x, y)`. A search over the phases comes within a few
+tenths of that bound. The AutoAntenna env's rewards and the `guided` weights depend on every detail here;
+`estimate` is the general form.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
+from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.numbers import clip
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.zero_forcing import rate_for_cost
+from pass_gym._search.limits import pinned
+from pass_gym._settings.config import Config
+from pass_gym._settings.record import Params, params
+
+_JUMP_SWEEPS, _SLIDE_SWEEPS = 6, 3
+_FLOOR = 1e-100  # keeps a user whom nothing reaches from dividing by zero
+
+
+@inline
+def _power(p: Params, x: float) -> float:
+    """L antennas in phase, less the loss on the way from the feed."""
+    return (math.exp(-2 * p.decay_per_m * x) if p.decay_per_m else 1.0) / p.antenna_share**2
+
+
+@inline
+def _square_distance(p: Params, users: Array, k: int, x: float, y: float) -> float:
+    return (x - users[k, X]) ** 2 + (y - users[k, Y]) ** 2 + p.height**2
+
+
+@inline
+def _add(p: Params, users: Array, x: float, y: float, sign: float, gains: Array) -> None:
+    power = sign * _power(p, x)
+    for k in range(len(users)):
+        gains[k] = max(gains[k] + power / _square_distance(p, users, k, x, y), _FLOOR)
+
+
+@inline
+def _cost_with(p: Params, users: Array, x: float, y: float, gains: Array) -> float:
+    power, cost = _power(p, x), 0.0
+    for k in range(len(users)):
+        square = _square_distance(p, users, k, x, y)
+        cost += square / (gains[k] * square + power)
+    return cost
+
+
+@inner
+def _jump(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> bool:
+    """Send one spot as near as it can get to the user where it helps most, or to the feed."""
+    _add(p, users, spot[X], spot[Y], -1.0, gains)
+    least, moved = _cost_with(p, users, spot[X], spot[Y], gains), False
+    for j in range(len(users) * (2 if p.decay_per_m else 1)):
+        x = clip(users[j, X], 0.0, p.size_x) if j < len(users) else 0.0
+        y = clip(users[j if j < len(users) else j - len(users), Y], limits[LOW], limits[HIGH])
+        cost = _cost_with(p, users, x, y, gains)
+        if cost < least:
+            least, moved, spot[X], spot[Y] = cost, True, x, y
+    _add(p, users, spot[X], spot[Y], 1.0, gains)
+    return moved
+
+
+@inner
+def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> None:
+    """One fixed-point step toward where the cost's gradient at this spot is zero."""
+    x = y = total = 0.0
+    for k in range(len(users)):
+        square = _square_distance(p, users, k, spot[X], spot[Y])
+        weight = 1 / (square * gains[k]) ** 2
+        x, y = x + weight * (users[k, X] - p.decay_per_m * square), y + weight * users[k, Y]
+        total += weight
+    _add(p, users, spot[X], spot[Y], -1.0, gains)
+    spot[X], spot[Y] = clip(x / total, 0.0, p.size_x), clip(y / total, limits[LOW], limits[HIGH])
+    _add(p, users, spot[X], spot[Y], 1.0, gains)
+
+
+@inner
+def best_spots(
+    p: Params, users: Array, waveguides: Array, limits: Array, spots: Array, gains: Array
+) -> float:
+    """Write the best `spots` with y inside `limits`, and the users' `gains`; return the rate.
+
+    Spacing and order are ignored.
+    """
+    for k in range(len(users)):
+        gains[k] = _FLOOR
+    for n in range(len(spots)):
+        y, nearest = waveguides[n], 0
+        for k in range(len(users)):
+            if abs(users[k, Y] - y) < abs(users[nearest, Y] - y):
+                nearest = k
+        spots[n, X], spots[n, Y] = clip(users[nearest, X], 0.0, p.size_x), y
+        _add(p, users, spots[n, X], y, 1.0, gains)
+    for _ in range(_JUMP_SWEEPS):
+        moved = False
+        for n in range(len(spots)):
+            moved |= _jump(p, users, limits[n], spots[n], gains)
+        if not moved:
+            break
+    for _ in range(_SLIDE_SWEEPS):
+        for n in range(len(spots)):
+            _slide(p, users, limits[n], spots[n], gains)
+    cost = 0.0
+    for k in range(len(users)):
+        cost += 1 / gains[k]
+    return rate_for_cost(p, cost)
+
+
+class Plan(NamedTuple):
+    """What `best_spots` finds, for a batch of worlds."""
+
+    spots: Array
+    gains: Array
+    rates: Array
+
+
+@direct
+@kernel
+def _plan(p: Params, users: Array, waveguides: Array, limits: Array, out: Plan) -> None:
+    for w in range(len(users)):
+        out.rates[w] = best_spots(p, users[w], waveguides[w], limits[w], out.spots[w], out.gains[w])
+
+
+def plan(config: Config, users: Array, waveguides: Array, limits: Array | None = None) -> Plan:
+    """The best phase-free layout for users (W, K, 2) from waveguides (W, N), which stay without `limits`."""
+    result = Plan(np.empty((*waveguides.shape, 2)), np.empty(users.shape[:2]), np.empty(len(users)))
+    users, waveguides, limits = owned(users, waveguides, pinned(waveguides) if limits is None else limits)
+    _plan(params(config), users, waveguides, limits, result)
+    return result
+
+
+def at_spots(config: Config, spots: Array) -> Placement:
+    """A start for `ascend` with all antennas of each waveguide at its spot."""
+    return Placement(spots[:, Y], spots[:, X, None].repeat(config.antennas_per_waveguide, axis=1))

@@ -1,0 +1,158 @@
+"""Walking among boxes. Points are complex numbers x + jy.
+
+A shortest way round boxes turns only at their corners, so the ways between all corners are worked out once.
+"""
+
+import math
+from typing import NamedTuple
+
+from pass_gym._base.arrays import HIGH, LOW, Array, Record
+from pass_gym._base.compiled import inline, inner, kernel
+from pass_gym._base.numbers import distance
+from pass_gym._base.randomness import uniform
+
+CLEARANCE = 0.25
+"""Metres that a group's centre keeps from the boxes. A gap of less than twice this is closed."""
+_ELBOW_ROOM = 0.05  # the same for the members of a group
+NEXT, LAST = range(2)
+"""A route is the corner that a group walks to now, or STRAIGHT, and the last corner before its goal."""
+STRAIGHT = -1
+
+
+class Floor(NamedTuple):
+    """One thread's map of a room. Kernels take None for it by default."""
+
+    boxes: Array
+    corners: Array
+    lengths: Array
+    """[i, j]: of the shortest way between two corners."""
+    turns: Array
+    """[j, i]: the corner after i on the way to j."""
+    longest: float
+    cells: Array
+    """[cell, LOW | HIGH]: the corners of rectangles that tile where a group's centre may be drawn."""
+    areas: Array
+    """Of the cells, cumulative, ending in 1."""
+    to_goal: Array
+    """Scratch, by corner."""
+
+
+@inline
+def _stretch(start: float, step: float, low: float, high: float) -> tuple[float, float]:
+    """The shares of a step between which one coordinate is between `low` and `high`."""
+    if step == 0:
+        return (-math.inf, math.inf) if low < start < high else (math.inf, -math.inf)
+    a, b = (low - start) / step, (high - start) / step
+    return min(a, b), max(a, b)
+
+
+@inline
+def _gap(box: Record, point: complex) -> float:
+    return max(box.x0 - point.real, point.real - box.x1, box.y0 - point.imag, point.imag - box.y1, 0.0)
+
+
+@inner
+def _first_hit(boxes: Array, start: complex, step: complex, clearance: float) -> tuple[float, bool]:
+    """The share of a step that keeps the clearance, and whether it ends on a face across x.
+
+    Someone who starts nearer to a box than that only gets no nearer.
+    """
+    share, across_x, end = 1.0, False, start + step
+    left, right = min(start.real, end.real) - clearance, max(start.real, end.real) + clearance
+    front, back = min(start.imag, end.imag) - clearance, max(start.imag, end.imag) + clearance
+    for i in range(len(boxes)):
+        box = boxes[i]
+        if (box.x0 < right) & (box.x1 > left) & (box.y0 < back) & (box.y1 > front):
+            margin = 0.999 * min(clearance, _gap(box, start))
+            enter_x, leave_x = _stretch(start.real, step.real, box.x0 - margin, box.x1 + margin)
+            enter_y, leave_y = _stretch(start.imag, step.imag, box.y0 - margin, box.y1 + margin)
+            enter = max(enter_x, enter_y, 0.0)
+            if enter < min(leave_x, leave_y, share):
+                share, across_x = enter, enter_x > enter_y
+    return share, across_x
+
+
+@inline
+def is_clear(boxes: Array, start: complex, end: complex) -> bool:
+    return _first_hit(boxes, start, end - start, CLEARANCE)[0] == 1
+
+
+@kernel
+def sight_lines(boxes: Array, corners: Array, lengths: Array) -> None:
+    """The distances between corners that see each other, below the diagonal."""
+    for i in range(len(corners)):
+        for j in range(i):
+            if is_clear(boxes, corners[i], corners[j]):
+                lengths[i, j] = distance(corners[i], corners[j])
+
+
+@inner
+def short_of_boxes(floor: Floor, centre: complex, point: complex) -> complex:
+    """As far from a group's centre toward `point` as a member can go."""
+    share = _first_hit(floor.boxes, centre, point - centre, _ELBOW_ROOM)[0]
+    return point if share == 1 else centre + (point - centre) * (0.99 * share)
+
+
+@inner
+def free_point(floor: Floor, stream: Array) -> complex:
+    """Uniform over the cells."""
+    low, high, chosen = 0, len(floor.areas) - 1, uniform(stream, 0.0, 1.0)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if floor.areas[middle] <= chosen else (low, middle)
+    a, b = floor.cells[low, LOW], floor.cells[low, HIGH]
+    return complex(uniform(stream, a.real, b.real), uniform(stream, a.imag, b.imag))
+
+
+@inner
+def plan_route(floor: Floor, start: complex, goal: complex, route: Array) -> float:
+    """Write the shortest route and return its length, which is infinite if there is none."""
+    route[NEXT], corners, shortest = STRAIGHT, floor.corners, math.inf
+    if is_clear(floor.boxes, start, goal):
+        return distance(start, goal)
+    for j in range(len(corners)):
+        floor.to_goal[j] = -1.0  # not looked at yet
+    for i in range(len(corners)):
+        there = distance(start, corners[i])
+        if there + distance(corners[i], goal) < shortest and is_clear(floor.boxes, start, corners[i]):
+            for j in range(len(corners)):
+                if floor.to_goal[j] < 0:
+                    floor.to_goal[j] = (
+                        distance(goal, corners[j]) if is_clear(floor.boxes, goal, corners[j]) else math.inf
+                    )
+                if there + floor.lengths[i, j] + floor.to_goal[j] < shortest:
+                    shortest, route[NEXT], route[LAST] = there + floor.lengths[i, j] + floor.to_goal[j], i, j
+    return shortest
+
+
+@inner
+def follow(floor: Floor, centre: complex, metres: float, route: Array) -> tuple[complex, float]:
+    """Walk from corner to corner until the way on is straight. Returns the place and the metres left."""
+    while route[NEXT] != STRAIGHT:
+        corner = floor.corners[route[NEXT]]
+        way = distance(centre, corner)
+        if way > metres:
+            return centre + (corner - centre) * (metres / way), 0.0
+        centre, metres = corner, metres - way
+        route[NEXT] = STRAIGHT if route[NEXT] == route[LAST] else floor.turns[route[LAST], route[NEXT]]
+    return centre, metres
+
+
+@inner
+def rebound(
+    floor: Floor, centre: complex, velocity: complex, seconds: float, low: complex, high: complex
+) -> tuple[complex, complex]:
+    """Position and velocity after drifting between mirrors: the boxes, and the edges `low` and `high`."""
+    velocity = complex(velocity.real * (high.real > low.real), velocity.imag * (high.imag > low.imag))
+    for _ in range(1000):
+        step = velocity * seconds
+        share, across_x = _first_hit(floor.boxes, centre, step, CLEARANCE)
+        edge_x = ((high.real if step.real > 0 else low.real) - centre.real) / step.real if step.real else 1.0
+        edge_y = ((high.imag if step.imag > 0 else low.imag) - centre.imag) / step.imag if step.imag else 1.0
+        if min(edge_x, edge_y) < share:
+            share, across_x = max(min(edge_x, edge_y), 0.0), edge_x < edge_y
+        if share == 1:
+            return centre + step, velocity
+        centre, seconds = centre + step * (share * (1 - 1e-9)), seconds * (1 - share)
+        velocity = -velocity.conjugate() if across_x else velocity.conjugate()
+    return centre, velocity
