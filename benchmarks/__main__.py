@@ -3,12 +3,13 @@
 import platform
 import sys
 
-from benchmarks import growth, startup, throughput
+from benchmarks import growth, link, startup, throughput
 
 GROUPS = {
     "steps": throughput.steps,
     "searches": throughput.searches,
     "extras": throughput.extras,
+    "link": link.run,
     "startup": startup.run,
     "growth": growth.run,
 }

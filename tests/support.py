@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import csv
+import dataclasses
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from pass_gym import Config
+from pass_gym._users.floor import floor_for
 
 ENV_ID = "MovableWaveguidePASS-v0"
 AUTO_ID = "MovableWaveguidePASS-AutoAntenna-v0"
@@ -25,6 +27,27 @@ EVERY_EFFECT = {
     "energy_weight": 0.01,
     "dwell_time": 30,
 }
+LINKS = [
+    {"precoder": precoder, "power_allocation": power, "objective": objective}
+    for precoder, powers in {
+        "zf": [None, "max-min", "equal", "water-filling"],
+        "rzf": [None, "max-min", "equal"],
+        "mrt": [None, "max-min", "equal"],
+        "optimal": ["max-min"],
+    }.items()
+    for power in powers
+    for objective in ("max-min", "sum-rate")
+]
+
+
+def in_turns(channel, power, noise):
+    """A `rate_model`: each user has the whole power for an equal share of the slot."""
+    return np.log2(1 + power / noise * (np.abs(channel) ** 2).sum(axis=1)) / len(channel)
+
+
+def sum_of_roots(rates):
+    """An `objective`."""
+    return np.sqrt(rates).sum()
 
 
 def started(seed=0, env_id=ENV_ID, options=None, **settings):
@@ -62,8 +85,40 @@ def read_rows(path):
         return list(csv.DictReader(file))
 
 
+def walkable(config, boxes):
+    """With as many of the boxes as leave the users a way."""
+    try:
+        floor_for(furnished := dataclasses.replace(config, obstacles=boxes))
+    except ValueError:
+        return walkable(config, boxes[:-1])
+    return furnished
+
+
 @st.composite
 def configs(draw):
+    """Some have the paper's link in an empty room, which has compiled code of its own."""
+    config = draw(_rooms())
+    if draw(st.booleans()):
+        link = draw(st.sampled_from([*LINKS, {"objective": sum_of_roots}, {"rate_model": in_turns}]))
+        users, together = draw(st.integers(1, 9)), draw(st.none() | st.integers(1, 4))
+        if link.get("precoder", "zf") == "zf" and "rate_model" not in link:
+            together = min(together or users, config.num_waveguides)
+        config = dataclasses.replace(config, num_users=users, users_per_slot=together, **link)
+    if draw(st.booleans()):
+        widest = config.size_x / max(config.antennas_per_waveguide - 1, 0.5)
+        pitch = widest * draw(st.sampled_from([1e-3, 0.07, 1 / 3, 1]))
+        gap = draw(st.sampled_from([0, 0.4 * widest]))
+        config = dataclasses.replace(config, antenna_pitch=pitch, min_antenna_gap=gap)
+    ends = st.lists(st.integers(0, 20), min_size=2, max_size=2, unique=True).map(sorted)
+    boxes = draw(st.lists(st.tuples(ends, ends, st.sampled_from([0.1, 0.7, 0.999])), max_size=5))
+    size = np.array([config.size_x, config.size_y] * 2 + [config.height])
+    boxes = [size * (x[0] / 20, y[0] / 20, x[1] / 20, y[1] / 20, top) for x, y, top in boxes]
+    loss = draw(st.sampled_from([0, 20, 20, 1e4]))
+    return walkable(dataclasses.replace(config, obstacle_loss_db=loss), boxes)
+
+
+@st.composite
+def _rooms(draw):
     count, per_waveguide = draw(st.integers(1, 18)), draw(st.integers(1, 5))
     size_x, size_y = draw(st.floats(0.5, 200)), draw(st.floats(0.5, 200))
     fill = st.sampled_from([0, 0.1, 0.9, 1])

@@ -3,18 +3,29 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
+OTHER_LINKS = ("noma.py", "proportional_fairness.py")  # each prints a rival's reward, and then its own
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_each_example_earns_more_than_random_actions(script, tmp_path, monkeypatch, capsys):
+def test_each_example_earns_more_than_its_rival(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
-    assert float(re.findall(r"Mean reward.*: ([\d.]+) bit/s/Hz", capsys.readouterr().out)[-1]) > RANDOM_REWARD
+    rewards = [
+        float(text) for text in re.findall(r"Mean reward.*: ([\d.]+) bit/s/Hz", capsys.readouterr().out)
+    ]
+    assert rewards[-1] > (rewards[0] if script.name in OTHER_LINKS else RANDOM_REWARD) > 0
+
+
+def test_the_noma_example_finds_the_best_split_of_power():
+    noma, shares = runpy.run_path(str(ROOT / "examples/noma.py"))["noma"], np.linspace(0, 1, 100_001)
+    sinr = np.minimum(90 * shares, 10 * (1 - shares) / (1 + 10 * shares)).max()
+    assert noma(np.array([[3j], [1]]), 5, 0.5) == pytest.approx([np.log2(1 + sinr)] * 2, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The paper's experiments: which scenarios each one visits, and how many draws it takes of each."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -46,13 +46,20 @@ class Experiment:
         """Why the experiment makes no sense with these settings, if it does not."""
         if self.resizes and config.obstacles:
             return "it changes the size of the region, and the obstacles belong to one size"
-        if config.obstacles:
-            for point in self.points(config):
-                try:
-                    floor_for(point.config)
-                except InputError as error:
-                    return str(error)
+        if config.obstacles or config.antenna_pitch:
+            return misfit(point.config for point in self.points(config))
         return None
+
+
+def misfit(configs: Iterable[Config]) -> str | None:
+    """The error of the first config that cannot be made, or whose users have no room."""
+    try:
+        for config in configs:
+            if config.obstacles:
+                floor_for(config)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _sweep(

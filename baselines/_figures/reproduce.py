@@ -103,17 +103,18 @@ def reproduce(
     count = (
         (20 if quick else 100) if realisations is None else integer("realisations", realisations, 1, 10_000)
     )
+    for name in dict.fromkeys(names):
+        if reason := (top_views.objection if name == top_views.NAME else EXPERIMENTS[name].objection)(config):
+            if asked:
+                raise InputError(f"{name} cannot run with these settings: {reason}")
+            print(f"Leaving out {name}: {reason}")
+            names.remove(name)
     plan: dict[str, dict[Point, list[_Job]]] = {}
     for name, experiment in EXPERIMENTS.items():
         if name in names:
             own = experiment.quick_draws if quick else experiment.draws
             seeds = range(seed, seed + (own if draws is None else integer("draws", draws, 2, 1_000_000)))
             try:
-                if reason := experiment.objection(config):
-                    if asked:
-                        raise InputError(reason)
-                    print(f"Leaving out {name}: {reason}")
-                    continue
                 plan[name] = {
                     point: _jobs(experiment, point, seeds, count) for point in experiment.points(config)
                 }

@@ -12,6 +12,7 @@ from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._settings.config import Config
 from pass_gym.baselines._figures.curves import TITLES
+from pass_gym.baselines._figures.experiments import misfit
 from pass_gym.baselines._figures.measures import placement_of, users_for
 
 NAME = "placements"
@@ -35,6 +36,10 @@ def _users(config: Config, seed: int) -> Array:
                 axis=0
             )
     return users
+
+
+def objection(base: Config) -> str | None:
+    return misfit(dataclasses.replace(base, user_distribution=users) for _, users in _VIEWS)
 
 
 def write(stem: Path, base: Config, seed: int) -> None:

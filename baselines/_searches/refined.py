@@ -9,7 +9,7 @@ from pass_gym._physics.positions import checked_users
 from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
 from pass_gym._search.detail import needs_detail
-from pass_gym._search.estimate import best_layouts
+from pass_gym._search.layouts import best_layouts
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config

@@ -115,3 +115,13 @@ def fill_channel(
                     real, imag = lanes.sqrt(real * real + imag * imag), lanes.cast(0.0, imag)
                 lanes.store(channel, (REAL, k, n), lanes.load(channel, (REAL, k, n)) + real)
                 lanes.store(channel, (IMAG, k, n), lanes.load(channel, (IMAG, k, n)) + imag)
+
+
+@inline
+def sight_amplitude(p: Params, boxes: Array, user_x: float, user_y: float, x: Lanes, y: Lanes) -> Lanes:
+    """The modulus of the `response` of the line of sight alone, for antennas at (x, y)."""
+    dx, dy = x - user_x, y - user_y
+    amplitude = radiated_share(p, x, x) / lanes.sqrt(dx * dx + dy * dy + p.height**2)
+    if len(boxes):
+        amplitude *= transmission(p.through_box, boxes, user_x, user_y, 0.0, dx, dy, p.height)
+    return amplitude

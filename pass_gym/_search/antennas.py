@@ -15,7 +15,7 @@ from pass_gym._physics.motors import POOL, project_antennas
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
 from pass_gym._search.ascent import Workspace, climb, workspace
-from pass_gym._search.detail import Detail, empty_detail
+from pass_gym._search.detail import Detail, empty_detail, needs_detail
 from pass_gym._search.estimate import arrange
 from pass_gym._search.spots import best_spots
 from pass_gym._search.stages import stage
@@ -37,7 +37,8 @@ def _stages(config: Config, effort: int) -> Array:
     Each sweep has a window of another width, and so fresh candidates. The windows are metres long because
     the phases of users who stand together drift apart only that slowly; they scale with the height, as the
     path loss does. With a location error they narrow, until the error can no longer put a waveguide's
-    antennas out of phase.
+    antennas out of phase. Boxes, slots and a pitch make far places worth a look, so they get one more
+    sweep, over the whole length.
     """
     widest = 0.35 * config.height
     if config.location_error:
@@ -49,6 +50,9 @@ def _stages(config: Config, effort: int) -> Array:
         stage(x_points=32 * effort - 1, x_window=window, keep=True, recentre=sweep == 0)
         for sweep, window in enumerate(windows)
     ]
+    if needs_detail(config) and not config.location_error:
+        stages.insert(1, stage(x_points=32 * effort - 1, keep=True))
+        stages[2]["recentre"] = True
     return np.concatenate(stages)
 
 

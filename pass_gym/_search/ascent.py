@@ -231,8 +231,9 @@ def _move_antennas(
     column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
     ranking.add_column(w.grams[t], column, -1.0)
     _prepare(p, w, t, d)
+    window = max(stage.x_window, p.least_window, (stage.x_points - 1) * p.pitch)
     for a in range(len(antennas)):
-        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, max(stage.x_window, p.least_window))
+        grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, window)
         if d is not None and p.pitch:
             grid = _on_pitch(grid, p.pitch)
         count = grid.points

@@ -6,32 +6,23 @@ the others are in shadow. What it exceeds them by is the least correlation ρ·�
 both users 1 − ρ² of their gain. Power, slots and objective are then the link's own.
 """
 
-import functools
-import threading
-from typing import NamedTuple
-
-import numpy as np
-
 from pass_gym._base import lanes
-from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
-from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.arrays import HIGH, LOW, Array, X, Y
+from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
 from pass_gym._base.numbers import clip, least, most
-from pass_gym._physics.channel import radiated_share
-from pass_gym._physics.obstacles import transmission
+from pass_gym._physics.channel import sight_amplitude
 from pass_gym._physics.slots import first_seat, seat_of
 from pass_gym._physics.zero_forcing import value_of_costs
 from pass_gym._search import ranking
-from pass_gym._search.detail import Detail, empty_detail
-from pass_gym._search.limits import pinned
-from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, search_params
+from pass_gym._search.detail import Detail
+from pass_gym._settings.record import Params
 
 _FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by zero
 
 
 @inner
-def _leave_out(p: Params, d: Detail, n: int) -> None:
+def leave_out(p: Params, d: Detail, n: int) -> None:
     """Sum up all waveguides but n."""
     users, amplitudes = len(d.users), d.amplitudes
     for slot in range(p.slots):
@@ -48,29 +39,25 @@ def _leave_out(p: Params, d: Detail, n: int) -> None:
 
 
 @inner
-def _shine(p: Params, d: Detail) -> None:
+def shine(p: Params, d: Detail) -> None:
     """The `column` of amplitudes from a waveguide at each of the `trials`."""
     trials, count = d.trials, len(d.repeats)
     for a in range(1, count):
         apart = lanes.load(trials, (a, 0)) - lanes.load(trials, (a - 1, 0))
         d.repeats[a] = lanes.largest(apart * apart) == 0
     for k in range(len(d.users)):
-        x, y = d.users[k, X], d.users[k, Y]
-        dy = lanes.load(trials, (count, 0)) - y
+        y = lanes.load(trials, (count, 0))
         total = amplitude = lanes.cast(0.0, trials)
         for a in range(count):
             if not d.repeats[a]:
-                along = lanes.load(trials, (a, 0))
-                dx = along - x
-                amplitude = radiated_share(p, along, trials) / lanes.sqrt(dx * dx + dy * dy + p.height**2)
-                if len(d.boxes):
-                    amplitude *= transmission(p.through_box, d.boxes, x, y, 0.0, dx, dy, p.height)
+                x = lanes.load(trials, (a, 0))
+                amplitude = sight_amplitude(p, d.boxes, d.users[k, X], d.users[k, Y], x, y)
             total += amplitude
         lanes.store(d.column, (k, 0), total)
 
 
 @inner
-def _estimates(p: Params, d: Detail) -> Lanes:
+def estimates(p: Params, d: Detail) -> Lanes:
     """With `column` beside the waveguides that stay."""
     users, values = len(d.users), d.values
     for slot in range(p.slots):
@@ -91,7 +78,7 @@ def _estimates(p: Params, d: Detail) -> Lanes:
 
 
 @inline
-def _stay(d: Detail, y: float, antennas: Array) -> None:
+def stay(d: Detail, y: float, antennas: Array) -> None:
     for a in range(len(antennas)):
         lanes.store(d.trials, (a, 0), antennas[a])
     lanes.store(d.trials, (len(antennas), 0), y)
@@ -106,8 +93,8 @@ def _try(
     for a in range(count + 1):
         low, high = (limits[n, LOW], limits[n, HIGH]) if a == count else (0.0, p.last_x)
         lanes.store(d.trials, (a, 0), least(most(lanes.load(d.trials, (a, 0)), low), high))
-    _shine(p, d)
-    lanes.store(d.slot_scores, (0, 0), _estimates(p, d))
+    shine(p, d)
+    lanes.store(d.slot_scores, (0, 0), estimates(p, d))
     q = ranking.best(d.slot_scores[0], WIDTH + 0 * n)
     if q >= 0 and d.slot_scores[0, q] > present * (1 + 1e-5):
         present, waveguides[n] = (
@@ -118,7 +105,7 @@ def _try(
             antennas[n, a] = d.trials[a, q]
         for k in range(len(d.users)):
             d.amplitudes[k, n] = d.column[k, q]
-    _stay(d, waveguides[n], antennas[n])
+    stay(d, waveguides[n], antennas[n])
     return present
 
 
@@ -130,14 +117,14 @@ def _improve(
     users, count, trials = d.users, antennas.shape[1], d.trials
     low, high = limits[n, LOW], limits[n, HIGH]
     ramp = lanes.cast(lanes.count_from(0), trials) * (1 / (WIDTH - 1))
-    _leave_out(p, d, n)
-    _stay(d, waveguides[n], antennas[n])
+    leave_out(p, d, n)
+    stay(d, waveguides[n], antennas[n])
     for first in range(0, len(users), WIDTH):
         for q in range(min(WIDTH, len(users) - first)):
             for a in range(count + 1):
                 trials[a, q] = users[first + q, Y if a == count else X]
         value = _try(p, d, n, waveguides, antennas, limits, value)
-        for a in range(count if count > 1 and (p.slots > 1 or len(users) == len(waveguides)) else 0):
+        for a in range(count if count > 1 and (p.slots > 1 or 2 * len(users) > len(waveguides)) else 0):
             for q in range(min(WIDTH, len(users) - first)):  # a waveguide may serve several places
                 trials[a, q] = users[first + q, X]
             value = _try(p, d, n, waveguides, antennas, limits, value)
@@ -173,12 +160,12 @@ def arrange(
                 nearest = k
         for a in range(antennas.shape[1]):
             antennas[n, a] = clip(users[nearest, X], 0.0, p.last_x)
-        _stay(d, waveguides[n], antennas[n])
-        _shine(p, d)
+        stay(d, waveguides[n], antennas[n])
+        shine(p, d)
         for k in range(len(users)):
             d.amplitudes[k, n] = d.column[k, 0]
-    _leave_out(p, d, len(waveguides) - 1)
-    value = float(lanes.largest(_estimates(p, d)))
+    leave_out(p, d, len(waveguides) - 1)
+    value = float(lanes.largest(estimates(p, d)))
     for sweep in range(sweeps):
         before = value
         for n in range(len(waveguides)):
@@ -186,35 +173,3 @@ def arrange(
         if value <= before * (1 + 1e-4):
             break
     return value
-
-
-class Layouts(NamedTuple):
-    """What `arrange` finds, for a batch of worlds."""
-
-    waveguides: Array
-    antennas: Array
-    values: Array
-
-
-@direct
-@kernel
-def _arrange_all(p: Params, users: Array, limits: Array, sweeps: int, d: Detail, out: Layouts) -> None:
-    for w in range(len(users)):
-        out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, d)
-
-
-@functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> Detail:
-    return empty_detail(config)
-
-
-def best_layouts(
-    config: Config, users: Array, waveguides: Array, limits: Array | None = None, sweeps: int = 4
-) -> Layouts:
-    """For users (W, K, 2) from waveguides (W, N), which stay without `limits`."""
-    users, waveguides, limits = owned(users, waveguides, pinned(waveguides) if limits is None else limits)
-    out = Layouts(
-        waveguides, np.empty((*waveguides.shape, config.antennas_per_waveguide)), np.empty(len(users))
-    )
-    _arrange_all(search_params(config), users, limits, sweeps, _memory(config, threading.get_ident()), out)
-    return out

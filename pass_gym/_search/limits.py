@@ -33,8 +33,8 @@ def waveguide_limits(config: Config, waveguides: Array, radius: float | Array = 
     if not movable.all():
         below = np.maximum.accumulate(np.where(movable, 0, waveguides + gap), axis=-1)
         above = np.minimum.accumulate(np.where(movable, math.inf, waveguides - gap)[..., ::-1], axis=-1)
-        low = np.where(movable, np.maximum(low, below), waveguides)
-        high = np.where(movable, np.minimum(high, above[..., ::-1]), waveguides)
+        low = np.where(movable, np.clip(below, low, waveguides), waveguides)
+        high = np.where(movable, np.clip(above[..., ::-1], waveguides, high), waveguides)
     return np.stack([low, high], axis=-1)
 
 

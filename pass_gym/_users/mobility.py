@@ -29,6 +29,7 @@ from pass_gym._users.routes import NEXT, STRAIGHT, Floor, follow, plan_route, re
 GAUSS_MARKOV_MEMORY = 30.0
 """Seconds in which a Gauss-Markov velocity's correlation falls to 1/e."""
 _MAX_LEGS = 1000  # per block; by then a group has long forgotten where it was
+_MAX_CYCLES = 100_000  # reached only where boxes leave next to no room to walk
 
 CENTRE, GOAL, VELOCITY, OFFSET = range(4)
 STAY_LEFT, RESTED = range(2)
@@ -99,7 +100,7 @@ def _enter_cycle(
     longest = distance(low, high) / p.user_speed + (1.5 * p.dwell_time if p.mobility == RELOCATING else 0.0)
     if floor is not None and len(floor.boxes):
         longest += (floor.longest + 2 * distance(0j, complex(p.size_x, p.size_y))) / p.user_speed
-    while True:
+    for _ in range(_MAX_CYCLES):
         origin, goal = (
             draw_centre(p, stream, points[GOAL], g, floor),
             draw_centre(p, stream, points[GOAL], g, floor),
@@ -110,6 +111,7 @@ def _enter_cycle(
             walk = plan_route(floor, origin, goal, route) / p.user_speed
         if instant <= walk + stay < math.inf:
             break
+    instant = min(instant, walk + stay)
     share = instant / walk
     if floor is not None and len(floor.boxes):
         origin, metres = follow(floor, origin, instant * p.user_speed, route)

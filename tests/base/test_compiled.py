@@ -19,13 +19,16 @@ def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
         from pass_gym._envs import step
         import numba
 
+        visited = set()
+
         def called(function, seen):
+            visited.add(function)
             seen.add(function.__code__.co_filename)
             for name in function.__code__.co_names:
                 value = function.__globals__.get(name)
                 inside = function.__code__.co_names if type(value) is type(re) else ()
                 for one in [value, *(getattr(value, member, None) for member in inside)]:
-                    if isinstance(one, numba.core.dispatcher.Dispatcher):
+                    if isinstance(one, numba.core.dispatcher.Dispatcher) and one.py_func not in visited:
                         called(one.py_func, seen)
             return seen
 

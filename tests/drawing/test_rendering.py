@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from PIL import Image
+from scipy import ndimage
 from support import ENV_ID, rest, started
 
-from pass_gym import agents
+from pass_gym import Placement, agents
 
-USER = (0xF0, 0xE4, 0x42)
+USER, BOX = (0xF0, 0xE4, 0x42), (0xD9, 0xC9, 0xA8)
 
 
 def pixels(frame, colour):
@@ -92,3 +93,26 @@ def test_the_gif_shows_one_episode_twice(command):
         np.argwhere(np.abs(half[70:-170] - USER).max(axis=-1) < 25) for half in np.hsplit(frame, 2)
     )
     np.testing.assert_allclose(left.mean(axis=0), right.mean(axis=0), atol=8)
+
+
+def test_boxes_are_drawn_where_they_stand():
+    room = {"render_mode": "rgb_array", "num_users": 2, "obstacles": [(20, 30, 60, 80, 5)]}
+    frame = started(**room, options={"users": [[10, 10], [90, 90]]})[0].render()
+    users, box = pixels(frame, USER), pixels(frame, BOX)
+    low, high = (users[side].mean(axis=0) for side in (users[:, 1] < 240, users[:, 1] > 240))
+    corners = 10 + 80 * (np.array([box.min(axis=0), box.max(axis=0)]) - low) / (high - low)
+    np.testing.assert_allclose(corners, [[80, 20], [30, 60]], atol=1)
+
+
+@pytest.mark.parametrize(("waveguides", "lit"), [([9, 15, 21, 27], False), ([3, 15, 21, 27], True)])
+def test_a_user_whom_no_antenna_sees_is_marked(waveguides, lit):
+    options = {"users": [[14, 4]], "placement": Placement(waveguides, np.tile([12, 13, 14, 15], (4, 1)))}
+    frame = started(scenario="warehouse", num_users=1, render_mode="rgb_array", options=options)[0].render()
+    assert (len(pixels(frame[70:-170], USER)) > 0) == lit
+    assert lit or ndimage.binary_erosion((frame[70:-170] == 0).all(axis=-1), np.ones((4, 4))).any()
+
+
+@pytest.mark.parametrize("size_x", [48, 120])
+def test_the_legend_fits_the_frame(size_x):
+    frame = started(scenario="warehouse", size_x=size_x, render_mode="rgb_array")[0].render()
+    assert (frame[:200, [0, 1, 2, -3, -2, -1]] == 255).all()

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import twin
@@ -8,7 +10,7 @@ from support import AUTO_ID, ENV_ID, configs, rest, started
 
 import pass_gym
 from pass_gym import Config, Placement
-from pass_gym._settings.config import movable_mask
+from pass_gym._settings.config import has_functions, movable_mask
 
 NO_ROOM_TO_SPARE = Config(size_y=127.75, min_waveguide_gap=127.75 / 15, movable_waveguides=9)
 
@@ -37,7 +39,13 @@ def test_any_action_in_any_config_keeps_the_laws(config, seed, env_id):
         assert observation in env.observation_space
         assert not terminated
         assert 0 <= reward < np.inf
-        assert config.rician_factor_db is not None or reward <= pass_gym.loose_bound(config) + 1e-9
+        block = env.unwrapped.last_block
+        assert np.isfinite(block.channel).all()
+        assert 0 <= block.rates.min() <= block.rates.max() < np.inf
+        assert not twin.in_a_box(config, block.users).any()
+        if not has_functions(config):
+            assert info["rate"] <= pass_gym.tight_bound(config, after, block.users, block.scatterers) + 1e-9
+            assert config.rician_factor_db is not None or info["rate"] <= pass_gym.loose_bound(config) + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -89,3 +97,19 @@ def test_action_for_arrives_in_the_least_time(antenna_speed):
     assert delays == pytest.approx([10, 10, 10, 10, (100 - 17.5) / 2 - 40])
     np.testing.assert_allclose(world.placement.waveguides, target.waveguides, atol=1e-10)
     np.testing.assert_allclose(world.placement.antennas, target.antennas, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_antennas_go_to_the_nearest_free_positions_on_a_pitch(seed):
+    env, _ = started(num_waveguides=1, antennas_per_waveguide=3, num_users=1, size_x=10, antenna_pitch=1.5)
+    targets = np.sort(np.random.default_rng(seed).uniform(6, 10, 3))
+    env.step(np.r_[0, 0, targets / 5 - 1])
+    nearest = min(itertools.combinations(1.5 * np.arange(7), 3), key=lambda x: ((x - targets) ** 2).sum())
+    assert env.unwrapped.placement.antennas[0] == pytest.approx(nearest)
+
+
+def test_motorised_antennas_move_by_whole_pitches():
+    one = {"num_waveguides": 1, "antennas_per_waveguide": 1, "num_users": 1}
+    env, _ = started(**one, antenna_speed=0.5, antenna_pitch=2)
+    assert [env.step(np.array([budget, 0, 1]))[4]["delay"] for budget in (0.39, 0.4, 1)] == [0, 4, 8]
+    assert env.unwrapped.placement.antennas[0, 0] == 56

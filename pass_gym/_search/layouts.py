@@ -1,0 +1,123 @@
+"""The phase-free estimate for batches of worlds: what planners, wrappers and training ask of it."""
+
+import functools
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base import lanes
+from pass_gym._base.arrays import Array, X, Y, owned
+from pass_gym._base.compiled import direct, inner, kernel
+from pass_gym._base.lanes import WIDTH, padded
+from pass_gym._base.numbers import clip
+from pass_gym._physics.channel import sight_amplitude
+from pass_gym._physics.motors import project_waveguides
+from pass_gym._physics.obstacles import boxes_of
+from pass_gym._physics.placement import empty_pools
+from pass_gym._search.detail import Detail, empty_detail
+from pass_gym._search.estimate import arrange, estimates, leave_out, shine, stay
+from pass_gym._search.limits import pinned, waveguide_limits
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.record import Params, params, search_params
+
+
+class Layouts(NamedTuple):
+    waveguides: Array
+    antennas: Array
+    values: Array
+    """The estimate of the objective."""
+    swaps: Array
+    """[w, n, i]: the estimate if waveguide n alone were at `elsewhere[w, n, i]`."""
+
+
+@inner
+def _estimate_with(p: Params, d: Detail, y: float, antennas: Array) -> float:
+    """With the waveguide that is left out at y, and its antennas as they are or over the best user."""
+    best = 0.0
+    for first in range(0, len(d.users), WIDTH - 1):
+        stay(d, y, antennas)
+        for q in range(min(WIDTH - 1, len(d.users) - first)):
+            for a in range(len(antennas)):
+                d.trials[a, q] = clip(d.users[first + q, X], 0.0, p.last_x)
+        shine(p, d)
+        best = max(best, lanes.largest(estimates(p, d)))
+    return best
+
+
+@direct
+@kernel
+def _arrange_all(
+    p: Params, users: Array, limits: Array, elsewhere: Array, sweeps: int, d: Detail, out: Layouts
+) -> None:
+    for w in range(len(users)):
+        out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, d)
+        for n in range(elsewhere.shape[1] if elsewhere.size else 0):
+            leave_out(p, d, n)
+            for i in range(elsewhere.shape[2]):
+                out.swaps[w, n, i] = _estimate_with(p, d, elsewhere[w, n, i], out.antennas[w, n])
+
+
+@functools.lru_cache(maxsize=16)
+def _memory(config: Config, thread: int) -> Detail:
+    return empty_detail(config)
+
+
+def best_layouts(
+    config: Config,
+    users: Array,
+    waveguides: Array,
+    limits: Array | None = None,
+    sweeps: int = 4,
+    elsewhere: Array | None = None,
+) -> Layouts:
+    """For users (W, K, 2), from waveguides (W, N) that stay without `limits`. It ignores spacing."""
+    limits = pinned(waveguides) if limits is None else limits
+    elsewhere = np.empty((*waveguides.shape, 0)) if elsewhere is None else elsewhere
+    users, waveguides, limits, elsewhere = owned(users, waveguides, limits, elsewhere)
+    antennas = np.empty((*waveguides.shape, config.antennas_per_waveguide))
+    out = Layouts(waveguides, antennas, np.empty(len(users)), np.empty(elsewhere.shape))
+    _arrange_all(
+        search_params(config), users, limits, elsewhere, sweeps, _memory(config, threading.get_ident()), out
+    )
+    return out
+
+
+@kernel
+def _space_all(p: Params, movable: Array, waveguides: Array, pools: Array) -> None:
+    for w in range(len(waveguides)):
+        project_waveguides(p, movable, waveguides[w], pools)
+
+
+def in_order(config: Config, waveguides: Array) -> Array:
+    """The nearest feasible waveguides, (W, N). Sorting never lengthens the longest move to them."""
+    (result,) = owned(np.sort(waveguides, axis=1))
+    _space_all(params(config), movable_mask(config), result, empty_pools(config))
+    return result
+
+
+def best_within(config: Config, users: Array, waveguides: Array, radius: float | Array) -> Array:
+    """The feasible waveguides with the best estimate, none further than `radius` from where it is."""
+    return in_order(
+        config,
+        best_layouts(config, users, waveguides, waveguide_limits(config, waveguides, radius)).waveguides,
+    )
+
+
+@kernel
+def _path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, out: Array) -> None:
+    for w in range(len(users)):
+        for k in range(users.shape[1]):
+            x = lanes.cast(clip(users[w, k, X], 0.0, p.size_x), out)
+            for n in range(0, out.shape[2], WIDTH):
+                y = lanes.load(waveguides, (w, n))
+                lanes.store(out, (w, k, n), sight_amplitude(p, boxes, users[w, k, X], users[w, k, Y], x, y))
+
+
+def path_gains(config: Config, users: Array, waveguides: Array) -> Array:
+    """[w, n, k]: the power gain from the nearest point of the waveguide, over that from right above."""
+    count, width = config.num_waveguides, padded(config.num_waveguides)
+    rows, out = np.empty((len(users), width), np.float32), np.empty((*users.shape[:2], width), np.float32)
+    rows[:, :count], rows[:, count:] = waveguides, waveguides[:, -1:]
+    _path_amplitudes(params(config), boxes_of(config), owned(users)[0], rows, out)
+    return out[..., :count].swapaxes(1, 2) ** 2 * np.float32(config.antennas_per_waveguide * config.height**2)
