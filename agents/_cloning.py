@@ -1,4 +1,4 @@
-"""Starts the actor as a copy of `lookahead`. From random weights, PPO learns never to move."""
+"""Starts the actor as a copy of a planner."""
 
 import numpy as np
 import torch
@@ -6,7 +6,7 @@ import torch
 from pass_gym._envs.action import move_entries
 from pass_gym.agents._guided import GuidedEnv
 from pass_gym.agents._network import SharedPolicy
-from pass_gym.baselines._policies.lookahead import lookahead_moves
+from pass_gym.baselines._policies.teacher import teacher_moves
 
 _EPOCHS, _BATCH, _LEARNING_RATE = 20, 256, 5e-3
 _REST = -0.08  # the budget taught for staying: near enough to 0 for exploration to try a move
@@ -16,14 +16,14 @@ _MOVE_WEIGHT = 5.0
 def _demonstrations(env: GuidedEnv, steps: int) -> tuple[torch.Tensor, torch.Tensor]:
     config, shown, taught = env.config, [env.reset()], []
     for _ in range(steps):
-        entries = move_entries(config, lookahead_moves(config, env.seen))
+        entries = move_entries(config, teacher_moves(config, env.seen))
         entries[:, 1:] *= entries[:, :1]
         taught.append(entries.astype(np.float32))
         shown.append(np.asarray(env.step(entries)[0]))
     return torch.from_numpy(np.concatenate(shown[:-1])).flatten(1), torch.from_numpy(np.concatenate(taught))
 
 
-def clone_lookahead(policy: SharedPolicy, env: GuidedEnv, steps: int) -> None:
+def clone_teacher(policy: SharedPolicy, env: GuidedEnv, steps: int) -> None:
     """Fit the actor to `steps` steps of every env. Moves are rare, so they are drawn more often."""
     features, taught = _demonstrations(env, steps)
     moving = taught[:, 0] > 0

@@ -15,8 +15,8 @@ from pass_gym._physics.placement import initial_waveguides
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym.baselines._policies.lookahead import (
-    best_within,
+from pass_gym.baselines._policies.teacher import (
+    bound_within,
     calm_seconds,
     even_spread,
     unreadiness,
@@ -47,7 +47,7 @@ def view(config: Config, seen: Parts) -> View:
         config, seen.users, np.clip(initial_waveguides(config), limits[..., 0], limits[..., 1]), limits
     )
     goals = np.take_along_axis(ideal.spots, ideal.spots[..., 1:].argsort(axis=1), axis=1)
-    options = [*(best_within(config, seen, share * reach) for share in _RADII), (goals[..., 1], ideal.rates)]
+    options = [*(bound_within(config, seen, share * reach) for share in _RADII), (goals[..., 1], ideal.rates)]
 
     walks = walking(seen)
     rested = np.minimum(seen.rest_times / config.dwell_time, 1.5)

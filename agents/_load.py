@@ -13,7 +13,8 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import observation_space
 from pass_gym._settings.config import Config, checked_config, describe
 from pass_gym.agents import _archive
-from pass_gym.agents._recipes import RECIPES, PlainAgent
+from pass_gym.agents._policies import PlainAgent
+from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._run import WEIGHTS
 from pass_gym.baselines import Policy
 

@@ -1,120 +1,240 @@
-"""The two ways to train, and the policy on the plain env that each one's network makes."""
+"""The ways to train: for each, its env, its algorithm and its network."""
 
 import abc
-from typing import Any, ClassVar
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import torch
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+from stable_baselines3.sac.policies import SACPolicy
 
-from pass_gym._base.arrays import Array
-from pass_gym._envs.action import action_size, action_space
-from pass_gym._envs.completion import AntennaSearch
-from pass_gym._envs.observation import Scene, observation_space, parts_of
-from pass_gym._search.antennas import DEFAULT_EFFORT
+from pass_gym._envs.action import action_space
+from pass_gym._envs.observation import observation_space
+from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config
-from pass_gym.agents._cloning import clone_lookahead
-from pass_gym.agents._features import moves_for, view
-from pass_gym.agents._guided import DISCOUNT, GuidedEnv, PairedBuffer, feature_space
+from pass_gym.agents import _guided
+from pass_gym.agents._cloning import clone_teacher
 from pass_gym.agents._network import SharedPolicy
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
+from pass_gym.agents._paired import PairedBuffer
+from pass_gym.agents._policies import GuidedAgent, PlainAgent, RelativeAgent, ScratchAgent
+from pass_gym.agents._scratch import view
+from pass_gym.agents._scratch.env import Choices, SharedTracks, StandardReward
+from pass_gym.agents._scratch.network import PairPolicy
+from pass_gym.agents._scratch.ppo import FactoredPPO
+from pass_gym.agents._vec_env import make_vec_env
+from pass_gym.baselines._policies.policy import Policy
+from pass_gym.wrappers import DelayRamp, RelativeObservation
+from pass_gym.wrappers._relative import relative_space
 
 
-class GuidedAgent(WaveguidePolicy):
-    def __init__(self, config: Config, network: BasePolicy, search_effort: int | None = None) -> None:
-        super().__init__(config, SEARCH_EFFORT if search_effort is None else search_effort)
-        self._network = network
-
-    def moves(self, scene: Scene, deterministic: bool) -> Array:
-        outputs, _ = self._network.predict(
-            view(self.config, parts_of(scene)).features, deterministic=deterministic
-        )
-        return moves_for(self.config, outputs)
+def _schedule(peak: float, rise: float = 10) -> Callable[[float], float]:
+    """A learning rate that rises over the first 1 / `rise` of the run, and then falls linearly."""
+    return lambda remaining: peak * max(min(remaining, rise * (1 - remaining)), 0.02)
 
 
-class PlainAgent(Policy):
-    """A network that maps observations to the actions of either env id."""
+def _ramp(steps: float, done: int) -> Callable[[Any], Any]:
+    def wrap(envs: Any) -> Any:
+        ramped = DelayRamp(envs, int(steps))
+        ramped.steps_done = done
+        return ramped
 
-    def __init__(self, config: Config, network: BasePolicy, search_effort: int | None = None) -> None:
-        super().__init__(config)
-        self._network = network
-        self._search = AntennaSearch(config, DEFAULT_EFFORT if search_effort is None else search_effort)
-
-    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        actions, _ = self._network.predict(observations, deterministic=deterministic)
-        return (
-            actions
-            if actions.shape[1] == action_size(self.config)
-            else self._search.complete(observations, actions)
-        )
+    return wrap
 
 
 class Recipe(abc.ABC):
-    """`ppo` and `network` are arguments of Stable-Baselines3's PPO and of the policy class."""
-
     steps: int
-    envs: int
-    learning_rate: float
-    ppo: ClassVar[dict[str, Any]]
-    network: ClassVar[dict[str, Any]]
-    policy_class: type[ActorCriticPolicy]
-    agent_class: type[GuidedAgent | PlainAgent]
+    policy_class: type[BasePolicy]
+    agent_class: Callable[..., Policy]
+    any_size = False
+    """Whether the weights fit other N, L and K than they were trained with."""
 
     @abc.abstractmethod
     def spaces(self, config: Config) -> tuple[Any, Any]:
         """Of the network's inputs and outputs."""
 
-    def wrap(self, envs: VecEnv, config: Config) -> VecEnv:
-        return envs
+    @abc.abstractmethod
+    def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
+        """For a run of `steps` steps, of which `done` lie behind."""
+
+    @abc.abstractmethod
+    def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
+        """The Stable-Baselines3 algorithm."""
+
+    def network_options(self, config: Config) -> dict[str, Any]:
+        return {}
+
+    def optimizers(self, model: Any) -> dict[str, torch.optim.Optimizer]:
+        """By their names in a checkpoint."""
+        return {"optimizer": model.policy.optimizer}
+
+    def learned(self, model: Any) -> dict[str, torch.Tensor]:
+        """All tensors that a checkpoint keeps beside the optimizers' own."""
+        return model.policy.state_dict()
 
     def warm_up(self, policy: Any, envs: Any, steps: int, seed: int) -> None:  # noqa: B027 (optional)
-        """Runs once, before PPO's first of `steps` steps."""
+        """Runs once, before the first of `steps` steps."""
 
     def prepare_rollout(self, policy: Any, progress: float) -> None:  # noqa: B027 (optional)
         """Runs before each rollout; `progress` goes from 0 to 1."""
 
-    def blank_network(self, config: Config) -> ActorCriticPolicy:
+    def blank_network(self, config: Config) -> BasePolicy:
         with torch.random.fork_rng(devices=[]):  # loading a model must not disturb the user's seeds
-            return self.policy_class(*self.spaces(config), lambda _: 0.0, **self.network)
+            return self.policy_class(*self.spaces(config), lambda _: 0.0, **self.network_options(config))
+
+
+@dataclass
+class Scratch(Recipe):
+    """The fields are its aids, which `benchmarks.ablations` leaves out one by one."""
+
+    ramp: float = 0.3
+    paired: bool = True
+    credit: float = 1.0
+
+    steps, policy_class, agent_class, any_size = 2_000_000, PairPolicy, ScratchAgent, True
+    discount = 0.97
+    envs, lr, shared, aent, lead = 128, 3e-3, 0.5, 0.01, 0.0
+    ppo = dict(
+        n_steps=50, batch_size=800, n_epochs=2, gae_lambda=0.9, ent_coef=0.01, vf_coef=1.0, max_grad_norm=1.0
+    )
+
+    def spaces(self, config: Config) -> tuple[Any, Any]:
+        return view.feature_space(config), view.choice_space(config)
+
+    def network_options(self, config: Config) -> dict[str, Any]:
+        return {"sizes": (config.num_waveguides, config.num_users)}
+
+    def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
+        wrappers = [
+            _ramp(self.ramp * steps, done),
+            functools.partial(StandardReward, scale=1 - self.discount),
+            Choices,
+        ]
+        return make_vec_env(
+            config,
+            self.envs,
+            env_id=AUTO_ANTENNA_ID,
+            search_effort=1,
+            wrappers=[*wrappers, SharedTracks] if self.paired else wrappers,
+        )
+
+    def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
+        model = FactoredPPO(
+            PairPolicy,
+            envs,
+            learning_rate=_schedule(self.lr, 50),
+            gamma=self.discount,
+            rollout_buffer_class=PairedBuffer if self.paired else None,
+            **self.ppo,
+            **common,
+        )
+        model.config, model.credit_weight = config, self.credit
+        model.shared_weight, model.anchor_entropy, model.lead = self.shared, self.aent, self.lead
+        return model
+
+
+class Sac(Recipe):
+    steps, policy_class, agent_class = 1_000_000, SACPolicy, RelativeAgent
+    envs = 64
+    sac = dict(
+        learning_rate=1e-3,
+        batch_size=256,
+        gamma=0.9,
+        tau=0.02,
+        learning_starts=5000,
+        train_freq=1,
+        gradient_steps=2,
+        ent_coef="auto_0.1",
+        buffer_size=200_000,
+    )
+
+    def spaces(self, config: Config) -> tuple[Any, Any]:
+        return relative_space(config), action_space(config, antennas=False)
+
+    def network_options(self, config: Config) -> dict[str, Any]:
+        return {"net_arch": [128, 128]}
+
+    def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
+        wrappers = [_ramp(0.5 * steps, done), functools.partial(StandardReward, scale=1), RelativeObservation]
+        return make_vec_env(config, self.envs, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
+
+    def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
+        return SAC(SACPolicy, envs, **self.sac, **common)
+
+    def optimizers(self, model: Any) -> dict[str, torch.optim.Optimizer]:
+        return {
+            "actor-optimizer": model.actor.optimizer,
+            "critic-optimizer": model.critic.optimizer,
+            "entropy-optimizer": model.ent_coef_optimizer,
+        }
+
+    def learned(self, model: Any) -> dict[str, torch.Tensor]:
+        return {**super().learned(model), "log_ent_coef": model.log_ent_coef}
+
+
+class _PacedPPO(PPO):
+    """Multiplies the learning rate of an optimizer's parameter group by its `pace`, if it has one."""
+
+    def _update_learning_rate(self, optimizers: Any) -> None:
+        super()._update_learning_rate(optimizers)
+        for group in self.policy.optimizer.param_groups:
+            group["lr"] *= group.get("pace", 1)
 
 
 class Guided(Recipe):
-    steps, envs, learning_rate = 3_000_000, 256, 4e-4
-    ppo: ClassVar = {
-        "n_steps": 100,
-        "batch_size": 2560,
-        "n_epochs": 2,
-        "gamma": DISCOUNT,
-        "gae_lambda": 0.95,
-        "vf_coef": 0.1,
-        "max_grad_norm": 50,
-        "rollout_buffer_class": PairedBuffer,
-    }
-    network: ClassVar = {}
-    policy_class, agent_class = SharedPolicy, GuidedAgent
+    steps, policy_class, agent_class, any_size = 3_000_000, SharedPolicy, GuidedAgent, True
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
-        return feature_space(config), action_space(config, antennas=False)
+        return _guided.feature_space(config), action_space(config, antennas=False)
 
-    def wrap(self, envs: VecEnv, config: Config) -> VecEnv:
-        return GuidedEnv(envs, config)
+    def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
+        return _guided.GuidedEnv(make_vec_env(config, 256), config)
+
+    def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
+        return _PacedPPO(
+            SharedPolicy,
+            VecMonitor(envs),
+            learning_rate=_schedule(4e-4),
+            n_steps=100,
+            batch_size=2560,
+            n_epochs=2,
+            gamma=_guided.DISCOUNT,
+            gae_lambda=0.95,
+            vf_coef=0.1,
+            max_grad_norm=50,
+            rollout_buffer_class=PairedBuffer,
+            **common,
+        )
 
     def warm_up(self, policy: Any, envs: Any, steps: int, seed: int) -> None:
         envs.venv.seed(seed)  # not in groups, whose members the teacher would move alike
-        clone_lookahead(policy, envs, min(-(-steps // (4 * self.envs)), 400))
+        clone_teacher(policy, envs, min(-(-steps // (4 * envs.num_envs)), 400))
 
     def prepare_rollout(self, policy: Any, progress: float) -> None:
         policy.narrow_exploration(progress)
 
 
 class Plain(Recipe):
-    steps, envs, learning_rate = 3_000_000, 64, 1e-3
-    ppo: ClassVar = {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "gamma": 0.5, "gae_lambda": 0.5}
-    network: ClassVar = {"log_std_init": -1.0}
-    policy_class, agent_class = ActorCriticPolicy, PlainAgent
+    steps, policy_class, agent_class = 3_000_000, ActorCriticPolicy, PlainAgent
+    lr = 1e-3
+    ppo = dict(n_steps=64, batch_size=512, n_epochs=4, gamma=0.5, gae_lambda=0.5)
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return observation_space(config), action_space(config)
 
+    def network_options(self, config: Config) -> dict[str, Any]:
+        return {"log_std_init": -1.0}
 
-RECIPES: dict[str, Recipe] = {"guided": Guided(), "plain": Plain()}
+    def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
+        return make_vec_env(config, 64)
+
+    def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
+        return PPO(
+            ActorCriticPolicy, VecMonitor(envs), learning_rate=_schedule(self.lr), **self.ppo, **common
+        )
+
+
+RECIPES: dict[str, Recipe] = {"scratch": Scratch(), "sac": Sac(), "guided": Guided(), "plain": Plain()}

@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import VecMonitor
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import writable_folder
@@ -18,9 +16,9 @@ from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.jobs import progress_bar
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.scenarios import resolve
-from pass_gym.agents import _archive, _run
+from pass_gym.agents import _archive, _checkpoint, _run
+from pass_gym.agents._checkpoint import Checkpoint
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._vec_env import make_vec_env
 from pass_gym.baselines import make_policy
 
 _VALIDATION_SEED, _VALIDATION_EPISODES = 1_000_000, 8
@@ -39,10 +37,10 @@ def train(
     overwrite: bool = False,
     verbose: bool = True,
 ) -> Path:
-    """Train with Stable-Baselines3's PPO, and return the run directory, which `load` opens.
+    """Train with Stable-Baselines3, and return the run directory, which `load` opens.
 
     Args:
-        recipe: `"guided"` (the default) or `"plain"`.
+        recipe: `"scratch"` (the default), `"sac"`, `"guided"` or `"plain"`.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
         resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
@@ -60,7 +58,7 @@ def train(
     if config is None and resume:
         config = recorded_config(folder)
     config = resolve(config, {})
-    recipe = choice("recipe", record.get("recipe", "guided") if recipe is None else recipe, RECIPES)
+    recipe = choice("recipe", record.get("recipe", "scratch") if recipe is None else recipe, RECIPES)
     settings: dict[str, Any] = {
         "recipe": recipe,
         "seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31),
@@ -74,12 +72,12 @@ def train(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are too small to gain from more
     try:
-        training = _Training(writable_folder(folder), config, settings)
-        resumed = resume and training.restore()
+        checkpoint = _checkpoint.read(folder) if resume else None
+        training = _Training(writable_folder(folder), config, settings, checkpoint)
         if overwrite:
             _run.clear(folder)
         _run.write_record(folder, settings)
-        training.run(resumed, verbose)
+        training.run(checkpoint is not None, verbose)
     finally:
         torch.set_num_threads(threads)
     return folder
@@ -111,15 +109,6 @@ def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) 
         )
 
 
-class _PacedPPO(PPO):
-    """Multiplies the learning rate of an optimizer's parameter group by its `pace`, if it has one."""
-
-    def _update_learning_rate(self, optimizers: Any) -> None:
-        super()._update_learning_rate(optimizers)
-        for group in self.policy.optimizer.param_groups:
-            group["lr"] *= group.get("pace", 1)
-
-
 class _BetweenRollouts(BaseCallback):
     def __init__(self, function: Callable[[], None]) -> None:
         super().__init__()
@@ -133,45 +122,27 @@ class _BetweenRollouts(BaseCallback):
 
 
 class _Training:
-    def __init__(self, folder: Path, config: Config, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, folder: Path, config: Config, settings: dict[str, Any], checkpoint: Checkpoint | None
+    ) -> None:
         self.folder, self.config, self.settings = folder, config, settings
         self.recipe = recipe = RECIPES[settings["recipe"]]
-        self.envs = recipe.wrap(make_vec_env(config, recipe.envs), config)
-        self.model = _PacedPPO(
-            recipe.policy_class,
-            VecMonitor(self.envs),
-            learning_rate=lambda remaining: (
-                recipe.learning_rate * max(min(remaining, 10 * (1 - remaining)), 0.02)
-            ),
-            policy_kwargs=dict(recipe.network),
+        done, self.curve, seconds = (
+            (checkpoint.steps, checkpoint.curve, checkpoint.seconds) if checkpoint else (0, [], 0.0)
+        )
+        self.saved_at = time.monotonic()
+        self.began = self.saved_at - seconds
+        self.envs = recipe.make_envs(config, settings["steps"], done)
+        self.model = recipe.make_model(
+            config,
+            self.envs,
+            policy_kwargs=recipe.network_options(config),
             seed=settings["seed"],
             device="cpu",
-            **recipe.ppo,
         )
-        self.curve: list[dict[str, Any]] = []
-        self.saved_at = time.monotonic()
-
-    def restore(self) -> bool:
-        """False if the run was killed before its first checkpoint."""
-        path, policy = self.folder / _run.CHECKPOINT, self.model.policy
-        if not path.exists():
-            if (self.folder / _run.WEIGHTS).exists():
-                raise InputError(
-                    f"{path} is missing, so the run cannot continue. Restore it, or use --overwrite."
-                )
-            return False
-        about, tensors = _archive.read(path)
-        try:
-            policy.load_state_dict({name: tensors.pop(name) for name in policy.state_dict()})
-            optimizer = policy.optimizer.state_dict()
-            for name, tensor in tensors.items():
-                _, index, key = name.split("/")
-                optimizer["state"].setdefault(int(index), {})[key] = tensor
-            policy.optimizer.load_state_dict(optimizer)
-            self.model.num_timesteps, self.curve = int(about["steps"]), list(about["curve"])
-        except (KeyError, ValueError, TypeError, RuntimeError) as error:
-            raise _archive.damaged(path, repr(error)) from None
-        return True
+        self.model.num_timesteps = done
+        if checkpoint:
+            _checkpoint.restore(checkpoint, recipe.learned(self.model), recipe.optimizers(self.model))
 
     def run(self, resumed: bool, verbose: bool) -> None:
         model, total, seed = self.model, self.settings["steps"], self.settings["seed"]
@@ -218,25 +189,25 @@ class _Training:
             references=False,
             verbose=False,
         ).summary()[name]
-        self.curve.append(
-            {"policy": name, "steps": steps, **{key: result[key] for key in ("reward", "reward_ci95")}}
-        )
+        rewards = {key: result[key] for key in ("reward", "reward_ci95")}
+        seconds = None if steps is None else round(time.monotonic() - self.began, 1)
+        self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
         return result["reward"]
 
     def _save(self, validate: bool) -> None:
-        policy, steps = self.model.policy, self.model.num_timesteps
+        model, recipe, steps = self.model, self.recipe, self.model.num_timesteps
         if validate:
-            reward = self._validate("ppo", self.recipe.agent_class(self.config, policy), steps)
-            self.model.logger.record("validation/reward", reward)
-            self.model.logger.dump(steps)
-        about, weights = {**self.settings, "steps": steps}, policy.state_dict()
-        moments = {
-            f"optimizer/{index}/{key}": tensor
-            for index, state in policy.optimizer.state_dict()["state"].items()
-            for key, tensor in state.items()
-        }
-        _archive.write(self.folder / _run.CHECKPOINT, {**about, "curve": self.curve}, {**weights, **moments})
-        _archive.write(self.folder / _run.WEIGHTS, about, weights)
+            reward = self._validate("ppo", recipe.agent_class(self.config, model.policy), steps)
+            model.logger.record("validation/reward", reward)
+            model.logger.dump(steps)
+        about, seconds = {**self.settings, "steps": steps}, time.monotonic() - self.began
+        _checkpoint.write(
+            self.folder,
+            {**about, "curve": self.curve, "seconds": seconds},
+            recipe.learned(model),
+            recipe.optimizers(model),
+        )
+        _archive.write(self.folder / _run.WEIGHTS, about, model.policy.state_dict())
         if validate or steps >= self.settings["steps"]:
             _run.write_curve(self.folder, self.curve)
         self.saved_at = time.monotonic()

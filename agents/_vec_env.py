@@ -1,5 +1,6 @@
 """The native vector env in Stable-Baselines3's interface, which differs from Gymnasium's."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -9,23 +10,26 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import choice
+from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._envs.step import INFO_KEYS
-from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
+from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._either import EitherWrapper
 
 
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of single envs does."""
 
-    def __init__(self, envs: PassVectorEnv) -> None:
+    def __init__(self, envs: Any) -> None:
+        """`envs` is a native batch that resets in the same step, inside any vector wrappers."""
         self._envs, self._actions = envs, np.empty(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = envs.metadata["render_fps"]
 
     def reset(self) -> Array:
-        observations = self._envs._reset_each(self._seeds, self._options)
+        options = OwnOptions(enumerate(self._options)) if any(self._options) else None
+        observations, _ = self._envs.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -68,21 +72,43 @@ class NativeVecEnv(VecEnv):
         return [range(self.num_envs)[w] for w in self._get_indices(indices)]
 
     def has_attr(self, attr_name: str) -> bool:
-        return all(self._envs._has(w, attr_name) for w in range(self.num_envs))
+        return all(self._envs.unwrapped._has(w, attr_name) for w in range(self.num_envs))
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [self._envs._attribute(w, attr_name) for w in self._chosen(indices)]
+        return [self._envs.unwrapped._attribute(w, attr_name) for w in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._envs._set_each(attr_name, dict.fromkeys(self._chosen(indices), value))
+        self._envs.unwrapped._set_each(attr_name, dict.fromkeys(self._chosen(indices), value))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        return self._envs._call_each(self._chosen(indices), method_name, args, kwargs)
+        return self._envs.unwrapped._call_each(self._chosen(indices), method_name, args, kwargs)
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        wanted, envs = getattr(wrapper_class, "_for_batches", wrapper_class), self._envs
+        while isinstance(envs, gym.vector.VectorWrapper) and not isinstance(envs, wanted):
+            envs = envs.env
+        return [isinstance(envs, wanted) for _ in self._get_indices(indices)]
+
+
+def _wrapped(envs: Any, wrappers: Sequence[Callable[[Any], Any]]) -> Any:
+    if not isinstance(wrappers, list | tuple) or not all(map(callable, wrappers)):
+        raise InputError(
+            f"wrappers must be a list of wrappers, as in [RelativeObservation], not {wrappers!r:.80}."
+        )
+    for wrapper in wrappers:
+        single = (
+            isinstance(wrapper, type)
+            and issubclass(wrapper, gym.Wrapper)
+            and not issubclass(wrapper, EitherWrapper)
+        )
+        if single or not isinstance(envs := wrapper(envs), gym.vector.VectorEnv):
+            raise InputError(
+                f"{wrapper!r:.80} does not wrap a batch. Use one from pass_gym.wrappers or "
+                "gymnasium.wrappers.vector, or wrap single envs with stable_baselines3's own make_vec_env."
+            )
+    return envs
 
 
 def make_vec_env(
@@ -91,19 +117,22 @@ def make_vec_env(
     *,
     seed: int | None = None,
     env_id: str = ENV_ID,
+    wrappers: Sequence[Callable[[Any], Any]] = (),
     **kwargs: Any,
 ) -> VecEnv:
     """A Stable-Baselines3 `VecEnv` on the native core. Wrap it in `VecMonitor` for episode statistics.
 
-    Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`, `Config` fields, and
-    `search_effort` for the AutoAntenna id.
+    `wrappers` are functions from a Gymnasium vector env to another, innermost first, such as those of
+    `pass_gym.wrappers`. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
+    `Config` fields, and `search_effort` for the AutoAntenna id.
     """
     kind = (
         PassVectorEnv
         if choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID)) == ENV_ID
         else AutoAntennaVectorEnv
     )
-    envs = NativeVecEnv(kind(num_envs, config, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs))
+    batch = kind(num_envs, config, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
+    envs = NativeVecEnv(_wrapped(batch, wrappers))
     if seed is not None:
         envs.seed(seed)
     return envs

@@ -7,7 +7,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium as _gym
 
-from pass_gym import _released
+from pass_gym import _released, wrappers
 from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for
 from pass_gym._envs.observation import Scene, read_observation
@@ -38,6 +38,7 @@ __all__ = [
     "read_observation",
     "tight_bound",
     "user_rates",
+    "wrappers",
 ]
 
 _released.install()

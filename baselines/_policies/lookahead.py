@@ -1,87 +1,111 @@
 """The hand-made yardstick for learning: it weighs a move against the time that its gain will last."""
 
+import dataclasses
+import functools
+import math
+
 import numpy as np
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import Array, Y
 from pass_gym._base.checks import real
 from pass_gym._envs.observation import Parts, Scene, parts_of
-from pass_gym._search.limits import waveguide_limits
-from pass_gym._search.spots import plan
-from pass_gym._settings.config import Config
+from pass_gym._search.layouts import best_layouts, best_within
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.record import SUM_RATE, search_params
+from pass_gym._users.distributions import SPOT_RADIUS
+from pass_gym._users.draws import drawn_users
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+from pass_gym.baselines._policies.teacher import calm_seconds, walking
 
-_AFTERLIFE = 100.0  # seconds' worth of a move's gain that outlasts the next departure
-_HEDGE = 20.0  # bit/Hz that a layout loses per squared height of distance from the even spread
-_TRAVEL_SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5])
-_WALKING = 1e-3  # m/s
-_LONGEST_CALM = 1500.0  # seconds; about an episode
-
-
-def walking(seen: Parts) -> Array:
-    """Which users walk, (W, K)."""
-    return np.abs(seen.velocities).max(axis=-1) > _WALKING
+# Tuned on all of the named scenarios together.
+_AFTERLIFE = 0.5  # the share of the standing users' gain that outlasts the next departure, in calm times
+_WALK_HEIGHTS = 2.0  # a walker has left a waveguide behind after this many heights
+_LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
+_HEDGE = 3.0
+_JITTER = 1.0
+_RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1.0, 2.0, 5.0])  # in blocks of travel
 
 
-def calm_seconds(config: Config, seen: Parts) -> Array:
-    """The expected time until the next user who stands now sets off, (W,)."""
-    if config.mobility == "static" or config.user_speed == 0:
-        return np.full(len(seen.users), _LONGEST_CALM)
-    if config.mobility != "relocating":  # with no model of the stays: as long again as they have lasted
-        return seen.rest_times.min(axis=1)
-    rested = np.sort(seen.rest_times, axis=1)[..., None] / config.dwell_time
-    ahead = (np.arange(15) + 0.5) / 10
-    staying = np.clip(1.5 - rested - ahead, 0, 1) / np.clip(1.5 - rested, 1e-6, 1)
-    staying[:, 1:][np.diff(rested[..., 0]) < 1e-6] = 1  # a group leaves as one
-    return np.minimum(staying.prod(axis=1).sum(axis=1) / 10 * config.dwell_time, _LONGEST_CALM)
+@functools.lru_cache(maxsize=8)
+def _home(config: Config) -> Array:
+    """The layout that is readiest for anyone: the quantiles of where users are drawn."""
+    still = dataclasses.replace(config, mobility="static", obstacles=())
+    drawn = [drawn_users(still, key)[:, Y] for key in range(1, 400)]
+    shares = (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides
+    return np.quantile(np.concatenate(drawn), shares)
 
 
-def even_spread(config: Config) -> Array:
-    """The layout that is readiest for users anywhere."""
-    return (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides * config.size_y
+def _lasting_seconds(config: Config, seen: Parts) -> Array:
+    """How long after this block the users will still be about where a layout expects them, (W,)."""
+    walks = walking(seen)
+    speeds = np.linalg.norm(seen.velocities, axis=-1).max(axis=1)
+    longest_rest = seen.rest_times.max(axis=1, keepdims=True)
+    calm = calm_seconds(config, seen._replace(rest_times=np.where(walks, longest_rest, seen.rest_times)))
+    leaving = np.where(walks.all(axis=1), 0.0, 1 / np.maximum(calm * (1 + _AFTERLIFE), config.block_duration))
+    return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1e-9)
 
 
-def unreadiness(config: Config, waveguides: Array) -> Array:
-    """The mean squared distance from the even spread, in squared heights."""
-    return (((waveguides - even_spread(config)) / config.height) ** 2).mean(axis=1)
+def _jitter_gain(config: Config, values: Array) -> Array:
+    """What a layout gains by fitting this block's milling about and location error. It lasts no longer."""
+    milling = SPOT_RADIUS if config.mobility == "relocating" and config.user_speed else 0.0
+    p = search_params(config)
+    rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
+    slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
+    return _JITTER * slope * np.log1p((milling**2 + config.location_error**2) / (4 * config.height**2))
 
 
-def best_within(config: Config, seen: Parts, radius: float) -> tuple[Array, Array]:
-    """The waveguides (W, N) with the best phase-free estimate within `radius`, and that estimate."""
-    found = plan(config, seen.users, seen.waveguides, waveguide_limits(config, seen.waveguides, radius))
-    return np.sort(found.spots[..., 1], axis=1), found.rates
+def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
+    """(W, C, N): staying; and at each radius the best layout for now, and one for later."""
+    reach = config.block_duration * config.waveguide_speed
+    radii = (_RADII * reach)[: np.searchsorted(_RADII * reach, config.size_y / 2) + 1]
+    shape = (len(here), len(radii), here.shape[1])
+
+    def within(users: Array, start: Array) -> Array:
+        limit = np.tile(radii, len(users))[:, None]
+        return best_within(config, users.repeat(len(radii), 0), start.repeat(len(radii), 0), limit).reshape(
+            -1, *shape[1:]
+        )
+
+    ideal = best_within(config, later, here, math.inf)[:, None]
+    others = np.clip(ideal, here[:, None] - radii[:, None], here[:, None] + radii[:, None])
+    others[walks] = within((now + later)[walks] / 2, here[walks])
+    return np.concatenate([here[:, None], within(now, here), others], axis=1)
 
 
 def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:
-    """Wait while anyone walks. Else the move, or none, that is worth the most bit/Hz over the horizon."""
-    moves, still = np.zeros_like(seen.waveguides), np.flatnonzero(~walking(seen).any(axis=1))
-    if config.waveguide_speed == 0 or not len(still):
-        return moves
-    seen = Parts(*(part[still] for part in seen))
-    seconds = calm_seconds(config, seen) + _AFTERLIFE if horizon is None else horizon
-    here = seen.waveguides
-    per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
+    """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
+    here, block, speed = seen.waveguides, config.block_duration, config.waveguide_speed
+    if not movable_mask(config).any():
+        return np.zeros_like(here)
+    lasting = (
+        _lasting_seconds(config, seen) if horizon is None else np.full(len(here), max(horizon - block, 0))
+    )
+    lead, walks = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0), walking(seen).any(axis=1)
+    later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
+    goals = _candidates(config, seen.users, later, here, walks)
 
-    def worth(waveguides: Array, rates: Array) -> Array:
-        travel = np.abs(waveguides - here)
-        carried = (seconds - travel.max(axis=1) / config.waveguide_speed) * rates
-        return carried - per_metre * travel.sum(axis=1) - _HEDGE * unreadiness(config, waveguides)
+    def estimates(users: Array, layouts: Array) -> Array:
+        flat = layouts.reshape(-1, here.shape[1])
+        return best_layouts(config, users.repeat(goals.shape[1], 0), flat, sweeps=2).values.reshape(
+            -1, goals.shape[1]
+        )
 
-    ideal, _ = best_within(config, seen, np.inf)
-    most = worth(here, plan(config, seen.users, here).rates)
-    for radius in _TRAVEL_SHARES * config.block_duration * config.waveguide_speed:
-        toward = np.clip(ideal, here - radius, here + radius)
-        for goal, rates in (
-            best_within(config, seen, radius),
-            (toward, plan(config, seen.users, toward).rates),
-        ):
-            value = worth(goal, rates)
-            better = value > most
-            moves[still[better]], most[better] = (goal - here)[better], value[better]
-    return moves
+    now = estimates(seen.users, goals)
+    future = now.copy()
+    future[walks] = estimates(later[walks], goals[walks])
+    future[:, 0] += _jitter_gain(config, future[:, 0])
+    travel = np.abs(goals - here[:, None])
+    delay = travel.max(axis=2) / speed
+    worth = np.maximum(block - delay, 0) * now + (lasting[:, None] - np.maximum(delay - block, 0)) * future
+    worth -= config.energy_weight * config.motor_energy_per_m * block * travel.sum(axis=2)
+    if horizon is None:  # straying from home will cost a longer move when users leave
+        straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
+        worth -= _HEDGE * now[:, :1] * straying
+    return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 
 class Lookahead(WaveguidePolicy):
-    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the rest times."""
+    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the users."""
 
     def __init__(
         self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None

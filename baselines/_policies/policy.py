@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer
-from pass_gym._envs.action import action_size, move_entries
-from pass_gym._envs.completion import AntennaSearch
+from pass_gym._envs.action import action_size, move_entries, tuning_seconds
+from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
 from pass_gym._released.hooks import adopt_private_hooks, hook
 from pass_gym._settings.config import Config, checked_config
@@ -17,14 +17,6 @@ from pass_gym._settings.config import Config, checked_config
 State = tuple[Array, ...]
 SEARCH_EFFORT = 8
 """Of the antenna search in `at-rest`, `lookahead` and `ppo`: about as much time as `sparse-fpw` takes."""
-_TUNING_SHARE = 0.02
-
-
-def tuning_seconds(config: Config) -> float:
-    """The time that motorised antennas get in a block in which the waveguides rest: enough for one pitch."""
-    if not config.antenna_speed:
-        return 0.0
-    return max(_TUNING_SHARE * config.block_duration, (config.antenna_pitch or 0) / config.antenna_speed)
 
 
 class Policy(abc.ABC):
@@ -36,12 +28,17 @@ class Policy(abc.ABC):
     initial_layout: str | None = None
     """The layout that a comparison starts this policy in; None leaves it to the config."""
 
+    batched = True
+    """Whether a comparison may play several episodes at once. Set it to False if you keep state on `self`."""
+
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         adopt_private_hooks(cls)
+        if "predict" in vars(cls) and "batched" not in vars(cls):
+            cls.batched = False
 
     def predict(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym._envs.action import action_for, antenna_entries, move_entries, outcome
+from pass_gym._envs.action import action_for, antenna_entries, move_entries, outcome, tuning_seconds
 from pass_gym._envs.observation import Parts, decode
 from pass_gym._physics import motors
 from pass_gym._physics.bounds import loose_bound
@@ -17,7 +17,7 @@ from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, has_functions, scatterer_count
 from pass_gym._settings.record import params
-from pass_gym.baselines._policies.policy import Policy, State, tuning_seconds
+from pass_gym.baselines._policies.policy import Policy, State
 from pass_gym.baselines._searches import paper
 from pass_gym.baselines._searches.statistical import statistical_waveguides
 
@@ -72,6 +72,8 @@ def delay_aware_action(config: Config, seen: Parts) -> Array:
 
 
 class _Scheme(Policy):
+    batched = False  # it would only loop over the worlds
+
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         worlds = zip(*decode(self.config, observations), strict=True)
         actions = [

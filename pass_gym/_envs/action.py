@@ -12,6 +12,8 @@ from pass_gym._physics.placement import Placement, checked_shape, empty_pools
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import params
 
+_TUNING_SHARE = 0.02
+
 
 def action_size(config: Config, antennas: bool = True) -> int:
     return 1 + config.num_waveguides * (1 + (config.antennas_per_waveguide if antennas else 0))
@@ -75,3 +77,10 @@ def outcome(config: Config, placement: Placement, action: Array) -> tuple[Placem
         pools,
     )
     return result, delay
+
+
+def tuning_seconds(config: Config) -> float:
+    """The time that motorised antennas get in a block in which the waveguides rest: enough for one pitch."""
+    if not config.antenna_speed:
+        return 0.0
+    return max(_TUNING_SHARE * config.block_duration, (config.antenna_pitch or 0) / config.antenna_speed)

@@ -26,6 +26,12 @@ class Shell:
         """The scenario."""
         return self._worlds.config
 
+    @property
+    def _last_observations(self) -> Array:
+        """With a first axis of worlds. A wrapper reads it here, whatever other wrappers made of it."""
+        self._worlds.require_reset()
+        return self._worlds.state.observations.copy()
+
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
         return {

@@ -26,6 +26,10 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import resolve
 
 
+class OwnOptions(dict[Any, Any]):
+    """Reset options by env, for every env in order, as Stable-Baselines3 allows."""
+
+
 def _infos(results: Array, present: Array) -> dict[str, Any]:
     """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
     infos: dict[str, Any] = {}
@@ -129,20 +133,15 @@ class PassVectorEnv(Members, VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         seeds = self._checked_seeds(seed)
-        worlds, options = self._checked_mask(options)
-        self._restart(worlds, self._worlds.checked_options(options), seeds)
+        if isinstance(options, OwnOptions):
+            for w, start in enumerate([self._worlds.checked_options(one) for one in options.values()]):
+                self._restart(np.array([w]), start, seeds)
+        else:
+            worlds, options = self._checked_mask(options)
+            self._restart(worlds, self._worlds.checked_options(options), seeds)
         if isinstance(seed, int):
             super().reset(seed=seed)
         return self._worlds.state.observations.copy(), {}
-
-    def _reset_each(self, seeds: Sequence[int | None], options: Sequence[dict[str, Any]]) -> Array:
-        """Reset every env with options of its own, as Stable-Baselines3 allows."""
-        if not any(options):
-            return self.reset(seed=seeds)[0]
-        seeds, starts = self._checked_seeds(seeds), [self._worlds.checked_options(one) for one in options]
-        for w, start in enumerate(starts):
-            self._restart(np.array([w]), start, seeds)
-        return self._worlds.state.observations.copy()
 
     def _restart(
         self, worlds: Array, start: Start, seeds: Sequence[int | None], keep_block: bool = False

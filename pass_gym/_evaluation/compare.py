@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._base.checks import InputError, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.episodes import LOOSE_BOUND, check_policy, policy_row, reference_rows
+from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
+from pass_gym._evaluation.wrapped import playable
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._settings.config import Config, has_functions
 from pass_gym._settings.scenarios import resolve
@@ -30,6 +31,7 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     against: str | None = None,
     references: bool = True,
+    search_effort: int | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
     verbose: bool = True,
@@ -61,8 +63,8 @@ def compare(
         raise InputError(
             f"policies must be a dict of names and policies, as in {{'mine': f}}, not {policies!r:.60}."
         )
-    for name, policy in policies.items():
-        check_policy(name, policy)
+    policies = {name: playable(name, policy, config) for name, policy in policies.items()}
+    for name in policies:
         if references and name in (CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, TIGHT_BOUND):
             raise InputError(f"{name!r} is the name of a reference row. Give the policy another.")
     if against is None:
@@ -74,7 +76,9 @@ def compare(
     folder = None if out is None else writable_folder(out)
 
     jobs = [
-        functools.partial(policy_row, config, *named, s, steps) for named in policies.items() for s in seeds
+        functools.partial(policy_rows, config, name, policy, some, steps, search_effort)
+        for name, policy in policies.items()
+        for some in portions(policy, seeds)
     ]
     if references:
         jobs += [functools.partial(reference_rows, config, s, steps) for s in seeds]

@@ -1,102 +1,181 @@
-"""Plays one episode with any kind of policy."""
+"""Plays episodes, one by one or in a batch, and makes their rows."""
 
 import dataclasses
-import inspect
 import math
+import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_size, checked_actions
-from pass_gym._envs.completion import AntennaSearch
+from pass_gym._envs.action import action_size
+from pass_gym._envs.antenna_search import WATCH, Watch
+from pass_gym._envs.shell import Shell
 from pass_gym._envs.single import PassEnv
-from pass_gym._physics.bounds import loose_bound, tight_bound
+from pass_gym._envs.step import INFO_KEYS
+from pass_gym._envs.vector import PassVectorEnv
+from pass_gym._evaluation.actors import PlainActor, takes_batches
+from pass_gym._evaluation.wrapped import Wrapped
+from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
+from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._settings.config import Config, has_functions
 
 LOOSE_BOUND = "loose-bound"
+BATCH = 25
+"""Episodes played at once. It is fixed, so that results do not depend on the number of workers."""
+_TIMED_DECISIONS = 40
+Step = dict[str, Any]
+"""A step's `info`, with its `reward` and `tight_bound`."""
 
 
-def check_policy(name: str, policy: object) -> None:
-    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
-        raise InputError(
-            f"Policy {name!r} must be an object with `predict` or a function of the observation, not "
-            f"{policy!r:.60}. baselines.make_policy(name, config) and agents.load(name, config) make ours."
-        )
+def config_for(config: Config, policy: object) -> Config:
+    """With the policy's own `initial_layout`, if it has one."""
+    return dataclasses.replace(
+        config, initial_layout=getattr(policy, "initial_layout", None) or config.initial_layout
+    )
 
 
-class Actor:
-    """One episode's calls to a policy: a function, or an object with all or part of SB3's `predict`."""
-
-    def __init__(self, config: Config, policy: Any, seed: int) -> None:
-        self._config, self._search = config, AntennaSearch(config)
-        self._call = getattr(policy, "predict", policy)
-        offered = {"state": None, "episode_start": np.ones(1, bool), "deterministic": True}
-        taken = inspect.signature(self._call).parameters if hasattr(policy, "predict") else {}
-        takes_all = any(taken[name].kind == inspect.Parameter.VAR_KEYWORD for name in taken)
-        self._arguments = {name: value for name, value in offered.items() if takes_all or name in taken}
-        if hasattr(policy, "seed_episode"):
-            policy.seed_episode(seed)
-
-    def __call__(self, observation: Array) -> Array:
-        action, state = self._call(observation.copy(), **self._arguments), None
-        if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]):
-            action, state = action
-        for name, value in ("state", state), ("episode_start", np.zeros(1, bool)):
-            if name in self._arguments:
-                self._arguments[name] = value
-        short = (action_size(self._config, antennas=False),)
-        if np.shape(action) == short:  # an action for the AutoAntenna env
-            return self._search.complete(observation[None], checked_actions(action, short))[0]
-        return action
+def _tight_bounds(env: Shell) -> Array:
+    """Of the block just played, for each world."""
+    state = env._worlds.state
+    if has_functions(env.config):
+        return np.full(len(state.delays), math.nan)
+    placement = Placement(state.waveguides, state.antennas)
+    return bound_for(env.config, placement, state.served_users, state.served_scatterers)
 
 
-def env_for(config: Config, policy: object) -> PassEnv:
-    """The plain env, in the policy's own `initial_layout` if it has one."""
-    layout = getattr(policy, "initial_layout", None) or config.initial_layout
-    return PassEnv(dataclasses.replace(config, initial_layout=layout))
+class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
+    """Lies beneath a policy's own wrappers, and notes what the bare env pays."""
+
+    def __init__(self, env: Any, seed: int, steps: int, watcher: Callable[[Any, Step | None], None]) -> None:
+        super().__init__(env)
+        self.played: list[Step] = []
+        self._seed, self._steps, self._watcher, self._config = seed, steps, watcher, env.unwrapped.config
+
+    @property
+    def finished(self) -> bool:
+        return len(self.played) >= self._steps
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        bare: Any = self.unwrapped
+        result = self.env.reset(seed=self._seed)
+        if self.finished:  # an automatic reset
+            return result
+        if options or self.played or bare.config != self._config:
+            raise InputError(
+                "a wrapper changes the start, the settings or the length of the episode, which would no longer "
+                "be that of the other policies. Leave it out of with_wrappers."
+            )
+        self._watcher(bare, None)
+        return result
+
+    def step(self, action: Any) -> Any:
+        bare: Any = self.unwrapped
+        result = _, reward, _, _, info = self.env.step(action)
+        if not self.finished:
+            self.played.append({**info, "reward": reward, "tight_bound": _tight_bounds(bare)[0]})
+            self._watcher(bare, self.played[-1])
+        return result
 
 
-def play(env: PassEnv, policy: object, seed: int, steps: int) -> Iterator[dict[str, float]]:
-    """Yield each step's `info`, with its reward, tight bound and decision time."""
-    actor, (observation, _) = Actor(env.config, policy, seed), env.reset(seed=seed)
-    for _ in range(steps):
-        users, scatterers, began = env.users, env.scatterers, time.perf_counter()
+def play(
+    config: Config,
+    policy: Any,
+    seed: int,
+    steps: int,
+    watcher: Callable[[Any, Step | None], None] = lambda *_: None,
+) -> tuple[list[Step], float]:
+    """One episode's steps, and the median seconds of a decision.
+
+    `watcher` gets the bare env after the reset, with None, and after each step.
+    """
+    config = config_for(config, policy)
+    if isinstance(policy, Wrapped):
+        env, seconds = _Scorer(policy.bare_env(config, steps), seed, steps, watcher), []
+        for taken in policy.decisions(env, seed):
+            seconds.append(taken)
+            if env.finished:
+                break
+        return env.played, statistics.median(seconds)
+    env, actor, seconds = _Scorer(PassEnv(config), seed, steps, watcher), PlainActor(config, policy, seed), []
+    observation = env.reset()[0]
+    while not env.finished:
+        began = time.perf_counter()
         action = actor(observation)
-        seconds = time.perf_counter() - began
-        observation, reward, _, _, info = env.step(action)
-        bound = (
-            math.nan
-            if has_functions(env.config)
-            else tight_bound(env.config, env.placement, users, scatterers)
-        )
-        yield {**info, "reward": reward, "tight_bound": bound, "seconds": seconds}
+        seconds.append(time.perf_counter() - began)
+        observation = env.step(action)[0]
+    return env.played, statistics.median(seconds)
 
 
-def policy_row(config: Config, name: str, policy: object, seed: int, steps: int) -> list[dict[str, Any]]:
+def _play_batch(config: Config, policy: Any, seeds: range, steps: int) -> tuple[dict[str, Array], float]:
+    """The means of each episode, and the median seconds of a decision.
+
+    A batch would flatter that time, so it is taken on further calls, for one observation each.
+    """
+    config, count, seconds = config_for(config, policy), len(seeds), []
+    envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
+    actor, timed = PlainActor(config, policy, seeds[0], count), PlainActor(config, policy, seeds[0])
+    observations, sums = (
+        envs.reset(seed=seeds[0])[0],
+        {key: np.zeros(count) for key in ("reward", "tight_bound", *INFO_KEYS)},
+    )
+    for step in range(steps):
+        if step % max(steps // _TIMED_DECISIONS, 1) == 0:
+            began = time.perf_counter()
+            timed(observations[len(seconds) % count])
+            seconds.append(time.perf_counter() - began)
+        observations, rewards, _, _, infos = envs.step(actor(observations))
+        infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
+        for key, total in sums.items():
+            total += infos[key]
+    return {key: total / steps for key, total in sums.items()}, statistics.median(seconds)
+
+
+def portions(policy: object, seeds: range) -> list[range]:
+    """The seeds of each job."""
+    size = BATCH if takes_batches(policy) else 1
+    return [seeds[at : at + size] for at in range(0, len(seeds), size)]
+
+
+def policy_rows(
+    config: Config, name: str, policy: object, seeds: range, steps: int, effort: int | None
+) -> list[dict[str, Any]]:
+    """For one of its `portions`."""
+    token = WATCH.set(watch := Watch(effort))
     try:
-        played = list(play(env_for(config, policy), policy, seed, steps))
+        if len(seeds) > 1:
+            means, seconds = _play_batch(config, policy, seeds, steps)
+        else:
+            played, seconds = play(config, policy, seeds[0], steps)
+            means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
     except InputError as error:
-        raise InputError(f"Policy {name!r}, seed {seed}: {error}") from None
-    mean = {key: float(np.mean([step[key] for step in played])) for key in played[0]}
-    row = {
-        "policy": name,
-        "seed": seed,
-        "reward": mean["reward"],
-        "rate": mean["rate"],
-        "moving_share": mean["delay"] / config.block_duration,
-        "travel_m": mean["travel"],
-        "energy_j": mean["energy"],
-        "tight_bound": None if has_functions(config) else mean["tight_bound"],
-        "decision_ms": 1e3 * float(np.median([step["seconds"] for step in played])),
-        "kind": "policy",
-    }
-    return [row]
+        raise InputError(
+            f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
+        ) from None
+    finally:
+        WATCH.reset(token)
+    return [
+        {
+            "policy": name,
+            "seed": seed,
+            "reward": float(means["reward"][w]),
+            "rate": float(means["rate"][w]),
+            "moving_share": float(means["delay"][w]) / config.block_duration,
+            "travel_m": float(means["travel"][w]),
+            "energy_j": float(means["energy"][w]),
+            "tight_bound": None if has_functions(config) else float(means["tight_bound"][w]),
+            "decision_ms": 1e3 * seconds,
+            "kind": "policy",
+            "search_effort": max(watch.seen, default=None),
+        }
+        for w, seed in enumerate(seeds)
+    ]
 
 
 def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]]:

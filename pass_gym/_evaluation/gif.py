@@ -1,6 +1,6 @@
 """A GIF of policies side by side on one episode."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +11,25 @@ from pass_gym._base.files import atomic, writable_folder
 from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.single import PassEnv
-from pass_gym._evaluation.episodes import env_for, play
+from pass_gym._evaluation.episodes import Step, play
+from pass_gym._evaluation.wrapped import playable
 from pass_gym._settings.config import Config
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
 
 
-def _shots(config: Config, policy: object, seed: int, steps: int) -> Iterator[Shot]:
-    env, viewer = env_for(config, policy), Viewer(config)
-    env.reset(seed=seed)
-    viewer.start(env.users, env.placement)
-    for step in play(env, policy, seed, steps):
-        viewer.record(env.users, env.placement, step["reward"], step["rate"], step["delay"])
-        yield viewer.shot
+def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
+    viewer, shots = Viewer(config), []
+
+    def watch(env: PassEnv, step: Step | None) -> None:
+        if step is None:
+            viewer.start(env.users, env.placement)
+        else:
+            viewer.record(env.users, env.placement, step["reward"], step["rate"], step["delay"])
+            shots.append(viewer.shot)
+
+    play(config, policy, seed, steps, watch)
+    return shots
 
 
 def _tiled(frames: list[Array]) -> Array:
@@ -43,7 +49,9 @@ def write_gif(path: Path, policies: Mapping[str, object], config: Config, seed: 
     integer("The number of policies", len(policies), 1, MAX_POLICIES)
     seed, steps = integer("seed", seed, 0), integer("max_episode_steps", steps, 1, MAX_FRAMES)
     writable_folder(path.parent)
-    episodes = [list(_shots(config, policy, seed, steps)) for policy in policies.values()]
+    episodes = [
+        _shots(config, playable(name, policy, config), seed, steps) for name, policy in policies.items()
+    ]
     rates = tuple(shot.rates[-1] for episode in episodes for shot in episode)  # one scale for all
     canvases = [Canvas(config, name, rates) for name in policies]
 

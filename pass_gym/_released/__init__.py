@@ -23,7 +23,7 @@ _MOVED = {  # from 0.1.0: each old module, and where its classes are now
     "_comparison": "_evaluation.result",
     "baselines._policy": "baselines._policies.policy",
     "baselines._schemes": "baselines._policies.schemes",
-    "baselines._lookahead": "baselines._policies.lookahead",
+    "baselines._lookahead": "baselines._policies.teacher",
     **dict.fromkeys(("_worlds", "_auto_antenna", "_viewer"), _PICKLES),
     **dict.fromkeys(("_core", "_core.step", "_core.mobility", "_core.rate"), _PICKLES),
 }
@@ -38,6 +38,8 @@ class _OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def exec_module(self, module: ModuleType) -> None:
         today = importlib.import_module("pass_gym." + _MOVED[module.__name__.removeprefix("pass_gym.")])
         vars(module).update({name: value for name, value in vars(today).items() if not name.startswith("__")})
+        if module.__name__.endswith("._lookahead"):  # a pickled policy keeps deciding as it did
+            vars(module)["Lookahead"] = today.Teacher
 
 
 def install() -> None:

@@ -4,7 +4,9 @@ from typing import Any
 
 
 def adopt_private_hooks(policy_class: Any) -> None:
-    """Let `_act` stand for the abstract `act`."""
+    """Let `_act` stand for the abstract `act`. Comparisons gave such a subclass one episode at a time."""
+    if hasattr(policy_class, "_act"):
+        policy_class.batched = False
     if hasattr(policy_class, "_act") and getattr(policy_class.act, "__isabstractmethod__", False):
         policy_class.act = policy_class._act
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym._envs.completion import AntennaSearch  # noqa: F401 (policies hold one)
+from pass_gym._envs.antenna_search import AntennaSearch  # noqa: F401 (policies hold one)
 from pass_gym._settings.config import settings_of
 
 

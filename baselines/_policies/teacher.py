@@ -1,0 +1,97 @@
+"""The planner that the `guided` recipe clones, and whose ingredients are that agent's features.
+
+It suits the paper's scenario only. Stored weights depend on every detail here; `lookahead` is the sound
+planner.
+"""
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import real
+from pass_gym._envs.observation import Parts, Scene, parts_of
+from pass_gym._search.limits import waveguide_limits
+from pass_gym._search.spots import plan
+from pass_gym._settings.config import Config
+from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+
+_AFTERLIFE = 100.0  # seconds' worth of a move's gain that outlasts the next departure
+_HEDGE = 20.0  # bit/Hz that a layout loses per squared height of distance from the even spread
+_TRAVEL_SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5])
+_WALKING = 1e-3  # m/s
+_LONGEST_CALM = 1500.0  # seconds; about an episode
+
+
+def walking(seen: Parts) -> Array:
+    """Which users walk, (W, K)."""
+    return np.abs(seen.velocities).max(axis=-1) > _WALKING
+
+
+def calm_seconds(config: Config, seen: Parts) -> Array:
+    """The expected time until the next user who stands now sets off, (W,)."""
+    if config.mobility == "static" or config.user_speed == 0:
+        return np.full(len(seen.users), _LONGEST_CALM)
+    if config.mobility != "relocating":  # with no model of the stays: as long again as they have lasted
+        return seen.rest_times.min(axis=1)
+    rested = np.sort(seen.rest_times, axis=1)[..., None] / config.dwell_time
+    ahead = (np.arange(15) + 0.5) / 10
+    staying = np.clip(1.5 - rested - ahead, 0, 1) / np.clip(1.5 - rested, 1e-6, 1)
+    staying[:, 1:][np.diff(rested[..., 0]) < 1e-6] = 1  # a group leaves as one
+    return np.minimum(staying.prod(axis=1).sum(axis=1) / 10 * config.dwell_time, _LONGEST_CALM)
+
+
+def even_spread(config: Config) -> Array:
+    """The layout that is readiest for users anywhere."""
+    return (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides * config.size_y
+
+
+def unreadiness(config: Config, waveguides: Array) -> Array:
+    """The mean squared distance from the even spread, in squared heights."""
+    return (((waveguides - even_spread(config)) / config.height) ** 2).mean(axis=1)
+
+
+def bound_within(config: Config, seen: Parts, radius: float) -> tuple[Array, Array]:
+    """The waveguides (W, N) with the best phase-free estimate within `radius`, and that estimate."""
+    found = plan(config, seen.users, seen.waveguides, waveguide_limits(config, seen.waveguides, radius))
+    return np.sort(found.spots[..., 1], axis=1), found.rates
+
+
+def teacher_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:
+    """Wait while anyone walks. Else the move, or none, that is worth the most bit/Hz over the horizon."""
+    moves, still = np.zeros_like(seen.waveguides), np.flatnonzero(~walking(seen).any(axis=1))
+    if config.waveguide_speed == 0 or not len(still):
+        return moves
+    seen = Parts(*(part[still] for part in seen))
+    seconds = calm_seconds(config, seen) + _AFTERLIFE if horizon is None else horizon
+    here = seen.waveguides
+    per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
+
+    def worth(waveguides: Array, rates: Array) -> Array:
+        travel = np.abs(waveguides - here)
+        carried = (seconds - travel.max(axis=1) / config.waveguide_speed) * rates
+        return carried - per_metre * travel.sum(axis=1) - _HEDGE * unreadiness(config, waveguides)
+
+    ideal, _ = bound_within(config, seen, np.inf)
+    most = worth(here, plan(config, seen.users, here).rates)
+    for radius in _TRAVEL_SHARES * config.block_duration * config.waveguide_speed:
+        toward = np.clip(ideal, here - radius, here + radius)
+        for goal, rates in (
+            bound_within(config, seen, radius),
+            (toward, plan(config, seen.users, toward).rates),
+        ):
+            value = worth(goal, rates)
+            better = value > most
+            moves[still[better]], most[better] = (goal - here)[better], value[better]
+    return moves
+
+
+class Teacher(WaveguidePolicy):
+    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the rest times."""
+
+    def __init__(
+        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
+    ) -> None:
+        super().__init__(config, search_effort)
+        self.horizon = None if horizon is None else real("horizon", horizon, 0, 1e12)
+
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        return teacher_moves(self.config, parts_of(scene), self.horizon)

@@ -1,0 +1,66 @@
+"""The AutoAntenna env's search, for policies that act on the plain env."""
+
+import threading
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, owned
+from pass_gym._envs.completion import Completion, complete_all, completion
+from pass_gym._envs.observation import scaling_for
+from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort, search_detail
+from pass_gym._search.detail import Detail, needs_detail
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.record import Params, params
+
+_THREAD = threading.local()
+
+
+@dataclass
+class Watch:
+    """In `WATCH`, it notes the effort of every search that runs, and imposes its own if it has one.
+
+    So a comparison reaches our search however deep in a user's policy it lies.
+    """
+
+    effort: int | None
+    seen: set[int] = field(default_factory=set)
+
+
+WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+def watched(effort: int) -> int:
+    """The effort to search with, for a search whose own is `effort`."""
+    if watch := WATCH.get():
+        watch.seen.add(effort := watch.effort or effort)
+    return effort
+
+
+def _memory(config: Config, effort: int) -> tuple[Params, Array, Array, Completion, Detail | None]:
+    """Each thread keeps its last: making one is slow beside a search."""
+    if getattr(_THREAD, "key", None) != (config, effort):
+        detail = search_detail(config, effort) if needs_detail(config) else None
+        _THREAD.memory = (
+            params(config),
+            movable_mask(config),
+            scaling_for(config),
+            completion(config, effort),
+            detail,
+        )
+        _THREAD.key = config, effort
+    return _THREAD.memory
+
+
+class AntennaSearch:
+    def __init__(self, config: Config, effort: int = DEFAULT_EFFORT) -> None:
+        self.config, self.effort = config, checked_effort(effort)
+
+    def complete(self, observations: Array, moves: Array) -> Array:
+        """Whole actions for a batch of observations and of the actions' first 1 + N entries."""
+        p, movable, scaling, memory, detail = _memory(self.config, watched(self.effort))
+        actions = np.empty((len(moves), len(memory.action)))
+        observations, moves = owned(observations, moves)
+        complete_all(p, movable, scaling, observations, moves, actions, memory, detail)
+        return actions

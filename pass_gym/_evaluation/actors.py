@@ -1,0 +1,74 @@
+"""Calls any kind of policy: a function, or an object with all or part of Stable-Baselines3's `predict`."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_size, checked_actions
+from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._settings.config import Config
+
+
+def check_policy(name: str, policy: object) -> None:
+    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
+        raise InputError(
+            f"Policy {name!r} must be an object with `predict` or a function of the observation, not "
+            f"{policy!r:.60}. baselines.make_policy(name, config) and agents.load(name, config) make ours."
+        )
+
+
+def has_sb3s_predict(policy: object) -> bool:
+    module = getattr(getattr(policy, "predict", None), "__module__", None) or ""
+    return module.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
+
+
+def takes_batches(policy: object) -> bool:
+    """Whether one call may decide for several episodes."""
+    return getattr(policy, "batched", has_sb3s_predict(policy)) is True and not hasattr(
+        policy, "seed_episode"
+    )
+
+
+class Actor:
+    """The calls to a policy in one episode, or in a batch of `worlds` episodes that start together."""
+
+    def __init__(self, policy: Any, seed: int, worlds: int = 1) -> None:
+        self._call = getattr(policy, "predict", policy)
+        offered = {"state": None, "episode_start": np.ones(worlds, bool), "deterministic": True}
+        taken = inspect.signature(self._call).parameters if hasattr(policy, "predict") else {}
+        takes_all = any(taken[name].kind == inspect.Parameter.VAR_KEYWORD for name in taken)
+        self._arguments = {name: value for name, value in offered.items() if takes_all or name in taken}
+        self._worlds = worlds
+        if hasattr(policy, "seed_episode"):
+            policy.seed_episode(seed)
+
+    def __call__(self, observation: Any) -> Any:
+        action, state = self._call(observation, **self._arguments), None
+        if isinstance(action, tuple) and len(action) == 2 and (np.ndim(action[0]) or _is_index(action[0])):
+            action, state = action
+        for name, value in ("state", state), ("episode_start", np.zeros(self._worlds, bool)):
+            if name in self._arguments:
+                self._arguments[name] = value
+        return action
+
+
+def _is_index(action: Any) -> bool:
+    return isinstance(action, np.ndarray | np.integer) and action.dtype.kind in "iu"
+
+
+class PlainActor(Actor):
+    """For the plain env. It completes an action of the AutoAntenna id as that env does."""
+
+    def __init__(self, config: Config, policy: Any, seed: int, worlds: int = 1) -> None:
+        super().__init__(policy, seed, worlds)
+        self._search, self._short = AntennaSearch(config), action_size(config, antennas=False)
+
+    def __call__(self, observation: Array) -> Array:
+        action, short = super().__call__(observation.copy()), (*observation.shape[:-1], self._short)
+        if np.shape(action) != short:
+            return action
+        whole = self._search.complete(np.atleast_2d(observation), checked_actions(action, short))
+        return whole if observation.ndim == 2 else whole[0]

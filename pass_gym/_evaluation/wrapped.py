@@ -1,0 +1,183 @@
+"""Policies that see and act through wrappers."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.wrappers import NormalizeObservation
+
+from pass_gym._base.checks import InputError, choice
+from pass_gym._envs.action import action_size
+from pass_gym._envs.antenna_search import watched
+from pass_gym._envs.observation import observation_space
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
+from pass_gym._evaluation.actors import Actor, check_policy, has_sb3s_predict
+from pass_gym._evaluation.normalization import Statistics, statistics_for
+from pass_gym._search.antennas import DEFAULT_EFFORT
+from pass_gym._settings.config import Config
+
+
+@dataclass(frozen=True)
+class Wrapped:
+    """What `with_wrappers` returns: `compare` plays it, and nothing else can."""
+
+    policy: Any
+    wrappers: tuple[Callable[[Any], Any], ...]
+    env_id: str | None
+    normalization: Statistics | None
+
+    @property
+    def initial_layout(self) -> str | None:
+        return getattr(self.policy, "initial_layout", None)
+
+    def _id_for(self, config: Config, steps: int) -> str:
+        """Unless it is given: the one that the wrappers accept and whose action the model has."""
+        if self.env_id is not None:
+            return self.env_id
+        try:
+            space = self._wrap(gym.make(ENV_ID, config=config, max_episode_steps=steps)).action_space
+        except InputError:
+            return AUTO_ANTENNA_ID
+        return ENV_ID if getattr(self.policy, "action_space", space).shape == space.shape else AUTO_ANTENNA_ID
+
+    def bare_env(self, config: Config, steps: int) -> gym.Env[Any, Any]:
+        env_id, options = self._id_for(config, steps), {}
+        if env_id == AUTO_ANTENNA_ID:
+            options["search_effort"] = watched(DEFAULT_EFFORT)
+        return gym.make(env_id, config=config, max_episode_steps=steps, disable_env_checker=True, **options)
+
+    def _wrap(self, env: Any) -> Any:
+        waiting = self.normalization
+        for wrapper in self.wrappers:
+            try:
+                outer = None if hasattr(env, "step_async") else wrapper(env)
+            except AttributeError as error:
+                if error.name != "num_envs":
+                    raise
+                outer = None
+            if outer is None:  # a wrapper of Stable-Baselines3's batches
+                env = _as_batch(env)
+                if waiting is not None and _shapes(waiting.observation_space) == _shapes(
+                    env.observation_space
+                ):
+                    env, waiting = waiting.around(env), None
+                outer = wrapper(env)
+            if not hasattr(env := outer, "observation_space"):
+                raise InputError(f"the wrapper {wrapper!r:.80} must return an env, not {outer!r:.60}.")
+            _refuse_fresh_statistics(env)
+        if waiting is not None:
+            _check_spaces("Its VecNormalize", waiting, env, "observation_space")
+            env = waiting.around(_as_batch(env))
+        return env
+
+    def decisions(self, env: gym.Env[Any, Any], seed: int) -> Iterator[float]:
+        """Play on `env` for as long as the caller asks, and yield the seconds of each decision.
+
+        They include the wrappers and the step, because search may run in either.
+        """
+        outer, actor = self._wrap(env), Actor(self.policy, seed)
+        _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
+        batch = hasattr(outer, "step_async")
+        observation = outer.reset() if batch else outer.reset(seed=seed)[0]
+        while True:
+            began = time.perf_counter()
+            observation = outer.step(actor(observation))[0]
+            yield time.perf_counter() - began
+
+
+def _as_batch(env: Any) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    return env if hasattr(env, "step_async") else DummyVecEnv([lambda: env])
+
+
+def _refuse_fresh_statistics(env: Any) -> None:
+    while isinstance(env, gym.Wrapper) or hasattr(env, "venv"):
+        learning = (
+            env.update_running_mean
+            if isinstance(env, NormalizeObservation)
+            else (vars(env).get("training") and vars(env).get("norm_obs"))
+        )
+        if learning:
+            raise InputError(
+                f"its {type(env).__name__} would learn new statistics in every episode. Give it those of the "
+                "training and stop their updates; or, for VecNormalize, pass normalization= instead."
+            )
+        env = env.env if isinstance(env, gym.Wrapper) else env.venv
+
+
+def _shapes(space: Any) -> Any:
+    if isinstance(space, gym.spaces.Dict):
+        return {name: _shapes(part) for name, part in space.items()}
+    return space.shape or space
+
+
+def _check_spaces(owner: str, model: Any, env: Any, *names: str) -> None:
+    for name in names if has_sb3s_predict(model) or isinstance(model, Statistics) else ():
+        if (own := _shapes(getattr(model, name))) != (given := _shapes(getattr(env, name))):
+            raise InputError(f"{owner} has the {name} {own}, but the wrapped env {given}. {MEND}")
+
+
+MEND = (
+    "Use the settings that it was trained with. If it was trained under wrappers, name them all: "
+    "pass_gym.with_wrappers(model, RelativeObservation, ...)."
+)
+
+
+def with_wrappers(
+    model: Any, *wrappers: Callable[[Any], Any], env_id: str | None = None, normalization: Any = None
+) -> Wrapped:
+    """A policy for `compare` and `sweep` that sees and acts through wrappers, as it did in training.
+
+    It is scored on the bare env's reward, so wrappers that change only the reward may be left out.
+
+    Args:
+        model: Any policy that `compare` takes, such as a Stable-Baselines3 model.
+        wrappers: Functions from an env to an env, innermost first. Wrappers of Stable-Baselines3's batches, as
+            in `lambda envs: VecFrameStack(envs, 4)`, come last.
+        env_id: The id beneath the wrappers. By default the plain one, unless the wrappers or the model's
+            `action_space` need the AutoAntenna id.
+        normalization: A `VecNormalize`, or the file that it saved, which runs code when it is opened. By default
+            that of the model's own env. `False` says that the model takes raw observations.
+    """
+    if isinstance(model, str | os.PathLike):
+        raise InputError(
+            f"with_wrappers takes a model, not a path. Open it first, as in PPO.load({str(model)!r})."
+        )
+    check_policy("model", model)
+    for wrapper in wrappers:
+        if not callable(wrapper):
+            raise InputError(
+                f"Each wrapper must be a function of the env, not {wrapper!r:.80}. Write "
+                "with_wrappers(model, First, lambda env: Second(env, ...))."
+            )
+    if env_id is not None:
+        choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
+    return Wrapped(_network_of(model), wrappers, env_id, statistics_for(model, normalization))
+
+
+def _network_of(model: Any) -> Any:
+    """Workers need neither the env nor the buffers of a Stable-Baselines3 algorithm."""
+    return getattr(model, "policy", model) if has_sb3s_predict(model) else model
+
+
+def playable(name: str, policy: Any, config: Config) -> Any:
+    """The policy as `compare` plays it: checked, and with the statistics that it was trained under."""
+    if isinstance(policy, Wrapped):
+        return policy
+    check_policy(name, policy)
+    if not has_sb3s_predict(policy):
+        return policy
+    actions = [(action_size(config, antennas),) for antennas in (True, False)]
+    seen, taken = _shapes(policy.observation_space), _shapes(policy.action_space)
+    if seen != observation_space(config).shape or taken not in actions:
+        raise InputError(
+            f"The model {name} does not fit this config: it has observations {seen} and actions {taken}, not "
+            f"{observation_space(config).shape} and {actions[0]} or {actions[1]}. {MEND}"
+        )
+    if (statistics := statistics_for(policy, None)) is None:
+        return _network_of(policy)
+    return Wrapped(_network_of(policy), (), None, statistics)

@@ -1,0 +1,68 @@
+"""A reward that lets a learner find out what moving is for before it pays for it."""
+
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import integer
+from pass_gym.wrappers._either import EitherWrapper, config_of
+
+_FIRST_SHARE = 0.01
+
+
+class _Ramp:
+    env: Any
+    steps: int
+    steps_done: int
+    """Set it to go on with an earlier run."""
+
+    def _begin(self, steps: int) -> None:
+        config_of(self.env)
+        self.steps, self.steps_done = integer("steps", steps, 0), 0
+
+    @property
+    def share(self) -> float:
+        """Of the cost of delay that the next step charges."""
+        return _FIRST_SHARE ** (1 - self.steps_done / self.steps) if self.steps_done < self.steps else 1.0
+
+    def _refund(self, info: dict[str, Any]) -> Any:
+        if self.share == 1 or "rate" not in info:
+            return 0.0
+        return (1 - self.share) * info["rate"] * info["delay"] / config_of(self.env).block_duration
+
+
+class _Batch(VectorWrapper, _Ramp):
+    def __init__(self, env: VectorEnv, steps: int) -> None:
+        super().__init__(env)
+        self._begin(steps)
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        rewards = rewards + self._refund(infos) + self._refund(infos.get("final_info", {}))
+        self.steps_done += self.num_envs
+        return observations, rewards, terminated, truncated, infos
+
+
+class DelayRamp(EitherWrapper, _Ramp):
+    """For training only: the cost of delay grows geometrically from 1% to all of it over `steps` env steps.
+
+    A batch counts the steps of all its envs, as Stable-Baselines3's `total_timesteps` does; a single env
+    counts its own. Only the reward changes: the motors and `info` are as ever.
+    """
+
+    _for_batches = _Batch
+
+    def __init__(self, env: gym.Env[Any, Any], steps: int) -> None:
+        config_of(env)
+        RecordConstructorArgs.__init__(self, steps=steps)
+        gym.Wrapper.__init__(self, env)
+        self._begin(steps)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        reward = float(reward) + self._refund(info)
+        self.steps_done += 1
+        return observation, reward, terminated, truncated, info

@@ -1,0 +1,75 @@
+"""A handful of actions, for DQN and its kin."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_space, move_entries, tuning_seconds
+from pass_gym._envs.observation import decode
+from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._search.layouts import best_within
+from pass_gym.wrappers._either import EitherWrapper, config_of, inside
+
+_RADII = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
+
+
+def _space(env: Any, space_name: str) -> gym.spaces.Discrete[Any]:
+    if getattr(env, space_name, None) != action_space(config_of(env), antennas=False):
+        raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
+    return gym.spaces.Discrete(len(_RADII))
+
+
+def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
+    chosen = np.asarray(actions)
+    if (
+        chosen.shape != shape
+        or chosen.dtype.kind not in "iu"
+        or ((chosen < 0) | (chosen >= len(_RADII))).any()
+    ):
+        raise InputError(
+            f"The action must be whole numbers from 0 to {len(_RADII) - 1} of shape {shape}, not "
+            f"{actions!r:.80}."
+        )
+    config = config_of(env)
+    seen = decode(config, np.concatenate(inside(env, "_last_observations")))
+    radii = _RADII[chosen.reshape(-1, 1)] * config.block_duration * config.waveguide_speed
+    moves, going = np.zeros_like(seen.waveguides), radii[:, 0] > 0
+    moves[going] = (
+        best_within(config, seen.users[going], seen.waveguides[going], radii[going]) - seen.waveguides[going]
+    )
+    return move_entries(config, moves, tuning_seconds(config))
+
+
+class _Batch(VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_action_space = _space(env, "single_action_space")
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        return self.env.step(_moves(self.env, actions, (self.num_envs,)))
+
+
+class DiscreteMoves(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
+    """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a radius.
+
+    The radii are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
+    the observed users, so a search decides where to go, and the learner when and how far.
+    """
+
+    _for_batches = _Batch
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        space = _space(env, "action_space")
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.action_space = space
+
+    def action(self, action: Any) -> Array:
+        return _moves(self.env, action, ())[0]

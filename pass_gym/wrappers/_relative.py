@@ -1,0 +1,104 @@
+"""An observation from which a plain network can tell where to move."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from pass_gym._base.arrays import Array, Y
+from pass_gym._base.checks import InputError
+from pass_gym._envs.observation import decode, observation_space
+from pass_gym._search.layouts import path_gains
+from pass_gym._settings.config import Config
+from pass_gym.wrappers._either import EitherWrapper, config_of
+
+_GAIN_RANGE_DB = 40.0
+
+
+def relative(config: Config, observations: Array) -> Array:
+    """For a batch of the env's observations. Stored `sac` weights depend on every detail here."""
+    seen = decode(config, observations)
+    order = seen.users[..., Y].argsort(axis=1, kind="stable")
+    rows = np.arange(len(order))[:, None]
+    users = seen.users[rows, order]
+    offsets = users[:, None, :, Y] - seen.waveguides[..., None]
+    parts = [
+        2 * users / (config.size_x, config.size_y) - 1,
+        seen.velocities[rows, order] / (2 * max(config.user_speed, 0.1)),
+        2 * seen.rest_times[rows, order] / (1.5 * config.dwell_time) - 1,
+        2 * seen.waveguides / config.size_y - 1,
+        offsets / config.size_y,
+        np.tanh(offsets / config.height),
+        1 + 20 * np.log10(path_gains(config, users, seen.waveguides) + 1e-30) / _GAIN_RANGE_DB,
+    ]
+    if config.antenna_speed is not None:
+        parts.append(2 * seen.antennas / config.size_x - 1)
+    return np.concatenate([part.reshape(len(order), -1) for part in parts], axis=1, dtype=np.float32).clip(
+        -1, 1
+    )
+
+
+def relative_space(config: Config) -> gym.spaces.Box:
+    count, users = config.num_waveguides, config.num_users
+    antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
+    return gym.spaces.Box(-1, 1, (5 * users + count + 3 * count * users + antennas,), np.float32)
+
+
+def _checked_config(env: Any, space_name: str) -> Config:
+    config = config_of(env)
+    if getattr(env, space_name) != observation_space(config):
+        raise InputError(
+            "RelativeObservation reads the env's own observation. Put it inside wrappers that change that."
+        )
+    return config
+
+
+class _Batch(VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_observation_space = relative_space(_checked_config(env, "single_observation_space"))
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observations, infos = self.env.reset(seed=seed, options=options)
+        return relative(config_of(self.env), observations), infos
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        config = config_of(self.env)
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        if "final_obs" in infos:
+            ended = np.flatnonzero(infos["_final_obs"])
+            for w, final in zip(ended, relative(config, np.stack(infos["final_obs"][ended])), strict=True):
+                infos["final_obs"][w] = final
+        return relative(config, observations), rewards, terminated, truncated, infos
+
+
+class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
+    """Users sorted by y, and each waveguide's offset and path gain to each. A `Box(-1, 1)`, clipped.
+
+    | entries | meaning |
+    |---|---|
+    | 2K, 2K, K | Users' positions, velocities over 2 × `user_speed`, and rest times |
+    | N | Waveguides' y |
+    | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
+    | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
+    | N·L | Antennas' x, only if they are motorised |
+
+    It comes from the observation and the config alone. Scatterers are left out.
+    """
+
+    _for_batches = _Batch
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        space = relative_space(_checked_config(env, "observation_space"))
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.observation_space = space
+
+    def observation(self, observation: Array) -> Array:
+        return relative(config_of(self.env), observation[None])[0]
