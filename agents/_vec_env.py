@@ -30,6 +30,7 @@ class NativeVecEnv(VecEnv):
     def reset(self) -> Array:
         options = OwnOptions(enumerate(self._options)) if any(self._options) else None
         observations, _ = self._envs.reset(seed=self._seeds, options=options)
+        self.reset_infos = [dict.fromkeys(INFO_KEYS, 0.0) for _ in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observations

@@ -36,17 +36,17 @@ _MAKERS: dict[str, type[Policy]] = {
 POLICIES = tuple(_MAKERS)
 
 
-def make_policy(name: str, config: _Config, **options: _Any) -> Policy:
-    """The policy of that name, one of `POLICIES`, for the env with this config.
+def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **options: _Any) -> Policy:
+    """The policy of that name, one of `POLICIES`, for the env with this config and `env_id`.
 
     Options: `seed` for `random`; `period` and `realisations` for `two-timescale`; `search_effort` for
     `at-rest` and `lookahead`; `horizon` for `lookahead`.
     """
-    if name == "ppo":
-        raise _checks.InputError("'ppo' is a learned agent: use pass_gym.agents.load('ppo', config).")
+    if str(name).partition("-")[0] == "ppo":
+        raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")
     maker = _MAKERS[_checks.choice("policy", name, POLICIES)]
     known = list(_inspect.signature(maker).parameters)[1:]
     for option in options:
         if option not in known:
             raise _checks.unknown_keyword(name, "option", option, known)
-    return maker(config, **options)
+    return _policy.acting_on(env_id, maker(config, **options))

@@ -11,7 +11,9 @@ from pass_gym import _released, wrappers
 from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for
 from pass_gym._envs.observation import Scene, read_observation
-from pass_gym._evaluation.compare import compare
+from pass_gym._evaluation.compare import compare, load_comparison, sweep
+from pass_gym._evaluation.gif import render
+from pass_gym._evaluation.wrapped import with_wrappers
 from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import channel, max_min_rate, user_rates
@@ -32,12 +34,16 @@ __all__ = [
     "action_for",
     "channel",
     "compare",
+    "load_comparison",
     "load_trace",
     "loose_bound",
     "max_min_rate",
     "read_observation",
+    "render",
+    "sweep",
     "tight_bound",
     "user_rates",
+    "with_wrappers",
     "wrappers",
 ]
 

@@ -23,6 +23,8 @@ _WALK_HEIGHTS = 2.0  # a walker has left a waveguide behind after this many heig
 _LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
 _HEDGE = 3.0
 _JITTER = 1.0
+_MIX = 0.0
+_WALK_HEDGE = 1.0
 _RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1.0, 2.0, 5.0])  # in blocks of travel
 
 
@@ -92,7 +94,7 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
 
     now = estimates(seen.users, goals)
     future = now.copy()
-    future[walks] = estimates(later[walks], goals[walks])
+    future[walks] = _MIX * now[walks] + (1 - _MIX) * estimates(later[walks], goals[walks])
     future[:, 0] += _jitter_gain(config, future[:, 0])
     travel = np.abs(goals - here[:, None])
     delay = travel.max(axis=2) / speed
@@ -100,7 +102,12 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     worth -= config.energy_weight * config.motor_energy_per_m * block * travel.sum(axis=2)
     if horizon is None:  # straying from home will cost a longer move when users leave
         straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
-        worth -= _HEDGE * now[:, :1] * straying
+        worth -= (
+            _HEDGE
+            * now[:, :1]
+            * straying
+            * (1 - (1 - _WALK_HEDGE) * walking(seen).mean(axis=1, keepdims=True))
+        )
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, finite_array, float_array, integer
+from pass_gym._base.checks import InputError, choice, finite_array, float_array, integer
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._released.hooks import adopt_private_hooks, hook
 from pass_gym._settings.config import Config, checked_config
 
@@ -27,6 +28,9 @@ class Policy(abc.ABC):
 
     initial_layout: str | None = None
     """The layout that a comparison starts this policy in; None leaves it to the config."""
+
+    env_id = ENV_ID
+    """The env that `predict` gives actions for. For the AutoAntenna id it leaves out the antennas."""
 
     batched = True
     """Whether a comparison may play several episodes at once. Set it to False if you keep state on `self`."""
@@ -60,6 +64,8 @@ class Policy(abc.ABC):
         actions = float_array("What `act` returns", hook(self, "act")(batch, memory, deterministic)).astype(
             np.float32
         )
+        if self.env_id == AUTO_ANTENNA_ID:
+            actions = actions[:, : action_size(self.config, antennas=False)]
         return (actions if values.ndim == 2 else actions[0]), memory or None
 
     def blank_memory(self, worlds: int) -> State:
@@ -69,6 +75,11 @@ class Policy(abc.ABC):
     @abc.abstractmethod
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         """Actions, (W, size), for observations (W, size). Update the arrays of `memory` in place."""
+
+
+def acting_on(env_id: str, policy: Policy) -> Policy:
+    policy.env_id = choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
+    return policy
 
 
 class WaveguidePolicy(Policy):
@@ -82,9 +93,8 @@ class WaveguidePolicy(Policy):
         moves = self.moves(scene_of(decode(self.config, observations)), deterministic)
         shape = (len(observations), self.config.num_waveguides)
         moves = finite_array("What `moves` returns", moves, shape, "metres for each world and waveguide")
-        return self._search.complete(
-            observations, move_entries(self.config, moves, tuning_seconds(self.config))
-        )
+        entries = move_entries(self.config, moves, tuning_seconds(self.config))
+        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(observations, entries)
 
     @abc.abstractmethod
     def moves(self, scene: Scene, deterministic: bool) -> Array:

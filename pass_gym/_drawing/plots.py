@@ -1,6 +1,8 @@
 """The look of every plot. Schemes differ in marker and line as well as colour, so they read in grey."""
 
 import contextlib
+import functools
+import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -40,12 +42,21 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "at-rest": ("#44AA99", "<", "--"),
     "lookahead": ("#332288", ">", "-."),
     "ppo": ("#AA4499", "*", "-"),
+    "ppo-cloned": ("#CC6677", "d", "--"),
     "random": ("#999933", "p", ":"),
 }
+_OTHERS = (
+    ("#555555", "h", "-"),
+    ("#117733", "8", "--"),
+    ("#661100", "1", "-."),
+    ("#6699CC", "2", ":"),
+    ("#DDAA33", "H", "-"),
+)
 
 
-def style(scheme: str) -> dict[str, Any]:
-    colour, marker, line = _STYLES.get(scheme, ("#555555", "h", "-"))
+def style(scheme: str, place: int = 0) -> dict[str, Any]:
+    """`place` tells apart several of the user's own in one plot."""
+    colour, marker, line = _STYLES.get(scheme, _OTHERS[place % len(_OTHERS)])
     return {"color": colour, "marker": marker, "linestyle": line}
 
 
@@ -60,17 +71,24 @@ def label(name: str) -> str:
 
 
 @contextlib.contextmanager
-def figure(stem: Path, width: float, height: float) -> Iterator["Figure"]:
-    """A figure of that size in inches, saved as PNG and PDF. It leaves pyplot's state alone."""
+def figure(stem: Path | None, width: float, height: float) -> Iterator["Figure"]:
+    """A figure of that size in inches, saved as PNG and PDF if it has a `stem`. It leaves pyplot alone."""
     import matplotlib
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context(RC):
         drawing = Figure((width, height), layout="constrained")
+        vars(drawing)["_repr_png_"] = functools.partial(_png, drawing)  # a notebook shows it without pyplot
         yield drawing
         for suffix in ".png", ".pdf":
-            with atomic(stem.with_name(stem.name + suffix)) as partial:
-                drawing.savefig(partial, dpi=170)
+            if stem is not None:
+                with atomic(stem.with_name(stem.name + suffix)) as partial:
+                    drawing.savefig(partial, dpi=170)
+
+
+def _png(drawing: "Figure") -> bytes:
+    drawing.savefig(data := io.BytesIO(), format="png", dpi=110)
+    return data.getvalue()
 
 
 def draw_boxes(axes: Any, obstacles: Sequence[Sequence[float]]) -> None:

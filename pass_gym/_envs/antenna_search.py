@@ -1,6 +1,8 @@
 """The AutoAntenna env's search, for policies that act on the plain env."""
 
+import contextlib
 import threading
+from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -19,7 +21,7 @@ _THREAD = threading.local()
 
 @dataclass
 class Watch:
-    """In `WATCH`, it notes the effort of every search that runs, and imposes its own if it has one.
+    """While `watching`, it notes the effort of every search that runs, and imposes its own if it has one.
 
     So a comparison reaches our search however deep in a user's policy it lies.
     """
@@ -28,12 +30,21 @@ class Watch:
     seen: set[int] = field(default_factory=set)
 
 
-WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+_WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+@contextlib.contextmanager
+def watching(effort: int | None) -> Iterator[Watch]:
+    token = _WATCH.set(watch := Watch(effort))
+    try:
+        yield watch
+    finally:
+        _WATCH.reset(token)
 
 
 def watched(effort: int) -> int:
     """The effort to search with, for a search whose own is `effort`."""
-    if watch := WATCH.get():
+    if watch := _WATCH.get():
         watch.seen.add(effort := watch.effort or effort)
     return effort
 

@@ -13,7 +13,6 @@ from pass_gym._envs.block import Block
 from pass_gym._envs.shell import Shell
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
-from pass_gym._settings.config import settings_of
 
 _STATE = ("users", "placement", "scatterers", "last_block")
 _SPACES = ("observation_space", "action_space")
@@ -98,6 +97,11 @@ class Members(Shell):
                 f"Call {name} on the batch itself: it has no single envs inside. To reset some of them, pass "
                 "options={'reset_mask': ...}."
             )
+        if name == "configure":
+            if len(set(envs := list(envs))) < self.num_envs:
+                raise InputError("The envs of a native batch share their settings. Leave out `indices`.")
+            self.configure(*args, **kwargs)
+            return [None] * len(envs)
         found = [self._attribute(w, name) for w in envs]
         return [one(*args, **kwargs) if callable(one) else one for one in found]
 
@@ -105,10 +109,11 @@ class Members(Shell):
         if name == "np_random":
             self._generators.update(values)
             self._seeds.update(dict.fromkeys(values, -1))
-        elif name in _STATE or hasattr(self, name) or name in settings_of(self.config):
+        elif name in _STATE or hasattr(self, name):
             raise InputError(
                 f"Cannot set {name} for the envs of a batch. Users and placements are reset options, and "
-                "other settings need a new batch."
+                "settings change through configure."
             )
         else:
+            self._warn_if_setting(name)
             self._own.setdefault(name, {}).update(values)

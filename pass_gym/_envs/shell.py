@@ -1,22 +1,36 @@
-"""What the single and the vector envs have in common: worlds, viewers, and how they are pickled."""
+"""What the single and the vector envs have in common: worlds, viewers, settings, and pickling."""
 
 import copy
+import warnings
 from typing import Any, ClassVar
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
-from pass_gym._settings.config import Config
+from pass_gym._search.antennas import checked_effort
+from pass_gym._settings.config import DEFAULTS, Config, scatterer_count
+from pass_gym._settings.scenarios import resolve
 
 STATE_VERSION = 1
+
+
+def sizes(config: Config) -> dict[str, int]:
+    """All that the spaces depend on."""
+    counts = {
+        name: getattr(config, name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")
+    }
+    return {**counts, "scatterers per user": scatterer_count(config)}
 
 
 class Shell:
     """An env pickles as a dict of plain values with a `format_version`, and names no class but its own."""
 
     _worlds: Worlds
+    _coming: Worlds | None = None
+    """What `configure` has made ready."""
     _viewers: list[Viewer]
     _COPIED: ClassVar[tuple[str, ...]] = ("_np_random",)
     """Attributes that change as the env runs, and so must not live in an unpickler's buffers."""
@@ -26,6 +40,45 @@ class Shell:
         """The scenario."""
         return self._worlds.config
 
+    def configure(self, **settings: Any) -> None:
+        """Change settings from the next reset on; in a batch, from the next time all envs restart together.
+
+        It takes the fields of `Config`, a `scenario` to start from and, on the AutoAntenna id,
+        `search_effort`. Calls add up. A change that is invalid, or would alter a space, is refused at once.
+        """
+        latest = self._coming or self._worlds
+        effort = latest.effort and checked_effort(settings.pop("search_effort", latest.effort))
+        config = resolve(None if settings.get("scenario") else latest.config, settings)
+        before, after = sizes(self.config), sizes(config)
+        if changed := [name for name in before if before[name] != after[name]]:
+            raise InputError(
+                f"configure cannot change {changed[0]} from {before[changed[0]]} to {after[changed[0]]}: "
+                "that would alter the observation or action space. Make a new env for it."
+            )
+        self._coming = Worlds(config, latest.count, latest.threads, effort)
+
+    def _adopt(self, worlds: Worlds) -> None:
+        """After `worlds` have been reset."""
+        if worlds is not self._worlds:
+            self._worlds, self._coming = worlds, None
+            for viewer in self._viewers:
+                viewer.close()
+            self._viewers = [Viewer(self.config) for _ in self._viewers]
+            if worlds.effort:
+                vars(self)["search_effort"] = worlds.effort
+
+    def _warn_if_setting(self, name: str) -> None:
+        if (name in DEFAULTS or name in ("scenario", "search_effort")) and "_worlds" in vars(self):
+            warnings.warn(
+                f"Assigning to {name} does not change the env. Call env.unwrapped.configure({name}=...), or "
+                f"on a batch call or env_method('configure', {name}=...).",
+                stacklevel=3,
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._warn_if_setting(name)
+        super().__setattr__(name, value)
+
     @property
     def _last_observations(self) -> Array:
         """With a first axis of worlds. A wrapper reads it here, whatever other wrappers made of it."""
@@ -34,9 +87,11 @@ class Shell:
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
+        coming = attributes.pop("_coming", None)
         return {
             "format_version": STATE_VERSION,
             "worlds": attributes.pop("_worlds").save(),
+            "coming": coming and coming.save(),
             "viewers": [viewer.save() for viewer in attributes.pop("_viewers")],
             "attributes": attributes,
         }
@@ -48,6 +103,7 @@ class Shell:
         for name, value in state["attributes"].items():
             vars(self)[name] = copy.deepcopy(value) if name in self._COPIED else value
         self._worlds = Worlds.restored(state["worlds"])
+        self._coming = Worlds.restored(state["coming"]) if state.get("coming") else None
         self._viewers = [Viewer(self.config) for _ in state["viewers"]]
         for viewer, saved in zip(self._viewers, state["viewers"], strict=True):
             viewer.restore(saved)

@@ -12,6 +12,7 @@ from pass_gym._envs.action import action_size, action_space, checked_actions
 from pass_gym._envs.block import Block
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.shell import Shell
+from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
@@ -52,7 +53,7 @@ class PassEnv(Shell, gym.Env[Array, Array]):
     ## Reward
 
     (B − b)⁺ / B × rate in bit/s/Hz, less `energy_weight` × energy. `info` has `rate`, `throughput`
-    (bit/Hz), `delay` (s), `travel` (m, summed over waveguides) and `energy` (J).
+    (bit/Hz), `delay` (s), `travel` (m, summed over waveguides) and `energy` (J). After a reset all are 0.
 
     ## Start and end
 
@@ -62,7 +63,7 @@ class PassEnv(Shell, gym.Env[Array, Array]):
     ## Arguments
 
     The fields of `pass_gym.Config`, a whole one as `config` or a name from `SCENARIOS` as `scenario`,
-    and `render_mode`.
+    and `render_mode`. `configure` changes them later.
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
@@ -103,7 +104,7 @@ class PassEnv(Shell, gym.Env[Array, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        worlds = self._worlds
+        worlds = self._coming or self._worlds
         start = worlds.checked_options(options)
         if seed is None:
             worlds.reset(worlds.all, [self.np_random], start)
@@ -111,10 +112,11 @@ class PassEnv(Shell, gym.Env[Array, Array]):
             generator, seed = seeding.np_random(integer("seed", seed, 0))
             worlds.reset(worlds.all, [generator], start)
             self._np_random, self._np_random_seed = generator, seed
+        self._adopt(worlds)
         if self._viewers:
             self._start_viewers(worlds.all)
             self._show_to_human()
-        return worlds.state.observations[0].copy(), {}
+        return worlds.state.observations[0].copy(), dict.fromkeys(INFO_KEYS, 0.0)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         worlds = self._worlds
@@ -136,6 +138,11 @@ class PassEnv(Shell, gym.Env[Array, Array]):
             return None
         self._worlds.require_reset()
         return self._viewers[0].frame() if self.render_mode == "rgb_array" else self._show_to_human()
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        if not force and name not in vars(self):  # an outer wrapper will take it, in silence
+            self._warn_if_setting(name)
+        return super().set_wrapper_attr(name, value, force=force)
 
     def _show_to_human(self) -> None:
         if self.render_mode == "human":

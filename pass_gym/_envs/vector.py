@@ -19,7 +19,7 @@ from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.members import Members
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
-from pass_gym._envs.step import INFO_KEYS, RATE, REWARD
+from pass_gym._envs.step import INFO_KEYS, RATE, RESULTS, REWARD
 from pass_gym._envs.worlds import Start, Worlds
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
 from pass_gym._settings.config import Config
@@ -31,16 +31,24 @@ class OwnOptions(dict[Any, Any]):
 
 
 def _infos(results: Array, present: Array) -> dict[str, Any]:
-    """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
+    """Gymnasium's batched `info`, in which each key has a mask."""
     infos: dict[str, Any] = {}
-    if present.any():
-        for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
-            infos[name], infos["_" + name] = values, present.copy()
+    for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
+        infos[name], infos["_" + name] = values, present.copy()
     return infos
 
 
-class PassVectorEnv(Members, VectorEnv):
+class _NamesTheMend(type):
+    """Stable-Baselines3 refuses a Gymnasium batch with an error that shows nothing of ours but the class."""
+
+    def __repr__(cls) -> str:
+        return f"<class '{cls.__name__}'; for Stable-Baselines3 use pass_gym.agents.make_vec_env>"
+
+
+class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
     """What `gym.make_vec` returns. It behaves as a `SyncVectorEnv` of `PassEnv`s does.
+
+    Stable-Baselines3 has another interface for batches: give it `pass_gym.agents.make_vec_env` instead.
 
     Args:
         num_envs: Env i of a batch seeded s is the single env seeded s + i.
@@ -134,36 +142,47 @@ class PassVectorEnv(Members, VectorEnv):
     ) -> tuple[Array, dict[str, Any]]:
         seeds = self._checked_seeds(seed)
         if isinstance(options, OwnOptions):
-            for w, start in enumerate([self._worlds.checked_options(one) for one in options.values()]):
-                self._restart(np.array([w]), start, seeds)
+            chosen, worlds = self._worlds.all, self._worlds_for(self._worlds.all)
+            for w, start in enumerate([worlds.checked_options(one) for one in options.values()]):
+                self._restart(worlds, np.array([w]), start, seeds)
         else:
-            worlds, options = self._checked_mask(options)
-            self._restart(worlds, self._worlds.checked_options(options), seeds)
+            chosen, options = self._checked_mask(options)
+            worlds = self._worlds_for(chosen)
+            self._restart(worlds, chosen, worlds.checked_options(options), seeds)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        return self._worlds.state.observations.copy(), {}
+        infos = _infos(np.zeros((RESULTS, self.num_envs)), np.isin(worlds.all, chosen)) if len(chosen) else {}
+        return worlds.state.observations.copy(), infos
+
+    def _worlds_for(self, chosen: Array) -> Worlds:
+        """In which those envs restart."""
+        return self._coming if self._coming and len(chosen) == self.num_envs else self._worlds
 
     def _restart(
-        self, worlds: Array, start: Start, seeds: Sequence[int | None], keep_block: bool = False
+        self,
+        worlds: Worlds,
+        chosen: Array,
+        start: Start,
+        seeds: Sequence[int | None],
+        keep_block: bool = False,
     ) -> None:
-        new = [w for w in worlds.tolist() if seeds[w] is not None or w not in self._generators]
+        new = [w for w in chosen.tolist() if seeds[w] is not None or w not in self._generators]
         fresh = {w: seeding.np_random(seeds[w]) for w in new}
-        generators = [fresh[w][0] if w in fresh else self._generators[w] for w in worlds.tolist()]
-        self._worlds.reset(worlds, generators, start, keep_block)
+        generators = [fresh[w][0] if w in fresh else self._generators[w] for w in chosen.tolist()]
+        worlds.reset(chosen, generators, start, keep_block)
+        if keep_block and worlds is not self._worlds:
+            worlds.replaced = self._worlds
+        self._adopt(worlds)
         for w, (generator, seed) in fresh.items():
             self._generators[w], self._seeds[w] = generator, seed
-        self._steps[worlds], self._ended[worlds] = 0, False
+        self._steps[chosen], self._ended[chosen] = 0, False
         if self._viewers:
-            self._start_viewers(worlds)
+            self._start_viewers(chosen)
 
     def _autoreset(self) -> None:
-        start = self._worlds.checked_options(None)
-        self._restart(
-            np.flatnonzero(self._ended),
-            start,
-            [None] * self.num_envs,
-            self.autoreset_mode == AutoresetMode.SAME_STEP,
-        )
+        worlds = self._worlds_for(ended := np.flatnonzero(self._ended))
+        keep_block = self.autoreset_mode == AutoresetMode.SAME_STEP
+        self._restart(worlds, ended, worlds.checked_options(None), [None] * self.num_envs, keep_block)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         worlds, running = self._worlds, ~self._ended
@@ -179,17 +198,17 @@ class PassVectorEnv(Members, VectorEnv):
         if waiting:
             self._autoreset()
         truncated = self._steps >= (self.max_episode_steps or np.inf)
-        self._ended = truncated.copy()
+        self._ended, everyone = truncated.copy(), np.ones(self.num_envs, bool)
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
+            infos, final = _infos(results * ~truncated, everyone), np.full(self.num_envs, None, object)
             for w in np.flatnonzero(truncated).tolist():
                 final[w] = observations[w].copy()
             infos.update(final_obs=final, final_info=_infos(results, truncated))
             infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())
             self._autoreset()
         else:
-            infos = _infos(results, running)
-        return observations.copy(), results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
+            infos = _infos(results, everyone)
+        return self._last_observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 
     def render(self) -> Any:
         """With `render_mode="rgb_array"`, a picture of each env."""

@@ -77,6 +77,7 @@ class Worlds:
         self._calls_python = has_functions(config) or not isinstance(config.mobility, str)
         self._modelled_rates = np.zeros((count, users if config.rate_model is not None else 0))
         self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
+        self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
         self._started = np.zeros(count, bool)
         self._ready = False
@@ -100,6 +101,7 @@ class Worlds:
             "arrays": self._arrays(),
             "models": self._models,
             "kept": self._kept,
+            "replaced": self.replaced and self.replaced.save(),
         }
 
     @classmethod
@@ -111,6 +113,7 @@ class Worlds:
             arrays[name][...] = array
         worlds._models, worlds._ready = copy.deepcopy(saved["models"]), bool(worlds._started.all())
         worlds._kept = owned(*saved["kept"])
+        worlds.replaced = cls.restored(saved["replaced"]) if saved.get("replaced") else None
         return worlds
 
     def require_reset(self) -> None:
@@ -130,6 +133,8 @@ class Worlds:
 
     def last_block(self, w: int | slice) -> Block | None:
         state = self.state
+        if self.replaced:
+            return self.replaced.last_block(w)
         if np.isnan(state.delays[w]).all():
             return None
         waveguides, antennas = self._kept or (state.waveguides, state.antennas)
@@ -166,6 +171,8 @@ class Worlds:
             self._kept = owned(self.state.waveguides, self.state.antennas)
         else:
             self.state.delays[worlds] = np.nan
+            if self.replaced:
+                self.replaced.state.delays[worlds] = np.nan
         self.state.waveguides[worlds], self.state.antennas[worlds] = placement.waveguides, placement.antennas
         if users is not None:
             self.crowd.users[worlds] = users
@@ -185,7 +192,7 @@ class Worlds:
             self._step_with_python(worlds, actions, results)
         else:
             self._step_compiled(worlds, actions, results)
-        self._kept = []
+        self._kept, self.replaced = [], None
         return results
 
     def _step_compiled(self, worlds: Array, actions: Array, results: Array) -> None:

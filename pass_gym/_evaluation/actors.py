@@ -1,6 +1,7 @@
 """Calls any kind of policy: a function, or an object with all or part of Stable-Baselines3's `predict`."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,16 @@ from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._settings.config import Config
 
 
+def check_names(policies: object) -> None:
+    if not (isinstance(policies, Mapping) and policies and all(isinstance(name, str) for name in policies)):
+        raise InputError(
+            f"policies must be a dict of names and policies, as in {{'mine': f}}, not {policies!r:.60}."
+        )
+
+
 def check_policy(name: str, policy: object) -> None:
+    if isinstance(policy, list | tuple):
+        raise InputError(f"Policy {name!r} is a list of runs. Here it must be one of them.")
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise InputError(
             f"Policy {name!r} must be an object with `predict` or a function of the observation, not "

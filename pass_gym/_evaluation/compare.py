@@ -1,24 +1,19 @@
-"""Compares policies on identical episodes."""
+"""The public ways to compare policies on identical episodes."""
 
-import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pass_gym._base.checks import InputError, integer
+from pass_gym._base.checks import InputError
 from pass_gym._base.files import writable_folder
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
-from pass_gym._evaluation.wrapped import playable
-from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
-from pass_gym._settings.config import Config, has_functions
+from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import resolve
 
 if TYPE_CHECKING:
     from pass_gym._evaluation.result import Comparison
-
-TIGHT_BOUND = "tight-bound"
-MAX_EPISODES = 100_000
+    from pass_gym._evaluation.sweeps import Sweep
 
 
 def compare(
@@ -41,55 +36,26 @@ def compare(
     Args:
         policies: By name: objects with `predict`, or functions from an observation to an action. An action
             of 1 + N entries is completed as in the AutoAntenna env. A policy with a `seed_episode(seed)`
-            method has it called before each episode.
+            method has it called before each episode. A list of policies, one for each training seed, makes
+            one row, whose intervals cover the seeds too.
         config: The scenario, by default `Config()`.
         steps: The length of an episode.
-        out: A folder for `results.csv`, `comparison.json` and the plot.
+        out: A folder for `results.csv`, `results.tex`, `comparison.json` and the plot.
         against: The policy that differences are paired with: by default `sparse-fpw`, or else the first.
         references: Add rows for the fixed arrays and the bounds.
+        search_effort: From 1 to 64, for every policy that uses our antenna search. None: each its own.
         workers: Processes; None uses every core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
         verbose: Show a progress bar and print the table.
     """
+    # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
     from pass_gym._evaluation.jobs import run_jobs
-    from pass_gym._evaluation.result import Comparison
+    from pass_gym._evaluation.plan import Plan
 
-    config = resolve(config, {})
-    if (
-        not isinstance(policies, Mapping)
-        or not policies
-        or not all(isinstance(name, str) for name in policies)
-    ):
-        raise InputError(
-            f"policies must be a dict of names and policies, as in {{'mine': f}}, not {policies!r:.60}."
-        )
-    policies = {name: playable(name, policy, config) for name, policy in policies.items()}
-    for name in policies:
-        if references and name in (CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, TIGHT_BOUND):
-            raise InputError(f"{name!r} is the name of a reference row. Give the policy another.")
-    if against is None:
-        against = "sparse-fpw" if "sparse-fpw" in policies else next(iter(policies))
-    if against not in policies:
-        raise InputError(f"against={against!r} is not among the policies: {', '.join(policies)}.")
-    first, steps = integer("seed", seed, 0), integer("steps", steps, 1, 1_000_000)
-    seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
+    plan = Plan(policies, resolve(config, {}), episodes, seed, steps, against, references, search_effort)
     folder = None if out is None else writable_folder(out)
-
-    jobs = [
-        functools.partial(policy_rows, config, name, policy, some, steps, search_effort)
-        for name, policy in policies.items()
-        for some in portions(policy, seeds)
-    ]
-    if references:
-        jobs += [functools.partial(reference_rows, config, s, steps) for s in seeds]
-    done = dict(run_jobs(jobs, "Episodes", workers, scheduler, verbose))
-    rows = [row for index in range(len(jobs)) for row in done[index]]
-    comparison = Comparison(
-        config,
-        steps,
-        against,
-        rows + (_tight_bound_rows(rows) if references and not has_functions(config) else []),
-    )
+    done = dict(run_jobs(plan.jobs, "Episodes", workers, scheduler, verbose))
+    comparison = plan.result(done[index] for index in range(len(done)))
     if folder is not None:
         comparison.save(folder)
     if verbose:
@@ -97,14 +63,57 @@ def compare(
     return comparison
 
 
-def _tight_bound_rows(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A tight bound belongs to a placement. These are of the best policy's placements."""
-    totals: dict[str, float] = {}
-    for row in rows:
-        if row["kind"] == "policy":
-            totals[row["policy"]] = totals.get(row["policy"], 0.0) + row["reward"]
-    best = max(totals, key=totals.__getitem__)
-    bounds = [(row["seed"], row["tight_bound"]) for row in rows if row["policy"] == best]
-    return [
-        {"policy": TIGHT_BOUND, "seed": s, "reward": b, "rate": b, "kind": "reference"} for s, b in bounds
+def sweep(
+    make_policies: Callable[[Config], Mapping[str, Any]],
+    setting: str,
+    values: Iterable[Any],
+    config: Config | None = None,
+    *,
+    episodes: int = 20,
+    seed: int = 0,
+    steps: int = EPISODE_STEPS,
+    out: str | os.PathLike[str] | None = None,
+    against: str | None = None,
+    references: bool = False,
+    search_effort: int | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    verbose: bool = True,
+) -> "Sweep":
+    """Run `compare` at each value of one setting, on the same seeds. The other arguments are `compare`'s.
+
+    Args:
+        make_policies: A function from a `Config` to the policies by name.
+        setting: A field of `Config`.
+        values: Up to 200 different values for it.
+        out: A folder for `results.csv`, `results.tex`, `sweep.json` and the plot. Finished work is kept there
+            too, so the same call goes on after a stop.
+    """
+    from pass_gym._evaluation.plan import Plan
+    from pass_gym._evaluation.points import finish
+    from pass_gym._evaluation.sweeps import Sweep, configs_along
+
+    if not callable(make_policies):
+        raise InputError(
+            "make_policies must be a function from a Config to a dict of policies, as in lambda config: "
+            f"{{'at-rest': baselines.make_policy('at-rest', config)}}, not {make_policies!r:.60}."
+        )
+    plans = [
+        Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort)
+        for one in configs_along(resolve(config, {}), setting, values)
     ]
+    folder = None if out is None else writable_folder(out)
+    outcomes = iter(finish([job for plan in plans for job in plan.jobs], folder, workers, scheduler, verbose))
+    curves = Sweep(setting, [plan.result(next(outcomes) for _ in plan.jobs) for plan in plans])
+    if folder is not None:
+        curves.save(folder)
+    if verbose:
+        curves.print()
+    return curves
+
+
+def load_comparison(folder: str | os.PathLike[str]) -> "Comparison":
+    """Open what `compare` wrote to a folder, with this release or an earlier one."""
+    from pass_gym._evaluation.loading import read_comparison
+
+    return read_comparison(Path(folder))

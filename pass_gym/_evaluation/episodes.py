@@ -13,7 +13,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size
-from pass_gym._envs.antenna_search import WATCH, Watch
+from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.shell import Shell
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
@@ -69,8 +69,8 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
             return result
         if options or self.played or bare.config != self._config:
             raise InputError(
-                "a wrapper changes the start, the settings or the length of the episode, which would no longer "
-                "be that of the other policies. Leave it out of with_wrappers."
+                "a wrapper changes the start, the settings or the length of the episode, which would no "
+                "longer be that of the other policies. Leave it out of with_wrappers."
             )
         self._watcher(bare, None)
         return result
@@ -147,19 +147,17 @@ def policy_rows(
     config: Config, name: str, policy: object, seeds: range, steps: int, effort: int | None
 ) -> list[dict[str, Any]]:
     """For one of its `portions`."""
-    token = WATCH.set(watch := Watch(effort))
     try:
-        if len(seeds) > 1:
-            means, seconds = _play_batch(config, policy, seeds, steps)
-        else:
-            played, seconds = play(config, policy, seeds[0], steps)
-            means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
+        with watching(effort) as watch:
+            if len(seeds) > 1:
+                means, seconds = _play_batch(config, policy, seeds, steps)
+            else:
+                played, seconds = play(config, policy, seeds[0], steps)
+                means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
     except InputError as error:
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
         ) from None
-    finally:
-        WATCH.reset(token)
     return [
         {
             "policy": name,

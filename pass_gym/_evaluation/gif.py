@@ -1,5 +1,6 @@
 """A GIF of policies side by side on one episode."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,10 +11,14 @@ from pass_gym._base.checks import InputError, integer
 from pass_gym._base.files import atomic, writable_folder
 from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
-from pass_gym._envs.single import PassEnv
+from pass_gym._envs.antenna_search import watching
+from pass_gym._envs.single import EPISODE_STEPS, PassEnv
+from pass_gym._evaluation.actors import check_names
 from pass_gym._evaluation.episodes import Step, play
 from pass_gym._evaluation.wrapped import playable
+from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
+from pass_gym._settings.scenarios import resolve
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
 
@@ -39,19 +44,31 @@ def _tiled(frames: list[Array]) -> Array:
     return np.vstack([np.hstack(frames[at : at + columns]) for at in range(0, len(frames), columns)])
 
 
-def write_gif(path: Path, policies: Mapping[str, object], config: Config, seed: int, steps: int) -> None:
+def render(
+    policies: Mapping[str, object],
+    config: Config | None = None,
+    *,
+    out: str | os.PathLike[str],
+    seed: int = 0,
+    steps: int = EPISODE_STEPS,
+    search_effort: int | None = None,
+) -> None:
+    """Write a GIF of up to nine policies side by side on one episode. The arguments are as for `compare`."""
     from PIL import Image
 
     from pass_gym._drawing.canvas import Canvas
 
+    path, config = Path(out), resolve(config, {})
+    check_names(policies)
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise InputError(f"--out must name a .gif file, not {path}.")
     integer("The number of policies", len(policies), 1, MAX_POLICIES)
     seed, steps = integer("seed", seed, 0), integer("max_episode_steps", steps, 1, MAX_FRAMES)
     writable_folder(path.parent)
-    episodes = [
-        _shots(config, playable(name, policy, config), seed, steps) for name, policy in policies.items()
-    ]
+    with watching(None if search_effort is None else checked_effort(search_effort)):
+        episodes = [
+            _shots(config, playable(name, policy, config), seed, steps) for name, policy in policies.items()
+        ]
     rates = tuple(shot.rates[-1] for episode in episodes for shot in episode)  # one scale for all
     canvases = [Canvas(config, name, rates) for name in policies]
 

@@ -1,6 +1,7 @@
 """Runs independent jobs on local cores or on a Dask cluster, with a progress bar."""
 
 import contextlib
+import importlib.util
 import itertools
 import pickle
 import signal
@@ -20,7 +21,9 @@ Jobs = Sequence[Callable[[], Result]]
 
 def progress_bar(shown: bool = True) -> Progress:
     columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
-    return Progress(*columns, console=Console(stderr=True), disable=not shown)
+    # In a notebook rich needs ipywidgets for a live bar, and warns without it.
+    notebook = None if shown and importlib.util.find_spec("ipywidgets") else False
+    return Progress(*columns, console=Console(stderr=True, force_jupyter=notebook), disable=not shown)
 
 
 def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:

@@ -21,28 +21,32 @@ def _read(path: Path) -> Any:
         ) from None
 
 
-def _was_normalized(model: Any) -> bool:
-    """A saved model keeps its last observation, and a raw one beside it only under `VecNormalize`.
+def never_normalized(model: Any) -> bool:
+    """An on-policy algorithm keeps its last raw observation only under `VecNormalize`; others always do."""
+    return getattr(model, "num_timesteps", 0) > 0 and model._last_original_obs is None
 
-    That may have scaled the rewards alone. If it scaled observations, the last one has all but surely left their
-    bounds.
-    """
+
+def _was_normalized(model: Any) -> bool:
+    """If observations were scaled, and not rewards alone, the last one has all but surely left its bounds."""
     if getattr(model, "_last_original_obs", None) is None:
         return False
-    last, space = model._last_obs, model.observation_space
+    last, space, on_policy = model._last_obs, model.observation_space, not hasattr(model, "buffer_size")
+    if last is None:  # `load` forgets it when it is given an env
+        return on_policy
     pairs = (
         [(last[name], part) for name, part in space.items()] if isinstance(last, dict) else [(last, space)]
     )
-    boxes = [(values, part) for values, part in pairs if isinstance(part, gym.spaces.Box)]
-    if any(
-        not part.is_bounded() or ((values < part.low) | (values > part.high)).any() for values, part in boxes
-    ):
-        return True
-    warnings.warn(
-        "This model was trained under VecNormalize, seemingly with norm_obs=False, so it gets raw observations. "
-        "If it needs the statistics, pass them as normalization=.",
-        stacklevel=4,
-    )
+    for values, part in pairs:
+        if isinstance(part, gym.spaces.Box):
+            outside = ((values < part.low) | (values > part.high)).any()
+            if outside or (on_policy and not part.is_bounded()):
+                return True
+    if on_policy:
+        warnings.warn(
+            "This model was trained under VecNormalize, seemingly with norm_obs=False, so it gets raw "
+            "observations. If it needs the statistics, pass them as normalization=.",
+            stacklevel=4,
+        )
     return False
 
 
@@ -55,9 +59,9 @@ def statistics_for(model: Any, given: Any) -> Any:
         if given is None:
             if _was_normalized(model):
                 raise InputError(
-                    "This model was trained under VecNormalize, and its statistics are missing. Save them with "
-                    "envs.save('vecnormalize.pkl') beside the .zip, or pass them as normalization= to "
-                    "agents.load or pass_gym.with_wrappers."
+                    "This model was trained under VecNormalize, and its statistics are missing. Save them "
+                    "with envs.save('vecnormalize.pkl') beside the .zip, or pass them as normalization= to "
+                    "agents.load or pass_gym.with_wrappers. If it scaled only rewards, pass False."
                 )
             return None
     if isinstance(given, str | os.PathLike):

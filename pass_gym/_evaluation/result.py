@@ -1,102 +1,186 @@
 """The result of a comparison: its summary, table, plot and files."""
 
-import math
 import os
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
-from pass_gym._base.files import writable_folder, write_csv, write_json
+from pass_gym._base.arrays import Array
+from pass_gym._base.files import atomic, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots
-from pass_gym._evaluation.statistics import mean_and_interval
+from pass_gym._evaluation.statistics import interval_over_runs
+from pass_gym._evaluation.tables import Table, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT_VERSION = 1
+ROWS, RECORD = "results.csv", "comparison.json"
+Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
+_NOT_LEARNERS = ("at-rest", "sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
+_STILL_METRES = 1e-3  # a block, over all waveguides
 
 
-def _with_interval(mean: float, interval: float, sign: str = "") -> str:
-    return f"{mean:{sign}.3f}" + ("" if math.isnan(interval) else f" ± {interval:.3f}")
+def _by_run(rows: list[Row], key: str) -> Array:
+    """(runs, episodes)."""
+    ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
+    return np.array([row[key] for row in ordered]).reshape(len({row.get("run") for row in rows}), -1)
+
+
+def write_latex(folder: Path, text: str) -> None:
+    with atomic(folder / "results.tex") as partial:
+        partial.write_text(text, encoding="utf-8")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """What `compare` returns. `rows` are those of `results.csv`: one for each policy and episode."""
+    """What `compare` and `load_comparison` return. A notebook shows it as a table.
 
-    config: Config
+    Attributes:
+        config: The scenario. If it was loaded and holds a function or a trace, which files only name, a dict.
+        steps: The length of an episode.
+        against: The policy that differences are paired with.
+        rows: Those of `results.csv`: one for each policy, run and episode.
+    """
+
+    config: Any
     steps: int
     against: str
-    rows: list[dict[str, Any]]
+    rows: list[Row]
 
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means."""
-        groups: dict[str, list[dict[str, Any]]] = {}
+    def _groups(self) -> dict[str, list[Row]]:
+        groups: dict[str, list[Row]] = {}
         for row in self.rows:
             groups.setdefault(row["policy"], []).append(row)
-        base, summary = np.array([row["reward"] for row in groups[self.against]]), {}
+        return groups
+
+    def _settings(self) -> dict[str, Any]:
+        return describe(self.config) if isinstance(self.config, Config) else self.config
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.
+
+        A row of several training runs has `runs`, and a policy that used our antenna search `search_effort`.
+        """
+        groups = self._groups()
+        base, summary = _by_run(groups[self.against], "reward"), {}
         for name, rows in groups.items():
-            rewards = np.array([row["reward"] for row in rows])
-            entry: dict[str, Any] = {"kind": rows[0]["kind"], "episodes": len(rows)}
-            entry["reward"], entry["reward_ci95"] = mean_and_interval(rewards)
-            entry["difference"], entry["difference_ci95"] = mean_and_interval(rewards - base)
-            entry.update(
-                {key: float(np.mean([row[key] for row in rows])) for key in _MEANS if key in rows[0]}
-            )
-            summary[name] = entry
+            rewards = _by_run(rows, "reward")
+            own, runs = rewards.mean(axis=0), rewards.mean(axis=1)
+            differences = own - base.mean(axis=0)
+            both = () if name == self.against else (runs, base.mean(axis=1))
+            entry = summary[name] = {
+                "kind": rows[0]["kind"],
+                "episodes": len(own),
+                "reward": float(own.mean()),
+                "reward_ci95": interval_over_runs(own, runs),
+                "difference": float(differences.mean()),
+                "difference_ci95": interval_over_runs(differences, *both),
+                **{key: float(np.mean([row[key] for row in rows])) for key in _MEANS if key in rows[0]},
+            }
+            if len(runs) > 1:
+                entry["runs"] = len(runs)
+            if efforts := _efforts(rows):
+                entry["search_effort"] = efforts[-1]
         return summary
 
     def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
         return sorted(self.summary().items(), key=lambda item: (item[1]["kind"], -item[1]["reward"]))
 
-    def print(self) -> None:
-        """Print the table."""
-        ranked = self._ranked()
-        episodes = ranked[0][1]["episodes"]
-        caption = f"bit/s/Hz; {episodes} episodes of {self.steps} steps; 95% intervals."
+    def _cautions(self) -> list[str]:
+        """What could make the ranking mislead."""
+        groups, settings, notes = self._groups(), self._settings(), []
+        if len(_efforts(self.rows)) > 1:
+            each = [
+                f"{name} {'/'.join(map(str, efforts))}"
+                for name, rows in groups.items()
+                if (efforts := _efforts(rows))
+            ]
+            notes.append(
+                f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns "
+                "more. Give all the same with search_effort= (--search-effort)."
+            )
+        can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
+        for name, rows in groups.items():
+            if not can_move or rows[0]["kind"] != "policy" or name in _NOT_LEARNERS:
+                continue
+            if (still := _by_run(rows, "travel_m").mean(axis=1) < _STILL_METRES).any():
+                which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
+                cause = ", so any lead is the antenna search's alone" * bool(_efforts(rows) and still.all())
+                notes.append(
+                    f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest. A learner needs "
+                    "pass_gym.wrappers (RelativeObservation, DelayRamp) to find out that moving pays."
+                )
+        return notes
+
+    def _table(self) -> Table:
+        ranked, groups = self._ranked(), self._groups()
+        caption = f"bit/s/Hz; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
+        caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
         if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
             caption += f" The tight bound is that of the placements of {ranked[0][0]}."
-        table = Table(box=box.SIMPLE_HEAD, caption=Text(plots.printable(caption)), pad_edge=False)
-        table.add_column("policy", overflow="fold")
-        for title in "reward", f"vs {self.against}", "rate", "moving", "decision":
-            table.add_column(Text(plots.printable(title)), justify="right", overflow="fold")
-        for index, (name, entry) in enumerate(ranked):
-            if index and entry["kind"] != ranked[index - 1][1]["kind"]:
-                table.add_section()
+        sections: dict[str, list[list[str]]] = {}
+        for name, entry in ranked:
+            difference = with_interval(entry["difference"], entry["difference_ci95"], "+")
             cells = [
-                plots.printable(name),
-                _with_interval(entry["reward"], entry["reward_ci95"]),
-                ""
-                if name == self.against
-                else _with_interval(entry["difference"], entry["difference_ci95"], "+"),
+                name + (f" ({entry['runs']} runs)" if "runs" in entry else ""),
+                with_interval(entry["reward"], entry["reward_ci95"]),
+                "" if name == self.against else difference,
                 f"{entry['rate']:.3f}",
+                *["", "", ""],
             ]
             if entry["kind"] == "policy":
-                cells += [f"{entry['moving_share']:.1%}", f"{entry['decision_ms']:.2f} ms"]
-            table.add_row(*map(Text, cells))
-        console = Console()
-        (console if console.is_terminal else Console(width=200)).print(table)
+                effort = "/".join(map(str, _efforts(groups[name])))
+                cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
+            sections.setdefault(entry["kind"], []).append(cells)
+        header = ["policy", "reward", f"vs {self.against}", "rate", "moving", "effort", "decision"]
+        return Table(header, list(sections.values()), [caption, *self._cautions()])
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `results.csv`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
-        path = writable_folder(folder)
-        write_csv(path / "results.csv", self.rows)
+    def __repr__(self) -> str:
+        ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
+        leaders = ", ".join(f"{plots.label(name)} {entry['reward']:.3f}" for name, entry in ranked[:4])
+        return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{', …' * (len(ranked) > 4)}>"
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def print(self) -> None:
+        """Print the table."""
+        self._table().print()
+
+    def latex(self) -> str:
+        """The table as a LaTeX `tabular`."""
+        return self._table().latex()
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure of the rewards and the paired differences."""
+        return self._plot(None)
+
+    def _record(self) -> dict[str, Any]:
         summary = {
             name: {key: None if value != value else value for key, value in entry.items()}
             for name, entry in self.summary().items()
         }
-        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "config": describe(self.config)}
+        return {"config": self._settings(), "steps": self.steps, "against": self.against, "summary": summary}
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
+        path = writable_folder(folder)
+        write_csv(path / ROWS, self.rows)
         write_json(
-            path / "comparison.json",
-            {**about, "steps": self.steps, "against": self.against, "summary": summary},
+            path / RECORD, {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._record()}
         )
+        write_latex(path, self.latex())
+        self._plot(path / "comparison")
+
+    def _plot(self, stem: Path | None) -> "Figure":
         ranked = self._ranked()
-        with plots.figure(path / "comparison", 7.2, min(1.2 + 0.28 * len(ranked), 60)) as figure:
+        with plots.figure(stem, 7.2, min(1.2 + 0.28 * len(ranked), 60)) as figure:
             left, right = figure.subplots(1, 2, sharey=True)
             for place, (name, entry) in enumerate(ranked):
                 style = {**plots.style(name), "linestyle": "none"}
@@ -114,3 +198,8 @@ class Comparison:
             right.set_xlabel(
                 f"Paired difference to {plots.label(self.against)}\n(bit/s/Hz; logarithmic beyond ±1)"
             )
+        return figure
+
+
+def _efforts(rows: list[Row]) -> list[int]:
+    return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})

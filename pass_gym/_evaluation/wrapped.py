@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.wrappers import NormalizeObservation
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._envs.action import action_size
+from pass_gym._envs.action import action_space
 from pass_gym._envs.antenna_search import watched
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
@@ -136,12 +137,12 @@ def with_wrappers(
 
     Args:
         model: Any policy that `compare` takes, such as a Stable-Baselines3 model.
-        wrappers: Functions from an env to an env, innermost first. Wrappers of Stable-Baselines3's batches, as
-            in `lambda envs: VecFrameStack(envs, 4)`, come last.
+        wrappers: Functions from an env to an env, innermost first. Wrappers of Stable-Baselines3's batches,
+            as in `lambda envs: VecFrameStack(envs, 4)`, come last.
         env_id: The id beneath the wrappers. By default the plain one, unless the wrappers or the model's
             `action_space` need the AutoAntenna id.
-        normalization: A `VecNormalize`, or the file that it saved, which runs code when it is opened. By default
-            that of the model's own env. `False` says that the model takes raw observations.
+        normalization: A `VecNormalize`, or the file that it saved, which runs code when it is opened. By
+            default that of the model's own env. `False` says that the model takes raw observations.
     """
     if isinstance(model, str | os.PathLike):
         raise InputError(
@@ -164,6 +165,27 @@ def _network_of(model: Any) -> Any:
     return getattr(model, "policy", model) if has_sb3s_predict(model) else model
 
 
+def check_fit(name: str, model: Any, config: Config, seen: gym.spaces.Box | None = None) -> None:
+    """That a Stable-Baselines3 model has the spaces of one of the two ids, or the observations `seen`."""
+    seen, actions = (
+        seen or observation_space(config),
+        [action_space(config, whole) for whole in (True, False)],
+    )
+
+    def like(own: Any, ours: gym.spaces.Box) -> bool:
+        return own.shape == ours.shape and np.all(own.low == -1) and np.all(own.high == 1)
+
+    own = model.action_space
+    unclipped = isinstance(own, gym.spaces.Box) and not own.is_bounded()  # under `ClipAction`
+    if not like(model.observation_space, seen) or not any(
+        own.shape == ours.shape if unclipped else like(own, ours) for ours in actions
+    ):
+        raise InputError(
+            f"The model {name} does not fit this config: it has observations {model.observation_space!s:.90} "
+            f"and actions {own!s:.90}, not {seen} and {actions[0].shape} or {actions[1].shape}. {MEND}"
+        )
+
+
 def playable(name: str, policy: Any, config: Config) -> Any:
     """The policy as `compare` plays it: checked, and with the statistics that it was trained under."""
     if isinstance(policy, Wrapped):
@@ -171,13 +193,7 @@ def playable(name: str, policy: Any, config: Config) -> Any:
     check_policy(name, policy)
     if not has_sb3s_predict(policy):
         return policy
-    actions = [(action_size(config, antennas),) for antennas in (True, False)]
-    seen, taken = _shapes(policy.observation_space), _shapes(policy.action_space)
-    if seen != observation_space(config).shape or taken not in actions:
-        raise InputError(
-            f"The model {name} does not fit this config: it has observations {seen} and actions {taken}, not "
-            f"{observation_space(config).shape} and {actions[0]} or {actions[1]}. {MEND}"
-        )
+    check_fit(name, policy, config)
     if (statistics := statistics_for(policy, None)) is None:
         return _network_of(policy)
     return Wrapped(_network_of(policy), (), None, statistics)

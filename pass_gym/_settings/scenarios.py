@@ -56,6 +56,8 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """`config`, or the `scenario` among the settings, or the default, with the others changed."""
     settings = dict(settings)
+    if isinstance(config, Mapping):  # as it comes back from a spec that was saved as JSON
+        config = Config(**config)
     if (name := settings.pop("scenario", None)) is not None:
         if config is not None:
             raise InputError("A scenario and a config each give all settings. Pass one of them.")

@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         print(
-            "pass-gym: interrupted. `train --resume` and `reproduce` continue where they stopped.",
+            "pass-gym: interrupted. `train --resume`, `sweep` and `reproduce` continue where they stopped.",
             file=sys.stderr,
         )
         return 130

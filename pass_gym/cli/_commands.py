@@ -1,7 +1,5 @@
 """The subcommands. Their fields are their flags."""
 
-import sys
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -9,40 +7,14 @@ from typing import Annotated, Any, Literal
 import tyro
 
 import pass_gym
-from pass_gym import baselines
-from pass_gym._base.checks import InputError, MissingExtraError, unknown_name
+from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.gif import write_gif
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags
+from pass_gym.cli._flags import Flags, setting_from
+from pass_gym.cli._policies import all_for, policies_for
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
-
-
-def _policy(name: str, config: Config) -> baselines.Policy:
-    if name in baselines.POLICIES:
-        return baselines.make_policy(name, config)
-    if name != "ppo" and not Path(name).exists():
-        message = unknown_name("policy", name, [*baselines.POLICIES, "ppo"])
-        raise InputError(f"{message} No run directory or model file has that path either.")
-    from pass_gym import agents
-
-    return agents.load(name, config)
-
-
-def _policies(names: Sequence[str], config: Config, defaults: Sequence[str]) -> dict[str, baselines.Policy]:
-    if len(set(names)) < len(names):
-        raise InputError(f"--policies names {max(names, key=names.count)!r} twice. List each policy once.")
-    policies = {}
-    for name in names or defaults:
-        try:
-            policies[name] = _policy(name, config)
-        except MissingExtraError as error:
-            if names:
-                raise
-            print(f"Leaving out {name}. {error}", file=sys.stderr)
-    return policies
 
 
 @dataclass(kw_only=True)
@@ -59,11 +31,10 @@ class _Parallel(Command):
 
 
 @dataclass(kw_only=True)
-class Compare(_Parallel):
-    """Play policies on identical episodes; print a table, and write a plot and results.csv."""
-
+class _Episodes(_Parallel):
     policies: tuple[str, ...] = ()
-    """Policy names, run directories or Stable-Baselines3 .zip files. By default all that ship."""
+    """Policy names, run directories or Stable-Baselines3 .zip files. NAME=RUN,RUN,... makes one row of
+    several training seeds. By default all that ship."""
     episodes: int = 20
     """For each policy."""
     seed: int = 0
@@ -72,6 +43,18 @@ class Compare(_Parallel):
     """Blocks in an episode."""
     against: str | None = None
     """The policy that differences are paired with; None: sparse-fpw, or else the first."""
+    search_effort: int | None = None
+    """1 to 64, for every policy that uses our antenna search; None: each its own."""
+
+    def _options(self) -> dict[str, Any]:
+        names = "episodes", "seed", "against", "search_effort", "workers", "scheduler", "references", "out"
+        return {"steps": self.max_episode_steps, **{name: getattr(self, name) for name in names}}
+
+
+@dataclass(kw_only=True)
+class Compare(_Episodes):
+    """Play policies on identical episodes; print a table, and write a plot and results.csv."""
+
     references: bool = True
     """Add rows for the fixed arrays and the bounds."""
     out: Path = Path("results/compare")
@@ -79,28 +62,47 @@ class Compare(_Parallel):
 
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
-        usable = [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]
-        pass_gym.compare(
-            _policies(self.policies, config, [*usable, "ppo"]),
-            config,
-            episodes=self.episodes,
-            seed=self.seed,
-            steps=self.max_episode_steps,
-            out=self.out,
-            against=self.against,
-            references=self.references,
-            workers=self.workers,
-            scheduler=self.scheduler,
-        )
+        pass_gym.compare(policies_for(self.policies, config, all_for(config)), config, **self._options())
         print(f"Wrote results.csv and comparison.png to {self.out}")
 
 
 @dataclass(kw_only=True)
-class Train(Command):
-    """Train a PPO agent into a run directory."""
+class Sweep(_Episodes):
+    """Compare policies at each value of one setting. Run it again to continue after a stop."""
 
-    recipe: Literal["guided", "plain"] | None = None
-    """guided (the default): PPO moves waveguides and search places antennas. plain: end-to-end PPO."""
+    setting: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="SETTING")]
+    """A setting's name, as in waveguide-speed."""
+    values: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="VALUE")]
+    """Each as its flag takes it. Put a value of several numbers in quotes."""
+    references: bool = False
+    """Add curves for the fixed arrays and the bounds."""
+    out: Path = Path("results/sweep")
+    """The folder for the results and the finished points."""
+
+    def run(self, settings: dict[str, Any]) -> None:
+        setting = choice("setting", self.setting.lower().replace("-", "_"), DEFAULTS)
+        values = [setting_from(setting, word) for word in self.values]
+        try:
+            base = Config(**settings)
+        except InputError:  # the other settings may make sense only with the values
+            base = Config(**{**settings, **{setting: value for value in values[:1]}})
+        pass_gym.sweep(
+            lambda config: policies_for(self.policies, config, all_for(config), base),
+            setting,
+            values,
+            base,
+            **self._options(),
+        )
+        print(f"Wrote results.csv and sweep.png to {self.out}")
+
+
+@dataclass(kw_only=True)
+class Train(Command):
+    """Train an agent into a run directory."""
+
+    recipe: Literal["scratch", "sac", "guided", "plain"] | None = None
+    """scratch (the default): PPO from random weights moves waveguides, and search places antennas. sac: the
+    same task with SAC. guided: PPO from a clone of a planner. plain: end-to-end PPO."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None
@@ -172,17 +174,26 @@ class Render(Command):
     """Of the episode."""
     max_episode_steps: int = EPISODE_STEPS
     """Blocks in the episode; each is a frame."""
+    search_effort: int | None = None
+    """As for compare."""
 
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
-        write_gif(
-            self.out,
-            _policies(self.policies, config, ["sparse-fpw", "ppo"]),
+        pass_gym.render(
+            policies_for(self.policies, config, ["sparse-fpw", "ppo"]),
             config,
-            self.seed,
-            self.max_episode_steps,
+            out=self.out,
+            seed=self.seed,
+            steps=self.max_episode_steps,
+            search_effort=self.search_effort,
         )
         print(f"Wrote {self.out}")
 
 
-COMMANDS: dict[str, Any] = {"compare": Compare, "train": Train, "reproduce": Reproduce, "render": Render}
+COMMANDS: dict[str, Any] = {
+    "compare": Compare,
+    "sweep": Sweep,
+    "train": Train,
+    "reproduce": Reproduce,
+    "render": Render,
+}

@@ -1,5 +1,6 @@
 """The flags that every command shares: `--config`, `--scenario`, and one for each field of `Config`."""
 
+import contextlib
 import dataclasses
 import math
 import re
@@ -86,6 +87,16 @@ def _obstacles(words: Sequence[str]) -> list[list[float]]:
 
 
 _PARSERS = {"movable_waveguides": _movable, "obstacles": _obstacles}
+
+
+def setting_from(name: str, word: str) -> Any:
+    """One value of a setting, written as for its flag. `Config` checks it."""
+    if name in _PARSERS:
+        return _PARSERS[name]([word])
+    for kind in int, float:
+        with contextlib.suppress(ValueError):
+            return kind(word)
+    return None if word.lower() == "none" else word
 
 
 def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False) -> dict[str, Any]:

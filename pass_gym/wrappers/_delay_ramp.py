@@ -28,10 +28,10 @@ class _Ramp:
         """Of the cost of delay that the next step charges."""
         return _FIRST_SHARE ** (1 - self.steps_done / self.steps) if self.steps_done < self.steps else 1.0
 
-    def _refund(self, info: dict[str, Any]) -> Any:
+    def _refund(self, info: dict[str, Any], block: float) -> Any:
         if self.share == 1 or "rate" not in info:
             return 0.0
-        return (1 - self.share) * info["rate"] * info["delay"] / config_of(self.env).block_duration
+        return (1 - self.share) * info["rate"] * info["delay"] / block
 
 
 class _Batch(VectorWrapper, _Ramp):
@@ -40,8 +40,9 @@ class _Batch(VectorWrapper, _Ramp):
         self._begin(steps)
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        block = config_of(self.env).block_duration  # an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        rewards = rewards + self._refund(infos) + self._refund(infos.get("final_info", {}))
+        rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)
         self.steps_done += self.num_envs
         return observations, rewards, terminated, truncated, infos
 
@@ -63,6 +64,6 @@ class DelayRamp(EitherWrapper, _Ramp):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        reward = float(reward) + self._refund(info)
+        reward = float(reward) + self._refund(info, config_of(self.env).block_duration)
         self.steps_done += 1
         return observation, reward, terminated, truncated, info

@@ -56,6 +56,15 @@ def _checked_config(env: Any, space_name: str) -> Config:
     return config
 
 
+def _shown(env: Any, observations: Array, space: gym.Space[Any]) -> Array:
+    if (shown := relative(config_of(env), observations)).shape[1:] != space.shape:
+        raise InputError(
+            "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
+            "antenna_speed from or to None beneath it. Make a new env for that."
+        )
+    return shown
+
+
 class _Batch(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
@@ -66,16 +75,22 @@ class _Batch(VectorWrapper):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        return relative(config_of(self.env), observations), infos
+        return _shown(self.env, observations, self.single_observation_space), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        config = config_of(self.env)
+        config = config_of(self.env)  # an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_obs" in infos:
             ended = np.flatnonzero(infos["_final_obs"])
             for w, final in zip(ended, relative(config, np.stack(infos["final_obs"][ended])), strict=True):
                 infos["final_obs"][w] = final
-        return relative(config, observations), rewards, terminated, truncated, infos
+        return (
+            _shown(self.env, observations, self.single_observation_space),
+            rewards,
+            terminated,
+            truncated,
+            infos,
+        )
 
 
 class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
@@ -101,4 +116,4 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
         self.observation_space = space
 
     def observation(self, observation: Array) -> Array:
-        return relative(config_of(self.env), observation[None])[0]
+        return _shown(self.env, observation[None], self.observation_space)[0]

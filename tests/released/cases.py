@@ -14,7 +14,7 @@ from pass_gym import Config, Placement, agents, baselines
 
 from .records import FIXTURES
 
-SHIPPED = "ppo"
+SHIPPED = "ppo-cloned"
 """The name under which `agents.load` gives the weights that the release shipped."""
 
 PLAIN, AUTO = "MovableWaveguidePASS-v0", "MovableWaveguidePASS-AutoAntenna-v0"

@@ -1,0 +1,79 @@
+"""Opens the `.zip` of any Stable-Baselines3 algorithm, with the statistics that lie near it."""
+
+import re
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import torch
+from stable_baselines3.common.save_util import load_from_zip_file
+
+from pass_gym._base.checks import InputError
+from pass_gym._evaluation.normalization import never_normalized, statistics_for
+from pass_gym._evaluation.wrapped import check_fit
+from pass_gym._settings.config import Config
+from pass_gym.agents._policies import ZipAgent
+from pass_gym.wrappers._relative import relative_space
+
+_STATISTICS = "vecnormalize.pkl"
+
+
+def _zoo_folder(run: Path) -> Path | None:
+    """RL Zoo keeps a run's settings and statistics in a folder named after the env, beside the models."""
+    return next((path.parent for path in sorted(run.glob("MovableWaveguidePASS*/config.yml"))), None)
+
+
+def zoo_model(run: Path) -> Path | None:
+    """The final model, if this is the folder of an RL Zoo run."""
+    folder = _zoo_folder(run)
+    return folder and run / f"{folder.name}.zip"
+
+
+def _statistics_near(path: Path) -> Path | None:
+    of_checkpoint = re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem)  # `CheckpointCallback`'s name
+    places = [
+        *[path.with_name(of_checkpoint + ".pkl")] * (of_checkpoint != path.stem),
+        path.with_suffix("") / _STATISTICS,
+        path.with_name(_STATISTICS),
+        *(folder / _STATISTICS for folder in path.parent.glob("MovableWaveguidePASS*")),
+    ]
+    return next((place for place in places if place.is_file()), None)
+
+
+def _read(path: Path) -> tuple[Any, Any]:
+    """The algorithm's attributes, and its network. No buffer is made, and no seed is set."""
+    try:
+        data, weights, _ = load_from_zip_file(path, device="cpu")
+        model = SimpleNamespace(**(data or {}))
+        options = {name: value for name, value in model.policy_kwargs.items() if name != "device"}
+        if getattr(model, "use_sde", False):
+            options["use_sde"] = True
+        with torch.random.fork_rng(devices=[]):
+            network = model.policy_class(
+                model.observation_space, model.action_space, lambda _: 0.0, **options
+            )
+        network.load_state_dict(weights["policy"])
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(
+            f"{path} is damaged, needs a library that is not installed, or is not a Stable-Baselines3 model "
+            f"({error!r:.200}). Save it again with model.save()."
+        ) from None
+    return model, network
+
+
+def load_zip(path: Path, config: Config, search_effort: int | None, normalization: Any) -> ZipAgent:
+    model, network = _read(path)
+    zoo = _zoo_folder(path.parent)
+    relative = (
+        zoo is not None and b"pass_gym.wrappers.RelativeObservation" in (zoo / "config.yml").read_bytes()
+    )
+    check_fit(str(path), model, config, relative_space(config) if relative else None)
+    if normalization is None and not never_normalized(model):
+        normalization = _statistics_near(path)
+    statistics = statistics_for(model, normalization)
+    if statistics is not None and statistics.observation_space.shape != model.observation_space.shape:
+        raise InputError(
+            f"The VecNormalize {normalization!s:.200} is for other observations than the model {path}. Pass "
+            "the model's own as normalization=, or False if it has none."
+        )
+    return ZipAgent(config, network, search_effort, relative, statistics)

@@ -1,0 +1,118 @@
+"""Opens a saved comparison, also after a spreadsheet has saved its rows again."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pass_gym._base.checks import InputError
+from pass_gym._base.files import check_version
+from pass_gym._base.text import read_text
+from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row
+from pass_gym._settings.config import Config
+
+MAX_MEGABYTES = 400
+_WHOLE = ("seed", "run", "search_effort")
+_NEEDED = {
+    "reference": ("seed", "reward", "rate"),
+    "policy": ("seed", "reward", "rate", "moving_share", "travel_m", "decision_ms"),
+}
+_NUMBERS = (*_WHOLE, *_NEEDED["policy"], "energy_j", "tight_bound")
+_MAY_BE_NONE = ("tight_bound", "search_effort")
+
+
+def _damaged(where: object, cause: object) -> InputError:
+    return InputError(f"{where} is damaged ({cause!s:.120}). Restore it from a copy, or compare again.")
+
+
+def _records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's line and cells."""
+    text = read_text(path, MAX_MEGABYTES)
+    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text[:200].count))
+    header = None
+    try:
+        for cells in reader:
+            if header is not None and any(cell.strip() for cell in cells):
+                if len(cells) < len(header):
+                    raise _damaged(f"{path}, line {reader.line_num},", "the row is cut short")
+                yield reader.line_num, dict(zip(header, cells, strict=False))
+            elif {"policy", "seed"} <= set(names := [cell.strip().lower() for cell in cells]):
+                header = names[: max(index for index, name in enumerate(names) if name) + 1]
+    except csv.Error as error:
+        raise _damaged(f"{path}, line {reader.line_num},", error) from None
+
+
+def _key(name: str) -> str:
+    """What stays of a name in a cell."""
+    return " ".join(name.split()).lstrip("'")
+
+
+def _row(cells: dict[str, str], name: str, kind: str) -> Row:
+    row: Row = {}
+    for column, cell in cells.items():
+        if column in ("policy", "kind"):
+            row[column] = name if column == "policy" else kind
+        elif column in _NUMBERS and cell.strip():
+            number = float(cell.replace(",", ".").replace("−", "-"))
+            if not math.isfinite(number):
+                raise ValueError(f"{column} is {cell}")
+            row[column] = (int(cell) if cell.isdigit() else int(number)) if column in _WHOLE else number
+        elif column in _MAY_BE_NONE and kind == "policy":
+            row[column] = None
+    if missing := [column for column in (*_NEEDED[kind], "kind") if column not in row]:
+        raise ValueError(f"it has no {missing[0]}")
+    return row
+
+
+def _rows(path: Path, summary: dict[str, Any]) -> list[Row]:
+    """The summary has the names as they were given, and says how many rows each must have."""
+    left = {name: entry["episodes"] * entry.get("runs", 1) for name, entry in summary.items()}
+    names: dict[str, list[str]] = {}
+    for name in summary:
+        names.setdefault(_key(name), []).append(name)
+    rows = []
+    for line, cells in _records(path):
+        try:
+            name = next((name for name in names.get(_key(cells["policy"]), ()) if left[name]), None)
+            if name is None:
+                raise ValueError(f"{RECORD} expects no such row of {cells['policy']!r}")
+            rows.append(_row(cells, name, summary[name]["kind"]))
+        except ValueError as error:
+            raise _damaged(f"{path}, line {line},", error) from None
+        left[name] -= 1
+    if short := [name for name in left if left[name]]:
+        raise _damaged(path, f"it lacks {left[short[0]]} rows of {short[0]!r}")
+    return rows
+
+
+def read_comparison(folder: Path) -> Comparison:
+    folder = folder.parent if folder.name in (RECORD, ROWS) else folder
+    if not (folder / RECORD).is_file():
+        mend = (
+            "It holds a sweep: run that again, which only reads its finished points."
+            if (folder / "sweep.json").exists()
+            else "Give the folder that was `out` for compare."
+        )
+        raise InputError(f"{folder} has no {RECORD}. {mend}")
+    try:
+        about = json.loads(read_text(folder / RECORD, MAX_MEGABYTES))
+        check_version(folder / RECORD, about.get("format_version"), FORMAT_VERSION)
+        settings = about["config"]
+        named = any(isinstance(value, dict) for value in settings.values())
+        rows = _rows(folder / ROWS, about["summary"])
+        comparison = Comparison(
+            settings if named else Config(**settings), about["steps"], about["against"], rows
+        )
+        for name, entry in comparison.summary().items():
+            if not math.isclose(
+                entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3
+            ):
+                raise _damaged(folder / ROWS, f"the rewards of {name!r} are not those in {RECORD}")
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise _damaged(folder / RECORD, repr(error)) from None
+    return comparison

@@ -1,0 +1,104 @@
+"""A comparison before it is played: checked, and cut into jobs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from pass_gym._base.checks import InputError, integer
+from pass_gym._evaluation.actors import check_names
+from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
+from pass_gym._evaluation.result import Comparison, Row
+from pass_gym._evaluation.wrapped import playable
+from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
+from pass_gym._search.antennas import checked_effort
+from pass_gym._settings.config import Config, has_functions
+
+TIGHT_BOUND = "tight-bound"
+MAX_EPISODES = 100_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """Some episodes of one policy or, if that is None, of the references."""
+
+    config: Config
+    name: str | None
+    run: int | None
+    policy: Any
+    seeds: range
+    steps: int
+    effort: int | None
+
+    def __call__(self) -> list[Row]:
+        if self.name is None:
+            return [row for seed in self.seeds for row in reference_rows(self.config, seed, self.steps)]
+        rows = policy_rows(self.config, self.name, self.policy, self.seeds, self.steps, self.effort)
+        return rows if self.run is None else [{**row, "run": self.run} for row in rows]
+
+
+def _runs(name: str, entry: Any, config: Config) -> list[tuple[int | None, Any]]:
+    if not isinstance(entry, list | tuple):
+        return [(None, playable(name, entry, config))]
+    if not entry:
+        raise InputError(f"Policy {name!r} is an empty list. Give one policy for each training seed.")
+    return [(run, playable(name, policy, config)) for run, policy in enumerate(entry)]
+
+
+class Plan:
+    """The arguments are those of `compare`."""
+
+    def __init__(
+        self,
+        policies: Mapping[str, Any],
+        config: Config,
+        episodes: int,
+        seed: int,
+        steps: int,
+        against: str | None,
+        references: bool,
+        search_effort: int | None,
+    ) -> None:
+        check_names(policies)
+        for name in policies:
+            if references and name in (CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, TIGHT_BOUND):
+                raise InputError(f"{name!r} is the name of a reference row. Give the policy another.")
+        if against is None:
+            against = "sparse-fpw" if "sparse-fpw" in policies else next(iter(policies))
+        if against not in policies:
+            raise InputError(f"against={against!r} is not among the policies: {', '.join(policies)}.")
+        first, steps = integer("seed", seed, 0), integer("steps", steps, 1, 1_000_000)
+        seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
+        effort = None if search_effort is None else checked_effort(search_effort)
+        self.config, self._steps, self._against = config, steps, against
+        self._tight_bound = references and not has_functions(config)
+        self.jobs = [
+            Job(config, name, run, policy, some, steps, effort)
+            for name, entry in policies.items()
+            for run, policy in _runs(name, entry, config)
+            for some in portions(policy, seeds)
+        ]
+        if references:
+            self.jobs += [Job(config, None, None, None, range(s, s + 1), steps, None) for s in seeds]
+
+    def result(self, outcomes: Iterable[list[Row]]) -> Comparison:
+        """From what each job returned, in their order."""
+        rows = [row for outcome in outcomes for row in outcome]
+        bounds = _tight_bound_rows(rows) if self._tight_bound else []
+        return Comparison(self.config, self._steps, self._against, rows + bounds)
+
+
+def _tight_bound_rows(rows: list[Row]) -> list[Row]:
+    """A tight bound belongs to a placement. These are of the best policy's, averaged over its runs."""
+    rewards: dict[str, list[float]] = {}
+    for row in rows:
+        if row["kind"] == "policy":
+            rewards.setdefault(row["policy"], []).append(row["reward"])
+    best, bounds = max(rewards, key=lambda name: fmean(rewards[name])), dict[int, list[float]]()
+    for row in rows:
+        if row["policy"] == best:
+            bounds.setdefault(row["seed"], []).append(row["tight_bound"])
+    return [
+        {"policy": TIGHT_BOUND, "seed": seed, "reward": fmean(own), "rate": fmean(own), "kind": "reference"}
+        for seed, own in bounds.items()
+    ]

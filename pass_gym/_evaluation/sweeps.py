@@ -1,0 +1,163 @@
+"""The result of a sweep: comparisons along one setting."""
+
+import dataclasses
+import itertools
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pass_gym._base.checks import InputError, choice
+from pass_gym._base.files import writable_folder, write_csv, write_json
+from pass_gym._drawing import plots
+from pass_gym._evaluation.result import ROWS, Comparison, Row, write_latex
+from pass_gym._evaluation.tables import Table, with_interval
+from pass_gym._settings.config import DEFAULTS, Config
+from pass_gym._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+MAX_VALUES = 200
+
+
+def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
+    choice("setting", setting, DEFAULTS)
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    listed = list(itertools.islice(values, MAX_VALUES + 1)) if several else []
+    if not 1 <= len(listed) <= MAX_VALUES:
+        raise InputError(
+            f"values must be a list of 1 to {MAX_VALUES} values of {setting}, not {values!r:.60}."
+        )
+    configs: list[Config] = []
+    for value in listed:
+        if (changed := dataclasses.replace(config, **{setting: value})) in configs:
+            raise InputError(f"The values of {setting} have {value!r:.60} twice. List each once.")
+        configs.append(changed)
+    return configs
+
+
+@dataclasses.dataclass(frozen=True)
+class Sweep:
+    """What `sweep` returns. A notebook shows it as a table.
+
+    Attributes:
+        setting: The name of the setting that was swept.
+        comparisons: A `Comparison` for each of its values.
+    """
+
+    setting: str
+    comparisons: list[Comparison]
+
+    @property
+    def values(self) -> list[Any]:
+        """As in `results.csv`: a number or a word as it is, and anything else as text."""
+        values = []
+        for comparison in self.comparisons:
+            value = comparison._settings()[self.setting]
+            if not isinstance(value, int | float | str):
+                value = (
+                    value["object"] if isinstance(value, dict) else json.dumps(value).replace("null", "None")
+                )
+            values.append(f"{value} ({len(values) + 1})" if value in values else value)  # two lambdas, say
+        return values
+
+    @property
+    def rows(self) -> list[Row]:
+        """Those of `results.csv`: a comparison's rows, with the setting as the first column."""
+        pairs = zip(self.values, self.comparisons, strict=True)
+        return [{self.setting: value, **row} for value, comparison in pairs for row in comparison.rows]
+
+    def summary(self) -> dict[Any, dict[str, dict[str, Any]]]:
+        """By value: its comparison's `summary()`."""
+        return {value: one.summary() for value, one in zip(self.values, self.comparisons, strict=True)}
+
+    def _curves(self) -> dict[str, dict[Any, dict[str, Any]]]:
+        """By policy and value."""
+        curves: dict[str, dict[Any, dict[str, Any]]] = {}
+        for value, entries in self.summary().items():
+            for name, entry in entries.items():
+                curves.setdefault(name, {})[value] = entry
+        return curves
+
+    def _table(self) -> Table:
+        values, first, sections = self.values, self.comparisons[0], dict[str, list[list[str]]]()
+        for name, curve in self._curves().items():
+            cells = {value: with_interval(one["reward"], one["reward_ci95"]) for value, one in curve.items()}
+            efforts = sorted({one["search_effort"] for one in curve.values() if "search_effort" in one})
+            sections.setdefault(next(iter(curve.values()))["kind"], []).append(
+                [name, "/".join(map(str, efforts)), *(cells.get(value, "") for value in values)]
+            )
+        cautions: dict[str, list[str]] = {}
+        for value, comparison in zip(values, self.comparisons, strict=True):
+            for note in comparison._cautions():
+                cautions.setdefault(note, []).append(_text(value))
+        notes = [
+            note if len(where) == len(values) else f"At {self.setting} {', '.join(where)}: {note}"
+            for note, where in cautions.items()
+        ]
+        caption = (
+            f"Mean reward in bit/s/Hz by {self.setting}; {first.summary()[first.against]['episodes']} "
+            f"episodes of {first.steps} steps; 95% intervals."
+        )
+        return Table(["policy", "effort", *map(_text, values)], list(sections.values()), [caption, *notes])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Sweep of {len(self._curves())} policies over {len(self.comparisons)} values of {self.setting}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def print(self) -> None:
+        """Print the table."""
+        self._table().print()
+
+    def latex(self) -> str:
+        """The table as a LaTeX `tabular`."""
+        return self._table().latex()
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure with a curve for each policy."""
+        return self._plot(None)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `results.csv`, `results.tex`, `sweep.json`, `sweep.png` and `sweep.pdf`."""
+        path = writable_folder(folder)
+        write_csv(path / ROWS, self.rows)
+        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "setting": self.setting}
+        points = [comparison._record() for comparison in self.comparisons]
+        write_json(path / "sweep.json", {**about, "values": self.values, "comparisons": points})
+        write_latex(path, self.latex())
+        self._plot(path / "sweep")
+
+    def _plot(self, stem: Path | None) -> "Figure":
+        values, curves = self.values, self._curves()
+        numeric = not any(isinstance(value, str) for value in values)
+        with plots.figure(stem, 6.4, 3.6) as figure:
+            axes, lines = figure.subplots(), []
+            for place, (name, curve) in enumerate(curves.items()):
+                points = sorted(
+                    (value if numeric else values.index(value), entry["reward"], entry["reward_ci95"])
+                    for value, entry in curve.items()
+                )
+                style = {**plots.style(name, place), **({} if numeric else {"linestyle": "none"})}
+                lines.append(axes.errorbar(*np.nan_to_num(points).T, **style))
+            if not numeric:
+                axes.set_xticks(range(len(values)), [plots.label(_text(value)) for value in values])
+            elif min(values) > 0 and max(values) > 30 * min(values):
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
+                axes.xaxis.set_minor_formatter("")
+            axes.set(xlabel=self.setting, ylabel="Mean reward (bit/s/Hz), 95% interval")
+            figure.legend(lines, [plots.label(name) for name in curves], loc="outside right center")
+        return figure
+
+
+def _text(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
