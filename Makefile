@@ -2,14 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint docs ecosystem bench
 
 install: $(READY)
 
 $(READY): setup.cfg constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "pass-gym needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
 	touch $@
 
 demo: $(READY)
@@ -30,6 +30,21 @@ lint: $(READY)
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
 	cd build/lib && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
+
+# The site is build/site/. The pages keep their places, so that links work there as they do in the repository.
+docs: $(READY)
+	rm -rf build/pages build/site build/api
+	$(BIN)/pip install --quiet --no-deps --target build/api .
+	mkdir -p build/pages
+	cp -r README.md CHANGELOG.md CONTRIBUTING.md CITATION.cff docs examples build/pages
+	$(BIN)/zensical build --clean --strict
+
+# Minari, TorchRL, RL Zoo and sb3-contrib, in an environment of their own.
+ecosystem:
+	$(PYTHON) -m venv .venv-ecosystem
+	grep -E '^(torch|numba|numpy|gymnasium)==' constraints.txt > .venv-ecosystem/constraints.txt
+	.venv-ecosystem/bin/pip install --quiet --constraint .venv-ecosystem/constraints.txt --editable '.[agents,ecosystem]'
+	.venv-ecosystem/bin/pytest tests/ecosystem
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

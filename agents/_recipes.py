@@ -49,8 +49,6 @@ class Recipe(abc.ABC):
     steps: int
     policy_class: type[BasePolicy]
     agent_class: Callable[..., Policy]
-    any_size = False
-    """Whether the weights fit other N, L and K than they were trained with."""
 
     @abc.abstractmethod
     def spaces(self, config: Config) -> tuple[Any, Any]:
@@ -65,6 +63,10 @@ class Recipe(abc.ABC):
         """The Stable-Baselines3 algorithm."""
 
     def network_options(self, config: Config) -> dict[str, Any]:
+        return {}
+
+    def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """What the weights' shapes depend on, from a config as `describe` gives it."""
         return {}
 
     def optimizers(self, model: Any) -> dict[str, torch.optim.Optimizer]:
@@ -90,16 +92,11 @@ class Recipe(abc.ABC):
 class Scratch(Recipe):
     """The fields are its aids, which `benchmarks.ablations` leaves out one by one."""
 
-    ramp: float = 0.3
     paired: bool = True
-    credit: float = 1.0
+    standard_reward: bool = True
 
-    steps, policy_class, agent_class, any_size = 2_000_000, PairPolicy, ScratchAgent, True
-    discount = 0.97
-    envs, lr, shared, aent, lead = 128, 3e-3, 0.5, 0.01, 0.0
-    ppo = dict(
-        n_steps=50, batch_size=800, n_epochs=2, gae_lambda=0.9, ent_coef=0.01, vf_coef=1.0, max_grad_norm=1.0
-    )
+    steps, policy_class, agent_class = 1_000_000, PairPolicy, ScratchAgent
+    _DISCOUNT = 0.995
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return view.feature_space(config), view.choice_space(config)
@@ -108,48 +105,41 @@ class Scratch(Recipe):
         return {"sizes": (config.num_waveguides, config.num_users)}
 
     def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
-        wrappers = [
-            _ramp(self.ramp * steps, done),
-            functools.partial(StandardReward, scale=1 - self.discount),
-            Choices,
+        wanted = [
+            (functools.partial(StandardReward, scale=1 - self._DISCOUNT), self.standard_reward),
+            (Choices, True),
+            (SharedTracks, self.paired),
         ]
-        return make_vec_env(
-            config,
-            self.envs,
-            env_id=AUTO_ANTENNA_ID,
-            search_effort=1,
-            wrappers=[*wrappers, SharedTracks] if self.paired else wrappers,
-        )
+        wrappers: list[Any] = [wrapper for wrapper, used in wanted if used]
+        return make_vec_env(config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
 
     def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
-        model = FactoredPPO(
+        return FactoredPPO(
             PairPolicy,
             envs,
-            learning_rate=_schedule(self.lr, 50),
-            gamma=self.discount,
+            learning_rate=_schedule(2.5e-3, 50),
+            n_steps=50,
+            batch_size=400,
+            n_epochs=2,
+            gamma=self._DISCOUNT,
+            gae_lambda=0.92,
+            ent_coef=0.04,
+            vf_coef=5,
+            max_grad_norm=1,
             rollout_buffer_class=PairedBuffer if self.paired else None,
-            **self.ppo,
             **common,
         )
-        model.config, model.credit_weight = config, self.credit
-        model.shared_weight, model.anchor_entropy, model.lead = self.shared, self.aent, self.lead
-        return model
 
 
 class Sac(Recipe):
-    steps, policy_class, agent_class = 1_000_000, SACPolicy, RelativeAgent
-    envs = 64
-    sac = dict(
-        learning_rate=1e-3,
-        batch_size=256,
-        gamma=0.9,
-        tau=0.02,
-        learning_starts=5000,
-        train_freq=1,
-        gradient_steps=2,
-        ent_coef="auto_0.1",
-        buffer_size=200_000,
-    )
+    steps, policy_class, agent_class = 600_000, SACPolicy, RelativeAgent
+
+    def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
+        motorised = settings.get("antenna_speed") is not None
+        return {
+            **{name: settings.get(name) for name in ("num_waveguides", "num_users")},
+            "motorised antennas per waveguide": settings.get("antennas_per_waveguide") if motorised else 0,
+        }
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return relative_space(config), action_space(config, antennas=False)
@@ -158,11 +148,27 @@ class Sac(Recipe):
         return {"net_arch": [128, 128]}
 
     def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
-        wrappers = [_ramp(0.5 * steps, done), functools.partial(StandardReward, scale=1), RelativeObservation]
-        return make_vec_env(config, self.envs, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
+        wrappers: list[Any] = [
+            _ramp(0.5 * steps, done),
+            functools.partial(StandardReward, scale=1),
+            RelativeObservation,
+        ]
+        return make_vec_env(config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
 
     def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
-        return SAC(SACPolicy, envs, **self.sac, **common)
+        return SAC(
+            SACPolicy,
+            envs,
+            learning_rate=_schedule(1.5e-3, 50),
+            buffer_size=200_000,
+            learning_starts=5000,
+            batch_size=256,
+            tau=0.02,
+            gamma=0.9,
+            gradient_steps=2,
+            ent_coef="auto_0.1",
+            **common,
+        )
 
     def optimizers(self, model: Any) -> dict[str, torch.optim.Optimizer]:
         return {
@@ -185,7 +191,7 @@ class _PacedPPO(PPO):
 
 
 class Guided(Recipe):
-    steps, policy_class, agent_class, any_size = 3_000_000, SharedPolicy, GuidedAgent, True
+    steps, policy_class, agent_class = 3_000_000, SharedPolicy, GuidedAgent
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return _guided.feature_space(config), action_space(config, antennas=False)
@@ -219,8 +225,13 @@ class Guided(Recipe):
 
 class Plain(Recipe):
     steps, policy_class, agent_class = 3_000_000, ActorCriticPolicy, PlainAgent
-    lr = 1e-3
-    ppo = dict(n_steps=64, batch_size=512, n_epochs=4, gamma=0.5, gae_lambda=0.5)
+
+    def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
+        sizes = {
+            name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")
+        }
+        multipath = settings.get("rician_factor_db") is not None
+        return {**sizes, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return observation_space(config), action_space(config)
@@ -233,7 +244,15 @@ class Plain(Recipe):
 
     def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
         return PPO(
-            ActorCriticPolicy, VecMonitor(envs), learning_rate=_schedule(self.lr), **self.ppo, **common
+            ActorCriticPolicy,
+            VecMonitor(envs),
+            learning_rate=_schedule(1e-3),
+            n_steps=64,
+            batch_size=512,
+            n_epochs=4,
+            gamma=0.5,
+            gae_lambda=0.5,
+            **common,
         )
 
 

@@ -63,6 +63,6 @@ def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
                     [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **plots.style(row["policy"])
                 )
         axes.set(
-            xlabel="PPO steps", ylabel="Mean reward (bit/s/Hz)", title="Validation episodes, 95% intervals"
+            xlabel="Env steps", ylabel="Mean reward (bit/s/Hz)", title="Validation episodes, 95% intervals"
         )
         figure.legend(loc="outside right center")

@@ -23,7 +23,7 @@ from pass_gym.baselines import make_policy
 
 _VALIDATION_SEED, _VALIDATION_EPISODES = 1_000_000, 8
 _CHECKPOINT_SECONDS = 15
-_CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 50_000
+_CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
 
 
 def train(
@@ -161,9 +161,8 @@ class _Training:
             def between_rollouts() -> None:
                 self.recipe.prepare_rollout(model.policy, model.num_timesteps / total)
                 bar.update(task, completed=model.num_timesteps, description="Training")
-                due = model.num_timesteps - self.curve[-1]["steps"] >= max(
-                    total / _CURVE_POINTS, _LEAST_CURVE_STEPS
-                )
+                last = self.curve[-1]["steps"]
+                due = model.num_timesteps - last >= max(min(total / _CURVE_POINTS, last), _LEAST_CURVE_STEPS)
                 if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
                     self._save(validate=due)
 
@@ -197,7 +196,11 @@ class _Training:
     def _save(self, validate: bool) -> None:
         model, recipe, steps = self.model, self.recipe, self.model.num_timesteps
         if validate:
-            reward = self._validate("ppo", recipe.agent_class(self.config, model.policy), steps)
+            reward = self._validate(
+                "sac" if self.settings["recipe"] == "sac" else "ppo",
+                recipe.agent_class(self.config, model.policy),
+                steps,
+            )
             model.logger.record("validation/reward", reward)
             model.logger.dump(steps)
         about, seconds = {**self.settings, "steps": steps}, time.monotonic() - self.began

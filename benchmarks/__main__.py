@@ -3,12 +3,14 @@
 import platform
 import sys
 
-from benchmarks import growth, link, startup, throughput
+from benchmarks import growth, link, startup, throughput, traces
 
 GROUPS = {
     "steps": throughput.steps,
     "searches": throughput.searches,
     "extras": throughput.extras,
+    "comparing": throughput.comparing,
+    "traces": traces.run,
     "link": link.run,
     "startup": startup.run,
     "growth": growth.run,

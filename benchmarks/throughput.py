@@ -1,8 +1,6 @@
 """Steps, searches, frames and rows per second."""
 
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -21,6 +19,8 @@ def steps() -> Results:
         "vector env, 256 envs": vector_steps(256, 402),
         "vector env, 256 envs, one thread": vector_steps(256, 402, num_threads=1),
         "vector env, 4,096 envs": vector_steps(4096, 201),
+        "AutoAntenna, hall, 256 envs": vector_steps(256, 50, pass_gym.SCENARIOS["hall"], AUTO_ID),
+        "AutoAntenna, paper, 256 envs": vector_steps(256, 12, None, AUTO_ID),
     }
     pendulum, *others = seconds_per_unit(single_steps("Pendulum-v1", 50), *rivals.values())
     yield "Pendulum-v1", f"{1 / pendulum:,.0f} steps/s"
@@ -97,12 +97,24 @@ def extras() -> Results:
             single_steps(ENV_ID, 1, render_mode="rgb_array_list", **settings), rounds=1
         )
         yield f"rendering, {name}", f"{1 / seconds:.0f} frames/s"
-    person, sample = np.divmod(np.arange(10**6), 1000)
-    with tempfile.TemporaryDirectory() as folder:
-        path, rows = (
-            Path(folder, "trace.csv"),
-            np.column_stack([person + sample / 10, person, sample / 10, person / 20]),
+
+
+def comparing() -> Results:
+    from pass_gym import agents
+
+    config = pass_gym.SCENARIOS["hall"]
+
+    def playing(batched: bool) -> Work:
+        policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
+        policies["ppo"] = agents.load("ppo", config)
+        for policy in policies.values():
+            policy.batched = batched
+        return lambda: len(
+            pass_gym.compare(policies, config, episodes=100, references=False, verbose=False).rows
         )
-        np.savetxt(path, rows, "%.4f", ",", header="time,id,x,y", comments="")
-        (seconds,) = seconds_per_unit(lambda: pass_gym.load_trace(path).people // 1000, rounds=1)
-    yield "loading a trace of a million rows", f"{seconds:.1f} s"
+
+    batch, single = seconds_per_unit(playing(True), playing(False), rounds=1)
+    yield (
+        "compare on hall, in batches against one by one",
+        f"{300 * batch:.1f} against {300 * single:.1f} s, {single / batch:.2f} × as fast",
+    )

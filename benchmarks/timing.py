@@ -41,8 +41,10 @@ def single_steps(env_id: str, episodes: int, **settings: object) -> Work:
     return work
 
 
-def vector_steps(count: int, steps: int, config: Config | None = None, **options: object) -> Work:
-    envs = gym.make_vec(ENV_ID, count, config=config, **options)
+def vector_steps(
+    count: int, steps: int, config: Config | None = None, env_id: str = ENV_ID, **options: object
+) -> Work:
+    envs = gym.make_vec(env_id, count, config=config, **options)
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(4)]

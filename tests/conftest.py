@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
+from pass_gym._traces.loading import load_trace
 from pass_gym.cli import main
 
 settings.register_profile(
@@ -21,5 +22,17 @@ def command(capsys, tmp_path, monkeypatch):
             status = stop.code
         printed = capsys.readouterr()
         return status, printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def load(tmp_path):
+    """`load_trace` on a file with this text or these bytes."""
+
+    def run(content, **options):
+        path = tmp_path / "people.txt"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return load_trace(path, **options)
 
     return run

@@ -144,3 +144,14 @@ def _rooms(draw):
         rician_factor_db=draw(st.sampled_from([None, None, 0, 20])),
         attenuation_db_per_m=draw(st.sampled_from([0, 0.08, 20])),
     )
+
+
+def reward_by_hand(model, envs, seed, steps):
+    """The mean reward of a Stable-Baselines3 model in a `VecEnv` of one env."""
+    envs.seed(seed)
+    observations, state, total = envs.reset(), None, 0.0
+    for _ in range(steps):
+        actions, state = model.predict(observations, state, deterministic=True)
+        observations, rewards, _, _ = envs.step(actions)
+        total += float(rewards[0])
+    return total / steps

@@ -6,12 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import pass_gym
+
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
 OTHER_LINKS = ("noma.py", "proportional_fairness.py")  # each prints a rival's reward, and then its own
+LEARNERS = sorted(ROOT.glob("examples/own_*.py"))
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "script", sorted(set(ROOT.glob("examples/*.py")) - set(LEARNERS)), ids=lambda path: path.name
+)
 def test_each_example_earns_more_than_its_rival(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
@@ -20,6 +25,16 @@ def test_each_example_earns_more_than_its_rival(script, tmp_path, monkeypatch, c
         float(text) for text in re.findall(r"Mean reward.*: ([\d.]+) bit/s/Hz", capsys.readouterr().out)
     ]
     assert rewards[-1] > (rewards[0] if script.name in OTHER_LINKS else RANDOM_REWARD) > 0
+
+
+@pytest.mark.parametrize("script", LEARNERS, ids=lambda path: path.name)
+def test_a_stock_learner_cut_short_learns_to_move(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(script), "150000" if "ppo" in script.name else "30000", "3"])
+    runpy.run_path(str(script), run_name="__main__")
+    summary = pass_gym.load_comparison(*tmp_path.glob("results/*")).summary()
+    assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 0.5
+    assert len(script.read_text().splitlines()) <= 25
 
 
 def test_the_noma_example_finds_the_best_split_of_power():

@@ -40,10 +40,13 @@ class StandardReward(VectorWrapper):
 
 
 class SharedTracks(VectorWrapper):
+    """Seeds the envs in the groups that `PairedBuffer` expects."""
+
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        return self.env.reset(seed=in_groups(seed), options=options)
+        seeds: Any = in_groups(seed)
+        return self.env.reset(seed=seeds, options=options)
 
 
 class Choices(VectorWrapper):

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from pass_gym.agents._scratch.view import GUIDE, PAIR, RADII, USER, split
 
 _WIDTH, _HEAD = 32, 64
-_MOVE_IF = 0.5
+_MOVE_IF = 0.25  # without noise it moves from this chance up: one that stays so high would soon come true
 
 
 class Outputs(NamedTuple):

@@ -93,14 +93,6 @@ def view(config: Config, seen: Parts) -> Array:
     return features.clip(-4, 4, out=features)
 
 
-def positions(config: Config, features: Array) -> tuple[Array, Array]:
-    """The users (W, K, 2) and the waveguides (W, N), read back from the features."""
-    _, people, guides = split(features, config.num_waveguides, config.num_users)
-    return (people[..., :2] + 1.0) / 2 * (config.size_x, config.size_y), (
-        guides[..., 0].astype(float) + 1
-    ) / 2 * config.size_y
-
-
 def targets(config: Config, users: Array, here: Array, choices: Array) -> Array:
     """Where each waveguide asks to go, (W, N), as far as the radius allows."""
     count = config.num_waveguides

@@ -18,13 +18,11 @@ from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
 from pass_gym.baselines._policies.teacher import calm_seconds, walking
 
 # Tuned on all of the named scenarios together.
-_AFTERLIFE = 0.5  # the share of the standing users' gain that outlasts the next departure, in calm times
-_WALK_HEIGHTS = 2.0  # a walker has left a waveguide behind after this many heights
+_AFTERLIFE = 1.0  # the standing users' gain that outlasts the next departure, in calm times
+_WALK_HEIGHTS = 2.2  # a walker has left a waveguide behind after this many heights
 _LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
-_HEDGE = 3.0
-_JITTER = 1.0
-_MIX = 0.0
-_WALK_HEDGE = 1.0
+_KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
+_HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
 _RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1.0, 2.0, 5.0])  # in blocks of travel
 
 
@@ -53,7 +51,7 @@ def _jitter_gain(config: Config, values: Array) -> Array:
     p = search_params(config)
     rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
     slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
-    return _JITTER * slope * np.log1p((milling**2 + config.location_error**2) / (4 * config.height**2))
+    return slope * np.log1p((milling**2 + config.location_error**2) / (4 * config.height**2))
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
@@ -82,7 +80,8 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     lasting = (
         _lasting_seconds(config, seen) if horizon is None else np.full(len(here), max(horizon - block, 0))
     )
-    lead, walks = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0), walking(seen).any(axis=1)
+    lead = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0)
+    walks = np.flatnonzero(walking(seen).any(axis=1))
     later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
     goals = _candidates(config, seen.users, later, here, walks)
 
@@ -94,7 +93,7 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
 
     now = estimates(seen.users, goals)
     future = now.copy()
-    future[walks] = _MIX * now[walks] + (1 - _MIX) * estimates(later[walks], goals[walks])
+    future[walks] += (1 - _KEEPING_UP) * (estimates(later[walks], goals[walks]) - now[walks])
     future[:, 0] += _jitter_gain(config, future[:, 0])
     travel = np.abs(goals - here[:, None])
     delay = travel.max(axis=2) / speed
@@ -102,12 +101,8 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     worth -= config.energy_weight * config.motor_energy_per_m * block * travel.sum(axis=2)
     if horizon is None:  # straying from home will cost a longer move when users leave
         straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
-        worth -= (
-            _HEDGE
-            * now[:, :1]
-            * straying
-            * (1 - (1 - _WALK_HEDGE) * walking(seen).mean(axis=1, keepdims=True))
-        )
+        weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
+        worth -= weight * now[:, :1] * straying
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import HIGH, LOW, Array
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._physics.positions import checked_users
 from pass_gym._physics.rates import evaluate
@@ -60,7 +60,9 @@ def _from_many_starts(
 ) -> list[Placement]:
     """Boxes, slots and a pitch make many local optima, so estimate and ascent get several tries."""
     rng = np.random.default_rng(0)
-    starts = np.vstack([waveguides, rng.uniform(*limits.T, (_LAYOUTS - 1, len(waveguides)))])
+    starts = np.vstack(
+        [waveguides, rng.uniform(limits[:, LOW], limits[:, HIGH], (_LAYOUTS - 1, len(waveguides)))]
+    )
     layouts = best_layouts(
         config, np.tile(users, (_LAYOUTS, 1, 1)), starts, np.tile(limits, (_LAYOUTS, 1, 1))
     )

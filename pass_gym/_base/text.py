@@ -1,6 +1,10 @@
 """Reads a user's text file, however their editor or spreadsheet saved it."""
 
 import codecs
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from pass_gym._base.checks import InputError
@@ -9,6 +13,12 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_GZIP = b"\x1f\x8b"
+_PART, _LINE_MEGABYTES = 2**20, 100
+
+
+class NotTextError(InputError):
+    pass
 
 
 def _encoding(data: bytes) -> str:
@@ -21,18 +31,43 @@ def _encoding(data: bytes) -> str:
     return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else "utf-8-sig"
 
 
-def read_text(path: Path, max_megabytes: int) -> str:
-    """The file's text, with `\\n` line ends."""
-    limit = max_megabytes * 10**6
+def _parts(path: Path) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzipped."""
     try:
         with path.open("rb") as file:
-            too_large = path.stat().st_size > limit or len(data := file.read(limit + 1)) > limit
+            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            yield from iter(lambda: source.read(_PART), b"")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path} is a gzip file that is damaged or cut off ({error}). Copy it again."
+        ) from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    if too_large:
-        raise InputError(
-            f"{path} is larger than the limit of {max_megabytes} MB. Cut it down to the part you need."
-        )
+
+
+def _within_limits(path: Path, max_megabytes: int, max_lines: float) -> Iterator[bytes]:
+    size, lines, unbroken, packed = 0, 0, 0, path.stat().st_size if path.is_file() else 0
+    for part in _parts(path):
+        size, ends = size + len(part), max(part.count(b"\n"), part.count(b"\r"))
+        lines, unbroken = lines + ends, 0 if ends else unbroken + len(part)
+        if max(size, packed) > max_megabytes * 10**6:
+            cause = f"is larger{' when unpacked' * (size > packed > 0)} than the limit of {max_megabytes} MB"
+        elif lines > max_lines:
+            cause = f"has more than the limit of {max_lines:,} lines"
+        elif unbroken > _LINE_MEGABYTES * 10**6:
+            cause = f"has a line of more than the limit of {_LINE_MEGABYTES} MB"
+        else:
+            yield part
+            continue
+        raise InputError(f"{path} {cause}. Thin it out, or cut it down to the part you need.")
+
+
+def read_text(path: Path, max_megabytes: int, max_lines: float = math.inf) -> str:
+    """The file's text, with `\\n` line ends. It may be gzipped; the limits hold after unpacking."""
+    if path.is_file():  # a first pass keeps nothing, so that a bomb costs no memory; a pipe has only one
+        for _ in _within_limits(path, max_megabytes, max_lines):
+            pass
+    data = b"".join(_within_limits(path, max_megabytes, max_lines))
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)
@@ -40,5 +75,7 @@ def read_text(path: Path, max_megabytes: int) -> str:
         # Whichever legacy code page it is, everything that carries meaning here is ASCII.
         text = data.decode("latin-1") if encoding == "utf-8-sig" else "\0"
     if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8.")
+        raise NotTextError(
+            f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

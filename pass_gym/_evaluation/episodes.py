@@ -118,7 +118,7 @@ def _play_batch(config: Config, policy: Any, seeds: range, steps: int) -> tuple[
 
     A batch would flatter that time, so it is taken on further calls, for one observation each.
     """
-    config, count, seconds = config_for(config, policy), len(seeds), []
+    config, count, seconds = config_for(config, policy), len(seeds), list[float]()
     envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
     actor, timed = PlainActor(config, policy, seeds[0], count), PlainActor(config, policy, seeds[0])
     observations, sums = (

@@ -76,13 +76,12 @@ def _rows(path: Path, summary: dict[str, Any]) -> list[Row]:
     rows = []
     for line, cells in _records(path):
         try:
-            name = next((name for name in names.get(_key(cells["policy"]), ()) if left[name]), None)
-            if name is None:
+            if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
                 raise ValueError(f"{RECORD} expects no such row of {cells['policy']!r}")
-            rows.append(_row(cells, name, summary[name]["kind"]))
+            rows.append(_row(cells, expected[0], summary[expected[0]]["kind"]))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
-        left[name] -= 1
+        left[expected[0]] -= 1
     if short := [name for name in left if left[name]]:
         raise _damaged(path, f"it lacks {left[short[0]]} rows of {short[0]!r}")
     return rows

@@ -91,6 +91,7 @@ class Statistics:
     def around(self, envs: Any) -> Any:
         frozen = self._frozen()
         frozen.set_venv(envs)
+        frozen.action_space = envs.action_space  # it would keep that of the training
         return frozen
 
     def __call__(self, observations: Any) -> Any:

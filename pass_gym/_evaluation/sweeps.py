@@ -56,7 +56,7 @@ class Sweep:
     @property
     def values(self) -> list[Any]:
         """As in `results.csv`: a number or a word as it is, and anything else as text."""
-        values = []
+        values: list[Any] = []
         for comparison in self.comparisons:
             value = comparison._settings()[self.setting]
             if not isinstance(value, int | float | str):
@@ -140,7 +140,7 @@ class Sweep:
         values, curves = self.values, self._curves()
         numeric = not any(isinstance(value, str) for value in values)
         with plots.figure(stem, 6.4, 3.6) as figure:
-            axes, lines = figure.subplots(), []
+            axes, lines = figure.subplots(), list[Any]()
             for place, (name, curve) in enumerate(curves.items()):
                 points = sorted(
                     (value if numeric else values.index(value), entry["reward"], entry["reward_ci95"])

@@ -173,7 +173,11 @@ def check_fit(name: str, model: Any, config: Config, seen: gym.spaces.Box | None
     )
 
     def like(own: Any, ours: gym.spaces.Box) -> bool:
-        return own.shape == ours.shape and np.all(own.low == -1) and np.all(own.high == 1)
+        return (
+            isinstance(own, gym.spaces.Box)
+            and own.shape == ours.shape
+            and bool(np.all((own.low == -1) & (own.high == 1)))
+        )
 
     own = model.action_space
     unclipped = isinstance(own, gym.spaces.Box) and not own.is_bounded()  # under `ClipAction`

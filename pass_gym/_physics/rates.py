@@ -94,9 +94,9 @@ def measure(
     (worlds, count, per_waveguide), size = antennas.shape, users.shape[:2]
     out = Links(np.empty(worlds), np.empty(size), np.empty((*size, count), complex))
     scratch, link = _memory(config, count, per_waveguide, scatterers.shape[2], threading.get_ident())
-    link = link if whole or needs_link(config) else None
+    used = link if whole or needs_link(config) else None
     _measure(
-        params(config) if p is None else p, users, scatterers, waveguides, antennas, bound, scratch, out, link
+        params(config) if p is None else p, users, scatterers, waveguides, antennas, bound, scratch, out, used
     )
     return out
 

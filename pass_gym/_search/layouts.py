@@ -1,4 +1,4 @@
-"""The phase-free estimate for batches of worlds: what planners, wrappers and training ask of it."""
+"""The phase-free estimate for batches of worlds: what planners and wrappers ask of it."""
 
 import functools
 import threading
@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym._base import lanes
 from pass_gym._base.arrays import Array, X, Y, owned
-from pass_gym._base.compiled import direct, inner, kernel
+from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import clip
 from pass_gym._physics.channel import sight_amplitude
@@ -16,7 +16,7 @@ from pass_gym._physics.motors import project_waveguides
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._physics.placement import empty_pools
 from pass_gym._search.detail import Detail, empty_detail
-from pass_gym._search.estimate import arrange, estimates, leave_out, shine, stay
+from pass_gym._search.estimate import arrange
 from pass_gym._search.limits import pinned, waveguide_limits
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import Params, params, search_params
@@ -27,35 +27,13 @@ class Layouts(NamedTuple):
     antennas: Array
     values: Array
     """The estimate of the objective."""
-    swaps: Array
-    """[w, n, i]: the estimate if waveguide n alone were at `elsewhere[w, n, i]`."""
-
-
-@inner
-def _estimate_with(p: Params, d: Detail, y: float, antennas: Array) -> float:
-    """With the waveguide that is left out at y, and its antennas as they are or over the best user."""
-    best = 0.0
-    for first in range(0, len(d.users), WIDTH - 1):
-        stay(d, y, antennas)
-        for q in range(min(WIDTH - 1, len(d.users) - first)):
-            for a in range(len(antennas)):
-                d.trials[a, q] = clip(d.users[first + q, X], 0.0, p.last_x)
-        shine(p, d)
-        best = max(best, lanes.largest(estimates(p, d)))
-    return best
 
 
 @direct
 @kernel
-def _arrange_all(
-    p: Params, users: Array, limits: Array, elsewhere: Array, sweeps: int, d: Detail, out: Layouts
-) -> None:
+def _arrange_all(p: Params, users: Array, limits: Array, sweeps: int, d: Detail, out: Layouts) -> None:
     for w in range(len(users)):
         out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, d)
-        for n in range(elsewhere.shape[1] if elsewhere.size else 0):
-            leave_out(p, d, n)
-            for i in range(elsewhere.shape[2]):
-                out.swaps[w, n, i] = _estimate_with(p, d, elsewhere[w, n, i], out.antennas[w, n])
 
 
 @functools.lru_cache(maxsize=16)
@@ -64,22 +42,14 @@ def _memory(config: Config, thread: int) -> Detail:
 
 
 def best_layouts(
-    config: Config,
-    users: Array,
-    waveguides: Array,
-    limits: Array | None = None,
-    sweeps: int = 4,
-    elsewhere: Array | None = None,
+    config: Config, users: Array, waveguides: Array, limits: Array | None = None, sweeps: int = 4
 ) -> Layouts:
     """For users (W, K, 2), from waveguides (W, N) that stay without `limits`. It ignores spacing."""
     limits = pinned(waveguides) if limits is None else limits
-    elsewhere = np.empty((*waveguides.shape, 0)) if elsewhere is None else elsewhere
-    users, waveguides, limits, elsewhere = owned(users, waveguides, limits, elsewhere)
+    users, waveguides, limits = owned(users, waveguides, limits)
     antennas = np.empty((*waveguides.shape, config.antennas_per_waveguide))
-    out = Layouts(waveguides, antennas, np.empty(len(users)), np.empty(elsewhere.shape))
-    _arrange_all(
-        search_params(config), users, limits, elsewhere, sweeps, _memory(config, threading.get_ident()), out
-    )
+    out = Layouts(waveguides, antennas, np.empty(len(users)))
+    _arrange_all(search_params(config), users, limits, sweeps, _memory(config, threading.get_ident()), out)
     return out
 
 

@@ -1,10 +1,10 @@
 """The rows of a trace file as numbers, or an error with the line at fault."""
 
 import csv
-import datetime
+import itertools
 import operator
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._traces.header import SPACES, Header, is_comment
+from pass_gym._traces.marks import plain_numbers
+from pass_gym._traces.samples import line_error, numbers
 
 
 def _split_rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
@@ -34,79 +36,60 @@ def _filled(cells: list[str]) -> int:
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
 
 
-def _clock_seconds(cell: str) -> float:
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", cell):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
-    moment = datetime.datetime.fromisoformat(cell)
-    return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
-
-
 class Rows:
-    """The cells of some columns, and the line that each row stands on."""
+    """The cells of some columns, and the line that each row stands on. With `sparse`, cells may be empty."""
 
-    def __init__(self, path: Path, lines: list[str], header: Header, indices: Sequence[int]) -> None:
+    def __init__(
+        self, path: Path, lines: list[str], header: Header, indices: Sequence[int], sparse: bool = False
+    ) -> None:
         self.path, self.lines, cells_kept = path, list[int](), list[str]()
         pick, width, needed = operator.itemgetter(*indices), header.width, max(indices)
         self.filled = filled = _filled(next(_split_rows(path, lines, header))[1])
         for number, cells in _split_rows(path, lines, header):
-            if len(cells) != width or not cells[needed].strip():
-                if not (count := _filled(cells)):
+            if len(cells) != width or not (sparse or cells[needed].strip()):
+                if (count := _filled(cells)) <= sparse:
                     continue
-                if count > width or count <= needed or (len(cells) < width and count < filled):
-                    mend = (
-                        "Quote or replace decimal commas."
-                        if count > width and header.delimiter == ","
-                        else ""
-                    )
-                    raise InputError(
-                        f"{path}, line {number}: {count} values where {width} are expected, in "
-                        f"{lines[number - 1]!r:.80}. {mend or 'Mend or remove the row.'}"
+                long = count > width and not header.open_ended
+                if (
+                    long
+                    or (len(cells) if sparse else count) <= needed
+                    or (len(cells) < width and count < filled)
+                ):
+                    mend = "Quote or replace decimal commas." if long and header.delimiter == "," else ""
+                    raise line_error(
+                        path,
+                        number,
+                        f"{count} values where {width} are expected, in {lines[number - 1]!r:.80}. "
+                        f"{mend or 'Mend or remove the row.'}",
                     )
             cells_kept.extend(pick(cells))
             self.lines.append(number)
-        self._cells = {index: cells_kept[place :: len(indices)] for place, index in enumerate(indices)}
+        self.cells = {index: cells_kept[place :: len(indices)] for place, index in enumerate(indices)}
 
     def error(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+        return line_error(self.path, self.lines[row], cause)
 
-    def check_decimal_marks(self, indices: Sequence[int]) -> None:
-        """With both marks in use, one of them might group thousands."""
-        if all(any(mark in "".join(self._cells[index]) for index in indices) for mark in ".,"):
-            row, cell = next(
-                (row, cell) for i in indices for row, cell in enumerate(self._cells[i]) if "," in cell
-            )
-            raise self.error(
-                row,
-                f"{cell!r:.40} has a comma, but the file also has points in its numbers. Use one decimal "
-                "mark throughout, and no thousands separators.",
-            )
+    def keep(self, wanted: Sequence[bool]) -> None:
+        self.lines = list(itertools.compress(self.lines, wanted))
+        self.cells = {index: list(itertools.compress(cells, wanted)) for index, cells in self.cells.items()}
 
-    def numbers(self, index: int, role: str) -> Array:
-        cells = self._cells[index]
-        try:
-            values = np.array("\0".join(cells).replace(",", ".").replace("−", "-").split("\0"), float)
-        except ValueError:
-            values = np.array([self._number(row, cell, role) for row, cell in enumerate(cells)])
-        if not (sane := np.abs(values) < 1e100).all():
-            row = int(sane.argmin())
-            raise self.error(
-                row, f"{role} is {cells[row]!r:.40}, not a finite number. Mend or remove the row."
-            )
-        return values
-
-    def _number(self, row: int, cell: str, role: str) -> float:
-        text = cell.strip().replace(",", ".").replace("−", "-")
-        try:
-            return _clock_seconds(text) if role == "time" and ":" in text else float(text)
-        except ValueError:
-            kind = "a number, an ISO 8601 time or H:MM:SS" if role == "time" else "a number"
-            raise self.error(row, f"{role} is {cell!r:.40}, not {kind}. Mend or remove the row.") from None
+    def numbers(self, roles: Mapping[str, int]) -> list[Array]:
+        """Those columns, which share one way to write numbers."""
+        if not self.lines:
+            raise InputError(f"{self.path} has no samples of anyone. Check that it is the file you mean.")
+        columns = plain_numbers([self.cells[index] for index in roles.values()], self.error)
+        return [
+            numbers(self.path, cells, self.lines, role) for role, cells in zip(roles, columns, strict=True)
+        ]
 
     def labels(self, index: int) -> Array:
-        """An integer for each distinct id. 7 and 7.0 are one person."""
-        cells, codes, names = self._cells[index], dict[str, int](), dict[str, int]()
-        for cell in dict.fromkeys(cells):
-            name = re.sub(r"^(-?\d+)[.,]0*$", r"\1", cell.strip())
+        """An integer for each distinct id. 7 and 7.0 are one person; 1 and 1,000 are not, beside 999."""
+        cells, codes, names = self.cells[index], dict[str, int](), dict[str, int]()
+        distinct = dict.fromkeys(cells)
+        zeros = "(?!000$)0*" if any(len(cell) == 3 and cell.isdigit() for cell in distinct) else "0*"
+        whole = re.compile(rf"^(-?\d+)[.,]{zeros}$")
+        for cell in distinct:
+            name = whole.sub(r"\1", cell.strip())
             if name.lower() in ("", "nan", "na", "n/a", "null"):
                 raise self.error(cells.index(cell), "the id is missing. Mend or remove the row.")
             codes[cell] = names.setdefault(name, len(names))

@@ -22,9 +22,15 @@ class Trace(FixedModel):
         people: How many the file has.
         duration: Seconds from its first sample to its last.
         size: The extent of the scene in x and y, in metres.
-        median_speed: Between consecutive samples, in m/s.
+        median_speed: In m/s: between consecutive samples; over a second if positions are as coarse as the
+            steps; of the legs walked in a file of waypoints.
         most_present: The most people who are in the scene together.
+        left_out: How many vehicles, cyclists and passengers the file also has.
+        reading: How the file was read, in words.
     """
+
+    left_out = 0
+    reading = ""
 
     def __init__(self, times: Array, points: Array, firsts: Array, people: int, median_speed: float) -> None:
         """Samples sorted by visit, then time; `firsts` has the index at which each visit begins."""
@@ -50,9 +56,10 @@ class Trace(FixedModel):
         self._now, self._followed = 0.0, np.empty(0, int)
 
     def __repr__(self) -> str:
+        others = f"; left out {self.left_out} not on foot" if self.left_out else ""
         return (
             f"<{self.description}, {self.size[0]:.1f} m by {self.size[1]:.1f} m, at most {self.most_present} "
-            f"together, median speed {self.median_speed:.2f} m/s>"
+            f"together, median speed {self.median_speed:.2f} m/s{others}>"
         )
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -63,6 +70,11 @@ class Trace(FixedModel):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(state))  # unpickled arrays may be read-only or shared
+
+    def _tracks(self) -> list[Array]:
+        """The points of each visit, in metres from the scene's corner."""
+        points = self._points - self._points.min(axis=0)
+        return [points[first : last + 1] for first, last in zip(self._firsts, self._lasts, strict=True)]
 
     def check_fit(self, config: Config) -> None:
         if config.num_users > self.most_present:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def _ways(obstacles: tuple[Box, ...], size: complex) -> tuple[Array, Array, Arra
         )
     corners = np.unique(grown[:, :, None, X] + 1j * grown[:, None, :, Y])
     points = np.column_stack([corners.real, corners.imag])
-    buried = ((points[:, None] > grown[:, LOW] + 1e-9) & (points[:, None] < grown[:, HIGH] - 1e-9)).all(
+    buried: Any = ((points[:, None] > grown[:, LOW] + 1e-9) & (points[:, None] < grown[:, HIGH] - 1e-9)).all(
         axis=2
     )
     corners = corners[~buried.any(axis=1) & ((points >= 0) & (points <= (size.real, size.imag))).all(axis=1)]

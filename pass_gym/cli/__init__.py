@@ -13,7 +13,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     from pass_gym._base.checks import InputError, MissingExtraError, SetupError
     from pass_gym.cli._commands import COMMANDS
-    from pass_gym.cli._flags import given_settings
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal or pipe may lack ± and ξ
         sys.stdout.reconfigure(errors="replace")
@@ -25,9 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             description="Pinching-antenna systems with movable waveguides.",
             args=arguments,
         )
-        command.run(
-            given_settings(command.flags, arguments, standing=isinstance(command, COMMANDS["reproduce"]))
-        )
+        command.start(arguments)
     except (InputError, MissingExtraError, SetupError, OSError) as error:
         print(f"pass-gym: error: {error}", file=sys.stderr)
         return 2

@@ -1,5 +1,6 @@
 """The subcommands. Their fields are their flags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,10 +9,13 @@ import tyro
 
 import pass_gym
 from pass_gym._base.checks import InputError, choice
+from pass_gym._base.files import writable_folder
+from pass_gym._drawing.plots import printable
+from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags, setting_from
+from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
 from pass_gym.cli._policies import all_for, policies_for
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
@@ -20,6 +24,12 @@ _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 @dataclass(kw_only=True)
 class Command:
     flags: Annotated[Flags, tyro.conf.arg(name="")] = field(default_factory=Flags)
+
+    def start(self, arguments: Sequence[str]) -> None:
+        self.run(given_settings(self.flags, arguments, standing=isinstance(self, Reproduce)))
+
+    def run(self, settings: dict[str, Any]) -> None:
+        raise NotImplementedError
 
 
 @dataclass(kw_only=True)
@@ -85,7 +95,7 @@ class Sweep(_Episodes):
         try:
             base = Config(**settings)
         except InputError:  # the other settings may make sense only with the values
-            base = Config(**{**settings, **{setting: value for value in values[:1]}})
+            base = Config(**{**settings, **dict(zip([setting], values, strict=False))})
         pass_gym.sweep(
             lambda config: policies_for(self.policies, config, all_for(config), base),
             setting,
@@ -190,10 +200,31 @@ class Render(Command):
         print(f"Wrote {self.out}")
 
 
+@dataclass(kw_only=True)
+class ShowTrace:
+    """Show how a file of recorded people is read: its format, its summary and a picture of its tracks."""
+
+    file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
+    """In any format that --trace takes."""
+    reading: Annotated[Reading, tyro.conf.arg(name="")] = field(default_factory=Reading)
+    out: Path = Path("results/trace.png")
+    """The .png file to write."""
+
+    def start(self, arguments: Sequence[str]) -> None:
+        if self.out.suffix.lower() != ".png" or self.out.is_dir():
+            raise InputError(f"--out must name a .png file, not {self.out}.")
+        trace = trace_from(self.file, self.reading)
+        print(printable(trace.reading))
+        writable_folder(self.out.parent)
+        draw_tracks(trace, self.file.name, self.out)
+        print(f"Wrote {self.out}")
+
+
 COMMANDS: dict[str, Any] = {
     "compare": Compare,
     "sweep": Sweep,
     "train": Train,
     "reproduce": Reproduce,
     "render": Render,
+    "trace": ShowTrace,
 }

@@ -3,7 +3,10 @@
 import contextlib
 import dataclasses
 import math
+import os
 import re
+import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,9 +14,12 @@ from typing import Annotated, Any
 import tyro
 
 from pass_gym._base.checks import InputError, choice
+from pass_gym._drawing.plots import printable
 from pass_gym._settings.config import Config, settings_of
+from pass_gym._settings.fields import MOBILITIES
 from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
+from pass_gym._traces.trace import Trace
 from pass_gym.cli._config_file import read_settings
 
 _WORDS: dict[str, Any] = {"mobility": str, "objective": str, "rate_model": str | None}
@@ -38,6 +44,12 @@ def _setting_flag(setting: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
     return _flag(setting.name, _WORDS.get(setting.name, setting.type), setting.default, text)
 
 
+_READING = [
+    _flag("columns", tuple[str, ...], (), "The trace's columns in order, as in: frame id x y"),
+    _flag("fps", float | None, None, "The trace's frames per second"),
+    _flag("unit", str | None, None, "The trace's unit of length: m, cm, mm, ft, or metres per unit"),
+    _flag("check_speeds", bool, True, "Refuse a trace whose speeds are not those of pedestrians"),
+]
 Flags: Any = dataclasses.make_dataclass(
     "Scenario",
     [
@@ -51,13 +63,11 @@ Flags: Any = dataclasses.make_dataclass(
         _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
         _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
-        _flag("columns", tuple[str, ...], (), "The trace's columns in order, as in: frame id x y"),
-        _flag("fps", float | None, None, "The trace's frames per second"),
-        _flag("unit", str | None, None, "The trace's unit of length: m, cm, mm, ft, or metres per unit"),
-        _flag("check_speeds", bool, True, "Refuse a trace whose speeds are not those of pedestrians"),
+        *_READING,
     ],
     namespace={"__doc__": "The scenario. Units are SI unless the name says otherwise."},
 )
+Reading: Any = dataclasses.make_dataclass("Reading", _READING, namespace={"__doc__": "How to read the file."})
 
 
 def _movable(words: Sequence[str]) -> int | list[int] | None:
@@ -99,6 +109,20 @@ def setting_from(name: str, word: str) -> Any:
     return None if word.lower() == "none" else word
 
 
+def trace_from(path: Path, flags: Any) -> Trace:
+    """Read it as the flags say, and print its summary."""
+    columns = ",".join(flags.columns) or None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        trace = load_trace(
+            path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
+        )
+    for warning in caught:
+        print(f"pass-gym: warning: {printable(str(warning.message))}", file=sys.stderr)
+    print(trace)
+    return trace
+
+
 def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False) -> dict[str, Any]:
     """What the user set, in the file or by a flag. A flag wins even if it repeats the default.
 
@@ -109,6 +133,15 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
     for name in given & {setting.name for setting in dataclasses.fields(Config)}:
         value = getattr(flags, name)
         settings[name] = _PARSERS[name](value) if name in _PARSERS else value
+    word = flags.mobility
+    if (
+        "mobility" in given
+        and word not in MOBILITIES
+        and (os.path.isfile(word) or re.search(r"[./\\]", word))
+    ):
+        raise InputError(
+            f"--mobility takes the name of a model. For a file of recorded people use --trace {word}."
+        )
     if standing and (
         flags.trace is not None or settings.get("mobility", "static") not in (Config.mobility, "static")
     ):
@@ -123,10 +156,7 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
             "A trace takes the place of the mobility model. Choose one of --trace and --mobility."
         )
     else:
-        columns = ",".join(flags.columns) or None
-        settings["mobility"] = load_trace(
-            flags.trace, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
-        )
+        settings["mobility"] = trace_from(flags.trace, flags)
     name = settings.pop("scenario", None)
     if (name := name if flags.scenario is None else flags.scenario) is not None:
         settings = {**settings_of(SCENARIOS[choice("scenario", name, SCENARIOS)]), **settings}

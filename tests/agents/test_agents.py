@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 import subprocess
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
-from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, started
+from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, started, sum_of_roots
 
 import pass_gym
 from pass_gym import Config, agents, baselines
@@ -32,20 +33,59 @@ def plain_run(tmp_path_factory):
     )
 
 
-def test_the_shipped_agent_beats_resting_and_the_paper():
-    config = Config()
-    policies = {name: baselines.make_policy(name, config) for name in ("sparse-fpw", "at-rest")}
-    result = summary({**policies, "ppo": agents.load("ppo", config)}, config, episodes=12, workers=2)
-    assert result["ppo"]["reward"] > 1.035 * result["sparse-fpw"]["reward"]
-    assert result["ppo"]["reward"] > 1.025 * result["at-rest"]["reward"]
-    assert SHIPPED.stat().st_size <= 10**6
+@pytest.mark.parametrize("scenario", pass_gym.SCENARIOS)
+def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
+    config = pass_gym.SCENARIOS[scenario]
+    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
+    result = summary({**policies, "ppo": agents.load("ppo", config)}, config, episodes=6, search_effort=1)
+    assert result["ppo"]["difference"] > 0.8 * result["lookahead"]["difference"] > 0.2
+    about = _archive.read(SHIPPED.with_name(f"ppo-{scenario}.npz"))[0]
+    assert (about["recipe"], Config(**about["config"])) == ("scratch", config)
+
+
+def test_ppo_is_the_clone_outside_the_named_scenarios():
+    config = dataclasses.replace(pass_gym.SCENARIOS["hall"], height=4)
+    observation = started(config=config)[1]
+    ppo, clone, hall = (
+        agents.load(name, config).predict(observation)[0] for name in ("ppo", "ppo-cloned", "ppo-hall")
+    )
+    assert ppo.tolist() == clone.tolist() != hall.tolist()
+
+
+def test_scratch_learns_from_random_weights(tmp_path):
+    run = agents.train(pass_gym.SCENARIOS["hall"], out=tmp_path, steps=80_000, verbose=False)
+    _, rest, planner, first, *_, last = (
+        float(row["reward"]) for row in read_rows(run / "learning_curve.csv")
+    )
+    assert first < rest + 0.2 * (planner - rest)
+    assert last > rest + 0.8 * (planner - rest)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "settings"),
+    [
+        ("sac", {"antenna_speed": 1}),
+        ("guided", {}),
+        ("scratch", {"objective": sum_of_roots, "antenna_speed": 1, "movable_waveguides": 2}),
+        ("scratch", {"waveguide_speed": 0, "user_speed": 0}),
+    ],
+)
+def test_every_recipe_trains_resumes_and_loads(recipe, settings, tmp_path):
+    config = dataclasses.replace(CONFIG, **settings)
+    agents.train(config, out=tmp_path, recipe=recipe, steps=6000, verbose=False)
+    about, before = _archive.read(tmp_path / "weights.npz")
+    agents.train(config, out=tmp_path, steps=about["steps"] + 128, resume=True, verbose=False)
+    after = _archive.read(tmp_path / "weights.npz")[1]
+    assert 0 < max((after[name] - before[name]).abs().max() for name in before) < 0.1
+    reward = summary({"run": agents.load(tmp_path, config)}, config, episodes=8, seed=10**6)["run"]["reward"]
+    assert reward == pytest.approx(float(read_rows(tmp_path / "learning_curve.csv")[-1]["reward"]))
 
 
 def test_the_shipped_weights_still_see_what_they_were_trained_on():
     """The first decision in a fixed scene, as it was when the weights' format was fixed."""
     users = [[20, 80], [70, 55], [70.4, 55.3], [40, 25], [40.3, 24.6], [39.6, 25.2]]
     env, observation = started(options={"users": users})
-    action, _ = agents.load("ppo", env.unwrapped.config).predict(observation)
+    action, _ = agents.load("ppo-cloned", env.unwrapped.config).predict(observation)
     np.testing.assert_allclose(action[0] * action[1:17:5], [0.6743, -0.3673, -0.559, -0.6743], atol=2e-3)
 
 

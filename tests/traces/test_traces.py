@@ -17,16 +17,6 @@ def table(header="time,id,x,y", row="{t},{id},{x},{y}", samples=SAMPLES, scale=1
     return "\n".join([header] * bool(header) + lines) + "\n"
 
 
-@pytest.fixture
-def load(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "people.txt"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_trace(path, **options)
-
-    return run
-
-
 def walked(trace, seed=0, users=2, steps=60):
     return tracks(steps, seed, mobility=trace, num_users=users, block_duration=0.3, size_x=30, size_y=10)
 
@@ -102,7 +92,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(load, form):
         (table(), {"unit": "cubits"}, "Unknown unit"),
         (table("when,who,east,north"), {}, "line 1: cannot find.*columns="),
         (table("time,id,x,y,pos_x", "{t},{id},{x},{y},0"), {}, "both 'x' and 'pos_x'"),
-        (table("", "{f} {id} {x} 0 {y} 0 0 0"), {"fps": 4}, "order of the 8 columns is unclear.*columns="),
+        (table("", "{f} {id} {x} {y} 0 0 0 0"), {"fps": 4}, "order of the 8 columns is unclear.*columns="),
         (table(), {"columns": "time,x,y"}, "must have id"),
         (table(), {"columns": "time,id,z,x,y"}, "does not fit the 4 columns"),
         (table() + "3,9,abc,1\n", {}, "line 127: x is 'abc'"),

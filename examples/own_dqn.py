@@ -1,0 +1,20 @@
+"""Stock DQN learns when and how far to move in `hall`: `python own_dqn.py [STEPS [EPISODES]]`."""
+
+import sys
+
+from stable_baselines3 import DQN
+
+import pass_gym
+from pass_gym import agents, baselines
+from pass_gym.wrappers import DiscreteMoves, RelativeObservation
+
+steps, episodes = map(int, sys.argv[1:] + ["300000", "20"][len(sys.argv) - 1 :])
+config, env_id = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0"
+envs = agents.make_vec_env(config, 32, env_id=env_id, wrappers=[RelativeObservation, DiscreteMoves])
+tuning = {"batch_size": 256, "gamma": 0.8, "train_freq": 1, "target_update_interval": 2000, "seed": 10**7}
+model = DQN("MlpPolicy", envs, lambda left: 2e-3 * left, buffer_size=100_000, **tuning)
+model.learn(steps)
+
+policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}
+policies["mine"] = pass_gym.with_wrappers(model, RelativeObservation, DiscreteMoves)
+pass_gym.compare(policies, config, episodes=episodes, search_effort=2, references=False, out="results/dqn")

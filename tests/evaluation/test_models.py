@@ -1,0 +1,142 @@
+"""A user's model must earn in `compare` what it earns in the env that it was trained on."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+from gymnasium import wrappers as stock
+from PIL import Image
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from support import AUTO_ID, ENV_ID, reward_by_hand
+
+import pass_gym
+from pass_gym import SCENARIOS, agents, with_wrappers
+from pass_gym.wrappers import DelayRamp, DiscreteMoves, RelativeObservation
+
+HALL, STEPS = SCENARIOS["hall"], 8
+
+
+def rewards(policy, **options):
+    options = {"episodes": 2, "steps": STEPS, "references": False, "verbose": False, **options}
+    return [row["reward"] for row in pass_gym.compare({"mine": policy}, HALL, **options).rows]
+
+
+def envs_under(*wrappers, env_id=AUTO_ID):
+    env = gym.make(env_id, config=HALL)
+    for wrapper in wrappers:
+        env = wrapper(env)
+    return DummyVecEnv([lambda: env])
+
+
+def lively(model):
+    """A new network's actions are all near 0, whatever it sees."""
+    if hasattr(model.policy, "action_net"):
+        model.policy.action_net.weight.data *= 100
+    return model
+
+
+def as_dict(env):
+    space = gym.spaces.Dict(all=env.observation_space, first=gym.spaces.Box(-1, 1, (2,)))
+    return stock.TransformObservation(env, lambda seen: {"all": seen, "first": seen[:2]}, space)
+
+
+def by_hand(model, envs):
+    return pytest.approx([reward_by_hand(model, envs, seed, STEPS) for seed in range(2)], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "network", "env_id", "wrappers"),
+    [
+        (sb3.PPO, "MlpPolicy", AUTO_ID, [RelativeObservation]),
+        (sb3.PPO, "MlpPolicy", ENV_ID, [RelativeObservation]),
+        (sb3.DQN, "MlpPolicy", AUTO_ID, [RelativeObservation, DiscreteMoves]),
+        (sb3.SAC, "MultiInputPolicy", AUTO_ID, [as_dict]),
+        (sb3.A2C, "MlpPolicy", AUTO_ID, [lambda env: stock.FrameStackObservation(env, 3)]),
+    ],
+)
+def test_a_model_plays_through_its_wrappers(algorithm, network, env_id, wrappers, tmp_path):
+    envs = envs_under(*wrappers, env_id=env_id)
+    model = lively(
+        algorithm(network, envs, seed=0, **{"buffer_size": 1} if algorithm in (sb3.DQN, sb3.SAC) else {})
+    )
+    assert rewards(with_wrappers(model, *wrappers)) == by_hand(model, envs)
+    model.save(tmp_path / "mine.zip")
+    for refused in lambda: rewards(model), lambda: agents.load(tmp_path / "mine.zip", HALL):
+        with pytest.raises(ValueError, match="with_wrappers"):
+            refused()
+
+
+def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
+    def moving(observation):
+        return np.full(5, 0.5)
+
+    bribed = with_wrappers(moving, lambda env: DelayRamp(env, 10**6), env_id=AUTO_ID)
+    assert rewards(bribed) == pytest.approx(rewards(moving), abs=0.01)
+    pass_gym.render({"mine": bribed}, HALL, out=tmp_path / "mine.gif", steps=3)
+    assert Image.open(tmp_path / "mine.gif").n_frames == 3
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "message"),
+    [
+        (stock.NormalizeObservation, "would learn new statistics"),
+        (lambda env: None, "must return an env|has no attribute|wrapper"),
+        (lambda env: env.unwrapped.configure(height=4) or env, "changes the start, the settings"),
+    ],
+)
+def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
+    with pytest.raises(ValueError, match=message):
+        rewards(with_wrappers(lambda seen: np.zeros(5), wrapper, env_id=AUTO_ID))
+
+
+def trained(algorithm, envs):
+    options = {"n_steps": 64} if algorithm is sb3.PPO else {"buffer_size": 100}
+    model = lively(algorithm("MlpPolicy", envs, seed=0, **options).learn(64))
+    if normalizer := model.get_vec_normalize_env():
+        normalizer.training = normalizer.norm_reward = False
+    return model
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path):
+    envs = VecNormalize(envs_under())
+    model, path = trained(algorithm, envs), tmp_path / "rl_model_64_steps.zip"
+    model.save(path)
+    for refused in lambda: agents.load(path, HALL), lambda: rewards(algorithm.load(path)):
+        with pytest.raises(ValueError, match="statistics are missing"):
+            refused()
+    right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
+    assert rewards(model, workers=2 if algorithm is sb3.PPO else 1) == pytest.approx(right, abs=1e-4)
+    assert rewards(agents.load(path, HALL, normalization=False)) != pytest.approx(right, abs=0.05)
+    (tmp_path / AUTO_ID).mkdir()
+    for name in "vecnormalize.pkl", f"{AUTO_ID}/vecnormalize.pkl", "rl_model_vecnormalize_64_steps.pkl":
+        envs.save(tmp_path / name)
+        assert rewards(agents.load(path, HALL)) == pytest.approx(right, abs=0.02)
+        given = with_wrappers(algorithm.load(path), normalization=tmp_path / name)
+        assert rewards(given) == pytest.approx(right, abs=1e-4)
+        (tmp_path / name).unlink()
+
+
+@pytest.mark.filterwarnings("error::UserWarning:pass_gym")
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+def test_a_model_trained_on_raw_observations_gets_them(algorithm, tmp_path):
+    model = trained(algorithm, envs := envs_under())
+    model.save(tmp_path / "mine.zip")
+    if algorithm is sb3.PPO:  # left by another run
+        trained(sb3.PPO, VecNormalize(envs_under())).get_env().save(tmp_path / "vecnormalize.pkl")
+    right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
+    assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
+
+
+@pytest.mark.parametrize("normalized_first", [True, False])
+def test_stacked_and_normalised_frames_in_either_order(normalized_first):
+    bare = envs_under(RelativeObservation)
+    envs = VecFrameStack(VecNormalize(bare), 2) if normalized_first else VecNormalize(VecFrameStack(bare, 2))
+    model = trained(sb3.PPO, envs)
+    policy = with_wrappers(model, RelativeObservation, lambda envs: VecFrameStack(envs, 2))
+    assert rewards(policy) == by_hand(model, envs)
+
+
+def test_stable_baselines3s_refusal_of_a_gymnasium_batch_names_the_mend():
+    with pytest.raises(ValueError, match=r"pass_gym\.agents\.make_vec_env"):
+        sb3.PPO("MlpPolicy", gym.make_vec(ENV_ID, 2))
