@@ -12,12 +12,17 @@ $(READY): setup.cfg constraints.txt
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
 	touch $@
 
+DEMO := $(BIN)/pass-gym compare --episodes 5 --search-effort 4 --no-references --against delay-aware \
+	--policies sparse-fpw two-scale delay-aware at-rest lookahead
+
+# The shipped agent plays `paper` on the second core, while a new one trains on the first.
 demo: $(READY)
-	$(BIN)/pass-gym train --steps 100000 --out runs/demo --overwrite
-	$(BIN)/pass-gym compare --episodes 10 --out results/demo \
-		--policies random dense-fpw sparse-fpw two-scale delay-aware two-timescale lookahead ppo runs/demo
-	@echo "ppo is the shipped agent. runs/demo is a short run: it owes its lead to cloning lookahead."
-	@echo "End-to-end PPO (train --recipe plain) does not beat the paper."
+	mkdir -p results
+	$(DEMO) ppo --workers 1 --out results/demo-paper > results/demo-paper.txt 2>&1 & paper=$$!; \
+	$(BIN)/pass-gym train --scenario hall --steps 200000 --out runs/demo --overwrite && \
+	$(DEMO) runs/demo --scenario hall --out results/demo && \
+	echo "Above: hall, with runs/demo trained just now from random weights. Below: the shipped agent on paper."; \
+	hall=$$?; wait $$paper; paper=$$?; cat results/demo-paper.txt; exit $$((hall + paper))
 
 test: $(READY)
 	$(BIN)/pytest

@@ -31,10 +31,11 @@ class OwnOptions(dict[Any, Any]):
 
 
 def _infos(results: Array, present: Array) -> dict[str, Any]:
-    """Gymnasium's batched `info`, in which each key has a mask."""
+    """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
     infos: dict[str, Any] = {}
-    for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
-        infos[name], infos["_" + name] = values, present.copy()
+    if present.any():
+        for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
+            infos[name], infos["_" + name] = values, present.copy()
     return infos
 
 
@@ -47,6 +48,8 @@ class _NamesTheMend(type):
 
 class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
     """What `gym.make_vec` returns. It behaves as a `SyncVectorEnv` of `PassEnv`s does.
+
+    The one difference: in a step, the masks of `info` leave out the zeros of envs that have just restarted.
 
     Stable-Baselines3 has another interface for batches: give it `pass_gym.agents.make_vec_env` instead.
 
@@ -151,7 +154,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._restart(worlds, chosen, worlds.checked_options(options), seeds)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        infos = _infos(np.zeros((RESULTS, self.num_envs)), np.isin(worlds.all, chosen)) if len(chosen) else {}
+        infos = _infos(np.zeros((RESULTS, self.num_envs)), np.isin(worlds.all, chosen))
         return worlds.state.observations.copy(), infos
 
     def _worlds_for(self, chosen: Array) -> Worlds:
@@ -198,16 +201,16 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         if waiting:
             self._autoreset()
         truncated = self._steps >= (self.max_episode_steps or np.inf)
-        self._ended, everyone = truncated.copy(), np.ones(self.num_envs, bool)
+        self._ended = truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            infos, final = _infos(results * ~truncated, everyone), np.full(self.num_envs, None, object)
+            infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
             for w in np.flatnonzero(truncated).tolist():
                 final[w] = observations[w].copy()
             infos.update(final_obs=final, final_info=_infos(results, truncated))
             infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())
             self._autoreset()
         else:
-            infos = _infos(results, everyone)
+            infos = _infos(results, running)
         return self._last_observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 
     def render(self) -> Any:

@@ -76,6 +76,6 @@ def unit_in(name: str, role: str) -> str:
 def units_row(cells: list[str]) -> list[str] | None:
     """The units, if the cells have some and no number."""
     units = [unit_symbol(cell[:40].strip("#()[]\"' ")) for cell in cells]
-    known = any(unit in (*SECONDS, *LENGTHS) for unit in units)
+    known = any(unit in (*SECONDS, *LENGTHS, "-") for unit in units)
     numbers = any(re.fullmatch(r"[-+−\d.,:]*\d[-+\d.,:e]*", unit) and unit != "1" for unit in units)
     return [unit.strip("-–1") for unit in units] if known and not numbers else None

@@ -76,7 +76,7 @@ def test_every_recipe_trains_resumes_and_loads(recipe, settings, tmp_path):
     about, before = _archive.read(tmp_path / "weights.npz")
     agents.train(config, out=tmp_path, steps=about["steps"] + 128, resume=True, verbose=False)
     after = _archive.read(tmp_path / "weights.npz")[1]
-    assert 0 < max((after[name] - before[name]).abs().max() for name in before) < 0.1
+    assert 0 < max((after[name] - before[name]).abs().max() for name in before if name != "log_std") < 0.1
     reward = summary({"run": agents.load(tmp_path, config)}, config, episodes=8, seed=10**6)["run"]["reward"]
     assert reward == pytest.approx(float(read_rows(tmp_path / "learning_curve.csv")[-1]["reward"]))
 

@@ -108,7 +108,7 @@ def test_boxes_are_drawn_where_they_stand():
 def test_a_user_whom_no_antenna_sees_is_marked(waveguides, lit):
     options = {"users": [[14, 4]], "placement": Placement(waveguides, np.tile([12, 13, 14, 15], (4, 1)))}
     frame = started(scenario="warehouse", num_users=1, render_mode="rgb_array", options=options)[0].render()
-    assert (len(pixels(frame[70:-170], USER)) > 0) == lit
+    assert (len(pixels(frame, USER)) > 0) == lit
     assert lit or ndimage.binary_erosion((frame[70:-170] == 0).all(axis=-1), np.ones((4, 4))).any()
 
 

@@ -58,7 +58,7 @@ def test_the_docs_recipe_for_a_data_set_runs():
 @pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID])
 @pytest.mark.parametrize("options", [{}, {"num_envs": 2}])
 def test_torchrl_passes_its_own_spec_check(env_id, options):
-    env = GymEnv(env_id, scenario="hall", **options)
+    env = GymEnv(f"pass_gym:{env_id}", scenario="hall", **options)
     check_env_specs(env)
     assert (env.rollout(5)["next", "reward"] >= 0).all()
     env.close()

@@ -78,7 +78,7 @@ def test_the_dense_layout():
         ({"mobility": 3}, "methods reset and step"),
         ({"movable_waveguides": [1, 16]}, "from 0 to 15"),
         ({"movable_waveguides": [1, 1]}, "repeats"),
-        ({"config": {"num_users": 2}}, "must be a pass_gym.Config"),
+        ({"config": "hall"}, "must be a pass_gym.Config"),
     ],
 )
 def test_bad_settings_are_named(settings, message):

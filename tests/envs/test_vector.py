@@ -13,6 +13,7 @@ from support import AUTO_ID, ENV_ID, EVERY_EFFECT, rest, started
 
 import pass_gym
 from pass_gym import agents, baselines
+from pass_gym._envs.step import INFO_KEYS
 
 
 def singles(env_id, count, mode, kind="sync", **settings):
@@ -21,11 +22,22 @@ def singles(env_id, count, mode, kind="sync", **settings):
     )
 
 
+def without_restarts(step):
+    """Gymnasium's batches pass on the zeros of a reset's `info` in a step. Ours mask them, as 0.1.0 did."""
+    info = {key: value for key, value in step[4].items() if key.lstrip("_") not in INFO_KEYS}
+    if (played := step[4].get("rate", np.zeros(1)) > 0).any():
+        for key in INFO_KEYS:
+            info[key], info["_" + key] = step[4][key], step[4]["_" + key] & played
+    return *step[:4], info
+
+
 def history(envs, steps=14):
     """All that a batch returns, across automatic and partial resets. Nothing is copied on the way."""
     rng, returned = np.random.default_rng(0), [envs.reset(seed=11)]
     for step in range(steps):
-        returned.append(envs.step(rng.uniform(-1, 1, envs.action_space.shape).astype(np.float32)))
+        returned.append(
+            without_restarts(envs.step(rng.uniform(-1, 1, envs.action_space.shape).astype(np.float32)))
+        )
         mask = np.arange(envs.num_envs) == 1 if step == 1 else returned[-1][3]
         if step == 1 or (mask.any() and envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED):
             returned.append(envs.reset(options={"reset_mask": mask.copy()}))

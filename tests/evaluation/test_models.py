@@ -29,9 +29,10 @@ def envs_under(*wrappers, env_id=AUTO_ID):
 
 
 def lively(model):
-    """A new network's actions are all near 0, whatever it sees."""
-    if hasattr(model.policy, "action_net"):
-        model.policy.action_net.weight.data *= 100
+    """A new network's actions are all near 0, whatever it sees. Make it move, and by what it sees."""
+    if layer := model.actor.mu if isinstance(model, sb3.SAC) else getattr(model.policy, "action_net", None):
+        layer.weight.data /= layer.weight.data.norm(dim=1, keepdim=True) / 3
+        layer.weight.data[0], layer.bias.data[0] = 0, 0.3
     return model
 
 

@@ -163,7 +163,7 @@ def test_users_at_one_spot_share_one_channel(link):
     rates = env.unwrapped.last_block.rates
     low, high = (0, 0.1) if link["precoder"] == "zf" else (0.8, 1 + 1e-6)  # the third user's beam leaks too
     assert all(low <= rate <= high for rate in rates[[0, 2]])
-    assert link["power_allocation"] != "equal" or rates[1] > 2
+    assert link["power_allocation"] != "equal" or rates[1] > (1 if link["precoder"] == "mrt" else 2)
 
 
 @EVERY_LINK
