@@ -7,14 +7,13 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Array, Y
-from pass_gym._base.checks import real
 from pass_gym._envs.observation import Parts, Scene, parts_of
 from pass_gym._search.layouts import best_layouts, best_within
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
 from pass_gym._users.draws import drawn_users
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+from pass_gym.baselines._policies.policy import Planner
 from pass_gym.baselines._policies.teacher import calm_seconds, walking
 
 # Tuned on all of the named scenarios together.
@@ -106,14 +105,6 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 
-class Lookahead(WaveguidePolicy):
-    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the users."""
-
-    def __init__(
-        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
-    ) -> None:
-        super().__init__(config, search_effort)
-        self.horizon = None if horizon is None else real("horizon", horizon, 0, 1e12)
-
+class Lookahead(Planner):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         return lookahead_moves(self.config, parts_of(scene), self.horizon)

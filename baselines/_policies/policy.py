@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, choice, finite_array, float_array, integer
+from pass_gym._base.checks import InputError, choice, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
@@ -99,6 +99,16 @@ class WaveguidePolicy(Policy):
     @abc.abstractmethod
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         """Metres to move each waveguide, (W, N), in a scene of W worlds. One block allows up to B·V."""
+
+
+class Planner(WaveguidePolicy):
+    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the users."""
+
+    def __init__(
+        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
+    ) -> None:
+        super().__init__(config, search_effort)
+        self.horizon = None if horizon is None else real("horizon", horizon, 0, 1e12)
 
 
 class AtRest(WaveguidePolicy):

@@ -7,12 +7,11 @@ planner.
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import real
 from pass_gym._envs.observation import Parts, Scene, parts_of
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+from pass_gym.baselines._policies.policy import Planner
 
 _AFTERLIFE = 100.0  # seconds' worth of a move's gain that outlasts the next departure
 _HEDGE = 20.0  # bit/Hz that a layout loses per squared height of distance from the even spread
@@ -84,14 +83,6 @@ def teacher_moves(config: Config, seen: Parts, horizon: float | None = None) -> 
     return moves
 
 
-class Teacher(WaveguidePolicy):
-    """`horizon`: the seconds for which a move's gain is taken to last. None reads it from the rest times."""
-
-    def __init__(
-        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
-    ) -> None:
-        super().__init__(config, search_effort)
-        self.horizon = None if horizon is None else real("horizon", horizon, 0, 1e12)
-
+class Teacher(Planner):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         return teacher_moves(self.config, parts_of(scene), self.horizon)

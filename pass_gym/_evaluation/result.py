@@ -11,7 +11,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots
 from pass_gym._evaluation.statistics import interval_over_runs
-from pass_gym._evaluation.tables import Table, with_interval
+from pass_gym._evaluation.tables import Shown, Table, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
 
@@ -38,7 +38,7 @@ def write_latex(folder: Path, text: str) -> None:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Shown):
     """What `compare` and `load_comparison` return. A notebook shows it as a table.
 
     Attributes:
@@ -145,21 +145,6 @@ class Comparison:
         ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
         leaders = ", ".join(f"{plots.label(name)} {entry['reward']:.3f}" for name, entry in ranked[:4])
         return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{', …' * (len(ranked) > 4)}>"
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
-    def print(self) -> None:
-        """Print the table."""
-        self._table().print()
-
-    def latex(self) -> str:
-        """The table as a LaTeX `tabular`."""
-        return self._table().latex()
-
-    def plot(self) -> "Figure":
-        """A Matplotlib figure of the rewards and the paired differences."""
-        return self._plot(None)
 
     def _record(self) -> dict[str, Any]:
         summary = {

@@ -14,7 +14,7 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots
 from pass_gym._evaluation.result import ROWS, Comparison, Row, write_latex
-from pass_gym._evaluation.tables import Table, with_interval
+from pass_gym._evaluation.tables import Shown, Table, with_interval
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._version import __version__
 
@@ -42,7 +42,7 @@ def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[C
 
 
 @dataclasses.dataclass(frozen=True)
-class Sweep:
+class Sweep(Shown):
     """What `sweep` returns. A notebook shows it as a table.
 
     Attributes:
@@ -110,21 +110,6 @@ class Sweep:
         return (
             f"<Sweep of {len(self._curves())} policies over {len(self.comparisons)} values of {self.setting}>"
         )
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
-    def print(self) -> None:
-        """Print the table."""
-        self._table().print()
-
-    def latex(self) -> str:
-        """The table as a LaTeX `tabular`."""
-        return self._table().latex()
-
-    def plot(self) -> "Figure":
-        """A Matplotlib figure with a curve for each policy."""
-        return self._plot(None)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `sweep.json`, `sweep.png` and `sweep.pdf`."""

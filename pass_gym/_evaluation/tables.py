@@ -1,7 +1,9 @@
 """A table of text for a terminal, a notebook or LaTeX. In each, users' names stay text."""
 
+import abc
 import html
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -9,6 +11,9 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pass_gym._drawing.plots import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LATEX = str.maketrans(
     {
@@ -82,3 +87,28 @@ class Table(NamedTuple):
 
 def with_interval(mean: float, interval: float, sign: str = "") -> str:
     return f"{mean:{sign}.3f}" + ("" if interval != interval else f" ± {interval:.3f}")
+
+
+class Shown(abc.ABC):
+    """The ways to look at a result."""
+
+    @abc.abstractmethod
+    def _table(self) -> Table: ...
+
+    @abc.abstractmethod
+    def _plot(self, stem: Path | None) -> "Figure": ...
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def print(self) -> None:
+        """Print the table."""
+        self._table().print()
+
+    def latex(self) -> str:
+        """The table as a LaTeX `tabular`."""
+        return self._table().latex()
+
+    def plot(self) -> "Figure":
+        """The plot, as a Matplotlib figure."""
+        return self._plot(None)
