@@ -8,6 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Parts, Scene, parts_of
+from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._search.layouts import best_layouts, best_within
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import SUM_RATE, search_params
@@ -41,7 +42,8 @@ def _lasting_seconds(config: Config, seen: Parts) -> Array:
     longest_rest = seen.rest_times.max(axis=1, keepdims=True)
     calm = calm_seconds(config, seen._replace(rest_times=np.where(walks, longest_rest, seen.rest_times)))
     leaving = np.where(walks.all(axis=1), 0.0, 1 / np.maximum(calm * (1 + _AFTERLIFE), config.block_duration))
-    return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1e-9)
+    longest = EPISODE_STEPS * config.block_duration  # a later gain would come after the end
+    return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1 / longest)
 
 
 def _jitter_gain(config: Config, values: Array) -> Array:
