@@ -35,14 +35,22 @@ def _home(config: Config) -> Array:
     return np.quantile(np.concatenate(drawn), shares)
 
 
+def _keep_their_y(config: Config) -> bool:
+    """Users who stand for good, or walk only along the waveguides, never leave a layout behind."""
+    along = config.user_distribution == "horizontal" and config.mobility in ("relocating", "random-waypoint")
+    return config.mobility == "static" or (along and not config.obstacles)
+
+
 def _lasting_seconds(config: Config, seen: Parts) -> Array:
     """How long after this block the users will still be about where a layout expects them, (W,)."""
+    longest = EPISODE_STEPS * config.block_duration  # a later gain would come after the end
+    if _keep_their_y(config):
+        return np.full(len(seen.users), longest)
     walks = walking(seen)
     speeds = np.linalg.norm(seen.velocities, axis=-1).max(axis=1)
     longest_rest = seen.rest_times.max(axis=1, keepdims=True)
     calm = calm_seconds(config, seen._replace(rest_times=np.where(walks, longest_rest, seen.rest_times)))
     leaving = np.where(walks.all(axis=1), 0.0, 1 / np.maximum(calm * (1 + _AFTERLIFE), config.block_duration))
-    longest = EPISODE_STEPS * config.block_duration  # a later gain would come after the end
     return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1 / longest)
 
 
@@ -52,7 +60,7 @@ def _jitter_gain(config: Config, values: Array) -> Array:
     p = search_params(config)
     rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
     slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
-    return slope * np.log1p((milling**2 + config.location_error**2) / (4 * config.height**2))
+    return slope * np.log1p((milling**2 / 4 + config.location_error**2) / config.height**2)
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
@@ -100,7 +108,7 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     delay = travel.max(axis=2) / speed
     worth = np.maximum(block - delay, 0) * now + (lasting[:, None] - np.maximum(delay - block, 0)) * future
     worth -= config.energy_weight * config.motor_energy_per_m * block * travel.sum(axis=2)
-    if horizon is None:  # straying from home will cost a longer move when users leave
+    if horizon is None and not _keep_their_y(config):  # straying will cost a longer move when users leave
         straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
         weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
         worth -= weight * now[:, :1] * straying

@@ -28,3 +28,14 @@ def test_it_goes_to_a_user_who_stays_unless_energy_is_too_dear(settings, goes):
     for _ in range(6):
         observation = env.step(policy.predict(observation)[0])[0]
     np.testing.assert_allclose(env.unwrapped.placement.waveguides, 90 if goes else start, atol=0.7)
+
+
+def test_it_makes_a_long_move_for_users_who_walk_along_the_waveguides():
+    settings = {"user_distribution": "horizontal", "mobility": "random-waypoint", "user_speed": 1.4}
+    env, observation = started(
+        **{**LONE, **settings, "num_waveguides": 2}, block_duration=2, waveguide_speed=0.5
+    )
+    policy = baselines.make_policy("lookahead", env.unwrapped.config)
+    for _ in range(80):
+        observation = env.step(policy.predict(observation)[0])[0]
+    assert np.abs(env.unwrapped.placement.waveguides - 50).min() < 1.5
