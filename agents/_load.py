@@ -40,7 +40,8 @@ def load(
     """A policy for the env with this config.
 
     Args:
-        model: `"ppo"`: the agent shipped for the scenario if `config` is a named one, else `"ppo-cloned"`.
+        model: `"ppo"`: the agent shipped for the scenario if `config` is a named one, else `"ppo-cloned"`,
+            which is the better one on `paper` too.
             Names like `"ppo-hall"` give a scenario's agent for any config. Or a run directory, or its
             `weights.npz`. Or a `.zip` that Stable-Baselines3 saved after training on either id, or an RL Zoo
             run's folder. **A `.zip` runs code when it is loaded**, so open only those you trust. The other
