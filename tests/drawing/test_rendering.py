@@ -13,9 +13,15 @@ from pass_gym import Placement, agents
 USER, BOX = (0xF0, 0xE4, 0x42), (0xD9, 0xC9, 0xA8)
 
 
+def top_view(frame):
+    """From its upper border down: the legend has the same markers."""
+    border = np.argmax((frame == 0).all(axis=-1).sum(axis=1) > 150)
+    return frame[border:-170]
+
+
 def pixels(frame, colour):
-    """(row, column) of those in the top view, below its legend."""
-    return np.argwhere((frame[70:-170] == colour).all(axis=-1))
+    """(row, column) of those in the top view."""
+    return np.argwhere((top_view(frame) == colour).all(axis=-1))
 
 
 def test_a_user_is_drawn_where_they_stand():
@@ -109,7 +115,7 @@ def test_a_user_whom_no_antenna_sees_is_marked(waveguides, lit):
     options = {"users": [[14, 4]], "placement": Placement(waveguides, np.tile([12, 13, 14, 15], (4, 1)))}
     frame = started(scenario="warehouse", num_users=1, render_mode="rgb_array", options=options)[0].render()
     assert (len(pixels(frame, USER)) > 0) == lit
-    assert lit or ndimage.binary_erosion((frame[70:-170] == 0).all(axis=-1), np.ones((4, 4))).any()
+    assert ndimage.binary_erosion((top_view(frame) == 0).all(axis=-1), np.ones((4, 4))).any() != lit
 
 
 @pytest.mark.parametrize("size_x", [48, 120])

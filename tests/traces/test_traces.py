@@ -152,7 +152,9 @@ def test_with_too_few_people_users_stand_until_the_trace_starts_over(load):
 
 def test_a_long_gap_is_an_absence_and_not_a_slow_walk(load):
     again = [(f + 400, i, x, y) for f, i, x, y in SAMPLES[:25]]
-    users = tracks(250, mobility=load(table(samples=SAMPLES[:25] + again)), num_users=1, block_duration=0.5)
+    with pytest.warns(UserWarning, match="never changes"):
+        trace = load(table(samples=SAMPLES[:25] + again))
+    users = tracks(250, mobility=trace, num_users=1, block_duration=0.5)
     steps = np.abs(np.diff(users[:, 0, 0]))
     assert not ((steps > 1e-9) & (steps < 0.49)).any()
 
