@@ -40,12 +40,11 @@ def load(
     """A policy for the env with this config.
 
     Args:
-        model: `"ppo"`: the agent shipped for the scenario if `config` is a named one, else `"ppo-cloned"`,
-            which is the better one on `paper` too.
-            Names like `"ppo-hall"` give a scenario's agent for any config. Or a run directory, or its
-            `weights.npz`. Or a `.zip` that Stable-Baselines3 saved after training on either id, or an RL Zoo
-            run's folder. **A `.zip` runs code when it is loaded**, so open only those you trust. The other
-            kinds hold nothing but numbers.
+        model: A shipped agent's name, such as `"ppo-hall"`; a run directory, or its `weights.npz`; a `.zip`
+            that Stable-Baselines3 saved after training on either id; or an RL Zoo run's folder. `"ppo"` is
+            the best shipped agent for a named scenario, and `"ppo-cloned"` for any other config.
+            **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
+            nothing but numbers.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
             AutoAntenna env's default.
         normalization: For a `.zip`: its `VecNormalize`, that one's file, or `False` for none. By default

@@ -59,18 +59,8 @@ class PlainAgent(Policy):
         return self._search.complete(observations, actions)
 
 
-class RelativeAgent(PlainAgent):
-    """The same for a network that was trained under `RelativeObservation`."""
-
-    def __init__(self, config: Config, network: BasePolicy, search_effort: int | None = None) -> None:
-        super().__init__(config, network, SEARCH_EFFORT if search_effort is None else search_effort)
-
-    def _inputs(self, observations: Array) -> Array:
-        return relative(self.config, observations)
-
-
-class ZipAgent(PlainAgent):
-    """A user's network, with what stood between it and the env in training. It may be recurrent."""
+class FilteredAgent(PlainAgent):
+    """A network, with what stood between it and the env in training. It may be recurrent."""
 
     def __init__(
         self,
@@ -91,3 +81,10 @@ class ZipAgent(PlainAgent):
         if (shape := getattr(self._network, "lstm_hidden_state_shape", None)) is None:
             return ()
         return tuple(np.zeros((worlds, shape[0], shape[2]), np.float32) for _ in range(2))
+
+
+def relative_agent(config: Config, network: BasePolicy, search_effort: int | None = None) -> FilteredAgent:
+    """For a network of ours that was trained under `RelativeObservation`."""
+    return FilteredAgent(
+        config, network, SEARCH_EFFORT if search_effort is None else search_effort, True, None
+    )

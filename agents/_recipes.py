@@ -14,13 +14,14 @@ from stable_baselines3.sac.policies import SACPolicy
 
 from pass_gym._envs.action import action_space
 from pass_gym._envs.observation import observation_space
+from pass_gym._envs.shell import sizes
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config
 from pass_gym.agents import _guided
 from pass_gym.agents._cloning import clone_teacher
 from pass_gym.agents._network import SharedPolicy
 from pass_gym.agents._paired import PairedBuffer
-from pass_gym.agents._policies import GuidedAgent, PlainAgent, RelativeAgent, ScratchAgent
+from pass_gym.agents._policies import GuidedAgent, PlainAgent, ScratchAgent, relative_agent
 from pass_gym.agents._scratch import view
 from pass_gym.agents._scratch.env import Choices, SharedTracks, StandardReward
 from pass_gym.agents._scratch.network import PairPolicy
@@ -132,7 +133,7 @@ class Scratch(Recipe):
 
 
 class Sac(Recipe):
-    steps, policy_class, agent_class = 600_000, SACPolicy, RelativeAgent
+    steps, policy_class, agent_class = 600_000, SACPolicy, staticmethod(relative_agent)
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
         motorised = settings.get("antenna_speed") is not None
@@ -227,11 +228,7 @@ class Plain(Recipe):
     steps, policy_class, agent_class = 3_000_000, ActorCriticPolicy, PlainAgent
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
-        sizes = {
-            name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")
-        }
-        multipath = settings.get("rician_factor_db") is not None
-        return {**sizes, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
+        return sizes(settings)
 
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return observation_space(config), action_space(config)

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, choice
-from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
+from pass_gym._base.checks import InputError
+from pass_gym._envs.single import ENV_ID, checked_id
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
 from pass_gym._settings.config import Config
@@ -127,11 +127,7 @@ def make_vec_env(
     `pass_gym.wrappers`. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
     `Config` fields, and `search_effort` for the AutoAntenna id.
     """
-    kind = (
-        PassVectorEnv
-        if choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID)) == ENV_ID
-        else AutoAntennaVectorEnv
-    )
+    kind = PassVectorEnv if checked_id(env_id) == ENV_ID else AutoAntennaVectorEnv
     batch = kind(num_envs, config, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
     envs = NativeVecEnv(_wrapped(batch, wrappers))
     if seed is not None:

@@ -12,7 +12,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._evaluation.normalization import never_normalized, statistics_for
 from pass_gym._evaluation.wrapped import check_fit
 from pass_gym._settings.config import Config
-from pass_gym.agents._policies import ZipAgent
+from pass_gym.agents._policies import FilteredAgent
 from pass_gym.wrappers._relative import relative_space
 
 _STATISTICS = "vecnormalize.pkl"
@@ -61,7 +61,7 @@ def _read(path: Path) -> tuple[Any, Any]:
     return model, network
 
 
-def load_zip(path: Path, config: Config, search_effort: int | None, normalization: Any) -> ZipAgent:
+def load_zip(path: Path, config: Config, search_effort: int | None, normalization: Any) -> FilteredAgent:
     model, network = _read(path)
     zoo = _zoo_folder(path.parent)
     relative = (
@@ -76,4 +76,4 @@ def load_zip(path: Path, config: Config, search_effort: int | None, normalizatio
             f"The VecNormalize {normalization!s:.200} is for other observations than the model {path}. Pass "
             "the model's own as normalization=, or False if it has none."
         )
-    return ZipAgent(config, network, search_effort, relative, statistics)
+    return FilteredAgent(config, network, search_effort, relative, statistics)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import read_versioned_json, writable_folder, write_json
-from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._evaluation.jobs import resume_jobs
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
@@ -74,15 +74,12 @@ def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int)
 
 
 def _finish(jobs: list[_Job], folder: Path, workers: int | None, scheduler: str | None) -> dict[_Job, Values]:
-    done = {job: values for job in jobs if (values := job.stored(folder)) is not None}
-    waiting = [job for job in jobs if job not in done]
-    if done:
-        print(f"{len(done)} of {len(jobs)} jobs are already done.")
-    for index, values in run_jobs(waiting, "Experiments", workers, scheduler, progress=True):
-        job = waiting[index]
-        write_json(job.path(folder), {**job.about(), "values": values})
-        done[job] = values
-    return done
+    def keep(index: int, values: Values) -> None:
+        write_json(jobs[index].path(folder), {**jobs[index].about(), "values": values})
+
+    stored = [job.stored(folder) for job in jobs]
+    results = resume_jobs(jobs, stored, keep, "Experiments", workers, scheduler, verbose=True)
+    return dict(zip(jobs, results, strict=True))
 
 
 def reproduce(

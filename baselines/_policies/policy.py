@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, choice, finite_array, float_array, integer, real
+from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
-from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._released.hooks import adopt_private_hooks, hook
 from pass_gym._settings.config import Config, checked_config
 
@@ -78,7 +78,7 @@ class Policy(abc.ABC):
 
 
 def acting_on(env_id: str, policy: Policy) -> Policy:
-    policy.env_id = choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
+    policy.env_id = checked_id(env_id)
     return policy
 
 

@@ -1,11 +1,14 @@
 """Reads a user's text file, however their editor or spreadsheet saved it."""
 
 import codecs
+import csv
 import gzip
+import io
 import math
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from pass_gym._base.checks import InputError
 
@@ -79,3 +82,8 @@ def read_text(path: Path, max_megabytes: int, max_lines: float = math.inf) -> st
             f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8."
         )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def csv_rows(text: str) -> Any:
+    """A `csv.reader` for a table that starts with its header, whichever delimiter a spreadsheet gave it."""
+    return csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text[:200].count))

@@ -11,18 +11,17 @@ from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import DEFAULTS, Config, scatterer_count
+from pass_gym._settings.config import DEFAULTS, Config, describe
 from pass_gym._settings.scenarios import resolve
 
 STATE_VERSION = 1
 
 
-def sizes(config: Config) -> dict[str, int]:
-    """All that the spaces depend on."""
-    counts = {
-        name: getattr(config, name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")
-    }
-    return {**counts, "scatterers per user": scatterer_count(config)}
+def sizes(settings: dict[str, Any]) -> dict[str, Any]:
+    """All that the spaces depend on, from a config as `describe` gives it."""
+    counts = {name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")}
+    multipath = settings.get("rician_factor_db") is not None
+    return {**counts, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
 
 
 class Shell:
@@ -49,7 +48,7 @@ class Shell:
         latest = self._coming or self._worlds
         effort = latest.effort and checked_effort(settings.pop("search_effort", latest.effort))
         config = resolve(None if settings.get("scenario") else latest.config, settings)
-        before, after = sizes(self.config), sizes(config)
+        before, after = sizes(describe(self.config)), sizes(describe(config))
         if changed := [name for name in before if before[name] != after[name]]:
             raise InputError(
                 f"configure cannot change {changed[0]} from {before[changed[0]]} to {after[changed[0]]}: "

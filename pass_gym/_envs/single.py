@@ -25,6 +25,10 @@ AUTO_ANTENNA_ID = "MovableWaveguidePASS-AutoAntenna-v0"
 EPISODE_STEPS = 200
 
 
+def checked_id(env_id: str) -> str:
+    return choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
+
+
 class PassEnv(Shell, gym.Env[Array, Array]):
     """A base station with N movable waveguides, L pinching antennas on each, serves K users who walk.
 

@@ -211,7 +211,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._autoreset()
         else:
             infos = _infos(results, running)
-        return self._last_observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
+        observations = self._worlds.state.observations.copy()  # an autoreset may have brought new worlds
+        return observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 
     def render(self) -> Any:
         """With `render_mode="rgb_array"`, a picture of each env."""

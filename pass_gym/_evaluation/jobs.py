@@ -94,3 +94,23 @@ def run_jobs(
         for result in results:
             yield result
             bar.advance(task)
+
+
+def resume_jobs(
+    jobs: Jobs[Result],
+    stored: Sequence[Result | None],
+    keep: Callable[[int, Result], None],
+    label: str,
+    workers: int | None,
+    scheduler: str | None,
+    verbose: bool,
+) -> list[Result]:
+    """Every job's result. Only those with none `stored` run, and `keep` gets each as it ends."""
+    done = {index: result for index, result in enumerate(stored) if result is not None}
+    if done and verbose:
+        print(f"{len(done)} of {len(jobs)} jobs are already done.")
+    waiting = [index for index in range(len(jobs)) if index not in done]
+    for place, result in run_jobs([jobs[index] for index in waiting], label, workers, scheduler, verbose):
+        keep(waiting[place], result)
+        done[waiting[place]] = result
+    return [done[index] for index in range(len(jobs))]

@@ -1,7 +1,6 @@
 """Opens a saved comparison, also after a spreadsheet has saved its rows again."""
 
 import csv
-import io
 import json
 import math
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from typing import Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version
-from pass_gym._base.text import read_text
+from pass_gym._base.text import csv_rows, read_text
 from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row
 from pass_gym._settings.config import Config
 
@@ -30,9 +29,7 @@ def _damaged(where: object, cause: object) -> InputError:
 
 def _records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line and cells."""
-    text = read_text(path, MAX_MEGABYTES)
-    reader = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text[:200].count))
-    header = None
+    reader, header = csv_rows(read_text(path, MAX_MEGABYTES)), None
     try:
         for cells in reader:
             if header is not None and any(cell.strip() for cell in cells):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.files import read_versioned_json, writable_folder, write_json
-from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._evaluation.jobs import resume_jobs, run_jobs
 from pass_gym._evaluation.plan import Job
 from pass_gym._evaluation.result import Row
 from pass_gym._settings.config import describe
@@ -59,15 +59,12 @@ def finish(
         for job in jobs:
             what = [job.name, job.run, probes[_owner(job)], list(job.seeds), job.steps, job.effort]
             paths.append(points / f"{_digest([__version__, describe(job.config), *what])}.json")
-    done = {index: rows for index, path in enumerate(paths) if (rows := _stored(path)) is not None}
-    if done and verbose:
-        print(f"{len(done)} of {len(jobs)} jobs are already done.")
-    waiting = [index for index in range(len(jobs)) if index not in done]
-    for place, rows in run_jobs([jobs[index] for index in waiting], "Episodes", workers, scheduler, verbose):
-        done[waiting[place]] = rows
+
+    def keep(index: int, rows: list[Row]) -> None:
         if paths:
             write_json(
-                paths[waiting[place]],
-                {"format_version": FORMAT_VERSION, "digest": _digest(rows), "rows": rows},
+                paths[index], {"format_version": FORMAT_VERSION, "digest": _digest(rows), "rows": rows}
             )
-    return [done[index] for index in range(len(jobs))]
+
+    stored = [_stored(path) for path in paths]
+    return resume_jobs(jobs, stored, keep, "Episodes", workers, scheduler, verbose)

@@ -10,11 +10,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.wrappers import NormalizeObservation
 
-from pass_gym._base.checks import InputError, choice
+from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space
 from pass_gym._envs.antenna_search import watched
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._evaluation.actors import Actor, check_policy, has_sb3s_predict
 from pass_gym._evaluation.normalization import Statistics, statistics_for
 from pass_gym._search.antennas import DEFAULT_EFFORT
@@ -156,7 +156,7 @@ def with_wrappers(
                 "with_wrappers(model, First, lambda env: Second(env, ...))."
             )
     if env_id is not None:
-        choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
+        checked_id(env_id)
     return Wrapped(_network_of(model), wrappers, env_id, statistics_for(model, normalization))
 
 

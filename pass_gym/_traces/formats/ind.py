@@ -1,14 +1,13 @@
 """The inD family (inD, rounD, exiD, uniD): `NN_tracks.csv`; classes and frame rate lie beside it."""
 
 import csv
-import io
 import re
 from pathlib import Path
 
 import numpy as np
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.text import read_text
+from pass_gym._base.text import csv_rows, read_text
 from pass_gym._traces.formats.table import roles_of, samples_of
 from pass_gym._traces.header import Header
 from pass_gym._traces.rows import Rows
@@ -26,7 +25,7 @@ def _beside(path: Path, kind: str, *columns: str) -> tuple[Path, list[list[str]]
         return None
     text = read_text(meta, _META_MEGABYTES).strip()
     try:
-        header, *rows = csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text[:200].count))
+        header, *rows = csv_rows(text)
         indices = [[cell.strip().lower() for cell in header].index(column.lower()) for column in columns]
         return meta, [[row[index].strip() for index in indices] for row in rows if any(row)]
     except (ValueError, IndexError, csv.Error):
