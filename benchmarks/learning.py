@@ -19,12 +19,14 @@ NAMES, SEEDS, EPISODES, EFFORT = ("hall", "warehouse", "crowd", "paper"), range(
 PAPERS = ("sparse-fpw", "dense-fpw", "two-scale", "delay-aware", "two-timescale")
 PERIODS = {"hall": 1, "warehouse": 5, "crowd": 15, "paper": 40, "starter": 1}
 """Of `two-timescale`: the best on tuning seeds."""
+STEPS = {"paper": 3_000_000, "starter": 500_000}
+"""Of `scratch`, where they are not its default."""
 OUT = Path("results/learning")
 
 
 def run(scenario: str, recipe: str, seed: int) -> Path:
     folder = Path("runs", f"{scenario}-{seed}" if recipe == "scratch" else f"{scenario}-{recipe}-{seed}")
-    steps = 500_000 if recipe == "scratch" and scenario in ("crowd", "starter") else None
+    steps = STEPS.get(scenario) if recipe == "scratch" else None
     options = {"recipe": recipe, "steps": steps, "seed": seed, "resume": folder.exists(), "verbose": False}
     return agents.train(SCENARIOS[scenario], out=folder, **options)
 

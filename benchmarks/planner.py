@@ -82,5 +82,5 @@ if __name__ == "__main__":
         for variation in VARIATIONS:
             report(variation, ("ppo-paper", "ppo-cloned"), episodes=12)
     if "variations" not in sys.argv[1:]:
-        for number in range(40, 60):  # the first 40 served in tuning
+        for number in range(60, 80):  # the first 60 served in tuning
             report(drawn(number), (), episodes=6)

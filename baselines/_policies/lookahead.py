@@ -9,7 +9,7 @@ import numpy as np
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Parts, Scene, parts_of
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._search.layouts import best_layouts, best_within
+from pass_gym._search.layouts import best_layouts, best_within, in_order
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
@@ -23,7 +23,7 @@ _WALK_HEIGHTS = 2.2  # a walker has left a waveguide behind after this many heig
 _LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
 _KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
 _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
-_RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1.0, 2.0, 5.0])  # in blocks of travel
+_RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
 
 
 @functools.lru_cache(maxsize=8)
@@ -37,7 +37,7 @@ def _home(config: Config) -> Array:
 
 def _keep_their_y(config: Config) -> bool:
     """Users who stand for good, or walk only along the waveguides, never leave a layout behind."""
-    along = config.user_distribution == "horizontal" and config.mobility in ("relocating", "random-waypoint")
+    along = config.user_distribution == "horizontal" and isinstance(config.mobility, str)
     return config.mobility == "static" or (along and not config.obstacles)
 
 
@@ -60,7 +60,8 @@ def _jitter_gain(config: Config, values: Array) -> Array:
     p = search_params(config)
     rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
     slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
-    return slope * np.log1p((milling**2 / 4 + config.location_error**2) / config.height**2)
+    error = 2 * config.location_error  # the layout was fitted to another erring position
+    return slope * np.log1p((milling**2 / 4 + error**2) / config.height**2)
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
@@ -78,7 +79,19 @@ def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Ar
     ideal = best_within(config, later, here, math.inf)[:, None]
     others = np.clip(ideal, here[:, None] - radii[:, None], here[:, None] + radii[:, None])
     others[walks] = within((now + later)[walks] / 2, here[walks])
-    return np.concatenate([here[:, None], within(now, here), others], axis=1)
+    goals = [here[:, None], within(now, here), others]
+    if config.obstacles:  # the search ignores spacing, which can push a packed row into shadow
+        slide = config.min_waveguide_gap * movable_mask(config)
+        goals += [in_order(config, here + way * slide)[:, None] for way in (-1, 1)]
+    return np.concatenate(goals, axis=1)
+
+
+def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
+    """Their seconds, and the bit/Hz that their energy costs."""
+    travel, per_metre = np.abs(goals - starts), config.energy_weight * config.motor_energy_per_m
+    return travel.max(axis=-1) / config.waveguide_speed, per_metre * config.block_duration * travel.sum(
+        axis=-1
+    )
 
 
 def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:
@@ -92,6 +105,8 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     lead = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0)
     walks = np.flatnonzero(walking(seen).any(axis=1))
     later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
+    if _keep_their_y(config):
+        later[..., Y] = seen.users[..., Y]
     goals = _candidates(config, seen.users, later, here, walks)
 
     def estimates(users: Array, layouts: Array) -> Array:
@@ -104,14 +119,16 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
     future = now.copy()
     future[walks] += (1 - _KEEPING_UP) * (estimates(later[walks], goals[walks]) - now[walks])
     future[:, 0] += _jitter_gain(config, future[:, 0])
-    travel = np.abs(goals - here[:, None])
-    delay = travel.max(axis=2) / speed
-    worth = np.maximum(block - delay, 0) * now + (lasting[:, None] - np.maximum(delay - block, 0)) * future
-    worth -= config.energy_weight * config.motor_energy_per_m * block * travel.sum(axis=2)
+    beyond = lasting[:, None] * future
     if horizon is None and not _keep_their_y(config):  # straying will cost a longer move when users leave
         straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
         weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
-        worth -= weight * now[:, :1] * straying
+        beyond -= weight * now[:, :1] * straying
+    # A layout is worth at least any other, less the trip there. So it need not run ahead of slow users.
+    delay, energy = _trips(config, goals[:, :, None], goals[:, None])
+    beyond = (beyond[:, None] - delay * future[:, None] - energy).max(axis=2)
+    delay, energy = delay[:, 0], energy[:, 0]
+    worth = np.maximum(block - delay, 0) * now - np.maximum(delay - block, 0) * future - energy + beyond
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 

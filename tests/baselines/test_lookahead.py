@@ -4,6 +4,7 @@ from support import started
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
+from pass_gym._settings.config import Config
 
 LONE = {"num_waveguides": 1, "num_users": 1, "mobility": "static", "user_distribution": "random", "height": 3}
 
@@ -39,3 +40,44 @@ def test_it_makes_a_long_move_for_users_who_walk_along_the_waveguides():
     for _ in range(80):
         observation = env.step(policy.predict(observation)[0])[0]
     assert np.abs(env.unwrapped.placement.waveguides - 50).min() < 1.5
+
+
+@pytest.mark.parametrize(
+    ("settings", "rival"),
+    [
+        ({"mobility": "gauss-markov", "user_speed": 0.1, "waveguide_speed": 5}, "single-user"),
+        (
+            {"user_distribution": "horizontal", "mobility": "random-waypoint", "initial_layout": "dense"},
+            "at-rest",
+        ),
+        (
+            {"location_error": 0.5, "waveguide_speed": 5, "size_y": 2, "min_waveguide_gap": 0.1},
+            "two-timescale",
+        ),
+    ],
+    ids=["a slow user", "a strip", "location error"],
+)
+def test_it_spends_no_time_on_moves_that_earn_nothing(settings, rival):
+    config = Config(**{**LONE, "block_duration": 2, "size_x": 30, "size_y": 20, **settings})
+    policies = {name: baselines.make_policy(name, config) for name in (rival, "lookahead")}
+    summary = pass_gym.compare(policies, config, episodes=4, references=False, verbose=False).summary()
+    assert summary["lookahead"]["moving_share"] <= summary[rival]["moving_share"] + 0.002
+
+
+def settled(users, **settings):
+    env, observation = started(options={"users": users}, **{**LONE, "num_users": len(users), **settings})
+    policy = baselines.make_policy("lookahead", env.unwrapped.config)
+    for _ in range(60):
+        observation = env.step(policy.predict(observation)[0])[0]
+    return env.unwrapped.placement.waveguides
+
+
+def test_it_makes_a_move_of_many_blocks_that_pays_only_at_its_end():
+    waveguides = settled([[20, 50]], num_waveguides=3, block_duration=2, waveguide_speed=1, power_dbm=-25)
+    np.testing.assert_allclose(waveguides, 50, atol=1)
+
+
+def test_it_keeps_a_packed_row_out_of_a_walls_shadow():
+    room = {"size_x": 20, "size_y": 20, "height": 5, "obstacles": [(4, 6, 16, 7, 3.5)]}
+    edge = 7.4 - 0.4 * 5 / 3.5  # where the line from the user over the wall's top meets the ceiling
+    assert (settled([[10, 7.4]], num_waveguides=8, waveguide_speed=0.3, **room) < edge).sum() <= 1
