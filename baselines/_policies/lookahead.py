@@ -88,10 +88,9 @@ def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Ar
 
 def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
     """Their seconds, and the bit/Hz that their energy costs."""
-    travel, per_metre = np.abs(goals - starts), config.energy_weight * config.motor_energy_per_m
-    return travel.max(axis=-1) / config.waveguide_speed, per_metre * config.block_duration * travel.sum(
-        axis=-1
-    )
+    travel = np.abs(goals - starts)
+    per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
+    return travel.max(axis=-1) / config.waveguide_speed, per_metre * travel.sum(axis=-1)
 
 
 def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:

@@ -43,7 +43,8 @@ def judge(gaps: Array, points: Array, linked: Array, grain: float, waypoints: bo
     pace, brisk = (_by_distance(windowed, seconds, share) for share in (0.5, 0.75))
     # A few tracking faults can make up half the distance too, and so can a few cars among walkers.
     queue = np.median(windowed) < _QUEUE_SHARE * pace and (windowed > FASTEST).mean() >= _GLITCH_SHARE
-    if not median <= FASTEST or max(np.quantile(speeds, 0.9), brisk) < SLOWEST:
+    spurts = np.quantile(np.where(steps < 2 * grain, speeds, steps / seconds), 0.9)  # a window blurs them
+    if not median <= FASTEST or max(np.quantile(speeds, 0.9), spurts, brisk) < SLOWEST:
         return Speeds(median, f"the median speed would be {median:.3g} m/s")
     if pace > FASTEST and (queue or waypoints or vehicles):
         return Speeds(median, f"those who move would go at {pace:.3g} m/s")

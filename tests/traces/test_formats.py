@@ -134,6 +134,11 @@ def test_the_speed_check_sees_through_whole_pixels_and_queues(load):
             load(content, **options)
 
 
+def test_slow_people_who_stop_and_go_pass_in_whole_centimetres(load):
+    rows = "".join(f"{s / 10},{i},{4 * (s // 3)},{100 * i}\n" for i in range(2) for s in range(60))
+    assert load("t,id,x_cm,y_cm\n" + rows).size == pytest.approx((0.76, 1))
+
+
 def test_sumo_leaves_out_vehicles_and_their_passengers(load):
     riders = (
         '<vehicle id="p1" x="9" y="9"/><person id="a" x="9" y="9"/><person id="b" x="8" y="8" vehicle="v0"/>'
