@@ -1,5 +1,6 @@
 """Steps, searches, frames and rows per second."""
 
+import time
 from collections.abc import Callable
 
 import gymnasium as gym
@@ -103,18 +104,20 @@ def comparing() -> Results:
     from pass_gym import agents
 
     config = pass_gym.SCENARIOS["hall"]
+    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
+    policies["ppo"] = agents.load("ppo", config)
 
-    def playing(batched: bool) -> Work:
-        policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
-        policies["ppo"] = agents.load("ppo", config)
-        for policy in policies.values():
-            policy.batched = batched
-        return lambda: len(
-            pass_gym.compare(policies, config, episodes=100, references=False, verbose=False).rows
+    def seconds(name: str, batched: bool, episodes: int = 100) -> float:
+        policies[name].batched, began = batched, time.perf_counter()
+        pass_gym.compare({name: policies[name]}, config, episodes=episodes, references=False, verbose=False)
+        return time.perf_counter() - began
+
+    times = {}
+    for name in policies:
+        seconds(name, True, episodes=2)  # to warm up
+        times[name] = np.array([seconds(name, True), seconds(name, False)])
+    for name, (batch, single) in {**times, "all three": sum(times.values())}.items():
+        yield (
+            f"compare on hall, batched against one by one: {name}",
+            f"{batch:.1f} against {single:.1f} s, {single / batch:.2f} × as fast",
         )
-
-    batch, single = seconds_per_unit(playing(True), playing(False), rounds=1)
-    yield (
-        "compare on hall, in batches against one by one",
-        f"{300 * batch:.1f} against {300 * single:.1f} s, {single / batch:.2f} × as fast",
-    )
