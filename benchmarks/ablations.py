@@ -8,7 +8,7 @@ import pass_gym
 from pass_gym import agents, baselines
 from pass_gym.agents._recipes import RECIPES, Scratch
 
-CONFIG, STEPS, SEEDS = pass_gym.SCENARIOS["warehouse"], 200_000, range(3)
+CONFIG, STEPS, SEEDS = pass_gym.SCENARIOS["warehouse"], 200_000, range(6)
 
 
 def trained(aid: str | None, seed: int) -> baselines.Policy:
