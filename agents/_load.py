@@ -20,13 +20,11 @@ SHIPPED = {
     CLONED: Path(__file__).with_name("ppo.npz"),
     **{f"ppo-{name}": Path(__file__).with_name(f"ppo-{name}.npz") for name in SCENARIOS},
 }
-_BELOW_THE_CLONE = ("ppo-paper",)
 
 
 def shipped_for(config: Config) -> str:
     """The name of the weights that `"ppo"` stands for."""
-    name = next((f"ppo-{name}" for name, scenario in SCENARIOS.items() if scenario == config), CLONED)
-    return CLONED if name in _BELOW_THE_CLONE else name
+    return next((f"ppo-{name}" for name, scenario in SCENARIOS.items() if scenario == config), CLONED)
 
 
 def load(
@@ -42,7 +40,7 @@ def load(
     Args:
         model: A shipped agent's name, such as `"ppo-hall"`; a run directory, or its `weights.npz`; a `.zip`
             that Stable-Baselines3 saved after training on either id; or an RL Zoo run's folder. `"ppo"` is
-            the best shipped agent for a named scenario, and `"ppo-cloned"` for any other config.
+            the agent that was trained on a named scenario, and `"ppo-cloned"` for any other config.
             **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
             nothing but numbers.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
