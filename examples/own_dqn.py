@@ -2,12 +2,14 @@
 
 import sys
 
+import torch
 from stable_baselines3 import DQN
 
 import pass_gym
 from pass_gym import agents, baselines
 from pass_gym.wrappers import DiscreteMoves, RelativeObservation
 
+torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 steps, episodes = map(int, sys.argv[1:] + ["300000", "20"][len(sys.argv) - 1 :])
 config, env_id = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0"
 envs = agents.make_vec_env(config, 32, env_id=env_id, wrappers=[RelativeObservation, DiscreteMoves])

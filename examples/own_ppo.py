@@ -2,6 +2,7 @@
 
 import sys
 
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -9,6 +10,7 @@ import pass_gym
 from pass_gym import agents, baselines
 from pass_gym.wrappers import DelayRamp, RelativeObservation
 
+torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 steps, episodes = map(int, sys.argv[1:] + ["800000", "20"][len(sys.argv) - 1 :])
 config, env_id = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0"
 wrappers = [RelativeObservation, lambda env: DelayRamp(env, steps // 2)]

@@ -1,9 +1,12 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from pass_gym._traces.loading import load_trace
 from pass_gym.cli import main
 
+os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
