@@ -175,14 +175,19 @@ class Comparison(Shown):
                     for axes in left, right:
                         axes.axhline(place - 0.5, color="0.3", linewidth=0.6)
             left.set_yticks(range(len(ranked)), [plots.label(name) for name, _ in ranked])
-            left.invert_yaxis()
+            left.set_ylim(len(ranked) - 0.5, -0.5)
             left.set_xlabel("Mean reward (bit/s/Hz), 95% interval")
-            right.set_xscale("symlog", linthresh=1, linscale=1.5)
-            right.xaxis.set_major_formatter("{x:g}")
             right.axvline(0, color="0.3", linewidth=0.6)
-            right.set_xlabel(
-                f"Paired difference to {plots.label(self.against)}\n(bit/s/Hz; logarithmic beyond ±1)"
-            )
+            unit, widest = "bit/s/Hz", max(abs(entry["difference"]) for _, entry in ranked)
+            if widest > 5:  # a far row would hide the small differences
+                unit += "; logarithmic beyond ±1"
+                right.set_xscale("symlog", linthresh=1, linscale=1.5)
+                right.xaxis.set_major_formatter("{x:g}")
+                right.autoscale(axis="x")
+                if widest < 30:  # further out, the powers of ten are enough
+                    low, high = right.get_xlim()
+                    right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
+            right.set_xlabel(f"Paired difference to {plots.label(self.against)}\n({unit})")
         return figure
 
 

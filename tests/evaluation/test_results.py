@@ -172,6 +172,18 @@ def test_names_stay_text_in_latex_notebooks_and_plots():
     assert result.plot()._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("gap", [0.01, 0.4, -2, 6, -13, 200])
+def test_the_size_of_any_difference_can_be_read_off_the_plot(gap):
+    rows = compare({"rest": resting}, references=False).rows
+    rows += [{**row, "policy": "other", "reward": row["reward"] + gap} for row in rows]
+    axes = Comparison(HALL, 5, "rest", rows).plot().axes[1]
+    low, high = axes.get_xlim()
+    ticks = [tick / gap for tick in axes.get_xticks() if low <= tick <= high]
+    assert low < gap < high
+    assert len(ticks) >= 3
+    assert max(ticks) > 1 / 3
+
+
 def test_progress_in_a_notebook_raises_no_warning(monkeypatch):
     shown = []
     monkeypatch.setattr(console, "_is_jupyter", lambda: True)
