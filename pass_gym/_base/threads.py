@@ -30,16 +30,18 @@ def thread_count(requested: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _offer(task: Callable[[int], None], chunks: range) -> None:
-    """Once the main thread has ended, Python gives no more threads, and the caller works alone."""
+def _offer(task: Callable[[int], None], chunks: range) -> dict[int, Any]:
+    """The chunks' futures. Once the main thread has ended, Python gives none, and the caller works alone."""
     global _pool
+    futures = {}
     with contextlib.suppress(RuntimeError):
         if _pool is None:
             from concurrent.futures import ThreadPoolExecutor  # the import itself fails by then
 
             _pool = ThreadPoolExecutor(thread_count(None), "pass-gym")
         for chunk in chunks:
-            _pool.submit(task, chunk)
+            futures[chunk] = _pool.submit(task, chunk)
+    return futures
 
 
 def in_chunks(work: Callable[[int, slice], None], items: int, chunks: int) -> None:
@@ -51,6 +53,7 @@ def in_chunks(work: Callable[[int, slice], None], items: int, chunks: int) -> No
     errors: list[BaseException] = []
 
     def finish(chunk: int) -> None:
+        """Works once: a pool that fails to start a thread raises, yet keeps the task in its queue."""
         with locks[chunk]:
             if chunk in waiting:
                 waiting.remove(chunk)
@@ -59,8 +62,10 @@ def in_chunks(work: Callable[[int, slice], None], items: int, chunks: int) -> No
                 except BaseException as error:
                     errors.append(error)
 
-    _offer(finish, range(1, chunks))
+    futures = _offer(finish, range(1, chunks))
     for chunk in range(chunks):
+        if chunk in futures:  # waiting is faster than taking over a chunk whose thread is just waking
+            futures[chunk].result()
         finish(chunk)
     if errors:
         raise errors[0]

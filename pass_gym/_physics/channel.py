@@ -21,7 +21,7 @@ PATH = np.dtype([(name, "f8") for name in ("x", "y", "z", "square_drop", "onward
 to the user. `paths[seat, 0]` is that user's line of sight; the others go through the scatterers."""
 
 
-@inner
+@inline
 def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, room: Room) -> None:
     """Fill `paths`. Without scatterers the line of sight has all the power, whatever κ is."""
     for k in range(users.shape[0]):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pass_gym._base import lanes
 from pass_gym._base.arrays import Array, scratch_array
-from pass_gym._base.compiled import inner
+from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._physics.channel import PATH
 from pass_gym._physics.obstacles import boxes_of
@@ -52,7 +52,7 @@ def empty_link(config: Config) -> Link:
     return Link(boxes_of(config), scratch_array((config.num_users, WIDTH)), empty_beams(together))
 
 
-@inner
+@inline
 def transmit(p: Params, scratch: RateScratch, link: Link | None) -> float:
     """The objective over `scratch.channel`, which it overwrites. It leaves the rates in `link.rates`."""
     channel, factors = scratch.channel, scratch.factors

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.compiled import direct, inner, kernel
+from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip, sort
 from pass_gym._settings.record import Params
 
@@ -59,7 +59,7 @@ def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Arra
             first, low = n + 1, waveguides[n] + p.waveguide_gap
 
 
-@inner
+@inline
 def project_antennas(p: Params, antennas: Array, pools: Array) -> None:
     """`project` one waveguide's sorted antennas. Rounding the result gives the nearest points on a pitch."""
     project(antennas, p.antenna_gap, 0.0, p.last_x, pools)
