@@ -1,4 +1,4 @@
-"""What is recorded: `make_fixtures` runs these on a release, and the tests on the present code."""
+"""What is recorded of 0.1.0: `make_fixtures` runs these on the release, and the tests on the present code."""
 
 import copy
 import dataclasses
@@ -83,6 +83,8 @@ SETTINGS = {
 
 
 def settings(name):
+    if isinstance(name, dict):  # a later release's
+        return name
     return {**SETTINGS[name], "mobility": trace()} if name == "trace" else SETTINGS[name]
 
 
@@ -96,7 +98,7 @@ def config(name):
 @dataclasses.dataclass(frozen=True)
 class Env:
     id: str
-    settings: str
+    settings: str | dict
     kind: str = "single"
     arguments: dict = dataclasses.field(default_factory=dict)
     options: bool = False

@@ -5,15 +5,20 @@ import dataclasses
 import importlib
 import inspect
 import io
+import json
 import re
 
 import pass_gym
 from pass_gym import cli
 
 from . import cases
+from . import second_cases as second
 
 MODULES = "pass_gym", "pass_gym.baselines", "pass_gym.agents", "pass_gym.cli"
 COMMANDS = "compare", "train", "reproduce", "render"
+FIRST = pass_gym.__version__ == "0.1.0"
+if not FIRST:
+    MODULES, COMMANDS = (*MODULES, "pass_gym.wrappers"), (*COMMANDS, "sweep", "trace")
 
 
 def parameters(function):
@@ -26,7 +31,7 @@ def parameters(function):
 
 def config_defaults():
     config = pass_gym.Config()
-    return {field.name: getattr(config, field.name) for field in dataclasses.fields(config)}
+    return json.loads(json.dumps({one.name: getattr(config, one.name) for one in dataclasses.fields(config)}))
 
 
 def exported(module):
@@ -60,7 +65,7 @@ def objects():
             env = cases.Env(env_id, "small", kind).make()
             cases.play(env, seed=0, steps=1)
             found[f"{env_id} {kind}"] = env.unwrapped, kind != "sb3"
-    return found
+    return found if FIRST else {**found, **second.objects()}
 
 
 def members(value, constructed):

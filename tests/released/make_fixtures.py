@@ -6,6 +6,7 @@ With the release's source in `$source`, and from a folder outside the clone:
     PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
 
 Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
+Release 0.2.0 is commit 803d16f.
 """
 
 import json
@@ -22,7 +23,10 @@ import pass_gym
 from pass_gym import Config, agents, cli
 
 from . import cases, interface
-from .records import FIXTURES, RELEASE
+from . import second_cases as second
+from .records import SECOND
+
+FIXTURES = SECOND.with_name(pass_gym.__version__)
 
 
 def write_text(name, text):
@@ -113,14 +117,10 @@ def remove_dated_files():
         shutil.rmtree(path)
 
 
-def main(site):
-    if pass_gym.__version__ != RELEASE or not Path(pass_gym.__file__).resolve().is_relative_to(site):
-        sys.exit(f"{pass_gym.__file__} is not release {RELEASE} in {site}.")
+def write_first():
     cases.AGENTS |= {
         name: ("ppo", on) for name, (model, on) in cases.AGENTS.items() if model == cases.SHIPPED
     }
-    shutil.rmtree(FIXTURES, ignore_errors=True)
-    FIXTURES.mkdir(parents=True)
     write_inputs()
     write_arrays("trajectories", {name: cases.trajectory(name) for name in cases.TRAJECTORIES})
     write_arrays("searches", {name: cases.searched(name) for name in cases.SEARCHES})
@@ -129,6 +129,44 @@ def main(site):
     write_decisions()
     write_pickles(cases.comparison(cases.config("two-movable"), out=FIXTURES / "comparison"))
     assert cli.main([*cases.REPRODUCE, "--out", str(FIXTURES / "paper")]) == 0
+
+
+def write_second():
+    for name, (text, _) in second.CONFIG_FILES.items():
+        write_text(name, text)
+    write_arrays(
+        "trajectories", {name: cases.play(case.make(), seed=7) for name, case in second.ENVS.items()}
+    )
+    specs = {name: second.env(name) for name in second.SPECS}
+    for name, env in specs.items():
+        write_text(f"specs/{name}.json", env.spec.to_json())
+    write_arrays("specs", {name: second.play(env, seed=3) for name, env in specs.items()})
+    envs = {name: write_pickle(f"env-{name}", second.env_to_pickle(name)) for name in second.PICKLED_ENVS}
+    write_arrays("continued", {name: second.play(env) for name, env in envs.items()})
+    for recipe, steps in second.STEPS.items():
+        agents.train(second.ROOM, out=FIXTURES / recipe, recipe=recipe, steps=steps, seed=1, verbose=False)
+    second.save_zip(FIXTURES / "zip")
+    deciders = {name: second.decider(name) for name in second.DECIDERS}
+    write_arrays("decisions", {name: cases.decisions(one) for name, one in deciders.items()})
+    for name in second.PICKLED_DECIDERS:
+        write_pickle(f"policy-{name}", second.decider(name))
+    write_arrays("values", {"functions": second.functions()})
+    write_pickle("config", second.ROOM)
+    write_pickle("trace", cases.trace())
+    write_pickle("block", second.block())
+    write_pickle("wrapped", second.wrapped())
+    write_pickle("comparison", second.comparison(FIXTURES / "comparison"))
+    write_pickle("sweep", second.sweep(FIXTURES / "sweep"))
+    assert cli.main([*second.REPRODUCE, "--out", str(FIXTURES / "paper")]) == 0
+
+
+def main(site):
+    if not Path(pass_gym.__file__).resolve().is_relative_to(site):
+        sys.exit(f"{pass_gym.__file__} is not the release in {site}.")
+    write = {"0.1.0": write_first, "0.2.0": write_second}[pass_gym.__version__]
+    shutil.rmtree(FIXTURES, ignore_errors=True)
+    FIXTURES.mkdir(parents=True)
+    write()
     write_text("interface.json", json.dumps(interface.describe(), indent=1))
     remove_dated_files()
 

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-RELEASE = "0.1.0"
-FIXTURES = Path(__file__).parent / "fixtures" / RELEASE
+FIXTURES, SECOND = (Path(__file__).parent / "fixtures" / release for release in ("0.1.0", "0.2.0"))
 
 
 def read_json(path):
@@ -21,9 +20,9 @@ def read_rows(path):
         return list(csv.DictReader(file))
 
 
-def recorded(group, case):
+def recorded(group, case, release=FIXTURES):
     """The arrays of one case, by name."""
-    with np.load(FIXTURES / f"{group}.npz") as file:
+    with np.load(release / f"{group}.npz") as file:
         arrays = {key.partition("/")[2]: file[key] for key in file if key.startswith(f"{case}/")}
     assert arrays, f"{group}.npz has no case {case}"
     return arrays

@@ -8,9 +8,9 @@ import pytest
 from pass_gym import baselines
 
 from . import interface
-from .records import FIXTURES, read_json
+from .records import FIXTURES, SECOND, read_json
 
-RELEASED = read_json(FIXTURES / "interface.json")
+RELEASES = {folder.name: read_json(folder / "interface.json") for folder in (FIXTURES, SECOND)}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
@@ -34,24 +34,33 @@ def breaks(released, present):
             yield f"{name} is new and required"
 
 
+def each(group):
+    """Every entry of that part of an interface, in every release."""
+    return [
+        pytest.param(name, entry, id=f"{release}-{name}")
+        for release, described in RELEASES.items()
+        for name, entry in described[group].items()
+    ]
+
+
 @pytest.fixture(scope="module")
 def objects():
     return interface.objects()
 
 
-@pytest.mark.parametrize("module", RELEASED["modules"])
-def test_a_module_keeps_its_names_and_signatures(module):
-    assert set(interface.exported(module)) >= set(RELEASED["modules"][module])
-    for name, released in RELEASED["modules"][module].items():
+@pytest.mark.parametrize(("module", "names"), each("modules"))
+def test_a_module_keeps_its_names_and_signatures(module, names):
+    assert set(interface.exported(module)) >= set(names)
+    for name, released in names.items():
         if released is not None:
             function = getattr(importlib.import_module(module), name)
             assert not list(breaks(released, interface.parameters(function))), name
 
 
-@pytest.mark.parametrize("kind", RELEASED["objects"])
-def test_an_object_keeps_its_attributes_and_methods(kind, objects):
+@pytest.mark.parametrize(("kind", "members"), each("objects"))
+def test_an_object_keeps_its_attributes_and_methods(kind, members, objects):
     value, _ = objects[kind]
-    for name, released in RELEASED["objects"][kind].items():
+    for name, released in members.items():
         if name == "__init__":
             member = value if inspect.isclass(value) else type(value)
         else:
@@ -61,17 +70,19 @@ def test_an_object_keeps_its_attributes_and_methods(kind, objects):
             assert not list(breaks(released, interface.parameters(member))), name
 
 
-def test_the_settings_keep_their_defaults():
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_settings_keep_their_defaults(release):
     defaults = interface.config_defaults()
-    assert {name: defaults[name] for name in RELEASED["config"]} == RELEASED["config"]
+    assert {name: defaults[name] for name in RELEASES[release]["config"]} == RELEASES[release]["config"]
 
 
-def test_policies_and_experiments_keep_their_names():
-    assert set(baselines.POLICIES) >= set(RELEASED["policies"])
+@pytest.mark.parametrize("release", RELEASES)
+def test_policies_and_experiments_keep_their_names(release):
+    assert set(baselines.POLICIES) >= set(RELEASES[release]["policies"])
     text = "".join(interface.help_text("reproduce").replace("│", "").split())
-    assert [name for name in RELEASED["experiments"] if name not in text] == []
+    assert [name for name in RELEASES[release]["experiments"] if name not in text] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["flags"])
-def test_a_command_keeps_its_flags(name):
-    assert set(interface.flags(name)) >= set(RELEASED["flags"][name])
+@pytest.mark.parametrize(("name", "flags"), each("flags"))
+def test_a_command_keeps_its_flags(name, flags):
+    assert set(interface.flags(name)) >= set(flags)
