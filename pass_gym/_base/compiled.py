@@ -1,43 +1,46 @@
-"""The Numba decorators, and their cache."""
+"""The Numba decorators."""
 
-import functools
-import hashlib
-import re
+import contextlib
+import multiprocessing
+import sys
 import types
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from pass_gym._base.checks import SetupError
+from pass_gym._base.kernel_cache import ForgivingCache, digest
+from pass_gym._base.linking import ForCallers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Compiled code allocates nothing, so reference counting (_nrt) is off: its atomic counters would make
 # threads that share an array wait for each other. Callers pass scratch arrays in.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from (pass_gym[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": ForCallers}
 
 
-@functools.cache
-def _source(path: Path) -> tuple[bytes, list[Path]]:
-    """A file's content, and the files of this package that it imports."""
-    content, modules = path.read_bytes(), []
-    for module, names in _IMPORT.findall(content.decode()):
-        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
-    paths = (_PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py") for module in modules)
-    return content, [path for path in paths if path.is_file()]
+class _Notice(event.Listener):
+    """Says once why nothing seems to happen, if a person is watching. Worker processes keep quiet."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if self.said or not str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
+            return
+        self.said = True
+        watched = "ipykernel" in sys.modules or (sys.__stderr__ is not None and sys.__stderr__.isatty())
+        if watched and multiprocessing.parent_process() is None:
+            print("pass-gym is compiling, which can take a minute. Later runs use a cache.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
 
 
-@functools.cache
-def _digest(path: Path) -> str:
-    """A hash of a file and of all that it imports from this package, directly or not."""
-    found = [path] if path.is_file() else []
-    for one in found:
-        found += [other for other in dict.fromkeys(_source(one)[1]) if other not in found]
-    return hashlib.sha256(b"".join(_source(one)[0] for one in found)).hexdigest()[:12]
+event.register("numba:compile", _Notice())
 
 
 def _needs_jit(*args: Any) -> Any:
@@ -55,11 +58,11 @@ def kernel(function: Function) -> Function:
     """
     if numba.config.DISABLE_JIT:
         return cast(Function, _needs_jit)
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename))
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    function.__qualname__ += "_" + digest(Path(function.__code__.co_filename))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
+        compiled._cache = ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def direct(function: Function) -> Function:
@@ -82,12 +85,12 @@ def direct(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only compiled code may call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def inline(function: Function) -> Function:
     """Like `inner`, for a short function in a hot loop."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def kernel_of(function: Function) -> Function:
