@@ -1,7 +1,7 @@
 """What each setting may be, as far as that does not depend on the others."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,7 +90,8 @@ def _checked_obstacles(value: Any) -> tuple[Box, ...]:
     if len(given) > MAX_OBSTACLES:
         raise InputError(f"There can be at most {MAX_OBSTACLES} obstacles. Merge boxes that touch.")
     for index, box in enumerate(given):
-        if not isinstance(box, list | tuple | np.ndarray) or getattr(box, "ndim", 1) != 1 or len(box) != 5:
+        listed = isinstance(box, Sequence) and not isinstance(box, str | bytes)
+        if not (listed or (isinstance(box, np.ndarray) and box.ndim == 1)) or len(box) != 5:
             raise InputError(f"{form}; but obstacles[{index}] is {box!r:.80}.")
         x0, y0, x1, y1, top = (real(f"Each entry of obstacles[{index}]", entry, -1e9, 1e9) for entry in box)
         if not (x0 < x1 and y0 < y1 and top > 0):

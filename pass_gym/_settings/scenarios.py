@@ -56,8 +56,11 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """`config`, or the `scenario` among the settings, or the default, with the others changed."""
     settings = dict(settings)
-    if isinstance(config, Mapping):  # as it comes back from a spec that was saved as JSON
-        config = Config(**config)
+    if isinstance(config, Mapping):  # from Hydra or RLlib, or from a spec that was saved as JSON
+        if settings.get("scenario") is None:  # the settings may make sense only together
+            settings.pop("scenario", None)
+            return resolve(None, {**config, **settings})
+        config = resolve(None, config)
     if (name := settings.pop("scenario", None)) is not None:
         if config is not None:
             raise InputError("A scenario and a config each give all settings. Pass one of them.")
