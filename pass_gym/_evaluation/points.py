@@ -11,10 +11,10 @@ from pass_gym._evaluation.jobs import resume_jobs, run_jobs
 from pass_gym._evaluation.plan import Job
 from pass_gym._evaluation.result import Row
 from pass_gym._settings.config import describe
-from pass_gym._version import __version__
 
 FORMAT_VERSION = 1
 _PROBE_STEPS = 50
+_RESULTS_AS_IN = "0.2.0"  # change it when a release changes rewards in a way that the probe would miss
 
 
 def _owner(job: Job) -> tuple[Any, ...]:
@@ -58,7 +58,7 @@ def finish(
         points, probes = writable_folder(folder / "points"), _probes(jobs, workers, scheduler, verbose)
         for job in jobs:
             what = [job.name, job.run, probes[_owner(job)], list(job.seeds), job.steps, job.effort]
-            paths.append(points / f"{_digest([__version__, describe(job.config), *what])}.json")
+            paths.append(points / f"{_digest([_RESULTS_AS_IN, describe(job.config), *what])}.json")
 
     def keep(index: int, rows: list[Row]) -> None:
         if paths:
