@@ -9,9 +9,10 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice, real
 from pass_gym._base.text import NotTextError, read_text
+from pass_gym._traces.clock import NAME_THE_UNIT, check_scale, is_assumed, seconds_per_tick
 from pass_gym._traces.formats import bonnmotion, ind, ns2, stanford, sumo, table, trajnet
 from pass_gym._traces.header import Columns, read_header
-from pass_gym._traces.names import METRES, SECONDS, unit_symbol
+from pass_gym._traces.names import METRES, unit_symbol
 from pass_gym._traces.samples import KNOWN_FORMATS, Samples, line_error, unknown_format
 from pass_gym._traces.speeds import judge
 from pass_gym._traces.trace import Trace
@@ -19,6 +20,7 @@ from pass_gym._traces.trace import Trace
 MAX_MEGABYTES, MAX_LINES = 400, 5_000_000
 _LONGEST_ROW = 1_000_000
 _ABSENCE_SAMPLES, _ABSENCE_SECONDS = 10, 5.0
+_PAUSE_METRES = 0.5
 
 
 def load_trace(
@@ -38,21 +40,22 @@ def load_trace(
     Args:
         columns: For a table. Their meanings in order, as in `"frame,id,x,y"`, where any other word skips a
             column; or a dict from `time` or `frame`, `id`, `x` and `y` to header names or indices. A unit in
-            a name counts, as in `x_ft`.
+            a name counts, as in `x_ft` or `time_ms`. A table without an id is of one person.
         fps: Frame numbers per second, for a file that counts frames.
         unit: Of x and y: `"m"`, `"cm"`, `"mm"`, `"km"`, `"ft"`, `"in"`, or the metres in one unit. If
             neither it nor the file says, metres.
-        check_speeds: Refuse speeds that pedestrians do not have, since they point to a misreading.
+        check_speeds: Refuse speeds that pedestrians do not have, and samples over a minute apart in a
+            file that names no units, since both point to a misreading.
     """
     path, fps = Path(path), None if fps is None else real("fps", fps, 1e-6, 1e9)
     samples = _read(path, columns, fps)
-    seconds, clock = _seconds_per_tick(path, samples, fps)
+    seconds, clock = seconds_per_tick(path, samples, fps)
     metres = [
         _metres_per_unit(path, samples.units.get(axis) or samples.units.get(other), unit)
         for axis, other in ("xy", "yx")
     ]
     with np.errstate(all="ignore"):  # absurd numbers end in the speed check
-        trace, fault = _assemble(path, samples, seconds, metres)
+        trace, fault, interval = _assemble(path, samples, seconds, metres)
     where = "".join(f"{role} in {place}, " for role, place in samples.columns.items())
     lengths = " and ".join(f"{one:g} m" for one in dict.fromkeys(metres))
     trace.reading = " ".join(
@@ -60,11 +63,14 @@ def load_trace(
     )
     trace.left_out = samples.left_out
     if check_speeds and fault:
+        hint = f" {NAME_THE_UNIT}" if is_assumed(samples) else ""
         raise InputError(
             f"{path}: {fault}, which is implausible for pedestrians. {trace.reading} Correct that with unit= "
             "(--unit), fps= (--fps) or columns= (--columns), or accept it with check_speeds=False "
-            "(--no-check-speeds)."
+            f"(--no-check-speeds).{hint}"
         )
+    if check_speeds and is_assumed(samples) and unit is None and not samples.units.keys() & {"x", "y"}:
+        check_scale(path, interval, max(trace.size))
     for axis, extent in zip("xy", trace.size, strict=True):
         if extent == 0:
             place = samples.columns.get(axis)
@@ -102,25 +108,6 @@ def _read(path: Path, columns: Columns | None, fps: float | None) -> Samples:
     )
 
 
-def _seconds_per_tick(path: Path, samples: Samples, fps: float | None) -> tuple[float, str]:
-    """And the same in words."""
-    if samples.counts_frames:
-        if not 1e-6 <= (fps := fps or samples.fps or 0) <= 1e9:
-            raise InputError(
-                f"{path} counts frames but does not give the frame rate. Give it with fps= (--fps)."
-            )
-        return 1 / fps, f"{fps:g} frames a second"
-    unit, mend = (
-        samples.units.get("time", "s"),
-        "If it counts frames or ticks, call it 'frame' in columns= and give fps=.",
-    )
-    if fps is not None:
-        raise InputError(f"{path} has times, so fps= (--fps) does not apply. {mend}")
-    if unit not in (*SECONDS, "utc"):
-        raise InputError(f"{path} gives time in the unknown unit {unit!r}. {mend}")
-    return SECONDS.get(unit, 1.0), f"time in {unit}"
-
-
 def _metres_per_unit(path: Path, in_file: str | None, given: str | float | None) -> float:
     if given is None:
         if (in_file or "m") not in METRES:
@@ -143,8 +130,8 @@ def _with_last_stays(times: Array, people: Array, points: Array, lines: Array) -
     return [np.concatenate(pair) for pair in zip((times, people, points, lines), added, strict=True)]
 
 
-def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float]) -> tuple[Trace, str]:
-    """The trace, and what is implausible in its speeds."""
+def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float]) -> tuple[Trace, str, float]:
+    """The trace, what is implausible in its speeds, and the median seconds between a person's samples."""
     times, people = (samples.ticks - samples.ticks.min()) * seconds, samples.people
     points, lines = samples.points * metres, np.asarray(samples.lines)
     if samples.waypoints:
@@ -162,9 +149,14 @@ def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float])
     linked = (np.diff(people) == 0) & (gaps > 0)
     if not linked.any():
         raise InputError(f"{path}: nobody appears at two different times. Check columns= (--columns).")
-    if not samples.waypoints:
-        linked &= gaps <= max(_ABSENCE_SAMPLES * np.median(gaps[linked]), _ABSENCE_SECONDS)
+    interval = float(np.median(gaps[linked]))
+    longest = np.inf if samples.waypoints else max(_ABSENCE_SAMPLES * interval, _ABSENCE_SECONDS)
+    silent = linked & (gaps > longest)
     whole = samples.units.get("x") == "px" or not (samples.points % 1).any()
-    speeds = judge(gaps, points, linked, max(metres) * whole, samples.waypoints, samples.only_vehicles)
+    speeds = judge(
+        gaps, points, linked & ~silent, max(metres) * whole, samples.waypoints, samples.only_vehicles
+    )
+    # Many tags send nothing while they lie still, so only who turns up elsewhere has been away.
+    linked[silent] = np.linalg.norm(np.diff(points, axis=0)[silent], axis=1) <= _PAUSE_METRES + 1e-9
     firsts = np.flatnonzero(np.append(True, ~linked))
-    return Trace(times, points, firsts, len(np.unique(people)), speeds.median), speeds.fault
+    return Trace(times, points, firsts, people[firsts], speeds.legs), speeds.fault, interval

@@ -14,6 +14,10 @@ ROLES = {
         for axis in "xy"
     },
 }
+_MEASURED = (
+    "(pos|position)?z|[va][xyz]?|q[wxyz]|height|speed|velocity|heading|yaw|pitch|roll|angle"
+    "|quality|accuracy|confidence|rssi|battery"
+)
 _SPELLINGS = {
     "m": "met(er|re)s?",
     "cm": "centimet(er|re)s?",
@@ -63,6 +67,11 @@ def meanings(cells: list[str]) -> list[tuple[str, str] | None]:
         if re.fullmatch("[xy]cent(er|re)", name) and name[0] not in taken:
             found[index] = name[0], unit
     return found
+
+
+def is_measured(cell: str) -> bool:
+    """Whether the name is that of a height, a speed or the like, and so not of an id."""
+    return bool(re.fullmatch(_MEASURED, _name_and_unit(cell)[0]))
 
 
 def unit_in(name: str, role: str) -> str:

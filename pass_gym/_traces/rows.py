@@ -56,6 +56,8 @@ class Rows:
                     or (len(cells) < width and count < filled)
                 ):
                     mend = "Quote or replace decimal commas." if long and header.delimiter == "," else ""
+                    if long and header.names and not self.lines:
+                        mend = f"If the first is a row index, give it a name in the header. {mend}".strip()
                     raise line_error(
                         path,
                         number,
@@ -81,6 +83,14 @@ class Rows:
         return [
             numbers(self.path, cells, self.lines, role) for role, cells in zip(roles, columns, strict=True)
         ]
+
+    def could_be_ids(self, index: int, clock: int) -> bool:
+        """Whether the column has several names or whole numbers, of which one comes back at another time."""
+        cells = [cell.strip() for cell in self.cells[index]]
+        distinct = set(cells) - {""}
+        if len(distinct) < 2 or any(re.fullmatch(r"[-+−]?\d*[.,]0*[1-9][-+\de]*", cell) for cell in distinct):
+            return False
+        return len({pair for pair in zip(cells, self.cells[clock], strict=True) if pair[0]}) > len(distinct)
 
     def labels(self, index: int) -> Array:
         """An integer for each distinct id. 7 and 7.0 are one person; 1 and 1,000 are not, beside 999."""

@@ -12,9 +12,10 @@ _QUEUE_SHARE, _GLITCH_SHARE = 0.05, 0.01
 
 
 class Speeds(NamedTuple):
-    median: float
     fault: str
     """What is implausible, if anything."""
+    legs: Array
+    """From each sample to the next: the speed, or NaN where a leg does not count for the median."""
 
 
 def _over_windows(gaps: Array, points: Array, linked: Array) -> Array:
@@ -34,18 +35,26 @@ def _by_distance(speeds: Array, seconds: Array, share: float) -> float:
     return float(speeds[order][min(int(np.searchsorted(covered, share * covered[-1])), len(order) - 1)])
 
 
+def median_of(legs: Array) -> float:
+    """Of the legs that count. If none does, everyone stands."""
+    counted = legs[~np.isnan(legs)]
+    return float(np.median(counted)) if len(counted) else 0.0
+
+
 def judge(gaps: Array, points: Array, linked: Array, grain: float, waypoints: bool, vehicles: bool) -> Speeds:
     """`gaps` and `linked` are between samples. Positions are multiples of `grain` metres, unless it is 0."""
     steps, seconds = np.linalg.norm(np.diff(points, axis=0), axis=1)[linked], gaps[linked]
     windowed = steps / seconds if waypoints else _over_windows(gaps, points, linked)
     speeds = windowed if np.median(steps) < 2 * grain else steps / seconds
-    median = float(np.median(speeds[speeds > 0] if waypoints and speeds.any() else speeds))
+    legs = np.full(len(points), np.nan)
+    legs[:-1][linked] = np.where(speeds > 0, speeds, np.nan) if waypoints else speeds
+    median = median_of(legs)
     pace, brisk = (_by_distance(windowed, seconds, share) for share in (0.5, 0.75))
     # A few tracking faults can make up half the distance too, and so can a few cars among walkers.
     queue = np.median(windowed) < _QUEUE_SHARE * pace and (windowed > FASTEST).mean() >= _GLITCH_SHARE
     spurts = np.quantile(np.where(steps < 2 * grain, speeds, steps / seconds), 0.9)  # a window blurs them
     if not median <= FASTEST or max(np.quantile(speeds, 0.9), spurts, brisk) < SLOWEST:
-        return Speeds(median, f"the median speed would be {median:.3g} m/s")
+        return Speeds(f"the median speed would be {median:.3g} m/s", legs)
     if pace > FASTEST and (queue or waypoints or vehicles):
-        return Speeds(median, f"those who move would go at {pace:.3g} m/s")
-    return Speeds(median, "")
+        return Speeds(f"those who move would go at {pace:.3g} m/s", legs)
+    return Speeds("", legs)

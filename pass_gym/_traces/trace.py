@@ -8,8 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError
+from pass_gym._base.checks import InputError, real
 from pass_gym._settings.config import Config, FixedModel
+from pass_gym._traces.speeds import median_of
+
+_INSTANT = 1e-6  # seconds: a shorter stay in a part comes of rounding
 
 
 class Trace(FixedModel):
@@ -20,8 +23,8 @@ class Trace(FixedModel):
 
     Attributes:
         people: How many the file has.
-        duration: Seconds from its first sample to its last.
-        size: The extent of the scene in x and y, in metres.
+        duration: Seconds from its first sample to its last, or between the times at which it was cut.
+        size: The extent of the scene in x and y, in metres. A part has that of the whole.
         median_speed: In m/s: between consecutive samples; over a second if positions are as coarse as the
             steps; of the legs walked in a file of waypoints.
         most_present: The most people who are in the scene together.
@@ -32,15 +35,26 @@ class Trace(FixedModel):
     left_out = 0
     reading = ""
 
-    def __init__(self, times: Array, points: Array, firsts: Array, people: int, median_speed: float) -> None:
-        """Samples sorted by visit, then time; `firsts` has the index at which each visit begins."""
+    def __init__(self, times: Array, points: Array, firsts: Array, owners: Array, speeds: Array) -> None:
+        """Samples sorted by visit, then time, each with its speed as in `Speeds.legs`.
+
+        `firsts` has the index at which each visit begins, and `owners` the person who makes it.
+        """
         low, high = points.min(axis=0), points.max(axis=0)
-        self._times, self._points = times - times.min(), points - (low + high) / 2
+        self._hold(times - times.min(), points, firsts, owners, speeds)
+        self._points = points - (low + high) / 2  # after the visits are ordered, which rounding could change
+        self.duration, self.size = float(self._times.max()), tuple((high - low).tolist())
+        self._name(np.sort(np.column_stack([self._times, self._points]), axis=0).tobytes())
+
+    def _hold(self, times: Array, points: Array, firsts: Array, owners: Array, speeds: Array) -> None:
+        """Take these samples, whose times count from the start, and find who is present when."""
+        self._times, self._points, self._speeds = times, points, speeds
+        self.people, self.median_speed = len(np.unique(owners)), median_of(speeds)
         lasts = np.append(firsts[1:], len(times)) - 1
-        firsts, lasts = firsts[lasts > firsts], lasts[lasts > firsts]
+        firsts, lasts, owners = (one[lasts > firsts] for one in (firsts, lasts, owners))
         # An order that depends on neither the rows' order nor the people's names.
         order = np.lexsort((*points[lasts].T, times[lasts], *points[firsts].T, times[firsts]))
-        self._firsts, self._lasts = firsts[order], lasts[order]
+        self._firsts, self._lasts, self._owners = firsts[order], lasts[order], owners[order]
         self._arrivals, self._departures = self._times[self._firsts], self._times[self._lasts]
         self._events = np.unique([self._arrivals, self._departures])
         arrived, departed = (
@@ -48,12 +62,50 @@ class Trace(FixedModel):
             for t in (self._arrivals, self._departures)
         )
         self._present = arrived - departed  # between one event and the next
-
-        self.people, self.median_speed, self.most_present = people, median_speed, int(self._present.max())
-        self.duration, self.size = float(self._times.max()), tuple((high - low).tolist())
-        digest = hashlib.sha256(np.sort(np.column_stack([self._times, self._points]), axis=0).tobytes())
-        self.description = f"trace {digest.hexdigest()[:12]} of {people} people over {self.duration:g} s"
+        self.most_present = int(self._present.max())
         self._now, self._followed = 0.0, np.empty(0, int)
+
+    def _name(self, identity: bytes) -> None:
+        digest = hashlib.sha256(identity).hexdigest()[:12]
+        self.description = f"trace {digest} of {self.people} people over {self.duration:g} s"
+
+    def between(self, start: float, end: float) -> Self:
+        """The part from `start` to `end`, as for a split into training and test.
+
+        Both are seconds from this trace's beginning, and the part's own time begins at 0. The scene keeps its
+        size and its place in the region. Tracks that cross a cut begin or end where the person then is.
+        """
+        start, end = (real(name, at, -math.inf, math.inf) for name, at in (("start", start), ("end", end)))
+        # The summary prints the duration in six digits, which may round it up.
+        if not (0 <= start < min(end, self.duration) and end <= self.duration * (1 + 1e-5)):
+            raise InputError(
+                f"between({start:g}, {end:g}) is no part of this trace. Give seconds from its beginning, "
+                f"with 0 <= start < end <= {self.duration:g}, which is its duration."
+            )
+        start, end = abs(start), min(end, self.duration)  # -0.0 would get a name of its own
+        arrivals, departures = np.maximum(self._arrivals, start), np.minimum(self._departures, end)
+        if not len(visits := np.flatnonzero(departures - arrivals > _INSTANT)):
+            raise InputError(f"Nobody is in the trace from {start:g} s to {end:g} s. Choose other times.")
+        pieces = [self._piece(visit, arrivals[visit], departures[visit]) for visit in visits.tolist()]
+        times, points, speeds = map(np.concatenate, zip(*pieces, strict=True))
+        firsts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])])
+        part = copy.deepcopy(self)
+        part._hold(times - start, points, firsts, self._owners[visits], speeds)
+        part.people, part.duration = min(part.people, self.people), end - start
+        part._name(f"{self.description} from {start!r} to {end!r}".encode())
+        part.reading = f"{self.reading} Of that, this is the part from {start:g} s to {end:g} s.".strip()
+        return part
+
+    def _piece(self, visit: int, start: float, end: float) -> tuple[Array, Array, Array]:
+        """The times, points and speeds of a visit between two times within it."""
+        first = self._firsts[visit]
+        times = self._times[first : self._lasts[visit] + 1]
+        kept = slice(
+            first + np.searchsorted(times, start, "right") - 1, first + np.searchsorted(times, end) + 1
+        )
+        times = np.clip(self._times[kept], start, end)
+        points = np.column_stack([np.interp(times, self._times[kept], axis) for axis in self._points[kept].T])
+        return times, points, np.append(self._speeds[kept][:-1], np.nan)
 
     def __repr__(self) -> str:
         others = f"; left out {self.left_out} not on foot" if self.left_out else ""
@@ -70,10 +122,15 @@ class Trace(FixedModel):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(state))  # unpickled arrays may be read-only or shared
+        if "_owners" not in state:  # Up to 0.2.0, neither was kept. Each visit then counts as a person.
+            self._owners, self._speeds = np.arange(len(self._firsts)), np.full(len(self._times), np.nan)
+            for first, last in zip(self._firsts, self._lasts, strict=True):
+                steps = np.linalg.norm(np.diff(self._points[first : last + 1], axis=0), axis=1)
+                self._speeds[first:last] = steps / np.diff(self._times[first : last + 1])
 
     def _tracks(self) -> list[Array]:
         """The points of each visit, in metres from the scene's corner."""
-        points = self._points - self._points.min(axis=0)
+        points = self._points + np.divide(self.size, 2)
         return [points[first : last + 1] for first, last in zip(self._firsts, self._lasts, strict=True)]
 
     def check_fit(self, config: Config) -> None:

@@ -61,6 +61,7 @@ class _Records:
         )
         where = dict(zip(("time", "id", "x", "y"), columns, strict=True))
         samples = Samples(name, ticks, codes(self.cells[1::4]), np.column_stack([x, y]), lines, where)
+        samples.units["time"] = "s"
         return keep_pedestrians(samples, np.array(self.walking))
 
 
@@ -117,7 +118,7 @@ def read_csv(path: Path, lines: list[str], columns: Columns | None) -> Samples |
     if columns is not None:
         roles = roles_of(header, None)
         rows = Rows(path, lines, header, list(roles.values()), sparse=True)
-        places = zip(*(rows.cells[roles[role]] for role in ("id", "x", "y")), strict=True)
+        places = zip(*(rows.cells[roles[role]] for role in list(roles)[1:]), strict=True)
         rows.keep([any(cells) for cells in places])
         return samples_of("a table", rows, header, roles)
     at = {name.lower(): index for index, name in enumerate(header.names)}

@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
 from pass_gym._traces.header import ASK_FOR_COLUMNS, Header
+from pass_gym._traces.names import is_measured
 from pass_gym._traces.rows import Rows
 from pass_gym._traces.samples import KNOWN_FORMATS, Samples
 
@@ -13,10 +15,10 @@ _OBSMAT_WIDTH = 8  # frame, id, x, z, y and their velocities
 
 
 def roles_of(header: Header, fps: float | None) -> dict[str, int]:
-    """The clock first, then id, x and y."""
+    """The clock first, then the id if there is one, x and y."""
     roles = header.roles
     clock = "frame" if "frame" in roles and (fps is not None or "time" not in roles) else "time"
-    return {role: roles[role] for role in (clock, "id", "x", "y")}
+    return {role: roles[role] for role in (clock, "id", "x", "y") if role in roles}
 
 
 def samples_of(name: str, rows: Rows, header: Header, roles: dict[str, int]) -> Samples:
@@ -24,17 +26,23 @@ def samples_of(name: str, rows: Rows, header: Header, roles: dict[str, int]) -> 
     return _samples(name, rows, header, roles, ticks, np.column_stack([x, y]))
 
 
+def _place(header: Header, index: int) -> str:
+    return f"column {index + 1}" + "".join(f" ({cell!r:.40})" for cell in header.names[index : index + 1])
+
+
 def _samples(
     name: str, rows: Rows, header: Header, roles: dict[str, int], ticks: Array, points: Array
 ) -> Samples:
-    columns = {
-        role: f"column {index + 1}" + "".join(f" ({cell!r:.40})" for cell in header.names[index : index + 1])
-        for role, index in roles.items()
-    }
-    people = rows.labels(roles["id"])
-    return Samples(
+    columns = {role: _place(header, index) for role, index in roles.items()}
+    people = rows.labels(roles["id"]) if "id" in roles else np.zeros(len(ticks), int)
+    samples = Samples(
         name, ticks, people, points, rows.lines, columns, "frame" in roles, header.fps, header.units
     )
+    if "time" in roles and ":" in rows.cells[roles["time"]][0]:
+        samples.units.setdefault("time", "s")
+    if "id" not in roles:
+        samples.notes.append("It has no id, so all rows are of one person.")
+    return samples
 
 
 def _typical_step(frames: Array, people: Array, points: Array) -> float:
@@ -70,8 +78,31 @@ def _without_header(path: Path, lines: list[str], header: Header) -> Samples:
     )
 
 
+def _refuse_unknown_ids(path: Path, lines: list[str], header: Header, clock: int) -> None:
+    """An id under a name that we do not know must not turn a crowd into one person."""
+    measured = [index for index, name in enumerate(header.names) if is_measured(name)]
+    others = sorted(set(range(header.width)) - {*header.roles.values(), *measured})
+    if not others:
+        return
+    rows = Rows(path, lines, header, [clock, *others], sparse=True)
+    for index in others:
+        if rows.could_be_ids(index, clock):
+            words = {at: role for role, at in header.roles.items()}
+            crowd, alone = (
+                ",".join({**words, index: word}.get(at, "-") for at in range(header.width))
+                for word in ("id", "-")
+            )
+            raise InputError(
+                f"{path} names no id, but {_place(header, index)} could tell people apart. If it does, give "
+                f"columns={crowd!r} (--columns). If all rows are of one person, give columns={alone!r}."
+            )
+
+
 def read(path: Path, lines: list[str], header: Header, fps: float | None) -> Samples:
     if not header.roles:
         return _without_header(path, lines, header)
     roles = roles_of(header, fps)
-    return samples_of("a table", Rows(path, lines, header, list(roles.values())), header, roles)
+    samples = samples_of("a table", Rows(path, lines, header, list(roles.values())), header, roles)
+    if "id" not in roles and not header.listed:
+        _refuse_unknown_ids(path, lines, header, next(iter(roles.values())))
+    return samples
