@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import atomic, check_version
+from pass_gym._base.files import atomic, check_version, to_read
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 2**31
@@ -33,6 +33,7 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 def read(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    path = to_read(path)
     with path.open("rb") as file:
         try:
             if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > _MAX_BYTES:

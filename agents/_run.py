@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import read_versioned_json, write_csv, write_json
+from pass_gym._base.files import read_versioned_json, spares, write_csv, write_json
+from pass_gym._base.terminal import alert
 from pass_gym._drawing import plots
 from pass_gym._version import __version__
 from pass_gym.agents._archive import damaged
@@ -25,11 +26,18 @@ def holds_run(folder: Path) -> bool:
 
 def clear(folder: Path) -> None:
     """Remove a run's own files, and no others."""
-    for path in (folder / name for name in _FILES):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+    for name in _FILES:
+        for path in folder / name, *spares(folder / name):
+            try:
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+            except OSError as error:
+                cause = f"Cannot remove the earlier run's {path} ({error.strerror})."
+                if name == CHECKPOINT:  # the new run could be resumed from it
+                    raise InputError(f"{cause} Close the program that has it open.") from None
+                alert(f"{cause} If another program has it open, close it there.")
 
 
 def write_record(folder: Path, settings: dict[str, Any]) -> None:

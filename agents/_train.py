@@ -12,6 +12,7 @@ from stable_baselines3.common.logger import configure
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import writable_folder
+from pass_gym._base.terminal import each_alert_once
 from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.jobs import progress_bar
 from pass_gym._settings.config import Config, describe
@@ -77,7 +78,8 @@ def train(
         if overwrite:
             _run.clear(folder)
         _run.write_record(folder, settings)
-        training.run(checkpoint is not None, verbose)
+        with each_alert_once():  # the same files are written again and again
+            training.run(checkpoint is not None, verbose)
     finally:
         torch.set_num_threads(threads)
     return folder

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from pass_gym._base.files import write_csv
+from pass_gym._base.terminal import say
 from pass_gym._evaluation.statistics import mean_and_interval
 from pass_gym.baselines._figures.experiments import Samples
 
@@ -43,4 +44,4 @@ def write(stem: Path, samples: Samples) -> None:
     if rows:
         write_csv(stem.with_name(f"{stem.name}-claims.csv"), rows)
     for claim, paper, ours, interval in map(dict.values, rows):
-        print(f"{stem.name}, {claim}: paper {paper:g}, ours {ours:.2f} ± {interval:.2f}")
+        say(f"{stem.name}, {claim}: paper {paper:g}, ours {ours:.2f} ± {interval:.2f}")

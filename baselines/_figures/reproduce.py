@@ -11,6 +11,7 @@ import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import read_versioned_json, writable_folder, write_json
+from pass_gym._base.terminal import say
 from pass_gym._evaluation.jobs import resume_jobs
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
@@ -104,7 +105,7 @@ def reproduce(
         if reason := (top_views.objection if name == top_views.NAME else EXPERIMENTS[name].objection)(config):
             if asked:
                 raise InputError(f"{name} cannot run with these settings: {reason}")
-            print(f"Leaving out {name}: {reason}")
+            say(f"Leaving out {name}: {reason}")
             names.remove(name)
     plan: dict[str, dict[Point, list[_Job]]] = {}
     for name, experiment in EXPERIMENTS.items():

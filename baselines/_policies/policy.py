@@ -1,6 +1,8 @@
 """What all policies share: Stable-Baselines3's `predict`."""
 
 import abc
+import inspect
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,15 @@ SEARCH_EFFORT = 8
 """Of the antenna search in `at-rest`, `lookahead` and `ppo`: about as much time as `sparse-fpw` takes."""
 
 
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("pass_gym.")
+
+
 class Policy(abc.ABC):
     """A policy for `MovableWaveguidePASS-v0`. It sees observations and the config, nothing else.
 
     To write one, override `act`, and `blank_memory` if it remembers anything from block to block.
+    A comparison plays each episode with a fresh copy of your policy, so state on `self` lasts one episode.
     """
 
     initial_layout: str | None = None
@@ -33,7 +40,10 @@ class Policy(abc.ABC):
     """The env that `predict` gives actions for. For the AutoAntenna id it leaves out the antennas."""
 
     batched = True
-    """Whether a comparison may play several episodes at once. Set it to False if you keep state on `self`."""
+    """Whether a comparison may play several episodes at once. In a subclass of yours it is False until you
+    set it, which is safe if the policy remembers only through `memory`."""
+
+    _played_as_copy = False
 
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
@@ -41,8 +51,11 @@ class Policy(abc.ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         adopt_private_hooks(cls)
-        if "predict" in vars(cls) and "batched" not in vars(cls):
-            cls.batched = False
+        if not _is_ours(cls):
+            cls._played_as_copy = True
+            chooser = next(kind for kind in cls.__mro__ if "batched" in vars(kind))
+            if _is_ours(chooser) or ("predict" in vars(cls) and chooser is not cls):
+                cls.batched = False
 
     def predict(
         self,
@@ -90,7 +103,12 @@ class WaveguidePolicy(Policy):
         self._search = AntennaSearch(config, search_effort)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        moves = self.moves(scene_of(decode(self.config, observations)), deterministic)
+        scene = scene_of(decode(self.config, observations))
+        decide: Callable[..., Array] = self.moves
+        if "memory" in inspect.signature(decide).parameters:
+            moves = decide(scene, deterministic=deterministic, memory=memory)
+        else:
+            moves = decide(scene, deterministic)
         shape = (len(observations), self.config.num_waveguides)
         moves = finite_array("What `moves` returns", moves, shape, "metres for each world and waveguide")
         entries = move_entries(self.config, moves, tuning_seconds(self.config))
@@ -98,7 +116,11 @@ class WaveguidePolicy(Policy):
 
     @abc.abstractmethod
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        """Metres to move each waveguide, (W, N), in a scene of W worlds. One block allows up to B·V."""
+        """Metres to move each waveguide, (W, N), in a scene of W worlds. One block allows up to B·V.
+
+        To remember, override `blank_memory` and write `moves(self, scene, deterministic, memory)`. Update
+        the arrays of `memory` in place.
+        """
 
 
 class Planner(WaveguidePolicy):

@@ -4,12 +4,16 @@ import contextlib
 import csv
 import json
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
+from pass_gym._base.terminal import alert
+
+_MOST_SPARES = 9
 
 
 def writable_folder(folder: str | os.PathLike[str]) -> Path:
@@ -24,15 +28,66 @@ def writable_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
+def spares(path: Path) -> list[Path]:
+    """The names that stand in for `path` while it cannot be replaced: `results.newer.csv`, and so on."""
+    numbers = "", *range(2, _MOST_SPARES + 1)
+    return [path.with_name(f"{path.stem}.newer{number}{path.suffix}") for number in numbers]
+
+
+def latest(path: Path) -> Path:
+    """The file that holds what was last written to `path`."""
+    return next((spare for spare in reversed(spares(path)) if os.path.isfile(spare)), path)
+
+
+def to_read(path: Path) -> Path:
+    """The `latest` file, with a word to the user if that is not the one asked for."""
+    if (found := latest(path)) != path:
+        alert(f"Reading {found}, which was written when {path.name} could not be replaced.")
+    return found
+
+
+def _keep_as_spare(partial: Path, path: Path, error: OSError) -> None:
+    names, last = spares(path), latest(path)
+    for spare in names[names.index(last) if last in names else 0 :]:
+        try:
+            partial.replace(spare)
+        except OSError:
+            continue
+        alert(
+            f"Cannot replace {path} ({error.strerror or error}), so the new one is {spare}. "
+            f"If another program has {path.name} open, close it there."
+        )
+        return
+    raise error
+
+
+def _drop_spares(path: Path) -> None:
+    """They are out of date once `path` is replaced. One that is held open must not pass for the latest."""
+    names = spares(path)
+    for spare in filter(os.path.isfile, names):
+        with contextlib.suppress(OSError):
+            spare.unlink()
+    if (stuck := latest(path)) in names[:-1]:
+        shutil.copyfile(path, names[names.index(stuck) + 1])
+
+
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which replaces `path` once it is complete."""
+    """A temporary path to write to, which replaces `path` once it is complete.
+
+    Windows cannot replace a file that a program holds open. Then it becomes one of the `spares`.
+    """
     partial = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     try:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except OSError as error:
+            _keep_as_spare(partial, path, error)
+        else:
+            _drop_spares(path)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -44,6 +99,7 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
     """A file that this package wrote, in a format up to `newest`."""
+    path = to_read(path)
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:

@@ -67,7 +67,7 @@ def printable(text: str) -> str:
 
 def label(name: str) -> str:
     text = printable(name)
-    return text if len(text) <= 36 else text[:12] + "…" + text[-23:]
+    return text if len(text) <= 36 else text[:10] + "..." + text[-23:]
 
 
 @contextlib.contextmanager

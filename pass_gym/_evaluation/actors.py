@@ -10,6 +10,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions
 from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._evaluation.isolation import copy_of
 from pass_gym._settings.config import Config
 
 
@@ -46,6 +47,8 @@ class Actor:
     """The calls to a policy in one episode, or in a batch of `worlds` episodes that start together."""
 
     def __init__(self, policy: Any, seed: int, worlds: int = 1) -> None:
+        if getattr(policy, "_played_as_copy", False):  # as on a worker, whatever was played before
+            policy = copy_of(policy, has_sb3s_predict)
         self._call = getattr(policy, "predict", policy)
         offered = {"state": None, "episode_start": np.ones(worlds, bool), "deterministic": True}
         taken = inspect.signature(self._call).parameters if hasattr(policy, "predict") else {}

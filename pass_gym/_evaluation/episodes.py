@@ -18,7 +18,8 @@ from pass_gym._envs.shell import Shell
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
-from pass_gym._evaluation.actors import PlainActor, takes_batches
+from pass_gym._evaluation.actors import PlainActor, has_sb3s_predict, takes_batches
+from pass_gym._evaluation.isolation import copy_of
 from pass_gym._evaluation.wrapped import Wrapped
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
@@ -113,28 +114,44 @@ def play(
     return env.played, statistics.median(seconds)
 
 
-def _play_batch(config: Config, policy: Any, seeds: range, steps: int) -> tuple[dict[str, Array], float]:
-    """The means of each episode, and the median seconds of a decision.
-
-    A batch would flatter that time, so it is taken on further calls, for one observation each.
-    """
-    config, count, seconds = config_for(config, policy), len(seeds), list[float]()
+def _play_batch(
+    config: Config, policy: Any, seeds: range, steps: int
+) -> tuple[dict[str, Array], list[Array]]:
+    """The means of each episode, and some of the observations that were met."""
+    config, count, met = config_for(config, policy), len(seeds), list[Array]()
     envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
-    actor, timed = PlainActor(config, policy, seeds[0], count), PlainActor(config, policy, seeds[0])
-    observations, sums = (
-        envs.reset(seed=seeds[0])[0],
-        {key: np.zeros(count) for key in ("reward", "tight_bound", *INFO_KEYS)},
-    )
+    actor, observations = PlainActor(config, policy, seeds[0], count), envs.reset(seed=seeds[0])[0]
+    sums = {key: np.zeros(count) for key in ("reward", "tight_bound", *INFO_KEYS)}
     for step in range(steps):
         if step % max(steps // _TIMED_DECISIONS, 1) == 0:
-            began = time.perf_counter()
-            timed(observations[len(seconds) % count])
-            seconds.append(time.perf_counter() - began)
+            met.append(observations[len(met) % count].copy())
         observations, rewards, _, _, infos = envs.step(actor(observations))
         infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
         for key, total in sums.items():
             total += infos[key]
-    return {key: total / steps for key, total in sums.items()}, statistics.median(seconds)
+    return {key: total / steps for key, total in sums.items()}, met
+
+
+def _means(config: Config, policy: Any, seeds: range, steps: int) -> tuple[dict[str, Array], float]:
+    """The means of each episode, and the median seconds of a decision.
+
+    A batch would flatter that time, so a copy of the policy decides afterwards on single observations. A
+    policy that cannot be copied plays its first episode alone instead.
+    """
+    if len(seeds) > 1 and (spare := copy_of(policy, has_sb3s_predict)) is not policy:
+        means, met = _play_batch(config, policy, seeds, steps)
+        timed, times = PlainActor(config_for(config, policy), spare, seeds[0]), []
+        for observation in met:
+            began = time.perf_counter()
+            timed(observation)
+            times.append(time.perf_counter() - began)
+        return means, statistics.median(times)
+    played, seconds = play(config, policy, seeds[0], steps)
+    means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
+    if len(seeds) > 1:
+        others, _ = _play_batch(config, policy, seeds[1:], steps)
+        means = {key: np.concatenate([means[key], others[key]]) for key in others}
+    return means, seconds
 
 
 def portions(policy: object, seeds: range) -> list[range]:
@@ -149,11 +166,7 @@ def policy_rows(
     """For one of its `portions`."""
     try:
         with watching(effort) as watch:
-            if len(seeds) > 1:
-                means, seconds = _play_batch(config, policy, seeds, steps)
-            else:
-                played, seconds = play(config, policy, seeds[0], steps)
-                means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
+            means, seconds = _means(config, policy, seeds, steps)
     except InputError as error:
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"

@@ -1,5 +1,6 @@
 """A GIF of policies side by side on one episode."""
 
+import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +16,7 @@ from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
 from pass_gym._evaluation.actors import check_names
 from pass_gym._evaluation.episodes import Step, play
+from pass_gym._evaluation.isolation import with_own_generators
 from pass_gym._evaluation.wrapped import playable
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
@@ -67,7 +69,8 @@ def render(
     writable_folder(path.parent)
     with watching(None if search_effort is None else checked_effort(search_effort)):
         episodes = [
-            _shots(config, playable(name, policy, config), seed, steps) for name, policy in policies.items()
+            with_own_generators(config, policy, seed, functools.partial(_shots, config, policy, seed, steps))
+            for policy in [playable(name, policy, config) for name, policy in policies.items()]
         ]
     rates = tuple(shot.rates[-1] for episode in episodes for shot in episode)  # one scale for all
     canvases = [Canvas(config, name, rates) for name in policies]

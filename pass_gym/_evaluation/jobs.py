@@ -4,7 +4,9 @@ import contextlib
 import importlib.util
 import itertools
 import pickle
+import queue
 import signal
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -14,16 +16,20 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pass_gym._base.checks import InputError, SetupError, integer, require_extra
+from pass_gym._base.terminal import FittedStream, alert, say
 
 Result = TypeVar("Result")
 Jobs = Sequence[Callable[[], Result]]
+_PATIENCE_SECONDS = 2
 
 
 def progress_bar(shown: bool = True) -> Progress:
     columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
     # In a notebook rich needs ipywidgets for a live bar, and warns without it.
     notebook = None if shown and importlib.util.find_spec("ipywidgets") else False
-    return Progress(*columns, console=Console(stderr=True, force_jupyter=notebook), disable=not shown)
+    stream: Any = sys.stderr and FittedStream(sys.stderr)
+    console = Console(file=stream, stderr=True, force_jupyter=notebook)
+    return Progress(*columns, console=console, disable=not shown)
 
 
 def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:
@@ -33,7 +39,15 @@ def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:
     all that passes through it, needs neither pass-gym nor the user's code.
     """
     payload = cloudpickle.dumps(job)
-    return lambda: pickle.loads(payload)()
+
+    def run() -> Any:  # `Result` would be pickled as a name in this module
+        from pass_gym._evaluation.isolation import GENERATORS
+
+        with GENERATORS:  # opening it imports the user's modules, which may seed them
+            opened = pickle.loads(payload)
+        return opened()
+
+    return run
 
 
 def _numbered(index: int, job: Callable[[], Result]) -> tuple[int, Result]:
@@ -60,6 +74,28 @@ def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Re
     yield from pool(joblib.delayed(_numbered)(index, _sealed(job)) for index, job in enumerate(jobs))
 
 
+def _as_they_end(futures: Sequence[Any], client: Any, scheduler: str) -> Iterator[Any]:
+    """It waits on without workers, since an adaptive cluster starts them only once there are jobs."""
+    ended, told = queue.SimpleQueue[Any](), False
+    for future in futures:
+        future.add_done_callback(ended.put)
+    left = len(futures)
+    while left:
+        try:
+            future = ended.get(timeout=_PATIENCE_SECONDS)
+        except queue.Empty:
+            deserted = client.status == "running" and not client.nthreads()
+            if deserted and not told:
+                alert(
+                    f"The Dask scheduler at {scheduler} has no workers. Waiting for one: start it with "
+                    f"`dask worker {scheduler}`, or stop with Ctrl-C and leave out the scheduler."
+                )
+            told = deserted
+        else:
+            left -= 1
+            yield future
+
+
 def _on_cluster(jobs: Jobs[Result], scheduler: str) -> Generator[tuple[int, Result], None, None]:
     require_extra("cluster", "distributed")
     import distributed
@@ -73,7 +109,7 @@ def _on_cluster(jobs: Jobs[Result], scheduler: str) -> Generator[tuple[int, Resu
         ) from None
     with client:
         futures = {client.submit(_sealed(job), pure=False): index for index, job in enumerate(jobs)}
-        for future in distributed.as_completed(futures, loop=client.loop):
+        for future in _as_they_end(list(futures), client, scheduler):
             try:
                 result = future.result()
             except ModuleNotFoundError as error:
@@ -108,7 +144,7 @@ def resume_jobs(
     """Every job's result. Only those with none `stored` run, and `keep` gets each as it ends."""
     done = {index: result for index, result in enumerate(stored) if result is not None}
     if done and verbose:
-        print(f"{len(done)} of {len(jobs)} jobs are already done.")
+        say(f"{len(done)} of {len(jobs)} jobs are already done.")
     waiting = [index for index in range(len(jobs)) if index not in done]
     for place, result in run_jobs([jobs[index] for index in waiting], label, workers, scheduler, verbose):
         keep(waiting[place], result)

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import check_version
+from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
-from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row
+from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
@@ -84,9 +84,21 @@ def _rows(path: Path, summary: dict[str, Any]) -> list[Row]:
     return rows
 
 
+def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
+    """If the rows went to a spare, `ROWS` will do only once the user has moved them there."""
+    path, digest = to_read(folder / ROWS), about.get("rows_sha256")
+    if digest and path.name == ROWS and not (path.is_file() and file_digest(path) == digest):
+        raise InputError(
+            f"{path} could not be replaced when {RECORD} was written, and does not hold its rows. They went "
+            f"to {spares(path)[0].name}, which is gone. Put that file back, or compare again."
+        )
+    return path
+
+
 def read_comparison(folder: Path) -> Comparison:
-    folder = folder.parent if folder.name in (RECORD, ROWS) else folder
-    if not (folder / RECORD).is_file():
+    names = [one.name for name in (RECORD, ROWS) for one in (Path(name), *spares(Path(name)))]
+    folder = folder.parent if folder.name in names else folder
+    if not (record := to_read(folder / RECORD)).is_file():
         mend = (
             "It holds a sweep: run that again, which only reads its finished points."
             if (folder / "sweep.json").exists()
@@ -94,11 +106,12 @@ def read_comparison(folder: Path) -> Comparison:
         )
         raise InputError(f"{folder} has no {RECORD}. {mend}")
     try:
-        about = json.loads(read_text(folder / RECORD, MAX_MEGABYTES))
-        check_version(folder / RECORD, about.get("format_version"), FORMAT_VERSION)
+        about = json.loads(read_text(record, MAX_MEGABYTES))
+        check_version(record, about.get("format_version"), FORMAT_VERSION)
         settings = about["config"]
         named = any(isinstance(value, dict) for value in settings.values())
-        rows = _rows(folder / ROWS, about["summary"])
+        rows_file = _rows_file(folder, about)
+        rows = _rows(rows_file, about["summary"])
         comparison = Comparison(
             settings if named else Config(**settings), about["steps"], about["against"], rows
         )
@@ -106,9 +119,9 @@ def read_comparison(folder: Path) -> Comparison:
             if not math.isclose(
                 entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3
             ):
-                raise _damaged(folder / ROWS, f"the rewards of {name!r} are not those in {RECORD}")
+                raise _damaged(rows_file, f"the rewards of {name!r} are not those in {RECORD}")
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise _damaged(folder / RECORD, repr(error)) from None
+        raise _damaged(record, repr(error)) from None
     return comparison

@@ -8,6 +8,7 @@ from typing import Any
 from pass_gym._base.checks import InputError, integer
 from pass_gym._evaluation.actors import check_names
 from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
+from pass_gym._evaluation.isolation import with_own_generators
 from pass_gym._evaluation.result import Comparison, Row
 from pass_gym._evaluation.wrapped import playable
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
@@ -31,6 +32,9 @@ class Job:
     effort: int | None
 
     def __call__(self) -> list[Row]:
+        return with_own_generators(self.config, self.policy, self.seeds[0], self._rows)
+
+    def _rows(self) -> list[Row]:
         if self.name is None:
             return [row for seed in self.seeds for row in reference_rows(self.config, seed, self.steps)]
         rows = policy_rows(self.config, self.name, self.policy, self.seeds, self.steps, self.effort)

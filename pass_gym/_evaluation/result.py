@@ -1,5 +1,6 @@
 """The result of a comparison: its summary, table, plot and files."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.files import atomic, writable_folder, write_csv, write_json
+from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots
 from pass_gym._evaluation.statistics import interval_over_runs
 from pass_gym._evaluation.tables import Shown, Table, with_interval
@@ -30,6 +31,10 @@ def _by_run(rows: list[Row], key: str) -> Array:
     """(runs, episodes)."""
     ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
     return np.array([row[key] for row in ordered]).reshape(len({row.get("run") for row in rows}), -1)
+
+
+def file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def write_latex(folder: Path, text: str) -> None:
@@ -144,7 +149,8 @@ class Comparison(Shown):
     def __repr__(self) -> str:
         ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
         leaders = ", ".join(f"{plots.label(name)} {entry['reward']:.3f}" for name, entry in ranked[:4])
-        return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{', …' * (len(ranked) > 4)}>"
+        more = ", ..." * (len(ranked) > 4)
+        return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{more}>"
 
     def _record(self) -> dict[str, Any]:
         summary = {
@@ -157,9 +163,10 @@ class Comparison(Shown):
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        write_json(
-            path / RECORD, {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._record()}
-        )
+        record = {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._record()}
+        if (kept := latest(path / ROWS)).name != ROWS:  # the rows in `ROWS` are another comparison's
+            record["rows_sha256"] = file_digest(kept)
+        write_json(path / RECORD, record)
         write_latex(path, self.latex())
         self._plot(path / "comparison")
 

@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from pass_gym._base.terminal import fitted
 from pass_gym._drawing.plots import printable
 
 if TYPE_CHECKING:
@@ -50,18 +51,22 @@ class Table(NamedTuple):
     notes: list[str]
 
     def print(self) -> None:
-        table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
-        for index, title in enumerate(self.header):
-            table.add_column(Text(printable(title)), justify="right" if index else "left", overflow="fold")
-        for rows in self.sections:
-            for row in rows:
-                table.add_row(*(Text(printable(cell)) for cell in row))
-            table.add_section()
         console = Console()
         console = console if console.is_terminal else Console(width=200)
+
+        def text(words: str) -> Text:
+            return Text(fitted(printable(words), console))
+
+        table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False)
+        for index, title in enumerate(self.header):
+            table.add_column(text(title), justify="right" if index else "left", overflow="fold")
+        for rows in self.sections:
+            for row in rows:
+                table.add_row(*map(text, row))
+            table.add_section()
         console.print(table)
         for note in self.notes:
-            console.print(Text(printable(note)), soft_wrap=True)
+            console.print(text(note), soft_wrap=True)
 
     def html(self) -> str:
         rows = [

@@ -12,9 +12,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     import tyro
 
     from pass_gym._base.checks import InputError, MissingExtraError, SetupError
+    from pass_gym._base.terminal import alert
     from pass_gym.cli._commands import COMMANDS
 
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal or pipe may lack ± and ξ
+    if isinstance(sys.stdout, io.TextIOWrapper):  # tyro prints the help, with letters that a pipe may lack
         sys.stdout.reconfigure(errors="replace")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
@@ -26,12 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         command.start(arguments)
     except (InputError, MissingExtraError, SetupError, OSError) as error:
-        print(f"pass-gym: error: {error}", file=sys.stderr)
+        alert(f"pass-gym: error: {error}")
         return 2
     except KeyboardInterrupt:
-        print(
-            "pass-gym: interrupted. `train --resume`, `sweep` and `reproduce` continue where they stopped.",
-            file=sys.stderr,
-        )
+        alert("pass-gym: interrupted. `train --resume`, `sweep` and `reproduce` continue where they stopped.")
         return 130
     return 0

@@ -9,7 +9,8 @@ import tyro
 
 import pass_gym
 from pass_gym._base.checks import InputError, choice
-from pass_gym._base.files import writable_folder
+from pass_gym._base.files import latest, writable_folder
+from pass_gym._base.terminal import say
 from pass_gym._drawing.plots import printable
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
@@ -19,6 +20,10 @@ from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, tr
 from pass_gym.cli._policies import all_for, policies_for
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
+
+
+def _say_written(folder: Path, *names: str) -> None:
+    say(f"Wrote {' and '.join(latest(folder / name).name for name in names)} to {folder}")
 
 
 @dataclass(kw_only=True)
@@ -73,7 +78,7 @@ class Compare(_Episodes):
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
         pass_gym.compare(policies_for(self.policies, config, all_for(config)), config, **self._options())
-        print(f"Wrote results.csv and comparison.png to {self.out}")
+        _say_written(self.out, "results.csv", "comparison.png")
 
 
 @dataclass(kw_only=True)
@@ -103,7 +108,7 @@ class Sweep(_Episodes):
             base,
             **self._options(),
         )
-        print(f"Wrote results.csv and sweep.png to {self.out}")
+        _say_written(self.out, "results.csv", "sweep.png")
 
 
 @dataclass(kw_only=True)
@@ -136,7 +141,8 @@ class Train(Command):
             resume=self.resume,
             overwrite=self.overwrite,
         )
-        print(f"Wrote {self.out}. See its learning_curve.png, or pass it to `pass-gym compare --policies`.")
+        curve = latest(self.out / "learning_curve.png").name
+        say(f"Wrote {self.out}. See its {curve}, or pass it to `pass-gym compare --policies`.")
 
 
 @dataclass(kw_only=True)
@@ -169,7 +175,7 @@ class Reproduce(_Parallel):
             workers=self.workers,
             scheduler=self.scheduler,
         )
-        print(f"Wrote the figures to {self.out}")
+        say(f"Wrote the figures to {self.out}")
 
 
 @dataclass(kw_only=True)
@@ -197,7 +203,7 @@ class Render(Command):
             steps=self.max_episode_steps,
             search_effort=self.search_effort,
         )
-        print(f"Wrote {self.out}")
+        say(f"Wrote {latest(self.out)}")
 
 
 @dataclass(kw_only=True)
@@ -214,10 +220,10 @@ class ShowTrace:
         if self.out.suffix.lower() != ".png" or self.out.is_dir():
             raise InputError(f"--out must name a .png file, not {self.out}.")
         trace = trace_from(self.file, self.reading)
-        print(printable(trace.reading))
+        say(printable(trace.reading))
         writable_folder(self.out.parent)
         draw_tracks(trace, self.file.name, self.out)
-        print(f"Wrote {self.out}")
+        say(f"Wrote {latest(self.out)}")
 
 
 COMMANDS: dict[str, Any] = {

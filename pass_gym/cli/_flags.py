@@ -5,7 +5,6 @@ import dataclasses
 import math
 import os
 import re
-import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Annotated, Any
 import tyro
 
 from pass_gym._base.checks import InputError, choice
+from pass_gym._base.terminal import alert, say
 from pass_gym._drawing.plots import printable
 from pass_gym._settings.config import Config, settings_of
 from pass_gym._settings.fields import MOBILITIES
@@ -118,8 +118,8 @@ def trace_from(path: Path, flags: Any) -> Trace:
             path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
         )
     for warning in caught:
-        print(f"pass-gym: warning: {printable(str(warning.message))}", file=sys.stderr)
-    print(trace)
+        alert(f"pass-gym: warning: {printable(str(warning.message))}")
+    say(str(trace))
     return trace
 
 

@@ -1,12 +1,12 @@
 """What the words after `--policies` stand for."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from pass_gym import baselines
 from pass_gym._base.checks import InputError, MissingExtraError, unknown_name
+from pass_gym._base.terminal import alert
 from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import SCENARIOS
 
@@ -46,5 +46,5 @@ def policies_for(
         except MissingExtraError as error:
             if words:
                 raise
-            print(f"Leaving out {name}. {error}", file=sys.stderr)
+            alert(f"Leaving out {name}. {error}")
     return policies

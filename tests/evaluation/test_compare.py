@@ -82,7 +82,8 @@ def test_results_depend_on_neither_workers_nor_cluster():
     policies["mine"] = lambda observation: observation[:13]
     alone = timeless(compare(policies).rows)
     assert timeless(compare(policies, workers=2).rows) == alone
-    with LocalCluster(n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=3, **local) as cluster:
         assert timeless(compare(policies, scheduler=cluster.scheduler_address).rows) == alone
 
 

@@ -8,10 +8,12 @@ import time
 
 import joblib
 import pytest
+from distributed import LocalCluster
 from support import SMALL
 
 import pass_gym
 from pass_gym import Config, baselines
+from pass_gym._evaluation import jobs
 from pass_gym._evaluation.jobs import run_jobs
 
 
@@ -64,3 +66,24 @@ def test_only_dasks_workers_need_pass_gym(tmp_path):
             pytest.raises(RuntimeError, match="on every worker"),
         ):
             reward(scheduler=address)
+
+
+def test_a_scheduler_without_workers_is_named_and_waited_for(monkeypatch):
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **options) as cluster:
+        address, alerts = cluster.scheduler_address, []
+
+        def start_a_worker(text):
+            alerts.append(text)
+            cluster.scale(1)
+
+        monkeypatch.setattr(jobs, "alert", start_a_worker)
+        monkeypatch.setattr(jobs, "_PATIENCE_SECONDS", 0.01)
+        rescue = threading.Timer(60, cluster.scale, [1])  # so that silence fails the test, and does not hang
+        rescue.start()
+        try:
+            for _ in range(2):  # the second time there is a worker, which is only slow
+                assert dict(run_jobs([lambda: time.sleep(0.1) or 7], "", 1, address, False)) == {0: 7}
+        finally:
+            rescue.cancel()
+    assert [f"`dask worker {address}`" in text for text in alerts] == [True]

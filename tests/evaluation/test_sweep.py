@@ -37,7 +37,7 @@ def test_a_sweep_is_a_comparison_at_each_value(tmp_path):
     line = curves.plot().axes[0].containers[1].lines[0]
     assert line.get_xydata().tolist() == [[v, curves.summary()[v]["lookahead"]["reward"]] for v in (0.5, 2)]
     with LocalCluster(
-        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp://", dashboard_address=None
+        n_workers=1, processes=False, host="127.0.0.1", protocol="tcp://", dashboard_address="127.0.0.1:0"
     ) as cluster:
         again = pass_gym.sweep(
             ours, "waveguide_speed", [2, 0.5], HALL, scheduler=cluster.scheduler_address, **SHORT

@@ -1,0 +1,158 @@
+"""An episode depends on neither the episodes before it, nor those beside it, nor the timing of decisions."""
+
+import random
+import threading
+import time
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from distributed import LocalCluster
+from support import ENV_ID, SMALL, python
+
+import pass_gym
+from pass_gym import Config, baselines
+
+CONFIG = Config(**SMALL)
+EPISODES, STEPS = 3, 5
+
+
+def rewards(policy, **options):
+    options = {"episodes": EPISODES, "steps": STEPS, "references": False, "verbose": False, **options}
+    return [row["reward"] for row in pass_gym.compare({"mine": policy}, CONFIG, **options).rows]
+
+
+def in_a_plain_loop(make_policy):
+    env, means = gym.make(ENV_ID, config=CONFIG), np.zeros(EPISODES)
+    for seed in range(EPISODES):
+        policy, observation, state = make_policy(), env.reset(seed=seed)[0], None
+        for _ in range(STEPS):
+            action, state = policy.predict(observation, state)
+            observation, reward, *_ = env.step(action)
+            means[seed] += reward / STEPS
+    return pytest.approx(means, abs=1e-9)
+
+
+class Counting(baselines.WaveguidePolicy):
+    def __init__(self):
+        super().__init__(CONFIG, search_effort=1)
+        self.calls = []
+
+    def moves(self, scene, deterministic):
+        self.calls.append(len(scene.users))
+        return np.full_like(scene.placement.waveguides, 0.1 * len(self.calls))
+
+
+class CountingBatches(Counting):
+    batched = True
+
+
+class HoldingALock(CountingBatches):
+    def __init__(self):
+        super().__init__()
+        self.lock = threading.Lock()
+
+
+class Remembering(Counting):
+    batched = True
+
+    def blank_memory(self, worlds):
+        return (np.zeros((worlds, 1)),)
+
+    def moves(self, scene, deterministic, memory):
+        memory[0][:] += 1
+        return 0.1 * memory[0].repeat(CONFIG.num_waveguides, axis=1)
+
+
+@pytest.mark.parametrize("kind", [Counting, CountingBatches, HoldingALock, Remembering])
+def test_a_policy_that_counts_earns_what_it_does_in_a_plain_loop(kind):
+    assert rewards(policy := kind()) == in_a_plain_loop(Counting)
+    assert policy.calls == []
+
+
+def test_state_lasts_one_episode_under_wrappers_too():
+    assert rewards(pass_gym.with_wrappers(Counting())) == in_a_plain_loop(Counting)
+
+
+def test_timing_makes_no_further_calls_to_a_policy_that_asks_for_batches():
+    class Noting:
+        batched = True
+
+        def __init__(self):
+            self.shapes = []
+
+        def predict(self, observations):
+            self.shapes.append(observations.shape[:-1])
+            return observations[..., :13]
+
+    def function(observations):
+        return noting.predict(observations)
+
+    noting, function.batched = Noting(), True
+    expected = pytest.approx(rewards(lambda observation: observation[:13]), abs=1e-9)
+    assert (rewards(noting), noting.shapes) == (expected, [(EPISODES,)] * STEPS)
+    noting.shapes.clear()
+    assert (rewards(function), noting.shapes) == (expected, [()] * STEPS + [(EPISODES - 1,)] * STEPS)
+
+
+def drawing(observation):
+    time.sleep(0.002)  # lets another thread in
+    return (np.random.rand(13) + torch.rand(13).numpy() + random.random()) / 3
+
+
+def reseed(seed):
+    random.seed(seed)
+    np.random.seed(seed)
+    torch.manual_seed(seed)
+
+
+def test_global_generators_belong_to_the_episode_and_are_put_back(tmp_path):
+    def failing(observation):
+        return drawing(observation)[:2]
+
+    reseed(1)
+    next_draws, first = drawing(None).tolist(), rewards(drawing)
+    reseed(1)
+    assert rewards(drawing, seed=1, episodes=2) == first[1:]
+    with pytest.raises(ValueError, match="must have shape"):
+        rewards(failing)
+    pass_gym.render({"mine": drawing}, CONFIG, out=tmp_path / "film.gif", steps=1)
+    assert drawing(None).tolist() == next_draws
+
+
+def test_each_episode_and_each_library_has_its_own_draws():
+    draws = []
+
+    def noting(observation):
+        draws.extend([random.random(), np.random.rand(), torch.rand(1).item()])
+        return np.zeros(13)
+
+    rewards(noting)
+    assert len(set(draws)) == 3 * EPISODES * STEPS
+
+
+def test_dask_threads_change_no_result():
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=3, processes=False, **options) as cluster:
+        for policy in drawing, Counting():
+            assert rewards(policy, scheduler=cluster.scheduler_address) == rewards(policy)
+
+
+def test_torch_is_left_unloaded_and_a_policy_that_loads_it_is_repeatable():
+    result = python(f"""
+        import sys, numpy, pass_gym
+
+        def reward(policy):
+            options = dict(episodes=1, steps=2, references=False, verbose=False)
+            return pass_gym.compare(dict(a=policy), pass_gym.Config(**{SMALL}), **options).rows[0]["reward"]
+
+        def late(observation):
+            import torch
+            return torch.rand(13).numpy() / 100
+
+        reward(lambda observation: numpy.random.rand(13))
+        assert "torch" not in sys.modules
+        assert reward(late) == reward(late) > 0
+    """)
+    assert result.returncode == 0, result.stderr
