@@ -1,11 +1,12 @@
 """The native vector env in Stable-Baselines3's interface, which differs from Gymnasium's."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorWrapper
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -15,25 +16,25 @@ from pass_gym._envs.single import ENV_ID, checked_id
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
 from pass_gym._settings.config import Config
-from pass_gym.wrappers._either import EitherWrapper
+from pass_gym.agents._unbatching import copied, infos_by_env, swap
+from pass_gym.agents._wrapping import wrapped
 
 
 class NativeVecEnv(VecEnv):
-    """Behaves as a `DummyVecEnv` of single envs does."""
+    """Behaves as a `DummyVecEnv` of single envs does. Its batch restarts them in the same step."""
 
     def __init__(self, envs: Any) -> None:
-        """`envs` is a native batch that resets in the same step, inside any vector wrappers."""
         self._envs, self._actions = envs, np.empty(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = envs.metadata["render_fps"]
 
-    def reset(self) -> Array:
+    def reset(self) -> Any:
         options = OwnOptions(enumerate(self._options)) if any(self._options) else None
-        observations, _ = self._envs.reset(seed=self._seeds, options=options)
-        self.reset_infos = [dict.fromkeys(INFO_KEYS, 0.0) for _ in range(self.num_envs)]
+        observations, infos = self._envs.reset(seed=self._seeds, options=options)
+        self.reset_infos = infos_by_env(infos, self.num_envs)
         self._reset_seeds()
         self._reset_options()
-        return observations
+        return copied(self.observation_space, observations, self.num_envs)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -72,44 +73,107 @@ class NativeVecEnv(VecEnv):
     def _chosen(self, indices: VecEnvIndices) -> list[int]:
         return [range(self.num_envs)[w] for w in self._get_indices(indices)]
 
+    def _wrappers(self) -> Iterator[VectorWrapper]:
+        """Outermost first."""
+        envs = self._envs
+        while isinstance(envs, VectorWrapper):
+            yield envs
+            envs = envs.env
+
+    def _owner(self, name: str) -> VectorWrapper | None:
+        """The outermost wrapper with that attribute. What every wrapper has, the envs answer themselves."""
+        if hasattr(VectorWrapper, name):
+            return None
+        return next((wrapper for wrapper in self._wrappers() if hasattr(wrapper, name)), None)
+
+    def _require_all(self, chosen: list[int], owner: VectorWrapper, name: str) -> None:
+        if len(set(chosen)) < self.num_envs:
+            raise InputError(
+                f"{name} belongs to the wrapper {type(owner).__name__}, which all envs of the batch share. "
+                "Leave out `indices`."
+            )
+
+    def _has(self, w: int, name: str) -> bool:
+        return self._owner(name) is not None or self._envs.unwrapped._has(w, name)
+
     def has_attr(self, attr_name: str) -> bool:
-        return all(self._envs.unwrapped._has(w, attr_name) for w in range(self.num_envs))
+        return all(self._has(w, attr_name) for w in range(self.num_envs))
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [self._envs.unwrapped._attribute(w, attr_name) for w in self._chosen(indices)]
+        chosen = self._chosen(indices)
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self._envs, "single_" + attr_name) for _ in chosen]
+        if (owner := self._owner(attr_name)) is not None:
+            return [getattr(owner, attr_name) for _ in chosen]
+        return [self._envs.unwrapped._attribute(w, attr_name) for w in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._envs.unwrapped._set_each(attr_name, dict.fromkeys(self._chosen(indices), value))
+        chosen = self._chosen(indices)
+        if (owner := self._owner(attr_name)) is None:
+            self._envs.unwrapped._set_each(attr_name, dict.fromkeys(chosen, value))
+        else:
+            self._require_all(chosen, owner, attr_name)
+            setattr(owner, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        return self._envs.unwrapped._call_each(self._chosen(indices), method_name, args, kwargs)
+        chosen = self._chosen(indices)
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=chosen)  # type: ignore[misc]
+        if method_name == "has_wrapper_attr":
+            return [self._has(w, *args, **kwargs) for w in chosen]
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*args, indices=chosen)  # type: ignore[misc]
+            return [True] * len(chosen)
+        if (owner := self._owner(method_name)) is None:
+            return self._envs.unwrapped._call_each(chosen, method_name, args, kwargs)
+        self._require_all(chosen, owner, method_name)
+        return [getattr(owner, method_name)(*args, **kwargs)] * len(chosen)
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        wanted, envs = getattr(wrapper_class, "_for_batches", wrapper_class), self._envs
-        while isinstance(envs, gym.vector.VectorWrapper) and not isinstance(envs, wanted):
-            envs = envs.env
-        return [isinstance(envs, wanted) for _ in self._get_indices(indices)]
+        wanted = getattr(wrapper_class, "_for_batches", wrapper_class)
+        found = any(isinstance(wrapper, wanted) for wrapper in self._wrappers())
+        return [found for _ in self._get_indices(indices)]
 
 
-def _wrapped(envs: Any, wrappers: Sequence[Callable[[Any], Any]]) -> Any:
-    if not isinstance(wrappers, list | tuple) or not all(map(callable, wrappers)):
-        raise InputError(
-            f"wrappers must be a list of wrappers, as in [RelativeObservation], not {wrappers!r:.80}."
-        )
-    for wrapper in wrappers:
-        single = (
-            isinstance(wrapper, type)
-            and issubclass(wrapper, gym.Wrapper)
-            and not issubclass(wrapper, EitherWrapper)
-        )
-        if single or not isinstance(envs := wrapper(envs), gym.vector.VectorEnv):
-            raise InputError(
-                f"{wrapper!r:.80} does not wrap a batch. Use one from pass_gym.wrappers or "
-                "gymnasium.wrappers.vector, or wrap single envs with stable_baselines3's own make_vec_env."
+class WrappedVecEnv(NativeVecEnv):
+    """Restarts envs through the wrappers, which so may end episodes, and see every step and every reset."""
+
+    def __init__(self, envs: Any) -> None:
+        super().__init__(envs)
+        envs.unwrapped._steps_past_end = True
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, batch = self._envs.step(self._actions)
+        # All is copied before the reset, in which a wrapper may clear the arrays that it has returned.
+        observations = copied(self.observation_space, observations, self.num_envs)
+        rewards, ended = np.array(rewards, np.float32), np.logical_or(terminated, truncated)
+        infos = infos_by_env(batch, self.num_envs)
+        for info, cut in zip(infos, (ended & np.logical_not(terminated)).tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut
+        if ended.any():
+            fresh, first_infos = self._restart(ended)
+            for w in np.flatnonzero(ended).tolist():
+                infos[w]["terminal_observation"] = swap(observations, fresh, w)
+                self.reset_infos[w] = first_infos[w]
+        return observations, rewards, ended, infos
+
+    def _restart(self, ended: Array) -> tuple[Any, list[dict[str, Any]]]:
+        bare = self._envs.unwrapped
+        if bare._coming and not ended.all():
+            warnings.warn(
+                "The settings given to configure wait until all envs restart together, but a wrapper ends "
+                "their episodes at different times. Call reset() to bring the settings in.",
+                stacklevel=2,
             )
-    return envs
+        bare._reset_keeps_block = True
+        try:
+            options = None if ended.all() else {"reset_mask": ended.copy()}
+            observations, infos = self._envs.reset(seed=None, options=options)
+        finally:
+            bare._reset_keeps_block = False
+        return observations, infos_by_env(infos, self.num_envs)
 
 
 def make_vec_env(
@@ -124,12 +188,15 @@ def make_vec_env(
     """A Stable-Baselines3 `VecEnv` on the native core. Wrap it in `VecMonitor` for episode statistics.
 
     `wrappers` are functions from a Gymnasium vector env to another, innermost first, such as those of
-    `pass_gym.wrappers`. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
+    `pass_gym.wrappers`. They may end episodes and add to `info`. When an episode ends, their `reset` is
+    called, with `options={"reset_mask": ...}` unless all have ended. `VecMonitor` and `VecNormalize` go
+    around the result. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
     `Config` fields, and `search_effort` for the AutoAntenna id.
     """
     kind = PassVectorEnv if checked_id(env_id) == ENV_ID else AutoAntennaVectorEnv
-    batch = kind(num_envs, config, autoreset_mode=AutoresetMode.SAME_STEP, **kwargs)
-    envs = NativeVecEnv(_wrapped(batch, wrappers))
+    mode = AutoresetMode.DISABLED if wrappers else AutoresetMode.SAME_STEP
+    batch = wrapped(kind(num_envs, config, autoreset_mode=mode, **kwargs), wrappers)
+    envs = WrappedVecEnv(batch) if wrappers else NativeVecEnv(batch)
     if seed is not None:
         envs.seed(seed)
     return envs

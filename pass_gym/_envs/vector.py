@@ -62,6 +62,11 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
     """
 
     _COPIED = ("_np_random", "_generators", "_steps", "_ended", "_own")
+    # For an adapter that does the autoresets itself, from outside the wrappers:
+    _steps_past_end = False
+    """A truncated env plays on until it is reset, as a single env does."""
+    _reset_keeps_block = False
+    """`reset` leaves `last_block`, as a same-step autoreset does."""
 
     def __init__(
         self,
@@ -151,7 +156,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         else:
             chosen, options = self._checked_mask(options)
             worlds = self._worlds_for(chosen)
-            self._restart(worlds, chosen, worlds.checked_options(options), seeds)
+            self._restart(worlds, chosen, worlds.checked_options(options), seeds, self._reset_keeps_block)
         if isinstance(seed, int):
             super().reset(seed=seed)
         infos = _infos(np.zeros((RESULTS, self.num_envs)), np.isin(worlds.all, chosen))
@@ -201,7 +206,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         if waiting:
             self._autoreset()
         truncated = self._steps >= (self.max_episode_steps or np.inf)
-        self._ended = truncated.copy()
+        self._ended = np.zeros_like(truncated) if self._steps_past_end else truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
             for w in np.flatnonzero(truncated).tolist():
