@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
@@ -237,12 +238,16 @@ class Plain(Recipe):
         return {"log_std_init": -1.0}
 
     def make_envs(self, config: Config, steps: int, done: int) -> VecEnv:
-        return make_vec_env(config, 64)
+        if isinstance(config.objective, str):
+            return VecMonitor(make_vec_env(config, 64))
+        # The hyperparameters suit rates, and the user's objective may be in any unit.
+        wrappers: list[Any] = [RecordEpisodeStatistics, functools.partial(StandardReward, scale=1)]
+        return make_vec_env(config, 64, wrappers=wrappers)
 
     def make_model(self, config: Config, envs: VecEnv, **common: Any) -> Any:
         return PPO(
             ActorCriticPolicy,
-            VecMonitor(envs),
+            envs,
             learning_rate=_schedule(1e-3),
             n_steps=64,
             batch_size=512,

@@ -1,5 +1,6 @@
 """The AutoAntenna env as the network meets it in training."""
 
+import dataclasses
 import functools
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.observation import decode
 from pass_gym._envs.vector import AutoAntennaVectorEnv
@@ -16,14 +17,36 @@ from pass_gym.agents._paired import in_groups
 from pass_gym.agents._scratch.view import choice_space, feature_space, moves_of, view
 from pass_gym.wrappers._either import config_of
 
+_PROBES = 128
+_MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
+
 
 @functools.lru_cache(maxsize=8)
-def _reward_at_rest(config: Config) -> tuple[float, float]:
-    """Its mean and its spread, the same in every run."""
-    envs = AutoAntennaVectorEnv(128, config, search_effort=1)
+def reward_scale(config: Config) -> tuple[float, float]:
+    """The reward's mean and spread at rest, the same in every run. Both are in the objective's own unit.
+
+    At rest the reward may be constant, or nearly so. The spread is therefore widened until it also covers
+    what moving can gain and lose, as told by a second step that takes the waveguides to the users.
+    """
+    if config.waveguide_speed:  # so that one block is enough to get there
+        speed = min(config.size_y / config.block_duration, 1e9)  # the most that a config allows
+        config = dataclasses.replace(config, waveguide_speed=speed)
+    envs = AutoAntennaVectorEnv(_PROBES, config, search_effort=1)
     envs.reset(seed=2**32)
-    rewards = envs.step(np.zeros((128, action_size(config, antennas=False))))[1]
-    return float(rewards.mean()), float(max(rewards.std(), 0.03 * abs(rewards.mean()), 1e-9))
+    actions = np.zeros((_PROBES, action_size(config, antennas=False)))
+    observations, at_rest, *_ = envs.step(actions)
+
+    seen, count = decode(config, observations), config.num_waveguides
+    targets = np.sort(seen.users[..., Y])[:, (2 * np.arange(count) + 1) * config.num_users // (2 * count)]
+    actions[:, 0], actions[:, 1:] = 1, (targets - seen.waveguides) / config.size_y
+    infos = envs.step(actions)[4]
+    # A block that is spent on moving earns 0, less the energy.
+    reached = np.r_[infos["rate"], -config.energy_weight * infos["energy"], 0]
+
+    mean = at_rest.mean()
+    gain, loss = reached.max() - mean, mean - reached.min()
+    spread = max(at_rest.std(), gain / _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS * loss)
+    return float(mean), float(spread) or 1.0
 
 
 class StandardReward(VectorWrapper):
@@ -31,7 +54,7 @@ class StandardReward(VectorWrapper):
 
     def __init__(self, env: VectorEnv, scale: float) -> None:
         super().__init__(env)
-        self._mean, spread = _reward_at_rest(config_of(env))
+        self._mean, spread = reward_scale(config_of(env))
         self._scale = scale / spread
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
@@ -45,7 +68,7 @@ class SharedTracks(VectorWrapper):
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        seeds: Any = in_groups(seed)
+        seeds: Any = seed and in_groups(seed)
         return self.env.reset(seed=seeds, options=options)
 
 
@@ -70,7 +93,5 @@ class Choices(VectorWrapper):
         config = self.config
         moves = move_entries(config, moves_of(config, self._seen, actions), tuning_seconds(config))
         observations, rewards, terminated, truncated, infos = self.env.step(moves)
-        if "final_obs" in infos:  # all envs end together
-            infos["final_obs"] = view(config, decode(config, np.stack(infos["final_obs"])))
         self._seen = decode(config, observations)
         return view(config, self._seen), rewards, terminated, truncated, infos

@@ -1,0 +1,76 @@
+"""A learner must meet rewards of about the same size, whatever the unit of the objective."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from support import AUTO_ID
+
+from pass_gym import SCENARIOS, agents
+from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._scratch.env import StandardReward, reward_scale
+from pass_gym.wrappers import DiscreteMoves
+
+OBJECTIVES = {
+    "0 or 1": lambda rates: float(rates.min() > 4.5),
+    "0 or 1e6": lambda rates: 1e6 * (rates.min() > 4.5),
+    "0 or 1e-6": lambda rates: 1e-6 * (rates.min() > 4.5),
+    "-1 or 0": lambda rates: -float(rates.min() < 4.5),
+    "all but 0 at rest": lambda rates: (rates.min() > 4.5) + 1e-6 * rates.min(),
+    "negative": lambda rates: rates.min() - 10,
+    "times 1e6": lambda rates: 1e6 * rates.min(),
+    "plus 1e6": lambda rates: 1e6 + rates.min(),
+    "times 1e-6": lambda rates: 1e-6 * rates.min(),
+    "times 1e-12": lambda rates: 1e-12 * rates.min(),
+}
+
+
+def hall(objective, **settings):
+    return dataclasses.replace(SCENARIOS["hall"], objective=objective, **settings)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "constants"),
+    [
+        ("paper", (13.06465, 0.391939)),
+        ("hall", (2.740218, 0.466794)),
+        ("starter", (1.368513, 0.903228)),
+        ("warehouse", (6.174183, 2.131906)),
+        ("crowd", (2.144119, 0.114100)),
+    ],
+)
+def test_the_named_scenarios_keep_the_constants_of_the_shipped_agents(scenario, constants):
+    assert reward_scale(SCENARIOS[scenario]) == pytest.approx(constants, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [*map(hall, OBJECTIVES.values()), hall(OBJECTIVES["times 1e-6"], motor_energy_per_m=1, energy_weight=1)],
+    ids=[*OBJECTIVES, "energy outweighs it"],
+)
+def test_good_and_bad_moves_earn_rewards_of_a_size_to_learn_from(config):
+    wrappers = [lambda envs: StandardReward(envs, 1), DiscreteMoves]
+    envs = agents.make_vec_env(config, 32, seed=0, env_id=AUTO_ID, search_effort=1, wrappers=wrappers)
+    envs.reset()
+    rewards = np.array([envs.step(np.full(32, radius))[1] for radius in (0, 5, 5, 1, 0)])
+    assert np.ptp(rewards) > 1
+    assert abs(rewards).max() < 40
+
+
+def test_a_reward_that_is_always_0_stays_0():
+    assert reward_scale(hall(lambda rates: 0.0)) == (0, 1)
+
+
+@pytest.mark.parametrize("recipe", ["scratch", "sac", "plain"])
+def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
+    def rewards(objective):
+        envs = RECIPES[recipe].make_envs(hall(objective), 100, 0)
+        envs.seed(0)
+        envs.reset()
+        actions = np.random.default_rng(0).integers(0, 2, (2, 64, *envs.action_space.shape))
+        return [envs.step(one.astype(np.float32))[1] for one in actions]
+
+    expected = rewards(np.min)
+    assert np.std(expected) > 1e-3
+    for name in "times 1e6", "times 1e-12":
+        np.testing.assert_allclose(rewards(OBJECTIVES[name]), expected, rtol=1e-4, atol=1e-6)
