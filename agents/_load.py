@@ -11,7 +11,7 @@ from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym.agents import _archive
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._run import WEIGHTS
-from pass_gym.agents._zip import load_zip, zoo_model
+from pass_gym.agents._zip import BEST_MODEL, load_zip, model_in
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on
 
@@ -39,23 +39,28 @@ def load(
 
     Args:
         model: A shipped agent's name, such as `"ppo-hall"`; a run directory, or its `weights.npz`; a `.zip`
-            that Stable-Baselines3 saved after training on either id; or an RL Zoo run's folder. `"ppo"` is
-            the agent that was trained on a named scenario, and `"ppo-cloned"` for any other config.
+            that Stable-Baselines3 or sb3-contrib saved after training on either id; an RL Zoo run's folder;
+            or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is the agent that was
+            trained on a named scenario, and `"ppo-cloned"` for any other config.
             **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
             nothing but numbers.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
             AutoAntenna env's default.
         normalization: For a `.zip`: its `VecNormalize`, that one's file, or `False` for none. By default
-            `vecnormalize.pkl` beside it, or where RL Zoo or `CheckpointCallback` puts it.
+            `vecnormalize.pkl` beside it, or where RL Zoo or `CheckpointCallback` puts it, unless the
+            model was trained without it. A line on stderr names the file.
         env_id: The env that the policy is to act on.
     """
     config = checked_config(config)
     name = shipped_for(config) if model == "ppo" else model
     path = SHIPPED[name] if isinstance(name, str) and name in SHIPPED else Path(model)
     if path.is_dir():
-        found = path / WEIGHTS if (path / WEIGHTS).exists() else zoo_model(path)
+        found = path / WEIGHTS if (path / WEIGHTS).exists() else model_in(path)
         if found is None:
-            raise InputError(f"{path} has no {WEIGHTS}. Give a folder that `pass-gym train` has written to.")
+            raise InputError(
+                f"{path} has no {WEIGHTS} and no {BEST_MODEL}. Give a folder that `pass-gym train`, "
+                "EvalCallback or RL Zoo has written to, or the model's .zip itself."
+            )
         path = found
     if not path.exists():
         raise InputError(

@@ -9,13 +9,13 @@ import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym._base.checks import InputError
-from pass_gym._evaluation.normalization import never_normalized, statistics_for
+from pass_gym._evaluation.normalization import found_for, is_ars, statistics_for
 from pass_gym._evaluation.wrapped import check_fit
 from pass_gym._settings.config import Config
 from pass_gym.agents._policies import FilteredAgent
 from pass_gym.wrappers._relative import relative_space
 
-_STATISTICS = "vecnormalize.pkl"
+_STATISTICS, BEST_MODEL = "vecnormalize.pkl", "best_model.zip"
 
 
 def _zoo_folder(run: Path) -> Path | None:
@@ -23,10 +23,11 @@ def _zoo_folder(run: Path) -> Path | None:
     return next((path.parent for path in sorted(run.glob("MovableWaveguidePASS*/config.yml"))), None)
 
 
-def zoo_model(run: Path) -> Path | None:
-    """The final model, if this is the folder of an RL Zoo run."""
-    folder = _zoo_folder(run)
-    return folder and run / f"{folder.name}.zip"
+def model_in(run: Path) -> Path | None:
+    """The final model of an RL Zoo run, or else the best one that `EvalCallback` has left in the folder."""
+    zoo = _zoo_folder(run)
+    names = [f"{zoo.name}.zip", BEST_MODEL] if zoo else [BEST_MODEL]
+    return next((run / name for name in names if (run / name).is_file()), None)
 
 
 def _statistics_near(path: Path) -> Path | None:
@@ -48,15 +49,19 @@ def _read(path: Path) -> tuple[Any, Any]:
         options = {name: value for name, value in model.policy_kwargs.items() if name != "device"}
         if getattr(model, "use_sde", False):
             options["use_sde"] = True
+        schedule = () if is_ars(model) else (lambda _: 0.0,)  # of the learning rate
         with torch.random.fork_rng(devices=[]):
-            network = model.policy_class(
-                model.observation_space, model.action_space, lambda _: 0.0, **options
-            )
+            network = model.policy_class(model.observation_space, model.action_space, *schedule, **options)
         network.load_state_dict(weights["policy"])
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"{path} needs the module {error.name}, which cannot be imported. Install the library that it "
+            "was trained with, or put your own module on PYTHONPATH."
+        ) from None
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} is damaged, needs a library that is not installed, or is not a Stable-Baselines3 model "
-            f"({error!r:.200}). Save it again with model.save()."
+            f"{path} is damaged, or is not a Stable-Baselines3 model ({error!r:.200}). Save it again with "
+            "model.save()."
         ) from None
     return model, network
 
@@ -68,12 +73,13 @@ def load_zip(path: Path, config: Config, search_effort: int | None, normalizatio
         zoo is not None and b"pass_gym.wrappers.RelativeObservation" in (zoo / "config.yml").read_bytes()
     )
     check_fit(str(path), model, config, relative_space(config) if relative else None)
-    if normalization is None and not never_normalized(model):
-        normalization = _statistics_near(path)
+    source = normalization
+    if normalization is None and (source := _statistics_near(path)):
+        normalization = found_for(model, path, source)
     statistics = statistics_for(model, normalization)
     if statistics is not None and statistics.observation_space.shape != model.observation_space.shape:
         raise InputError(
-            f"The VecNormalize {normalization!s:.200} is for other observations than the model {path}. Pass "
+            f"The VecNormalize {source!s:.200} is for other observations than the model {path}. Pass "
             "the model's own as normalization=, or False if it has none."
         )
     return FilteredAgent(config, network, search_effort, relative, statistics)

@@ -3,13 +3,19 @@
 import copy
 import os
 import pickle
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from pass_gym._base.checks import InputError
+
+_TELLING_ENTRIES = 20
+"""So many normalised entries are all but never in [−1, 1] at once."""
 
 
 def _read(path: Path) -> Any:
@@ -21,18 +27,30 @@ def _read(path: Path) -> Any:
         ) from None
 
 
-def never_normalized(model: Any) -> bool:
-    """An on-policy algorithm keeps its last raw observation only under `VecNormalize`; others always do."""
-    return getattr(model, "num_timesteps", 0) > 0 and model._last_original_obs is None
+def _checked(given: Any) -> Any:
+    if not hasattr(type(given), "normalize_obs"):
+        raise InputError(f"normalization must be a VecNormalize, its saved file or False, not {given!r:.80}.")
+    return given
+
+
+def _is_off_policy(model: Any) -> bool:
+    return hasattr(model, "buffer_size")
+
+
+def is_ars(model: Any) -> bool:
+    """sb3-contrib's random search."""
+    return hasattr(model, "n_delta")
 
 
 def _was_normalized(model: Any) -> bool:
     """If observations were scaled, and not rewards alone, the last one has all but surely left its bounds."""
     if getattr(model, "_last_original_obs", None) is None:
         return False
-    last, space, on_policy = model._last_obs, model.observation_space, not hasattr(model, "buffer_size")
+    last, space, on_policy = model._last_obs, model.observation_space, not _is_off_policy(model)
     if last is None:  # `load` forgets it when it is given an env
         return on_policy
+    if is_ars(model):  # it keeps its very first observation, both raw and as it saw it
+        return not data_equivalence(last, model._last_original_obs, exact=True)
     pairs = (
         [(last[name], part) for name, part in space.items()] if isinstance(last, dict) else [(last, space)]
     )
@@ -41,13 +59,63 @@ def _was_normalized(model: Any) -> bool:
             outside = ((values < part.low) | (values > part.high)).any()
             if outside or (on_policy and not part.is_bounded()):
                 return True
-    if on_policy:
+    return False
+
+
+def _gives_last_observation(found: Any, model: Any) -> bool:
+    """Whether these statistics turn the last raw observation into what the model saw.
+
+    An off-policy algorithm keeps that raw observation. For the others, the `VecNormalize` has its own last.
+    """
+    raw: Any = model._last_original_obs if _is_off_policy(model) else getattr(found, "old_obs", None)
+    last = model._last_obs
+    if np.shape(raw) != last.shape or found.observation_space.shape != last.shape[1:]:
+        return False
+    error = abs(found.normalize_obs(raw) - last).mean()
+    return bool(error < min(0.15, 0.5 * abs(raw - last).mean()))
+
+
+def _may_be_own(found: Any, model: Any) -> bool:
+    """Whether the model's last observation agrees with this `VecNormalize`, or cannot tell."""
+    if model._last_original_obs is None or model._last_obs is None:
+        return True
+    if (normalized := _was_normalized(model)) or not found.norm_obs or is_ars(model):
+        return normalized == found.norm_obs
+    # The observation is in its bounds: it is raw, or else short or tightly clipped.
+    telling = model._last_obs.size >= _TELLING_ENTRIES and found.clip_obs > 1
+    return _gives_last_observation(found, model) or not (telling or _is_off_policy(model))
+
+
+def found_for(model: Any, name: Path, place: Path) -> Any:
+    """The `VecNormalize` in a file that lies near a saved model, or None if it is another model's.
+
+    The model's observations are a `Box`. Only its place speaks for the file, so the user is told.
+    """
+    if model.num_timesteps and model._last_original_obs is None:  # under `VecNormalize` every one keeps it
+        return None
+    if not _may_be_own(found := _checked(_read(place)), model):
+        print(
+            f"Not using {place}: {name} was not trained with it, to judge by its last observation. To use it "
+            "all the same, pass it as normalization= to agents.load.",
+            file=sys.stderr,
+        )
+        return None
+    checkable = found.norm_obs and _is_off_policy(model) and model._last_obs is not None
+    doubt = " They were saved at another time, or are another model's."
+    doubt *= checkable and not _gives_last_observation(found, model)
+    print(f"Using the VecNormalize statistics in {place} for {name}.{doubt}", file=sys.stderr)
+    return found
+
+
+def _warn_if_unsure(model: Any) -> None:
+    if getattr(model, "_last_original_obs", None) is not None and not (
+        _is_off_policy(model) or is_ars(model)
+    ):
         warnings.warn(
             "This model was trained under VecNormalize, seemingly with norm_obs=False, so it gets raw "
             "observations. If it needs the statistics, pass them as normalization=.",
             stacklevel=4,
         )
-    return False
 
 
 def statistics_for(model: Any, given: Any) -> Any:
@@ -63,12 +131,11 @@ def statistics_for(model: Any, given: Any) -> Any:
                     "with envs.save('vecnormalize.pkl') beside the .zip, or pass them as normalization= to "
                     "agents.load or pass_gym.with_wrappers. If it scaled only rewards, pass False."
                 )
+            _warn_if_unsure(model)
             return None
     if isinstance(given, str | os.PathLike):
         given = _read(Path(given))
-    if not hasattr(type(given), "normalize_obs"):
-        raise InputError(f"normalization must be a VecNormalize, its saved file or False, not {given!r:.80}.")
-    return Statistics(given) if given.norm_obs else None
+    return Statistics(given) if _checked(given).norm_obs else None
 
 
 class Statistics:

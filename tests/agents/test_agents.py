@@ -117,7 +117,7 @@ def test_a_run_is_never_overwritten_or_changed_unasked(plain_run, command):
 
 
 def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
-    arguments = ["train", "--steps", "30000", "--out", "run", *SMALL_FLAGS]
+    arguments = ["train", "--steps", "9600", "--out", "run", *SMALL_FLAGS]
     process = subprocess.Popen([sys.executable, "-m", "pass_gym.cli", *arguments])
     while not (tmp_path / "run/checkpoint.npz").exists() and process.poll() is None:
         time.sleep(0.02)
@@ -126,7 +126,7 @@ def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
     killed = _archive.read(tmp_path / "run/checkpoint.npz")[0]
     assert command("train", "--resume", "--out", "run")[0] == 0
     about, tensors = _archive.read(tmp_path / "run/checkpoint.npz")
-    assert killed["steps"] < 30_000 <= about["steps"]
+    assert killed["steps"] < 9600 <= about["steps"]
     assert about["curve"][: len(killed["curve"])] == killed["curve"]
     assert command("train", "--resume", "--out", "run", "--steps", about["steps"] + 1)[0] == 0
     assert _archive.read(tmp_path / "run/checkpoint.npz")[1]["optimizer/1/step"] > tensors["optimizer/1/step"]
@@ -141,6 +141,8 @@ def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
 def test_a_stable_baselines3_zip_earns_what_it_does_in_its_own_env(command, algorithm, env_id):
     env = gym.make(env_id, config=CONFIG)
     model = algorithm("MlpPolicy", env, seed=0)
+    if layer := getattr(model.policy, "action_net", None):
+        layer.weight.data *= 100  # or else it rests, and so earns what any network that rests would
     model.save("mine.zip")
     observation, rewards = env.reset(seed=0)[0], []
     for _ in range(5):

@@ -1,11 +1,16 @@
 """A user's model must earn in `compare` what it earns in the env that it was trained on."""
 
+import sys
+import types
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import stable_baselines3 as sb3
+import torch
 from gymnasium import wrappers as stock
 from PIL import Image
+from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from support import AUTO_ID, ENV_ID, reward_by_hand
 
@@ -81,7 +86,7 @@ def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
     ("wrapper", "message"),
     [
         (stock.NormalizeObservation, "would learn new statistics"),
-        (lambda env: None, "must return an env|has no attribute|wrapper"),
+        (lambda env: None, "must return an env"),
         (lambda env: env.unwrapped.configure(height=4) or env, "changes the start, the settings"),
     ],
 )
@@ -91,7 +96,7 @@ def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
 
 
 def trained(algorithm, envs):
-    options = {"n_steps": 64} if algorithm is sb3.PPO else {"buffer_size": 100}
+    options = {"n_steps": 64, "n_epochs": 1} if algorithm is sb3.PPO else {"buffer_size": 100}
     model = lively(algorithm("MlpPolicy", envs, seed=0, **options).learn(64))
     if normalizer := model.get_vec_normalize_env():
         normalizer.training = normalizer.norm_reward = False
@@ -99,7 +104,7 @@ def trained(algorithm, envs):
 
 
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
-def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path):
+def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path, capsys):
     envs = VecNormalize(envs_under())
     model, path = trained(algorithm, envs), tmp_path / "rl_model_64_steps.zip"
     model.save(path)
@@ -113,20 +118,77 @@ def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path):
     for name in "vecnormalize.pkl", f"{AUTO_ID}/vecnormalize.pkl", "rl_model_vecnormalize_64_steps.pkl":
         envs.save(tmp_path / name)
         assert rewards(agents.load(path, HALL)) == pytest.approx(right, abs=0.02)
+        assert f"Using the VecNormalize statistics in {tmp_path / name} for" in capsys.readouterr().err
         given = with_wrappers(algorithm.load(path), normalization=tmp_path / name)
         assert rewards(given) == pytest.approx(right, abs=1e-4)
         (tmp_path / name).unlink()
 
 
+@pytest.fixture(scope="module")
+def foreign():
+    """Another run's `VecNormalize`."""
+    return trained(sb3.PPO, VecNormalize(envs_under(env_id=ENV_ID))).get_env()
+
+
 @pytest.mark.filterwarnings("error::UserWarning:pass_gym")
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
-def test_a_model_trained_on_raw_observations_gets_them(algorithm, tmp_path):
+def test_a_model_trained_on_raw_observations_gets_them(algorithm, foreign, tmp_path, capsys):
     model = trained(algorithm, envs := envs_under())
     model.save(tmp_path / "mine.zip")
-    if algorithm is sb3.PPO:  # left by another run
-        trained(sb3.PPO, VecNormalize(envs_under())).get_env().save(tmp_path / "vecnormalize.pkl")
+    foreign.save(tmp_path / "vecnormalize.pkl")
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
     assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
+    assert "Using" not in capsys.readouterr().err
+    forced = agents.load(tmp_path / "mine.zip", HALL, normalization=tmp_path / "vecnormalize.pkl")
+    assert rewards(forced) != pytest.approx(right, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:.*seemingly with norm_obs=False")
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize(
+    ("options", "said"), [({"norm_obs": False}, "Not using"), ({"clip_obs": 1}, "Using")]
+)
+def test_a_last_observation_in_its_bounds_may_be_raw_or_clipped(
+    algorithm, options, said, foreign, tmp_path, capsys
+):
+    model = trained(algorithm, envs := VecNormalize(envs_under(), **options))
+    model.save(tmp_path / "mine.zip")
+    (envs if envs.norm_obs else foreign).save(tmp_path / "vecnormalize.pkl")
+    right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
+    assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
+    assert capsys.readouterr().err.startswith(said)
+
+
+def test_a_normalised_model_doubts_another_models_statistics(foreign, tmp_path, capsys):
+    trained(sb3.SAC, envs := VecNormalize(envs_under())).save(tmp_path / "mine.zip")
+    for statistics in envs, foreign:
+        statistics.save(tmp_path / "vecnormalize.pkl")
+        agents.load(tmp_path / "mine.zip", HALL)
+        assert ("another model's" in capsys.readouterr().err) == (statistics is foreign)
+    VecNormalize(envs_under(), norm_obs=False).save(tmp_path / "vecnormalize.pkl")
+    with pytest.raises(ValueError, match="statistics are missing"):
+        agents.load(tmp_path / "mine.zip", HALL)
+
+
+def test_the_folder_of_an_eval_callback_opens_its_best_model(tmp_path):
+    with pytest.raises(ValueError, match=r"no best_model\.zip"):
+        agents.load(tmp_path, HALL)
+    envs = envs_under(lambda env: stock.TimeLimit(env, STEPS), env_id=ENV_ID)
+    saving = EvalCallback(envs, None, None, 1, 8, best_model_save_path=tmp_path, verbose=0, warn=False)
+    lively(sb3.A2C("MlpPolicy", envs_under(env_id=ENV_ID), seed=0)).learn(10, saving)
+    best = sb3.A2C.load(tmp_path / "best_model.zip")
+    right = [reward_by_hand(best, envs, seed, STEPS) for seed in range(2)]
+    assert rewards(agents.load(tmp_path, HALL)) == pytest.approx(right, abs=5e-3)
+
+
+def test_a_zip_that_needs_a_missing_module_names_it(tmp_path, monkeypatch):
+    module = types.ModuleType("my_layers")
+    module.Bend = type("Bend", (torch.nn.Tanh,), {"__module__": "my_layers"})
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "my_layers", module)
+        sb3.A2C("MlpPolicy", envs_under(), policy_kwargs={"activation_fn": module.Bend}).save(tmp_path / "a")
+    with pytest.raises(ValueError, match="needs the module my_layers"):
+        agents.load(tmp_path / "a.zip", HALL)
 
 
 @pytest.mark.parametrize("normalized_first", [True, False])
