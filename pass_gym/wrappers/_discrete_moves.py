@@ -19,7 +19,7 @@ from pass_gym.wrappers._either import EitherWrapper, config_of, inside
 _RADII = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
-def _space(env: Any, space_name: str) -> gym.spaces.Discrete[Any]:
+def _space(env: Any, space_name: str) -> "gym.spaces.Discrete[Any]":  # not generic before Gymnasium 1.2.2
     if getattr(env, space_name, None) != action_space(config_of(env), antennas=False):
         raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
     return gym.spaces.Discrete(len(_RADII))
