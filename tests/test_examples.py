@@ -1,3 +1,6 @@
+"""The examples and the docs' snippets, each against an answer that is found another way."""
+
+import dataclasses
 import re
 import runpy
 import sys
@@ -5,36 +8,127 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import twin
+import twin_link
+from PIL import Image
+from scipy import stats
+from support import AUTO_ID, read_rows, rest, started, tracks
 
 import pass_gym
+from pass_gym import Config, Placement
 
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
-OTHER_LINKS = ("noma.py", "proportional_fairness.py")  # each prints a rival's reward, and then its own
-LEARNERS = sorted(ROOT.glob("examples/own_*.py"))
 
 
-@pytest.mark.parametrize(
-    "script", sorted(set(ROOT.glob("examples/*.py")) - set(LEARNERS)), ids=lambda path: path.name
-)
-def test_each_example_earns_more_than_its_rival(script, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Runs an example in an empty folder; returns its variables and the mean rewards that it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [str(script)])
-    runpy.run_path(str(script), run_name="__main__")
-    rewards = [
-        float(text) for text in re.findall(r"Mean reward.*: ([\d.]+) bit/s/Hz", capsys.readouterr().out)
-    ]
-    assert rewards[-1] > (rewards[0] if script.name in OTHER_LINKS else RANDOM_REWARD) > 0
+
+    def run(name, *arguments):
+        script = str(ROOT / "examples" / f"{name}.py")
+        monkeypatch.setattr(sys, "argv", [script, *map(str, arguments)])
+        variables = runpy.run_path(script, run_name="__main__")
+        printed = re.findall(r"Mean reward.*: ([\d.]+) bit/s/Hz", capsys.readouterr().out)
+        return variables, [float(text) for text in printed]
+
+    return run
 
 
-@pytest.mark.parametrize("script", LEARNERS, ids=lambda path: path.name)
-def test_a_stock_learner_cut_short_learns_to_move(script, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [str(script), "150000" if "ppo" in script.name else "30000", "3"])
-    runpy.run_path(str(script), run_name="__main__")
-    summary = pass_gym.load_comparison(*tmp_path.glob("results/*")).summary()
+def at_rest(config, episodes, steps=200, value=None, **options):
+    """The mean reward without moves: the env's own, or `value` of each block's channel by the twin."""
+    rewards = []
+    for seed in range(episodes):
+        env, _ = started(seed, AUTO_ID, config=config, **options)
+        for _ in range(steps):
+            users, reward = env.unwrapped.users, env.step(rest(env))[1]
+            rewards.append(
+                value(twin_link.channel(config, env.unwrapped.placement, users)) if value else reward
+            )
+    return np.mean(rewards)
+
+
+def test_every_example_has_a_test():
+    tests = Path(__file__).read_text(encoding="utf-8")
+    assert [path.name for path in ROOT.glob("examples/*.py") if f'"{path.stem}"' not in tests] == []
+
+
+def test_env_loop_earns_what_its_rule_earns_in_the_twin(example):
+    (printed,), config, waveguides = example("env_loop")[1], Config(num_users=4), np.linspace(0, 100, 16)
+    rates = []
+    for users in tracks(200, num_users=4):
+        nearest = [min(users, key=lambda user: abs(user[1] - y)) for y in waveguides]
+        antennas = np.clip([x + np.linspace(-1, 1, 4) for x, _ in nearest], 0, 100)
+        rates.append(twin.rate(config, Placement(waveguides, antennas), users))
+    assert printed == pytest.approx(np.mean(rates), abs=0.02)
+    assert printed > RANDOM_REWARD
+
+
+def test_baseline_against_agent_shows_an_agent_that_beats_resting(example):
+    variables, (printed,) = example("baseline_against_agent")
+    rewards = {name: row["reward"] for name, row in variables["comparison"].summary().items()}
+    assert rewards["mine"] == pytest.approx(at_rest(Config(), 5))
+    assert printed == pytest.approx(rewards["ppo"], abs=0.005)
+    assert printed > max(rewards["mine"], rewards["sparse-fpw"]) + 0.3 > RANDOM_REWARD
+
+
+def test_compare_on_trace_plays_the_crowd_that_it_made(example):
+    variables, (printed,) = example("compare_on_trace")
+    config, rows = variables["config"], np.loadtxt("results/crowd.csv", delimiter=",", skiprows=1)
+    assert (config.size_x, config.size_y) == (20, 10)
+    lanes = np.unique(rows[:, 3])
+    lanes += 5 - (lanes[0] + lanes[-1]) / 2  # a trace lies in the middle of the region
+    assert np.abs(tracks(60, config=config)[..., 1, None] - lanes).min(axis=-1).max() < 1e-6
+    expected = at_rest(config, 5, 60, lambda h: twin.zero_forcing_rate(config, h.T), search_effort=8)
+    assert printed == pytest.approx(expected, abs=0.006)
+    assert printed > RANDOM_REWARD
+
+
+def test_noma_beats_taking_turns(example):
+    def alone(channel):
+        return np.abs(channel[:, 0]) ** 2 * twin.power_over_noise(config)
+
+    def best_split(channel):
+        (weak, strong), shares = np.sort(alone(channel)), np.geomspace(1e-6, 1, 20_001)
+        return np.log2(1 + np.minimum(shares * strong, (1 - shares) * weak / (1 + shares * weak)).max())
+
+    variables, (tdma, noma) = example("noma")
+    config = variables["env"].unwrapped.config
+    assert noma == pytest.approx(at_rest(config, 1, value=best_split), abs=0.002)
+    config = dataclasses.replace(config, rate_model=None, users_per_slot=1)
+    in_turns = at_rest(config, 1, value=lambda channel: 1 / (1 / np.log2(1 + alone(channel))).sum())
+    assert tdma == pytest.approx(in_turns, abs=0.001)
+    assert noma > tdma > 0
+
+
+def test_proportional_fairness_is_the_geometric_mean_and_prefers_equal_power(example):
+    variables, (max_min, equal) = example("proportional_fairness")
+    config = variables["env"].unwrapped.config
+    expected = at_rest(config, 1, value=lambda channel: stats.gmean(twin_link.rates_over(config, channel)))
+    assert equal == pytest.approx(expected, abs=0.006)
+    assert equal > max_min > 0
+
+
+def test_plain_ppo_learns_to_leave_the_motors_alone(example):
+    """An untrained network's mean action is near 0, which rests too. So the budget must have fallen."""
+    variables, (printed,) = example("plain_ppo")
+    observations = np.array([started(seed)[1] for seed in range(20)])
+    assert variables["model"].predict(observations, deterministic=True)[0][:, 0].mean() < -0.15
+    assert printed > RANDOM_REWARD
+
+
+@pytest.mark.parametrize(("name", "steps"), [("own_ppo", 150_000), ("own_dqn", 30_000)])
+def test_a_stock_learner_cut_short_learns_to_move(name, steps, example):
+    variables, _ = example(name, steps, 3)
+    summary = pass_gym.load_comparison(*Path().glob("results/*")).summary()
     assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 0.5
-    assert len(script.read_text().splitlines()) <= 25
+    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 25
+    if name == "own_dqn":  # a search aims its moves, so most untrained networks earn as much
+        model, envs = variables["model"], variables["envs"]
+        values = model.q_net(model.policy.obs_to_tensor(envs.reset())[0]).detach().numpy().mean(axis=0)
+        assert values.max() == pytest.approx(summary["mine"]["reward"] / (1 - model.gamma), rel=0.2)
+        assert values.argmin() == 0  # resting
 
 
 def test_the_noma_example_finds_the_best_split_of_power():
@@ -43,10 +137,74 @@ def test_the_noma_example_finds_the_best_split_of_power():
     assert noma(np.array([[3j], [1]]), 5, 0.5) == pytest.approx([np.log2(1 + sinr)] * 2, abs=1e-3)
 
 
+def readme_plays_the_warehouse_agent(env, reward, info, **_):
+    block = env.unwrapped.last_block
+    rate = twin_link.user_rates(env.unwrapped.config, block.placement, block.users).min()
+    assert reward == pytest.approx((1 - info["delay"] / 10) * rate)
+    assert block.placement.waveguides != pytest.approx(np.linspace(0, 30, 4), abs=0.5)
+
+
+def agent_gives_an_action_that_beats_resting(env, action, **_):
+    assert action in env.action_space
+    assert env.step(action)[4]["rate"] > started(config=env.unwrapped.config)[0].step(rest(env))[4]["rate"]
+
+
+def comparing_scores_a_function_as_a_loop_does(comparison, config, **_):
+    assert comparison.summary()["mine"]["reward"] == pytest.approx(at_rest(config, 3))
+
+
+def env_shows_the_block_of_its_step(block, info, scene, **_):
+    rate = twin.rate(Config(num_users=4), block.placement, block.users)
+    assert [*block.rates, info["rate"]] == pytest.approx([rate] * 5)
+    assert scene.placement.waveguides == pytest.approx(block.placement.waveguides, abs=1e-4)
+
+
+def model_has_the_channel_that_it_describes(config, placement, users, h, **_):
+    np.testing.assert_allclose(h, twin.elements(config, placement, users).sum(axis=1).T, rtol=1e-7)
+
+
+def recipes_leave_what_they_promise(result, **_):
+    assert result.summary()["mine"]["runs"] == 2
+    resting = at_rest(pass_gym.SCENARIOS["hall"], 2, 50, search_effort=2)
+    assert result.summary()["at-rest"]["reward"] == pytest.approx(resting)
+    with Image.open("results/wall.gif") as film:
+        assert film.n_frames == 5
+    rewards = {}
+    for row in read_rows("results/speed/results.csv"):
+        rewards.setdefault(row["policy"], {}).setdefault(row["waveguide_speed"], []).append(
+            float(row["reward"])
+        )
+    resting, moving = ([np.mean(one) for one in rewards[name].values()] for name in ("at-rest", "ppo"))
+    assert resting == pytest.approx([resting[0]] * 3)
+    assert resting[0] < moving[0] < moving[1] < moving[2]
+
+
+def traces_reads_the_file_in_seconds(trace, **_):
+    assert (trace.duration, *trace.size) == pytest.approx((290 / 25, 14.5, 9))
+
+
+def users_jitter_by_a_metre(env, **_):
+    steps = np.diff(tracks(200, config=env.unwrapped.config), axis=0)
+    assert steps.std() == pytest.approx(1, abs=0.05)
+
+
+# Each gets the variables that a page's snippets leave.
+CHECKS = {
+    "README": readme_plays_the_warehouse_agent,
+    "agent": agent_gives_an_action_that_beats_resting,
+    "comparing": comparing_scores_a_function_as_a_loop_does,
+    "env": env_shows_the_block_of_its_step,
+    "model": model_has_the_channel_that_it_describes,
+    "recipes": recipes_leave_what_they_promise,
+    "traces": traces_reads_the_file_in_seconds,
+    "users": users_jitter_by_a_metre,
+}
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
 )
-def test_the_docs_links_lead_somewhere_and_their_snippets_run(page, tmp_path, monkeypatch):
+def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_path, monkeypatch):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
@@ -54,4 +212,7 @@ def test_the_docs_links_lead_somewhere_and_their_snippets_run(page, tmp_path, mo
     Path("walk.txt").write_text(
         "".join(f"{10 * s} {i} {s / 2} {3 * i}\n" for s in range(30) for i in range(4))
     )
-    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "snippet"})
+    if snippets := re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        assert page.stem in CHECKS, f"Add to CHECKS a function that tests the snippets of {page.name}."
+        exec("\n".join(snippets), variables := {"__name__": "snippet"})
+        CHECKS[page.stem](**variables)

@@ -63,7 +63,6 @@ def test_refined_search_is_within_two_percent_of_the_enumerated_optimum(link, fi
         assert twin.is_feasible(config, found)
         value = twin_link.objective(config, twin_link.user_rates(config, found, users))
         shares.append(value / optimum(config, users, *grids))
-    print("SHARES", link, fixed, np.mean(shares), min(shares), max(shares))
     assert np.mean(shares) > 0.98
     assert fixed is None or max(shares) < 1 + 1e-9
 
@@ -101,6 +100,9 @@ def test_every_policy_plays_every_scenario_under_the_bounds(scenario):
     names = [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]
     policies = {name: baselines.make_policy(name, config) for name in names}
     policies["ppo"] = agents.load("ppo", config)
+    # Random actions lose much to the motors' delay, so any policy that rests would beat them.
+    spread = np.tile(np.linspace(-0.6, 0.6, config.antennas_per_waveguide), config.num_waveguides)
+    policies["unsearched"] = lambda observation: np.r_[np.zeros(1 + config.num_waveguides), spread]
     comparison = pass_gym.compare(policies, config, episodes=2, steps=6, verbose=False)
     summary = comparison.summary()
     assert set(summary) == {*policies, "centralized-fpa", "distributed-fpa", "tight-bound", "loose-bound"}
@@ -115,6 +117,7 @@ def test_every_policy_plays_every_scenario_under_the_bounds(scenario):
         )
     for name in "sparse-fpw", "delay-aware", "at-rest", "lookahead", "ppo":
         assert summary[name]["reward"] > summary["random"]["reward"]
+        assert summary[name]["reward"] > 1.1 * summary["unsearched"]["reward"]
 
 
 def reproduce(command, *arguments):

@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from moviepy import VideoFileClip
 from PIL import Image
 from scipy import ndimage
 from support import ENV_ID, rest, started
@@ -81,9 +82,13 @@ def test_record_video(tmp_path):
     env = gym.wrappers.RecordVideo(gym.make(ENV_ID, render_mode="rgb_array"), str(tmp_path / "videos"))
     env.reset(seed=0)
     for _ in range(3):
-        env.step(rest(env))
+        env.step(np.full(81, 0.5))
+    last = env.unwrapped.render().astype(int)
     env.close()
     assert [path.read_bytes()[4:8] for path in tmp_path.glob("videos/*.mp4")] == [b"ftyp"]
+    with VideoFileClip(next(tmp_path.glob("videos/*.mp4"))) as video:
+        errors = [np.abs(frame - last).mean() for frame in video.iter_frames()]
+        assert (video.fps, len(errors), np.argmin(errors)) == (10, 4, 3)
 
 
 def test_the_gif_shows_one_episode_twice(command):
