@@ -136,3 +136,9 @@ def test_a_pause_ends_within_half_a_metre(load, moved, present, unit, scale):
     rows += [(28 + t, 2, 2 + 0.6 * moved + t, 1 + 0.8 * moved) for t in range(3)]
     text = "t,id,x,y\n" + "".join(f"{t},{who},{x * scale},{y * scale}\n" for t, who, x, y in rows)
     assert load(text, unit=unit).between(5, 25).most_present == present
+
+
+def test_sparse_samples_in_a_small_scene_are_still_read(load):
+    with pytest.warns(UserWarning, match="90 s apart"):
+        trace = load("time,id,x,y\n" + "".join(f"{90 * s},1,{60 * (s % 2)},{s}\n" for s in range(6)))
+    assert trace.duration == 450
