@@ -3,7 +3,6 @@
 import copy
 import os
 import pickle
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from pass_gym._base.checks import InputError
+from pass_gym._base.terminal import alert
 
 _TELLING_ENTRIES = 20
 """So many normalised entries are all but never in [−1, 1] at once."""
@@ -94,16 +94,15 @@ def found_for(model: Any, name: Path, place: Path) -> Any:
     if model.num_timesteps and model._last_original_obs is None:  # under `VecNormalize` every one keeps it
         return None
     if not _may_be_own(found := _checked(_read(place)), model):
-        print(
+        alert(
             f"Not using {place}: {name} was not trained with it, to judge by its last observation. To use it "
-            "all the same, pass it as normalization= to agents.load.",
-            file=sys.stderr,
+            "all the same, pass it as normalization= to agents.load."
         )
         return None
     checkable = found.norm_obs and _is_off_policy(model) and model._last_obs is not None
     doubt = " They were saved at another time, or are another model's."
     doubt *= checkable and not _gives_last_observation(found, model)
-    print(f"Using the VecNormalize statistics in {place} for {name}.{doubt}", file=sys.stderr)
+    alert(f"Using the VecNormalize statistics in {place} for {name}.{doubt}")
     return found
 
 
