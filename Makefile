@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test lint docs ecosystem bench
+.PHONY: install demo test wheel lint docs lowest ecosystem bench
 
 install: $(READY)
 
@@ -25,24 +25,30 @@ demo: $(READY)
 	hall=$$?; wait $$paper; paper=$$?; cat results/demo-paper.txt; exit $$((hall + paper))
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+wheel: $(READY)
+	rm -rf build/lib build/wheel
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 
 # mypy and the import check read the built tree, where baselines/ and agents/ have their installed names.
-lint: $(READY)
+lint: wheel
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
 	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
 	cd build/lib && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # The site is build/site/. The pages keep their places, so that links work there as they do in the repository.
-docs: $(READY)
+docs: wheel
 	rm -rf build/pages build/site build/api
-	$(BIN)/pip install --quiet --no-deps --target build/api .
+	$(BIN)/pip install --quiet --no-deps --target build/api build/wheel/*.whl
 	mkdir -p build/pages
 	cp -r README.md CHANGELOG.md CONTRIBUTING.md CITATION.cff docs examples build/pages
 	$(BIN)/zensical build --clean --strict
+
+# The wheel, outside the clone, on the lowest versions that setup.cfg allows.
+lowest: wheel
+	.ci/lowest
 
 # Minari, TorchRL, RL Zoo and sb3-contrib, in an environment of their own.
 ecosystem:

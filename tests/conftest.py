@@ -12,6 +12,45 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# What each of the two workers starts with, as parts of test ids. The paper's link in an empty room has
+# kernels of its own. One worker compiles those and then runs long tests that need no others, while the
+# second compiles the kernels for every other link. From then on, both find all kernels in the cache.
+ON_THE_PAPERS_LINK = (
+    "test_the_checkers_pass_without_warnings[settings0",
+    "under_the_bounds[paper]",
+    "test_a_stock_learner_cut_short",
+    "test_plain_ppo_learns",
+    "test_scratch_learns",
+    "test_dependencies.py",
+    "test_reproduce.py",
+)
+ON_OTHER_LINKS = (
+    "test_functions_make_the_reward",
+    "under_the_bounds[warehouse]",
+    "test_the_searches_see_the_link",
+    "test_link.py",
+    "test_boxes.py",
+    "test_agents.py",
+)
+
+
+@pytest.hookimpl(trylast=True)  # after -k has chosen
+def pytest_collection_modifyitems(config, items):
+    """With `--dist worksteal`, the first of two workers gets the first half of the tests."""
+    if getattr(config, "workerinput", {}).get("workercount") != 2:
+        return
+    half, rest = len(items) // 2, dict.fromkeys(items)
+
+    def take(parts):
+        taken = list(dict.fromkeys(item for part in parts for item in rest if part in item.nodeid))
+        for item in taken:
+            del rest[item]
+        return taken
+
+    first, second = take(ON_THE_PAPERS_LINK), take(ON_OTHER_LINKS)
+    others, cut = list(rest), max(half - len(first), 0)
+    items[:] = first + others[:cut] + second + others[cut:]
+
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
