@@ -22,7 +22,7 @@ __all__ = [
     "two_scale_search",
 ]
 
-_MAKERS: dict[str, type[Policy]] = {
+_MAKERS: dict[str, _Any] = {
     "random": _policy.Random,
     "sparse-fpw": _schemes.SparseFixed,
     "dense-fpw": _schemes.DenseFixed,
@@ -33,20 +33,31 @@ _MAKERS: dict[str, type[Policy]] = {
     "at-rest": _policy.AtRest,
     "lookahead": _lookahead.Lookahead,
 }
-POLICIES = tuple(_MAKERS)
+_PAPERS = ("sparse-fpw", "dense-fpw", "two-scale", "delay-aware", "two-timescale")
+POLICIES = (*_MAKERS, *(f"{name}+search" for name in _PAPERS))
+
+
+def _options_of(name: str) -> list[str]:
+    own, _, searching = name.partition("+")
+    return [*list(_inspect.signature(_MAKERS[own]).parameters)[1:], *["search_effort"] * bool(searching)]
 
 
 def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **options: _Any) -> Policy:
     """The policy of that name, one of `POLICIES`, for the env with this config and `env_id`.
 
+    In `NAME+search`, that scheme of the paper moves the waveguides, and our search places the antennas.
+
     Options: `seed` for `random`; `period` and `realisations` for `two-timescale`; `search_effort` for
-    `at-rest` and `lookahead`; `horizon` for `lookahead`.
+    `at-rest`, `lookahead` and `NAME+search`; `horizon` for `lookahead`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")
-    maker = _MAKERS[_checks.choice("policy", name, POLICIES)]
-    known = list(_inspect.signature(maker).parameters)[1:]
+    own, _, searching = _checks.choice("policy", name, POLICIES).partition("+")
+    known = _options_of(name)
     for option in options:
         if option not in known:
             raise _checks.unknown_keyword(name, "option", option, known)
-    return _policy.acting_on(env_id, maker(config, **options))
+    if not searching:
+        return _policy.acting_on(env_id, _MAKERS[own](config, **options))
+    effort = options.pop("search_effort", _policy.SEARCH_EFFORT)
+    return _policy.acting_on(env_id, _schemes.WithOurSearch(_MAKERS[own](config, **options), effort))

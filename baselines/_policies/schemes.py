@@ -2,13 +2,23 @@
 
 import abc
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym._envs.action import action_for, antenna_entries, move_entries, outcome, tuning_seconds
+from pass_gym._envs.action import (
+    action_for,
+    action_size,
+    antenna_entries,
+    move_entries,
+    outcome,
+    tuning_seconds,
+)
+from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Parts, decode
+from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._physics import motors
 from pass_gym._physics.bounds import loose_bound
 from pass_gym._physics.placement import Placement
@@ -17,7 +27,7 @@ from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, has_functions, scatterer_count
 from pass_gym._settings.record import params
-from pass_gym.baselines._policies.policy import Policy, State
+from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
 from pass_gym.baselines._searches import paper
 from pass_gym.baselines._searches.statistical import statistical_waveguides
 
@@ -25,9 +35,14 @@ PERIOD = 40
 _TRAVEL_SHARES = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
 
 
+def _go(config: Config, seen: Parts, waveguides: Array) -> Array:
+    """The first 1 + N entries of the action that heads for `waveguides`."""
+    return move_entries(config, waveguides - seen.waveguides, tuning_seconds(config))
+
+
 def _go_and_place(config: Config, seen: Parts, waveguides: Array) -> Array:
-    """The action that heads for `waveguides`, with the paper's antenna search where they arrive."""
-    moves = move_entries(config, waveguides - seen.waveguides, tuning_seconds(config))
+    """The whole action, with the paper's antenna search where the waveguides arrive."""
+    moves = _go(config, seen, waveguides)
     action = np.concatenate([moves, antenna_entries(config, seen.antennas)])
     arrival, _ = outcome(config, Placement(seen.waveguides, seen.antennas), action)
     limits = antenna_limits(config, seen.antennas, motors.motor_time(params(config), action))
@@ -71,28 +86,48 @@ def delay_aware_action(config: Config, seen: Parts) -> Array:
     return best
 
 
+def _each(
+    decide: Callable[[Parts, State], Array], config: Config, observations: Array, memory: State
+) -> Array:
+    worlds = enumerate(zip(*decode(config, observations), strict=True))
+    return np.array([decide(Parts(*seen), tuple(part[w] for part in memory)) for w, seen in worlds])
+
+
 class _Scheme(Policy):
     batched = False  # it would only loop over the worlds
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        worlds = zip(*decode(self.config, observations), strict=True)
-        actions = [
-            self._decide(Parts(*seen), tuple(part[w] for part in memory)) for w, seen in enumerate(worlds)
-        ]
-        return np.array(actions)
+        return _each(self._decide, self.config, observations, memory)
 
     @abc.abstractmethod
     def _decide(self, seen: Parts, memory: State) -> Array:
         """The action in one world."""
 
+    def _move(self, seen: Parts, memory: State) -> Array:
+        """Its first 1 + N entries."""
+        return self._decide(seen, memory)[: action_size(self.config, antennas=False)]
 
-class SparseFixed(_Scheme):
+
+class _WaveguidesFirst(_Scheme):
+    """Its waveguides' goal does not depend on the antennas, which the paper's search then places."""
+
+    @abc.abstractmethod
+    def _goal(self, seen: Parts, memory: State) -> Array: ...
+
+    def _decide(self, seen: Parts, memory: State) -> Array:
+        return _go_and_place(self.config, seen, self._goal(seen, memory))
+
+    def _move(self, seen: Parts, memory: State) -> Array:
+        return _go(self.config, seen, self._goal(seen, memory))
+
+
+class SparseFixed(_WaveguidesFirst):
     """The waveguides stay, and the paper's search places the antennas."""
 
     initial_layout = "sparse"
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
-        return _go_and_place(self.config, seen, seen.waveguides)
+    def _goal(self, seen: Parts, memory: State) -> Array:
+        return seen.waveguides
 
 
 class DenseFixed(SparseFixed):
@@ -128,7 +163,7 @@ class DelayAware(_Scheme):
         return delay_aware_action(self.config, seen)
 
 
-class TwoTimescale(_Scheme):
+class TwoTimescale(_WaveguidesFirst):
     """Plans waveguides every `period` blocks on `realisations` channel draws, and antennas each block."""
 
     def __init__(self, config: Config, period: int = PERIOD, realisations: int = 100) -> None:
@@ -139,10 +174,26 @@ class TwoTimescale(_Scheme):
     def blank_memory(self, worlds: int) -> State:
         return np.zeros((worlds, 1)), np.zeros((worlds, self.config.num_waveguides))
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
+    def _goal(self, seen: Parts, memory: State) -> Array:
         config, (blocks, target) = self.config, memory
         if blocks[0] % self.period == 0:
             target[:] = statistical_waveguides(config, seen.users, seen.waveguides, self.realisations)
         blocks += 1
         arrived = np.abs(target - seen.waveguides).max() < 1e-6 * config.size_y  # as far as float32 shows
-        return _go_and_place(config, seen, seen.waveguides if arrived else target)
+        return seen.waveguides if arrived else target
+
+
+class WithOurSearch(Policy):
+    """A scheme of the paper moves the waveguides, and our search places the antennas."""
+
+    def __init__(self, scheme: _Scheme, search_effort: int = SEARCH_EFFORT) -> None:
+        super().__init__(scheme.config)
+        self.initial_layout = scheme.initial_layout
+        self._scheme, self._search = scheme, AntennaSearch(scheme.config, search_effort)
+
+    def blank_memory(self, worlds: int) -> State:
+        return self._scheme.blank_memory(worlds)
+
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        entries = _each(self._scheme._move, self.config, observations, memory)
+        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(observations, entries)

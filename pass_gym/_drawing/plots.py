@@ -54,9 +54,16 @@ _OTHERS = (
 )
 
 
+def scheme_of(name: str) -> str:
+    """A policy's name without its options, and without `+search`."""
+    return name.partition(":")[0].removesuffix("+search")
+
+
 def style(scheme: str, place: int = 0) -> dict[str, Any]:
     """`place` tells apart several of the user's own in one plot."""
     colour, marker, line = _STYLES.get(scheme, _OTHERS[place % len(_OTHERS)])
+    if scheme != scheme_of(scheme) in _STYLES:  # a variant keeps the colour
+        colour = _STYLES[scheme_of(scheme)][0]
     return {"color": colour, "marker": marker, "linestyle": line}
 
 
