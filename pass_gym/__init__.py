@@ -8,6 +8,9 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 import gymnasium as _gym
 
 from pass_gym import _released, wrappers
+from pass_gym._benchmark.draw import draw_room
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
+from pass_gym._benchmark.run import benchmark
 from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for
 from pass_gym._envs.observation import Scene, read_observation
@@ -24,6 +27,7 @@ from pass_gym._traces.loading import load_trace
 from pass_gym._version import __version__
 
 __all__ = [
+    "BENCHMARK_ROOMS",
     "SCENARIOS",
     "Config",
     "MobilityModel",
@@ -32,8 +36,10 @@ __all__ = [
     "Scene",
     "__version__",
     "action_for",
+    "benchmark",
     "channel",
     "compare",
+    "draw_room",
     "load_comparison",
     "load_trace",
     "loose_bound",

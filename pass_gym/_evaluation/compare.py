@@ -63,6 +63,14 @@ def compare(
     return comparison
 
 
+def check_maker(make_policies: object) -> None:
+    if not callable(make_policies):
+        raise InputError(
+            "make_policies must be a function from a Config to a dict of policies, as in lambda config: "
+            f"{{'at-rest': baselines.make_policy('at-rest', config)}}, not {make_policies!r:.60}."
+        )
+
+
 def sweep(
     make_policies: Callable[[Config], Mapping[str, Any]],
     setting: str,
@@ -93,11 +101,7 @@ def sweep(
     from pass_gym._evaluation.points import finish
     from pass_gym._evaluation.sweeps import Sweep, configs_along
 
-    if not callable(make_policies):
-        raise InputError(
-            "make_policies must be a function from a Config to a dict of policies, as in lambda config: "
-            f"{{'at-rest': baselines.make_policy('at-rest', config)}}, not {make_policies!r:.60}."
-        )
+    check_maker(make_policies)
     plans = [
         Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort)
         for one in configs_along(resolve(config, {}), setting, values)

@@ -27,6 +27,39 @@ _NOT_LEARNERS = ("at-rest", "sparse-fpw", "dense-fpw", "delay-aware", "two-times
 _STILL_METRES = 1e-3  # a block, over all waveguides
 
 
+def by_policy(rows: list[Row]) -> dict[str, list[Row]]:
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row["policy"], []).append(row)
+    return groups
+
+
+def efforts_in(rows: list[Row]) -> list[int]:
+    return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})
+
+
+def effort_caution(rows: list[Row]) -> list[str]:
+    if len(efforts_in(rows)) < 2:
+        return []
+    each = [
+        f"{name} {'/'.join(map(str, efforts))}"
+        for name, own in by_policy(rows).items()
+        if (efforts := efforts_in(own))
+    ]
+    return [
+        f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns more. "
+        "Give all the same with search_effort= (--search-effort)."
+    ]
+
+
+def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """With None for NaN, which JSON lacks."""
+    return {
+        name: {key: None if value != value else value for key, value in entry.items()}
+        for name, entry in summary.items()
+    }
+
+
 def _by_run(rows: list[Row], key: str) -> Array:
     """(runs, episodes)."""
     ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
@@ -58,12 +91,6 @@ class Comparison(Shown):
     against: str
     rows: list[Row]
 
-    def _groups(self) -> dict[str, list[Row]]:
-        groups: dict[str, list[Row]] = {}
-        for row in self.rows:
-            groups.setdefault(row["policy"], []).append(row)
-        return groups
-
     def _settings(self) -> dict[str, Any]:
         return describe(self.config) if isinstance(self.config, Config) else self.config
 
@@ -72,7 +99,7 @@ class Comparison(Shown):
 
         A row of several training runs has `runs`, and a policy that used our antenna search `search_effort`.
         """
-        groups = self._groups()
+        groups = by_policy(self.rows)
         base, summary = _by_run(groups[self.against], "reward"), {}
         for name, rows in groups.items():
             rewards = _by_run(rows, "reward")
@@ -90,7 +117,7 @@ class Comparison(Shown):
             }
             if len(runs) > 1:
                 entry["runs"] = len(runs)
-            if efforts := _efforts(rows):
+            if efforts := efforts_in(rows):
                 entry["search_effort"] = efforts[-1]
         return summary
 
@@ -99,24 +126,14 @@ class Comparison(Shown):
 
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
-        groups, settings, notes = self._groups(), self._settings(), []
-        if len(_efforts(self.rows)) > 1:
-            each = [
-                f"{name} {'/'.join(map(str, efforts))}"
-                for name, rows in groups.items()
-                if (efforts := _efforts(rows))
-            ]
-            notes.append(
-                f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns "
-                "more. Give all the same with search_effort= (--search-effort)."
-            )
+        groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
         can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
         for name, rows in groups.items():
-            if not can_move or rows[0]["kind"] != "policy" or name in _NOT_LEARNERS:
+            if not can_move or rows[0]["kind"] != "policy" or plots.scheme_of(name) in _NOT_LEARNERS:
                 continue
             if (still := _by_run(rows, "travel_m").mean(axis=1) < _STILL_METRES).any():
                 which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
-                cause = ", so any lead is the antenna search's alone" * bool(_efforts(rows) and still.all())
+                cause = ", so any lead is the antenna search's alone" * bool(efforts_in(rows) and still.all())
                 notes.append(
                     f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest. A learner needs "
                     "pass_gym.wrappers (RelativeObservation, DelayRamp) to find out that moving pays."
@@ -124,7 +141,7 @@ class Comparison(Shown):
         return notes
 
     def _table(self) -> Table:
-        ranked, groups = self._ranked(), self._groups()
+        ranked, groups = self._ranked(), by_policy(self.rows)
         caption = f"bit/s/Hz; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
         caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
         if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
@@ -140,7 +157,7 @@ class Comparison(Shown):
                 *["", "", ""],
             ]
             if entry["kind"] == "policy":
-                effort = "/".join(map(str, _efforts(groups[name])))
+                effort = "/".join(map(str, efforts_in(groups[name])))
                 cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
             sections.setdefault(entry["kind"], []).append(cells)
         header = ["policy", "reward", f"vs {self.against}", "rate", "moving", "effort", "decision"]
@@ -153,10 +170,7 @@ class Comparison(Shown):
         return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{more}>"
 
     def _record(self) -> dict[str, Any]:
-        summary = {
-            name: {key: None if value != value else value for key, value in entry.items()}
-            for name, entry in self.summary().items()
-        }
+        summary = as_json(self.summary())
         return {"config": self._settings(), "steps": self.steps, "against": self.against, "summary": summary}
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -196,7 +210,3 @@ class Comparison(Shown):
                     right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
             right.set_xlabel(f"Paired difference to {plots.label(self.against)}\n({unit})")
         return figure
-
-
-def _efforts(rows: list[Row]) -> list[int]:
-    return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})

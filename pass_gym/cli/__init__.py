@@ -30,6 +30,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         alert(f"pass-gym: error: {error}")
         return 2
     except KeyboardInterrupt:
-        alert("pass-gym: interrupted. `train --resume`, `sweep` and `reproduce` continue where they stopped.")
+        alert("pass-gym: interrupted. `train --resume`, `sweep`, `benchmark` and `reproduce` can go on.")
         return 130
     return 0

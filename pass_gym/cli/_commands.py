@@ -10,7 +10,8 @@ import tyro
 import pass_gym
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import latest, writable_folder
-from pass_gym._base.terminal import say
+from pass_gym._base.terminal import each_alert_once, say
+from pass_gym._benchmark.reference import references
 from pass_gym._drawing.plots import printable
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
@@ -38,7 +39,7 @@ class Command:
 
 
 @dataclass(kw_only=True)
-class _Parallel(Command):
+class _Parallel:
     workers: int | None = None
     """Processes to use; None: one for each core. Results do not depend on it."""
     scheduler: str | None = None
@@ -46,10 +47,17 @@ class _Parallel(Command):
 
 
 @dataclass(kw_only=True)
-class _Episodes(_Parallel):
+class _Policies(_Parallel):
     policies: tuple[str, ...] = ()
-    """Policy names, run directories or Stable-Baselines3 .zip files. NAME=RUN,RUN,... makes one row of
-    several training seeds. By default all that ship."""
+    """Policy names, run directories or Stable-Baselines3 .zip files. Options follow a colon, as in
+    two-timescale:period=5. NAME=RUN,RUN,... makes one row of several training seeds. By default all that
+    ship, but for NAME+search."""
+    search_effort: int | None = None
+    """1 to 64, for every policy that uses our antenna search; None: each its own."""
+
+
+@dataclass(kw_only=True)
+class _Episodes(_Policies, Command):
     episodes: int = 20
     """For each policy."""
     seed: int = 0
@@ -58,8 +66,6 @@ class _Episodes(_Parallel):
     """Blocks in an episode."""
     against: str | None = None
     """The policy that differences are paired with; None: sparse-fpw, or else the first."""
-    search_effort: int | None = None
-    """1 to 64, for every policy that uses our antenna search; None: each its own."""
 
     def _options(self) -> dict[str, Any]:
         names = "episodes", "seed", "against", "search_effort", "workers", "scheduler", "references", "out"
@@ -112,6 +118,32 @@ class Sweep(_Episodes):
 
 
 @dataclass(kw_only=True)
+class Benchmark(_Policies):
+    """Score policies in the 24 benchmark rooms. Run it again to continue after a stop."""
+
+    rooms: tuple[str, ...] = ()
+    """Only these rooms, which gives a partial score. By default all."""
+    episodes: int = 8
+    """In each room."""
+    against: str | None = None
+    """The policy that differences are paired with; None: the first."""
+    out: Path = Path("results/benchmark")
+    """The folder for the results and the finished points."""
+
+    def start(self, arguments: Sequence[str]) -> None:
+        periods = {pass_gym.BENCHMARK_ROOMS[room]: one.period for room, one in references().items()}
+        names = "against", "search_effort", "workers", "scheduler", "out"
+        with each_alert_once():
+            pass_gym.benchmark(
+                lambda room: policies_for(self.policies, room, all_for(Config()), period=periods[room]),
+                self.episodes,
+                rooms=self.rooms or None,
+                **{name: getattr(self, name) for name in names},
+            )
+        _say_written(self.out, "results.csv", "benchmark.png")
+
+
+@dataclass(kw_only=True)
 class Train(Command):
     """Train an agent into a run directory."""
 
@@ -146,7 +178,7 @@ class Train(Command):
 
 
 @dataclass(kw_only=True)
-class Reproduce(_Parallel):
+class Reproduce(_Parallel, Command):
     """Make the paper's figures and Table II, as PNG, PDF and CSV. Run it again to continue after a stop."""
 
     names: Annotated[
@@ -229,6 +261,7 @@ class ShowTrace:
 COMMANDS: dict[str, Any] = {
     "compare": Compare,
     "sweep": Sweep,
+    "benchmark": Benchmark,
     "train": Train,
     "reproduce": Reproduce,
     "render": Render,

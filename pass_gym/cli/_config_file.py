@@ -9,13 +9,16 @@ from typing import Any
 from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._settings.config import DEFAULTS
 from pass_gym._settings.fields import check_setting
 from pass_gym._settings.scenarios import SCENARIOS
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1
-_NAMES = [*DEFAULTS, "scenario"]
+STARTS = {"scenario": SCENARIOS, "room": BENCHMARK_ROOMS}
+"""The names of whole configs to start from."""
+_NAMES = [*DEFAULTS, *STARTS]
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -78,7 +81,7 @@ def read_settings(path: Path) -> dict[str, Any]:
             if name in settings:
                 raise InputError(f"{name} is set twice. Keep one.")
             settings[name] = (
-                choice(name, value, SCENARIOS) if name == "scenario" else check_setting(name, value)
+                choice(name, value, STARTS[name]) if name in STARTS else check_setting(name, value)
             )
         except InputError as error:
             raise InputError(f"{path}, line {_last_line_of(key, text)}: {error}") from None

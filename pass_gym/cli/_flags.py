@@ -1,4 +1,4 @@
-"""The flags that every command shares: `--config`, `--scenario`, and one for each field of `Config`."""
+"""The shared flags: `--config`, `--scenario`, `--room`, and one for each field of `Config`."""
 
 import contextlib
 import dataclasses
@@ -20,7 +20,7 @@ from pass_gym._settings.fields import MOBILITIES
 from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.trace import Trace
-from pass_gym.cli._config_file import read_settings
+from pass_gym.cli._config_file import STARTS, read_settings
 
 _WORDS: dict[str, Any] = {"mobility": str, "objective": str, "rate_model": str | None}
 
@@ -61,6 +61,7 @@ Flags: Any = dataclasses.make_dataclass(
             metavar="FILE",
         ),
         _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
+        _flag("room", str | None, None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
         _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
         *_READING,
@@ -103,6 +104,11 @@ def setting_from(name: str, word: str) -> Any:
     """One value of a setting, written as for its flag. `Config` checks it."""
     if name in _PARSERS:
         return _PARSERS[name]([word])
+    return value_from(word)
+
+
+def value_from(word: str) -> Any:
+    """A number, None, or else the word."""
     for kind in int, float:
         with contextlib.suppress(ValueError):
             return kind(word)
@@ -157,7 +163,10 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
         )
     else:
         settings["mobility"] = trace_from(flags.trace, flags)
-    name = settings.pop("scenario", None)
-    if (name := name if flags.scenario is None else flags.scenario) is not None:
-        settings = {**settings_of(SCENARIOS[choice("scenario", name, SCENARIOS)]), **settings}
+    in_file = {kind: settings.pop(kind) for kind in STARTS if kind in settings}
+    starts = {kind: name for kind in STARTS if (name := getattr(flags, kind)) is not None} or in_file
+    if len(starts) > 1:
+        raise InputError("A scenario and a room each give all settings. Choose one of them.")
+    for kind, name in starts.items():
+        settings = {**settings_of(STARTS[kind][choice(kind, name, STARTS[kind])]), **settings}
     return settings

@@ -1,47 +1,89 @@
 """What the words after `--policies` stand for."""
 
+import os
+import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from pass_gym import baselines
-from pass_gym._base.checks import InputError, MissingExtraError, unknown_name
+from pass_gym._base.checks import InputError, MissingExtraError, unknown_keyword, unknown_name
 from pass_gym._base.terminal import alert
 from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import SCENARIOS
+from pass_gym.cli._flags import value_from
 
 _AGENTS = ("ppo", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
 
 def all_for(config: Config) -> list[str]:
-    """Those that ship and can run."""
-    return [*(name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1), "ppo"]
+    """Those that ship and can run, without the variants `NAME+search`."""
+    plain = [name for name in baselines.POLICIES if not name.endswith("+search")]
+    return [*(name for name in plain if name != "single-user" or config.num_users == 1), "ppo"]
 
 
-def _policy(name: str, config: Config, base: Config) -> baselines.Policy:
+def _with_options(word: str) -> tuple[str, dict[str, Any]]:
+    """`two-timescale:period=5,realisations=20` as a name and its options."""
+    if os.path.exists(word) or not (start := _OPTION.search(word)):
+        return word, {}
+    options = {}
+    for option in re.split("[:,]", word[start.start() + 1 :]):
+        key, _, value = option.partition("=")
+        if not value or (key := key.replace("-", "_")) in options:
+            raise InputError(
+                f"Give each option in {word!r} once, with a value, as in two-timescale:period=5."
+            )
+        options[key] = value_from(value)
+    return word[: start.start()], options
+
+
+def _policy(word: str, config: Config, base: Config, period: int | None) -> baselines.Policy:
+    name, options = _with_options(word)
     if name in baselines.POLICIES:
-        return baselines.make_policy(name, config)
-    if name not in _AGENTS and not Path(name).exists():
+        known = baselines._options_of(name)
+    elif name in _AGENTS or os.path.exists(name):
+        known = ["search_effort"]
+    else:
         message = unknown_name("policy", name, [*baselines.POLICIES, *_AGENTS])
+        if ":" in name:
+            message += " Options are written as in two-timescale:period=5."
         raise InputError(f"{message} No run directory or model file has that path either.")
+    for option in options.keys() - known:
+        raise InputError(str(unknown_keyword(name, "option", option, known)))
+    if name in baselines.POLICIES:
+        if period and "period" in known:
+            options.setdefault("period", period)
+        return baselines.make_policy(name, config, **options)
     from pass_gym.agents._load import load, shipped_for
 
-    return load(shipped_for(base) if name == "ppo" else name, config)
+    return load(shipped_for(base) if name == "ppo" else name, config, **options)
+
+
+def _row(word: str) -> tuple[str, list[str]]:
+    """A row's name, and the words for its runs."""
+    name, _, members = word.partition("=")
+    if not members or os.path.exists(word) or _OPTION.search(name + "="):
+        return word, [word]
+    return name, re.split(r",(?![\w-]+=)", members)
 
 
 def policies_for(
-    words: Sequence[str], config: Config, defaults: Sequence[str], base: Config | None = None
+    words: Sequence[str],
+    config: Config,
+    defaults: Sequence[str],
+    base: Config | None = None,
+    period: int | None = None,
 ) -> dict[str, Any]:
-    """`ppo` is the agent for `base`, so that it is one agent all along a sweep."""
+    """`ppo` is the agent for `base`, so that it is one agent all along a sweep.
+
+    `period` is that of `two-timescale` where the words give none.
+    """
     policies: dict[str, Any] = {}
-    for word in words or defaults:
-        name, _, members = (word, "", "") if Path(word).exists() else word.partition("=")
+    for name, members in map(_row, words or defaults):
         if name in policies:
             raise InputError(f"--policies names {name!r} twice. List each policy once.")
         try:
-            runs = [
-                _policy(one, config, base or config) for one in (members.split(",") if members else [word])
-            ]
+            runs = [_policy(one, config, base or config, period) for one in members]
             policies[name] = runs if len(runs) > 1 else runs[0]
         except MissingExtraError as error:
             if words:

@@ -1,0 +1,38 @@
+"""The table of the named scenarios: `python -m benchmarks.scenarios [SCENARIO ...]`.
+
+It plays everything anew each time, and writes to results/scenarios/.
+"""
+
+import dataclasses
+import sys
+
+import pass_gym
+from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
+from pass_gym import SCENARIOS, agents, baselines
+
+NAMES, EPISODES = ("hall", "warehouse", "crowd", "paper"), 50
+
+
+def report(scenario: str) -> None:
+    config = SCENARIOS[scenario]
+    scheme, period = papers_best({scenario: config})[scenario]
+
+    def made(name: str) -> baselines.Policy:
+        return baselines.make_policy(name, config, **{"period": period} if "timescale" in name else {})
+
+    searching = {name: made(name) for name in baselines.POLICIES if name.endswith("+search")}
+    options = {"references": False, "workers": None, "verbose": False}
+    tried = pass_gym.compare(searching, config, episodes=6, seed=TUNING_SEED, **options).summary()
+    rival = max(tried, key=lambda name: tried[name]["reward"])
+    policies = {name: made(name) for name in (scheme, rival, "at-rest", "lookahead")}
+    policies[f"ppo-{scenario}"] = agents.load(f"ppo-{scenario}", config)
+    out = f"results/scenarios/{scenario}"
+    played = pass_gym.compare(policies, config, episodes=EPISODES, seed=TEST_SEED, out=out, **options)
+    print(f"\n{scenario}; the best period of two-timescale is {period}")
+    for name in scheme, rival, "at-rest", "lookahead":
+        dataclasses.replace(played, against=name).print()
+
+
+if __name__ == "__main__":
+    for one in sys.argv[1:] or NAMES:
+        report(one)

@@ -1,0 +1,1 @@
+"""Random rooms, the frozen benchmark rooms, and the score over them."""

@@ -1,0 +1,65 @@
+"""Makes the policies for every room, and tries each, so that none fails after hours of work."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pass_gym._base.checks import InputError
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
+from pass_gym._envs.observation import layout
+from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.plan import Job, Plan
+from pass_gym._settings.config import Config
+
+_MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
+
+
+def _try_one_step(job: Job) -> None:
+    own = getattr(job.policy, "config", None)
+    if isinstance(own, Config) and not np.array_equal(layout(own).half_spans, layout(job.config).half_spans):
+        raise InputError(
+            f"Policy {job.name!r} was made for another room, and would misread the observations."
+        )
+    try:
+        dataclasses.replace(job, seeds=job.seeds[:1], steps=1)()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Policy {job.name!r} raised {error!r:.300}.") from error
+
+
+def _members(plan: Plan) -> dict[tuple[str | None, int | None], Job]:
+    """The first job of each policy and run."""
+    return {(job.name, job.run): job for job in reversed(plan.jobs)}
+
+
+def plans_for(
+    make_policies: Callable[[Config], Mapping[str, Any]],
+    rooms: list[str],
+    episodes: int,
+    against: str | None,
+    search_effort: int | None,
+) -> dict[str, Plan]:
+    plans: dict[str, Plan] = {}
+    for room in rooms:
+        config, seed = BENCHMARK_ROOMS[room], first_seed(room)
+        try:
+            policies = make_policies(config)
+            plan = plans[room] = Plan(
+                policies, config, episodes, seed, EPISODE_STEPS, against, False, search_effort
+            )
+            if odd := _members(plan).keys() ^ _members(plans[rooms[0]]).keys():
+                raise InputError(
+                    f"{min(str(name) for name, _ in odd)!r} is not there as it is in {rooms[0]}. A score "
+                    "needs the same names, and as many runs of each, in every room."
+                )
+            for job in _members(plan).values():
+                _try_one_step(job)
+        except InputError as error:
+            raise InputError(f"In the benchmark room {room}: {error} {_MEND}") from error.__cause__
+        except Exception as error:
+            error.add_note(f"This was in the benchmark room {room}.")
+            raise
+    return plans

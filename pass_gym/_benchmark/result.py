@@ -1,0 +1,166 @@
+"""The result of a benchmark: its scores, table, plot and files."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.files import writable_folder, write_csv, write_json
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
+from pass_gym._benchmark.score import interquartile_mean, overall, room_scores
+from pass_gym._drawing import plots
+from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.result import ROWS, Row, as_json, by_policy, effort_caution, efforts_in, write_latex
+from pass_gym._evaluation.tables import Shown, Table
+from pass_gym._version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+_WON = 100.05  # above 100 as the table shows it
+
+
+def scored_rows(room: str, played: list[Row], best: list[float]) -> list[Row]:
+    """A comparison's rows, with the paper's best reward in each episode. The mean `score` is the room's."""
+    return [
+        {
+            "room": room,
+            **{key: row[key] for key in ("policy", "seed", "reward")},
+            "score": 100 * row["reward"] / float(np.mean(best)),
+            "papers_best": best[row["seed"] - first_seed(room)],
+            **{key: value for key, value in row.items() if key != "kind"},
+        }
+        for row in played
+    ]
+
+
+def _grid(rows: list[Row], key: str) -> Array:
+    """(runs, rooms, episodes). The seeds rise from room to room."""
+    ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
+    runs, rooms = (len({row.get(name) for row in rows}) for name in ("run", "room"))
+    return np.array([row[key] for row in ordered]).reshape(runs, rooms, -1)
+
+
+def _with_range(value: float, low: float, high: float, sign: str = "") -> str:
+    return f"{value:{sign}.1f}" + ("" if low != low else f" ({low:{sign}.1f} to {high:{sign}.1f})")
+
+
+@dataclass(frozen=True)
+class Benchmark(Shown):
+    """What `benchmark` returns. A notebook shows it as a table.
+
+    Attributes:
+        against: The policy that differences are paired with.
+        rows: Those of `results.csv`: one for each room, policy, run and episode.
+    """
+
+    against: str
+    rows: list[Row]
+
+    @property
+    def rooms(self) -> list[str]:
+        """The names of the rooms that were played."""
+        return list(dict.fromkeys(row["room"] for row in self.rows))
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """By policy: the overall `score`, and the ends of its 95% interval, `low` and `high`.
+
+        Also: the paired `difference` with `difference_low` and `difference_high`; the scores `by_room`; the
+        overall scores of the `drawn` rooms and of the `places` alone; `worst_room` and `worst_score`;
+        `rooms_won`; the median `decision_ms`; and the numbers of `rooms`, `episodes` and `runs`. `complete`
+        is False if rooms were left out.
+        """
+        groups, rooms, summary = by_policy(self.rows), self.rooms, {}
+        base, best = _grid(groups[self.against], "reward"), _grid(groups[self.against], "papers_best")[0]
+        drawn = np.array([is_drawn(room) for room in rooms])
+        for name, rows in groups.items():
+            rewards = _grid(rows, "reward")
+            scores = room_scores(rewards.mean(axis=0), best)
+            difference = (0.0, 0.0, 0.0) if name == self.against else overall(rewards, best, base)
+            summary[name] = {
+                **dict(zip(("score", "low", "high"), overall(rewards, best), strict=True)),
+                **dict(zip(("difference", "difference_low", "difference_high"), difference, strict=True)),
+                **{
+                    key: float(interquartile_mean(scores[part])) if part.any() else None
+                    for key, part in (("drawn", drawn), ("places", ~drawn))
+                },
+                "worst_room": rooms[scores.argmin()],
+                "worst_score": float(scores.min()),
+                "rooms_won": int((scores >= _WON).sum()),
+                "decision_ms": float(np.median([row["decision_ms"] for row in rows])),
+                **dict(zip(("runs", "rooms", "episodes"), rewards.shape, strict=True)),
+                "complete": len(rooms) == len(BENCHMARK_ROOMS),
+                "by_room": dict(zip(rooms, scores.tolist(), strict=True)),
+            }
+        return summary
+
+    def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
+        return sorted(self.summary().items(), key=lambda item: -item[1]["score"])
+
+    def _title(self) -> str:
+        """Of the score, wherever it is shown."""
+        count, total = len(self.rooms), len(BENCHMARK_ROOMS)
+        return "score" if count == total else f"partial score, {count} of {total} rooms"
+
+    def _table(self) -> Table:
+        ranked, groups, cells = self._ranked(), by_policy(self.rows), []
+        for name, entry in ranked:
+            difference = [entry["difference" + end] for end in ("", "_low", "_high")]
+            cells.append(
+                [
+                    name + (f" ({entry['runs']} runs)" if entry["runs"] > 1 else ""),
+                    _with_range(entry["score"], entry["low"], entry["high"]),
+                    "" if name == self.against else _with_range(*difference, sign="+"),
+                    *("" if entry[key] is None else f"{entry[key]:.1f}" for key in ("drawn", "places")),
+                    f"{entry['worst_score']:.1f} {entry['worst_room']}",
+                    str(entry["rooms_won"]),
+                    "/".join(map(str, efforts_in(groups[name]))),
+                    f"{entry['decision_ms']:.2f} ms",
+                ]
+            )
+        notes = [
+            f"100 is the paper's best scheme in each room. Interquartile means over {len(self.rooms)} rooms "
+            f"of {ranked[0][1]['episodes']} episodes of {EPISODE_STEPS} steps; 95% intervals"
+            + (", over training runs too." if any(entry["runs"] > 1 for _, entry in ranked) else ".")
+        ]
+        if not ranked[0][1]["complete"]:
+            notes.append(f"This is not the benchmark's score. It covers only {', '.join(self.rooms)}.")
+        header = ["policy", self._title(), f"vs {self.against}", "drawn", "places", "worst room", "won"]
+        return Table([*header, "effort", "decision"], [cells], notes + effort_caution(self.rows))
+
+    def __repr__(self) -> str:
+        leaders = ", ".join(f"{plots.label(name)} {entry['score']:.1f}" for name, entry in self._ranked()[:4])
+        return f"<Benchmark {self._title()}: {leaders}>"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `results.csv`, `results.tex`, `benchmark.json`, `benchmark.png` and `benchmark.pdf`."""
+        path = writable_folder(folder)
+        write_csv(path / ROWS, self.rows)
+        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "against": self.against}
+        write_json(path / "benchmark.json", {**about, "summary": as_json(self.summary())})
+        write_latex(path, self.latex())
+        self._plot(path / "benchmark")
+
+    def _plot(self, stem: Path | None) -> "Figure":
+        ranked = self._ranked()
+        with plots.figure(stem, 7.2, min(1.3 + 0.3 * len(ranked), 60)) as figure:
+            left, right = figure.subplots(1, 2, sharey=True)
+            for place, (name, entry) in enumerate(ranked):
+                style = {**plots.style(name, place), "linestyle": "none"}
+                reach = np.nan_to_num([[entry["score"] - entry["low"]], [entry["high"] - entry["score"]]])
+                left.errorbar(entry["score"], place, xerr=reach, **style)
+                for room, score in entry["by_room"].items():
+                    fill = {} if is_drawn(room) else {"markerfacecolor": "none"}
+                    marks = {**style, **fill, "marker": "o", "markersize": 3.5, "markeredgewidth": 0.7}
+                    right.plot(score, place + (-0.13 if is_drawn(room) else 0.13), alpha=0.7, **marks)
+            for axes in left, right:
+                axes.axvline(100, color="0.3", linewidth=0.6)
+            left.set_yticks(range(len(ranked)), [plots.label(name) for name, _ in ranked])
+            left.set_ylim(len(ranked) - 0.5, -0.5)
+            left.set_xlabel(f"{self._title().capitalize()}, 95% interval\n(100 is the paper's best scheme)")
+            right.set_xlabel("Score in each room\n(filled: drawn rooms; hollow: places)")
+        return figure

@@ -1,0 +1,72 @@
+"""`pass_gym.benchmark`."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from pass_gym._base.checks import InputError, choice, integer
+from pass_gym._base.files import writable_folder
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, MAX_EPISODES
+from pass_gym._evaluation.compare import check_maker
+from pass_gym._settings.config import Config
+
+if TYPE_CHECKING:
+    from pass_gym._benchmark.result import Benchmark
+
+
+def _checked_rooms(rooms: Iterable[str] | None) -> list[str]:
+    if rooms is None:
+        return list(BENCHMARK_ROOMS)
+    if not isinstance(rooms, Iterable) or not (names := [rooms] if isinstance(rooms, str) else list(rooms)):
+        raise InputError(f"rooms must be a list of names from BENCHMARK_ROOMS, or None, not {rooms!r:.60}.")
+    chosen = {choice("benchmark room", name, BENCHMARK_ROOMS) for name in names}
+    return [name for name in BENCHMARK_ROOMS if name in chosen]
+
+
+def benchmark(
+    make_policies: Callable[[Config], Mapping[str, Any]],
+    episodes: int = 8,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    rooms: Iterable[str] | None = None,
+    against: str | None = None,
+    search_effort: int | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    verbose: bool = True,
+) -> "Benchmark":
+    """Score policies in the benchmark's rooms, where 100 is the reward of the paper's best scheme.
+
+    The arguments that are not listed are those of `compare`.
+
+    Args:
+        make_policies: A function from a room's `Config` to the policies by name. It may train them.
+        episodes: In each room, up to 1,000.
+        out: A folder for `results.csv`, `results.tex`, `benchmark.json` and the plot. Finished work is kept
+            there too, so the same call goes on after a stop.
+        rooms: Names from `BENCHMARK_ROOMS`; by default all. The table says if any are left out.
+        against: The policy that differences are paired with; by default the first.
+    """
+    # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
+    from pass_gym._benchmark.plans import plans_for
+    from pass_gym._benchmark.reference import references, unstored_jobs
+    from pass_gym._benchmark.result import Benchmark, scored_rows
+    from pass_gym._evaluation.points import finish
+
+    check_maker(make_policies)
+    episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
+    folder = None if out is None else writable_folder(out)
+    plans = plans_for(make_policies, names, episodes, against, search_effort)
+    unstored = {room: unstored_jobs(room, episodes) for room in names}
+    jobs = [job for room in names for job in plans[room].jobs + unstored[room]]
+    outcomes, rows = iter(finish(jobs, folder, workers, scheduler, verbose)), []
+    for room in names:
+        played = [row for _ in plans[room].jobs for row in next(outcomes)]
+        best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]
+        rows += scored_rows(room, played, best[:episodes])
+    result = Benchmark(against or rows[0]["policy"], rows)
+    if folder is not None:
+        result.save(folder)
+    if verbose:
+        result.print()
+    return result
