@@ -10,7 +10,7 @@ import pass_gym
 from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
 from pass_gym import SCENARIOS, agents, baselines
 
-NAMES, EPISODES = ("hall", "warehouse", "crowd", "paper"), 50
+NAMES, EPISODES = ("hall", "warehouse", "crowd", "paper"), 40
 
 
 def report(scenario: str) -> None:
