@@ -1,30 +1,31 @@
-"""Opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
+"""`agents.load`: opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import torch
 
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
 from pass_gym._settings.config import Config, checked_config, describe
-from pass_gym._settings.scenarios import SCENARIOS
-from pass_gym.agents import _archive
+from pass_gym.agents._loading import archive
+from pass_gym.agents._loading.experience import Experience
+from pass_gym.agents._loading.names import SHIPPED, shipped_for
+from pass_gym.agents._loading.zip_files import BEST_MODEL, load_zip, model_in
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._run import WEIGHTS
-from pass_gym.agents._zip import BEST_MODEL, load_zip, model_in
+from pass_gym.agents._training.run_folder import WEIGHTS
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on
 
-CLONED = "ppo-cloned"
-SHIPPED = {
-    CLONED: Path(__file__).with_name("ppo.npz"),
-    **{f"ppo-{name}": Path(__file__).with_name(f"ppo-{name}.npz") for name in SCENARIOS},
-}
 
+class Trained(NamedTuple):
+    """What a weights file holds."""
 
-def shipped_for(config: Config) -> str:
-    """The name of the weights that `"ppo"` stands for."""
-    return next((f"ppo-{name}" for name, scenario in SCENARIOS.items() if scenario == config), CLONED)
+    recipe: str
+    hyperparameters: Any
+    network: torch.nn.Module
+    experience: Experience
 
 
 def load(
@@ -35,13 +36,13 @@ def load(
     normalization: Any = None,
     env_id: str = ENV_ID,
 ) -> Policy:
-    """A policy for the env with this config.
+    """A policy for the env with this config. It warns if the agent was trained on quite other rooms.
 
     Args:
-        model: A shipped agent's name, such as `"ppo-hall"`; a run directory, or its `weights.npz`; a `.zip`
-            that Stable-Baselines3 or sb3-contrib saved after training on either id; an RL Zoo run's folder;
-            or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is the agent that was
-            trained on a named scenario, and `"ppo-cloned"` for any other config.
+        model: A shipped agent's name, such as `"ppo-general"`; a run directory, or its `weights.npz`; a
+            `.zip` that Stable-Baselines3 or sb3-contrib saved after training on either id; an RL Zoo run's
+            folder; or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is a named
+            scenario's own agent in exactly that scenario, and `"ppo-general"` in every other room.
             **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
             nothing but numbers.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
@@ -51,7 +52,23 @@ def load(
             model was trained without it. A line on stderr names the file.
         env_id: The env that the policy is to act on.
     """
-    config = checked_config(config)
+    name, path = locate(model, checked_config(config))
+    if path.suffix.lower() == ".zip":
+        policy: Policy = load_zip(path, config, search_effort, normalization)
+    elif normalization:
+        raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
+    else:
+        trained = read_trained(path, config)
+        policy = RECIPES[trained.recipe].agent_class(config, trained.network, search_effort)
+        trained.experience.warn_if_far(name, config)
+    policy._weights_name = name
+    return acting_on(env_id, policy)
+
+
+def locate(model: str | os.PathLike[str], config: Config) -> tuple[str, Path]:
+    """The name under which results show a model, and its file."""
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"A model is given by its name or its path, not as {model!r:.80}.")
     name = shipped_for(config) if model == "ppo" else model
     path = SHIPPED[name] if isinstance(name, str) and name in SHIPPED else Path(model)
     if path.is_dir():
@@ -67,18 +84,15 @@ def load(
             f"There is no model {str(path)!r}. Give a run directory, a .zip file, or one of: ppo, "
             f"{', '.join(SHIPPED)}."
         )
-    if path.suffix.lower() == ".zip":
-        return acting_on(env_id, load_zip(path, config, search_effort, normalization))
-    if normalization:
-        raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
-    return acting_on(env_id, _load_weights(path, config, search_effort))
+    return os.fspath(name), path
 
 
-def _load_weights(path: Path, config: Config, search_effort: int | None) -> Policy:
-    about, weights = _archive.read(path)
+def read_trained(path: Path, config: Config) -> Trained:
+    """With a network for this config."""
+    about, weights = archive.read(path)
     name, trained_on = about.get("recipe"), about.get("config")
     if not isinstance(name, str) or name not in RECIPES or not isinstance(trained_on, dict):
-        raise _archive.damaged(path, "it names no known recipe and config")
+        raise archive.damaged(path, "it names no known recipe and config")
     recipe = RECIPES[name]
     trained, wanted = recipe.sizes(trained_on), recipe.sizes(describe(config))
     if wrong := [
@@ -88,9 +102,15 @@ def _load_weights(path: Path, config: Config, search_effort: int | None) -> Poli
             f"The model {path} does not fit this config: it was trained with {'; '.join(wrong)}. "
             "Use the settings that it was trained with."
         )
-    network = recipe.blank_network(config)
     try:
-        network.load_state_dict(weights)
+        hyperparameters = recipe.defaults(False, False)[1].changed(about.get("hyperparameters", {}))
+        experience = Experience.of(about)
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise archive.damaged(path, repr(error)) from None
+    with torch.random.fork_rng(devices=[]):  # loading a model must not disturb the user's seeds
+        network = recipe.blank_network(config, hyperparameters)
+    try:
+        network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
     except RuntimeError:
-        raise _archive.damaged(path, f"its weights are not those of a {name} network") from None
-    return recipe.agent_class(config, network, search_effort)
+        raise archive.damaged(path, f"its weights are not those of a {name} network") from None
+    return Trained(name, hyperparameters, network, experience)

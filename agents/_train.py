@@ -1,49 +1,51 @@
-"""Trains an agent into a run directory."""
+"""`agents.train`: checks the arguments, and starts or resumes a run."""
 
 import os
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.logger import configure
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
-from pass_gym._evaluation.compare import compare
-from pass_gym._evaluation.jobs import progress_bar
 from pass_gym._settings.config import Config, describe
-from pass_gym._settings.scenarios import resolve
-from pass_gym.agents import _archive, _checkpoint, _run
-from pass_gym.agents._checkpoint import Checkpoint
+from pass_gym.agents._load import Trained, locate, read_trained
+from pass_gym.agents._loading.names import shipped_for
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.baselines import make_policy
+from pass_gym.agents._training import checkpoint as checkpoints
+from pass_gym.agents._training import run_folder
+from pass_gym.agents._training.recipe import Task
+from pass_gym.agents._training.rooms import recorded, rooms_from
+from pass_gym.agents._training.run import Run
 
-_VALIDATION_SEED, _VALIDATION_EPISODES = 1_000_000, 8
-_CHECKPOINT_SECONDS = 15
-_CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
+_SIZES = ("width", "rounds")
 
 
 def train(
-    config: Config | None = None,
+    config: Config | Callable[[int], Config] | None = None,
     *,
     out: str | os.PathLike[str],
     recipe: str | None = None,
     steps: int | None = None,
     seed: int | None = None,
+    init: str | os.PathLike[str] | None = None,
+    hyperparameters: Mapping[str, Any] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     verbose: bool = True,
 ) -> Path:
-    """Train with Stable-Baselines3, and return the run directory, which `load` opens.
+    """Train an agent, and return the run directory, which `load` opens.
 
     Args:
-        recipe: `"scratch"` (the default), `"sac"`, `"guided"` or `"plain"`.
+        config: One room. For an agent that works in many, a function from a seed to a `Config`, such as
+            `pass_gym.draw_room`.
+        recipe: `"scratch"`, `"sac"`, `"guided"` or `"plain"`. By default that of `init`, or else `"scratch"`.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
+        init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
+        hyperparameters: Changes to the recipe's own, by name. `run.json` keeps them all.
         resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
         overwrite: Replace the run in `out`.
     """
@@ -51,56 +53,80 @@ def train(
     folder = Path(out)
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
-    if not resume and not overwrite and _run.holds_run(folder):
+    if not resume and not overwrite and run_folder.holds_run(folder):
         raise InputError(
             f"{folder} already holds a run. Add --resume or --overwrite, or choose another --out."
         )
-    record = _run.read_record(folder) if resume else {}
-    if config is None and resume:
-        config = recorded_config(folder)
-    config = resolve(config, {})
-    recipe = choice("recipe", record.get("recipe", "scratch") if recipe is None else recipe, RECIPES)
+    record = run_folder.read_record(folder) if resume else {}
+    checkpoint = checkpoints.read(folder) if resume else None
+    config, rooms, about_rooms = rooms_from(recorded(folder) if config is None and resume else config)
+    init = record.get("init") if init is None else init
+    if init == "ppo":
+        init = shipped_for(None if rooms else config)
+    start = _start(init, config) if init is not None and checkpoint is None else None
+    name = choice("recipe", recipe or record.get("recipe") or (start.recipe if start else "scratch"), RECIPES)
+    if rooms and not RECIPES[name].takes_many_rooms:
+        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use the recipe scratch.")
+    usual_steps, usual = RECIPES[name].defaults(rooms is not None, init is not None)
+    sizes = (
+        {key: value for key, value in vars(start.hyperparameters).items() if key in _SIZES} if start else {}
+    )
+    if start and start.recipe != name:
+        raise InputError(
+            f"{init} was trained by the recipe {start.recipe}, not {name}. Leave out the recipe."
+        )
+    recorded_ones = (record["hyperparameters"] or RECIPES[name].unrecorded) if resume else {}
+    before = usual.changed({**sizes, **recorded_ones})
+    chosen = before.changed({} if hyperparameters is None else hyperparameters)
+    if changed := [f"{key}={value}" for key, value in sizes.items() if getattr(chosen, key) != value]:
+        raise InputError(f"The network of {init} has {changed[0]}, which init cannot change. Leave it out.")
     settings: dict[str, Any] = {
-        "recipe": recipe,
+        "recipe": name,
         "seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31),
-        "steps": integer(
-            "steps", record.get("steps", RECIPES[recipe].steps) if steps is None else steps, 1, 2**31
-        ),
-        "config": describe(config),
+        "steps": integer("steps", record.get("steps", usual_steps) if steps is None else steps, 1, 2**31),
+        **about_rooms,
+        "init": init and os.fspath(init),
+        "hyperparameters": vars(chosen),
     }
     if resume:
-        _check_same(folder, record, settings)
+        _check_same(folder, {**record, "hyperparameters": vars(before)}, settings)
+    task = Task(
+        config, rooms, chosen, settings["steps"], checkpoint.steps if checkpoint else 0, settings["seed"]
+    )
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the networks are too small to gain from more
     try:
-        checkpoint = _checkpoint.read(folder) if resume else None
-        training = _Training(writable_folder(folder), config, settings, checkpoint)
+        weights = start.network.state_dict() if start else None
+        run = Run(writable_folder(folder), RECIPES[name], task, settings, checkpoint, weights)
         if overwrite:
-            _run.clear(folder)
-        _run.write_record(folder, settings)
+            run_folder.clear(folder)
+        run_folder.write_record(folder, settings)
         with each_alert_once():  # the same files are written again and again
-            training.run(checkpoint is not None, verbose)
+            run.carry_out(verbose)
     finally:
         torch.set_num_threads(threads)
     return folder
 
 
-def recorded_config(folder: Path, **changes: Any) -> Config:
-    settings = {**_run.read_record(folder)["config"], **changes}
-    if named := [name for name, value in settings.items() if isinstance(value, dict)]:
-        what = "a trace or mobility model" if named[0] == "mobility" else f"a function as {named[0]}"
+def _start(init: str | os.PathLike[str], config: Config) -> Trained:
+    _, path = locate(init, config)
+    if path.suffix.lower() == ".zip":
         raise InputError(
-            f"The run in {folder} has {what} of its own, which it only names. Give it again to resume."
+            f"init takes our own agents, and {path} is a model of Stable-Baselines3. To train it on, open it "
+            "with that library, as in PPO.load(path, env).learn(steps)."
         )
-    try:
-        return Config(**settings)
-    except TypeError as error:
-        raise _archive.damaged(folder / _run.RECORD, error) from None
+    return read_trained(path, config)
 
 
 def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) -> None:
     before, now = (
-        {"recipe": one["recipe"], "seed": one["seed"], **describe(Config()), **one["config"]}
+        {
+            **{name: one.get(name) for name in ("recipe", "seed", "init")},
+            "drawn rooms": one.get("rooms"),
+            **describe(Config()),
+            **one["config"],
+            **one["hyperparameters"],
+        }
         for one in (record, settings)
     )
     if changed := [
@@ -109,110 +135,3 @@ def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) 
         raise InputError(
             f"The run in {folder} has {'; '.join(changed)}. Resume it unchanged, or choose another --out."
         )
-
-
-class _BetweenRollouts(BaseCallback):
-    def __init__(self, function: Callable[[], None]) -> None:
-        super().__init__()
-        self._function = function
-
-    def _on_rollout_start(self) -> None:
-        self._function()
-
-    def _on_step(self) -> bool:
-        return True
-
-
-class _Training:
-    def __init__(
-        self, folder: Path, config: Config, settings: dict[str, Any], checkpoint: Checkpoint | None
-    ) -> None:
-        self.folder, self.config, self.settings = folder, config, settings
-        self.recipe = recipe = RECIPES[settings["recipe"]]
-        done, self.curve, seconds = (
-            (checkpoint.steps, checkpoint.curve, checkpoint.seconds) if checkpoint else (0, [], 0.0)
-        )
-        self.saved_at = time.monotonic()
-        self.began = self.saved_at - seconds
-        self.envs = recipe.make_envs(config, settings["steps"], done)
-        self.model = recipe.make_model(
-            config,
-            self.envs,
-            policy_kwargs=recipe.network_options(config),
-            seed=settings["seed"],
-            device="cpu",
-        )
-        self.model.num_timesteps = done
-        if checkpoint:
-            _checkpoint.restore(checkpoint, recipe.learned(self.model), recipe.optimizers(self.model))
-
-    def run(self, resumed: bool, verbose: bool) -> None:
-        model, total, seed = self.model, self.settings["steps"], self.settings["seed"]
-        model.set_random_seed((seed + model.num_timesteps) % 2**32)
-        first_episode = 2**32 * (seed + 1)
-        model.set_logger(configure(str(self.folder / _run.TENSORBOARD), ["tensorboard"]))
-        with progress_bar(verbose) as bar:
-            task = bar.add_task("Preparing", total=total, completed=model.num_timesteps)
-            if not resumed:
-                for name in "sparse-fpw", "at-rest", "lookahead":
-                    self._validate(name, make_policy(name, self.config), None)
-                self.recipe.warm_up(model.policy, self.envs, total, first_episode + 2**31)
-                self._save(validate=True)
-            self.envs.seed(first_episode + model.num_timesteps)  # a resumed run meets new episodes
-
-            def between_rollouts() -> None:
-                self.recipe.prepare_rollout(model.policy, model.num_timesteps / total)
-                bar.update(task, completed=model.num_timesteps, description="Training")
-                last = self.curve[-1]["steps"]
-                due = model.num_timesteps - last >= max(min(total / _CURVE_POINTS, last), _LEAST_CURVE_STEPS)
-                if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
-                    self._save(validate=due)
-
-            try:
-                if model.num_timesteps < total:
-                    model.learn(
-                        total - model.num_timesteps,
-                        _BetweenRollouts(between_rollouts),
-                        reset_num_timesteps=False,
-                    )
-                self._save(validate=self.curve[-1]["steps"] != model.num_timesteps)
-            finally:
-                model.logger.close()
-            bar.update(task, completed=total)
-
-    def _validate(self, name: str, policy: object, steps: int | None) -> float:
-        """Add the true reward on the plain env to the curve."""
-        result = compare(
-            {name: policy},
-            self.config,
-            episodes=_VALIDATION_EPISODES,
-            seed=_VALIDATION_SEED,
-            references=False,
-            verbose=False,
-        ).summary()[name]
-        rewards = {key: result[key] for key in ("reward", "reward_ci95")}
-        seconds = None if steps is None else round(time.monotonic() - self.began, 1)
-        self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
-        return result["reward"]
-
-    def _save(self, validate: bool) -> None:
-        model, recipe, steps = self.model, self.recipe, self.model.num_timesteps
-        if validate:
-            reward = self._validate(
-                "sac" if self.settings["recipe"] == "sac" else "ppo",
-                recipe.agent_class(self.config, model.policy),
-                steps,
-            )
-            model.logger.record("validation/reward", reward)
-            model.logger.dump(steps)
-        about, seconds = {**self.settings, "steps": steps}, time.monotonic() - self.began
-        _checkpoint.write(
-            self.folder,
-            {**about, "curve": self.curve, "seconds": seconds},
-            recipe.learned(model),
-            recipe.optimizers(model),
-        )
-        _archive.write(self.folder / _run.WEIGHTS, about, model.policy.state_dict())
-        if validate or steps >= self.settings["steps"]:
-            _run.write_curve(self.folder, self.curve)
-        self.saved_at = time.monotonic()

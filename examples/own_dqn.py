@@ -1,4 +1,4 @@
-"""Stock DQN learns when and how far to move in `hall`: `python own_dqn.py [STEPS [EPISODES]]`."""
+"""Stock DQN learns in `hall` that moving pays: `python own_dqn.py [STEPS [EPISODES]]`."""
 
 import sys
 
@@ -19,4 +19,4 @@ model.learn(steps)
 
 policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}
 policies["mine"] = pass_gym.with_wrappers(model, RelativeObservation, DiscreteMoves)
-pass_gym.compare(policies, config, episodes=episodes, search_effort=2, references=False, out="results/dqn")
+pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, search_effort=2, out="results/dqn")

@@ -85,6 +85,16 @@ def test_compare_on_trace_plays_the_crowd_that_it_made(example):
     assert printed > RANDOM_REWARD
 
 
+def test_own_benchmark_scores_a_rule_that_gains_where_one_user_stays_long(example):
+    variables, _ = example("own_benchmark", "drawn-02")
+    room = pass_gym.BENCHMARK_ROOMS["drawn-02"]
+    rewards = [row["reward"] for row in variables["result"].rows]
+    again = pass_gym.compare({"mine": variables["NearestUser"](room)}, room, episodes=2, seed=3_001_000)
+    assert rewards[:2] == pytest.approx([row["reward"] for row in again.rows[:2]])
+    assert np.mean(rewards) > at_rest(room, 4) + 0.5
+    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 20
+
+
 def test_noma_beats_taking_turns(example):
     def alone(channel):
         return np.abs(channel[:, 0]) ** 2 * twin.power_over_noise(config)
@@ -137,6 +147,22 @@ def test_the_noma_example_finds_the_best_split_of_power():
     assert noma(np.array([[3j], [1]]), 5, 0.5) == pytest.approx([np.log2(1 + sinr)] * 2, abs=1e-3)
 
 
+def test_a_loop_of_ones_own_teaches_the_network_to_move(example):
+    variables, _ = example("own_loop", 150, 2)
+    summary = pass_gym.load_comparison("results/loop").summary()
+    assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 1
+    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 40
+
+
+def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
+    rows, office = result.rows, pass_gym.BENCHMARK_ROOMS["office"]
+    env, _ = started(rows[-1]["seed"], AUTO_ID, config=office, search_effort=1)
+    assert rows[-1]["reward"] == pytest.approx(
+        np.mean([env.step(rest(env))[1] for _ in range(200)]), rel=1e-3
+    )
+    assert (smaller.num_waveguides, smaller.height, smaller.mobility) == (4, 3, room.mobility)
+
+
 def readme_plays_the_warehouse_agent(env, reward, info, **_):
     block = env.unwrapped.last_block
     rate = twin_link.user_rates(env.unwrapped.config, block.placement, block.users).min()
@@ -163,7 +189,9 @@ def model_has_the_channel_that_it_describes(config, placement, users, h, **_):
     np.testing.assert_allclose(h, twin.elements(config, placement, users).sum(axis=1).T, rtol=1e-7)
 
 
-def recipes_leave_what_they_promise(result, **_):
+def recipes_leave_what_they_promise(result, run, mine, **_):
+    *_, before, after = (float(row["reward"]) for row in read_rows(run / "learning_curve.csv"))
+    assert min(before, after) > at_rest(mine, 2) + 0.3
     assert result.summary()["mine"]["runs"] == 2
     resting = at_rest(pass_gym.SCENARIOS["hall"], 2, 50, search_effort=2)
     assert result.summary()["at-rest"]["reward"] == pytest.approx(resting)
@@ -192,6 +220,7 @@ def users_jitter_by_a_metre(env, **_):
 CHECKS = {
     "README": readme_plays_the_warehouse_agent,
     "agent": agent_gives_an_action_that_beats_resting,
+    "benchmark": benchmark_scores_a_part_and_draws_rooms,
     "comparing": comparing_scores_a_function_as_a_loop_does,
     "env": env_shows_the_block_of_its_step,
     "model": model_has_the_channel_that_it_describes,

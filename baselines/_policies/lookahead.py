@@ -15,7 +15,7 @@ from pass_gym._settings.record import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
 from pass_gym._users.draws import drawn_users
 from pass_gym.baselines._policies.policy import Planner
-from pass_gym.baselines._policies.teacher import calm_seconds, walking
+from pass_gym.baselines._policies.stays import calm_seconds, walking
 
 # Tuned on all of the named scenarios together.
 _AFTERLIFE = 1.0  # the standing users' gain that outlasts the next departure, in calm times

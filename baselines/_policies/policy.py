@@ -44,6 +44,8 @@ class Policy(abc.ABC):
     set it, which is safe if the policy remembers only through `memory`."""
 
     _played_as_copy = False
+    _weights_name: str | None = None
+    """What `agents.load` opened, for results to show."""
 
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)

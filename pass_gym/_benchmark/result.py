@@ -13,7 +13,17 @@ from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
 from pass_gym._benchmark.score import interquartile_mean, overall, room_scores
 from pass_gym._drawing import plots
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.result import ROWS, Row, as_json, by_policy, effort_caution, efforts_in, write_latex
+from pass_gym._evaluation.result import (
+    ROWS,
+    Row,
+    as_json,
+    by_policy,
+    effort_caution,
+    efforts_in,
+    shown_name,
+    weights_in,
+    write_latex,
+)
 from pass_gym._evaluation.tables import Shown, Table
 from pass_gym._version import __version__
 
@@ -71,8 +81,8 @@ class Benchmark(Shown):
 
         Also: the paired `difference` with `difference_low` and `difference_high`; the scores `by_room`; the
         overall scores of the `drawn` rooms and of the `places` alone; `worst_room` and `worst_score`;
-        `rooms_won`; the median `decision_ms`; and the numbers of `rooms`, `episodes` and `runs`. `complete`
-        is False if rooms were left out.
+        `rooms_won`; a loaded agent's `weights`; the median `decision_ms`; and the numbers of `rooms`,
+        `episodes` and `runs`. `complete` is False if rooms were left out.
         """
         groups, rooms, summary = by_policy(self.rows), self.rooms, {}
         base, best = _grid(groups[self.against], "reward"), _grid(groups[self.against], "papers_best")[0]
@@ -94,6 +104,7 @@ class Benchmark(Shown):
                 "decision_ms": float(np.median([row["decision_ms"] for row in rows])),
                 **dict(zip(("runs", "rooms", "episodes"), rewards.shape, strict=True)),
                 "complete": len(rooms) == len(BENCHMARK_ROOMS),
+                "weights": weights_in(rows),
                 "by_room": dict(zip(rooms, scores.tolist(), strict=True)),
             }
         return summary
@@ -109,12 +120,12 @@ class Benchmark(Shown):
     def _table(self) -> Table:
         ranked, groups, cells = self._ranked(), by_policy(self.rows), []
         for name, entry in ranked:
-            difference = [entry["difference" + end] for end in ("", "_low", "_high")]
+            difference = entry["difference"], entry["difference_low"], entry["difference_high"]
             cells.append(
                 [
-                    name + (f" ({entry['runs']} runs)" if entry["runs"] > 1 else ""),
+                    shown_name(groups[name]),
                     _with_range(entry["score"], entry["low"], entry["high"]),
-                    "" if name == self.against else _with_range(*difference, sign="+"),
+                    "" if name == self.against else _with_range(*difference, "+"),
                     *("" if entry[key] is None else f"{entry[key]:.1f}" for key in ("drawn", "places")),
                     f"{entry['worst_score']:.1f} {entry['worst_room']}",
                     str(entry["rooms_won"]),
@@ -146,7 +157,7 @@ class Benchmark(Shown):
         self._plot(path / "benchmark")
 
     def _plot(self, stem: Path | None) -> "Figure":
-        ranked = self._ranked()
+        ranked, groups = self._ranked(), by_policy(self.rows)
         with plots.figure(stem, 7.2, min(1.3 + 0.3 * len(ranked), 60)) as figure:
             left, right = figure.subplots(1, 2, sharey=True)
             for place, (name, entry) in enumerate(ranked):
@@ -159,7 +170,7 @@ class Benchmark(Shown):
                     right.plot(score, place + (-0.13 if is_drawn(room) else 0.13), alpha=0.7, **marks)
             for axes in left, right:
                 axes.axvline(100, color="0.3", linewidth=0.6)
-            left.set_yticks(range(len(ranked)), [plots.label(name) for name, _ in ranked])
+            left.set_yticks(range(len(ranked)), [plots.label(shown_name(groups[name])) for name, _ in ranked])
             left.set_ylim(len(ranked) - 0.5, -0.5)
             left.set_xlabel(f"{self._title().capitalize()}, 95% interval\n(100 is the paper's best scheme)")
             right.set_xlabel("Score in each room\n(filled: drawn rooms; hollow: places)")

@@ -61,7 +61,7 @@ def benchmark(
     jobs = [job for room in names for job in plans[room].jobs + unstored[room]]
     outcomes, rows = iter(finish(jobs, folder, workers, scheduler, verbose)), []
     for room in names:
-        played = [row for _ in plans[room].jobs for row in next(outcomes)]
+        played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]
         rows += scored_rows(room, played, best[:episodes])
     result = Benchmark(against or rows[0]["policy"], rows)

@@ -42,6 +42,7 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "at-rest": ("#44AA99", "<", "--"),
     "lookahead": ("#332288", ">", "-."),
     "ppo": ("#AA4499", "*", "-"),
+    "ppo-general": ("#AA4499", "o", "-"),
     "ppo-cloned": ("#CC6677", "d", "--"),
     "random": ("#999933", "p", ":"),
 }

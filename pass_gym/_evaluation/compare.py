@@ -1,6 +1,7 @@
 """The public ways to compare policies on identical episodes."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -113,6 +114,8 @@ def sweep(
         curves.save(folder)
     if verbose:
         curves.print()
+    for note in () if verbose else curves._changing_weights():  # the table has these too
+        warnings.warn(note, stacklevel=2)
     return curves
 
 

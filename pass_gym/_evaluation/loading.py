@@ -47,11 +47,14 @@ def _key(name: str) -> str:
     return " ".join(name.split()).lstrip("'")
 
 
-def _row(cells: dict[str, str], name: str, kind: str) -> Row:
+def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
     row: Row = {}
+    kind, weights = entry["kind"], entry.get("weights", [])
     for column, cell in cells.items():
         if column in ("policy", "kind"):
             row[column] = name if column == "policy" else kind
+        elif column == "weights" and cell.strip():
+            row[column] = next((one for one in weights if _key(one) == _key(cell)), cell)
         elif column in _NUMBERS and cell.strip():
             number = float(cell.replace(",", ".").replace("−", "-"))
             if not math.isfinite(number):
@@ -75,7 +78,7 @@ def _rows(path: Path, summary: dict[str, Any]) -> list[Row]:
         try:
             if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
                 raise ValueError(f"{RECORD} expects no such row of {cells['policy']!r}")
-            rows.append(_row(cells, expected[0], summary[expected[0]]["kind"]))
+            rows.append(_row(cells, expected[0], summary[expected[0]]))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
         left[expected[0]] -= 1

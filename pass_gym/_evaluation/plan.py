@@ -10,7 +10,7 @@ from pass_gym._evaluation.actors import check_names
 from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
 from pass_gym._evaluation.isolation import with_own_generators
 from pass_gym._evaluation.result import Comparison, Row
-from pass_gym._evaluation.wrapped import playable
+from pass_gym._evaluation.wrapped import Wrapped, playable
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config, has_functions
@@ -33,6 +33,13 @@ class Job:
 
     def __call__(self) -> list[Row]:
         return with_own_generators(self.config, self.policy, self.seeds[0], self._rows)
+
+    @property
+    def weights(self) -> str | None:
+        """The name of what `agents.load` opened, if it made the policy."""
+        return getattr(
+            self.policy.policy if isinstance(self.policy, Wrapped) else self.policy, "_weights_name", None
+        )
 
     def _rows(self) -> list[Row]:
         if self.name is None:
@@ -87,7 +94,11 @@ class Plan:
 
     def result(self, outcomes: Iterable[list[Row]]) -> Comparison:
         """From what each job returned, in their order."""
-        rows = [row for outcome in outcomes for row in outcome]
+        rows = [
+            {**row, "weights": job.weights} if job.weights else row
+            for job, outcome in zip(self.jobs, outcomes, strict=True)
+            for row in outcome
+        ]
         bounds = _tight_bound_rows(rows) if self._tight_bound else []
         return Comparison(self.config, self._steps, self._against, rows + bounds)
 

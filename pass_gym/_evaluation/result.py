@@ -38,6 +38,20 @@ def efforts_in(rows: list[Row]) -> list[int]:
     return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})
 
 
+def weights_in(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(row["weights"] for row in rows if row.get("weights")))
+
+
+def shown_name(rows: list[Row]) -> str:
+    """Of one policy: its label, with the number of its runs, or the weights that it stands for."""
+    name, runs, weights = rows[0]["policy"], len({row.get("run") for row in rows}), weights_in(rows)
+    if runs > 1:
+        return f"{name} ({runs} runs)"
+    if len(weights) > 2:
+        return f"{name} ({len(weights)} sets of weights)"
+    return name if weights in ([], [name.partition(":")[0]]) else f"{name} ({', '.join(weights)})"
+
+
 def effort_caution(rows: list[Row]) -> list[str]:
     if len(efforts_in(rows)) < 2:
         return []
@@ -97,7 +111,8 @@ class Comparison(Shown):
     def summary(self) -> dict[str, dict[str, Any]]:
         """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.
 
-        A row of several training runs has `runs`, and a policy that used our antenna search `search_effort`.
+        A row of several training runs has `runs`, a policy that used our antenna search `search_effort`, and
+        a loaded agent the names of its `weights`.
         """
         groups = by_policy(self.rows)
         base, summary = _by_run(groups[self.against], "reward"), {}
@@ -119,6 +134,8 @@ class Comparison(Shown):
                 entry["runs"] = len(runs)
             if efforts := efforts_in(rows):
                 entry["search_effort"] = efforts[-1]
+            if weights := weights_in(rows):
+                entry["weights"] = weights
         return summary
 
     def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
@@ -150,7 +167,7 @@ class Comparison(Shown):
         for name, entry in ranked:
             difference = with_interval(entry["difference"], entry["difference_ci95"], "+")
             cells = [
-                name + (f" ({entry['runs']} runs)" if "runs" in entry else ""),
+                shown_name(groups[name]),
                 with_interval(entry["reward"], entry["reward_ci95"]),
                 "" if name == self.against else difference,
                 f"{entry['rate']:.3f}",
@@ -185,7 +202,7 @@ class Comparison(Shown):
         self._plot(path / "comparison")
 
     def _plot(self, stem: Path | None) -> "Figure":
-        ranked = self._ranked()
+        ranked, groups = self._ranked(), by_policy(self.rows)
         with plots.figure(stem, 7.2, min(1.2 + 0.28 * len(ranked), 60)) as figure:
             left, right = figure.subplots(1, 2, sharey=True)
             for place, (name, entry) in enumerate(ranked):
@@ -195,7 +212,7 @@ class Comparison(Shown):
                 if place and entry["kind"] != ranked[place - 1][1]["kind"]:
                     for axes in left, right:
                         axes.axhline(place - 0.5, color="0.3", linewidth=0.6)
-            left.set_yticks(range(len(ranked)), [plots.label(name) for name, _ in ranked])
+            left.set_yticks(range(len(ranked)), [plots.label(shown_name(groups[name])) for name, _ in ranked])
             left.set_ylim(len(ranked) - 0.5, -0.5)
             left.set_xlabel("Mean reward (bit/s/Hz), 95% interval")
             right.axvline(0, color="0.3", linewidth=0.6)

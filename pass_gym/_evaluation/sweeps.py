@@ -13,7 +13,7 @@ import numpy as np
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots
-from pass_gym._evaluation.result import ROWS, Comparison, Row, write_latex
+from pass_gym._evaluation.result import ROWS, Comparison, Row, by_policy, shown_name, weights_in, write_latex
 from pass_gym._evaluation.tables import Shown, Table, with_interval
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._version import __version__
@@ -84,13 +84,33 @@ class Sweep(Shown):
                 curves.setdefault(name, {})[value] = entry
         return curves
 
+    def _changing_weights(self) -> list[str]:
+        """A note for each label that does not stand for one agent all along."""
+        found: dict[str, dict[str, list[str]]] = {}
+        for value, comparison in zip(self.values, self.comparisons, strict=True):
+            for name, rows in by_policy(comparison.rows).items():
+                weights = ", ".join(weights_in(rows)) or "no loaded agent"
+                found.setdefault(name, {}).setdefault(weights, []).append(_text(value))
+        return [
+            f"{name} stands for different weights along {self.setting}: "
+            + "; ".join(f"{weights} at {', '.join(values)}" for weights, values in places.items())
+            + ". For a curve of one agent, load it by its own name."
+            for name, places in found.items()
+            if len(places) > 1
+        ]
+
     def _table(self) -> Table:
+        groups = by_policy(self.rows)
         values, first, sections = self.values, self.comparisons[0], dict[str, list[list[str]]]()
         for name, curve in self._curves().items():
             cells = {value: with_interval(one["reward"], one["reward_ci95"]) for value, one in curve.items()}
             efforts = sorted({one["search_effort"] for one in curve.values() if "search_effort" in one})
             sections.setdefault(next(iter(curve.values()))["kind"], []).append(
-                [name, "/".join(map(str, efforts)), *(cells.get(value, "") for value in values)]
+                [
+                    shown_name(groups[name]),
+                    "/".join(map(str, efforts)),
+                    *(cells.get(value, "") for value in values),
+                ]
             )
         cautions: dict[str, list[str]] = {}
         for value, comparison in zip(values, self.comparisons, strict=True):
@@ -104,7 +124,11 @@ class Sweep(Shown):
             f"Mean reward in bit/s/Hz by {self.setting}; {first.summary()[first.against]['episodes']} "
             f"episodes of {first.steps} steps; 95% intervals."
         )
-        return Table(["policy", "effort", *map(_text, values)], list(sections.values()), [caption, *notes])
+        return Table(
+            ["policy", "effort", *map(_text, values)],
+            list(sections.values()),
+            [caption, *self._changing_weights(), *notes],
+        )
 
     def __repr__(self) -> str:
         return (
@@ -140,7 +164,8 @@ class Sweep(Shown):
                 axes.xaxis.set_major_formatter("{x:g}")
                 axes.xaxis.set_minor_formatter("")
             axes.set(xlabel=self.setting, ylabel="Mean reward (bit/s/Hz), 95% interval")
-            figure.legend(lines, [plots.label(name) for name in curves], loc="outside right center")
+            names = [plots.label(shown_name(rows)) for rows in by_policy(self.rows).values()]
+            figure.legend(lines, names, loc="outside right center")
         return figure
 
 

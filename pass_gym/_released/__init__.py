@@ -6,12 +6,15 @@ Saved env specs and pickles name modules that have since moved. `install` lets P
 import importlib
 import importlib.abc
 import importlib.machinery
+import importlib.util
 import sys
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 _PICKLES = "_released.pickles"
-_MOVED = {  # from 0.1.0: each old module, and where its classes are now
+_TEACHERS = ("baselines._lookahead", "baselines._policies.teacher")
+_MOVED = {  # each old module, and where its classes are now
     "_env": "_envs.single",
     "_vector": "_envs.vector",
     "_config": "_settings.config",
@@ -23,7 +26,11 @@ _MOVED = {  # from 0.1.0: each old module, and where its classes are now
     "_comparison": "_evaluation.result",
     "baselines._policy": "baselines._policies.policy",
     "baselines._schemes": "baselines._policies.schemes",
-    "baselines._lookahead": "baselines._policies.teacher",
+    "agents._network": "agents._guided.network",
+    **dict.fromkeys(
+        ("agents._policies", "agents._scratch", "agents._scratch.network"), "agents._old_pickles"
+    ),
+    **dict.fromkeys(_TEACHERS, "agents._guided.teacher"),
     **dict.fromkeys(("_worlds", "_auto_antenna", "_viewer"), _PICKLES),
     **dict.fromkeys(("_core", "_core.step", "_core.mobility", "_core.rate"), _PICKLES),
 }
@@ -32,14 +39,21 @@ _MOVED = {  # from 0.1.0: each old module, and where its classes are now
 class _OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name.startswith("pass_gym.") and name.removeprefix("pass_gym.") in _MOVED:
-            return importlib.machinery.ModuleSpec(name, self, is_package=name == "pass_gym._core")
+            return importlib.machinery.ModuleSpec(
+                name, self, is_package=name.endswith(("._core", "._scratch"))
+            )
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        today = importlib.import_module("pass_gym." + _MOVED[module.__name__.removeprefix("pass_gym.")])
+        old = module.__name__.removeprefix("pass_gym.")
+        if old in _TEACHERS:  # from its file, since these pickles opened without torch, which `agents` needs
+            agents: Any = importlib.util.find_spec("pass_gym.agents")
+            path = Path(agents.origin).parents[0].joinpath(*_MOVED[old].split(".")[1:]).with_suffix(".py")
+            importlib.machinery.SourceFileLoader(module.__name__, str(path)).exec_module(module)
+            vars(module)["Lookahead"] = module.Teacher  # a pickled policy keeps deciding as it did
+            return
+        today = importlib.import_module("pass_gym." + _MOVED[old])
         vars(module).update({name: value for name, value in vars(today).items() if not name.startswith("__")})
-        if module.__name__.endswith("._lookahead"):  # a pickled policy keeps deciding as it did
-            vars(module)["Lookahead"] = today.Teacher
 
 
 def install() -> None:

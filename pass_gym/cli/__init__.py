@@ -2,6 +2,7 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 
 __all__ = ["main"]
@@ -13,6 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     from pass_gym._base.checks import InputError, MissingExtraError, SetupError
     from pass_gym._base.terminal import alert
+    from pass_gym._drawing.plots import printable
     from pass_gym.cli._commands import COMMANDS
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # tyro prints the help, with letters that a pipe may lack
@@ -25,7 +27,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             description="Pinching-antenna systems with movable waveguides.",
             args=arguments,
         )
-        command.start(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: alert(
+                f"pass-gym: warning: {printable(str(message))}"
+            )
+            warnings.simplefilter("default", UserWarning)
+            command.start(arguments)
     except (InputError, MissingExtraError, SetupError, OSError) as error:
         alert(f"pass-gym: error: {error}")
         return 2

@@ -1,5 +1,6 @@
 """The subcommands. Their fields are their flags."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,7 +18,7 @@ from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
+from pass_gym.cli._flags import Flags, Reading, given_settings, named_values, setting_from, trace_from
 from pass_gym.cli._policies import all_for, policies_for
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
@@ -154,6 +155,14 @@ class Train(Command):
     """Env steps; None: the recipe's own."""
     seed: int | None = None
     """None: 0."""
+    drawn_rooms: bool = False
+    """Train one agent on many rooms from pass_gym.draw_room. Settings that are given stay fixed in all."""
+    init: str | None = None
+    """Start from this agent's weights: a name such as ppo-general, or a run directory."""
+    changes: Annotated[
+        tyro.conf.UseAppendAction[list[list[str]]], tyro.conf.arg(name="set", metavar="NAME=VALUE")
+    ] = field(default_factory=list)
+    """Change hyperparameters, as in learning_rate=1e-3."""
     out: Path = Path("runs/ppo")
     """The run directory."""
     resume: bool = False
@@ -162,14 +171,24 @@ class Train(Command):
     """Replace the run in --out."""
 
     def run(self, settings: dict[str, Any]) -> None:
-        from pass_gym.agents._train import recorded_config, train
+        from pass_gym.agents import train
+        from pass_gym.agents._training.rooms import recorded
 
+        rooms: Any = recorded(self.out, **settings) if self.resume else None
+        if self.drawn_rooms and not callable(rooms):
+            if len(settings) == len(DEFAULTS):
+                raise InputError(
+                    "A scenario or a room gives all settings, and leaves --drawn-rooms none to draw."
+                )
+            rooms = functools.partial(pass_gym.draw_room, **settings)
         train(
-            recorded_config(self.out, **settings) if self.resume else Config(**settings),
+            rooms or Config(**settings),
             out=self.out,
             recipe=self.recipe,
             steps=self.steps,
             seed=self.seed,
+            init=self.init,
+            hyperparameters=named_values([word for words in self.changes for word in words], "--set"),
             resume=self.resume,
             overwrite=self.overwrite,
         )

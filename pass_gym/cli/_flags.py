@@ -5,7 +5,6 @@ import dataclasses
 import math
 import os
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,8 +12,7 @@ from typing import Annotated, Any
 import tyro
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._base.terminal import alert, say
-from pass_gym._drawing.plots import printable
+from pass_gym._base.terminal import say
 from pass_gym._settings.config import Config, settings_of
 from pass_gym._settings.fields import MOBILITIES
 from pass_gym._settings.scenarios import SCENARIOS
@@ -115,16 +113,21 @@ def value_from(word: str) -> Any:
     return None if word.lower() == "none" else word
 
 
+def named_values(words: Sequence[str], where: str) -> dict[str, Any]:
+    """From words such as `period=5`."""
+    values = {}
+    for word in words:
+        name, _, value = word.partition("=")
+        if not value or (name := name.replace("-", "_")) in values:
+            raise InputError(f"Give each name in {where} once, with a value, as in NAME=5; not as {word!r}.")
+        values[name] = value_from(value)
+    return values
+
+
 def trace_from(path: Path, flags: Any) -> Trace:
     """Read it as the flags say, and print its summary."""
     columns = ",".join(flags.columns) or None
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        trace = load_trace(
-            path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds
-        )
-    for warning in caught:
-        alert(f"pass-gym: warning: {printable(str(warning.message))}")
+    trace = load_trace(path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds)
     say(str(trace))
     return trace
 

@@ -10,9 +10,9 @@ from pass_gym._base.checks import InputError, MissingExtraError, unknown_keyword
 from pass_gym._base.terminal import alert
 from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import SCENARIOS
-from pass_gym.cli._flags import value_from
+from pass_gym.cli._flags import named_values
 
-_AGENTS = ("ppo", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_AGENTS = ("ppo", "ppo-general", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
 _OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
 
@@ -26,15 +26,7 @@ def _with_options(word: str) -> tuple[str, dict[str, Any]]:
     """`two-timescale:period=5,realisations=20` as a name and its options."""
     if os.path.exists(word) or not (start := _OPTION.search(word)):
         return word, {}
-    options = {}
-    for option in re.split("[:,]", word[start.start() + 1 :]):
-        key, _, value = option.partition("=")
-        if not value or (key := key.replace("-", "_")) in options:
-            raise InputError(
-                f"Give each option in {word!r} once, with a value, as in two-timescale:period=5."
-            )
-        options[key] = value_from(value)
-    return word[: start.start()], options
+    return word[: start.start()], named_values(re.split("[:,]", word[start.start() + 1 :]), repr(word))
 
 
 def _policy(word: str, config: Config, base: Config, period: int | None) -> baselines.Policy:
@@ -54,7 +46,8 @@ def _policy(word: str, config: Config, base: Config, period: int | None) -> base
         if period and "period" in known:
             options.setdefault("period", period)
         return baselines.make_policy(name, config, **options)
-    from pass_gym.agents._load import load, shipped_for
+    from pass_gym.agents import load
+    from pass_gym.agents._loading.names import shipped_for
 
     return load(shipped_for(base) if name == "ppo" else name, config, **options)
 

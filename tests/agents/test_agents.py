@@ -15,11 +15,11 @@ from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, started, sum
 
 import pass_gym
 from pass_gym import Config, agents, baselines
-from pass_gym.agents import _archive
-from pass_gym.agents._network import _ClippedGaussian
+from pass_gym.agents._guided.network import _ClippedGaussian
+from pass_gym.agents._loading import archive
 
 CONFIG = Config(**SMALL)
-SHIPPED = Path(agents.__file__).with_name("ppo.npz")
+SHIPPED = Path(agents.__file__).with_name("weights") / "ppo-cloned.npz"
 
 
 def summary(policies, config, **options):
@@ -39,17 +39,17 @@ def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
     policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
     result = summary({**policies, "ppo": agents.load("ppo", config)}, config, episodes=6, search_effort=1)
     assert result["ppo"]["difference"] > 0.8 * result["lookahead"]["difference"] > 0.2
-    about = _archive.read(SHIPPED.with_name(f"ppo-{scenario}.npz"))[0]
+    about = archive.read(SHIPPED.with_name(f"ppo-{scenario}.npz"))[0]
     assert (about["recipe"], Config(**about["config"])) == ("scratch", config)
 
 
-def test_ppo_is_the_clone_outside_the_named_scenarios():
+def test_ppo_is_the_general_agent_outside_the_named_scenarios():
     config = dataclasses.replace(pass_gym.SCENARIOS["hall"], height=4)
     observation = started(config=config)[1]
-    ppo, clone, hall = (
-        agents.load(name, config).predict(observation)[0] for name in ("ppo", "ppo-cloned", "ppo-hall")
+    ppo, general, hall = (
+        agents.load(name, config).predict(observation)[0] for name in ("ppo", "ppo-general", "ppo-hall")
     )
-    assert ppo.tolist() == clone.tolist() != hall.tolist()
+    assert ppo.tolist() == general.tolist() != hall.tolist()
 
 
 def test_scratch_learns_from_random_weights(tmp_path):
@@ -73,9 +73,9 @@ def test_scratch_learns_from_random_weights(tmp_path):
 def test_every_recipe_trains_resumes_and_loads(recipe, settings, tmp_path):
     config = dataclasses.replace(CONFIG, **settings)
     agents.train(config, out=tmp_path, recipe=recipe, steps=6000, verbose=False)
-    about, before = _archive.read(tmp_path / "weights.npz")
+    about, before = archive.read(tmp_path / "weights.npz")
     agents.train(config, out=tmp_path, steps=about["steps"] + 128, resume=True, verbose=False)
-    after = _archive.read(tmp_path / "weights.npz")[1]
+    after = archive.read(tmp_path / "weights.npz")[1]
     assert 0 < max((after[name] - before[name]).abs().max() for name in before if name != "log_std") < 0.1
     reward = summary({"run": agents.load(tmp_path, config)}, config, episodes=8, seed=10**6)["run"]["reward"]
     assert reward == pytest.approx(float(read_rows(tmp_path / "learning_curve.csv")[-1]["reward"]))
@@ -94,7 +94,7 @@ def test_plain_ppo_beats_random_and_its_run_is_complete(plain_run):
     result = summary(policies, CONFIG, episodes=8)["plain"]
     assert result["difference"] > result["difference_ci95"]
     record = json.loads((plain_run / "run.json").read_text())
-    assert (record["format_version"], record["seed"], Config(**record["config"])) == (1, 0, CONFIG)
+    assert (record["format_version"], record["seed"], Config(**record["config"])) == (2, 0, CONFIG)
     assert record["versions"]["torch"] == torch.__version__
     assert list(plain_run.glob("tensorboard/events*"))
     last = read_rows(plain_run / "learning_curve.csv")[-1]
@@ -123,13 +123,13 @@ def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
         time.sleep(0.02)
     process.kill()
     assert process.wait() != 0
-    killed = _archive.read(tmp_path / "run/checkpoint.npz")[0]
+    killed = archive.read(tmp_path / "run/checkpoint.npz")[0]
     assert command("train", "--resume", "--out", "run")[0] == 0
-    about, tensors = _archive.read(tmp_path / "run/checkpoint.npz")
+    about, tensors = archive.read(tmp_path / "run/checkpoint.npz")
     assert killed["steps"] < 9600 <= about["steps"]
     assert about["curve"][: len(killed["curve"])] == killed["curve"]
     assert command("train", "--resume", "--out", "run", "--steps", about["steps"] + 1)[0] == 0
-    assert _archive.read(tmp_path / "run/checkpoint.npz")[1]["optimizer/1/step"] > tensors["optimizer/1/step"]
+    assert archive.read(tmp_path / "run/checkpoint.npz")[1]["optimizer/1/step"] > tensors["optimizer/1/step"]
     env, observation = started()
     assert agents.load("run", Config()).predict(observation)[0] in env.action_space
 
@@ -180,7 +180,7 @@ class Trap:
 
 
 def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
-    whole, path, (about, weights) = SHIPPED.read_bytes(), tmp_path / "model.npz", _archive.read(SHIPPED)
+    whole, path, (about, weights) = SHIPPED.read_bytes(), tmp_path / "model.npz", archive.read(SHIPPED)
     middle = len(whole) // 2
     writers = [
         lambda: path.write_bytes(b""),
@@ -188,8 +188,8 @@ def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
         lambda: path.write_bytes(whole[:middle] + bytes(400) + whole[middle + 400 :]),
         lambda: path.write_bytes(pickle.dumps(Trap(tmp_path / "sprung"))),
         lambda: np.savez(path, about=np.array([Trap(tmp_path / "sprung")])),
-        lambda: _archive.write(path, about, {**weights, "log_std": torch.zeros(5)}),
-        lambda: _archive.write(path, about, {**weights, "log_std": torch.full([2], torch.nan)}),
+        lambda: archive.write(path, about, {**weights, "log_std": torch.zeros(5)}),
+        lambda: archive.write(path, about, {**weights, "log_std": torch.full([2], torch.nan)}),
     ]
     for write in writers:
         write()
@@ -198,7 +198,7 @@ def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
     assert not (tmp_path / "sprung").exists()
     with pytest.raises(ValueError, match="damaged"):
         agents.load(path.rename(tmp_path / "model.zip"), Config())
-    _archive.write(path, {**about, "format_version": 2}, weights)
+    archive.write(path, {**about, "format_version": 3}, weights)
     with pytest.raises(ValueError, match="Upgrade"):
         agents.load(path, Config())
 

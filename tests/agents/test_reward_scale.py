@@ -4,11 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
+import torch
 from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._scratch.env import StandardReward, reward_scale
+from pass_gym.agents._training.recipe import Task
+from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
+from pass_gym.agents._training.rollouts import Episodes
 from pass_gym.wrappers import DiscreteMoves
 
 OBJECTIVES = {
@@ -49,7 +52,7 @@ def test_the_named_scenarios_keep_the_constants_of_the_shipped_agents(scenario, 
     ids=[*OBJECTIVES, "energy outweighs it"],
 )
 def test_good_and_bad_moves_earn_rewards_of_a_size_to_learn_from(config):
-    wrappers = [lambda envs: StandardReward(envs, 1), DiscreteMoves]
+    wrappers = [StandardReward, DiscreteMoves]
     envs = agents.make_vec_env(config, 32, seed=0, env_id=AUTO_ID, search_effort=1, wrappers=wrappers)
     envs.reset()
     rewards = np.array([envs.step(np.full(32, radius))[1] for radius in (0, 5, 5, 1, 0)])
@@ -64,7 +67,15 @@ def test_a_reward_that_is_always_0_stays_0():
 @pytest.mark.parametrize("recipe", ["scratch", "sac", "plain"])
 def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
     def rewards(objective):
-        envs = RECIPES[recipe].make_envs(hall(objective), 100, 0)
+        h = RECIPES[recipe].defaults(False, False)[1]
+        if recipe == "scratch":
+            torch.manual_seed(0)
+            return (
+                Episodes(hall(objective), 0, h.changed({"rollout": 2}))
+                .play(agents.PairNetwork())
+                .rewards.numpy()
+            )
+        envs = RECIPES[recipe].make_envs(Task(hall(objective), None, h, 100, 0, 0))
         envs.seed(0)
         envs.reset()
         actions = np.random.default_rng(0).integers(0, 2, (2, 64, *envs.action_space.shape))

@@ -215,7 +215,14 @@ def test_a_helper_is_not_taken_for_a_private_hook(helper):
 def test_only_our_own_policies_are_batched_unasked():
     ours = {name: baselines.make_policy(name, Config(num_users=1)) for name in baselines.POLICIES}
     ours["ppo"] = agents.load("ppo", Config())
-    assert [name for name in ours if ours[name].batched] == ["random", "at-rest", "lookahead", "ppo"]
+    searching = [name for name in ours if name.endswith("+search")]
+    assert [name for name in ours if ours[name].batched] == [
+        "random",
+        "at-rest",
+        "lookahead",
+        *searching,
+        "ppo",
+    ]
     for parent in baselines.Policy, baselines.WaveguidePolicy, *map(type, ours.values()):
         asking = type("Asking", (parent,), {"batched": True})
         kinds = type("Mine", (parent,), {}), asking, type("Child", (asking,), {})

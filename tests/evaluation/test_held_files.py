@@ -10,7 +10,7 @@ from support import SMALL, SMALL_FLAGS, read_rows
 import pass_gym
 from pass_gym import Config, agents
 from pass_gym._base.files import latest, write_csv
-from pass_gym.agents import _archive
+from pass_gym.agents._loading import archive
 
 CONFIG = Config(**SMALL)
 
@@ -107,7 +107,7 @@ def test_a_command_ends_and_says_where_its_files_are(arguments, names, held, com
 def test_training_goes_on_and_its_newest_state_is_what_opens(held, tmp_path, capsys):
     def steps(**options):
         agents.train(CONFIG, out=tmp_path, recipe="plain", verbose=False, **options)
-        return _archive.read(tmp_path / "weights.npz")[0]["steps"]
+        return archive.read(tmp_path / "weights.npz")[0]["steps"]
 
     first = steps(steps=1)
     held.update(["learning_curve.csv", "weights.npz", "checkpoint.npz", "run.json"])

@@ -104,7 +104,9 @@ def test_a_checkpoint_restores_its_agent_and_trains_on(recipe, command, tmp_path
     assert [{key: row[key] for key in before[0]} for row in kept] == before
     assert int(last["steps"]) >= steps + 1000
     with np.load(SECOND / recipe / "weights.npz") as then, np.load(run / "weights.npz") as now:
-        assert 0 < max(np.abs(now[name] - then[name]).max() for name in then if name != "about") < 0.1
+        # Today's `scratch` network has shorter names, and more inputs at the end of some layers.
+        pairs = [(then[name], now[name.removeprefix("network.")]) for name in then if name != "about"]
+    assert 0 < max(np.abs(new[tuple(map(slice, old.shape))] - old).max() for old, new in pairs) < 0.1
 
 
 def test_a_comparison_opens_and_repeats(tmp_path):

@@ -1,6 +1,9 @@
 """The policy on the plain env that each recipe's network makes."""
 
+from typing import Any
+
 import numpy as np
+import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from pass_gym._base.arrays import Array
@@ -11,31 +14,29 @@ from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._evaluation.normalization import Statistics
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
-from pass_gym.agents._features import moves_for, view
-from pass_gym.agents._scratch import view as scratch
+from pass_gym.agents._networks.choices import moves_of
+from pass_gym.agents._networks.view import view
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
 from pass_gym.wrappers._relative import relative
 
 
-class _Agent(WaveguidePolicy):
-    def __init__(self, config: Config, network: BasePolicy, search_effort: int | None = None) -> None:
+class MovingAgent(WaveguidePolicy):
+    """A network moves the waveguides, and search places the antennas."""
+
+    def __init__(self, config: Config, network: Any, search_effort: int | None = None) -> None:
         super().__init__(config, SEARCH_EFFORT if search_effort is None else search_effort)
         self._network = network
 
 
-class ScratchAgent(_Agent):
-    def moves(self, scene: Scene, deterministic: bool) -> Array:
-        seen = parts_of(scene)
-        choices, _ = self._network.predict(scratch.view(self.config, seen), deterministic=deterministic)
-        return scratch.moves_of(self.config, seen, choices)
+class PairAgent(MovingAgent):
+    """For a `PairNetwork`."""
 
-
-class GuidedAgent(_Agent):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        outputs, _ = self._network.predict(
-            view(self.config, parts_of(scene)).features, deterministic=deterministic
-        )
-        return moves_for(self.config, outputs)
+        seen, network = parts_of(scene), self._network
+        with torch.inference_mode():
+            inputs = torch.from_numpy(view(self.config, seen)).to(network.log_std.device)
+            choices = network(inputs, deterministic=deterministic).choices
+        return moves_of(self.config, seen, choices.cpu().numpy())
 
 
 class PlainAgent(Policy):

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 
 from pass_gym._envs.action import move_entries
-from pass_gym.agents._guided import GuidedEnv
-from pass_gym.agents._network import SharedPolicy
-from pass_gym.baselines._policies.teacher import teacher_moves
+from pass_gym.agents._guided.env import GuidedEnv
+from pass_gym.agents._guided.network import SharedPolicy
+from pass_gym.agents._guided.teacher import teacher_moves
 
 _EPOCHS, _BATCH, _LEARNING_RATE = 20, 256, 5e-3
 _REST = -0.08  # the budget taught for staying: near enough to 0 for exploration to try a move

@@ -1,6 +1,7 @@
 """The file format of weights and checkpoints: a NumPy `.npz` of plain arrays, read without unpickling.
 
-The entry `about` holds UTF-8 JSON with `format_version`, `recipe` and the `config` trained on.
+The entry `about` holds UTF-8 JSON with `format_version`, `recipe` and the `config` trained on. Version 2
+adds `rooms`, `init`, `hyperparameters` and `experience`, and gives the network of `scratch` more inputs.
 """
 
 import json
@@ -15,7 +16,8 @@ import torch
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import atomic, check_version, to_read
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+Tensors = dict[str, torch.Tensor]
 _MAX_BYTES = 2**31
 
 
@@ -32,7 +34,7 @@ def damaged(path: Path, cause: object) -> InputError:
     return InputError(f"{path} is damaged or not a pass-gym model ({cause}). Copy it again, or train anew.")
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+def read(path: Path) -> tuple[dict[str, Any], Tensors]:
     path = to_read(path)
     with path.open("rb") as file:
         try:

@@ -1,7 +1,7 @@
 """The planner that the `guided` recipe clones, and whose ingredients are that agent's features.
 
 It suits the paper's scenario only. Stored weights depend on every detail here; `lookahead` is the sound
-planner.
+planner. Pickles of 0.1.0's `lookahead` open this file without torch, so it imports nothing from `agents`.
 """
 
 import numpy as np
@@ -12,30 +12,11 @@ from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
 from pass_gym.baselines._policies.policy import Planner
+from pass_gym.baselines._policies.stays import calm_seconds, walking
 
 _AFTERLIFE = 100.0  # seconds' worth of a move's gain that outlasts the next departure
 _HEDGE = 20.0  # bit/Hz that a layout loses per squared height of distance from the even spread
 _TRAVEL_SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5])
-_WALKING = 1e-3  # m/s
-_LONGEST_CALM = 1500.0  # seconds; about an episode
-
-
-def walking(seen: Parts) -> Array:
-    """Which users walk, (W, K)."""
-    return np.abs(seen.velocities).max(axis=-1) > _WALKING
-
-
-def calm_seconds(config: Config, seen: Parts) -> Array:
-    """The expected time until the next user who stands now sets off, (W,)."""
-    if config.mobility == "static" or config.user_speed == 0:
-        return np.full(len(seen.users), _LONGEST_CALM)
-    if config.mobility != "relocating":  # with no model of the stays: as long again as they have lasted
-        return seen.rest_times.min(axis=1)
-    rested = np.sort(seen.rest_times, axis=1)[..., None] / config.dwell_time
-    ahead = (np.arange(15) + 0.5) / 10
-    staying = np.clip(1.5 - rested - ahead, 0, 1) / np.clip(1.5 - rested, 1e-6, 1)
-    staying[:, 1:][np.diff(rested[..., 0]) < 1e-6] = 1  # a group leaves as one
-    return np.minimum(staying.prod(axis=1).sum(axis=1) / 10 * config.dwell_time, _LONGEST_CALM)
 
 
 def even_spread(config: Config) -> Array:

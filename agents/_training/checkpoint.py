@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import torch
 
 from pass_gym._base.checks import InputError
-from pass_gym.agents import _archive, _run
+from pass_gym.agents._loading import archive
+from pass_gym.agents._loading.archive import Tensors
+from pass_gym.agents._loading.experience import Experience
+from pass_gym.agents._training import run_folder
 
-Tensors = dict[str, torch.Tensor]
 Optimizers = dict[str, torch.optim.Optimizer]
 
 
@@ -18,6 +20,8 @@ class Checkpoint(NamedTuple):
     seconds: float
     curve: list[dict[str, Any]]
     tensors: Tensors
+    version: int
+    experience: Experience
 
 
 def write(folder: Path, about: dict[str, Any], learned: Tensors, optimizers: Optimizers) -> None:
@@ -27,25 +31,24 @@ def write(folder: Path, about: dict[str, Any], learned: Tensors, optimizers: Opt
         for index, state in optimizer.state_dict()["state"].items()
         for key, tensor in state.items()
     }
-    _archive.write(folder / _run.CHECKPOINT, about, {**learned, **moments})
+    archive.write(folder / run_folder.CHECKPOINT, about, {**learned, **moments})
 
 
 def read(folder: Path) -> Checkpoint | None:
     """None if the run was killed before its first checkpoint."""
-    path = folder / _run.CHECKPOINT
+    path = folder / run_folder.CHECKPOINT
     if not path.exists():
-        if (folder / _run.WEIGHTS).exists():
+        if (folder / run_folder.WEIGHTS).exists():
             raise InputError(
                 f"{path} is missing, so the run cannot continue. Restore it, or use --overwrite."
             )
         return None
-    about, tensors = _archive.read(path)
+    about, tensors = archive.read(path)
     try:
-        return Checkpoint(
-            path, int(about["steps"]), float(about.get("seconds", 0)), list(about["curve"]), tensors
-        )
-    except (KeyError, ValueError, TypeError) as error:
-        raise _archive.damaged(path, repr(error)) from None
+        progress = int(about["steps"]), float(about.get("seconds", 0)), list(about["curve"])
+        return Checkpoint(path, *progress, tensors, about["format_version"], Experience.of(about))
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise archive.damaged(path, repr(error)) from None
 
 
 def restore(checkpoint: Checkpoint, learned: Tensors, optimizers: Optimizers) -> None:
@@ -63,4 +66,4 @@ def restore(checkpoint: Checkpoint, learned: Tensors, optimizers: Optimizers) ->
         for name, optimizer in optimizers.items():
             optimizer.load_state_dict(states[name])
     except (KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise _archive.damaged(checkpoint.path, repr(error)) from None
+        raise archive.damaged(checkpoint.path, repr(error)) from None

@@ -12,7 +12,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._evaluation.normalization import found_for, is_ars, statistics_for
 from pass_gym._evaluation.wrapped import check_fit
 from pass_gym._settings.config import Config
-from pass_gym.agents._policies import FilteredAgent
+from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.wrappers._relative import relative_space
 
 _STATISTICS, BEST_MODEL = "vecnormalize.pkl", "best_model.zip"

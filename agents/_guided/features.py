@@ -15,13 +15,8 @@ from pass_gym._physics.placement import initial_waveguides
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym.baselines._policies.teacher import (
-    bound_within,
-    calm_seconds,
-    even_spread,
-    unreadiness,
-    walking,
-)
+from pass_gym.agents._guided.teacher import bound_within, even_spread, unreadiness
+from pass_gym.baselines._policies.stays import calm_seconds, walking
 
 OWN, SHARED = 16, 19
 """A row holds this many features of its waveguide, then this many that all rows share."""

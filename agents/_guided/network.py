@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from pass_gym.agents._features import OWN, SHARED
+from pass_gym.agents._guided.features import OWN, SHARED
 
 _WIDTH, _HEAD = 32, 64
 _FIRST_DEVIATIONS, _LAST_DEVIATIONS = (0.03, 0.06), (0.012, 0.03)  # of the budget and of a move

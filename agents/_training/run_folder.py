@@ -11,9 +11,9 @@ from pass_gym._base.files import read_versioned_json, spares, write_csv, write_j
 from pass_gym._base.terminal import alert
 from pass_gym._drawing import plots
 from pass_gym._version import __version__
-from pass_gym.agents._archive import damaged
+from pass_gym.agents._loading.archive import damaged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD, WEIGHTS, CHECKPOINT, TENSORBOARD = "run.json", "weights.npz", "checkpoint.npz", "tensorboard"
 _CURVE = "learning_curve"
 _FILES = (CHECKPOINT, WEIGHTS, *(_CURVE + suffix for suffix in (".csv", ".png", ".pdf")), TENSORBOARD, RECORD)
@@ -53,12 +53,22 @@ def read_record(folder: Path) -> dict[str, Any]:
     for name, kind in ("recipe", str), ("seed", int), ("steps", int), ("config", dict):
         if not isinstance(record.get(name), kind):
             raise damaged(folder / RECORD, f"it has no valid {name}")
-    return record
+    for name, kind in (
+        ("hyperparameters", dict),
+        ("rooms", dict),
+        ("init", str),
+    ):  # version 1 has none of these
+        if not isinstance(record.get(name) or kind(), kind):
+            raise damaged(folder / RECORD, f"it has no valid {name}")
+    return {**record, "hyperparameters": record.get("hyperparameters") or {}}
 
 
 def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
     """Rows of `policy`, `steps` (None for a baseline), `reward` and `reward_ci95`."""
     write_csv(folder / f"{_CURVE}.csv", curve)
+
+
+def draw_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
     with plots.figure(folder / _CURVE, 5.5, 3.4) as figure:
         axes, points = figure.subplots(), [row for row in curve if row["steps"] is not None]
         steps, rewards, intervals = (

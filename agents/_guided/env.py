@@ -14,8 +14,8 @@ from pass_gym._physics import motors
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import params
-from pass_gym.agents._features import OWN, SHARED, View, moves_for, view
-from pass_gym.agents._paired import in_groups
+from pass_gym.agents._guided.features import OWN, SHARED, View, moves_for, view
+from pass_gym.agents._guided.paired import in_groups
 
 DISCOUNT = 0.995
 _POTENTIAL_BLOCKS = 25

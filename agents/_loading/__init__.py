@@ -1,0 +1,1 @@
+"""Names, weights files and Stable-Baselines3's files."""

@@ -1,0 +1,1 @@
+"""What a network sees, the networks, and the policies that act with them."""

@@ -1,0 +1,21 @@
+"""Fits `scratch` weights of format version 1, whose network had fewer inputs, to `PairNetwork`."""
+
+import torch
+
+from pass_gym.agents._networks.pair import PairNetwork
+
+
+def widened(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """Zeros for the newer inputs leave the network's decisions as they were. Adam's moments get them too."""
+    with torch.device("meta"):
+        shapes = {name: weights.shape for name, weights in PairNetwork(32, 1).named_parameters()}
+    shapes |= {
+        f"optimizer/{index}/{moment}": shape
+        for index, shape in enumerate(shapes.values())
+        for moment in ("exp_avg", "exp_avg_sq")
+    }
+    result = {name.removeprefix("network."): tensor for name, tensor in tensors.items()}
+    for name, tensor in result.items():
+        if tensor.ndim == 2 == len(shapes.get(name, ())):
+            result[name] = torch.nn.functional.pad(tensor, (0, max(shapes[name][1] - tensor.shape[1], 0)))
+    return result

@@ -1,0 +1,1 @@
+"""The PPO update, a file for each recipe, and run directories."""

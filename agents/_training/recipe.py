@@ -1,0 +1,83 @@
+"""What every recipe provides to `train` and `load`."""
+
+import abc
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3.common.logger import Logger
+
+from pass_gym._settings.config import Config
+from pass_gym.agents._loading.archive import Tensors
+from pass_gym.baselines import Policy
+
+VALIDATION_SEED = 1_000_000
+
+
+class Task(NamedTuple):
+    """What a run is to do."""
+
+    config: Config
+    """The room, or one example if there are `rooms`."""
+    rooms: Callable[[int], Config] | None
+    hyperparameters: Any
+    steps: int
+    done: int
+    """The steps that lie behind."""
+    seed: int
+
+    @property
+    def first_episode(self) -> int:
+        """Its env seed. A resumed run meets new episodes."""
+        return 2**32 * (self.seed + 1) + self.done
+
+
+class Learner(abc.ABC):
+    """A run in progress."""
+
+    network: torch.nn.Module
+    optimizers: dict[str, torch.optim.Optimizer]
+    """By their names in a checkpoint."""
+
+    @property
+    @abc.abstractmethod
+    def steps(self) -> int:
+        """The env steps so far."""
+
+    def learned(self) -> Tensors:
+        """All tensors that a checkpoint keeps beside the optimizers' own."""
+        return self.network.state_dict()
+
+    def warm_up(self) -> None:  # noqa: B027 (optional)
+        """Runs once before a run from random weights."""
+
+    @abc.abstractmethod
+    def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
+        """Train to the end of the task."""
+
+
+class Recipe(abc.ABC):
+    agent_class: Callable[..., Policy]
+    """Makes a policy of a config, a network and a search effort."""
+    takes_many_rooms = False
+    unrecorded: Mapping[str, float] = MappingProxyType({})
+    """How a run of format version 1, which records no hyperparameters, differs from today's defaults."""
+
+    @abc.abstractmethod
+    def defaults(self, many_rooms: bool, from_weights: bool) -> tuple[int, Any]:
+        """The steps and the hyperparameters."""
+
+    @abc.abstractmethod
+    def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module: ...
+
+    @abc.abstractmethod
+    def learner(self, task: Task) -> Learner: ...
+
+    def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """What the weights' shapes depend on, from a config as `describe` gives it."""
+        return {}
+
+    def upgraded(self, tensors: Tensors, version: int) -> Tensors:
+        """The tensors of a weights file or checkpoint of that format version, as today's network has them."""
+        return tensors

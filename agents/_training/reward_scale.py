@@ -1,0 +1,58 @@
+"""The size of a room's rewards, so that one set of hyperparameters fits every room and objective."""
+
+import dataclasses
+import functools
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from pass_gym._base.arrays import Array, Y
+from pass_gym._envs.action import action_size
+from pass_gym._envs.observation import decode
+from pass_gym._envs.vector import AutoAntennaVectorEnv
+from pass_gym._settings.config import Config
+from pass_gym.wrappers._either import config_of
+
+_PROBES = 128
+_MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
+
+
+@functools.lru_cache(maxsize=8)
+def reward_scale(config: Config) -> tuple[float, float]:
+    """The reward's mean and spread at rest, the same in every run. Both are in the objective's own unit.
+
+    At rest the reward may be constant, or nearly so. The spread is therefore widened until it also covers
+    what moving can gain and lose, as told by a second step that takes the waveguides to the users.
+    """
+    if config.waveguide_speed:  # so that one block is enough to get there
+        speed = min(config.size_y / config.block_duration, 1e9)  # the most that a config allows
+        config = dataclasses.replace(config, waveguide_speed=speed)
+    envs = AutoAntennaVectorEnv(_PROBES, config, search_effort=1)
+    envs.reset(seed=2**32)
+    actions = np.zeros((_PROBES, action_size(config, antennas=False)))
+    observations, at_rest, *_ = envs.step(actions)
+
+    seen, count = decode(config, observations), config.num_waveguides
+    targets = np.sort(seen.users[..., Y])[:, (2 * np.arange(count) + 1) * config.num_users // (2 * count)]
+    actions[:, 0], actions[:, 1:] = 1, (targets - seen.waveguides) / config.size_y
+    infos = envs.step(actions)[4]
+    # A block that is spent on moving earns 0, less the energy.
+    reached = np.r_[infos["rate"], -config.energy_weight * infos["energy"], 0]
+
+    mean = at_rest.mean()
+    gain, loss = reached.max() - mean, mean - reached.min()
+    spread = max(at_rest.std(), gain / _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS * loss)
+    return float(mean), float(spread) or 1.0
+
+
+class StandardReward(VectorWrapper):
+    """Gives the reward in spreads above its mean at rest."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._mean, self._spread = reward_scale(config_of(env))
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        return observations, (rewards - self._mean) / self._spread, terminated, truncated, infos

@@ -1,0 +1,91 @@
+"""The `scratch` recipe: our own PPO on `PairNetwork`, in one room or in many."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from stable_baselines3.common.logger import Logger
+
+from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._settings.config import Config
+from pass_gym.agents._loading.archive import Tensors
+from pass_gym.agents._networks.first_format import widened
+from pass_gym.agents._networks.pair import PairNetwork
+from pass_gym.agents._networks.policies import PairAgent
+from pass_gym.agents._training.hyperparameters import learning_rate
+from pass_gym.agents._training.ppo import Hyperparameters, update
+from pass_gym.agents._training.recipe import Learner, Recipe, Task
+from pass_gym.agents._training.rollouts import Episodes
+
+# What differs from the defaults of `Hyperparameters`: with drawn rooms, with `init`, and in a run of 0.2.0.
+MANY_ROOMS = {
+    **{"rooms": 4, "envs": 96, "episode": 100, "rollout": 20},
+    **{"epochs": 2, "minibatch": 384, "rooms_per_step": 2, "learning_rate": 2e-3, "anchor_entropy": 0.02},
+}
+FROM_WEIGHTS = {"learning_rate": 7e-4, "budget_entropy": 0.005, "anchor_entropy": 0.001}
+_FIRST_FORMAT = {
+    **{"envs": 64, "rollout": 50, "epochs": 2, "minibatch": 400, "learning_rate": 2.5e-3},
+    **{"discount": 0.995, "gae_lambda": 0.92, "value_weight": 5.0, "contrast_weight": 0.0},
+    "least_offset_std": 1e-6,
+}
+_ROOM_SEEDS = 2**21, 2**31  # above those of validation, and within what every generator takes
+
+
+class _Learner(Learner):
+    network: PairNetwork
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._steps, h = task, task.done, task.hyperparameters
+        self.network = PairNetwork(h.width, h.rounds)
+        self.optimizers = {"optimizer": torch.optim.Adam(self.network.parameters(), eps=1e-5, fused=True)}
+        self._rng, self._begun = np.random.default_rng([task.seed, task.done]), 0
+
+    @property
+    def steps(self) -> int:
+        return self._steps
+
+    def _new_episodes(self) -> Episodes:
+        task, h = self._task, self._task.hyperparameters
+        room = task.rooms(int(self._rng.integers(*_ROOM_SEEDS))) if task.rooms else task.config
+        self._begun += h.envs
+        return Episodes(room, task.first_episode + self._begun - h.envs, h)
+
+    def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
+        total, h, optimizer = self._task.steps, self._task.hyperparameters, self.optimizers["optimizer"]
+        playing = [self._new_episodes() for _ in range(h.rooms)]
+        for place, episodes in enumerate(playing):  # the first end early, so that the rooms change in turn
+            episodes.length = h.episode * (h.rooms - place) // h.rooms
+        while self._steps < total:
+            between_rollouts()
+            rollouts = [episodes.play(self.network) for episodes in playing]
+            self._steps += h.rooms * h.envs * h.rollout
+            remaining = max(1 - self._steps / total, 0.0)
+            optimizer.param_groups[0]["lr"] = learning_rate(h.learning_rate, remaining, rise=0.02)
+            for name, figure in update(self.network, optimizer, rollouts, h, remaining).items():
+                logger.record(f"train/{name}", figure)
+            logger.record("train/learning_rate", optimizer.param_groups[0]["lr"])
+            for place, episodes in enumerate(playing):
+                if episodes.steps >= episodes.length:
+                    logger.record_mean(
+                        "rollout/ep_rew_mean", episodes.earned * EPISODE_STEPS / episodes.steps
+                    )
+                    playing[place] = self._new_episodes()
+            logger.dump(self._steps)
+
+
+class Scratch(Recipe):
+    agent_class, takes_many_rooms, unrecorded = PairAgent, True, _FIRST_FORMAT
+
+    def defaults(self, many_rooms: bool, from_weights: bool) -> tuple[int, Hyperparameters]:
+        changes = {**(MANY_ROOMS if many_rooms else {}), **(FROM_WEIGHTS if from_weights else {})}
+        steps = (7_000_000 if many_rooms else 1_000_000) // (4 if from_weights else 1)
+        return steps, Hyperparameters().changed(changes)
+
+    def blank_network(self, config: Config, hyperparameters: Hyperparameters) -> PairNetwork:
+        return PairNetwork(hyperparameters.width, hyperparameters.rounds)
+
+    def learner(self, task: Task) -> Learner:
+        return _Learner(task)
+
+    def upgraded(self, tensors: Tensors, version: int) -> Tensors:
+        return widened(tensors) if version == 1 else tensors

@@ -1,0 +1,36 @@
+"""Train `agents.PairNetwork` in a loop of your own: `python own_loop.py [UPDATES [EPISODES]]`."""
+
+import sys
+
+import gymnasium as gym
+import torch
+
+import pass_gym
+from pass_gym import agents, baselines
+
+torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
+torch.manual_seed(0)
+updates, episodes = map(int, sys.argv[1:] + ["1000", "20"][len(sys.argv) - 1 :])
+config, env_id, discount = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0", 0.7
+envs = gym.make_vec(env_id, 256, config=config, search_effort=1, max_episode_steps=-1)
+network = agents.PairNetwork(width=32, rounds=1)
+optimizer = torch.optim.Adam(network.parameters(), 3e-3)
+
+observations, _ = envs.reset(seed=2**32)
+inputs = network.inputs(config, observations)
+for _ in range(updates):
+    decision = network(inputs)
+    observations, rewards, *_ = envs.step(network.actions(config, observations, decision.choices))
+    inputs = network.inputs(config, observations)
+    with torch.no_grad():  # the target is one step's reward above the batch's mean, and what follows it
+        targets = torch.tensor(rewards - rewards.mean()).float() + discount * network(inputs).values
+    advantages = targets - decision.values
+    weights = (advantages - advantages.mean()).detach() / advantages.detach().std()
+    gain = weights * decision.log_likelihoods.sum(1) + 0.05 * decision.entropies[:, 0]
+    optimizer.zero_grad()
+    (advantages.square() - gain).mean().backward()
+    optimizer.step()
+
+policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}
+policies["mine"] = network.policy(config)
+pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, references=False, out="results/loop")
