@@ -7,9 +7,7 @@ import torch
 from pass_gym.agents._networks.first_format import widened
 from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.policies import FilteredAgent, PairAgent, PlainAgent  # noqa: F401
-from pass_gym.agents._recipes import RECIPES
-
-GuidedAgent = RECIPES["guided"].agent_class
+from pass_gym.agents._recipes import GuidedAgent  # noqa: F401
 
 
 class PairPolicy(torch.nn.Module):

@@ -114,7 +114,7 @@ def room_from(seed: int, settings: dict[str, Any]) -> Config:
     for part in _count, _build, _populate:
         part(dice, room)
     if "power_dbm" not in room:
-        present, wanted = slot_bound(Config(**room)), dice.scale("bound", 4, 15)
+        present, wanted = max(slot_bound(Config(**room)), 1e-100), dice.scale("bound", 4, 15)
         gain = math.expm1(wanted * math.log(2)) / math.expm1(present * math.log(2))
         room["power_dbm"] = round(Config.power_dbm + 10 * math.log10(gain), 1)
     return Config(**room)

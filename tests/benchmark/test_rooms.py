@@ -112,6 +112,8 @@ def test_the_benchmarks_drawn_rooms_come_from_seeds_that_are_refused():
 def test_bad_arguments_are_refused():
     with pytest.raises(ValueError, match="whole number"):
         draw_room(1.5)
+    with pytest.raises(ValueError, match="power_dbm"):  # no power can make up for such noise
+        draw_room(0, noise_dbm=300)
     with pytest.raises(TypeError, match="Did you mean 'num_users'"):
         draw_room(0, num_user=2)
     for name in DEFAULTS:
