@@ -12,12 +12,14 @@ from pass_gym._benchmark.draw import draw_room
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._benchmark.run import benchmark
 from pass_gym._envs import single as _single
-from pass_gym._envs.action import action_for
+from pass_gym._envs.action import action_for, apply_action
 from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
 from pass_gym._evaluation.gif import render
+from pass_gym._evaluation.recording import record
 from pass_gym._evaluation.wrapped import with_wrappers
 from pass_gym._physics.bounds import loose_bound, tight_bound
+from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import channel, max_min_rate, user_rates
 from pass_gym._physics.scatterers import Scatterers
@@ -36,15 +38,18 @@ __all__ = [
     "Scene",
     "__version__",
     "action_for",
+    "apply_action",
     "benchmark",
     "channel",
     "compare",
     "draw_room",
+    "focus",
     "load_comparison",
     "load_trace",
     "loose_bound",
     "max_min_rate",
     "read_observation",
+    "record",
     "render",
     "sweep",
     "tight_bound",

@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+import pass_gym
 from pass_gym._traces.loading import load_trace
 from pass_gym.cli import main
 
@@ -78,3 +79,14 @@ def load(tmp_path):
         return load_trace(path, **options)
 
     return run
+
+
+@pytest.fixture
+def short_validation(monkeypatch):
+    """Makes the points of learning curves cheap."""
+    from pass_gym.agents._training import validation
+
+    def compare(*arguments, **options):
+        return pass_gym.compare(*arguments, **{**options, "episodes": 2, "steps": 2})
+
+    monkeypatch.setattr(validation, "compare", compare)

@@ -1,16 +1,20 @@
 """The action's layout. `_physics.motors` carries actions out."""
 
+from typing import Any
+
 import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import Array, owned
+from pass_gym._base.batches import flat_batches
 from pass_gym._base.checks import InputError, float_array
+from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.numbers import has_nan
-from pass_gym._physics import motors
-from pass_gym._physics.placement import Placement, checked_shape, empty_pools
-from pass_gym._settings.config import Config, movable_mask
-from pass_gym._settings.record import params
+from pass_gym._physics.motors import drive
+from pass_gym._physics.placement import Placement, check_spacings, empty_pools, placement_arguments
+from pass_gym._settings.config import Config, checked_config, movable_mask
+from pass_gym._settings.record import Params, params
 
 _TUNING_SHARE = 0.02
 
@@ -37,11 +41,14 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 def antenna_entries(config: Config, antennas: Array) -> Array:
     """The action's entries for antenna targets of shape (..., N, L)."""
-    entries = 2 * antennas.reshape(*antennas.shape[:-2], -1) / config.size_x - 1
+    entries = (
+        2 * antennas.reshape(*antennas.shape[:-2], antennas.shape[-2] * antennas.shape[-1]) / config.size_x
+        - 1
+    )
     return np.minimum(np.maximum(entries, -1.0), 1.0)  # faster than np.clip
 
 
-def move_entries(config: Config, moves: Array, least_seconds: float = 0.0) -> Array:
+def move_entries(config: Config, moves: Array, least_seconds: float | Array = 0.0) -> Array:
     """The action's first 1 + N entries for waveguide moves in metres, of shape (..., N)."""
     moves = moves * movable_mask(config)
     speed = config.waveguide_speed or 1.0  # at speed 0 all moves are 0
@@ -54,29 +61,78 @@ def move_entries(config: Config, moves: Array, least_seconds: float = 0.0) -> Ar
 def action_for(config: Config, placement: Placement, target: Placement) -> Array:
     """The action that goes from `placement` as far toward `target` as one block allows.
 
-    It is float64, so that a target within reach is met to rounding; float32 misses by micrometres.
+    It is float64, so that a target within reach is met to rounding; float32 misses by micrometres. Both
+    placements may have leading batch axes, which broadcast.
     """
-    placement, target = checked_shape(config, placement), checked_shape(config, target, "target")
-    antennas, seconds = np.sort(target.antennas), 0.0
-    if config.antenna_speed:
-        seconds = float(np.abs(antennas - placement.antennas).max()) / config.antenna_speed
-    moves = move_entries(config, target.waveguides - placement.waveguides, seconds)
-    return np.concatenate([moves, antenna_entries(config, antennas)])
+    batch, (waveguides, antennas, goals, spots) = flat_batches(
+        *placement_arguments(checked_config(config), placement),
+        *placement_arguments(config, target, "target"),
+    )
+    spots.sort()
+    seconds = (
+        np.abs(spots - antennas).max(axis=(1, 2))[:, None] / config.antenna_speed
+        if config.antenna_speed
+        else 0.0
+    )
+    entries = [move_entries(config, goals - waveguides, seconds), antenna_entries(config, spots)]
+    return np.concatenate(entries, axis=1).reshape(*batch, action_size(config))
+
+
+def apply_action(config: Config, placement: Placement, action: ArrayLike) -> tuple[Placement, Any]:
+    """The motors alone: where an action of the plain env leaves a placement, and the seconds that it takes.
+
+    It is the inverse of `action_for`. The placement must be feasible. It and the action may have leading
+    batch axes, which broadcast; the delay is then an array.
+    """
+    size = (action_size(checked_config(config)),)
+    entries = float_array("action", action).clip(-1, 1)  # as the env does, even to infinity
+    batch, (waveguides, antennas, actions) = flat_batches(
+        *placement_arguments(config, placement), ("action", entries, size, "1 + N + N·L entries")
+    )
+    check_spacings(config, placement)
+    delays = drive_all(config, waveguides, antennas, actions)
+    result = Placement(
+        waveguides.reshape(*batch, waveguides.shape[1]), antennas.reshape(*batch, *antennas.shape[1:])
+    )
+    return result, delays.reshape(batch) if batch else float(delays[0])
 
 
 def outcome(config: Config, placement: Placement, action: Array) -> tuple[Placement, float]:
-    """Where the motors end for an action, and the delay: what a policy can work out for itself."""
-    result, pools = Placement(placement.waveguides, placement.antennas), empty_pools(config)
-    delay, _ = motors.drive(
+    """`apply_action` for one world, without its checks."""
+    result = Placement(placement.waveguides, placement.antennas)
+    return result, float(
+        drive_all(config, result.waveguides[None], result.antennas[None], *owned(action[None]))[0]
+    )
+
+
+def drive_all(config: Config, waveguides: Array, antennas: Array, actions: Array) -> Array:
+    """Carry out W actions in place, on arrays that are fit for a kernel. Returns the delays."""
+    pools, delays = empty_pools(config), np.empty(len(actions))
+    _drive_all(
         params(config),
         movable_mask(config),
-        action,
-        result.waveguides,
-        result.antennas,
-        np.empty(len(pools)),
-        pools,
+        actions,
+        waveguides,
+        antennas,
+        (np.empty(len(pools)), pools),
+        delays,
     )
-    return result, delay
+    return delays
+
+
+@direct
+@kernel
+def _drive_all(
+    p: Params,
+    movable: Array,
+    actions: Array,
+    waveguides: Array,
+    antennas: Array,
+    scratch: tuple[Array, Array],
+    delays: Array,
+) -> None:
+    for w in range(len(actions)):
+        delays[w] = drive(p, movable, actions[w], waveguides[w], antennas[w], scratch[0], scratch[1])[0]
 
 
 def tuning_seconds(config: Config) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.completion import Completion, complete_all, completion
 from pass_gym._envs.observation import scaling_for
-from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort, search_detail
-from pass_gym._search.detail import Detail, needs_detail
+from pass_gym._search.antennas import DEFAULT_EFFORT, any_link_scratch_at, checked_effort
+from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import Params, params
 
@@ -49,16 +49,16 @@ def watched(effort: int) -> int:
     return effort
 
 
-def _memory(config: Config, effort: int) -> tuple[Params, Array, Array, Completion, Detail | None]:
+def _memory(config: Config, effort: int) -> tuple[Params, Array, Array, Completion, AnyLinkScratch | None]:
     """Each thread keeps its last: making one is slow beside a search."""
     if getattr(_THREAD, "key", None) != (config, effort):
-        detail = search_detail(config, effort) if needs_detail(config) else None
+        link = any_link_scratch_at(config, effort) if needs_any_link(config) else None
         _THREAD.memory = (
             params(config),
             movable_mask(config),
             scaling_for(config),
             completion(config, effort),
-            detail,
+            link,
         )
         _THREAD.key = config, effort
     return _THREAD.memory
@@ -70,8 +70,8 @@ class AntennaSearch:
 
     def complete(self, observations: Array, moves: Array) -> Array:
         """Whole actions for a batch of observations and of the actions' first 1 + N entries."""
-        p, movable, scaling, memory, detail = _memory(self.config, watched(self.effort))
+        p, movable, scaling, memory, link = _memory(self.config, watched(self.effort))
         actions = np.empty((len(moves), len(memory.action)))
         observations, moves = owned(observations, moves)
-        complete_all(p, movable, scaling, observations, moves, actions, memory, detail)
+        complete_all(p, movable, scaling, observations, moves, actions, memory, link)
         return actions

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._physics.measure import Cases, measure
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import measure
 from pass_gym._physics.scatterers import Scatterers, unpack_scatterers
 from pass_gym._settings.config import Config, root_beta
 
@@ -28,14 +28,16 @@ class Block:
     """The seconds that the motors took."""
 
 
-def block_of(
-    config: Config, placement: Placement, users: Array, scatterers: Array, delay: Array, rates: Array | None
-) -> Block:
-    """For one world or a batch, from arrays of its own. `rates`, if given, are those of a `rate_model`."""
-    links, rows = measure(config, placement, users, scatterers), slice(None) if users.ndim == 3 else 0
-    channel, rates = links.channels[rows] * root_beta(config), links.rates[rows] if rates is None else rates
-    for array in users, scatterers, placement.waveguides, placement.antennas, channel, rates:
-        array[np.isnan(delay)] = np.nan
+def block_of(config: Config, cases: Cases, delay: Array, factors: Array | None, rates: Array | None) -> Block:
+    """For one world if `delay` is one number. `factors` and `rates` are those of the user's own models."""
+    links = measure(config, cases, factors)
+    arrays = [*cases, links.channels * root_beta(config), links.rates if rates is None else rates.copy()]
+    for array in arrays:
+        array[np.isnan(delay).reshape(-1)] = np.nan
+    waveguides, antennas, users, scatterers, channel, rates = (
+        one if delay.ndim else one[0] for one in arrays
+    )
+    seconds = delay.copy() if delay.ndim else float(delay)
     return Block(
-        users, placement, unpack_scatterers(scatterers), channel, rates, delay if delay.ndim else float(delay)
+        users, Placement(waveguides, antennas), unpack_scatterers(scatterers), channel, rates, seconds
     )

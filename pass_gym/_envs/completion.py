@@ -9,11 +9,11 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode_part
 from pass_gym._physics.motors import antenna_reach, motor_time, move_waveguides
 from pass_gym._search.antennas import (
-    Bench,
-    bench,
+    AntennaScratch,
+    antenna_scratch,
     search_antennas,
 )
-from pass_gym._search.detail import Detail
+from pass_gym._search.any_link import AnyLinkScratch
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import Params, search_params
 
@@ -24,12 +24,12 @@ class Completion(NamedTuple):
     params: Params
     action: Array
     request: Array
-    bench: Bench
+    search: AntennaScratch
 
 
 def completion(config: Config, effort: int) -> Completion:
     action, request = scratch_array((action_size(config),)), scratch_array((config.num_waveguides,))
-    return Completion(search_params(config), action, request, bench(config, effort))
+    return Completion(search_params(config), action, request, antenna_scratch(config, effort))
 
 
 @inner
@@ -40,21 +40,21 @@ def complete(
     observation: Array,
     moves: Array,
     c: Completion,
-    d: Detail | None,
+    link: AnyLinkScratch | None,
 ) -> None:
     """Write the whole `c.action` for its first 1 + N entries. It knows only what the observation shows."""
-    b = c.bench
-    at = decode_part(b.users, 0 * len(moves), scaling, observation)  # a literal 0 would compile it twice
-    at += b.users.size + b.users.shape[1]  # the velocities and rest times
-    at = decode_part(b.waveguides, at, scaling, observation)
-    at = decode_part(b.antennas, at, scaling, observation)
-    decode_part(b.scatterers, at, scaling, observation)
-    move_waveguides(p, movable, moves, b.waveguides, c.request, b.pools)
-    search_antennas(c.params, antenna_reach(p, motor_time(p, moves)), b, d)
+    s = c.search
+    at = decode_part(s.users, 0 * len(moves), scaling, observation)  # a literal 0 would compile it twice
+    at += s.users.size + s.users.shape[1]  # the velocities and rest times
+    at = decode_part(s.waveguides, at, scaling, observation)
+    at = decode_part(s.antennas, at, scaling, observation)
+    decode_part(s.scatterers, at, scaling, observation)
+    move_waveguides(p, movable, moves, s.waveguides, c.request, s.pools)
+    search_antennas(c.params, antenna_reach(p, motor_time(p, moves)), s, link)
     for i in range(len(moves)):
         c.action[i] = moves[i]
-    for i in range(b.antennas.size):
-        c.action[len(moves) + i] = clip(2 * b.antennas.flat[i] / p.size_x - 1, -1.0, 1.0)
+    for i in range(s.antennas.size):
+        c.action[len(moves) + i] = clip(2 * s.antennas.flat[i] / p.size_x - 1, -1.0, 1.0)
 
 
 @direct
@@ -67,9 +67,9 @@ def complete_all(
     moves: Array,
     out: Array,
     c: Completion,
-    d: Detail | None,
+    link: AnyLinkScratch | None,
 ) -> None:
     for w in range(len(moves)):
-        complete(p, movable, scaling, observations[w], moves[w], c, d)
+        complete(p, movable, scaling, observations[w], moves[w], c, link)
         for i in range(len(c.action)):
             out[w, i] = c.action[i]

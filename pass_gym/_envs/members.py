@@ -9,8 +9,8 @@ from gymnasium.utils import seeding
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
+from pass_gym._envs.base import EnvBase
 from pass_gym._envs.block import Block
-from pass_gym._envs.shell import Shell
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
 
@@ -19,7 +19,7 @@ _SPACES = ("observation_space", "action_space")
 _WHOLE_BATCH = ("reset", "step", "close")
 
 
-class Members(Shell):
+class Members(EnvBase):
     """A batch has no single envs inside, so this answers for them."""
 
     num_envs: int

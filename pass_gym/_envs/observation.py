@@ -38,17 +38,6 @@ class Scene:
     """None without multipath."""
 
 
-class Parts(NamedTuple):
-    """A batch of observations in SI units, part by part, each C-ordered."""
-
-    users: Array
-    velocities: Array
-    rest_times: Array
-    waveguides: Array
-    antennas: Array
-    scatterers: Array
-
-
 class Layout(NamedTuple):
     centres: Array
     half_spans: Array
@@ -93,33 +82,28 @@ def checked_observations(config: Config, observations: ArrayLike) -> Array:
     return values
 
 
-def decode(config: Config, observations: Array) -> Parts:
-    """Undo the scaling of a batch of shape (worlds, size)."""
+def decode(config: Config, observations: Array) -> Scene:
+    """Undo the scaling of one observation or of a batch."""
     centres, half_spans, parts = layout(config)
-    values, batch = observations * half_spans + centres, observations.shape[:1]
-    return Parts(*[np.ascontiguousarray(values[:, place]).reshape(batch + shape) for place, shape in parts])
+    values, batch = observations * half_spans + centres, observations.shape[:-1]
+    users, velocities, rest_times, waveguides, antennas, scatterers = (
+        np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts
+    )
+    return Scene(
+        users, velocities, rest_times, Placement(waveguides, antennas), unpack_scatterers(scatterers)
+    )
 
 
 def read_observation(config: Config, observation: ArrayLike) -> Scene:
     """An observation in SI units, to float32 precision. For a batch, every array gains a first axis."""
-    values = checked_observations(config, observation)
-    parts = decode(config, np.atleast_2d(values))
-    if values.ndim == 1:
-        parts = Parts(*(part[0] for part in parts))
-    return scene_of(parts)
+    return decode(config, checked_observations(config, observation))
 
 
-def scene_of(parts: Parts) -> Scene:
-    placement, scatterers = Placement(parts.waveguides, parts.antennas), unpack_scatterers(parts.scatterers)
-    return Scene(parts.users, parts.velocities, parts.rest_times, placement, scatterers)
-
-
-def parts_of(scene: Scene) -> Parts:
-    """Without the scatterers, which last too short a time for a planner to use."""
-    placement, none = scene.placement, np.empty((*scene.rest_times.shape, 0, SCATTERER_FIELDS))
-    return Parts(
-        scene.users, scene.velocities, scene.rest_times, placement.waveguides, placement.antennas, none
-    )
+def some_worlds(scene: Scene, rows: Any) -> Scene:
+    """Those rows of a batch."""
+    placement = Placement(scene.placement.waveguides[rows], scene.placement.antennas[rows])
+    paths = scene.scatterers and Scatterers(scene.scatterers.offsets[rows], scene.scatterers.gains[rows])
+    return Scene(scene.users[rows], scene.velocities[rows], scene.rest_times[rows], placement, paths)
 
 
 def scaling_for(config: Config) -> Array:

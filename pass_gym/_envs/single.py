@@ -9,9 +9,9 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import choice, integer
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.action import action_size, action_space, checked_actions
+from pass_gym._envs.base import EnvBase
 from pass_gym._envs.block import Block
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.shell import Shell
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
@@ -29,7 +29,7 @@ def checked_id(env_id: str) -> str:
     return choice("env_id", env_id, (ENV_ID, AUTO_ANTENNA_ID))
 
 
-class PassEnv(Shell, gym.Env[Array, Array]):
+class PassEnv(EnvBase, gym.Env[Array, Array]):
     """A base station with N movable waveguides, L pinching antennas on each, serves K users who walk.
 
     One step is one transmission block of B seconds. The motors move first, which takes b seconds; the rest

@@ -13,8 +13,8 @@ from pass_gym._physics.link import Link, RateScratch, empty_link, needs_link, ra
 from pass_gym._physics.motors import POOL, drive, throughput
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import draw_scatterers
-from pass_gym._search.antennas import search_detail
-from pass_gym._search.detail import Detail, needs_detail
+from pass_gym._search.antennas import any_link_scratch_at
+from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, scatterer_count
 from pass_gym._settings.record import EXTERNAL, Params
 from pass_gym._users.floor import floor_for
@@ -71,18 +71,21 @@ def step(
     worlds: Array,
     scratch: Scratch,
     floor: Floor | None,
-    detail: Detail | None,
+    search_link: AnyLinkScratch | None,
     link: Link | None,
     search: Completion | None,
 ) -> None:
-    """One block in each listed world. Numba leaves out the code for an argument that is None."""
+    """One block in each listed world. Numba leaves out the code for an argument that is None.
+
+    It cannot do that for a field of a tuple, which is why the last four stand alone.
+    """
     for i in range(len(worlds)):
         w = worlds[i]
         action, waveguides, antennas = actions[w], state.waveguides[w], state.antennas[w]
 
         # The action. On the AutoAntenna id, search supplies its antennas.
         if search is not None:
-            complete(p, state.movable, state.scaling, state.observations[w], action, search, detail)
+            complete(p, state.movable, state.scaling, state.observations[w], action, search, search_link)
             action = search.action
 
         # The motors make the placement.
@@ -91,9 +94,9 @@ def step(
         # The channel.
         radio = scratch.rate
         trace_paths(p, crowd.users[w], state.scatterers[w], radio.paths, link)
-        fill_channel(p, radio.paths, waveguides, antennas, False, radio.positions, radio.channel, link)
+        fill_channel(p, waveguides, antennas, False, radio, None, link)
 
-        # The link and the objective. The caller replaces these if they are Python functions.
+        # The link and the objective. If the config has functions in Python, the caller does them again.
         achieved = transmit(p, radio, link)
 
         # The reward.
@@ -155,7 +158,7 @@ def reset(
 def thread_memory(config: Config, effort: int | None) -> tuple[Any, ...]:
     """The arguments of `step` from `scratch` on. The optional ones come together, to compile less."""
     search = None if effort is None else completion(config, effort)
-    if not needs_link(config) and (search is None or not needs_detail(config)):
+    if not needs_link(config) and (search is None or not needs_any_link(config)):
         return _scratch(config), None, None, None, search
-    detail = None if effort is None else search_detail(config, effort)
-    return _scratch(config), floor_for(config), detail, empty_link(config), search
+    search_link = None if effort is None else any_link_scratch_at(config, effort)
+    return _scratch(config), floor_for(config), search_link, empty_link(config), search

@@ -15,12 +15,13 @@ from pass_gym._envs import step as kernels
 from pass_gym._envs.block import Block, block_of
 from pass_gym._envs.observation import scaling_for
 from pass_gym._physics.functions import objective_of
+from pass_gym._physics.measure import cases_of, measure, rates_of
 from pass_gym._physics.obstacles import check_outside_boxes
+from pass_gym._physics.path_model import block_generator, path_factors
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
 from pass_gym._physics.positions import checked_inside
-from pass_gym._physics.rates import measure, rates_of
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
-from pass_gym._settings.config import Config, has_functions, movable_mask, scatterer_count, settings_of
+from pass_gym._settings.config import Config, calls_python, movable_mask, scatterer_count, settings_of
 from pass_gym._settings.record import params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import empty_crowd
@@ -74,8 +75,11 @@ class Worlds:
             for _ in range(max(min(threads, count, paths // _PATHS_PER_THREAD), 1))
         ]
         self._floor = floor_for(config) if config.obstacles else None
-        self._calls_python = has_functions(config) or not isinstance(config.mobility, str)
+        self._calls_python = calls_python(config) or not isinstance(config.mobility, str)
         self._modelled_rates = np.zeros((count, users if config.rate_model is not None else 0))
+        modelled = users if config.path_model is not None else 0
+        self._factors = np.zeros((count, modelled, *self._initial.antennas.shape), complex)
+        self._episode_keys, self._blocks_played = np.zeros(count, np.uint64), np.zeros(count, np.int64)
         self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
         self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
@@ -90,6 +94,9 @@ class Worlds:
             **self.crowd._asdict(),
             "started": self._started,
             "modelled_rates": self._modelled_rates,
+            "factors": self._factors,
+            "episode_keys": self._episode_keys,
+            "blocks_played": self._blocks_played,
         }
 
     def save(self) -> dict[str, Any]:
@@ -138,9 +145,12 @@ class Worlds:
         if np.isnan(state.delays[w]).all():
             return None
         waveguides, antennas = self._kept or (state.waveguides, state.antennas)
-        users, scatterers, delay = owned(state.served_users[w], state.served_scatterers[w], state.delays[w])
-        rates = self._modelled_rates[w].copy() if self.config.rate_model is not None else None
-        return block_of(self.config, Placement(waveguides[w], antennas[w]), users, scatterers, delay, rates)
+        cases = cases_of(
+            Placement(waveguides[w], antennas[w]), state.served_users[w], state.served_scatterers[w]
+        )
+        rows = w if isinstance(w, slice) else slice(w, w + 1)
+        factors, rates = (part[rows] if part.size else None for part in (self._factors, self._modelled_rates))
+        return block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
 
     def checked_options(self, options: Any) -> Start:
         """The users, if given, and the placement that reset options ask for."""
@@ -164,7 +174,7 @@ class Worlds:
         """Start an episode in the listed worlds, with one draw from each one's generator."""
         users, placement = start
         keys = np.array([generator.bit_generator.random_raw() for generator in generators], np.uint64)
-        own = not isinstance(self.config.mobility, str)
+        episodes, own = keys.copy(), not isinstance(self.config.mobility, str)  # the kernel changes `keys`
         # Before any state changes, so that a model that fails leaves the worlds as they were.
         started = [start_model(self.config, key, users) for key in keys.tolist()] if own else []
         if keep_block:
@@ -182,7 +192,7 @@ class Worlds:
         for w, (running, motion) in zip(worlds.tolist(), started, strict=False):
             self._models[w] = running
             self._show(w, motion, 0.0)
-        self._started[worlds] = True
+        self._started[worlds], self._episode_keys[worlds], self._blocks_played[worlds] = True, episodes, 0
         self._ready = bool(self._started.all())
 
     def step(self, worlds: Array, actions: Array) -> Array:
@@ -209,7 +219,7 @@ class Worlds:
         before = [(array, array.copy()) for array in self._arrays().values()]
         try:
             self._step_compiled(worlds, actions, results)
-            if has_functions(self.config) and len(worlds):
+            if calls_python(self.config) and len(worlds):
                 self._call_functions(worlds, results)
             for w in worlds.tolist() if self._models else ():
                 self._show(
@@ -225,9 +235,15 @@ class Worlds:
     def _call_functions(self, worlds: Array, results: Array) -> None:
         config, state = self.config, self.state
         placement = Placement(state.waveguides[worlds], state.antennas[worlds])
-        rates = rates_of(
-            config, measure(config, placement, state.served_users[worlds], state.served_scatterers[worlds])
+        cases = cases_of(placement, state.served_users[worlds], state.served_scatterers[worlds])
+        generators = map(
+            block_generator, self._episode_keys[worlds].tolist(), self._blocks_played[worlds].tolist()
         )
+        factors = path_factors(config, cases.waveguides, cases.antennas, cases.users, generators)
+        rates = rates_of(config, measure(config, cases, factors))
+        if factors is not None:
+            self._factors[worlds] = factors
+            self._blocks_played[worlds] += 1
         if config.rate_model is not None:
             self._modelled_rates[worlds] = rates
         for w, own in zip(worlds.tolist(), rates, strict=True):

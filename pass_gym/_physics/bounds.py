@@ -2,24 +2,26 @@
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
+from pass_gym._physics.measure import Cases, measure
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import checked_arguments, measure
+from pass_gym._physics.rates import checked_cases
 from pass_gym._physics.scatterers import Scatterers
-from pass_gym._settings.config import Config, checked_config, has_functions
+from pass_gym._settings.config import Config, calls_python, checked_config
 from pass_gym._settings.record import EQUAL_SINR, MAX_MIN, WATER_FILLING, Params, params
 
 
 @functools.lru_cache(maxsize=32)
 def _bounding_params(config: Config) -> Params:
-    if has_functions(config):
+    if calls_python(config):
         raise InputError(
-            "No bound holds for an objective or rate_model of your own. Use a config without it."
+            "No bound holds for an objective, rate_model or path_model of your own. Use a config without it."
         )
     p = params(config).copy()
     if (p["objective"], p["power"]) == (MAX_MIN, WATER_FILLING):  # it can give the weakest less as gains grow
@@ -27,21 +29,22 @@ def _bounding_params(config: Config) -> Params:
     return p
 
 
-def bound_for(config: Config, placement: Placement, users: Array, scatterers: Array) -> Array:
-    """The tight bounds, (W,), from arrays that `measure` takes."""
-    return measure(
-        config, placement, users, scatterers, p=_bounding_params(config), bound=True, whole=False
-    ).values
+def bound_for(config: Config, cases: Cases) -> Array:
+    """The tight bounds, (W,)."""
+    return measure(config, cases, p=_bounding_params(config), bound=True, whole=False).values
 
 
 def tight_bound(
     config: Config, placement: Placement, users: ArrayLike, scatterers: Scatterers | None = None
-) -> float:
+) -> Any:
     """The objective of this placement if all its antennas were in phase and users did not interfere.
 
     By default log₂(1 + P / (σ² Σₖ 1/gₖ)) with gₖ = Σₙ (Σₗ |hₖₙₗ|)² / L. It does not bound other placements.
+    It is a float, or for a batch an array.
     """
-    return float(bound_for(*checked_arguments(config, placement, users, scatterers))[0])
+    batch, cases = checked_cases(config, placement, users, scatterers)
+    bounds = bound_for(config, cases)
+    return bounds.reshape(batch) if batch else float(bounds[0])
 
 
 @functools.lru_cache(maxsize=32)

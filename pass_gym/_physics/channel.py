@@ -10,22 +10,23 @@ from pass_gym._base.arrays import IMAG, REAL, Array, X, Y, Z
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
 from pass_gym._physics.obstacles import transmission
+from pass_gym._physics.path_loss import radiated_share, square_distance
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL
 from pass_gym._physics.slots import seat_of
 from pass_gym._settings.record import Params
 
-Room = Any
-"""A named tuple with the field `boxes`; or None, for an empty room and one slot."""
+AnyLink = Any
+"""A `Link` or an `AnyLinkScratch`, for its `boxes`; or None, for an empty room and one slot."""
 PATH = np.dtype([(name, "f8") for name in ("x", "y", "z", "square_drop", "onward", "gain_real", "gain_imag")])
 """The wave flies from an antenna to the point (x, y, z), which lies a drop below it, and then `onward` metres
 to the user. `paths[seat, 0]` is that user's line of sight; the others go through the scatterers."""
 
 
 @inline
-def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, room: Room) -> None:
+def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, link: AnyLink) -> None:
     """Fill `paths`. Without scatterers the line of sight has all the power, whatever κ is."""
     for k in range(users.shape[0]):
-        seat = k if room is None else seat_of(p, len(users), k)
+        seat = k if link is None else seat_of(p, len(users), k)
         sight = paths[seat, 0]
         sight.z = 0.0
         sight.x, sight.y, sight.square_drop, sight.onward = users[k, X], users[k, Y], p.height**2, 0.0
@@ -35,10 +36,10 @@ def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, room: 
             path.x, path.y, path.square_drop = users[k, X] + x, users[k, Y] + y, (p.height - z) ** 2
             path.onward = math.sqrt(x * x + y * y + z * z)
             path.z, gain = z, p.scattered_gain
-            if room is not None:
+            if link is not None:
                 dx, dy = lanes.cast(x, users), lanes.cast(y, users)
                 gain *= lanes.largest(
-                    transmission(p.through_box, room.boxes, sight.x, sight.y, 0.0, dx, dy, z)
+                    transmission(p.through_box, link.boxes, sight.x, sight.y, 0.0, dx, dy, z)
                 )
             path.gain_real, path.gain_imag = (
                 gain * scatterers[k, i, GAIN_REAL],
@@ -47,16 +48,8 @@ def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, room: 
 
 
 @inline
-def radiated_share(p: Params, x: Lanes, like: Array) -> Lanes:
-    """ρ: the amplitude that antennas at `x` radiate, 1/√L less the loss on the way from the feed."""
-    if p.decay_per_m == 0:
-        return lanes.cast(p.antenna_share, like)
-    return lanes.cast(p.antenna_share * lanes.exp(x * -p.decay_per_m), like)
-
-
-@inline
 def response(
-    p: Params, paths: Array, k: int, x: Lanes, y: Lanes, share: Lanes, room: Room
+    p: Params, paths: Array, k: int, x: Lanes, y: Lanes, share: Lanes, link: AnyLink
 ) -> tuple[Lanes, Lanes]:
     """Real and imaginary gain from the feed, through antennas at (x, y), to user k.
 
@@ -67,14 +60,14 @@ def response(
     for i in range(paths.shape[1]):
         path = paths[k, i]
         dx, dy = x - path.x, y - path.y
-        length = lanes.sqrt(dx * dx + (dy * dy + path.square_drop)) + path.onward
+        length = lanes.sqrt(square_distance(dx, dy, path.square_drop)) + path.onward
         turns = length * p.turns_per_m + x * p.guided_turns_per_m
         cos, sin = lanes.cos_sin(lanes.cast(turns - lanes.rint(turns), share))
         amplitude = share / lanes.cast(length, share)
-        if room is not None and len(room.boxes):
+        if link is not None and len(link.boxes):
             across, along = lanes.cast(dy, share), lanes.cast(dx, share)
             amplitude *= transmission(
-                p.through_box, room.boxes, path.x, path.y, path.z, along, across, p.height - path.z
+                p.through_box, link.boxes, path.x, path.y, path.z, along, across, p.height - path.z
             )
         real += amplitude * (cos * path.gain_real + sin * path.gain_imag)
         imag += amplitude * (cos * path.gain_imag - sin * path.gain_real)
@@ -84,18 +77,19 @@ def response(
 @inner
 def fill_channel(
     p: Params,
-    paths: Array,
     waveguides: Array,
     antennas: Array,
     in_phase: bool,
-    positions: Array,
-    channel: Array,
-    room: Room,
+    scratch: Any,
+    factors: Array | None,
+    link: AnyLink,
 ) -> None:
-    """`channel[REAL or IMAG, k, n]` = that part of Hᴴ; `positions` is scratch.
+    """`scratch.channel[REAL or IMAG, k, n]` = that part of Hᴴ, from `scratch.paths`.
 
-    With `in_phase` each waveguide's antennas add up by modulus, as the tight bound supposes.
+    With `in_phase` each waveguide's antennas add up by modulus, as the tight bound supposes. The `factors`
+    of a `path_model` multiply the lines of sight.
     """
+    paths, positions, channel = scratch.paths, scratch.positions, scratch.channel
     count, per_waveguide = antennas.shape
     for n in range(count):
         positions[per_waveguide, n] = waveguides[n]
@@ -110,18 +104,14 @@ def fill_channel(
             x = lanes.load(positions, (a, n))
             share = lanes.where_less(lanes.count_from(n), count, radiated_share(p, x, channel), 0.0)
             for k in range(paths.shape[0]):
-                real, imag = response(p, paths, k, x, y, share, room)
+                if factors is None:
+                    real, imag = response(p, paths, k, x, y, share, link)
+                else:
+                    b, c = lanes.load(factors, (REAL, k, a, n)), lanes.load(factors, (IMAG, k, a, n))
+                    d, e = response(p, paths[:, :1], k, x, y, share, link)
+                    real, imag = response(p, paths[:, 1:], k, x, y, share, link)
+                    real, imag = real + (b * d - c * e), imag + (b * e + c * d)
                 if in_phase:
                     real, imag = lanes.sqrt(real * real + imag * imag), lanes.cast(0.0, imag)
                 lanes.store(channel, (REAL, k, n), lanes.load(channel, (REAL, k, n)) + real)
                 lanes.store(channel, (IMAG, k, n), lanes.load(channel, (IMAG, k, n)) + imag)
-
-
-@inline
-def sight_amplitude(p: Params, boxes: Array, user_x: float, user_y: float, x: Lanes, y: Lanes) -> Lanes:
-    """The modulus of the `response` of the line of sight alone, for antennas at (x, y)."""
-    dx, dy = x - user_x, y - user_y
-    amplitude = radiated_share(p, x, x) / lanes.sqrt(dx * dx + dy * dy + p.height**2)
-    if len(boxes):
-        amplitude *= transmission(p.through_box, boxes, user_x, user_y, 0.0, dx, dy, p.height)
-    return amplitude

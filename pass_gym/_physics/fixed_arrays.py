@@ -3,8 +3,8 @@
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import evaluate
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import params
 

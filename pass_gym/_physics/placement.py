@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.batches import Argument
 from pass_gym._base.checks import InputError, finite_array, float_array
 from pass_gym._physics import motors
 from pass_gym._settings.config import Config, antenna_gap
@@ -17,7 +18,10 @@ _ROUNDING = 2e-7  # of the region's size: what a trip through a float32 observat
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Positions in metres: `waveguides` (y, shape (N,)) and the `antennas` on each (x, shape (N, L))."""
+    """Positions in metres: `waveguides` (y, shape (N,)) and the `antennas` on each (x, shape (N, L)).
+
+    For a batch, both have leading axes.
+    """
 
     waveguides: Array
     antennas: Array
@@ -72,14 +76,18 @@ def nearest_feasible(
     return result
 
 
-def checked_shape(config: Config, placement: Any, name: str = "placement") -> Placement:
+def placement_arguments(config: Config, placement: Any, name: str = "placement") -> list[Argument]:
     if not isinstance(placement, Placement):
         raise InputError(f"{name} must be a pass_gym.Placement(waveguides, antennas), not {placement!r:.80}.")
     shape = (config.num_waveguides, config.antennas_per_waveguide)
-    return Placement(
-        finite_array(f"{name}.waveguides", placement.waveguides, shape[:1], "one y per waveguide"),
-        finite_array(f"{name}.antennas", placement.antennas, shape, "a row of x per waveguide"),
-    )
+    return [
+        (f"{name}.waveguides", placement.waveguides, shape[:1], "one y per waveguide"),
+        (f"{name}.antennas", placement.antennas, shape, "a row of x per waveguide"),
+    ]
+
+
+def checked_shape(config: Config, placement: Any) -> Placement:
+    return Placement(*(finite_array(*argument) for argument in placement_arguments(config, placement)))
 
 
 def check_spacing(name: str, values: Array, size: float, gap_name: str, gap: float) -> None:
@@ -106,10 +114,16 @@ def checked_waveguides(config: Config, name: str, values: Any) -> Array:
     return waveguides
 
 
+def check_spacings(config: Config, placement: Placement) -> None:
+    check_spacing(
+        "waveguides", placement.waveguides, config.size_y, "min_waveguide_gap", config.min_waveguide_gap
+    )
+    check_spacing("antennas", placement.antennas, config.size_x, "min_antenna_gap", antenna_gap(config))
+
+
 def checked_feasible(config: Config, placement: Any) -> Placement:
     placement = checked_shape(config, placement)
-    waveguides = checked_waveguides(config, "waveguides", placement.waveguides)
-    check_spacing("antennas", placement.antennas, config.size_x, "min_antenna_gap", antenna_gap(config))
+    check_spacings(config, placement)
     if pitch := config.antenna_pitch:
         off = (
             np.abs(placement.antennas - np.round(placement.antennas / pitch) * pitch)
@@ -121,4 +135,4 @@ def checked_feasible(config: Config, placement: Any) -> Placement:
                 f"{placement.antennas[off][0]:g} m. Put antennas at whole multiples of antenna_pitch = "
                 f"{pitch:g} m."
             )
-    return nearest_feasible(config, waveguides, placement.antennas)
+    return nearest_feasible(config, placement.waveguides, placement.antennas)

@@ -5,12 +5,17 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.batches import Argument
 from pass_gym._base.checks import InputError, finite_array
 from pass_gym._settings.config import Config
 
 
+def users_argument(config: Config, users: Any, name: str = "users") -> Argument:
+    return name, users, (config.num_users, 2), "x and y for each of num_users"
+
+
 def checked_users(config: Config, users: Any, name: str = "users") -> Array:
-    return finite_array(name, users, (config.num_users, 2), "x and y for each of num_users")
+    return finite_array(*users_argument(config, users, name))
 
 
 def checked_inside(config: Config, users: Any, name: str = "users") -> Array:

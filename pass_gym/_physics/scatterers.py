@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pass_gym._base.arrays import Array, Z
+from pass_gym._base.batches import Argument
 from pass_gym._base.checks import InputError, finite_array
 from pass_gym._base.compiled import inner
 from pass_gym._base.randomness import complex_normal, uniform
@@ -31,20 +32,32 @@ def unpack_scatterers(packed: Array) -> Scatterers | None:
     return Scatterers(packed[..., :GAIN_REAL].copy(), packed[..., GAIN_REAL] + 1j * packed[..., GAIN_IMAG])
 
 
-def pack_scatterers(config: Config, scatterers: Scatterers | None) -> Array:
+def scatterer_arguments(config: Config, scatterers: Scatterers | None) -> list[Argument]:
+    """Their offsets, and the real and imaginary parts of their gains; or nothing."""
     if scatterers is None:
-        return np.empty((config.num_users, 0, SCATTERER_FIELDS))
+        return []
     if not isinstance(scatterers, Scatterers):
         raise InputError(f"scatterers must be a pass_gym.Scatterers(offsets, gains), not {scatterers!r:.80}.")
     if config.rician_factor_db is None:
         raise InputError("This config has no multipath: set rician_factor_db, or leave scatterers out.")
     shape, meaning = (config.num_users, config.num_scatterers), "num_users, num_scatterers"
-    offsets = finite_array("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz")
-    parts = [
-        finite_array("scatterers.gains", part(scatterers.gains), shape, meaning)
-        for part in (np.real, np.imag)
+    return [
+        ("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz"),
+        *(("scatterers.gains", part(scatterers.gains), shape, meaning) for part in (np.real, np.imag)),
     ]
-    return np.ascontiguousarray(np.dstack([offsets, *parts]))
+
+
+def packed_scatterers(users: tuple[int, ...], parts: list[Array]) -> Array:
+    """From the checked arrays of `scatterer_arguments`. `users` is the shape up to the users' axis."""
+    if not parts:
+        return np.empty((*users, 0, SCATTERER_FIELDS))
+    return np.ascontiguousarray(np.concatenate([parts[0], np.stack(parts[1:], axis=-1)], axis=-1))
+
+
+def pack_scatterers(config: Config, scatterers: Scatterers | None) -> Array:
+    """For one world."""
+    parts = [finite_array(*argument) for argument in scatterer_arguments(config, scatterers)]
+    return packed_scatterers((config.num_users,), parts)
 
 
 @inner

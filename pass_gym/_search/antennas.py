@@ -14,8 +14,8 @@ from pass_gym._base.numbers import clip, sort
 from pass_gym._physics.motors import POOL, project_antennas
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
-from pass_gym._search.ascent import Workspace, climb, workspace
-from pass_gym._search.detail import Detail, empty_detail, needs_detail
+from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch, needs_any_link
+from pass_gym._search.ascent import Problem, Workspace, climb, workspace
 from pass_gym._search.estimate import arrange
 from pass_gym._search.spots import best_spots
 from pass_gym._search.stages import stage
@@ -50,13 +50,13 @@ def _stages(config: Config, effort: int) -> Array:
         stage(x_points=32 * effort - 1, x_window=window, keep=True, recentre=sweep == 0)
         for sweep, window in enumerate(windows)
     ]
-    if needs_detail(config) and not config.location_error:
+    if needs_any_link(config) and not config.location_error:
         stages.insert(1, stage(x_points=32 * effort - 1, keep=True))
         stages[2]["recentre"] = True
     return np.concatenate(stages)
 
 
-class Bench(NamedTuple):
+class AntennaScratch(NamedTuple):
     """One thread's antenna search. The caller fills the first four arrays."""
 
     users: Array
@@ -73,15 +73,16 @@ class Bench(NamedTuple):
     space: Workspace
 
 
-def search_detail(config: Config, effort: int) -> Detail:
-    return empty_detail(config, 32 * effort)
+def any_link_scratch_at(config: Config, effort: int) -> AnyLinkScratch:
+    """For a search at that effort."""
+    return any_link_scratch(config, 32 * effort)
 
 
-def bench(config: Config, effort: int) -> Bench:
+def antenna_scratch(config: Config, effort: int) -> AntennaScratch:
     count, users, stages = config.num_waveguides, config.num_users, _stages(config, effort)
     antennas = (1, count, config.antennas_per_waveguide)
     scatterers = (1, users, scatterer_count(config), SCATTERER_FIELDS)
-    return Bench(
+    return AntennaScratch(
         users=scratch_array((1, users, 2)),
         scatterers=scratch_array(scatterers),
         waveguides=scratch_array((count,)),
@@ -97,28 +98,34 @@ def bench(config: Config, effort: int) -> Bench:
 
 
 @inner
-def search_antennas(p: Params, reach: float, b: Bench, d: Detail | None) -> None:
-    """Move each of `b.antennas` by at most `reach`, to a feasible place that serves `b.users` well."""
-    antennas, limits = b.antennas[0], b.x_limits
+def search_antennas(p: Params, reach: float, s: AntennaScratch, link: AnyLinkScratch | None) -> None:
+    """Move each of `s.antennas` by at most `reach`, to a feasible place that serves `s.users` well."""
+    antennas, limits = s.antennas[0], s.x_limits
     for n in range(len(antennas)):
-        b.y_limits[n, LOW] = b.y_limits[n, HIGH] = b.waveguides[n]
+        s.y_limits[n, LOW] = s.y_limits[n, HIGH] = s.waveguides[n]
         for a in range(antennas.shape[1]):
             x = np.floor(antennas[n, a] / p.pitch + 0.5) * p.pitch if p.pitch else antennas[n, a]
             limits[n, a, LOW], limits[n, a, HIGH] = (
                 clip(x - reach, 0.0, p.last_x),
                 clip(x + reach, 0.0, p.last_x),
             )
-    if d is None:
-        best_spots(p, b.users[0], b.waveguides, b.y_limits, b.spots, b.gains)
+    if link is None:
+        best_spots(p, s.users[0], s.waveguides, s.y_limits, s.spots, s.gains)
     else:
-        arrange(p, b.users[0], b.waveguides, antennas, b.y_limits, _START_SWEEPS + 0 * len(antennas), d)
+        arrange(p, s.users[0], s.waveguides, antennas, s.y_limits, _START_SWEEPS + 0 * len(antennas), link)
     for n in range(len(antennas)):
         sort(antennas[n])
         for a in range(antennas.shape[1]):
             antennas[n, a] = clip(
-                b.spots[n, X] if d is None else antennas[n, a], limits[n, a, LOW], limits[n, a, HIGH]
+                s.spots[n, X] if link is None else antennas[n, a], limits[n, a, LOW], limits[n, a, HIGH]
             )
-    climb(p, b.stages, b.users, b.scatterers, b.waveguides, b.antennas, b.y_limits, limits, b.space, d)
+    climb(
+        p,
+        s.stages,
+        Problem(s.users, s.scatterers, s.waveguides, s.antennas, s.y_limits, limits),
+        s.space,
+        link,
+    )
     for n in range(len(antennas)):
         sort(antennas[n])
-        project_antennas(p, antennas[n], b.pools)
+        project_antennas(p, antennas[n], s.pools)

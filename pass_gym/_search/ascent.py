@@ -14,10 +14,11 @@ from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Record, scratch_
 from pass_gym._base.compiled import direct, inline, inner, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
 from pass_gym._base.numbers import clip
-from pass_gym._physics.channel import PATH, radiated_share, response, trace_paths
+from pass_gym._physics.channel import PATH, response, trace_paths
+from pass_gym._physics.path_loss import radiated_share
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search import ranking
-from pass_gym._search.detail import Detail
+from pass_gym._search.any_link import AnyLinkScratch
 from pass_gym._search.valuing import prepare_slots, present_value, value_candidates
 from pass_gym._settings.record import EQUAL_SINR, Params
 
@@ -34,6 +35,18 @@ class Grid(NamedTuple):
     limit: float
     """Positions beyond it are cut off."""
     points: int
+
+
+class Problem(NamedTuple):
+    """What `climb` improves in place. Each position stays between its two limits."""
+
+    users: Array
+    """(T, K, 2). `scatterers` and `antennas` have that first axis too."""
+    scatterers: Array
+    waveguides: Array
+    antennas: Array
+    y_limits: Array
+    x_limits: Array
 
 
 class Workspace(NamedTuple):
@@ -76,11 +89,11 @@ def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: in
 
 @inline
 def _respond(
-    p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool, d: Detail | None
+    p: Params, paths: Array, x: Lanes, y: Lanes, out: Array, q: int, add: bool, link: AnyLinkScratch | None
 ) -> None:
     share = radiated_share(p, x, out)
     for k in range(len(paths)):
-        real, imag = response(p, paths, k, x, y, share, d)
+        real, imag = response(p, paths, k, x, y, share, link)
         if add:
             real, imag = real + lanes.load(out, (REAL, k, q)), imag + lanes.load(out, (IMAG, k, q))
         lanes.store(out, (REAL, k, q), real)
@@ -88,13 +101,15 @@ def _respond(
 
 
 @inner
-def _measure(p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array, d: Detail | None) -> None:
+def _measure(
+    p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array, link: AnyLinkScratch | None
+) -> None:
     """Compute waveguide n's elements and column, and add it to the Gram matrix."""
     count, elements = len(antennas), w.elements[t, n]
     for a in range(count):
         w.row[a] = antennas[a]
     for a in range(0, count, WIDTH):
-        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False, d)
+        _respond(p, w.paths[t], lanes.load(w.row, (a,)), lanes.cast(y, w.row), w.candidates, a, False, link)
     for k in range(elements.shape[1]):
         elements[count, k] = 0j
         for a in range(count):
@@ -128,17 +143,17 @@ def _ranks_by_cost(p: Params) -> bool:
 
 
 @inline
-def _prepare(p: Params, w: Workspace, t: int, d: Detail | None) -> float:
-    if d is not None and not _ranks_by_cost(p):
-        prepare_slots(p, w.grams[t], w.inverse, w.forms, d)
+def _prepare(p: Params, w: Workspace, t: int, link: AnyLinkScratch | None) -> float:
+    if link is not None and not _ranks_by_cost(p):
+        prepare_slots(p, w.grams[t], w.inverse, w.forms, link)
         return 0.0
     return ranking.prepare(w.grams[t], w.inverse, w.forms, 0 * t, len(w.base))
 
 
 @inline
-def _score(p: Params, w: Workspace, count: int, scores: Array, d: Detail | None) -> None:
-    if d is not None and not _ranks_by_cost(p):
-        value_candidates(p, w.inverse, w.forms, w.base, w.candidates, count, w.column, scores, d)
+def _score(p: Params, w: Workspace, count: int, scores: Array, link: AnyLinkScratch | None) -> None:
+    if link is not None and not _ranks_by_cost(p):
+        value_candidates(p, w, count, scores, link)
     else:
         ranking.score(w.forms, w.base, w.candidates, count, w.column, scores, 0 * count, len(w.base))
 
@@ -176,22 +191,17 @@ def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array,
 
 @inner
 def _move_waveguide(
-    p: Params,
-    w: Workspace,
-    stage: Record,
-    grid: Grid,
-    n: int,
-    waveguides: Array,
-    antennas: Array,
-    d: Detail | None,
+    p: Params, w: Workspace, stage: Record, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
+    waveguides, antennas = problem.waveguides, problem.antennas
+    grid = _grid(problem.y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
     draws, count, scores = len(antennas), grid.points, w.scores
     for t in range(draws):
         column = w.elements[t, n, antennas.shape[2]]
         for q in range(0, count, WIDTH):
             for a in range(antennas.shape[2]):
                 x = lanes.cast(antennas[t, n, a], antennas)
-                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0, d)
+                _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0, link)
         for k in range(len(column)):
             w.base[k], w.candidates[REAL, k, count], w.candidates[IMAG, k, count] = (
                 0j,
@@ -199,11 +209,11 @@ def _move_waveguide(
                 column[k].imag,
             )
         ranking.add_column(w.grams[t], column, -1.0)
-        trace = _prepare(p, w, t, d)
-        _score(p, w, count + 1, w.one_draw if draws > 1 else scores, d)
+        trace = _prepare(p, w, t, link)
+        _score(p, w, count + 1, w.one_draw if draws > 1 else scores, link)
         for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
             rates = lanes.load(w.one_draw, (q,))
-            if d is None or _ranks_by_cost(p):
+            if link is None or _ranks_by_cost(p):
                 rates = lanes.log(rates * (p.snr_at_one_metre / trace) + 1.0)
             lanes.store(scores, (q,), rates + lanes.load(scores, (q,)) if t else rates)
     before = waveguides[n]
@@ -212,39 +222,34 @@ def _move_waveguide(
         if waveguides[n] == before:
             ranking.add_column(w.grams[t], w.elements[t, n, antennas.shape[2]], 1.0)
         else:
-            _measure(p, w, t, n, waveguides[n], antennas[t, n], d)
+            _measure(p, w, t, n, waveguides[n], antennas[t, n], link)
 
 
 @inner
 def _move_antennas(
-    p: Params,
-    w: Workspace,
-    stage: Record,
-    t: int,
-    n: int,
-    y: float,
-    antennas: Array,
-    limits: Array,
-    d: Detail | None,
+    p: Params, w: Workspace, stage: Record, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
+    y, antennas, limits = problem.waveguides[n], problem.antennas[t, n], problem.x_limits[n]
     elements, candidates, scores, base = w.elements[t, n], w.candidates, w.scores, w.base
     column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
     ranking.add_column(w.grams[t], column, -1.0)
-    _prepare(p, w, t, d)
+    _prepare(p, w, t, link)
     window = max(stage.x_window, p.least_window, (stage.x_points - 1) * p.pitch)
     for a in range(len(antennas)):
         grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, window)
-        if d is not None and p.pitch:
+        if link is not None and p.pitch:
             grid = _on_pitch(grid, p.pitch)
         count = grid.points
         if grid != computed:  # antennas that share a window share its responses
             for q in range(0, count, WIDTH):
-                _respond(p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False, d)
+                _respond(
+                    p, w.paths[t], _positions(grid, q), lanes.cast(y, antennas), candidates, q, False, link
+                )
             computed = grid
         for k in range(len(column)):
             base[k] = column[k] - elements[a, k]
             candidates[REAL, k, count], candidates[IMAG, k, count] = elements[a, k].real, elements[a, k].imag
-        _score(p, w, count + stage.keep, scores, d)
+        _score(p, w, count + stage.keep, scores, link)
         q = _choose(
             scores, grid, stage.keep != 0, p.antenna_gap if stage.spaced or p.pitch else 0.0, antennas, a
         )
@@ -255,28 +260,17 @@ def _move_antennas(
 
 
 @inner
-def climb(
-    p: Params,
-    stages: Array,
-    users: Array,
-    scatterers: Array,
-    waveguides: Array,
-    antennas: Array,
-    y_limits: Array,
-    x_limits: Array,
-    w: Workspace,
-    d: Detail | None,
-) -> None:
-    """Improve `waveguides` (N,) and `antennas` (T, N, L) in place. Each stays between its two limits."""
+def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLinkScratch | None) -> None:
+    users, scatterers, waveguides, antennas, y_limits, _ = problem
     draws, count = len(antennas), len(waveguides)
     for i in range(w.grams.size):
         w.grams.flat[i] = 0j
     for i in range(antennas.size if p.pitch else 0):
         antennas.flat[i] = min(np.floor(antennas.flat[i] / p.pitch + 0.5) * p.pitch, p.last_x)
     for t in range(draws):
-        trace_paths(p, users[t], scatterers[t], w.paths[t], d)
+        trace_paths(p, users[t], scatterers[t], w.paths[t], link)
         for n in range(count):
-            _measure(p, w, t, n, waveguides[n], antennas[t, n], d)
+            _measure(p, w, t, n, waveguides[n], antennas[t, n], link)
     for index in range(len(stages)):
         stage, before = stages[index], -math.inf
         if stage.recentre:
@@ -287,14 +281,13 @@ def climb(
         for _ in range(stage.sweeps):
             for n in range(count):
                 if stage.y_points and y_limits[n, HIGH] > y_limits[n, LOW]:
-                    grid = _grid(y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
-                    _move_waveguide(p, w, stage, grid, n, waveguides, antennas, d)
+                    _move_waveguide(p, w, stage, n, problem, link)
             mean = 0.0
             for t in range(draws):
                 for n in range(count):
-                    _move_antennas(p, w, stage, t, n, waveguides[n], antennas[t, n], x_limits[n], d)
-                if d is not None and not _ranks_by_cost(p):
-                    mean += present_value(p, w.grams[t], w.inverse, d) / draws
+                    _move_antennas(p, w, stage, t, n, problem, link)
+                if link is not None and not _ranks_by_cost(p):
+                    mean += present_value(p, w.grams[t], w.inverse, link) / draws
                 else:
                     mean += (
                         rate_for_cost(p, ranking.invert(w.grams[t], w.inverse, 0 * count, len(w.base)))

@@ -11,20 +11,21 @@ from pass_gym._base.arrays import HIGH, LOW, Array, X, Y
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
 from pass_gym._base.numbers import clip, least, most
-from pass_gym._physics.channel import sight_amplitude
+from pass_gym._physics.path_loss import sight_amplitude
 from pass_gym._physics.slots import first_seat, seat_of
 from pass_gym._physics.zero_forcing import value_of_costs
 from pass_gym._search import ranking
-from pass_gym._search.detail import Detail
+from pass_gym._search.any_link import AnyLinkScratch
+from pass_gym._search.spots import x_of_nearest
 from pass_gym._settings.record import Params
 
 _FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by zero
 
 
 @inner
-def leave_out(p: Params, d: Detail, n: int) -> None:
+def leave_out(p: Params, link: AnyLinkScratch, n: int) -> None:
     """Sum up all waveguides but n."""
-    users, amplitudes = len(d.users), d.amplitudes
+    users, amplitudes = len(link.users), link.amplitudes
     for slot in range(p.slots):
         first = first_seat(p, users, slot)
         for i in range(first, first_seat(p, users, slot + 1)):
@@ -35,42 +36,42 @@ def leave_out(p: Params, d: Detail, n: int) -> None:
                     offset = lanes.cast(lanes.count_from(m - n), amplitudes)
                     terms = lanes.where_less(offset * offset, 0.5, 0.0, terms)
                     total, peak = total + terms, most(terms, peak)
-                d.sums[i, j], d.peaks[i, j] = lanes.total(total), lanes.largest(peak)
+                link.sums[i, j], link.peaks[i, j] = lanes.total(total), lanes.largest(peak)
 
 
 @inner
-def shine(p: Params, d: Detail) -> None:
+def shine(p: Params, link: AnyLinkScratch) -> None:
     """The `column` of amplitudes from a waveguide at each of the `trials`."""
-    trials, count = d.trials, len(d.repeats)
+    trials, count = link.trials, len(link.repeats)
     for a in range(1, count):
         apart = lanes.load(trials, (a, 0)) - lanes.load(trials, (a - 1, 0))
-        d.repeats[a] = lanes.largest(apart * apart) == 0
-    for k in range(len(d.users)):
+        link.repeats[a] = lanes.largest(apart * apart) == 0
+    for k in range(len(link.users)):
         y = lanes.load(trials, (count, 0))
         total = amplitude = lanes.cast(0.0, trials)
         for a in range(count):
-            if not d.repeats[a]:
+            if not link.repeats[a]:
                 x = lanes.load(trials, (a, 0))
-                amplitude = sight_amplitude(p, d.boxes, d.users[k, X], d.users[k, Y], x, y)
+                amplitude = sight_amplitude(p, link.boxes, link.users[k, X], link.users[k, Y], x, y)
             total += amplitude
-        lanes.store(d.column, (k, 0), total)
+        lanes.store(link.column, (k, 0), total)
 
 
 @inner
-def estimates(p: Params, d: Detail) -> Lanes:
+def estimates(p: Params, link: AnyLinkScratch) -> Lanes:
     """With `column` beside the waveguides that stay."""
-    users, values = len(d.users), d.values
+    users, values = len(link.users), link.values
     for slot in range(p.slots):
         first = first_seat(p, users, slot)
         for i in range(first, first_seat(p, users, slot + 1)):
-            own = lanes.load(d.column, (i, 0))
-            gain = own * own + (d.sums[i, i] + _FLOOR)
+            own = lanes.load(link.column, (i, 0))
+            gain = own * own + (link.sums[i, i] + _FLOOR)
             cost = inverse = 1.0 / gain
-            lanes.store(d.gains, (i, 0), inverse)
+            lanes.store(link.gains, (i, 0), inverse)
             for j in range(first, i):
-                term = own * lanes.load(d.column, (j, 0))
-                excess = most(most(term, d.peaks[i, j]) * 2.0 - term - d.sums[i, j], 0.0)
-                loss = 1.0 / most(1.0 - excess * inverse * excess * lanes.load(d.gains, (j, 0)), 1e-6)
+                term = own * lanes.load(link.column, (j, 0))
+                excess = most(most(term, link.peaks[i, j]) * 2.0 - term - link.sums[i, j], 0.0)
+                loss = 1.0 / most(1.0 - excess * inverse * excess * lanes.load(link.gains, (j, 0)), 1e-6)
                 cost *= loss
                 lanes.store(values, (j, 0), lanes.load(values, (j, 0)) * loss)
             lanes.store(values, (i, 0), cost)
@@ -78,73 +79,86 @@ def estimates(p: Params, d: Detail) -> Lanes:
 
 
 @inline
-def stay(d: Detail, y: float, antennas: Array) -> None:
+def stay(link: AnyLinkScratch, y: float, antennas: Array) -> None:
     for a in range(len(antennas)):
-        lanes.store(d.trials, (a, 0), antennas[a])
-    lanes.store(d.trials, (len(antennas), 0), y)
+        lanes.store(link.trials, (a, 0), antennas[a])
+    lanes.store(link.trials, (len(antennas), 0), y)
 
 
 @inner
 def _try(
-    p: Params, d: Detail, n: int, waveguides: Array, antennas: Array, limits: Array, present: float
+    p: Params, link: AnyLinkScratch, n: int, waveguides: Array, antennas: Array, limits: Array, present: float
 ) -> float:
     """Move waveguide n to the best of the `trials` if that beats `present`, and reset them to it."""
     count = antennas.shape[1]
     for a in range(count + 1):
         low, high = (limits[n, LOW], limits[n, HIGH]) if a == count else (0.0, p.last_x)
-        lanes.store(d.trials, (a, 0), least(most(lanes.load(d.trials, (a, 0)), low), high))
-    shine(p, d)
-    lanes.store(d.slot_scores, (0, 0), estimates(p, d))
-    q = ranking.best(d.slot_scores[0], WIDTH + 0 * n)
-    if q >= 0 and d.slot_scores[0, q] > present * (1 + 1e-5):
+        lanes.store(link.trials, (a, 0), least(most(lanes.load(link.trials, (a, 0)), low), high))
+    shine(p, link)
+    lanes.store(link.slot_scores, (0, 0), estimates(p, link))
+    q = ranking.best(link.slot_scores[0], WIDTH + 0 * n)
+    if q >= 0 and link.slot_scores[0, q] > present * (1 + 1e-5):
         present, waveguides[n] = (
-            d.slot_scores[0, q],
-            clip(d.trials[count, q], limits[n, LOW], limits[n, HIGH]),
+            link.slot_scores[0, q],
+            clip(link.trials[count, q], limits[n, LOW], limits[n, HIGH]),
         )
         for a in range(count):
-            antennas[n, a] = d.trials[a, q]
-        for k in range(len(d.users)):
-            d.amplitudes[k, n] = d.column[k, q]
-    stay(d, waveguides[n], antennas[n])
+            antennas[n, a] = link.trials[a, q]
+        for k in range(len(link.users)):
+            link.amplitudes[k, n] = link.column[k, q]
+    stay(link, waveguides[n], antennas[n])
     return present
 
 
 @inner
 def _improve(
-    p: Params, d: Detail, n: int, waveguides: Array, antennas: Array, limits: Array, span: float, value: float
+    p: Params,
+    link: AnyLinkScratch,
+    n: int,
+    waveguides: Array,
+    antennas: Array,
+    limits: Array,
+    span: float,
+    value: float,
 ) -> float:
     """Try waveguide n over each user, along its length, across its limits, and `span` metres round."""
-    users, count, trials = d.users, antennas.shape[1], d.trials
+    users, count, trials = link.users, antennas.shape[1], link.trials
     low, high = limits[n, LOW], limits[n, HIGH]
     ramp = lanes.cast(lanes.count_from(0), trials) * (1 / (WIDTH - 1))
-    leave_out(p, d, n)
-    stay(d, waveguides[n], antennas[n])
+    leave_out(p, link, n)
+    stay(link, waveguides[n], antennas[n])
     for first in range(0, len(users), WIDTH):
         for q in range(min(WIDTH, len(users) - first)):
             for a in range(count + 1):
                 trials[a, q] = users[first + q, Y if a == count else X]
-        value = _try(p, d, n, waveguides, antennas, limits, value)
+        value = _try(p, link, n, waveguides, antennas, limits, value)
         for a in range(count if count > 1 and (p.slots > 1 or 2 * len(users) > len(waveguides)) else 0):
             for q in range(min(WIDTH, len(users) - first)):  # a waveguide may serve several places
                 trials[a, q] = users[first + q, X]
-            value = _try(p, d, n, waveguides, antennas, limits, value)
-    if len(d.boxes) or p.decay_per_m:
+            value = _try(p, link, n, waveguides, antennas, limits, value)
+    if len(link.boxes) or p.decay_per_m:
         for a in range(count):
             lanes.store(trials, (a, 0), ramp * p.last_x)
-        value = _try(p, d, n, waveguides, antennas, limits, value)
+        value = _try(p, link, n, waveguides, antennas, limits, value)
     for stage in range(2 if high > low else 0):
         lanes.store(
             trials, (count, 0), (ramp - 0.5) * span + waveguides[n] if stage else ramp * (high - low) + low
         )
-        value = _try(p, d, n, waveguides, antennas, limits, value)
+        value = _try(p, link, n, waveguides, antennas, limits, value)
     for a in range(count):
         lanes.store(trials, (a, 0), (ramp - 0.5) * (2 * span) + antennas[n, a])
-    return _try(p, d, n, waveguides, antennas, limits, value)
+    return _try(p, link, n, waveguides, antennas, limits, value)
 
 
 @inner
 def arrange(
-    p: Params, users: Array, waveguides: Array, antennas: Array, limits: Array, sweeps: int, d: Detail
+    p: Params,
+    users: Array,
+    waveguides: Array,
+    antennas: Array,
+    limits: Array,
+    sweeps: int,
+    link: AnyLinkScratch,
 ) -> float:
     """Move `waveguides` inside their `limits`, place the `antennas` afresh, and return the estimate.
 
@@ -152,24 +166,21 @@ def arrange(
     """
     for k in range(len(users)):
         seat = seat_of(p, len(users), k)
-        d.users[seat, X], d.users[seat, Y] = users[k, X], users[k, Y]
+        link.users[seat, X], link.users[seat, Y] = users[k, X], users[k, Y]
     for n in range(len(waveguides)):
-        nearest = 0
-        for k in range(len(users)):
-            if abs(users[k, Y] - waveguides[n]) < abs(users[nearest, Y] - waveguides[n]):
-                nearest = k
+        x = clip(x_of_nearest(users, waveguides[n]), 0.0, p.last_x)
         for a in range(antennas.shape[1]):
-            antennas[n, a] = clip(users[nearest, X], 0.0, p.last_x)
-        stay(d, waveguides[n], antennas[n])
-        shine(p, d)
+            antennas[n, a] = x
+        stay(link, waveguides[n], antennas[n])
+        shine(p, link)
         for k in range(len(users)):
-            d.amplitudes[k, n] = d.column[k, 0]
-    leave_out(p, d, len(waveguides) - 1)
-    value = float(lanes.largest(estimates(p, d)))
+            link.amplitudes[k, n] = link.column[k, 0]
+    leave_out(p, link, len(waveguides) - 1)
+    value = float(lanes.largest(estimates(p, link)))
     for sweep in range(sweeps):
         before = value
         for n in range(len(waveguides)):
-            value = _improve(p, d, n, waveguides, antennas, limits, p.height / (1 + sweep), value)
+            value = _improve(p, link, n, waveguides, antennas, limits, p.height / (1 + sweep), value)
         if value <= before * (1 + 1e-4):
             break
     return value

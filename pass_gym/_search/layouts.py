@@ -11,11 +11,11 @@ from pass_gym._base.arrays import Array, X, Y, owned
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import clip
-from pass_gym._physics.channel import sight_amplitude
 from pass_gym._physics.motors import project_waveguides
 from pass_gym._physics.obstacles import boxes_of
+from pass_gym._physics.path_loss import sight_amplitude
 from pass_gym._physics.placement import empty_pools
-from pass_gym._search.detail import Detail, empty_detail
+from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch
 from pass_gym._search.estimate import arrange
 from pass_gym._search.limits import pinned, waveguide_limits
 from pass_gym._settings.config import Config, movable_mask
@@ -31,14 +31,16 @@ class Layouts(NamedTuple):
 
 @direct
 @kernel
-def _arrange_all(p: Params, users: Array, limits: Array, sweeps: int, d: Detail, out: Layouts) -> None:
+def _arrange_all(
+    p: Params, users: Array, limits: Array, sweeps: int, link: AnyLinkScratch, out: Layouts
+) -> None:
     for w in range(len(users)):
-        out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, d)
+        out.values[w] = arrange(p, users[w], out.waveguides[w], out.antennas[w], limits[w], sweeps, link)
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> Detail:
-    return empty_detail(config)
+def _memory(config: Config, thread: int) -> AnyLinkScratch:
+    return any_link_scratch(config)
 
 
 def best_layouts(
@@ -66,11 +68,11 @@ def in_order(config: Config, waveguides: Array) -> Array:
     return result
 
 
-def best_within(config: Config, users: Array, waveguides: Array, radius: float | Array) -> Array:
-    """The feasible waveguides with the best estimate, none further than `radius` from where it is."""
+def best_within(config: Config, users: Array, waveguides: Array, reach: float | Array) -> Array:
+    """The feasible waveguides with the best estimate, none further than `reach` from where it is."""
     return in_order(
         config,
-        best_layouts(config, users, waveguides, waveguide_limits(config, waveguides, radius)).waveguides,
+        best_layouts(config, users, waveguides, waveguide_limits(config, waveguides, reach)).waveguides,
     )
 
 

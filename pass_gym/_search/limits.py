@@ -26,9 +26,9 @@ def antenna_limits(config: Config, antennas: Array, seconds: float) -> Array:
     return np.clip(antennas[..., None] + [-reach, reach], 0, last_position(config))
 
 
-def waveguide_limits(config: Config, waveguides: Array, radius: float | Array = math.inf) -> Array:
-    """The lowest and highest y of each waveguide, (..., N, 2): within `radius`, and not past a fixed one."""
-    low, high = np.maximum(waveguides - radius, 0), np.minimum(waveguides + radius, config.size_y)
+def waveguide_limits(config: Config, waveguides: Array, reach: float | Array = math.inf) -> Array:
+    """The lowest and highest y of each waveguide, (..., N, 2): within `reach`, and not past a fixed one."""
+    low, high = np.maximum(waveguides - reach, 0), np.minimum(waveguides + reach, config.size_y)
     movable, gap = movable_mask(config), config.min_waveguide_gap
     if not movable.all():
         below = np.maximum.accumulate(np.where(movable, 0, waveguides + gap), axis=-1)

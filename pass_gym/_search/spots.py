@@ -5,7 +5,6 @@ tenths of that bound. The AutoAntenna env's rewards and the `guided` weights dep
 `estimate` is the general form.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip
+from pass_gym._physics.path_loss import gathered_power, square_distance
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search.limits import pinned
@@ -24,26 +24,20 @@ _FLOOR = 1e-100  # keeps a user whom nothing reaches from dividing by zero
 
 
 @inline
-def _power(p: Params, x: float) -> float:
-    """L antennas in phase, less the loss on the way from the feed."""
-    return (math.exp(-2 * p.decay_per_m * x) if p.decay_per_m else 1.0) / p.antenna_share**2
-
-
-@inline
 def _square_distance(p: Params, users: Array, k: int, x: float, y: float) -> float:
-    return (x - users[k, X]) ** 2 + (y - users[k, Y]) ** 2 + p.height**2
+    return square_distance(x - users[k, X], y - users[k, Y], p.height**2)
 
 
 @inline
 def _add(p: Params, users: Array, x: float, y: float, sign: float, gains: Array) -> None:
-    power = sign * _power(p, x)
+    power = sign * gathered_power(p, x)
     for k in range(len(users)):
         gains[k] = max(gains[k] + power / _square_distance(p, users, k, x, y), _FLOOR)
 
 
 @inline
 def _cost_with(p: Params, users: Array, x: float, y: float, gains: Array) -> float:
-    power, cost = _power(p, x), 0.0
+    power, cost = gathered_power(p, x), 0.0
     for k in range(len(users)):
         square = _square_distance(p, users, k, x, y)
         cost += square / (gains[k] * square + power)
@@ -79,6 +73,16 @@ def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) ->
     _add(p, users, spot[X], spot[Y], 1.0, gains)
 
 
+@inline
+def x_of_nearest(users: Array, y: float) -> float:
+    """Of the user who is nearest to a waveguide at y: where both estimates start its antennas."""
+    nearest = 0
+    for k in range(len(users)):
+        if abs(users[k, Y] - y) < abs(users[nearest, Y] - y):
+            nearest = k
+    return users[nearest, X]
+
+
 @inner
 def best_spots(
     p: Params, users: Array, waveguides: Array, limits: Array, spots: Array, gains: Array
@@ -90,12 +94,8 @@ def best_spots(
     for k in range(len(users)):
         gains[k] = _FLOOR
     for n in range(len(spots)):
-        y, nearest = waveguides[n], 0
-        for k in range(len(users)):
-            if abs(users[k, Y] - y) < abs(users[nearest, Y] - y):
-                nearest = k
-        spots[n, X], spots[n, Y] = clip(users[nearest, X], 0.0, p.size_x), y
-        _add(p, users, spots[n, X], y, 1.0, gains)
+        spots[n, X], spots[n, Y] = clip(x_of_nearest(users, waveguides[n]), 0.0, p.size_x), waveguides[n]
+        _add(p, users, spots[n, X], spots[n, Y], 1.0, gains)
     for _ in range(_JUMP_SWEEPS):
         moved = False
         for n in range(len(spots)):

@@ -9,7 +9,7 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, owned
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._search import ascent
-from pass_gym._search.detail import Detail, empty_detail, needs_detail
+from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch, needs_any_link
 from pass_gym._search.limits import whole_length
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import search_params
@@ -38,11 +38,11 @@ def stage(
     return np.array([row], ascent.STAGE)
 
 
-def _memory(config: Config, *sizes: Any) -> tuple[ascent.Workspace, Detail | None]:
+def _memory(config: Config, *sizes: Any) -> tuple[ascent.Workspace, AnyLinkScratch | None]:
     """Each thread keeps its last: making one is slow beside a short search."""
     if getattr(_THREAD, "key", None) != (config, sizes):
-        detail = empty_detail(config, sizes[-1]) if needs_detail(config) else None
-        _THREAD.memory, _THREAD.key = (ascent.workspace(*sizes), detail), (config, sizes)
+        link = any_link_scratch(config, sizes[-1]) if needs_any_link(config) else None
+        _THREAD.memory, _THREAD.key = (ascent.workspace(*sizes), link), (config, sizes)
     return _THREAD.memory
 
 
@@ -64,24 +64,14 @@ def ascend(
         users, scatterers = users[None], scatterers[None]
     waveguides, antennas = start.waveguides.copy(), start.antennas[None].repeat(len(users), axis=0)
     points = max(stages["x_points"].tolist() + stages["y_points"].tolist())
-    space, detail = _memory(config, antennas.shape, scatterers.shape, points)
+    space, link = _memory(config, antennas.shape, scatterers.shape, points)
     if x_limits is None:
         x_limits = whole_length(config)
     elif config.antenna_speed is not None:
         antennas.clip(x_limits[..., LOW], x_limits[..., HIGH], out=antennas)
     users, scatterers, y_limits, x_limits = owned(users, scatterers, y_limits, x_limits)
-    ascent.climb_from_python(
-        search_params(config),
-        stages.copy(),
-        users,
-        scatterers,
-        waveguides,
-        antennas,
-        y_limits,
-        x_limits,
-        space,
-        detail,
-    )
+    problem = ascent.Problem(users, scatterers, waveguides, antennas, y_limits, x_limits)
+    ascent.climb_from_python(search_params(config), stages.copy(), problem, space, link)
     order = waveguides.argsort(kind="stable")  # also the assignment with the shortest longest move
     free = (y_limits[:, HIGH] > y_limits[:, LOW])[order]
     return nearest_feasible(config, waveguides[order], antennas[0, order], free)

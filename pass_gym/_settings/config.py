@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
-from pass_gym._settings.fields import check_setting, checked_movable
+from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, in_wavelengths
 
 
 @runtime_checkable
@@ -106,9 +106,18 @@ class Config(_Hashed):
     obstacles: Sequence[Sequence[float]] = _setting((), "Boxes on the floor, each x0 y0 x1 y1 height (m)")
     obstacle_loss_db: float = _setting(20.0, "Lost for each box that a path passes through")
     antenna_pitch: float | None = _setting(None, "Antennas only at multiples of this (m); None: anywhere")
+    path_model: Callable[[Any, Array, np.random.Generator], ArrayLike] | None = _setting(
+        None, "A function that gives factors for the direct paths, from Python only"
+    )
+    frequency_ghz: dataclasses.InitVar[float | None] = None
+    """In place of `wavelength`, which is what the config keeps."""
 
     def __new__(cls, **settings: Any) -> Self:
-        known = [setting.name for setting in dataclasses.fields(cls)]
+        known = [
+            *(setting.name for setting in dataclasses.fields(cls)),
+            FREQUENCY,
+        ]  # a subclass may have more
+        in_wavelengths(settings)  # for its errors
         for name in settings:
             if name == "scenario":
                 raise TypeError(
@@ -118,7 +127,8 @@ class Config(_Hashed):
                 raise unknown_keyword("Config", "setting", name, [*known, "scenario"])
         return super().__new__(cls)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, frequency_ghz: float | None) -> None:
+        vars(self).update(in_wavelengths({FREQUENCY: frequency_ghz}))
         for setting in dataclasses.fields(self):
             object.__setattr__(self, setting.name, check_setting(setting.name, getattr(self, setting.name)))
         checked_movable(self.movable_waveguides, self.num_waveguides)
@@ -211,7 +221,9 @@ class Config(_Hashed):
 
 
 DEFAULTS = {setting.name: setting.default for setting in dataclasses.fields(Config)}
-_OBJECTS = ("mobility", "objective", "rate_model")
+NAMES = (*DEFAULTS, FREQUENCY)
+"""Under which settings can be given."""
+_OBJECTS = ("mobility", "objective", "rate_model", "path_model")
 
 
 def _token(value: Any) -> Any:
@@ -221,11 +233,11 @@ def _token(value: Any) -> Any:
     return value.description if isinstance(value, FixedModel) else id(value)
 
 
-def _name_of(value: Any) -> str:
+def name_of(value: Any) -> str:
     if isinstance(value, FixedModel):
         return value.description
     if isinstance(value, functools.partial):
-        return _name_of(value.func)
+        return name_of(value.func)
     return getattr(value, "__qualname__", type(value).__qualname__)
 
 
@@ -242,7 +254,7 @@ def describe(config: Config) -> dict[str, Any]:
         settings["movable_waveguides"] = list(config.movable_waveguides)
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
-            settings[name] = {"object": _name_of(settings[name])}
+            settings[name] = {"object": name_of(settings[name])}
     return settings
 
 
@@ -288,8 +300,13 @@ def power_allocation(config: Config) -> str:
 
 
 def has_functions(config: Config) -> bool:
-    """Whether the link calls Python."""
+    """Whether the rates or the objective are the user's own."""
     return config.rate_model is not None or not isinstance(config.objective, str)
+
+
+def calls_python(config: Config) -> bool:
+    """Whether any part of the way from a placement to the objective is the user's own."""
+    return has_functions(config) or config.path_model is not None
 
 
 def scatterer_count(config: Config) -> int:

@@ -1,7 +1,7 @@
 """What each setting may be, as far as that does not depend on the others."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ OBJECTIVES = ("max-min", "sum-rate")
 PRECODERS = ("zf", "rzf", "mrt", "optimal")
 POWER_ALLOCATIONS = ("max-min", "equal", "water-filling")
 MAX_OBSTACLES = 256
+FREQUENCY = "frequency_ghz"
+_LIGHT_METRES_PER_NS = 0.299792458
 Box = tuple[float, float, float, float, float]
 
 _CHOICES = {
@@ -36,6 +38,7 @@ _RANGES = {
     "size_y": (1e-3, 1e5),
     "height": (1e-3, 1e5),
     "wavelength": (1e-6, 1e3),
+    FREQUENCY: (3e-4, 2.9e5),
     "refractive_index": (1e-3, 1e3),
     "power_dbm": (-300, 300),
     "noise_dbm": (-300, 300),
@@ -57,6 +60,7 @@ _RANGES = {
 _FUNCTIONS = {
     "objective": "max-min, sum-rate, or a function from the K rates to a number",
     "rate_model": "None, or a function (channel, power, noise) that returns the rates of one slot's users",
+    "path_model": "None, or a function (placement, users, rng) that returns factors of shape (K, N, L)",
 }
 _OPTIONAL = (
     "min_antenna_gap",
@@ -66,7 +70,24 @@ _OPTIONAL = (
     "rate_model",
     "users_per_slot",
     "antenna_pitch",
+    "path_model",
+    FREQUENCY,
 )
+
+
+def frequency_of(wavelength: float) -> float:
+    """In GHz, without the rounding of the way there and back."""
+    return float(f"{_LIGHT_METRES_PER_NS / wavelength:.12g}")
+
+
+def in_wavelengths(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings with `wavelength` in place of `frequency_ghz`."""
+    others = dict(settings)
+    if (frequency := check_setting(FREQUENCY, others.pop(FREQUENCY, None))) is None:
+        return others
+    if "wavelength" in others:
+        raise InputError("frequency_ghz and wavelength say the same thing. Give only one of them.")
+    return {**others, "wavelength": _LIGHT_METRES_PER_NS / frequency}
 
 
 def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None:
@@ -115,7 +136,7 @@ def check_setting(name: str, value: Any) -> Any:
         return checked_movable(value, _COUNTS["num_waveguides"])
     if name == "obstacles":
         return _checked_obstacles(value)
-    if name == "rate_model" or (name == "objective" and not isinstance(value, str)):
+    if name in ("rate_model", "path_model") or (name == "objective" and not isinstance(value, str)):
         if isinstance(value, type) or not callable(value):
             raise InputError(
                 f"{name} must be {_FUNCTIONS[name]}, not {value!r:.80}. Pass a function from Python."

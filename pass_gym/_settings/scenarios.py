@@ -7,6 +7,7 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, choice
 from pass_gym._settings.config import Config, checked_config
+from pass_gym._settings.fields import in_wavelengths
 
 _HALL = Config(
     num_waveguides=4,
@@ -55,11 +56,11 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 
 def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """`config`, or the `scenario` among the settings, or the default, with the others changed."""
-    settings = dict(settings)
+    settings = in_wavelengths(settings)
     if isinstance(config, Mapping):  # from Hydra or RLlib, or from a spec that was saved as JSON
         if settings.get("scenario") is None:  # the settings may make sense only together
             settings.pop("scenario", None)
-            return resolve(None, {**config, **settings})
+            return resolve(None, {**in_wavelengths(config), **settings})
         config = resolve(None, config)
     if (name := settings.pop("scenario", None)) is not None:
         if config is not None:

@@ -16,13 +16,13 @@ from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._search.layouts import best_within
 from pass_gym.wrappers._either import EitherWrapper, config_of, inside
 
-_RADII = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
+_BUDGETS = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
 def _space(env: Any, space_name: str) -> "gym.spaces.Discrete[Any]":  # not generic before Gymnasium 1.2.2
     if getattr(env, space_name, None) != action_space(config_of(env), antennas=False):
         raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
-    return gym.spaces.Discrete(len(_RADII))
+    return gym.spaces.Discrete(len(_BUDGETS))
 
 
 def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
@@ -30,18 +30,19 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
     if (
         chosen.shape != shape
         or chosen.dtype.kind not in "iu"
-        or ((chosen < 0) | (chosen >= len(_RADII))).any()
+        or ((chosen < 0) | (chosen >= len(_BUDGETS))).any()
     ):
         raise InputError(
-            f"The action must be whole numbers from 0 to {len(_RADII) - 1} of shape {shape}, not "
+            f"The action must be whole numbers from 0 to {len(_BUDGETS) - 1} of shape {shape}, not "
             f"{actions!r:.80}."
         )
     config = config_of(env)
     seen = decode(config, np.concatenate(inside(env, "_last_observations")))
-    radii = _RADII[chosen.reshape(-1, 1)] * config.block_duration * config.waveguide_speed
-    moves, going = np.zeros_like(seen.waveguides), radii[:, 0] > 0
+    reaches = _BUDGETS[chosen.reshape(-1, 1)] * config.block_duration * config.waveguide_speed
+    moves, going = np.zeros_like(seen.placement.waveguides), reaches[:, 0] > 0
     moves[going] = (
-        best_within(config, seen.users[going], seen.waveguides[going], radii[going]) - seen.waveguides[going]
+        best_within(config, seen.users[going], seen.placement.waveguides[going], reaches[going])
+        - seen.placement.waveguides[going]
     )
     return move_entries(config, moves, tuning_seconds(config))
 
@@ -57,9 +58,9 @@ class _Batch(VectorWrapper):
 
 
 class DiscreteMoves(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
-    """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a radius.
+    """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a reach.
 
-    The radii are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
+    The reaches are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
     the observed users, so a search decides where to go, and the learner when and how far.
     """
 

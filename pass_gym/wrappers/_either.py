@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.checks import InputError
-from pass_gym._envs.shell import Shell
+from pass_gym._envs.base import EnvBase
 from pass_gym._settings.config import Config
 
 
@@ -24,7 +24,7 @@ class EitherWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 def inside(env: Any, name: str) -> list[Any]:
     """An attribute of our env under all wrappers; of each, in one of Gymnasium's own batches."""
     bare = getattr(env, "unwrapped", None)
-    if isinstance(bare, Shell):
+    if isinstance(bare, EnvBase):
         return [getattr(bare, name)]
     if isinstance(bare, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
         return list(bare.get_attr(name))

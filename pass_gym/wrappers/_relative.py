@@ -18,25 +18,25 @@ from pass_gym.wrappers._either import EitherWrapper, config_of
 _GAIN_RANGE_DB = 40.0
 
 
-def relative(config: Config, observations: Array) -> Array:
+def relative(config: Config, observations: Array, sort: bool = True) -> Array:
     """For a batch of the env's observations. Stored `sac` weights depend on every detail here."""
     seen = decode(config, observations)
-    order = seen.users[..., Y].argsort(axis=1, kind="stable")
-    rows = np.arange(len(order))[:, None]
+    order = seen.users[..., Y].argsort(axis=1, kind="stable") if sort else np.arange(config.num_users)
+    rows = np.arange(len(observations))[:, None]
     users = seen.users[rows, order]
-    offsets = users[:, None, :, Y] - seen.waveguides[..., None]
+    offsets = users[:, None, :, Y] - seen.placement.waveguides[..., None]
     parts = [
         2 * users / (config.size_x, config.size_y) - 1,
         seen.velocities[rows, order] / (2 * max(config.user_speed, 0.1)),
         2 * seen.rest_times[rows, order] / (1.5 * config.dwell_time) - 1,
-        2 * seen.waveguides / config.size_y - 1,
+        2 * seen.placement.waveguides / config.size_y - 1,
         offsets / config.size_y,
         np.tanh(offsets / config.height),
-        1 + 20 * np.log10(path_gains(config, users, seen.waveguides) + 1e-30) / _GAIN_RANGE_DB,
+        1 + 20 * np.log10(path_gains(config, users, seen.placement.waveguides) + 1e-30) / _GAIN_RANGE_DB,
     ]
     if config.antenna_speed is not None:
-        parts.append(2 * seen.antennas / config.size_x - 1)
-    return np.concatenate([part.reshape(len(order), -1) for part in parts], axis=1, dtype=np.float32).clip(
+        parts.append(2 * seen.placement.antennas / config.size_x - 1)
+    return np.concatenate([part.reshape(len(rows), -1) for part in parts], axis=1, dtype=np.float32).clip(
         -1, 1
     )
 
@@ -56,8 +56,14 @@ def _checked_config(env: Any, space_name: str) -> Config:
     return config
 
 
-def _shown(env: Any, observations: Array, space: gym.Space[Any]) -> Array:
-    if (shown := relative(config_of(env), observations)).shape[1:] != space.shape:
+def _checked_sort(sort: object) -> bool:
+    if not isinstance(sort, bool | np.bool_):
+        raise InputError(f"sort must be True or False, not {sort!r:.60}.")
+    return bool(sort)
+
+
+def _shown(env: Any, observations: Array, space: gym.Space[Any], sort: bool) -> Array:
+    if (shown := relative(config_of(env), observations, sort)).shape[1:] != space.shape:
         raise InputError(
             "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
             "antenna_speed from or to None beneath it. Make a new env for that."
@@ -66,8 +72,11 @@ def _shown(env: Any, observations: Array, space: gym.Space[Any]) -> Array:
 
 
 class _Batch(VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
+    _sort = True  # in a pickle of 0.2.0
+
+    def __init__(self, env: VectorEnv, sort: bool = True) -> None:
         super().__init__(env)
+        self._sort = _checked_sort(sort)
         self.single_observation_space = relative_space(_checked_config(env, "single_observation_space"))
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
@@ -75,17 +84,19 @@ class _Batch(VectorWrapper):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        return _shown(self.env, observations, self.single_observation_space), infos
+        return _shown(self.env, observations, self.single_observation_space, self._sort), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         config = config_of(self.env)  # an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_obs" in infos:
             ended = np.flatnonzero(infos["_final_obs"])
-            for w, final in zip(ended, relative(config, np.stack(infos["final_obs"][ended])), strict=True):
+            for w, final in zip(
+                ended, relative(config, np.stack(infos["final_obs"][ended]), self._sort), strict=True
+            ):
                 infos["final_obs"][w] = final
         return (
-            _shown(self.env, observations, self.single_observation_space),
+            _shown(self.env, observations, self.single_observation_space, self._sort),
             rewards,
             terminated,
             truncated,
@@ -105,15 +116,19 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
     | N·L | Antennas' x, only if they are motorised |
 
     It comes from the observation and the config alone. Scatterers are left out.
+
+    With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
+    the users differently needs it, since sorting hides who is who.
     """
 
     _for_batches = _Batch
+    _sort = True  # in a pickle of 0.2.0
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
+    def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
         space = relative_space(_checked_config(env, "observation_space"))
-        RecordConstructorArgs.__init__(self)
+        RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
-        self.observation_space = space
+        self.observation_space, self._sort = space, bool(sort)
 
     def observation(self, observation: Array) -> Array:
-        return _shown(self.env, observation[None], self.observation_space)[0]
+        return _shown(self.env, observation[None], self.observation_space, self._sort)[0]

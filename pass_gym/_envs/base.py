@@ -14,7 +14,8 @@ from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import DEFAULTS, Config, describe
 from pass_gym._settings.scenarios import resolve
 
-STATE_VERSION = 1
+STATE_VERSION = 2
+"""Version 1 lacks `path_model` and its arrays."""
 
 
 def sizes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -24,7 +25,7 @@ def sizes(settings: dict[str, Any]) -> dict[str, Any]:
     return {**counts, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
 
 
-class Shell:
+class EnvBase:
     """An env pickles as a dict of plain values with a `format_version`, and names no class but its own."""
 
     _worlds: Worlds

@@ -11,7 +11,7 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.record import is_papers_link, search_params
 
 
-class Detail(NamedTuple):
+class AnyLinkScratch(NamedTuple):
     """One thread's working memory. Users are indexed by seat, and the last axis of lanes by candidate."""
 
     boxes: Array
@@ -33,18 +33,18 @@ class Detail(NamedTuple):
     repeats: Array
 
 
-def needs_detail(config: Config) -> bool:
+def needs_any_link(config: Config) -> bool:
     return bool(config.obstacles or config.antenna_pitch) or not is_papers_link(search_params(config))
 
 
-def empty_detail(config: Config, points: int = 0) -> Detail:
+def any_link_scratch(config: Config, points: int = 0) -> AnyLinkScratch:
     """For grids of up to `points`."""
     users, per_waveguide, slots = (
         config.num_users,
         config.antennas_per_waveguide,
         int(search_params(config)["slots"]),
     )
-    return Detail(
+    return AnyLinkScratch(
         boxes=boxes_of(config),
         values=scratch_array((users, WIDTH), np.float32),
         traces=scratch_array((slots,)),

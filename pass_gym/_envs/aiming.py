@@ -1,0 +1,113 @@
+"""Completes an action that names a spot on each waveguide, with antennas in phase at the user there."""
+
+import functools
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, X, Y, owned
+from pass_gym._base.compiled import direct, inner, kernel
+from pass_gym._base.numbers import clip
+from pass_gym._envs.action import action_size
+from pass_gym._envs.observation import decode, decode_part, scaling_for
+from pass_gym._physics.focusing import FocusScratch, Target, focus_scratch, gather, target_at
+from pass_gym._physics.motors import MOVES, antenna_reach, motor_time, move_waveguides
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.record import Params, params
+
+
+class _Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    users: Array
+    waveguides: Array
+    antennas: Array
+    request: Array
+    row: Array
+    focus: FocusScratch
+
+
+@inner
+def gather_within_reach(
+    p: Params,
+    target: Target,
+    centre: float,
+    spacing: float,
+    reach: float,
+    now: Array,
+    antennas: Array,
+    scratch: FocusScratch,
+) -> None:
+    """As `gather`, for antennas that stand at `now` and can go `reach` metres.
+
+    Motors that stop short would leave them out of phase. So they gather at the nearest centre that all of
+    them reach. If there is none, they head for the centre that was asked for.
+    """
+    for again in range(2):
+        gather(p, target, centre, spacing, antennas, scratch)
+        if again or reach == math.inf:
+            return
+        low, high = -math.inf, math.inf
+        for a in range(len(now)):
+            low, high = max(low, now[a] - antennas[a] - reach), min(high, now[a] - antennas[a] + reach)
+        if low <= 0 <= high or low > high:
+            return
+        spare = min(len(now) / p.turns_per_m, (high - low) / 2)  # the spacing differs a little there
+        centre = (antennas[0] + antennas[-1]) / 2 + clip(0.0, low + spare, high - spare)
+
+
+@direct
+@kernel
+def _aim_all(
+    p: Params, movable: Array, scaling: Array, observations: Array, aims: Array, out: Array, s: _Scratch
+) -> None:
+    users, (count, each) = s.users, s.antennas.shape
+    for w in range(len(aims)):
+        at = decode_part(users, 0 * count, scaling, observations[w])
+        at = decode_part(s.waveguides, at + users.size + len(users), scaling, observations[w])
+        if p.antenna_speed < math.inf:
+            decode_part(s.antennas, at, scaling, observations[w])
+        move_waveguides(p, movable, aims[w], s.waveguides, s.request, s.focus.pools)
+        reach = antenna_reach(p, motor_time(p, aims[w]))
+        for i in range(MOVES + count):
+            out[w, i] = aims[w, i]
+        for n in range(count):
+            x, y = (clip(aims[w, MOVES + count + n], -1.0, 1.0) + 1) / 2 * p.size_x, s.waveguides[n]
+            nearest, least = 0, math.inf
+            for k in range(len(users)):
+                square = (users[k, X] - x) ** 2 + (users[k, Y] - y) ** 2
+                nearest, least = k if square < least else nearest, min(square, least)
+            target = target_at(p, y, users[nearest, X], users[nearest, Y])
+            gather_within_reach(p, target, x, 0.0, reach, s.antennas[n], s.row, s.focus)
+            for a in range(each):
+                out[w, MOVES + count + n * each + a] = s.row[a] * (2 / p.size_x) - 1
+
+
+@functools.lru_cache(maxsize=16)
+def _memory(config: Config, thread: int) -> tuple[Params, Array, Array, _Scratch]:
+    count, each = config.num_waveguides, config.antennas_per_waveguide
+    shapes = (config.num_users, 2), (count,), (count, each), (count,), (each,)
+    users, waveguides, antennas, request, row = map(np.zeros, shapes)
+    scratch = _Scratch(users, waveguides, antennas, request, row, focus_scratch(config))
+    return params(config), movable_mask(config), scaling_for(config), scratch
+
+
+def aimed_actions(config: Config, observations: Array, aims: Array) -> Array:
+    """Whole actions, from the env's own float32 observations and checked actions of `AimedAntennas`."""
+    p, movable, scaling, scratch = _memory(config, threading.get_ident())
+    out = np.empty((len(aims), action_size(config)))
+    _aim_all(p, movable, scaling, observations, aims, out, scratch)
+    return out
+
+
+def aimed_at_nearest(config: Config, observations: Array, entries: Array, waveguides: Array) -> Array:
+    """The simple rule: each waveguide's antennas gather at the x of the user who is nearest to it in y.
+
+    It completes the first 1 + N `entries` of W actions, which take the waveguides to `waveguides`.
+    """
+    users = decode(config, observations).users
+    nearest = np.abs(users[:, None, :, Y] - waveguides[..., None]).argmin(axis=2)
+    spots = 2 * np.take_along_axis(users[..., X], nearest, axis=1) / config.size_x - 1
+    return aimed_actions(config, np.array(observations, np.float32, order="C"), *owned(np.c_[entries, spots]))

@@ -1,0 +1,117 @@
+"""The equations of `docs/model.md`, from the positions to the users' rates."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from pass_gym._settings.config import Config, power_allocation, slot_count
+from pass_gym.differentiable._arguments import in_float64, refuse
+
+_RIDGE = 1e-12  # in units of the noise: gives users at one spot a rate near 0, and finite gradients
+_TINY = 1e-100  # keeps a user whom nothing reaches from dividing by zero
+
+
+def _positions(config: Config, *given: Tensor) -> tuple[list[Tensor], torch.dtype]:
+    count, (waveguides, antennas, users) = config.num_waveguides, given
+    return in_float64(
+        waveguides=(waveguides, (count,)),
+        antennas=(antennas, (count, config.antennas_per_waveguide)),
+        users=(users, (config.num_users, 2)),
+    )
+
+
+def _boxes_crossed(config: Config, x: Tensor, y: Tensor, dx: Tensor, dy: Tensor) -> Tensor:
+    """By the legs from (x, y) on the floor to (x + dx, y + dy) at the height of the waveguides.
+
+    A leg passes through a box if its stretches between the box's three pairs of faces overlap.
+    """
+    crossed = torch.zeros_like(dx + dy)
+    for x0, y0, x1, y1, top in config.obstacles:
+        enter, leave = torch.zeros_like(crossed), torch.full_like(crossed, (top - 1e-9) / config.height)
+        for low, high, start, step in (x0, x1, x, dx), (y0, y1, y, dy):
+            a, b = ((face - start) / step.where(step != 0, 1e-15) for face in (low + 1e-9, high - 1e-9))
+            enter, leave = enter.maximum(a.minimum(b)), leave.minimum(a.maximum(b))
+        crossed += enter < leave
+    return crossed
+
+
+def _channel(config: Config, waveguides: Tensor, antennas: Tensor, users: Tensor) -> Tensor:
+    """Below, the last three axes are the user, the waveguide and the antenna."""
+    x, (user_x, user_y) = antennas[..., None, :, :], users[..., None, None, :].unbind(-1)
+    dx, dy = x - user_x, waveguides[..., None, :, None] - user_y
+    distance = (dx**2 + dy**2 + config.height**2).sqrt()
+    with torch.no_grad():  # shadows have sharp edges, and so no gradient
+        shadow_db = config.obstacle_loss_db * _boxes_crossed(config, user_x, user_y, dx, dy)
+    left = 10 ** (-(config.attenuation_db_per_m * x + shadow_db) / 20)
+    amplitude = left / math.sqrt(config.antennas_per_waveguide) * config.wavelength / (4 * math.pi * distance)
+    turns = (distance + config.refractive_index * x) / config.wavelength
+    return (amplitude * torch.exp(-2j * math.pi * (turns - turns.round()))).sum(-1)
+
+
+def _power(values: Tensor) -> Tensor:
+    return values.real**2 + values.imag**2
+
+
+def _gains(precoder: str, h: Tensor) -> Tensor:
+    """[i, j]: the power that user i receives of the unit beam of user j. The noise and the power are 1."""
+    users, beams = h.shape[-2], h.mH
+    if precoder != "mrt":  # Hᴴ(HHᴴ + r·I)⁻¹ = QR⁻ᴴ, without forming HHᴴ, which would lose half the digits
+        identity = torch.eye(users, dtype=h.dtype, device=h.device).expand(*h.shape[:-1], users)
+        q, r = torch.linalg.qr(
+            torch.cat([h.mH, math.sqrt(_RIDGE if precoder == "zf" else users) * identity], -2)
+        )
+        inverse = torch.linalg.solve_triangular(r, identity, upper=True)
+        if precoder == "zf":
+            return torch.diag_embed(1 / _power(inverse).sum(-1))
+        beams = q[..., :-users, :] @ inverse.mH
+    return _power(h @ beams) / (_power(beams).sum(-2, True) + _TINY)
+
+
+def _sinrs(allocation: str, gains: Tensor) -> Tensor:
+    users, own = gains.shape[-1], gains.diagonal(0, -2, -1) + _TINY
+    others = gains.tril(-1) + gains.triu(1)
+    if allocation == "equal":
+        return own / (users + others.sum(-1))
+    if allocation == "water-filling":
+        floors = (1 / own).sort().values
+        level = ((1 + floors.cumsum(-1)) / torch.ones_like(floors).cumsum(-1)).amin(-1, True)
+        return (level * own - 1).clamp(min=0)
+    # The SINR that all can have is 1 over the largest eigenvalue of this matrix. Squaring it again and again
+    # leaves the product of that eigenvalue's two vectors, which gives the eigenvalue and its gradient.
+    coupling = (others + 1) / own[..., None]
+    vectors = coupling.detach()
+    for _ in range(50):
+        vectors = vectors / vectors.amax((-2, -1), True)
+        vectors = vectors @ vectors
+    common = vectors.diagonal(0, -2, -1).sum(-1) / (coupling * vectors.mT).sum((-2, -1))
+    return common[..., None].expand_as(own)
+
+
+def channel(config: Config, waveguides: Tensor, antennas: Tensor, users: Tensor) -> Tensor:
+    """The complex channel, (..., K, N), as `pass_gym.channel` gives it.
+
+    Args:
+        config: The room.
+        waveguides: Their y in metres, (..., N).
+        antennas: Their x, (..., N, L). They need not be feasible.
+        users: Their x and y, (..., K, 2).
+    """
+    refuse(config, "channel", "rician_factor_db", "path_model")
+    positions, dtype = _positions(config, waveguides, antennas, users)
+    return _channel(config, *positions).to(dtype.to_complex())
+
+
+def user_rates(config: Config, waveguides: Tensor, antennas: Tensor, users: Tensor) -> Tensor:
+    """Each user's rate in bit/s/Hz, (..., K), as `pass_gym.user_rates` gives it. See `channel`."""
+    refuse(config, "user_rates", "rician_factor_db", "path_model", "rate_model", "precoder")
+    positions, dtype = _positions(config, waveguides, antennas, users)
+    h = _channel(config, *positions) * 10 ** ((config.power_dbm - config.noise_dbm) / 20)
+    slots, allocation = slot_count(config), power_allocation(config)
+    within = [
+        _sinrs(allocation, _gains(config.precoder, h[..., slot::slots, :])).log1p() / math.log(2)
+        for slot in range(slots)
+    ]
+    lengths = [1 / rates[..., :1] if allocation == "max-min" else 1 for rates in within]
+    shared = [rates * length / sum(lengths) for rates, length in zip(within, lengths, strict=True)]
+    return torch.stack([shared[k % slots][..., k // slots] for k in range(config.num_users)], -1).to(dtype)
