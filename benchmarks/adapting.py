@@ -40,7 +40,7 @@ if __name__ == "__main__":
                 out = Path("runs/adapting", f"{title.partition(',')[0]}-{init or 'scratch'}")
                 agents.train(config, out=out, init=init, overwrite=True, verbose=False)
                 (seconds, rewards), levels = read_curve(out, "seconds")
-                axes.plot(seconds, rewards, label=label, **plots.style(init or "run"))
+                axes.plot(seconds, rewards, label=label, **plots.style(init or "random"))
                 print(f"{out}: {seconds[-1]:.0f} s")
                 policies[label] = agents.load(out, config)
             draw_levels(axes, levels)

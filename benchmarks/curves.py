@@ -29,7 +29,9 @@ if __name__ == "__main__":
         axes = figure.subplots()
         for seed, run in enumerate(sys.argv[1:]):
             (steps, rewards), levels = read_curve(Path(run), "steps")
-            axes.plot(steps / 1e6, rewards, label=f"Training seed {seed}", **plots.style("run", seed))
+            axes.plot(
+                steps / 1e6, rewards, label=f"Training seed {seed}", color="0.2", marker="os^v"[seed % 4]
+            )
         draw_levels(axes, levels)
         axes.set(xlabel="Env steps (millions)", ylabel="Mean reward in 8 validation rooms\n(bit/s/Hz)")
         figure.legend(loc="outside right center")

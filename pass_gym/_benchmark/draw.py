@@ -8,8 +8,8 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer, unknown_keyword
 from pass_gym._physics.bounds import loose_bound
-from pass_gym._settings.config import DEFAULTS, Config, slot_count
-from pass_gym._settings.fields import Box, check_setting
+from pass_gym._settings.config import NAMES, Config, slot_count
+from pass_gym._settings.fields import Box, check_setting, in_wavelengths
 
 _AISLE = 3.0  # the least distance from one row of racks to the next (m)
 
@@ -132,6 +132,6 @@ def draw_room(seed: int, **settings: Any) -> Config:
             f"Negative seeds are kept for the benchmark's rooms. Give one from 0 up, not {seed}."
         )
     for name in settings:
-        if name not in DEFAULTS:
-            raise unknown_keyword("draw_room", "setting", name, DEFAULTS)
-    return room_from(integer("seed", seed, 0), settings)
+        if name not in NAMES:
+            raise unknown_keyword("draw_room", "setting", name, NAMES)
+    return room_from(integer("seed", seed, 0), in_wavelengths(settings))

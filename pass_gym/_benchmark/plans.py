@@ -11,6 +11,7 @@ from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._envs.observation import layout
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.plan import Job, Plan
+from pass_gym._evaluation.probes import first_jobs
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
@@ -31,8 +32,7 @@ def _try_one_step(job: Job) -> None:
 
 
 def _members(plan: Plan) -> dict[tuple[str | None, int | None], Job]:
-    """The first job of each policy and run."""
-    return {(job.name, job.run): job for job in reversed(plan.jobs)}
+    return {(job.name, job.run): job for job in first_jobs(plan.jobs)}
 
 
 def plans_for(

@@ -1,5 +1,6 @@
 """The result of a benchmark: its scores, table, plot and files."""
 
+import itertools
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ from pass_gym._evaluation.result import (
     Row,
     as_json,
     by_policy,
+    by_run,
     effort_caution,
     efforts_in,
     shown_name,
@@ -50,9 +52,8 @@ def scored_rows(room: str, played: list[Row], best: list[float]) -> list[Row]:
 
 def _grid(rows: list[Row], key: str) -> Array:
     """(runs, rooms, episodes). The seeds rise from room to room."""
-    ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
-    runs, rooms = (len({row.get(name) for row in rows}) for name in ("run", "room"))
-    return np.array([row[key] for row in ordered]).reshape(runs, rooms, -1)
+    values = by_run(rows, key)
+    return values.reshape(len(values), len({row["room"] for row in rows}), -1)
 
 
 def _with_range(value: float, low: float, high: float, sign: str = "") -> str:
@@ -156,22 +157,22 @@ class Benchmark(Shown):
         write_latex(path, self.latex())
         self._plot(path / "benchmark")
 
-    def _plot(self, stem: Path | None) -> "Figure":
+    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
         ranked, groups = self._ranked(), by_policy(self.rows)
-        with plots.figure(stem, 7.2, min(1.3 + 0.3 * len(ranked), 60)) as figure:
-            left, right = figure.subplots(1, 2, sharey=True)
+        size, styles = (7.2, min(1.3 + 0.3 * len(ranked), 60)), plots.styles(list(groups))
+        with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, (left, *others)):
             for place, (name, entry) in enumerate(ranked):
-                style = {**plots.style(name, place), "linestyle": "none"}
-                reach = np.nan_to_num([[entry["score"] - entry["low"]], [entry["high"] - entry["score"]]])
-                left.errorbar(entry["score"], place, xerr=reach, **style)
-                for room, score in entry["by_room"].items():
-                    fill = {} if is_drawn(room) else {"markerfacecolor": "none"}
+                style = {**styles[name], "linestyle": "none"}
+                ends = np.nan_to_num([[entry["score"] - entry["low"]], [entry["high"] - entry["score"]]])
+                left.errorbar(entry["score"], place, xerr=ends, **style)
+                for right, (room, score) in itertools.product(others, entry["by_room"].items()):
+                    fill = {"markerfacecolor": style["color"] if is_drawn(room) else "none"}
                     marks = {**style, **fill, "marker": "o", "markersize": 3.5, "markeredgewidth": 0.7}
                     right.plot(score, place + (-0.13 if is_drawn(room) else 0.13), alpha=0.7, **marks)
-            for axes in left, right:
+            for axes in left, *others:
                 axes.axvline(100, color="0.3", linewidth=0.6)
-            left.set_yticks(range(len(ranked)), [plots.label(shown_name(groups[name])) for name, _ in ranked])
-            left.set_ylim(len(ranked) - 0.5, -0.5)
+                plots.name_rows(axes, [shown_name(groups[name]) for name, _ in ranked])
             left.set_xlabel(f"{self._title().capitalize()}, 95% interval\n(100 is the paper's best scheme)")
-            right.set_xlabel("Score in each room\n(filled: drawn rooms; hollow: places)")
+            for right in others:
+                right.set_xlabel("Score in each room\n(filled: drawn rooms; hollow: places)")
         return figure

@@ -51,7 +51,7 @@ def benchmark(
     from pass_gym._benchmark.plans import plans_for
     from pass_gym._benchmark.reference import references, unstored_jobs
     from pass_gym._benchmark.result import Benchmark, scored_rows
-    from pass_gym._evaluation.points import finish
+    from pass_gym._evaluation.probes import play_all
 
     check_maker(make_policies)
     episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
@@ -59,7 +59,7 @@ def benchmark(
     plans = plans_for(make_policies, names, episodes, against, search_effort)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
     jobs = [job for room in names for job in plans[room].jobs + unstored[room]]
-    outcomes, rows = iter(finish(jobs, folder, workers, scheduler, verbose)), []
+    outcomes, rows = iter(play_all(jobs, folder, workers, scheduler, verbose)), []
     for room in names:
         played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]

@@ -1,6 +1,7 @@
-"""Draws a top view above a strip of rate and delay. Axes are drawn once, and only what moves each frame."""
+"""Draws top views side by side, above one strip of their rates. Each frame draws only what moves."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -9,116 +10,102 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pass_gym._base.arrays import Array
-from pass_gym._drawing import plots
+from pass_gym._drawing import plots, words
 from pass_gym._drawing.shot import STRIP_BLOCKS, Shot
-from pass_gym._physics.obstacles import in_shadow
-from pass_gym._settings.config import Config
+from pass_gym._drawing.top_view import TopView, aspect_of
+from pass_gym._settings.config import Config, describe
 
-_RATE, _MOVE, _ANTENNA = "#0072B2", "#D55E00", "#009E73"
-_MOVE_BLOCKS = 10  # for which the last move stays in view
+# In pixels: the margins of a top view, and the room for the legend and for the strip.
+_LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND, _STRIP = 52, 12, 24, 40, 24, 132
+_DPI, _VIDEO_BLOCK = 100, 16  # video codecs want whole blocks of pixels
 
 
-def _segments(x0: Any, y0: Any, x1: Any, y1: Any) -> tuple[Array, Array]:
-    """Many segments as one line, which is far quicker to draw."""
-    points = np.stack(np.broadcast_arrays(x0, x1, np.nan, y0, y1, np.nan), axis=-1)
-    return points[..., :3].ravel(), points[..., 3:].ravel()
+def carried(config: Config, shot: Shot) -> Array:
+    """The rates of its blocks, less the share of the time that the motors took."""
+    return np.array(shot.rates) * (1 - np.array(shot.delays) / config.block_duration)
 
 
 class Canvas:
-    def __init__(self, config: Config, title: str = "", rates: tuple[float, ...] = ()) -> None:
-        """The rate axis covers `rates`, and grows to cover whatever is drawn."""
-        self._config, self._background = config, None
-        self._low, self._high = min(rates, default=math.inf), max(rates, default=-math.inf)
-        ratio = config.size_x / config.size_y
-        width, height = (768, 496) if ratio > 1.8 else (480, 592)
+    def __init__(
+        self,
+        config: Config,
+        titles: Sequence[str] = ("",),
+        rates: Sequence[float] = (),
+        blocks: int = STRIP_BLOCKS,
+    ) -> None:
+        """The strip covers so many `blocks` at a time, and the `rates`. It grows to cover what is drawn."""
+        self._config, self._blocks, self._limits = config, min(blocks, STRIP_BLOCKS), tuple[Any, ...]()
+        self._low, self._high = min([0, *rates]), max([0, *rates])
+        aspect = aspect_of(config)
+        columns, wide = min(len(titles), 2 if aspect < 0.55 else 3), 608 if aspect < 0.55 else 400
+        cell = _LEFT + wide + _RIGHT, _ABOVE + round(wide * aspect) + _BELOW
+        rows = -(-len(titles) // columns)
+        width, height = (
+            columns * cell[0],
+            -(-(_LEGEND + rows * cell[1] + _STRIP) // _VIDEO_BLOCK) * _VIDEO_BLOCK,
+        )
+        self._views, self._statuses, self._curves = list[TopView](), list[Any](), list[Any]()
         with matplotlib.rc_context(plots.RC):
-            figure = Figure((width / 100, height / 100), dpi=100, facecolor="white")
+            figure = Figure((width / _DPI, height / _DPI), dpi=_DPI, facecolor="white")
             self._agg: Any = FigureCanvasAgg(figure)
-            left, span = 58 / width, 1 - 108 / width
-            self._top = top = figure.add_axes((left, 168 / height, span, 1 - 232 / height))
-            top.set(xlabel="x (m)", ylabel="y (m)")
-            top.set(
-                xlim=np.multiply((-0.03, 1.03), config.size_x), ylim=np.multiply((-0.03, 1.03), config.size_y)
-            )
-            top.set_box_aspect(min(max(1 / ratio, 0.4), 2))  # a corridor is stretched, to part its waveguides
-            top.grid(False)
-            self._strip = strip = figure.add_axes((left, 40 / height, span, 84 / height))
-            strip.set(xlim=(-STRIP_BLOCKS, 1), xlabel="Blocks ago")
-            strip.set_xticks(range(-STRIP_BLOCKS, 1, 50), [str(ago) for ago in range(STRIP_BLOCKS, -1, -50)])
-            strip.set_ylabel("Rate (bit/s/Hz)", color=_RATE)
-            delay = strip.twinx()
-            delay.set_ylim(0, config.block_duration)
-            delay.set_ylabel("Delay (s)", color=_MOVE)
-            delay.grid(False)
-            thin = config.num_waveguides > 32
-            self._lines = {
-                "waveguides": top.plot(
-                    [], [], color="0.55", linewidth=0.5 if thin else 0.8, label="Waveguide"
-                )[0],
-                "move": top.plot([], [], color=_MOVE, linewidth=1 if thin else 1.6, label="Last move")[0],
-                "trails": top.plot([], [], color="0.1", linewidth=0.9, linestyle=":")[0],
-                "antennas": top.plot(
-                    [], [], "s", color=_ANTENNA, markersize=2 if thin else 3.5, label="Antenna"
-                )[0],
-                "users": top.plot(
-                    [], [], "o", color="black", markerfacecolor="#F0E442", markersize=6, label="User"
-                )[0],
-                "delays": delay.plot([], [], color=_MOVE, linewidth=1.3)[0],
-                "rates": strip.plot([], [], color=_RATE)[0],
-            }
-            if config.obstacles:
-                self._lines["shadowed"] = top.plot(
-                    [], [], "X", color="white", markerfacecolor="black", markersize=10, label="In shadow"
-                )[0]
-                plots.draw_boxes(top, config.obstacles)
-            top.legend(
-                loc="lower center",
-                bbox_to_anchor=(0.5, 0.99),
-                ncols=6,
-                columnspacing=0.7 if config.obstacles else 1.2,
-                handletextpad=0.3 if config.obstacles else 0.5,
-                handlelength=1 if config.obstacles else 2,
-            )
-            figure.text(0.5, 1 - 17 / height, plots.label(title), ha="center", fontsize=11, fontweight="bold")
-            self._status = figure.text(0.5, 1 - 35 / height, "", ha="center")
-        for artist in *self._lines.values(), self._status:
+
+            def axes_at(*pixels: float) -> Any:
+                return figure.add_axes(tuple(np.divide(pixels, (width, height) * 2)))
+
+            self._strip = axes_at(_LEFT, 38, width - _LEFT - _RIGHT, _STRIP - 42)
+            self._strip.set(xlabel="Block", ylabel=plots.label(words.unit_of(describe(config))))
+            self._strip.locator_params("x", integer=True)
+            for place, (title, style) in enumerate(zip(titles, _styles(titles), strict=True)):
+                left, top = place % columns * cell[0] + _LEFT, height - _LEGEND - place // columns * cell[1]
+                axes = axes_at(left, top - cell[1] + _BELOW, wide, round(wide * aspect))
+                axes.set_title(plots.label(title), loc="left", fontweight="bold", fontsize=10, pad=4)
+                self._views.append(TopView(axes, config, wide * 72 / _DPI))
+                self._statuses.append(axes.set_title("", loc="right", fontsize=10, pad=4))
+                self._curves += self._strip.plot([], [], **style)
+            figure.legend(handles=self._views[0].legend(), loc="upper center", ncols=5, **plots.TIGHT_LEGEND)
+            if len(titles) > 1:
+                names = [plots.label(title) for title in titles]
+                self._strip.legend(self._curves, names, loc="lower right", ncols=3, **plots.TIGHT_LEGEND)
+        self._moving = [
+            *(one for view in self._views for one in view.artists),
+            *self._statuses,
+            *self._curves,
+        ]
+        for artist in self._moving:
             artist.set_animated(True)
 
-    def _cover(self, rates: tuple[float, ...]) -> None:
-        self._low, self._high = min((self._low, *rates)), max((self._high, *rates))
-        limits = (math.floor(self._low), math.floor(self._high) + 1) if self._low <= self._high else (0, 1)
-        if self._background is None or limits != self._strip.get_ylim():
-            self._strip.set_ylim(limits)
+    def _cover(self, block: int, rates: Array) -> None:
+        """Draws the axes anew if their limits change."""
+        self._low, self._high = rates.min(initial=self._low), rates.max(initial=self._high)
+        unit = 10 ** math.floor(math.log10((self._high - self._low) / 2 or 1))
+        first = max(block - 1, 0) // self._blocks * self._blocks
+        limits = (first, first + self._blocks), (self._low // unit * unit, (self._high // unit + 1) * unit)
+        if limits != self._limits:
+            self._strip.set(xlim=limits[0], ylim=limits[1])
+            for status in self._statuses:
+                status.set_text("")
             with matplotlib.rc_context(plots.RC):
                 self._agg.draw()
-            self._background = self._agg.copy_from_bbox(self._agg.figure.bbox)
+            self._background, self._limits = self._agg.copy_from_bbox(self._agg.figure.bbox), limits
 
-    def draw(self, shot: Shot) -> Array:
-        """A fresh (height, width, 3) array."""
-        self._cover(shot.rates)
-        size_x, (y, x) = self._config.size_x, (shot.placement.waveguides, shot.placement.antennas)
-        trail, ago = np.array(shot.trail), np.arange(1 - len(shot.rates), 1)
-        data: dict[str, Any] = {
-            "waveguides": _segments(0, y, size_x, y),
-            "move": ([], []),
-            "trails": np.concatenate([trail, trail[:1] * np.nan]).T.reshape(2, -1),
-            "antennas": (x.ravel(), y.repeat(x.shape[1])),
-            "delays": _segments(ago, 0, ago, np.where(np.array(shot.delays) > 0, shot.delays, np.nan)),
-            "rates": (ago, shot.rates),
-        }
-        shadowed = in_shadow(self._config, shot.placement, trail[-1])
-        data["users"], data["shadowed"] = trail[-1][~shadowed].T, trail[-1][shadowed].T
-        if shot.last_move is not None and shot.last_move[2] < _MOVE_BLOCKS:
-            before, after, _ = shot.last_move
-            staggered = size_x * 0.1 * (np.arange(len(y)) % 8) / 7  # at the feeds, side by side
-            data["move"] = _segments(staggered, before, staggered, np.where(before != after, after, np.nan))
-        status = f"Block {shot.block}"
-        if shot.block:
-            status += f"    rate {shot.rates[-1]:.2f}    mean reward {shot.mean_reward:.2f} bit/s/Hz"
-        self._status.set_text(status)
+    def draw(self, *shots: Shot) -> Array:
+        """A fresh (height, width, 3) array, from a shot of the same block for each title."""
+        rates, block = np.array([carried(self._config, shot) for shot in shots]), shots[0].block
+        self._cover(block, rates)
+        for shot, view, status, curve, own in zip(
+            shots, self._views, self._statuses, self._curves, rates, strict=True
+        ):
+            view.show(shot.placement, np.array(shot.trail))
+            status.set_text(f"mean reward {shot.mean_reward:#.3g}" if block else "")
+            curve.set_data(np.arange(block - len(own), block) + 1, own)
         self._agg.restore_region(self._background)
-        for name, line in self._lines.items():
-            line.set_data(*data[name])
-            self._agg.figure.draw_artist(line)
-        self._agg.figure.draw_artist(self._status)
+        for artist in self._moving:
+            self._agg.figure.draw_artist(artist)
         return np.array(self._agg.buffer_rgba())[..., :3].copy()
+
+
+def _styles(titles: Sequence[str]) -> list[dict[str, Any]]:
+    """Of the strip's lines. One or two take no colours, which belong to the users."""
+    if len(titles) > 2:
+        return [{**style, "marker": ""} for style in plots.styles(titles).values()]
+    return [{"color": "0.55", "linewidth": 1.4}, {"color": "black", "linewidth": 1.6}][-len(titles) :]

@@ -3,15 +3,18 @@
 import contextlib
 import functools
 import io
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pass_gym._base.checks import InputError
 from pass_gym._base.files import atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_AS_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # users' names stay text
 RC: Any = {
     "font.size": 8.5,
     "axes.titlesize": 9,
@@ -22,10 +25,11 @@ RC: Any = {
     "lines.markersize": 4.5,
     "errorbar.capsize": 2,
     "legend.frameon": False,
-    "text.parse_math": False,  # users' names stay text
-    "text.usetex": False,
+    **_AS_TEXT,
     "pdf.fonttype": 42,
 }
+TIGHT_LEGEND: Any = {"columnspacing": 1, "handletextpad": 0.4, "borderaxespad": 0.2}
+BOX: Any = {"facecolor": "#D9C9A8", "edgecolor": "#8C7A55", "linewidth": 0.5}
 _PROPOSED = ("#D55E00", "o", "-")
 _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "proposed": _PROPOSED,
@@ -37,22 +41,19 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "centralized-fpa": ("#E69F00", "v", ":"),
     "tight-bound": ("#000000", "x", (0, (5, 2))),
     "loose-bound": ("#000000", "+", (0, (1, 2))),
-    "delay-aware": ("#882255", "P", "-"),
-    "two-timescale": ("#56B4E9", "X", "-"),
+    "delay-aware": ("#882255", "P", (0, (6, 1.5))),
+    "two-timescale": ("#56B4E9", "X", (0, (4, 1, 1, 1, 1, 1))),
     "at-rest": ("#44AA99", "<", "--"),
     "lookahead": ("#332288", ">", "-."),
     "ppo": ("#AA4499", "*", "-"),
     "ppo-general": ("#AA4499", "o", "-"),
+    "ppo-aimed": ("#117733", "H", "--"),
+    "cross-entropy": ("#777777", "1", "-."),
     "ppo-cloned": ("#CC6677", "d", "--"),
     "random": ("#999933", "p", ":"),
 }
-_OTHERS = (
-    ("#555555", "h", "-"),
-    ("#117733", "8", "--"),
-    ("#661100", "1", "-."),
-    ("#6699CC", "2", ":"),
-    ("#DDAA33", "H", "-"),
-)
+_OTHER_COLOURS = ("#000000", "#BB1111", "#004488", "#117733", "#997700")
+_MARKERS, _LINES = "osD^v<>PX*hd", ("-", "--", "-.", ":")
 
 
 def scheme_of(name: str) -> str:
@@ -60,12 +61,26 @@ def scheme_of(name: str) -> str:
     return name.partition(":")[0].removesuffix("+search")
 
 
-def style(scheme: str, place: int = 0) -> dict[str, Any]:
-    """`place` tells apart several of the user's own in one plot."""
-    colour, marker, line = _STYLES.get(scheme, _OTHERS[place % len(_OTHERS)])
-    if scheme != scheme_of(scheme) in _STYLES:  # a variant keeps the colour
-        colour = _STYLES[scheme_of(scheme)][0]
-    return {"color": colour, "marker": marker, "linestyle": line}
+def style(scheme: str) -> dict[str, Any]:
+    """Of one of our schemes."""
+    return dict(zip(("color", "marker", "linestyle"), _STYLES[scheme], strict=True))
+
+
+def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """For the policies of one plot. No two share a marker and a line, and the user's own stand out."""
+    found: dict[str, dict[str, Any]] = {}
+    colours = itertools.cycle(_OTHER_COLOURS)
+    for name in sorted(names, key=lambda name: (name not in _STYLES, scheme_of(name) in _STYLES)):
+        ours = scheme_of(name) in _STYLES  # a variant keeps the colour
+        own = style(scheme_of(name)) if ours else {"color": next(colours), "linewidth": 2.2, "zorder": 5}
+        taken = [(one["marker"], one["linestyle"]) for one in found.values()]
+        if name not in _STYLES or _STYLES[name][1:] in taken:
+            own["marker"], own["linestyle"] = min(
+                itertools.product(_MARKERS, _LINES[ours:]),
+                key=lambda pair: (taken.count(pair), [marker for marker, _ in taken].count(pair[0])),
+            )
+        found[name] = {**own, **({"markerfacecolor": "white"} if ours else {"markersize": 5.5})}
+    return {name: found[name] for name in names}
 
 
 def printable(text: str) -> str:
@@ -94,6 +109,36 @@ def figure(stem: Path | None, width: float, height: float) -> Iterator["Figure"]
                     drawing.savefig(partial, dpi=170)
 
 
+@contextlib.contextmanager
+def panels(
+    stem: Path | None, ax: Any, size: tuple[float, float], **grid: Any
+) -> Iterator[tuple["Figure", list[Any]]]:
+    """A new figure with two axes in that `grid`; or the user's one or two axes, and their figure."""
+    import matplotlib
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        with figure(stem, *size) as drawing:
+            yield drawing, list(drawing.subplots(**grid))
+        return
+    given = list(getattr(ax, "flat", ax)) if isinstance(ax, Iterable) else [ax]
+    if not 1 <= len(given) <= 2 or not all(isinstance(axes, Axes) for axes in given):
+        raise InputError(f"ax must be a Matplotlib Axes, or two of them for both panels; not {ax!r:.80}.")
+    with matplotlib.rc_context(_AS_TEXT):
+        yield given[0].figure.figure, given
+
+
+def name_rows(axes: Any, names: Sequence[str]) -> None:
+    """For points at y = 0, 1, ..., from the top down."""
+    axes.set_yticks(range(len(names)), [label(name) for name in names], parse_math=False, usetex=False)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def save_png(drawing: "Figure", path: Path) -> None:
+    with atomic(path) as partial:
+        drawing.savefig(partial, dpi=170)
+
+
 def _png(drawing: "Figure") -> bytes:
     drawing.savefig(data := io.BytesIO(), format="png", dpi=110)
     return data.getvalue()
@@ -102,11 +147,4 @@ def _png(drawing: "Figure") -> bytes:
 def draw_boxes(axes: Any, obstacles: Sequence[Sequence[float]]) -> None:
     for index, (x0, y0, x1, y1, _) in enumerate(obstacles):
         name = "Box" if index == 0 else None
-        axes.fill(
-            [x0, x1, x1, x0],
-            [y0, y0, y1, y1],
-            facecolor="#D9C9A8",
-            edgecolor="#8C7A55",
-            linewidth=0.5,
-            label=name,
-        )
+        axes.fill([x0, x1, x1, x0], [y0, y0, y1, y1], label=name, **BOX)

@@ -15,7 +15,5 @@ class Shot(NamedTuple):
     mean_reward: float
     trail: tuple[Array, ...]
     placement: Placement
-    last_move: tuple[Array, Array, int] | None
-    """The waveguides before and after, and the blocks since."""
     rates: tuple[float, ...]
     delays: tuple[float, ...]

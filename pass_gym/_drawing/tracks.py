@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pass_gym._base.files import atomic
 from pass_gym._drawing import plots
 from pass_gym._traces.trace import Trace
 
@@ -30,5 +29,4 @@ def draw_tracks(trace: Trace, title: str, path: Path) -> None:
             ylabel="y (m)",
             title=f"{plots.label(title)}: {len(shown):,} of {len(tracks):,} tracks; dots mark their starts",
         )
-        with atomic(path) as partial:
-            figure.savefig(partial, dpi=150)
+        plots.save_png(figure, path)

@@ -28,24 +28,20 @@ class Viewer:
         if saved is not None:
             saved = copy.deepcopy(saved)
             self._coming = saved.pop("coming")
+            saved.pop("last_move", None)  # of format version 1
             self.shot = Shot(**{**saved, "placement": Placement(**saved["placement"])})
 
     def start(self, users: Array, placement: Placement) -> None:
-        self.shot, self._coming = Shot(0, 0.0, (users,), placement, None, (), ()), users
+        self.shot, self._coming = Shot(0, 0.0, (users,), placement, (), ()), users
 
     def record(self, coming: Array, placement: Placement, reward: float, rate: float, delay: float) -> None:
         """`coming` are the users of the next block."""
-        shot, move = self.shot, self.shot.last_move
-        if (placement.waveguides != shot.placement.waveguides).any():
-            move = shot.placement.waveguides, placement.waveguides, 0
-        elif move is not None:
-            move = move[0], move[1], move[2] + 1
+        shot = self.shot
         self.shot = Shot(
             shot.block + 1,
             shot.mean_reward + (reward - shot.mean_reward) / (shot.block + 1),
             (*shot.trail, self._coming)[-_TRAIL_BLOCKS:],
             placement,
-            move,
             (*shot.rates, rate)[-STRIP_BLOCKS:],
             (*shot.delays, delay)[-STRIP_BLOCKS:],
         )

@@ -99,7 +99,7 @@ def sweep(
             too, so the same call goes on after a stop.
     """
     from pass_gym._evaluation.plan import Plan
-    from pass_gym._evaluation.points import finish
+    from pass_gym._evaluation.probes import play_all
     from pass_gym._evaluation.sweeps import Sweep, configs_along
 
     check_maker(make_policies)
@@ -108,7 +108,9 @@ def sweep(
         for one in configs_along(resolve(config, {}), setting, values)
     ]
     folder = None if out is None else writable_folder(out)
-    outcomes = iter(finish([job for plan in plans for job in plan.jobs], folder, workers, scheduler, verbose))
+    outcomes = iter(
+        play_all([job for plan in plans for job in plan.jobs], folder, workers, scheduler, verbose)
+    )
     curves = Sweep(setting, [plan.result(next(outcomes) for _ in plan.jobs) for plan in plans])
     if folder is not None:
         curves.save(folder)

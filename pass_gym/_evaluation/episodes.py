@@ -14,7 +14,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import watching
-from pass_gym._envs.shell import Shell
+from pass_gym._envs.base import EnvBase
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
@@ -23,9 +23,10 @@ from pass_gym._evaluation.isolation import copy_of
 from pass_gym._evaluation.wrapped import Wrapped
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
+from pass_gym._physics.measure import cases_of
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import pack_scatterers
-from pass_gym._settings.config import Config, has_functions
+from pass_gym._settings.config import Config, calls_python
 
 LOOSE_BOUND = "loose-bound"
 BATCH = 25
@@ -42,13 +43,13 @@ def config_for(config: Config, policy: object) -> Config:
     )
 
 
-def _tight_bounds(env: Shell) -> Array:
+def _tight_bounds(env: EnvBase) -> Array:
     """Of the block just played, for each world."""
     state = env._worlds.state
-    if has_functions(env.config):
+    if calls_python(env.config):
         return np.full(len(state.delays), math.nan)
     placement = Placement(state.waveguides, state.antennas)
-    return bound_for(env.config, placement, state.served_users, state.served_scatterers)
+    return bound_for(env.config, cases_of(placement, state.served_users, state.served_scatterers))
 
 
 class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
@@ -170,7 +171,7 @@ def policy_rows(
     except InputError as error:
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
-        ) from None
+        ) from error.__cause__
     return [
         {
             "policy": name,
@@ -180,7 +181,7 @@ def policy_rows(
             "moving_share": float(means["delay"][w]) / config.block_duration,
             "travel_m": float(means["travel"][w]),
             "energy_j": float(means["energy"][w]),
-            "tight_bound": None if has_functions(config) else float(means["tight_bound"][w]),
+            "tight_bound": None if calls_python(config) else float(means["tight_bound"][w]),
             "decision_ms": 1e3 * seconds,
             "kind": "policy",
             "search_effort": max(watch.seen, default=None),
@@ -200,7 +201,7 @@ def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]
                 array_rate(config, positions, env.users, pack_scatterers(config, env.scatterers)) / steps
             )
         env.step(np.zeros(action_size(config)))
-    if config.rician_factor_db is None and not has_functions(config):
+    if config.rician_factor_db is None and not calls_python(config):
         rates[LOOSE_BOUND] = loose_bound(config)
     return [
         {"policy": name, "seed": seed, "reward": rate, "rate": rate, "kind": "reference"}

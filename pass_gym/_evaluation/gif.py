@@ -5,9 +5,6 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-import numpy as np
-
-from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
 from pass_gym._base.files import atomic, writable_folder
 from pass_gym._drawing.shot import Shot
@@ -23,9 +20,11 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import resolve
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
+_FRAME_MS = 200
 
 
 def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
+    """One for each step of the episode."""
     viewer, shots = Viewer(config), []
 
     def watch(env: PassEnv, step: Step | None) -> None:
@@ -37,13 +36,6 @@ def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
 
     play(config, policy, seed, steps, watch)
     return shots
-
-
-def _tiled(frames: list[Array]) -> Array:
-    """Three to a row, or two wide ones."""
-    columns = min(len(frames), 2 if frames[0].shape[1] > frames[0].shape[0] else 3)
-    frames = frames + [np.full_like(frames[0], 255)] * (-len(frames) % columns)
-    return np.vstack([np.hstack(frames[at : at + columns]) for at in range(0, len(frames), columns)])
 
 
 def render(
@@ -58,7 +50,7 @@ def render(
     """Write a GIF of up to nine policies side by side on one episode. The arguments are as for `compare`."""
     from PIL import Image
 
-    from pass_gym._drawing.canvas import Canvas
+    from pass_gym._drawing.canvas import Canvas, carried
 
     path, config = Path(out), resolve(config, {})
     check_names(policies)
@@ -72,18 +64,15 @@ def render(
             with_own_generators(config, policy, seed, functools.partial(_shots, config, policy, seed, steps))
             for policy in [playable(name, policy, config) for name, policy in policies.items()]
         ]
-    rates = tuple(shot.rates[-1] for episode in episodes for shot in episode)  # one scale for all
-    canvases = [Canvas(config, name, rates) for name in policies]
+    rates = [carried(config, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
+    canvas = Canvas(config, list(policies), rates, steps)
 
     def picture(step: int) -> Image.Image:
-        return Image.fromarray(
-            _tiled([canvas.draw(shots[step]) for canvas, shots in zip(canvases, episodes, strict=True)])
-        )
+        return Image.fromarray(canvas.draw(*(shots[step] for shots in episodes)))
 
-    palette = picture(-1).quantize(64, Image.Quantize.MAXCOVERAGE)  # shared, so only changes are stored
+    palette = picture(-1).quantize(128, Image.Quantize.MAXCOVERAGE)  # shared, so only changes are stored
     frames = (picture(step).quantize(palette=palette, dither=Image.Dither.NONE) for step in range(steps))
     with atomic(path) as partial:
-        duration = 1000 / PassEnv.metadata["render_fps"]
         next(frames).save(
-            partial, save_all=True, append_images=frames, duration=duration, loop=0, optimize=True
+            partial, save_all=True, append_images=frames, duration=_FRAME_MS, loop=0, optimize=True
         )

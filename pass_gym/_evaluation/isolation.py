@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pass_gym._settings.config import Config, has_functions
+from pass_gym._settings.config import Config, calls_python
 from pass_gym._traces.trace import Trace
 
 Result = TypeVar("Result")
@@ -41,7 +41,7 @@ def copy_of(policy: Any, stateless: Callable[[Any], bool]) -> Any:
 def _runs_users_code(config: Config, policy: object) -> bool:
     """Our baselines and traces never draw from a global generator. A loaded network may."""
     return (
-        has_functions(config)
+        calls_python(config)
         or not isinstance(config.mobility, str | Trace)
         or not (policy is None or type(policy).__module__.startswith("pass_gym.baselines."))
     )

@@ -16,7 +16,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pass_gym._base.checks import InputError, SetupError, integer, require_extra
-from pass_gym._base.terminal import FittedStream, alert, say
+from pass_gym._base.terminal import FittedStream, alert
 
 Result = TypeVar("Result")
 Jobs = Sequence[Callable[[], Result]]
@@ -130,23 +130,3 @@ def run_jobs(
         for result in results:
             yield result
             bar.advance(task)
-
-
-def resume_jobs(
-    jobs: Jobs[Result],
-    stored: Sequence[Result | None],
-    keep: Callable[[int, Result], None],
-    label: str,
-    workers: int | None,
-    scheduler: str | None,
-    verbose: bool,
-) -> list[Result]:
-    """Every job's result. Only those with none `stored` run, and `keep` gets each as it ends."""
-    done = {index: result for index, result in enumerate(stored) if result is not None}
-    if done and verbose:
-        say(f"{len(done)} of {len(jobs)} jobs are already done.")
-    waiting = [index for index in range(len(jobs)) if index not in done]
-    for place, result in run_jobs([jobs[index] for index in waiting], label, workers, scheduler, verbose):
-        keep(waiting[place], result)
-        done[waiting[place]] = result
-    return [done[index] for index in range(len(jobs))]

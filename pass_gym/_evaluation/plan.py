@@ -13,7 +13,7 @@ from pass_gym._evaluation.result import Comparison, Row
 from pass_gym._evaluation.wrapped import Wrapped, playable
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import Config, has_functions
+from pass_gym._settings.config import Config, calls_python
 
 TIGHT_BOUND = "tight-bound"
 MAX_EPISODES = 100_000
@@ -82,14 +82,14 @@ class Plan:
         seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
         effort = None if search_effort is None else checked_effort(search_effort)
         self.config, self._steps, self._against = config, steps, against
-        self._tight_bound = references and not has_functions(config)
+        self._tight_bound = references and not calls_python(config)
         self.jobs = [
             Job(config, name, run, policy, some, steps, effort)
             for name, entry in policies.items()
             for run, policy in _runs(name, entry, config)
             for some in portions(policy, seeds)
         ]
-        if references:
+        if references and config.path_model is None:  # it is a model of pinching antennas
             self.jobs += [Job(config, None, None, None, range(s, s + 1), steps, None) for s in seeds]
 
     def result(self, outcomes: Iterable[list[Row]]) -> Comparison:

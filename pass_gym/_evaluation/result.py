@@ -10,7 +10,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
-from pass_gym._drawing import plots
+from pass_gym._drawing import plots, words
 from pass_gym._evaluation.statistics import interval_over_runs
 from pass_gym._evaluation.tables import Shown, Table, with_interval
 from pass_gym._settings.config import Config, describe
@@ -24,6 +24,7 @@ ROWS, RECORD = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
 _NOT_LEARNERS = ("at-rest", "sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
+_PAPERS = (*_NOT_LEARNERS[1:], "two-scale", "single-user")
 _STILL_METRES = 1e-3  # a block, over all waveguides
 
 
@@ -74,8 +75,8 @@ def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     }
 
 
-def _by_run(rows: list[Row], key: str) -> Array:
-    """(runs, episodes)."""
+def by_run(rows: list[Row], key: str) -> Array:
+    """(runs, episodes), in the order of their seeds."""
     ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
     return np.array([row[key] for row in ordered]).reshape(len({row.get("run") for row in rows}), -1)
 
@@ -115,9 +116,9 @@ class Comparison(Shown):
         a loaded agent the names of its `weights`.
         """
         groups = by_policy(self.rows)
-        base, summary = _by_run(groups[self.against], "reward"), {}
+        base, summary = by_run(groups[self.against], "reward"), {}
         for name, rows in groups.items():
-            rewards = _by_run(rows, "reward")
+            rewards = by_run(rows, "reward")
             own, runs = rewards.mean(axis=0), rewards.mean(axis=1)
             differences = own - base.mean(axis=0)
             both = () if name == self.against else (runs, base.mean(axis=1))
@@ -144,11 +145,19 @@ class Comparison(Shown):
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
         groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
+        blind = [
+            name for name, rows in groups.items() if efforts_in(rows) or plots.scheme_of(name) in _PAPERS
+        ]
+        if blind and settings.get("path_model"):
+            notes.append(
+                f"The searches of {', '.join(blind)} do not see the path_model, though their rewards count "
+                "it. The baseline cross-entropy sees it."
+            )
         can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
         for name, rows in groups.items():
             if not can_move or rows[0]["kind"] != "policy" or plots.scheme_of(name) in _NOT_LEARNERS:
                 continue
-            if (still := _by_run(rows, "travel_m").mean(axis=1) < _STILL_METRES).any():
+            if (still := by_run(rows, "travel_m").mean(axis=1) < _STILL_METRES).any():
                 which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
                 cause = ", so any lead is the antenna search's alone" * bool(efforts_in(rows) and still.all())
                 notes.append(
@@ -158,8 +167,8 @@ class Comparison(Shown):
         return notes
 
     def _table(self) -> Table:
-        ranked, groups = self._ranked(), by_policy(self.rows)
-        caption = f"bit/s/Hz; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
+        ranked, groups, unit = self._ranked(), by_policy(self.rows), words.unit_of(self._settings())
+        caption = f"{unit}; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
         caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
         if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
             caption += f" The tight bound is that of the placements of {ranked[0][0]}."
@@ -177,7 +186,8 @@ class Comparison(Shown):
                 effort = "/".join(map(str, efforts_in(groups[name])))
                 cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
             sections.setdefault(entry["kind"], []).append(cells)
-        header = ["policy", "reward", f"vs {self.against}", "rate", "moving", "effort", "decision"]
+        earned = "rate" if unit == words.RATE_UNIT else "objective"
+        header = ["policy", "reward", f"vs {self.against}", earned, "moving", "effort", "decision"]
         return Table(header, list(sections.values()), [caption, *self._cautions()])
 
     def __repr__(self) -> str:
@@ -201,29 +211,32 @@ class Comparison(Shown):
         write_latex(path, self.latex())
         self._plot(path / "comparison")
 
-    def _plot(self, stem: Path | None) -> "Figure":
-        ranked, groups = self._ranked(), by_policy(self.rows)
-        with plots.figure(stem, 7.2, min(1.2 + 0.28 * len(ranked), 60)) as figure:
-            left, right = figure.subplots(1, 2, sharey=True)
-            for place, (name, entry) in enumerate(ranked):
-                style = {**plots.style(name), "linestyle": "none"}
-                for axes, key in (left, "reward"), (right, "difference"):
+    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
+        ranked, groups, unit = (
+            self._ranked(),
+            by_policy(self.rows),
+            plots.label(words.unit_of(self._settings())),
+        )
+        size, styles = (7.2, min(1.2 + 0.28 * len(ranked), 60)), plots.styles(list(groups))
+        with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, panels):
+            for axes, key in zip(panels, ("reward", "difference"), strict=False):
+                for place, (name, entry) in enumerate(ranked):
+                    style = {**styles[name], "linestyle": "none"}
                     axes.errorbar(entry[key], place, xerr=np.nan_to_num(entry[key + "_ci95"]), **style)
-                if place and entry["kind"] != ranked[place - 1][1]["kind"]:
-                    for axes in left, right:
+                    if place and entry["kind"] != ranked[place - 1][1]["kind"]:
                         axes.axhline(place - 0.5, color="0.3", linewidth=0.6)
-            left.set_yticks(range(len(ranked)), [plots.label(shown_name(groups[name])) for name, _ in ranked])
-            left.set_ylim(len(ranked) - 0.5, -0.5)
-            left.set_xlabel("Mean reward (bit/s/Hz), 95% interval")
-            right.axvline(0, color="0.3", linewidth=0.6)
-            unit, widest = "bit/s/Hz", max(abs(entry["difference"]) for _, entry in ranked)
-            if widest > 5:  # a far row would hide the small differences
-                unit += "; logarithmic beyond ±1"
-                right.set_xscale("symlog", linthresh=1, linscale=1.5)
-                right.xaxis.set_major_formatter("{x:g}")
-                right.autoscale(axis="x")
-                if widest < 30:  # further out, the powers of ten are enough
-                    low, high = right.get_xlim()
-                    right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
-            right.set_xlabel(f"Paired difference to {plots.label(self.against)}\n({unit})")
+                plots.name_rows(axes, [shown_name(groups[name]) for name, _ in ranked])
+            panels[0].set_xlabel(f"Mean reward ({unit}), 95% interval")
+            for right in panels[1:]:
+                right.axvline(0, color="0.3", linewidth=0.6)
+                widest = max(abs(entry["difference"]) for _, entry in ranked)
+                if widest > 5 and unit == words.RATE_UNIT:  # a far row would hide the small differences
+                    unit += "; logarithmic beyond ±1"
+                    right.set_xscale("symlog", linthresh=1, linscale=1.5)
+                    right.xaxis.set_major_formatter("{x:g}")
+                    right.autoscale(axis="x")
+                    if widest < 30:  # further out, the powers of ten are enough
+                        low, high = right.get_xlim()
+                        right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
+                right.set_xlabel(f"Paired difference to {plots.label(self.against)}\n({unit})")
         return figure

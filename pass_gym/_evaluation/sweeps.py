@@ -8,14 +8,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
-from pass_gym._drawing import plots
+from pass_gym._drawing import plots, words
 from pass_gym._evaluation.result import ROWS, Comparison, Row, by_policy, shown_name, weights_in, write_latex
+from pass_gym._evaluation.sweep_plot import draw_sweep, legend_shape
 from pass_gym._evaluation.tables import Shown, Table, with_interval
-from pass_gym._settings.config import DEFAULTS, Config
+from pass_gym._settings.config import NAMES, Config
+from pass_gym._settings.fields import FREQUENCY, frequency_of
+from pass_gym._settings.scenarios import resolve
 from pass_gym._version import __version__
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ MAX_VALUES = 200
 
 
 def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
-    choice("setting", setting, DEFAULTS)
+    choice("setting", setting, NAMES)
     several = isinstance(values, Iterable) and not isinstance(values, str)
     listed = list(itertools.islice(values, MAX_VALUES + 1)) if several else []
     if not 1 <= len(listed) <= MAX_VALUES:
@@ -35,7 +36,7 @@ def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[C
         )
     configs: list[Config] = []
     for value in listed:
-        if (changed := dataclasses.replace(config, **{setting: value})) in configs:
+        if (changed := resolve(config, {setting: value})) in configs:
             raise InputError(f"The values of {setting} have {value!r:.60} twice. List each once.")
         configs.append(changed)
     return configs
@@ -58,7 +59,10 @@ class Sweep(Shown):
         """As in `results.csv`: a number or a word as it is, and anything else as text."""
         values: list[Any] = []
         for comparison in self.comparisons:
-            value = comparison._settings()[self.setting]
+            settings = comparison._settings()
+            value = (
+                frequency_of(settings["wavelength"]) if self.setting == FREQUENCY else settings[self.setting]
+            )
             if not isinstance(value, int | float | str):
                 value = (
                     value["object"] if isinstance(value, dict) else json.dumps(value).replace("null", "None")
@@ -121,7 +125,7 @@ class Sweep(Shown):
             for note, where in cautions.items()
         ]
         caption = (
-            f"Mean reward in bit/s/Hz by {self.setting}; {first.summary()[first.against]['episodes']} "
+            f"Mean reward ({self._unit()}) by {self.setting}; {first.summary()[first.against]['episodes']} "
             f"episodes of {first.steps} steps; 95% intervals."
         )
         return Table(
@@ -145,27 +149,24 @@ class Sweep(Shown):
         write_latex(path, self.latex())
         self._plot(path / "sweep")
 
-    def _plot(self, stem: Path | None) -> "Figure":
-        values, curves = self.values, self._curves()
-        numeric = not any(isinstance(value, str) for value in values)
-        with plots.figure(stem, 6.4, 3.6) as figure:
-            axes, lines = figure.subplots(), list[Any]()
-            for place, (name, curve) in enumerate(curves.items()):
-                points = sorted(
-                    (value if numeric else values.index(value), entry["reward"], entry["reward_ci95"])
-                    for value, entry in curve.items()
+    def _unit(self) -> str:
+        return words.unit_of(*(comparison._settings() for comparison in self.comparisons))
+
+    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
+        names = {name: plots.label(shown_name(rows)) for name, rows in by_policy(self.rows).items()}
+        unit, against = plots.label(self._unit()), plots.label(self.comparisons[0].against)
+        labels = f"Mean reward\n({unit})", f"Paired difference\nto {against}"
+        columns, rows = legend_shape(list(names.values()))
+        size, texts = (3.5, min(3.7 + 0.17 * rows, 60)), {value: _text(value) for value in self.values}
+        with plots.panels(stem, ax, size, nrows=2, sharex=True, height_ratios=(3, 2)) as (figure, panels):
+            legend = draw_sweep(panels, self.setting, texts, self._curves(), names, labels)
+            if ax is None:
+                figure.legend(
+                    *legend, loc="outside upper center", ncols=columns, handlelength=2.8, **plots.TIGHT_LEGEND
                 )
-                style = {**plots.style(name, place), **({} if numeric else {"linestyle": "none"})}
-                lines.append(axes.errorbar(*np.nan_to_num(points).T, **style))
-            if not numeric:
-                axes.set_xticks(range(len(values)), [plots.label(_text(value)) for value in values])
-            elif min(values) > 0 and max(values) > 30 * min(values):
-                axes.set_xscale("log")
-                axes.xaxis.set_major_formatter("{x:g}")
-                axes.xaxis.set_minor_formatter("")
-            axes.set(xlabel=self.setting, ylabel="Mean reward (bit/s/Hz), 95% interval")
-            names = [plots.label(shown_name(rows)) for rows in by_policy(self.rows).values()]
-            figure.legend(lines, names, loc="outside right center")
+                figure.align_ylabels()
+            else:
+                panels[0].legend(*legend, handlelength=2.8)
         return figure
 
 

@@ -3,7 +3,7 @@
 import abc
 import html
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -101,7 +101,7 @@ class Shown(abc.ABC):
     def _table(self) -> Table: ...
 
     @abc.abstractmethod
-    def _plot(self, stem: Path | None) -> "Figure": ...
+    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure": ...
 
     def _repr_html_(self) -> str:
         return self._table().html()
@@ -114,6 +114,10 @@ class Shown(abc.ABC):
         """The table as a LaTeX `tabular`."""
         return self._table().latex()
 
-    def plot(self) -> "Figure":
-        """The plot, as a Matplotlib figure."""
-        return self._plot(None)
+    def plot(self, ax: Any = None) -> "Figure":
+        """Draw the plot, which has two panels, and return its Matplotlib figure.
+
+        Args:
+            ax: Your own axes to draw in. One gets the first panel, and a pair gets both.
+        """
+        return self._plot(None, ax)

@@ -9,14 +9,19 @@ from typing import Annotated, Any, Literal
 import tyro
 
 import pass_gym
-from pass_gym._base.checks import InputError, choice
+from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import latest, writable_folder
 from pass_gym._base.terminal import each_alert_once, say
 from pass_gym._benchmark.reference import references
-from pass_gym._drawing.plots import printable
+from pass_gym._drawing.plots import label, printable, save_png
+from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.episodes import config_for
+from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
+from pass_gym._settings.config import NAMES as SETTINGS
+from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._flags import Flags, Reading, given_settings, named_values, setting_from, trace_from
 from pass_gym.cli._policies import all_for, policies_for
@@ -26,6 +31,11 @@ _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
 def _say_written(folder: Path, *names: str) -> None:
     say(f"Wrote {' and '.join(latest(folder / name).name for name in names)} to {folder}")
+
+
+def _check_png(path: Path) -> None:
+    if path.suffix.lower() != ".png" or path.is_dir():
+        raise InputError(f"--out must name a .png file, not {path}.")
 
 
 @dataclass(kw_only=True)
@@ -52,7 +62,7 @@ class _Policies(_Parallel):
     policies: tuple[str, ...] = ()
     """Policy names, run directories or Stable-Baselines3 .zip files. Options follow a colon, as in
     two-timescale:period=5. NAME=RUN,RUN,... makes one row of several training seeds. By default all that
-    ship, but for NAME+search."""
+    ship, but for NAME+search, cross-entropy and the agents with longer names."""
     search_effort: int | None = None
     """1 to 64, for every policy that uses our antenna search; None: each its own."""
 
@@ -102,12 +112,12 @@ class Sweep(_Episodes):
     """The folder for the results and the finished points."""
 
     def run(self, settings: dict[str, Any]) -> None:
-        setting = choice("setting", self.setting.lower().replace("-", "_"), DEFAULTS)
+        setting = choice("setting", self.setting.lower().replace("-", "_"), SETTINGS)
         values = [setting_from(setting, word) for word in self.values]
         try:
             base = Config(**settings)
         except InputError:  # the other settings may make sense only with the values
-            base = Config(**{**settings, **dict(zip([setting], values, strict=False))})
+            base = Config(**{**settings, **in_wavelengths(dict(zip([setting], values, strict=False)))})
         pass_gym.sweep(
             lambda config: policies_for(self.policies, config, all_for(config), base),
             setting,
@@ -148,9 +158,10 @@ class Benchmark(_Policies):
 class Train(Command):
     """Train an agent into a run directory."""
 
-    recipe: Literal["scratch", "sac", "guided", "plain"] | None = None
-    """scratch (the default): PPO from random weights moves waveguides, and search places antennas. sac: the
-    same task with SAC. guided: PPO from a clone of a planner. plain: end-to-end PPO."""
+    recipe: Literal["scratch", "aimed", "sac", "guided", "plain"] | None = None
+    """scratch (the default): PPO from random weights moves waveguides, and search places antennas. aimed:
+    it learns the antennas too, with no search. sac: the task of scratch with SAC.
+    guided: PPO from a clone of a planner. plain: end-to-end PPO."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None
@@ -258,6 +269,32 @@ class Render(Command):
 
 
 @dataclass(kw_only=True)
+class Map(Command):
+    """Colour the floor by the rate that a lone user would get from the placement that a policy reaches."""
+
+    out: Path
+    """The .png file to write."""
+    policy: str = "lookahead"
+    """One word, as for compare's --policies."""
+    seed: int = 0
+    """Of the episode."""
+    step: int = 20
+    """The blocks that the policy plays first. 0 shows the start."""
+
+    def run(self, settings: dict[str, Any]) -> None:
+        _check_png(self.out)
+        config, step = Config(**settings), integer("--step", self.step, 0, 100_000)
+        ((name, policy),) = policies_for([self.policy], config, []).items()
+        writable_folder(self.out.parent)
+        arrays = pass_gym.record(policy, config, episodes=1, steps=max(step, 1), seed=self.seed)
+        reached = pass_gym.Placement(arrays["waveguides"][0, -1], arrays["antennas"][0, -1])
+        placement = reached if step else initial_placement(config_for(config, policy))
+        title = f"{label(name)}, after {step} block{'s' * (step != 1)}"
+        save_png(draw_map(config, placement, arrays["users"][0, -1], title), self.out)
+        say(f"Wrote {latest(self.out)}")
+
+
+@dataclass(kw_only=True)
 class ShowTrace:
     """Show how a file of recorded people is read: its format, its summary and a picture of its tracks."""
 
@@ -268,8 +305,7 @@ class ShowTrace:
     """The .png file to write."""
 
     def start(self, arguments: Sequence[str]) -> None:
-        if self.out.suffix.lower() != ".png" or self.out.is_dir():
-            raise InputError(f"--out must name a .png file, not {self.out}.")
+        _check_png(self.out)
         trace = trace_from(self.file, self.reading)
         say(printable(trace.reading))
         writable_folder(self.out.parent)
@@ -284,5 +320,6 @@ COMMANDS: dict[str, Any] = {
     "train": Train,
     "reproduce": Reproduce,
     "render": Render,
+    "map": Map,
     "trace": ShowTrace,
 }

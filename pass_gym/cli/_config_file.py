@@ -10,15 +10,15 @@ from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
-from pass_gym._settings.config import DEFAULTS
-from pass_gym._settings.fields import check_setting
+from pass_gym._settings.config import NAMES
+from pass_gym._settings.fields import check_setting, in_wavelengths
 from pass_gym._settings.scenarios import SCENARIOS
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1
 STARTS = {"scenario": SCENARIOS, "room": BENCHMARK_ROOMS}
 """The names of whole configs to start from."""
-_NAMES = [*DEFAULTS, *STARTS]
+_NAMES = [*NAMES, *STARTS]
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -83,6 +83,7 @@ def read_settings(path: Path) -> dict[str, Any]:
             settings[name] = (
                 choice(name, value, STARTS[name]) if name in STARTS else check_setting(name, value)
             )
+            in_wavelengths(settings)  # for its error, on this line
         except InputError as error:
             raise InputError(f"{path}, line {_last_line_of(key, text)}: {error}") from None
-    return settings
+    return in_wavelengths(settings)

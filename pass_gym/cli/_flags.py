@@ -13,14 +13,19 @@ import tyro
 
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import say
-from pass_gym._settings.config import Config, settings_of
-from pass_gym._settings.fields import MOBILITIES
+from pass_gym._settings.config import NAMES, Config, settings_of
+from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.trace import Trace
 from pass_gym.cli._config_file import STARTS, read_settings
 
-_WORDS: dict[str, Any] = {"mobility": str, "objective": str, "rate_model": str | None}
+_WORDS: dict[str, Any] = {
+    "mobility": str,
+    "objective": str,
+    "rate_model": str | None,
+    "path_model": str | None,
+}
 
 
 def _flag(name: str, kind: Any, default: Any, text: str, **options: Any) -> tuple[str, Any, Any]:
@@ -61,6 +66,7 @@ Flags: Any = dataclasses.make_dataclass(
         _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
         _flag("room", str | None, None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
+        _flag(FREQUENCY, float | None, None, "The carrier frequency, in place of --wavelength"),
         _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
         *_READING,
     ],
@@ -139,9 +145,9 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
     """
     settings = {} if flags.config is None else read_settings(flags.config)
     given = {word[2:].split("=")[0].replace("-", "_") for word in arguments if word.startswith("--")}
-    for name in given & {setting.name for setting in dataclasses.fields(Config)}:
-        value = getattr(flags, name)
-        settings[name] = _PARSERS[name](value) if name in _PARSERS else value
+    flagged = {name: getattr(flags, name) for name in NAMES if name in given}
+    flagged.update({name: parse(flagged[name]) for name, parse in _PARSERS.items() if name in flagged})
+    settings.update(in_wavelengths(flagged))
     word = flags.mobility
     if (
         "mobility" in given

@@ -12,13 +12,13 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym.cli._flags import named_values
 
-_AGENTS = ("ppo", "ppo-general", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_AGENTS = ("ppo", "ppo-general", "ppo-aimed", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
 _OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
 
 def all_for(config: Config) -> list[str]:
-    """Those that ship and can run, without the variants `NAME+search`."""
-    plain = [name for name in baselines.POLICIES if not name.endswith("+search")]
+    """Those that ship and can run, without the variants `NAME+search` and the slow `cross-entropy`."""
+    plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name != "cross-entropy"]
     return [*(name for name in plain if name != "single-user" or config.num_users == 1), "ppo"]
 
 

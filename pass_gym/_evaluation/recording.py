@@ -1,0 +1,75 @@
+"""Keeps all that happens in a policy's episodes, for people's own figures."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError, integer
+from pass_gym._envs.antenna_search import watching
+from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.episodes import Step, play
+from pass_gym._evaluation.isolation import with_own_generators
+from pass_gym._evaluation.wrapped import playable
+from pass_gym._search.antennas import checked_effort
+from pass_gym._settings.config import Config
+from pass_gym._settings.scenarios import resolve
+
+MAX_NUMBERS = 2**28
+
+
+def record(
+    policy: Any,
+    config: Config | None = None,
+    *,
+    episodes: int = 20,
+    steps: int = EPISODE_STEPS,
+    seed: int = 0,
+    search_effort: int | None = None,
+) -> dict[str, Array]:
+    """Play a policy, and return arrays whose first two axes are the episode and the step.
+
+    The arguments and the episodes are those of `compare`. Each step describes the block that earned its
+    reward.
+
+    | key | further axes | meaning |
+    |---|---|---|
+    | `reward` | | The env's |
+    | `rates` | K | Each user's, in bit/s/Hz, before the delay is taken off |
+    | `delay` | | The seconds that the motors took |
+    | `users` | K, 2 | Their true positions |
+    | `waveguides` | N | Their y |
+    | `antennas` | N, L | Their x |
+    """
+    room, first = resolve(config, {}), integer("seed", seed, 0)
+    size = integer("episodes", episodes, 1), integer("steps", steps, 1)
+    effort = None if search_effort is None else checked_effort(search_effort)
+    count, people, player = room.num_waveguides, room.num_users, playable("policy", policy, room)
+    shapes = {
+        **{"reward": (), "rates": (people,), "delay": (), "users": (people, 2)},
+        **{"waveguides": (count,), "antennas": (count, room.antennas_per_waveguide)},
+    }
+    if (numbers := size[0] * size[1] * sum(int(np.prod(shape)) for shape in shapes.values())) > MAX_NUMBERS:
+        raise InputError(
+            f"That record would hold {numbers:,} numbers, and the limit is {MAX_NUMBERS:,}. Record fewer "
+            "episodes at a time, and go on with seed=."
+        )
+    arrays = {name: np.empty(size + shape) for name, shape in shapes.items()}
+
+    def play_into(episode: int) -> None:
+        places = iter(range(steps))
+
+        def keep(env: Any, step: Step | None) -> None:
+            if step is not None:
+                block, at = env.last_block, next(places)
+                values = {"reward": step["reward"], **vars(block), **vars(block.placement)}
+                for name, array in arrays.items():
+                    array[episode, at] = values[name]
+
+        play(room, player, first + episode, steps, keep)
+
+    with watching(effort):
+        for episode in range(episodes):
+            with_own_generators(room, player, first + episode, functools.partial(play_into, episode))
+    return arrays
