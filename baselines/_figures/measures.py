@@ -8,12 +8,13 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_for, outcome
-from pass_gym._envs.observation import Parts
+from pass_gym._envs.observation import Scene
 from pass_gym._physics import motors
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import DISTRIBUTED, array_rate, fixed_arrays
+from pass_gym._physics.measure import cases_of, evaluate
 from pass_gym._physics.placement import Placement, initial_placement, initial_waveguides, nearest_feasible
-from pass_gym._physics.rates import evaluate
+from pass_gym._physics.scatterers import unpack_scatterers
 from pass_gym._search.limits import pinned
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, movable_mask
@@ -77,7 +78,7 @@ def _all_schemes(
         rates[scheme] = evaluate(config, found[scheme], true, scatterers)
     for name, positions in fixed_arrays(config, seed).items():
         rates[name] = array_rate(config, positions, true, scatterers)
-    rates["tight-bound"] = float(bound_for(config, found["proposed"], true, scatterers)[0])
+    rates["tight-bound"] = float(bound_for(config, cases_of(found["proposed"], true, scatterers))[0])
     return rates, found["proposed"]
 
 
@@ -120,10 +121,10 @@ def partial_mobility(config: Config, seed: int) -> Rates:
 def throughput(config: Config, seed: int) -> Rates:
     """Bit/Hz in one block that starts from the initial layout."""
     (seen, true, scatterers), p, here = _draw(config, seed), params(config), initial_placement(config)
-    parts = Parts(seen, np.zeros_like(seen), np.zeros(len(seen)), here.waveguides, here.antennas, scatterers)
+    scene = Scene(seen, np.zeros_like(seen), np.zeros(len(seen)), here, unpack_scatterers(scatterers))
     actions = {
         "proposed": action_for(config, here, _two_scale(config, seen, scatterers)),
-        "delay-aware": delay_aware_action(config, parts),
+        "delay-aware": delay_aware_action(config, scene),
     }
     ends = {name: outcome(config, here, action) for name, action in actions.items()}
     ends["sparse-fpw"] = placement_of("sparse-fpw", config, seen, scatterers), 0.0

@@ -1,8 +1,6 @@
 """Runs the experiments. Every finished job is a file, so a run that was stopped loses little."""
 
 import dataclasses
-import hashlib
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,16 +8,15 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer
-from pass_gym._base.files import read_versioned_json, writable_folder, write_json
+from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import say
-from pass_gym._evaluation.jobs import resume_jobs
+from pass_gym._evaluation import points
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
 from pass_gym.baselines._figures import claims, curves, measures, top_views
 from pass_gym.baselines._figures.experiments import EXPERIMENTS, Experiment, Point, Samples
 
-FORMAT_VERSION = 1
 NAMES = (*EXPERIMENTS, top_views.NAME)
 Values = dict[str, list[float]]
 
@@ -38,7 +35,7 @@ class _Job:
     def about(self) -> dict[str, Any]:
         """All that the values depend on."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": points.FORMAT_VERSION,
             "pass_gym": __version__,
             "measure": self.measure.__name__,
             "config": describe(self.config),
@@ -46,21 +43,16 @@ class _Job:
             "arguments": list(self.arguments),
         }
 
-    def path(self, folder: Path) -> Path:
-        return (
-            folder / f"{hashlib.sha256(json.dumps(point_key(self.about())).encode()).hexdigest()[:20]}.json"
-        )
-
-    def stored(self, folder: Path) -> Values | None:
-        """None if the job has not been done, or its file is damaged."""
-        try:
-            values = read_versioned_json(self.path(folder), FORMAT_VERSION)["values"]
-            whole = values and all(
-                np.asarray(row, float).shape == (len(self.seeds),) for row in values.values()
-            )
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return None
+    def _values_in(self, content: dict[str, Any]) -> Values | None:
+        values = content["values"]
+        whole = values and all(np.asarray(row, float).shape == (len(self.seeds),) for row in values.values())
         return values if whole else None
+
+    def kept(self) -> points.Point:
+        about = self.about()
+        return points.Point(
+            self, point_key(about), lambda values: {**about, "values": values}, self._values_in
+        )
 
 
 def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int) -> list[_Job]:
@@ -72,15 +64,6 @@ def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int)
         _Job(experiment.measure, point.config, seeds[at : at + size], arguments)
         for at in range(0, len(seeds), size)
     ]
-
-
-def _finish(jobs: list[_Job], folder: Path, workers: int | None, scheduler: str | None) -> dict[_Job, Values]:
-    def keep(index: int, values: Values) -> None:
-        write_json(jobs[index].path(folder), {**jobs[index].about(), "values": values})
-
-    stored = [job.stored(folder) for job in jobs]
-    results = resume_jobs(jobs, stored, keep, "Experiments", workers, scheduler, verbose=True)
-    return dict(zip(jobs, results, strict=True))
 
 
 def reproduce(
@@ -118,12 +101,15 @@ def reproduce(
                 }
             except InputError as error:
                 raise InputError(f"{name} cannot run with these settings: {error}") from None
-    jobs = list(dict.fromkeys(job for points in plan.values() for jobs in points.values() for job in jobs))
-    done = _finish(jobs, writable_folder(writable_folder(out) / "points"), workers, scheduler)
+    jobs = list(dict.fromkeys(job for parts in plan.values() for jobs in parts.values() for job in jobs))
+    results = points.finish(
+        [job.kept() for job in jobs], writable_folder(out), "Experiments", workers, scheduler, True
+    )
+    done = dict(zip(jobs, results, strict=True))
 
-    for name, points in plan.items():
+    for name, by_point in plan.items():
         samples: Samples = {}
-        for point, parts in points.items():
+        for point, parts in by_point.items():
             merged = {
                 scheme: np.concatenate([done[job][scheme] for job in parts]) for scheme in done[parts[0]]
             }

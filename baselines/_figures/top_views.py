@@ -8,7 +8,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import write_csv
 from pass_gym._drawing import plots
-from pass_gym._physics.rates import evaluate
+from pass_gym._physics.measure import evaluate
 from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._settings.config import Config
 from pass_gym.baselines._figures.curves import TITLES

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pass_gym._base.arrays import Array, Y
-from pass_gym._envs.observation import Parts, Scene, parts_of
+from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._search.layouts import best_layouts, best_within, in_order
 from pass_gym._settings.config import Config, movable_mask
@@ -23,7 +23,7 @@ _WALK_HEIGHTS = 2.2  # a walker has left a waveguide behind after this many heig
 _LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
 _KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
 _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
-_RADII = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
+_REACHES = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
 
 
 @functools.lru_cache(maxsize=8)
@@ -41,7 +41,7 @@ def _keep_their_y(config: Config) -> bool:
     return config.mobility == "static" or (along and not config.obstacles)
 
 
-def _lasting_seconds(config: Config, seen: Parts) -> Array:
+def _lasting_seconds(config: Config, seen: Scene) -> Array:
     """How long after this block the users will still be about where a layout expects them, (W,)."""
     longest = EPISODE_STEPS * config.block_duration  # a later gain would come after the end
     if _keep_their_y(config):
@@ -49,7 +49,9 @@ def _lasting_seconds(config: Config, seen: Parts) -> Array:
     walks = walking(seen)
     speeds = np.linalg.norm(seen.velocities, axis=-1).max(axis=1)
     longest_rest = seen.rest_times.max(axis=1, keepdims=True)
-    calm = calm_seconds(config, seen._replace(rest_times=np.where(walks, longest_rest, seen.rest_times)))
+    calm = calm_seconds(
+        config, dataclasses.replace(seen, rest_times=np.where(walks, longest_rest, seen.rest_times))
+    )
     leaving = np.where(walks.all(axis=1), 0.0, 1 / np.maximum(calm * (1 + _AFTERLIFE), config.block_duration))
     return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1 / longest)
 
@@ -65,19 +67,19 @@ def _jitter_gain(config: Config, values: Array) -> Array:
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
-    """(W, C, N): staying; and at each radius the best layout for now, and one for later."""
-    reach = config.block_duration * config.waveguide_speed
-    radii = (_RADII * reach)[: np.searchsorted(_RADII * reach, config.size_y / 2) + 1]
-    shape = (len(here), len(radii), here.shape[1])
+    """(W, C, N): staying; and at each reach the best layout for now, and one for later."""
+    full_reach = config.block_duration * config.waveguide_speed
+    reaches = (_REACHES * full_reach)[: np.searchsorted(_REACHES * full_reach, config.size_y / 2) + 1]
+    shape = (len(here), len(reaches), here.shape[1])
 
     def within(users: Array, start: Array) -> Array:
-        limit = np.tile(radii, len(users))[:, None]
-        return best_within(config, users.repeat(len(radii), 0), start.repeat(len(radii), 0), limit).reshape(
-            -1, *shape[1:]
-        )
+        limit = np.tile(reaches, len(users))[:, None]
+        return best_within(
+            config, users.repeat(len(reaches), 0), start.repeat(len(reaches), 0), limit
+        ).reshape(-1, *shape[1:])
 
     ideal = best_within(config, later, here, math.inf)[:, None]
-    others = np.clip(ideal, here[:, None] - radii[:, None], here[:, None] + radii[:, None])
+    others = np.clip(ideal, here[:, None] - reaches[:, None], here[:, None] + reaches[:, None])
     others[walks] = within((now + later)[walks] / 2, here[walks])
     goals = [here[:, None], within(now, here), others]
     if config.obstacles:  # the search ignores spacing, which can push a packed row into shadow
@@ -93,9 +95,9 @@ def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
     return travel.max(axis=-1) / config.waveguide_speed, per_metre * travel.sum(axis=-1)
 
 
-def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:
+def lookahead_moves(config: Config, seen: Scene, horizon: float | None = None) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
-    here, block, speed = seen.waveguides, config.block_duration, config.waveguide_speed
+    here, block, speed = seen.placement.waveguides, config.block_duration, config.waveguide_speed
     if not movable_mask(config).any():
         return np.zeros_like(here)
     lasting = (
@@ -133,4 +135,4 @@ def lookahead_moves(config: Config, seen: Parts, horizon: float | None = None) -
 
 class Lookahead(Planner):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        return lookahead_moves(self.config, parts_of(scene), self.horizon)
+        return lookahead_moves(self.config, scene, self.horizon)

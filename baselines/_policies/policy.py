@@ -12,7 +12,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
-from pass_gym._envs.observation import Scene, checked_observations, decode, scene_of
+from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._released.hooks import adopt_private_hooks, hook
 from pass_gym._settings.config import Config, checked_config
@@ -105,7 +105,7 @@ class WaveguidePolicy(Policy):
         self._search = AntennaSearch(config, search_effort)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        scene = scene_of(decode(self.config, observations))
+        scene = decode(self.config, observations)
         decide: Callable[..., Array] = self.moves
         if "memory" in inspect.signature(decide).parameters:
             moves = decide(scene, deterministic=deterministic, memory=memory)

@@ -17,80 +17,93 @@ from pass_gym._envs.action import (
     tuning_seconds,
 )
 from pass_gym._envs.antenna_search import AntennaSearch
-from pass_gym._envs.observation import Parts, decode
+from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._physics import motors
 from pass_gym._physics.bounds import loose_bound
+from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import evaluate
+from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
-from pass_gym._settings.config import Config, has_functions, scatterer_count
+from pass_gym._settings.config import Config, calls_python, scatterer_count
 from pass_gym._settings.record import params
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
 from pass_gym.baselines._searches import paper
 from pass_gym.baselines._searches.statistical import statistical_waveguides
 
 PERIOD = 40
-_TRAVEL_SHARES = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
+_BUDGETS = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
 
 
-def _go(config: Config, seen: Parts, waveguides: Array) -> Array:
+def _go(config: Config, seen: Scene, waveguides: Array) -> Array:
     """The first 1 + N entries of the action that heads for `waveguides`."""
-    return move_entries(config, waveguides - seen.waveguides, tuning_seconds(config))
+    return move_entries(config, waveguides - seen.placement.waveguides, tuning_seconds(config))
 
 
-def _go_and_place(config: Config, seen: Parts, waveguides: Array) -> Array:
+def _go_and_place(config: Config, seen: Scene, waveguides: Array) -> Array:
     """The whole action, with the paper's antenna search where the waveguides arrive."""
     moves = _go(config, seen, waveguides)
-    action = np.concatenate([moves, antenna_entries(config, seen.antennas)])
-    arrival, _ = outcome(config, Placement(seen.waveguides, seen.antennas), action)
-    limits = antenna_limits(config, seen.antennas, motors.motor_time(params(config), action))
-    found = paper.place_antennas(config, seen.users, seen.scatterers, arrival.waveguides, limits)
+    action = np.concatenate([moves, antenna_entries(config, seen.placement.antennas)])
+    arrival, _ = outcome(config, seen.placement, action)
+    limits = antenna_limits(config, seen.placement.antennas, motors.motor_time(params(config), action))
+    found = paper.place_antennas(
+        config, seen.users, pack_scatterers(config, seen.scatterers), arrival.waveguides, limits
+    )
     return np.concatenate([moves, antenna_entries(config, found.antennas)])
 
 
-def _within(config: Config, seen: Parts, radius: float) -> Placement:
-    """Algorithm 2 with no waveguide further than `radius` from where it is."""
+def _within(config: Config, seen: Scene, reach: float) -> Placement:
+    """Algorithm 2 with no waveguide further than `reach` from where it is."""
     start, limits = (
-        paper.random_start(config, seen.waveguides),
-        waveguide_limits(config, seen.waveguides, radius),
+        paper.random_start(config, seen.placement.waveguides),
+        waveguide_limits(config, seen.placement.waveguides, reach),
     )
-    return ascend(config, paper.two_scale_stages(config), seen.users, seen.scatterers, start, limits)
+    return ascend(
+        config,
+        paper.two_scale_stages(config),
+        seen.users,
+        pack_scatterers(config, seen.scatterers),
+        start,
+        limits,
+    )
 
 
-def delay_aware_action(config: Config, seen: Parts) -> Array:
+def delay_aware_action(config: Config, seen: Scene) -> Array:
     """The action with the best throughput in this block.
 
     The delay is a maximum over waveguides, so moving one at a time would stall. Instead Algorithm 2 runs
-    once for each of several travel radii that all waveguides share.
+    once for each of several reaches that all waveguides share.
     """
-    p, here = params(config), Placement(seen.waveguides, seen.antennas)
-    ceiling = math.inf if scatterer_count(config) or has_functions(config) else loose_bound(config)
+    p, here = params(config), seen.placement
+    ceiling = math.inf if scatterer_count(config) or calls_python(config) else loose_bound(config)
     best, most = np.empty(0), -math.inf
-    for share in _TRAVEL_SHARES:
-        radius = share * config.block_duration * config.waveguide_speed
-        if radius == 0:
-            action = _go_and_place(config, seen, seen.waveguides)
+    for share in _BUDGETS:
+        reach = share * config.block_duration * config.waveguide_speed
+        if reach == 0:
+            action = _go_and_place(config, seen, seen.placement.waveguides)
         elif config.antenna_speed is None:
-            action = action_for(config, here, _within(config, seen, radius))
+            action = action_for(config, here, _within(config, seen, reach))
         else:
-            action = _go_and_place(config, seen, _within(config, seen, radius).waveguides)
+            action = _go_and_place(config, seen, _within(config, seen, reach).waveguides)
         there, delay = outcome(config, here, action)
-        carried = motors.throughput(p, delay, evaluate(config, there, seen.users, seen.scatterers))
+        carried = motors.throughput(
+            p, delay, evaluate(config, there, seen.users, pack_scatterers(config, seen.scatterers))
+        )
         if carried > most:
             best, most = action, carried
-        no_further = config.waveguide_speed == 0 or radius >= config.size_y
+        no_further = config.waveguide_speed == 0 or reach >= config.size_y
         if no_further or (1 - share) * config.block_duration * ceiling <= most:
             break
     return best
 
 
 def _each(
-    decide: Callable[[Parts, State], Array], config: Config, observations: Array, memory: State
+    decide: Callable[[Scene, State], Array], config: Config, observations: Array, memory: State
 ) -> Array:
-    worlds = enumerate(zip(*decode(config, observations), strict=True))
-    return np.array([decide(Parts(*seen), tuple(part[w] for part in memory)) for w, seen in worlds])
+    return np.array(
+        [decide(decode(config, one), tuple(part[w] for part in memory)) for w, one in enumerate(observations)]
+    )
 
 
 class _Scheme(Policy):
@@ -100,10 +113,10 @@ class _Scheme(Policy):
         return _each(self._decide, self.config, observations, memory)
 
     @abc.abstractmethod
-    def _decide(self, seen: Parts, memory: State) -> Array:
+    def _decide(self, seen: Scene, memory: State) -> Array:
         """The action in one world."""
 
-    def _move(self, seen: Parts, memory: State) -> Array:
+    def _move(self, seen: Scene, memory: State) -> Array:
         """Its first 1 + N entries."""
         return self._decide(seen, memory)[: action_size(self.config, antennas=False)]
 
@@ -112,12 +125,12 @@ class _WaveguidesFirst(_Scheme):
     """Its waveguides' goal does not depend on the antennas, which the paper's search then places."""
 
     @abc.abstractmethod
-    def _goal(self, seen: Parts, memory: State) -> Array: ...
+    def _goal(self, seen: Scene, memory: State) -> Array: ...
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
+    def _decide(self, seen: Scene, memory: State) -> Array:
         return _go_and_place(self.config, seen, self._goal(seen, memory))
 
-    def _move(self, seen: Parts, memory: State) -> Array:
+    def _move(self, seen: Scene, memory: State) -> Array:
         return _go(self.config, seen, self._goal(seen, memory))
 
 
@@ -126,8 +139,8 @@ class SparseFixed(_WaveguidesFirst):
 
     initial_layout = "sparse"
 
-    def _goal(self, seen: Parts, memory: State) -> Array:
-        return seen.waveguides
+    def _goal(self, seen: Scene, memory: State) -> Array:
+        return seen.placement.waveguides
 
 
 class DenseFixed(SparseFixed):
@@ -141,25 +154,27 @@ class SingleUser(_Scheme):
         super().__init__(config)
         paper.require_one_user(config)
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
+    def _decide(self, seen: Scene, memory: State) -> Array:
         config = self.config
-        waveguides = paper.round_user(config, seen.users, seen.waveguides)
-        target = paper.place_antennas(config, seen.users, seen.scatterers, waveguides)
-        return action_for(config, Placement(seen.waveguides, seen.antennas), target)
+        waveguides = paper.round_user(config, seen.users, seen.placement.waveguides)
+        target = paper.place_antennas(
+            config, seen.users, pack_scatterers(config, seen.scatterers), waveguides
+        )
+        return action_for(config, seen.placement, target)
 
 
 class TwoScale(_Scheme):
     """Algorithm 2 in every block, blind to delay."""
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
-        here = Placement(seen.waveguides, seen.antennas)
+    def _decide(self, seen: Scene, memory: State) -> Array:
+        here = seen.placement
         return action_for(self.config, here, _within(self.config, seen, math.inf))
 
 
 class DelayAware(_Scheme):
     """Algorithm 2 on this block's throughput."""
 
-    def _decide(self, seen: Parts, memory: State) -> Array:
+    def _decide(self, seen: Scene, memory: State) -> Array:
         return delay_aware_action(self.config, seen)
 
 
@@ -174,13 +189,17 @@ class TwoTimescale(_WaveguidesFirst):
     def blank_memory(self, worlds: int) -> State:
         return np.zeros((worlds, 1)), np.zeros((worlds, self.config.num_waveguides))
 
-    def _goal(self, seen: Parts, memory: State) -> Array:
+    def _goal(self, seen: Scene, memory: State) -> Array:
         config, (blocks, target) = self.config, memory
         if blocks[0] % self.period == 0:
-            target[:] = statistical_waveguides(config, seen.users, seen.waveguides, self.realisations)
+            target[:] = statistical_waveguides(
+                config, seen.users, seen.placement.waveguides, self.realisations
+            )
         blocks += 1
-        arrived = np.abs(target - seen.waveguides).max() < 1e-6 * config.size_y  # as far as float32 shows
-        return seen.waveguides if arrived else target
+        arrived = (
+            np.abs(target - seen.placement.waveguides).max() < 1e-6 * config.size_y
+        )  # as far as float32 shows
+        return seen.placement.waveguides if arrived else target
 
 
 class WithOurSearch(Policy):

@@ -3,19 +3,19 @@
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.observation import Parts
+from pass_gym._envs.observation import Scene
 from pass_gym._settings.config import Config
 
 _WALKING = 1e-3  # m/s
 _LONGEST_CALM = 1500.0  # seconds; about an episode
 
 
-def walking(seen: Parts) -> Array:
+def walking(seen: Scene) -> Array:
     """Which users walk, (W, K)."""
     return np.abs(seen.velocities).max(axis=-1) > _WALKING
 
 
-def calm_seconds(config: Config, seen: Parts) -> Array:
+def calm_seconds(config: Config, seen: Scene) -> Array:
     """The expected time until the next user who stands now sets off, (W,)."""
     if config.mobility == "static" or config.user_speed == 0:
         return np.full(len(seen.users), _LONGEST_CALM)

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import HIGH, LOW, Array
+from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._physics.positions import checked_users
-from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
-from pass_gym._search.detail import needs_detail
+from pass_gym._search.any_link import needs_any_link
 from pass_gym._search.layouts import best_layouts
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
@@ -40,7 +40,7 @@ def refined_search(
     found = [
         ascend(config, two_scale_stages(config), users, packed, random_start(config, waveguides), limits)
     ]
-    if needs_detail(config):
+    if needs_any_link(config):
         found += _from_many_starts(config, users, packed, waveguides, limits, np.concatenate(stages))
     else:
         spots = plan(config, users[None], waveguides[None], limits[None]).spots[0]
