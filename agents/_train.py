@@ -20,7 +20,7 @@ from pass_gym.agents._training.recipe import Task
 from pass_gym.agents._training.rooms import recorded, rooms_from
 from pass_gym.agents._training.run import Run
 
-_SIZES = ("width", "rounds")
+_SIZES = ("width", "rounds", "aim_width", "aim_rounds")
 
 
 def train(
@@ -41,7 +41,8 @@ def train(
     Args:
         config: One room. For an agent that works in many, a function from a seed to a `Config`, such as
             `pass_gym.draw_room`.
-        recipe: `"scratch"`, `"sac"`, `"guided"` or `"plain"`. By default that of `init`, or else `"scratch"`.
+        recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. The others are
+            `"sac"`, `"guided"` and `"plain"`. By default that of `init`, or else `"scratch"`.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
         init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
@@ -66,7 +67,7 @@ def train(
     start = _start(init, config) if init is not None and checkpoint is None else None
     name = choice("recipe", recipe or record.get("recipe") or (start.recipe if start else "scratch"), RECIPES)
     if rooms and not RECIPES[name].takes_many_rooms:
-        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use the recipe scratch.")
+        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use scratch or aimed.")
     usual_steps, usual = RECIPES[name].defaults(rooms is not None, init is not None)
     sizes = (
         {key: value for key, value in vars(start.hyperparameters).items() if key in _SIZES} if start else {}

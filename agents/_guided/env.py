@@ -53,7 +53,7 @@ class GuidedEnv(VecEnvWrapper):
     def step_async(self, actions: Array) -> None:
         whole = np.empty((self.num_envs, action_size(self.config)))
         whole[:, : actions.shape[1]] = move_entries(self.config, moves_for(self.config, actions))
-        whole[:, actions.shape[1] :] = antenna_entries(self.config, self.seen.antennas)
+        whole[:, actions.shape[1] :] = antenna_entries(self.config, self.seen.placement.antennas)
         self.venv.step_async(whole)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -70,7 +70,7 @@ class GuidedEnv(VecEnvWrapper):
             after = view(config, reached)
             for w in np.flatnonzero(ended):
                 infos[w]["terminal_observation"] = after.features[w]
-        p, rates = params(config), plan(config, users, reached.waveguides).rates
+        p, rates = params(config), plan(config, users, reached.placement.waveguides).rates
         shares = (
             np.array(
                 [

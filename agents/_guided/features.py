@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.observation import Parts
+from pass_gym._envs.observation import Scene
 from pass_gym._physics.placement import initial_waveguides
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
@@ -20,7 +20,7 @@ from pass_gym.baselines._policies.stays import calm_seconds, walking
 
 OWN, SHARED = 16, 19
 """A row holds this many features of its waveguide, then this many that all rows share."""
-_RADII = (0.1, 0.25, 0.5, 1.0)
+_BUDGETS = (0.1, 0.25, 0.5, 1.0)
 
 
 class View(NamedTuple):
@@ -35,14 +35,17 @@ def _reach(config: Config) -> float:
     return config.block_duration * (config.waveguide_speed or 1.0)
 
 
-def view(config: Config, seen: Parts) -> View:
-    reach, here, count = _reach(config), seen.waveguides, config.num_waveguides
+def view(config: Config, seen: Scene) -> View:
+    full_reach, here, count = _reach(config), seen.placement.waveguides, config.num_waveguides
     now, limits = plan(config, seen.users, here), waveguide_limits(config, here)
     ideal = plan(
         config, seen.users, np.clip(initial_waveguides(config), limits[..., 0], limits[..., 1]), limits
     )
     goals = np.take_along_axis(ideal.spots, ideal.spots[..., 1:].argsort(axis=1), axis=1)
-    options = [*(bound_within(config, seen, share * reach) for share in _RADII), (goals[..., 1], ideal.rates)]
+    options = [
+        *(bound_within(config, seen, share * full_reach) for share in _BUDGETS),
+        (goals[..., 1], ideal.rates),
+    ]
 
     walks = walking(seen)
     rested = np.minimum(seen.rest_times / config.dwell_time, 1.5)
@@ -58,7 +61,7 @@ def view(config: Config, seen: Parts) -> View:
     served, awaited = of_users_at(now.spots, now.gains), of_users_at(goals, ideal.gains)
     places = [*(waveguides for waveguides, _ in options), even_spread(config), served[3]]
     own = [
-        *(np.clip((place - here) / reach, -2, 2) for place in places),
+        *(np.clip((place - here) / full_reach, -2, 2) for place in places),
         *served[:3],
         *awaited[:3],
         2 * here / config.size_y - 1,
@@ -69,11 +72,11 @@ def view(config: Config, seen: Parts) -> View:
     shared: list[Any] = [
         walks.any(axis=1),
         np.log1p(blocks) - 3,
-        np.sqrt((own[len(_RADII)] ** 2).mean(axis=1)),
+        np.sqrt((own[len(_BUDGETS)] ** 2).mean(axis=1)),
     ]
     shared.append(np.sqrt(unreadiness(config, here)) / 2)
     for waveguides, rates in options:
-        gain, delay = rates - now.rates, np.abs(waveguides - here).max(axis=1) / reach
+        gain, delay = rates - now.rates, np.abs(waveguides - here).max(axis=1) / full_reach
         shared.append(np.clip(gain, -1, 3))
         shared.append(
             np.arcsinh(3 * (gain * (blocks + 10) / np.maximum(now.rates, 0.1) - delay))

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_space
-from pass_gym._envs.observation import Scene, parts_of
+from pass_gym._envs.observation import Scene
 from pass_gym._settings.config import Config
 from pass_gym.agents._guided.cloning import clone_teacher
 from pass_gym.agents._guided.env import DISCOUNT, GuidedEnv, feature_space
@@ -24,7 +24,7 @@ from pass_gym.agents._vec_env import make_vec_env
 
 class GuidedAgent(MovingAgent):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        features = view(self.config, parts_of(scene)).features
+        features = view(self.config, scene).features
         return moves_for(self.config, self._network.predict(features, deterministic=deterministic)[0])
 
 

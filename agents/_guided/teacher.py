@@ -7,7 +7,7 @@ planner. Pickles of 0.1.0's `lookahead` open this file without torch, so it impo
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.observation import Parts, Scene, parts_of
+from pass_gym._envs.observation import Scene, some_worlds
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
@@ -16,7 +16,7 @@ from pass_gym.baselines._policies.stays import calm_seconds, walking
 
 _AFTERLIFE = 100.0  # seconds' worth of a move's gain that outlasts the next departure
 _HEDGE = 20.0  # bit/Hz that a layout loses per squared height of distance from the even spread
-_TRAVEL_SHARES = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5])
+_BUDGETS = np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5])
 
 
 def even_spread(config: Config) -> Array:
@@ -29,20 +29,25 @@ def unreadiness(config: Config, waveguides: Array) -> Array:
     return (((waveguides - even_spread(config)) / config.height) ** 2).mean(axis=1)
 
 
-def bound_within(config: Config, seen: Parts, radius: float) -> tuple[Array, Array]:
-    """The waveguides (W, N) with the best phase-free estimate within `radius`, and that estimate."""
-    found = plan(config, seen.users, seen.waveguides, waveguide_limits(config, seen.waveguides, radius))
+def bound_within(config: Config, seen: Scene, reach: float) -> tuple[Array, Array]:
+    """The waveguides (W, N) with the best phase-free estimate within `reach`, and that estimate."""
+    found = plan(
+        config,
+        seen.users,
+        seen.placement.waveguides,
+        waveguide_limits(config, seen.placement.waveguides, reach),
+    )
     return np.sort(found.spots[..., 1], axis=1), found.rates
 
 
-def teacher_moves(config: Config, seen: Parts, horizon: float | None = None) -> Array:
+def teacher_moves(config: Config, seen: Scene, horizon: float | None = None) -> Array:
     """Wait while anyone walks. Else the move, or none, that is worth the most bit/Hz over the horizon."""
-    moves, still = np.zeros_like(seen.waveguides), np.flatnonzero(~walking(seen).any(axis=1))
+    moves, still = np.zeros_like(seen.placement.waveguides), np.flatnonzero(~walking(seen).any(axis=1))
     if config.waveguide_speed == 0 or not len(still):
         return moves
-    seen = Parts(*(part[still] for part in seen))
+    seen = some_worlds(seen, still)
     seconds = calm_seconds(config, seen) + _AFTERLIFE if horizon is None else horizon
-    here = seen.waveguides
+    here = seen.placement.waveguides
     per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
 
     def worth(waveguides: Array, rates: Array) -> Array:
@@ -52,10 +57,10 @@ def teacher_moves(config: Config, seen: Parts, horizon: float | None = None) -> 
 
     ideal, _ = bound_within(config, seen, np.inf)
     most = worth(here, plan(config, seen.users, here).rates)
-    for radius in _TRAVEL_SHARES * config.block_duration * config.waveguide_speed:
-        toward = np.clip(ideal, here - radius, here + radius)
+    for reach in _BUDGETS * config.block_duration * config.waveguide_speed:
+        toward = np.clip(ideal, here - reach, here + reach)
         for goal, rates in (
-            bound_within(config, seen, radius),
+            bound_within(config, seen, reach),
             (toward, plan(config, seen.users, toward).rates),
         ):
             value = worth(goal, rates)
@@ -66,4 +71,4 @@ def teacher_moves(config: Config, seen: Parts, horizon: float | None = None) -> 
 
 class Teacher(Planner):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        return teacher_moves(self.config, parts_of(scene), self.horizon)
+        return teacher_moves(self.config, scene, self.horizon)

@@ -10,9 +10,13 @@ from pass_gym.agents._networks.traits import FAR, traits
 
 def _aim(settings: dict[str, Any]) -> str:
     """What the reward is made of, from a config as `describe` gives it."""
-    objective, model = settings.get("objective", "max-min"), settings.get("rate_model")
-    name = objective if isinstance(objective, str) else objective["object"]
-    return name if model is None else f"{name} over the rate_model {model['object']}"
+    objective = settings.get("objective", "max-min")
+    models = [
+        f"the {name} {settings[name]['object']}"
+        for name in ("rate_model", "path_model")
+        if settings.get(name)
+    ]
+    return " over ".join([objective if isinstance(objective, str) else objective["object"], *models])
 
 
 @dataclasses.dataclass

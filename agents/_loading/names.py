@@ -8,7 +8,7 @@ from pass_gym._settings.scenarios import SCENARIOS
 GENERAL = "ppo-general"
 SHIPPED = {
     name: Path(__file__).parents[1] / "weights" / f"{name}.npz"
-    for name in (GENERAL, *(f"ppo-{scenario}" for scenario in SCENARIOS), "ppo-cloned")
+    for name in (GENERAL, "ppo-aimed", *(f"ppo-{scenario}" for scenario in SCENARIOS), "ppo-cloned")
 }
 
 

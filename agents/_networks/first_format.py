@@ -1,8 +1,10 @@
-"""Fits `scratch` weights of format version 1, whose network had fewer inputs, to `PairNetwork`."""
+"""Fits `scratch` weights of format version 1, which had fewer inputs and other names, to `PairNetwork`."""
 
 import torch
 
 from pass_gym.agents._networks.pair import PairNetwork
+
+_RENAMED = {"guide": "waveguide", "guides": "waveguides", "mix_guide": "mix_waveguide", "radius": "budget"}
 
 
 def widened(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
@@ -14,7 +16,10 @@ def widened(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
         for index, shape in enumerate(shapes.values())
         for moment in ("exp_avg", "exp_avg_sq")
     }
-    result = {name.removeprefix("network."): tensor for name, tensor in tensors.items()}
+    result = {}
+    for name, tensor in tensors.items():
+        layer, dot, rest = name.removeprefix("network.").partition(".")
+        result[_RENAMED.get(layer, layer) + dot + rest] = tensor
     for name, tensor in result.items():
         if tensor.ndim == 2 == len(shapes.get(name, ())):
             result[name] = torch.nn.functional.pad(tensor, (0, max(shapes[name][1] - tensor.shape[1], 0)))

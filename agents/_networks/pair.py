@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import finite_array, integer
 from pass_gym._envs.action import move_entries, tuning_seconds
-from pass_gym._envs.observation import Parts, checked_observations, decode
+from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._settings.config import Config, checked_config
 from pass_gym.agents._networks.choices import BUDGETS, moves_of
 from pass_gym.agents._networks.policies import PairAgent
@@ -69,7 +69,7 @@ def _likeliest_budgets(logs: Tensor) -> Tensor:
     return (1 + (odds.cumsum(1) < moving[:, None] / 2).sum(1)) * (moving > _MOVE_IF)
 
 
-def _seen(config: Config, observations: ArrayLike) -> Parts:
+def _seen(config: Config, observations: ArrayLike) -> Scene:
     return decode(config, np.atleast_2d(checked_observations(checked_config(config), observations)))
 
 
@@ -78,10 +78,10 @@ class _Round(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.pair, self.user, self.guide = (nn.Linear(width, width) for _ in range(3))
+        self.pair, self.user, self.waveguide = (nn.Linear(width, width) for _ in range(3))
 
     def forward(self, each: Tensor) -> Tensor:
-        return each + _joined(self.pair(each), self.user(_mean(each, 1)), self.guide(_mean(each, 2)))
+        return each + _joined(self.pair(each), self.user(_mean(each, 1)), self.waveguide(_mean(each, 2)))
 
 
 class PairNetwork(nn.Module):
@@ -107,15 +107,15 @@ class PairNetwork(nn.Module):
         # By budget: how a pair, or a waveguide alone, gives an anchor's logit and its offset.
         self.to_user, self.to_self = (nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2)) for _ in "12")
         self.shared = nn.Parameter(0.01 * torch.randn(2, width, 2))
-        self.pair, self.user, self.guide = (
+        self.pair, self.user, self.waveguide = (
             nn.Linear(size, width) for size in (PAIR, USER + TRAITS, WAVEGUIDE)
         )
         self.users = nn.Sequential(nn.Linear(width + USER + TRAITS, width), nn.SiLU())
-        self.guides = nn.Sequential(nn.Linear(width + WAVEGUIDE, width), nn.SiLU())
+        self.waveguides = nn.Sequential(nn.Linear(width + WAVEGUIDE, width), nn.SiLU())
         self.context = nn.Linear(4 * width, width)
-        self.mix, self.mix_user, self.mix_guide = (nn.Linear(width, width) for _ in range(3))
+        self.mix, self.mix_user, self.mix_waveguide = (nn.Linear(width, width) for _ in range(3))
         summary = 4 * width + POOLED + USER + TRAITS
-        self.radius, self.value = _head(summary, 2 * width, len(BUDGETS)), _head(summary, 2 * width, 1)
+        self.budget, self.value = _head(summary, 2 * width, len(BUDGETS)), _head(summary, 2 * width, 1)
         self.early_rounds = nn.Sequential(*(_Round(width) for _ in range(rounds - 1)))
 
     def forward(self, inputs: Tensor, choices: Tensor | None = None, deterministic: bool = False) -> Decision:
@@ -125,16 +125,16 @@ class PairNetwork(nn.Module):
         people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1)], -1)
 
         # Describe every pair, then every user and waveguide, then the whole scene.
-        each = _joined(self.pair(pairs.contiguous()), self.user(people), self.guide(waveguides))
+        each = _joined(self.pair(pairs.contiguous()), self.user(people), self.waveguide(waveguides))
         each = self.early_rounds(each)
         users = self.users(torch.cat([_mean(each, 1), people], -1))
-        waveguides = self.guides(torch.cat([_mean(each, 2), waveguides], -1))
+        waveguides = self.waveguides(torch.cat([_mean(each, 2), waveguides], -1))
         pooled = torch.cat([users.mean(1), users.amax(1), waveguides.mean(1), waveguides.amax(1)], -1)
         means = people.mean(1)
         scene = torch.cat([pooled, means[:, :POOLED], people[..., :POOLED].amax(1), means[:, POOLED:]], -1)
 
         # The budget.
-        budget_logs = self.radius(scene).log_softmax(-1)
+        budget_logs = self.budget(scene).log_softmax(-1)
         if choices is not None:
             budgets = choices[:, 0].long()
         else:
@@ -176,7 +176,7 @@ class PairNetwork(nn.Module):
         self, each: Tensor, users: Tensor, waveguides: Tensor, pooled: Tensor, budgets: Tensor
     ) -> tuple[Tensor, Tensor]:
         """The anchors' log-probabilities and mean offsets, each (W, N, K + 1)."""
-        own = self.mix_guide(waveguides) + self.context(pooled)[:, None]
+        own = self.mix_waveguide(waveguides) + self.context(pooled)[:, None]
         each = _joined(self.mix(each), self.mix_user(users), own)
         to_users = _for_budgets(each, self.to_user + self.shared[0], budgets)
         to_self = _for_budgets(own.relu(), self.to_self + self.shared[1], budgets)

@@ -9,7 +9,7 @@ from stable_baselines3.common.policies import BasePolicy
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import AntennaSearch
-from pass_gym._envs.observation import Scene, parts_of
+from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._evaluation.normalization import Statistics
 from pass_gym._search.antennas import DEFAULT_EFFORT
@@ -32,11 +32,11 @@ class PairAgent(MovingAgent):
     """For a `PairNetwork`."""
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        seen, network = parts_of(scene), self._network
+        network = self._network
         with torch.inference_mode():
-            inputs = torch.from_numpy(view(self.config, seen)).to(network.log_std.device)
+            inputs = torch.from_numpy(view(self.config, scene)).to(network.log_std.device)
             choices = network(inputs, deterministic=deterministic).choices
-        return moves_of(self.config, seen, choices.cpu().numpy())
+        return moves_of(self.config, scene, choices.cpu().numpy())
 
 
 class PlainAgent(Policy):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
-from pass_gym._envs.observation import Parts
+from pass_gym._envs.observation import Scene
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config, movable_mask, slot_count
 from pass_gym.agents._networks.traits import TRAITS, traits
@@ -43,13 +43,16 @@ def _clear_spans(config: Config, users: Array) -> tuple[Any, Any]:
     return np.minimum(below, _FAR_HEIGHTS), np.minimum(above, _FAR_HEIGHTS)
 
 
-def view(config: Config, seen: Parts) -> Array:
+def view(config: Config, seen: Scene) -> Array:
     """The table that `split` describes."""
     count, people, height = config.num_waveguides, config.num_users, config.height
-    reach = config.block_duration * (config.waveguide_speed or 1.0)
-    users, here = seen.users.astype(np.float32), seen.waveguides.astype(np.float32)
+    full_reach = config.block_duration * (config.waveguide_speed or 1.0)
+    users, here = seen.users.astype(np.float32), seen.placement.waveguides.astype(np.float32)
     x, y = users[..., X], users[..., Y]
-    offsets, gains = y[:, None] - here[..., None], path_gains(config, seen.users, seen.waveguides) + 1e-6
+    offsets, gains = (
+        y[:, None] - here[..., None],
+        path_gains(config, seen.users, seen.placement.waveguides) + 1e-6,
+    )
     totals, slots = gains.sum(axis=1), np.arange(people) % slot_count(config)
     shares, costs = gains / totals[:, None], 1 / totals
     mates = (slots[:, None] == slots).astype(np.float32)
@@ -63,9 +66,9 @@ def view(config: Config, seen: Parts) -> Array:
     nearness, mean_cost = 1 / (1 + across + along), costs.mean(axis=1, keepdims=True)
     gaps = np.log1p(np.abs(np.diff(here, prepend=np.float32(0), append=np.float32(config.size_y))) / height)
     pairs = [
-        2 * offsets / reach,
+        2 * offsets / full_reach,
         np.tanh(heights),
-        np.log(distances / reach + 0.02) / 2 + 0.5,
+        np.log(distances / full_reach + 0.02) / 2 + 0.5,
         np.log(gains) / 3 + 1,
         2 * gains,
         2 * shares,

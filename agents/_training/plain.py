@@ -8,8 +8,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from pass_gym._envs.action import action_space
+from pass_gym._envs.base import sizes
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.shell import sizes
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.policies import PlainAgent
 from pass_gym.agents._training.recipe import Task

@@ -40,7 +40,9 @@ class Hyperparameters(Checked):
     rooms_per_step: int = within(1, 1, 256)
     """The minibatches whose gradients are averaged for one step of the optimiser."""
     learning_rate: float = within(3e-3, 0, 1)
-    """Adam's at its peak. It rises over the first 2% of the run, and then falls linearly."""
+    """At its peak. It rises over the first 2% of the run, and then falls linearly."""
+    soap_period: int = within(0, 0, 10_000)
+    """With 0 the optimiser is Adam. Otherwise it is SOAP, which renews its axes after so many steps."""
     discount: float = within(0.99, 0, 0.9999)
     """γ: what a reward is worth one block earlier."""
     gae_lambda: float = within(0.85, 0, 1)

@@ -9,8 +9,9 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.action import action_size
+from pass_gym._envs.aiming import aimed_at_nearest
 from pass_gym._envs.observation import decode
-from pass_gym._envs.vector import AutoAntennaVectorEnv
+from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._either import config_of
 
@@ -19,24 +20,28 @@ _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
 
 
 @functools.lru_cache(maxsize=8)
-def reward_scale(config: Config) -> tuple[float, float]:
+def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
     """The reward's mean and spread at rest, the same in every run. Both are in the objective's own unit.
 
     At rest the reward may be constant, or nearly so. The spread is therefore widened until it also covers
     what moving can gain and lose, as told by a second step that takes the waveguides to the users.
+    Our search places the antennas; with `aimed`, the simple rule does.
     """
     if config.waveguide_speed:  # so that one block is enough to get there
         speed = min(config.size_y / config.block_duration, 1e9)  # the most that a config allows
         config = dataclasses.replace(config, waveguide_speed=speed)
-    envs = AutoAntennaVectorEnv(_PROBES, config, search_effort=1)
-    envs.reset(seed=2**32)
+    envs = PassVectorEnv(_PROBES, config) if aimed else AutoAntennaVectorEnv(_PROBES, config, search_effort=1)
+
+    def step(observations: Array, waveguides: Array) -> tuple[Any, ...]:
+        return envs.step(aimed_at_nearest(config, observations, actions, waveguides) if aimed else actions)
+
     actions = np.zeros((_PROBES, action_size(config, antennas=False)))
-    observations, at_rest, *_ = envs.step(actions)
+    observations, at_rest, *_ = step(envs.reset(seed=2**32)[0], envs.placement.waveguides)
 
     seen, count = decode(config, observations), config.num_waveguides
     targets = np.sort(seen.users[..., Y])[:, (2 * np.arange(count) + 1) * config.num_users // (2 * count)]
-    actions[:, 0], actions[:, 1:] = 1, (targets - seen.waveguides) / config.size_y
-    infos = envs.step(actions)[4]
+    actions[:, 0], actions[:, 1:] = 1, (targets - seen.placement.waveguides) / config.size_y
+    infos = step(observations, targets)[4]
     # A block that is spent on moving earns 0, less the energy.
     reached = np.r_[infos["rate"], -config.energy_weight * infos["energy"], 0]
 

@@ -3,9 +3,10 @@
 import numpy as np
 import torch
 
+from pass_gym._base.arrays import Array
 from pass_gym._envs.action import move_entries, tuning_seconds
 from pass_gym._envs.observation import decode
-from pass_gym._envs.vector import AutoAntennaVectorEnv
+from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.pair import PairNetwork
@@ -20,11 +21,22 @@ class Episodes:
     def __init__(self, config: Config, first_seed: int, h: Hyperparameters) -> None:
         self.config, self._h, self.length = config, h, h.episode
         self.steps, self.earned = 0, 0.0
-        self._envs = AutoAntennaVectorEnv(h.envs, config, search_effort=h.search_effort, max_episode_steps=-1)
+        self._envs, (self._at_rest, self._spread) = self._make_envs()
         self._seen = decode(
             config, self._envs.reset(seed=[first_seed + w // h.group for w in range(h.envs)])[0]
         )
-        self._at_rest, self._spread = reward_scale(config)
+
+    def _make_envs(self) -> tuple[PassVectorEnv, tuple[float, float]]:
+        """And their `reward_scale`."""
+        config, h = self.config, self._h
+        envs = AutoAntennaVectorEnv(h.envs, config, search_effort=h.search_effort, max_episode_steps=-1)
+        return envs, reward_scale(config)
+
+    def _actions(self, table: Array, choices: Array) -> Array:
+        """For the network's choices. `table` is what it saw."""
+        return move_entries(
+            self.config, moves_of(self.config, self._seen, choices), tuning_seconds(self.config)
+        )
 
     def play(self, network: PairNetwork) -> Rollout:
         config, steps, rewards = self.config, [], []
@@ -34,10 +46,7 @@ class Episodes:
                 choices, log_likelihoods, _, values = network(inputs)
             steps.append((inputs, choices, log_likelihoods, values))
             if step < self._h.rollout:  # the last look is only for its values
-                moves = moves_of(config, self._seen, choices.numpy())
-                observations, reward, *_ = self._envs.step(
-                    move_entries(config, moves, tuning_seconds(config))
-                )
+                observations, reward, *_ = self._envs.step(self._actions(inputs.numpy(), choices.numpy()))
                 self._seen = decode(config, observations)
                 rewards.append(reward)
         self.steps, self.earned = self.steps + len(rewards), self.earned + np.mean(rewards, axis=1).sum()

@@ -10,6 +10,7 @@ from typing import Any
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
+from pass_gym._drawing.words import unit_of
 from pass_gym._evaluation.jobs import progress_bar
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading import archive
@@ -105,6 +106,6 @@ class Run:
         if validate or steps >= self.task.steps:
             run_folder.write_curve(self.folder, self.curve)
         if steps >= self.task.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
-            run_folder.draw_curve(self.folder, self.curve)
+            run_folder.draw_curve(self.folder, self.curve, unit_of(self.settings["config"]))
             self.drawn_at = time.monotonic()
         self.saved_at = time.monotonic()

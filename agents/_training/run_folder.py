@@ -68,7 +68,7 @@ def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
     write_csv(folder / f"{_CURVE}.csv", curve)
 
 
-def draw_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
+def draw_curve(folder: Path, curve: list[dict[str, Any]], unit: str) -> None:
     with plots.figure(folder / _CURVE, 5.5, 3.4) as figure:
         axes, points = figure.subplots(), [row for row in curve if row["steps"] is not None]
         steps, rewards, intervals = (
@@ -81,6 +81,8 @@ def draw_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
                     [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **plots.style(row["policy"])
                 )
         axes.set(
-            xlabel="Env steps", ylabel="Mean reward (bit/s/Hz)", title="Validation episodes, 95% intervals"
+            xlabel="Env steps",
+            ylabel=f"Mean reward ({plots.label(unit)})",
+            title="Validation episodes, 95% intervals",
         )
         figure.legend(loc="outside right center")

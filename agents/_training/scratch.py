@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from stable_baselines3.common.logger import Logger
 
 from pass_gym._envs.single import EPISODE_STEPS
@@ -13,9 +12,10 @@ from pass_gym.agents._networks.first_format import widened
 from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.policies import PairAgent
 from pass_gym.agents._training.hyperparameters import learning_rate
-from pass_gym.agents._training.ppo import Hyperparameters, update
+from pass_gym.agents._training.ppo import Hyperparameters, Rollout, update
 from pass_gym.agents._training.recipe import Learner, Recipe, Task
 from pass_gym.agents._training.rollouts import Episodes
+from pass_gym.agents._training.soap import optimizer_for
 
 # What differs from the defaults of `Hyperparameters`: with drawn rooms, with `init`, and in a run of 0.2.0.
 MANY_ROOMS = {
@@ -31,13 +31,13 @@ _FIRST_FORMAT = {
 _ROOM_SEEDS = 2**21, 2**31  # above those of validation, and within what every generator takes
 
 
-class _Learner(Learner):
-    network: PairNetwork
+class PpoLearner(Learner):
+    """Teaches `mover` to move the waveguides."""
 
-    def __init__(self, task: Task) -> None:
-        self._task, self._steps, h = task, task.done, task.hyperparameters
-        self.network = PairNetwork(h.width, h.rounds)
-        self.optimizers = {"optimizer": torch.optim.Adam(self.network.parameters(), eps=1e-5, fused=True)}
+    def __init__(self, task: Task, mover: PairNetwork) -> None:
+        self._task, self._steps = task, task.done
+        self.network = self._mover = mover
+        self.optimizers = {"optimizer": optimizer_for(mover.parameters(), task.hyperparameters.soap_period)}
         self._rng, self._begun = np.random.default_rng([task.seed, task.done]), 0
 
     @property
@@ -48,22 +48,27 @@ class _Learner(Learner):
         task, h = self._task, self._task.hyperparameters
         room = task.rooms(int(self._rng.integers(*_ROOM_SEEDS))) if task.rooms else task.config
         self._begun += h.envs
-        return Episodes(room, task.first_episode + self._begun - h.envs, h)
+        return self._episodes(room, task.first_episode + self._begun - h.envs)
+
+    def _episodes(self, room: Config, first_seed: int) -> Episodes:
+        return Episodes(room, first_seed, self._task.hyperparameters)
+
+    def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
+        h, optimizer = self._task.hyperparameters, self.optimizers["optimizer"]
+        rate = optimizer.param_groups[0]["lr"] = learning_rate(h.learning_rate, remaining, rise=0.02)
+        return {**update(self._mover, optimizer, rollouts, h, remaining), "learning_rate": rate}
 
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
-        total, h, optimizer = self._task.steps, self._task.hyperparameters, self.optimizers["optimizer"]
+        total, h = self._task.steps, self._task.hyperparameters
         playing = [self._new_episodes() for _ in range(h.rooms)]
         for place, episodes in enumerate(playing):  # the first end early, so that the rooms change in turn
             episodes.length = h.episode * (h.rooms - place) // h.rooms
         while self._steps < total:
             between_rollouts()
-            rollouts = [episodes.play(self.network) for episodes in playing]
+            rollouts = [episodes.play(self._mover) for episodes in playing]
             self._steps += h.rooms * h.envs * h.rollout
-            remaining = max(1 - self._steps / total, 0.0)
-            optimizer.param_groups[0]["lr"] = learning_rate(h.learning_rate, remaining, rise=0.02)
-            for name, figure in update(self.network, optimizer, rollouts, h, remaining).items():
+            for name, figure in self._update(rollouts, max(1 - self._steps / total, 0.0)).items():
                 logger.record(f"train/{name}", figure)
-            logger.record("train/learning_rate", optimizer.param_groups[0]["lr"])
             for place, episodes in enumerate(playing):
                 if episodes.steps >= episodes.length:
                     logger.record_mean(
@@ -85,7 +90,7 @@ class Scratch(Recipe):
         return PairNetwork(hyperparameters.width, hyperparameters.rounds)
 
     def learner(self, task: Task) -> Learner:
-        return _Learner(task)
+        return PpoLearner(task, self.blank_network(task.config, task.hyperparameters))
 
     def upgraded(self, tensors: Tensors, version: int) -> Tensors:
         return widened(tensors) if version == 1 else tensors

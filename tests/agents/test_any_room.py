@@ -15,20 +15,11 @@ import pass_gym
 from pass_gym import BENCHMARK_ROOMS, SCENARIOS, Config, agents, baselines, draw_room
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.names import SHIPPED
-from pass_gym.agents._training import validation
 
 HALL = SCENARIOS["hall"]
 NEARLY_HALL = dataclasses.replace(HALL, power_dbm=10.01)
 QUICK = {"episodes": 2, "steps": 5, "references": False}
 SMALL = {"envs": 8, "rollout": 10, "episode": 20, "minibatch": 40}
-
-
-@pytest.fixture
-def short_validation(monkeypatch):
-    def compare(*arguments, **options):
-        return pass_gym.compare(*arguments, **{**options, "episodes": 2, "steps": 2})
-
-    monkeypatch.setattr(validation, "compare", compare)
 
 
 def record(run):

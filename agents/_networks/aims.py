@@ -1,0 +1,74 @@
+"""What `AimNetwork` sees, and what its choices mean. Stored weights depend on every detail here.
+
+An *aim* is a waveguide's choice of a user, an offset and a pattern. The antennas gather at that offset from
+the user's x, in phase at the user. The pattern says what they do for the other users. The waveguides are
+placed one after the other, each in closed form: no placement is tried and judged.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, X, Y
+from pass_gym._envs.observation import Scene
+from pass_gym._search.layouts import path_gains
+from pass_gym._settings.config import Config, antenna_gap, slot_count
+
+TIGHT, SHARED, SPLIT = range(3)
+"""The antennas stand as close as they can; or so far apart that they are in phase at the user's *partner*
+too, who is the other user whom they reach best; or half of them go to the user who gains most by that."""
+PATTERNS = 6
+"""Each of the three as it is, and then shifted a little, so that two users' channels overlap less."""
+AIM = 9
+"""The inputs of each waveguide and user, beyond those of `view`."""
+_OTHER_SLOT = 0.05  # how much a user counts as a partner who is served at another time
+
+
+class AimView(NamedTuple):
+    """For W worlds whose waveguides have moved."""
+
+    table: Array
+    """As `view` gives it."""
+    pairs: Array
+    """(W, N, K, AIM)."""
+    spill: Array
+    """[w, n, k, j]: the power that user j gets from waveguide n, if its antennas stand tight at user k."""
+    shadows: Array
+    """(W, N, K): the share of the power that boxes and attenuation leave, from the user's x."""
+    partners: Array
+    """(W, N, K)."""
+
+
+def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
+    people, count, height = config.num_users, config.antennas_per_waveguide, config.height
+    x, y = (seen.users[..., axis].astype(np.float32) / height for axis in (X, Y))
+    gains = path_gains(config, seen.users, seen.placement.waveguides) + 1e-6
+    square = 1 + (y[:, None] - seen.placement.waveguides[..., None].astype(np.float32) / height) ** 2
+    along = x[:, None, :] - x[:, :, None]
+    inverse = 1 / (square[:, :, None] + (along * along)[:, None])
+    reached, cosines = (gains * square)[:, :, None] * inverse, np.abs(along)[:, None] * np.sqrt(inverse)
+    # From one antenna to the next, the phase at user j slips by so many turns. The beam is taken as a bell.
+    step = math.ceil(antenna_gap(config) * config.refractive_index / config.wavelength)
+    slips = cosines * (max(step, 1) / config.refractive_index)
+    beams = 1 / count + (1 - 1 / count) * np.exp(-np.minimum(4.5 * (count * slips) ** 2, 20))
+    slots, others = np.arange(people) % slot_count(config), 1 - np.eye(people, dtype=np.float32)
+    mates = (slots[:, None] == slots) * others
+    partners = (reached * (mates + _OTHER_SLOT * others)).argmax(axis=3)
+    spill, chosen = reached * beams, people * np.arange(partners.size).reshape(partners.shape) + partners
+    cosine, apart = cosines.take(chosen), np.take_along_axis(x[:, None], partners, 2) - x[:, None]
+    columns = [
+        np.log(np.einsum("wnkj,kj->wnk", spill, mates) / gains + 0.01) / 3,
+        np.log1p(np.abs(seen.placement.antennas.mean(axis=2)[..., None] / height - x[:, None]))
+        * (config.antenna_speed is not None),
+        np.log(reached.take(chosen) / gains) / 3,
+        2 * cosine,
+        np.log(cosine + 0.003) / 3 + 1,
+        np.log1p(np.abs(apart)),
+        np.where(apart < 0, -1.0, 1.0) * config.attenuation_db_per_m * height,
+        mates[np.arange(people), partners],
+        np.take_along_axis(partners, partners, 2) == np.arange(people),
+    ]
+    return AimView(
+        table, np.stack(columns, axis=-1, dtype=np.float32).clip(-4, 4), spill, gains * square, partners
+    )
