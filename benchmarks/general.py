@@ -1,4 +1,7 @@
-"""Trains `ppo-general`: `python -m benchmarks.general SEED` writes runs/general-SEED, or goes on with it."""
+"""Trains an agent for any room, or goes on with its run.
+
+`python -m benchmarks.general SEED` writes runs/general-SEED, and with `aimed` after it runs/aimed-SEED.
+"""
 
 import dataclasses
 import random
@@ -58,5 +61,6 @@ def wider_room(seed: int) -> Config:
 
 
 if __name__ == "__main__":
-    out = Path(f"runs/general-{sys.argv[1]}")
-    agents.train(wider_room, out=out, seed=int(sys.argv[1]), resume=out.exists())
+    seed, aimed = int(sys.argv[1]), sys.argv[2:] == ["aimed"]
+    out = Path(f"runs/{'aimed' if aimed else 'general'}-{seed}")
+    agents.train(wider_room, out=out, recipe="aimed" if aimed else "scratch", seed=seed, resume=out.exists())

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from pass_gym.agents._networks.aims import AIM, PATTERNS, AimView
+from pass_gym.agents._networks.aims import AIM, PATTERNS, SPLIT, AimView
 from pass_gym.agents._networks.traits import TRAITS
 from pass_gym.agents._networks.view import PAIR, USER, WAVEGUIDE, split
 
@@ -73,6 +73,7 @@ class AimNetwork(nn.Module):
         self.rounds = nn.ModuleList(_Round(width) for _ in range(rounds))
         self.head = nn.Linear(width, PATTERNS + 1)
         self.log_std = nn.Parameter(torch.tensor(-1.2))
+        self.splits = nn.Buffer((torch.arange(PATTERNS + 1) // 2 == SPLIT).float(), persistent=False)
         for layer in self.first, self.head:
             nn.init.normal_(layer.weight, std=0.01)
         nn.init.zeros_(self.head.bias)
@@ -87,7 +88,10 @@ class AimNetwork(nn.Module):
         logs = (3 * self.first(each)[..., 0]).log_softmax(-1)
         for one in self.rounds:
             each, logs = one(each, logs, spill)
-        return logs, self.head(each)
+        rest = self.head(each)
+        if logs.shape[2] <= logs.shape[1]:  # every user can have a whole waveguide
+            rest = rest - 100 * self.splits
+        return logs, rest
 
     def likeliest(self, seen: AimView) -> Tensor:
         """Aims, (W, 1, N, 3): each waveguide's user, pattern and offset."""
@@ -97,14 +101,9 @@ class AimNetwork(nn.Module):
         return torch.cat([users, rest[..., :PATTERNS].argmax(-1, True), rest[..., PATTERNS:]], -1)[:, None]
 
     def draw(self, seen: AimView, tries: int) -> tuple[Tensor, Tensor, Tensor]:
-        """Aims, (W, T, N, 3); their log-likelihoods, (W, T); and how open a waveguide's choice is.
-
-        That is its entropy, and the patterns' mean log-probability. The second keeps a pattern alive that
-        only a few rooms need.
-        """
+        """Aims, (W, T, N, 3); their log-likelihoods, (W, T); and the entropy of a waveguide's choice."""
         logs, rest = self(seen)
-        pattern_logs = rest[..., :PATTERNS].log_softmax(-1)
-        joint = (logs[..., None] + pattern_logs).flatten(2)
+        joint = (logs[..., None] + rest[..., :PATTERNS].log_softmax(-1)).flatten(2)
         chances = joint.exp()
         drawn = torch.multinomial(chances.detach().flatten(0, 1), tries, True).view(*logs.shape[:2], tries)
         users, patterns = drawn // PATTERNS, drawn % PATTERNS
@@ -112,8 +111,4 @@ class AimNetwork(nn.Module):
         offsets = (centres + spread * torch.randn_like(centres)).detach()
         density = -((offsets - centres) / spread).square() / 2 - (self.log_std + math.log(2 * math.pi) / 2)
         aims = torch.stack([users, patterns, offsets], -1).transpose(1, 2)
-        openness = (
-            -(chances * joint).sum(2).mean(),
-            (logs.detach().exp() * pattern_logs.mean(3)).sum(2).mean(),
-        )
-        return aims, (joint.gather(2, drawn) + density).sum(1), torch.stack(openness)
+        return aims, (joint.gather(2, drawn) + density).sum(1), -(chances * joint).sum(2).mean()

@@ -1,8 +1,9 @@
 """What `AimNetwork` sees, and what its choices mean. Stored weights depend on every detail here.
 
 An *aim* is a waveguide's choice of a user, an offset and a pattern. The antennas gather at that offset from
-the user's x, in phase at the user. The pattern says what they do for the other users. The waveguides are
-placed one after the other, each in closed form: no placement is tried and judged.
+the user's x, or as near to it as they have the user in sight, and are in phase at the user. The pattern says
+what they do for the other users. The waveguides are placed one after the other, each in closed form: no
+placement is tried and judged.
 """
 
 import math
@@ -10,17 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym._base.arrays import Array, X, Y
+from pass_gym._base.arrays import HIGH, LOW, Array, X, Y
 from pass_gym._envs.observation import Scene
-from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config, antenna_gap, slot_count
+from pass_gym.agents._networks.sight import clear_stretches, gains_from
 
 TIGHT, SHARED, SPLIT = range(3)
 """The antennas stand as close as they can; or so far apart that they are in phase at the user's *partner*
-too, who is the other user whom they reach best; or half of them go to the user who gains most by that."""
+too, who is the other user whom they reach best; or half of them go to the user who gains most by that.
+Only a room with more users than waveguides has the third choice."""
 PATTERNS = 6
 """Each of the three as it is, and then shifted a little, so that two users' channels overlap less."""
-AIM = 9
+AIM = 11
 """The inputs of each waveguide and user, beyond those of `view`."""
 _OTHER_SLOT = 0.05  # how much a user counts as a partner who is served at another time
 
@@ -35,19 +37,28 @@ class AimView(NamedTuple):
     spill: Array
     """[w, n, k, j]: the power that user j gets from waveguide n, if its antennas stand tight at user k."""
     shadows: Array
-    """(W, N, K): the share of the power that boxes and attenuation leave, from the user's x."""
+    """Like `spill`: the share of the power that boxes and attenuation leave."""
     partners: Array
     """(W, N, K)."""
+    stretches: Array
+    """As `clear_stretches` gives them."""
 
 
 def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
     people, count, height = config.num_users, config.antennas_per_waveguide, config.height
+    waveguides, stretches = (
+        seen.placement.waveguides,
+        clear_stretches(config, seen.users, seen.placement.waveguides),
+    )
+    spots = np.clip(seen.users[:, None, :, X], stretches[..., LOW], stretches[..., HIGH])
+    reached, spots = gains_from(config, seen.users, waveguides, spots), (spots / height).astype(np.float32)
     x, y = (seen.users[..., axis].astype(np.float32) / height for axis in (X, Y))
-    gains = path_gains(config, seen.users, seen.placement.waveguides) + 1e-6
-    square = 1 + (y[:, None] - seen.placement.waveguides[..., None].astype(np.float32) / height) ** 2
-    along = x[:, None, :] - x[:, :, None]
-    inverse = 1 / (square[:, :, None] + (along * along)[:, None])
-    reached, cosines = (gains * square)[:, :, None] * inverse, np.abs(along)[:, None] * np.sqrt(inverse)
+    gains, along = reached.diagonal(axis1=2, axis2=3), x[:, None, None] - spots[..., None]
+    squares = (1 + (y[:, None] - waveguides[..., None].astype(np.float32) / height) ** 2)[
+        :, :, None
+    ] + along * along
+    cosines = along / np.sqrt(squares)
+    cosines = np.abs(cosines - cosines.diagonal(axis1=2, axis2=3)[..., None])
     # From one antenna to the next, the phase at user j slips by so many turns. The beam is taken as a bell.
     step = math.ceil(antenna_gap(config) * config.refractive_index / config.wavelength)
     slips = cosines * (max(step, 1) / config.refractive_index)
@@ -56,10 +67,10 @@ def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
     mates = (slots[:, None] == slots) * others
     partners = (reached * (mates + _OTHER_SLOT * others)).argmax(axis=3)
     spill, chosen = reached * beams, people * np.arange(partners.size).reshape(partners.shape) + partners
-    cosine, apart = cosines.take(chosen), np.take_along_axis(x[:, None], partners, 2) - x[:, None]
+    cosine, apart = cosines.take(chosen), along.take(chosen)
     columns = [
         np.log(np.einsum("wnkj,kj->wnk", spill, mates) / gains + 0.01) / 3,
-        np.log1p(np.abs(seen.placement.antennas.mean(axis=2)[..., None] / height - x[:, None]))
+        np.log1p(np.abs(seen.placement.antennas.mean(axis=2)[..., None] / height - spots))
         * (config.antenna_speed is not None),
         np.log(reached.take(chosen) / gains) / 3,
         2 * cosine,
@@ -68,7 +79,8 @@ def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
         np.where(apart < 0, -1.0, 1.0) * config.attenuation_db_per_m * height,
         mates[np.arange(people), partners],
         np.take_along_axis(partners, partners, 2) == np.arange(people),
+        np.log(gains) / 3 + 1,
+        np.log1p(np.abs(spots - x[:, None])),
     ]
-    return AimView(
-        table, np.stack(columns, axis=-1, dtype=np.float32).clip(-4, 4), spill, gains * square, partners
-    )
+    pairs = np.stack(columns, axis=-1, dtype=np.float32).clip(-4, 4)
+    return AimView(table, pairs, spill, reached * squares, partners, stretches)

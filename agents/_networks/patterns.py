@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pass_gym._base.arrays import Array, X, Y, owned
+from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip, sort
 from pass_gym._envs.aiming import gather_within_reach
@@ -36,6 +36,7 @@ class _World(NamedTuple):
     spill: Array
     shadows: Array
     partners: Array
+    stretches: Array
 
 
 class _Scratch(NamedTuple):
@@ -45,12 +46,19 @@ class _Scratch(NamedTuple):
     """The channel from one waveguide to each user."""
     overlaps: Array
     """[k, j]: the inner product of two users' channels, over the waveguides that have been placed."""
+    strengths: Array
+    """How much each waveguide that is still to be placed adds to an overlap."""
     focus: FocusScratch
 
 
 @inline
 def _target(p: Params, world: _World, n: int, k: int) -> Target:
     return target_at(p, world.waveguides[n], world.users[k, X], world.users[k, Y])
+
+
+@inline
+def _in_sight(world: _World, n: int, k: int, x: float) -> float:
+    return clip(x, world.stretches[n, k, LOW], world.stretches[n, k, HIGH])
 
 
 @inner
@@ -61,7 +69,7 @@ def _radiate(p: Params, world: _World, n: int, k: int, antennas: Array, column: 
         for x in antennas[: len(antennas) * (j % p.slots == k % p.slots)]:
             angle, amplitude = (
                 2 * math.pi * (turns(p, target, x) % 1.0),
-                math.sqrt(world.shadows[n, j]) / flight(target, x),
+                math.sqrt(world.shadows[n, k, j]) / flight(target, x),
             )
             column[j] += complex(amplitude * math.cos(angle), amplitude * math.sin(angle))
 
@@ -110,17 +118,19 @@ def _place(p: Params, world: _World, n: int, aim: Array, reach: float, antennas:
         _target(p, world, n, int(world.partners[n, k])),
         world.antennas[n],
     )
-    centre = clip(user.x + aim[2] * math.copysign(p.height, partner.x - user.x), 0.0, p.last_x)
+    centre = _in_sight(world, n, k, user.x + aim[2] * math.copysign(p.height, partner.x - user.x))
     first, end, spacing = 0, count, 0.0
     if kind == SHARED and partner.x != user.x:  # over this spacing, the partner's phase slips by one turn
         beat = 1 / abs(turns_per_metre(p, partner, centre) - turns_per_metre(p, user, centre))
         spacing = min(beat, _WIDEST * p.height / count)
     elif kind == SPLIT and count > 1 and len(s.gains) > 1:
-        other, half = _target(p, world, n, _neediest(world.spill[n], k, s.gains)), count // 2
+        j, half = _neediest(world.spill[n], k, s.gains), count // 2
+        other = _target(p, world, n, j)
+        spot = _in_sight(world, n, j, other.x)
         first, end, low, high = (
-            (half, count, 0, half) if other.x < centre else (0, count - half, count - half, count)
+            (half, count, 0, half) if spot < centre else (0, count - half, count - half, count)
         )
-        gather_within_reach(p, other, other.x, 0.0, reach, now[low:high], antennas[low:high], s.focus)
+        gather_within_reach(p, other, spot, 0.0, reach, now[low:high], antennas[low:high], s.focus)
     own = antennas[first:end]
     for again in range(1 + shift):
         if again:
@@ -139,7 +149,15 @@ def _place(p: Params, world: _World, n: int, aim: Array, reach: float, antennas:
 def _place_all(p: Params, b: _World, entries: Array, aims: Array, out: Array, s: _Scratch) -> None:
     worlds, tries, count, _ = out.shape
     for w in range(worlds):
-        world = _World(b.users[w], b.waveguides[w], b.antennas[w], b.spill[w], b.shadows[w], b.partners[w])
+        world = _World(
+            b.users[w],
+            b.waveguides[w],
+            b.antennas[w],
+            b.spill[w],
+            b.shadows[w],
+            b.partners[w],
+            b.stretches[w],
+        )
         reach = antenna_reach(p, motor_time(p, entries[w]))
         for t in range(tries):
             for j in range(len(s.gains)):
@@ -149,6 +167,13 @@ def _place_all(p: Params, b: _World, entries: Array, aims: Array, out: Array, s:
                 for i in range(len(s.gains)):
                     s.overlaps[i, j] = 0j
             for n in range(count):
+                k = int(aims[w, t, n, 0])
+                s.strengths[n] = world.spill[n, k, k] * world.spill[n, k, int(world.partners[n, k])]
+            for _ in range(count):  # the weak come last, and mend what overlap the strong have left
+                n = 0
+                for i in range(count):
+                    n = i if s.strengths[i] > s.strengths[n] else n
+                s.strengths[n] = -1.0
                 _place(p, world, n, aims[w, t, n], reach, out[w, t, n], s)
 
 
@@ -162,12 +187,15 @@ def antennas_of(config: Config, seen: Scene, view: AimView, entries: Array, aims
         view.spill,
         view.shadows,
         view.partners,
+        view.stretches,
     )
     scratch = _Scratch(
         np.empty(people),
         np.empty(people, complex),
         np.empty((people, people), complex),
+        np.empty(config.num_waveguides),
         focus_scratch(config),
     )
-    _place_all(params(config), _World(*batch), *owned(entries, aims), out, scratch)
+    entries, aims = owned(entries, aims)
+    _place_all(params(config), _World(*batch), entries, aims, out, scratch)
     return out

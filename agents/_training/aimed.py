@@ -24,7 +24,7 @@ from pass_gym.agents._training.soap import optimizer_for
 
 # What differs from the defaults of `AimedHyperparameters`, beyond what differs in `scratch`.
 _ALWAYS = {"soap_period": 20}
-_MANY_ROOMS = {"aim_updates": 8, "aim_memory": 600}
+_MANY_ROOMS = {"aim_updates": 8, "aim_memory": 600, "aim_entropy": 0.1}
 _FROM_WEIGHTS = {"aim_learning_rate": 1e-3, "aim_entropy": 0.02}
 _KEPT_FROM_A_ROLLOUT = 2
 
@@ -84,7 +84,7 @@ class Aimed(Recipe):
             **({**MANY_ROOMS, **_MANY_ROOMS} if many_rooms else {}),
             **({**FROM_WEIGHTS, **_FROM_WEIGHTS} if from_weights else {}),
         }
-        steps = (3_000_000 if many_rooms else 600_000) // (4 if from_weights else 1)
+        steps = (4_000_000 if many_rooms else 600_000) // (4 if from_weights else 1)
         return steps, AimedHyperparameters().changed(changes)
 
     def blank_network(self, config: Config, h: AimedHyperparameters) -> AimedNetworks:

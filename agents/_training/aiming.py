@@ -45,8 +45,6 @@ class AimedHyperparameters(Hyperparameters):
     """At its peak."""
     aim_entropy: float = within(0.03, 0, 100)
     """The bonus for an uncertain user and pattern. It falls to 0 over the run."""
-    pattern_bonus: float = within(0.02, 0, 100)
-    """The same for the patterns' mean log-probability, so that none dies out."""
     least_aim_std: float = within(0.15, 1e-6, 10)
     """Of the noise on an aim's offset, in heights."""
 
@@ -80,12 +78,12 @@ def aim_loss(
     rng: np.random.Generator,
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the entropy for the log."""
-    aims, log_likelihoods, (entropy, rarity) = network.draw(situations.arrival.view, h.tries)
+    aims, log_likelihoods, entropy = network.draw(situations.arrival.view, h.tries)
     values = earned(situations, aims.numpy(), rng)
     advantages = values - values.mean(axis=1, keepdims=True)
     advantages /= advantages.std() + 1e-6 * np.abs(values).mean() + 1e-300
     gain = (torch.from_numpy(advantages).float() * log_likelihoods).mean() / math.sqrt(aims.shape[2])
-    return -gain - remaining * (h.aim_entropy * entropy + h.pattern_bonus * rarity), entropy.detach()
+    return -gain - remaining * h.aim_entropy * entropy, entropy.detach()
 
 
 def update_aims(

@@ -196,11 +196,11 @@ def focus(config: Config, waveguides: ArrayLike, centres: ArrayLike, targets: Ar
         targets: A point on the floor for each waveguide, (..., N, 2). The leading axes broadcast.
     """
     count, per_waveguide = checked_config(config).num_waveguides, config.antennas_per_waveguide
-    batch, arrays = flat_batches(
+    batch, (waveguides, centres, targets) = flat_batches(
         ("waveguides", waveguides, (count,), "one y per waveguide"),
         ("centres", centres, (count,), "one x per waveguide"),
         ("targets", targets, (count, 2), "x and y for each waveguide"),
     )
-    out = np.empty((len(arrays[0]), count, per_waveguide))
-    _gather_all(params(config), *arrays, out, focus_scratch(config))
+    out = np.empty((len(waveguides), count, per_waveguide))
+    _gather_all(params(config), waveguides, centres, targets, out, focus_scratch(config))
     return out.reshape(*batch, count, per_waveguide)
