@@ -3,7 +3,7 @@
 import platform
 import sys
 
-from benchmarks import growth, link, startup, throughput, traces
+from benchmarks import batches, growth, link, startup, throughput, traces
 
 GROUPS = {
     "steps": throughput.steps,
@@ -12,6 +12,7 @@ GROUPS = {
     "comparing": throughput.comparing,
     "traces": traces.run,
     "link": link.run,
+    "batches": batches.run,
     "startup": startup.run,
     "growth": growth.run,
 }

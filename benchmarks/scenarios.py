@@ -7,6 +7,7 @@ import dataclasses
 import sys
 
 import pass_gym
+from benchmarks.aimed import SimpleAim
 from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
 from pass_gym import SCENARIOS, agents, baselines
 
@@ -26,8 +27,9 @@ def report(scenario: str) -> None:
     rival = max(tried, key=lambda name: tried[name]["reward"])
     # The race can be close, so the paper gets the best of its two strongest schemes and the race's winner.
     papers = dict.fromkeys([scheme, "delay-aware", "two-timescale"])
-    policies = {name: made(name) for name in (*papers, rival, "at-rest", "lookahead")}
-    policies |= {name: agents.load(name, config) for name in (f"ppo-{scenario}", "ppo-general")}
+    policies = {name: made(name) for name in (*papers, rival, "at-rest", "lookahead", "cross-entropy")}
+    policies |= {name: agents.load(name, config) for name in (f"ppo-{scenario}", "ppo-general", "ppo-aimed")}
+    policies["simple-aim"] = SimpleAim(config)
     out = f"results/scenarios/{scenario}"
     played = pass_gym.compare(policies, config, episodes=EPISODES, seed=TEST_SEED, out=out, **options)
     print(f"\n{scenario}; the best period of two-timescale is {period}")

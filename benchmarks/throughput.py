@@ -9,6 +9,7 @@ import numpy as np
 import pass_gym
 from benchmarks.timing import AUTO_ID, ENV_ID, Results, Work, seconds_per_unit, single_steps, vector_steps
 from pass_gym import Config, Placement, baselines
+from pass_gym.wrappers import AimedAntennas
 from tests import twin_search
 
 Search = Callable[[Config, np.ndarray], Placement]
@@ -20,6 +21,7 @@ def steps() -> Results:
         "vector env, 256 envs": vector_steps(256, 402),
         "vector env, 256 envs, one thread": vector_steps(256, 402, num_threads=1),
         "vector env, 4,096 envs": vector_steps(4096, 201),
+        "AimedAntennas, paper, 256 envs": vector_steps(256, 201, wrapper=AimedAntennas),
         "AutoAntenna, hall, 256 envs": vector_steps(256, 50, pass_gym.SCENARIOS["hall"], AUTO_ID),
         "AutoAntenna, paper, 256 envs": vector_steps(256, 12, None, AUTO_ID),
     }

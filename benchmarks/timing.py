@@ -3,6 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import gymnasium as gym
 
@@ -42,9 +43,14 @@ def single_steps(env_id: str, episodes: int, **settings: object) -> Work:
 
 
 def vector_steps(
-    count: int, steps: int, config: Config | None = None, env_id: str = ENV_ID, **options: object
+    count: int,
+    steps: int,
+    config: Config | None = None,
+    env_id: str = ENV_ID,
+    wrapper: Callable[[Any], Any] = lambda envs: envs,
+    **options: object,
 ) -> Work:
-    envs = gym.make_vec(env_id, count, config=config, **options)
+    envs = wrapper(gym.make_vec(env_id, count, config=config, **options))
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(4)]

@@ -23,10 +23,10 @@ class Tuning(NamedTuple):
 
     rounds: int = 10
     candidates: int = 96
-    elite_share: float = 0.1
+    elite_share: float = 0.06
     step: float = 0.7
     """How far a round takes the distribution toward its elite."""
-    spread: float = 0.4
+    spread: float = 0.25
     """Of the first offsets, in heights."""
     nearness: float = 1.0
     """At first a user's chance as an anchor falls with this power of the square distance to the waveguide."""

@@ -1,14 +1,14 @@
 """The `aimed` recipe and `ppo-aimed`."""
 
+import dataclasses
 import json
 
 import numpy as np
 import pytest
 import torch
 import twin
-import twin_link
 from hypothesis import given, settings
-from support import configs, read_rows, started
+from support import configs, read_rows, started, tracks
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, Placement, agents, baselines, draw_room
@@ -19,6 +19,8 @@ from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.names import SHIPPED
 from pass_gym.agents._networks.aim import AimNetwork
 from pass_gym.agents._networks.aimed import actions_of, arrive
+from pass_gym.agents._networks.aims import SPLIT, TIGHT
+from pass_gym.agents._networks.sight import clear_stretches
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._training import run
 from pass_gym.agents._training.aiming import Situations, earned
@@ -101,20 +103,47 @@ def test_a_try_earns_what_the_env_would_pay(changes):
     assert paid[0]["travel"] > 1 and np.ptp(values) > 0.1
 
 
-def test_the_patterns_do_for_the_partner_what_they_say():
+def test_the_patterns_do_what_they_say():
     config = Config(num_waveguides=2, num_users=2, size_x=20, size_y=4, height=3)
     users = np.array([[8.0, 1], [12, 2]])
     env, arrival = arrived(config, options={"users": users})
     aims = np.array([[[[0, pattern, 0]] * 2 for pattern in range(6)]])
     for pattern, action in enumerate(actions_of(config, arrival, aims)[0]):
         placement = pass_gym.apply_action(config, env.unwrapped.placement, action)[0]
-        parts = twin.elements(config, placement, users)[0]
-        own, partner = np.abs(parts.sum(axis=0)) / np.abs(parts).sum(axis=0)
+        parts, (kind, shifted) = twin.elements(config, placement, users), divmod(pattern, 2)
+        own, partner = np.abs(parts[0].sum(axis=0)) / np.abs(parts[0]).sum(axis=0)
+        if kind == SPLIT:
+            assert placement.antennas[0] == pytest.approx([8, 8, 12, 12], abs=0.1)
+            continue
         assert own > 0.999
-        assert [True, partner < 0.5, partner > 0.75][pattern // 2]
-        h = twin_link.channel(config, Placement(placement.waveguides, placement.antennas), users)[:, 0]
-        if pattern // 2 == 2:
-            assert np.angle(h[0] / h[1], deg=True) == pytest.approx([90, -90][pattern % 2], abs=25)
+        assert partner < 0.5 if kind == TIGHT else partner > 0.75
+        overlaps = parts.sum(axis=1)[:, 0] * parts.sum(axis=1)[:, 1].conj()
+        assert (abs(np.angle(-overlaps[0] / overlaps[1], deg=True)) < 15) == shifted
+
+
+def test_a_clear_stretch_is_the_nearest_that_the_channel_has():
+    room, rng = SCENARIOS["warehouse"], np.random.default_rng(0)
+    room = dataclasses.replace(room, num_waveguides=1, antennas_per_waveguide=1, num_users=1)
+    users, waveguides, x = (
+        tracks(1, config=SCENARIOS["warehouse"]),
+        rng.uniform(0, 30, (1, 30)),
+        np.linspace(0, 48, 481),
+    )
+    grid, moved = Placement(waveguides[0, :, None, None], x[:, None, None]), 0
+    for k, user in enumerate(users[0]):
+        shadowed, free = (
+            np.abs(pass_gym.channel(one, grid, user[None]))
+            for one in (room, dataclasses.replace(room, obstacles=()))
+        )
+        for (low, high), clear in zip(
+            clear_stretches(room, users, waveguides)[0, :, k], (shadowed == free)[..., 0, 0], strict=True
+        ):
+            if (low, high) != (0, 48):
+                assert clear[(low <= x) & (x <= high)].all()
+                way = abs(np.clip(user[0], low, high) - user[0])
+                assert np.abs(x[clear & np.roll(clear, 3) & np.roll(clear, -3)] - user[0]).min() > way - 0.1
+                moved += way > 1
+    assert moved > 5
 
 
 def test_the_likelihoods_are_those_of_the_draws():

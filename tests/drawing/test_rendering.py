@@ -9,9 +9,10 @@ from PIL import Image
 from scipy import ndimage
 from support import ENV_ID, rest, started
 
-from pass_gym import Placement, agents
+import pass_gym
+from pass_gym import Config, Placement, agents
 
-USER, BOX = (0xF0, 0xE4, 0x42), (0xD9, 0xC9, 0xA8)
+FIRST, SECOND, BOX = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00), (0xD9, 0xC9, 0xA8)
 
 
 def top_view(frame):
@@ -25,10 +26,19 @@ def pixels(frame, colour):
     return np.argwhere((top_view(frame) == colour).all(axis=-1))
 
 
+def user_at(frame, colour):
+    """A user's disc is the only thing so thick."""
+    return np.argwhere(
+        ndimage.binary_erosion(
+            np.abs(top_view(frame).astype(int) - colour).max(axis=-1) < 12, np.ones((6, 6))
+        )
+    ).mean(axis=0)
+
+
 def test_a_user_is_drawn_where_they_stand():
     def drawn_at(x, y):
         env, _ = started(render_mode="rgb_array", num_users=1, options={"users": [[x, y]]})
-        return pixels(env.render(), USER).mean(axis=0)
+        return user_at(env.render(), FIRST)
 
     low, middle, high = drawn_at(10, 10), drawn_at(50, 30), drawn_at(90, 90)
     assert high[0] < low[0] and high[1] > low[1]
@@ -44,11 +54,7 @@ def test_a_move_is_shown_and_rendering_changes_nothing(settings):
     after = env.render()
     assert (after.dtype, after.shape) == (np.uint8, before.shape)
 
-    def orange(frame):
-        view = frame[70:-170].astype(int)
-        return ((view[..., 0] - view[..., 1] > 60) & (view[..., 1] - view[..., 2] > 40)).sum()
-
-    assert orange(before) == 0 < orange(after)
+    assert (top_view(before) != top_view(after)).any(axis=-1).mean() > 0.05
     np.testing.assert_array_equal(before, kept)
     np.testing.assert_array_equal(copy.deepcopy(env).render(), after)
 
@@ -92,25 +98,38 @@ def test_record_video(tmp_path):
 
 
 def test_the_gif_shows_one_episode_twice(command):
-    assert (
-        command("render", "--policies", "random", "at-rest", "--max-episode-steps", 4, "--out", "a/b.gif")[0]
-        == 0
-    )
+    flags = "--policies", "random", "at-rest", "--max-episode-steps", 4, "--num-users", 1
+    assert command("render", *flags, "--out", "a/b.gif")[0] == 0
     with Image.open("a/b.gif") as film:
-        assert (film.n_frames, film.size) == (4, (960, 592))
+        assert film.n_frames == 4
         film.seek(3)
-        frame = np.array(film.convert("RGB")).astype(int)
-    left, right = (
-        np.argwhere(np.abs(half[70:-170] - USER).max(axis=-1) < 25) for half in np.hsplit(frame, 2)
-    )
-    np.testing.assert_allclose(left.mean(axis=0), right.mean(axis=0), atol=8)
+        left, right = np.hsplit(np.array(film.convert("RGB")), 2)
+    np.testing.assert_allclose(user_at(left, FIRST), user_at(right, FIRST), atol=2)
+
+
+def test_the_strip_of_a_film_ends_with_the_film(tmp_path):
+    pass_gym.render({"": lambda _: np.zeros(17)}, Config(), out=tmp_path / "a.gif", steps=8)
+    with Image.open(tmp_path / "a.gif") as film:
+        first = np.array(film.convert("L"), int)
+        film.seek(7)
+        changed = np.abs(np.array(film.convert("L")) - first)[-130:] > 100
+    assert np.argwhere(changed)[:, 1].max() > 0.95 * first.shape[1]
+
+
+def test_a_waveguide_has_the_colour_of_its_user_and_its_antennas_are_drawn_apart():
+    antennas = np.array([[20], [80]]) + 0.01 * np.arange(4)
+    options = {"users": [[80, 70], [20, 30]], "placement": Placement([10, 90], antennas)}
+    frame = started(num_waveguides=2, num_users=2, render_mode="rgb_array", options=options)[0].render()
+    for colour, way in (FIRST, -1), (SECOND, 1):
+        drawn = (top_view(frame) == colour).all(axis=-1)
+        assert way * (drawn.sum(axis=1).argmax() - user_at(frame, colour)[0]) > 50
+        assert ndimage.label(ndimage.binary_erosion(drawn, np.ones((5, 5))))[1] == 4 + 1
 
 
 def test_boxes_are_drawn_where_they_stand():
     room = {"render_mode": "rgb_array", "num_users": 2, "obstacles": [(20, 30, 60, 80, 5)]}
     frame = started(**room, options={"users": [[10, 10], [90, 90]]})[0].render()
-    users, box = pixels(frame, USER), pixels(frame, BOX)
-    low, high = (users[side].mean(axis=0) for side in (users[:, 1] < 240, users[:, 1] > 240))
+    low, high, box = user_at(frame, FIRST), user_at(frame, SECOND), pixels(frame, BOX)
     corners = 10 + 80 * (np.array([box.min(axis=0), box.max(axis=0)]) - low) / (high - low)
     np.testing.assert_allclose(corners, [[80, 20], [30, 60]], atol=1)
 
@@ -119,8 +138,7 @@ def test_boxes_are_drawn_where_they_stand():
 def test_a_user_whom_no_antenna_sees_is_marked(waveguides, lit):
     options = {"users": [[14, 4]], "placement": Placement(waveguides, np.tile([12, 13, 14, 15], (4, 1)))}
     frame = started(scenario="warehouse", num_users=1, render_mode="rgb_array", options=options)[0].render()
-    assert (len(pixels(frame, USER)) > 0) == lit
-    assert ndimage.binary_erosion((top_view(frame) == 0).all(axis=-1), np.ones((4, 4))).any() != lit
+    assert ndimage.binary_erosion((top_view(frame) == 0).all(axis=-1), np.ones((3, 3))).any() != lit
 
 
 @pytest.mark.parametrize("size_x", [48, 120])

@@ -1,0 +1,24 @@
+"""The README's film: `python -m benchmarks.film` writes results/episode.gif.
+
+It is like `hall`, with a waveguide for each of three users. Short blocks keep the film smooth.
+"""
+
+import dataclasses
+
+import pass_gym
+from pass_gym import agents, baselines
+
+if __name__ == "__main__":
+    room = dataclasses.replace(
+        pass_gym.SCENARIOS["hall"],
+        size_y=28,
+        num_waveguides=3,
+        num_users=3,
+        block_duration=5,
+        waveguide_speed=4,
+    )
+    policies = {
+        "Fixed waveguides": baselines.make_policy("at-rest", room),
+        "Learned agent": agents.load("ppo-general", room),
+    }
+    pass_gym.render(policies, room, out="results/episode.gif", steps=80)
