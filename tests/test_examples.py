@@ -6,13 +6,16 @@ import runpy
 import sys
 from pathlib import Path
 
+import gymnasium as gym
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 import twin
 import twin_link
 from PIL import Image
 from scipy import stats
-from support import AUTO_ID, read_rows, rest, started, tracks
+from support import AUTO_ID, ENV_ID, read_rows, rest, started, tracks
 
 import pass_gym
 from pass_gym import Config, Placement
@@ -92,7 +95,7 @@ def test_own_benchmark_scores_a_rule_that_gains_where_one_user_stays_long(exampl
     again = pass_gym.compare({"mine": variables["NearestUser"](room)}, room, episodes=2, seed=3_001_000)
     assert rewards[:2] == pytest.approx([row["reward"] for row in again.rows[:2]])
     assert np.mean(rewards) > at_rest(room, 4) + 0.5
-    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 20
+    assert lines_of(variables) <= 20
 
 
 def test_noma_beats_taking_turns(example):
@@ -133,7 +136,7 @@ def test_a_stock_learner_cut_short_learns_to_move(name, steps, example):
     variables, _ = example(name, steps, 3)
     summary = pass_gym.load_comparison(*Path().glob("results/*")).summary()
     assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 0.5
-    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 25
+    assert lines_of(variables) <= 25
     if name == "own_dqn":  # a search aims its moves, so most untrained networks earn as much
         model, envs = variables["model"], variables["envs"]
         values = model.q_net(model.policy.obs_to_tensor(envs.reset())[0]).detach().numpy().mean(axis=0)
@@ -151,7 +154,85 @@ def test_a_loop_of_ones_own_teaches_the_network_to_move(example):
     variables, _ = example("own_loop", 150, 2)
     summary = pass_gym.load_comparison("results/loop").summary()
     assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 1
-    assert len(Path(variables["__file__"]).read_text().splitlines()) <= 40
+    assert lines_of(variables) <= 40
+
+
+def lines_of(variables):
+    return len(Path(variables["__file__"]).read_text(encoding="utf-8").splitlines())
+
+
+def rewards_in(folder):
+    return {name: entry["reward"] for name, entry in pass_gym.load_comparison(folder).summary().items()}
+
+
+def test_stock_ppo_cut_short_learns_waveguides_and_antennas(example):
+    assert lines_of(example("aimed_ppo", 200_000, 2)[0]) <= 25
+    rewards = rewards_in("results/aimed")
+    assert rewards["mine"] > rewards["sparse-fpw"] + 0.3
+
+
+def test_stock_sac_cut_short_learns_to_place_antennas(example):
+    assert lines_of(example("antennas_alone", 60_000, 2)[0]) <= 25
+    rewards = rewards_in("results/sac")
+    assert rewards["mine"] > 0.8 * rewards["sparse-fpw"]  # spots in the middle earn about half
+
+
+def test_a_learner_who_sees_who_is_who_favours_the_weightier_user(example):
+    variables, _ = example("weighted_users", 150_000, 3)
+    first, second = variables["rates"].mean(axis=(0, 1))
+    assert first > second + 1 and lines_of(variables) <= 25
+
+
+def test_gradients_cut_short_teach_a_network_to_place_antennas(example):
+    assert lines_of(example("by_gradient", 400, 2)[0]) <= 40
+    rewards = rewards_in("results/gradient")
+    assert rewards["mine"] > 0.9 * rewards["sparse-fpw"]
+
+
+def test_cross_entropy_wins_on_an_objective_that_the_others_cannot_see(example):
+    example("any_objective", 2, 30)
+    rewards = rewards_in("results/objective")
+    assert rewards.pop("cross-entropy") > max(rewards.values()) + 0.1
+
+
+def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example):
+    variables, _ = example("random_blockage", 2, 2)
+    one = dataclasses.replace(
+        variables["config"],
+        num_waveguides=1,
+        antennas_per_waveguide=1,
+        num_users=1,
+        obstacles=(),
+        mobility="static",
+    )
+    envs = gym.make_vec(ENV_ID, 200, config=one)
+    envs.reset(seed=0, options={"users": [[20, 3]], "placement": Placement([9], [[24]])})
+    outages = sum((envs.step(np.zeros((200, 3)))[4]["rate"] < 1e-6).sum() for _ in range(20))
+    chance = 1 - np.exp(-variables["per_metre"] * np.sqrt(4**2 + 6**2 + one.height**2))
+    assert stats.binomtest(outages, 4000, chance).pvalue > 0.01 and lines_of(variables) <= 25
+
+
+def test_falling_power_weighs_each_antenna_as_it_says(example):
+    variables, _ = example("falling_power", 2, 2)
+    env, _ = started(config=variables["config"])
+    env.step(np.linspace(-0.5, 0.5, 21))
+    block, shares = env.unwrapped.last_block, np.array([0.8, 0.16, 0.032, 0.0064])
+    parts = twin.elements(variables["config"], block.placement, block.users) * 2 * np.sqrt(shares)[:, None]
+    np.testing.assert_allclose(block.channel, parts.sum(axis=1).T, rtol=1e-6)
+    assert lines_of(variables) <= 25
+
+
+def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_path):
+    notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
+    (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("steps, episodes ="))
+    sizes.source = "steps, episodes = 3200, 2"
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.get("data", {}) for output in outputs]
+    assert sum("image/png" in data for data in shown) == 2
+    assert sum("delay-aware" in data.get("text/html", "") for data in shown) == 1
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert "Warning" not in printed and "\x1b[?25" not in printed and printed.count("100%") <= 1
 
 
 def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):

@@ -117,7 +117,8 @@ class Config(_Hashed):
             *(setting.name for setting in dataclasses.fields(cls)),
             FREQUENCY,
         ]  # a subclass may have more
-        in_wavelengths(settings)  # for its errors
+        if not settings.keys() >= set(known):  # `dataclasses.replace` passes all, the old wavelength too
+            in_wavelengths(settings)  # for its errors
         for name in settings:
             if name == "scenario":
                 raise TypeError(

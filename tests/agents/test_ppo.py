@@ -23,7 +23,7 @@ def network():
     torch.manual_seed(0)
     made = agents.PairNetwork(width=16, rounds=2)
     with torch.no_grad():
-        for weights in made.to_user, made.to_self, made.radius[-1].weight, made.value[-1].weight:
+        for weights in made.to_user, made.to_self, made.budget[-1].weight, made.value[-1].weight:
             weights.normal_(0, 0.2)
     return made
 

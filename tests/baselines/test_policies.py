@@ -220,6 +220,7 @@ def test_only_our_own_policies_are_batched_unasked():
         "random",
         "at-rest",
         "lookahead",
+        "cross-entropy",
         *searching,
         "ppo",
     ]

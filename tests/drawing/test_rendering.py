@@ -27,12 +27,9 @@ def pixels(frame, colour):
 
 
 def user_at(frame, colour):
-    """A user's disc is the only thing so thick."""
-    return np.argwhere(
-        ndimage.binary_erosion(
-            np.abs(top_view(frame).astype(int) - colour).max(axis=-1) < 12, np.ones((6, 6))
-        )
-    ).mean(axis=0)
+    """A user's disc is the thickest thing of their colour."""
+    depth = ndimage.distance_transform_edt(np.abs(top_view(frame).astype(int) - colour).max(axis=-1) < 12)
+    return np.argwhere(depth > 0.85 * depth.max()).mean(axis=0)
 
 
 def test_a_user_is_drawn_where_they_stand():

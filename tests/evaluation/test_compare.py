@@ -119,7 +119,10 @@ def test_bad_requests_are_named(policies, options, message):
 def test_the_command_writes_a_row_for_each_policy_and_episode(command, tmp_path):
     status, printed = command("compare", *SHORT, "--seed", 5, "--out", "here", "--workers", 1)
     rows = [row for row in read_rows(tmp_path / "here/results.csv") if row["kind"] == "policy"]
-    names = {name for name in (*baselines.POLICIES, "ppo") if "+" not in name} - {"single-user"}
+    names = {name for name in (*baselines.POLICIES, "ppo") if "+" not in name} - {
+        "single-user",
+        "cross-entropy",
+    }
     assert status == 0
     assert sorted((row["policy"], row["seed"]) for row in rows) == sorted(
         (n, s) for n in names for s in "567"

@@ -104,8 +104,14 @@ def test_a_checkpoint_restores_its_agent_and_trains_on(recipe, command, tmp_path
     assert [{key: row[key] for key in before[0]} for row in kept] == before
     assert int(last["steps"]) >= steps + 1000
     with np.load(SECOND / recipe / "weights.npz") as then, np.load(run / "weights.npz") as now:
-        # Today's `scratch` network has shorter names, and more inputs at the end of some layers.
-        pairs = [(then[name], now[name.removeprefix("network.")]) for name in then if name != "about"]
+        # Today's `scratch` network has other names, and more inputs at the end of some layers.
+        names = {name: name.removeprefix("network.") for name in then if name != "about"}
+        if recipe == "scratch":
+            names = {
+                old: new.replace("guide", "waveguide").replace("radius", "budget")
+                for old, new in names.items()
+            }
+        pairs = [(then[old], now[new]) for old, new in names.items()]
     assert 0 < max(np.abs(new[tuple(map(slice, old.shape))] - old).max() for old, new in pairs) < 0.1
 
 

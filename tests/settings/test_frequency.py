@@ -52,7 +52,7 @@ def test_a_frequency_stands_for_a_wavelength():
 def test_flags_and_files_take_it_and_a_flag_wins(text, flags, command):
     Path("room.toml").write_text(f"height = 3\n{text}")
     assert command(*COMPARE, "--config", "room.toml", *flags)[0] == 0
-    assert pass_gym.load_comparison("out").config["wavelength"] == AT_28_GHZ
+    assert pass_gym.load_comparison("out").config.wavelength == AT_28_GHZ
 
 
 def test_both_together_are_refused(command):
