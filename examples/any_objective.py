@@ -9,13 +9,14 @@ import pass_gym
 from pass_gym import agents, baselines
 
 
-def weighted(rates: np.ndarray) -> float:
-    """The first user counts nine times as much as the second."""
-    return rates @ [0.9, 0.1]
+def best_user(rates: np.ndarray) -> float:
+    """Only the best of the users counts, whoever that is."""
+    return rates.max()
 
 
 episodes, steps = map(int, sys.argv[1:] + ["10", "100"][len(sys.argv) - 1 :])
-config = dataclasses.replace(pass_gym.SCENARIOS["hall"], objective=weighted, power_allocation="equal")
+link = {"objective": best_user, "power_allocation": "equal"}
+config = dataclasses.replace(pass_gym.SCENARIOS["hall"], num_users=4, **link)
 names = [name for name in baselines.POLICIES if name != "single-user"]
 policies = {name: baselines.make_policy(name, config) for name in names}
 policies["ppo-general"] = agents.load("ppo-general", config)

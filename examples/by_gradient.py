@@ -1,26 +1,26 @@
 """A network learns to place antennas by gradient: `python by_gradient.py [UPDATES [EPISODES]]`."""
 
+import dataclasses
 import sys
 
 import torch
 from torch import nn
 
-from pass_gym import Config, Placement, action_for, baselines, compare, differentiable, read_observation
+from pass_gym import SCENARIOS, Placement, action_for, baselines, compare, differentiable, read_observation
 
-torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 torch.manual_seed(0)
-updates, episodes = map(int, sys.argv[1:] + ["3000", "20"][len(sys.argv) - 1 :])
-link = {"num_waveguides": 4, "num_users": 2, "power_dbm": 10, "noise_dbm": -70, "waveguide_speed": 0}
-room = Config(size_x=20, size_y=12, height=3, user_distribution="random", mobility="random-waypoint", **link)
+updates, episodes = map(int, sys.argv[1:] + ["2000", "20"][len(sys.argv) - 1 :])
+link = {"waveguide_speed": 0, "users_per_slot": 1}  # interference would swing too fast for a useful gradient
+room = dataclasses.replace(SCENARIOS["hall"], size_x=20, size_y=12, **link)
 size, ys = torch.tensor([20, 12]).double(), torch.linspace(0, 12, 4).double()  # the floor, the waveguides
 network = nn.Sequential(nn.Linear(4, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh(), nn.Linear(64, 4)).double()
 optimizer = torch.optim.Adam(network.parameters(), 3e-3)
 
 
 def antennas_for(users: torch.Tensor) -> torch.Tensor:
-    """The network names a spot on each waveguide. The antennas gather there, in phase at the nearest user."""
+    """The network names spots between the users. The antennas gather there, in phase at the nearest user."""
     users = users.take_along_dim(users[..., 1:].argsort(1), 1)
-    spots = network((4 * users / size - 2).flatten(1)).sigmoid() * room.size_x
+    spots = users[:, :1, 0].lerp(users[:, 1:, 0], network((4 * users / size - 2).flatten(1)).sigmoid())
     nearest = torch.cdist(torch.stack([spots, ys.expand_as(spots)], 2), users).argmin(2, keepdim=True)
     return differentiable.focus(room, ys, spots, users.take_along_dim(nearest, 1))
 

@@ -1,24 +1,23 @@
-"""A `path_model` in which long paths are often blocked: `python random_blockage.py [EPISODES [STEPS]]`."""
+"""A `path_model` that often blocks long paths: `python random_blockage.py [STEPS [EPISODES]]`."""
 
 import dataclasses
 import sys
 
 import numpy as np
 
-import pass_gym
-from pass_gym import baselines
-
-episodes, steps = map(int, sys.argv[1:] + ["10", "100"][len(sys.argv) - 1 :])
-room, per_metre = pass_gym.SCENARIOS["warehouse"], 0.1
+from pass_gym import SCENARIOS, Placement, agents, baselines, compare
 
 
-def line_of_sight(placement: pass_gym.Placement, users: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Each path is clear with the probability exp(−φ·distance), and else blocked."""
+def line_of_sight(placement: Placement, users: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each path is clear with the probability exp(−φ·distance), where φ is 0.3 per metre."""
     dx, dy = placement.antennas - users[:, 0, None, None], placement.waveguides - users[:, 1, None]
-    distance = np.sqrt(dx**2 + dy[..., None] ** 2 + room.height**2)  # (K, N, L)
-    return rng.random(distance.shape) < np.exp(-per_metre * distance)
+    distance = np.sqrt(dx**2 + dy[..., None] ** 2 + 3**2)  # (K, N, L); the hall is 3 m high
+    return rng.random(distance.shape) < np.exp(-0.3 * distance)
 
 
-config = dataclasses.replace(room, path_model=line_of_sight)
-policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "lookahead")}
-pass_gym.compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/blockage")
+steps, episodes = map(int, sys.argv[1:] + ["120000", "20"][len(sys.argv) - 1 :])
+config = dataclasses.replace(SCENARIOS["hall"], power_dbm=30, noise_dbm=-90, path_model=line_of_sight)
+run = agents.train(config, out="runs/blockage", recipe="aimed", steps=steps, overwrite=True)
+blind = "delay-aware+search", "two-scale+search", "lookahead"
+policies = {"mine": agents.load(run, config), **{name: baselines.make_policy(name, config) for name in blind}}
+compare(policies, config, episodes=episodes, seed=2_000_000, against="mine", out="results/blockage")

@@ -196,19 +196,20 @@ def test_cross_entropy_wins_on_an_objective_that_the_others_cannot_see(example):
 
 
 def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example):
-    variables, _ = example("random_blockage", 2, 2)
+    variables, _ = example("random_blockage", 25_000, 2)
+    rewards = rewards_in("results/blockage")
+    assert rewards["mine"] > rewards["delay-aware+search"] + 3
     one = dataclasses.replace(
         variables["config"],
         num_waveguides=1,
         antennas_per_waveguide=1,
         num_users=1,
-        obstacles=(),
         mobility="static",
     )
     envs = gym.make_vec(ENV_ID, 200, config=one)
-    envs.reset(seed=0, options={"users": [[20, 3]], "placement": Placement([9], [[24]])})
+    envs.reset(seed=0, options={"users": [[22, 8]], "placement": Placement([9], [[24]])})
     outages = sum((envs.step(np.zeros((200, 3)))[4]["rate"] < 1e-6).sum() for _ in range(20))
-    chance = 1 - np.exp(-variables["per_metre"] * np.sqrt(4**2 + 6**2 + one.height**2))
+    chance = 1 - np.exp(-0.3 * np.sqrt(2**2 + 1**2 + one.height**2))
     assert stats.binomtest(outages, 4000, chance).pvalue > 0.01 and lines_of(variables) <= 25
 
 

@@ -53,7 +53,10 @@ class Canvas:
                 return figure.add_axes(tuple(np.divide(pixels, (width, height) * 2)))
 
             self._strip = axes_at(_LEFT, 38, width - _LEFT - _RIGHT, _STRIP - 42)
-            self._strip.set(xlabel="Block", ylabel=f"Rate\n({plots.label(words.unit_of(describe(config)))})")
+            unit = words.unit_of(describe(config))
+            self._strip.set(
+                xlabel="Block", ylabel=f"Rate ({unit})" if unit == words.RATE_UNIT else plots.label(unit)
+            )
             self._strip.locator_params("x", integer=True)
             for place, (title, style) in enumerate(zip(titles, _styles(titles), strict=True)):
                 left, top = place % columns * cell[0] + _LEFT, height - _LEGEND - place // columns * cell[1]

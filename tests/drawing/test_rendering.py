@@ -95,7 +95,7 @@ def test_record_video(tmp_path):
 
 
 def test_the_gif_shows_one_episode_twice(command):
-    flags = "--policies", "random", "at-rest", "--max-episode-steps", 4, "--num-users", 1
+    flags = "--policies", "random", "at-rest", "--max-episode-steps", 4, "--scenario", "starter"
     assert command("render", *flags, "--out", "a/b.gif")[0] == 0
     with Image.open("a/b.gif") as film:
         assert film.n_frames == 4
