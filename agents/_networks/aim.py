@@ -41,6 +41,12 @@ def _tally(logs: Tensor, spill: Tensor) -> tuple[Tensor, Tensor]:
     return torch.stack(pairs, -1), torch.stack(users, -1)
 
 
+def _plus(total: Tensor, layer: nn.Linear, inputs: Tensor) -> Tensor:
+    """Adds the layer's output in place. Making a new tensor of all pairs costs as much as filling it."""
+    total.view(-1, layer.out_features).addmm_(inputs.reshape(-1, layer.in_features), layer.weight.T)
+    return total
+
+
 class _Round(nn.Module):
     """Every pair hears of the others' present leanings, and changes its own."""
 
@@ -55,10 +61,13 @@ class _Round(nn.Module):
         pairs, users = _tally(logs, spill)
         users = self.user(torch.cat([each.sum(1) / each.shape[1], users], -1))
         waveguides = self.waveguide(each.sum(2) / each.shape[2])
-        each = (
-            each
-            + (self.pair(each) + self.tally(pairs)).add_(users[:, None]).add_(waveguides[:, :, None]).relu_()
+        change = (
+            _plus(self.pair(each), self.tally, pairs)
+            .add_(users[:, None])
+            .add_(waveguides[:, :, None])
+            .relu_()
         )
+        each = each + change if change.requires_grad else each.add_(change)
         return each, (logs + self.leaning(each)[..., 0]).log_softmax(-1)
 
 
@@ -83,7 +92,7 @@ class AimNetwork(nn.Module):
         table, aims, spill = (torch.from_numpy(part).to(self.log_std.device) for part in seen[:3])
         pairs, people, waveguides, room = split(table)
         people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1)], -1)
-        each = self.pair(pairs.contiguous()) + self.aim(aims)
+        each = _plus(self.pair(pairs.contiguous()), self.aim, aims)
         each = each.add_(self.user(people)[:, None]).add_(self.waveguide(waveguides)[:, :, None]).relu_()
         logs = (3 * self.first(each)[..., 0]).log_softmax(-1)
         for one in self.rounds:

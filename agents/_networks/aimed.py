@@ -20,6 +20,8 @@ from pass_gym.agents._networks.patterns import antennas_of
 from pass_gym.agents._networks.view import view
 from pass_gym.baselines._policies.policy import Policy, State
 
+_PAIRS_AT_ONCE = 12_288  # of a waveguide and a user; with more, the layers' outputs outgrow the CPU's cache
+
 
 class AimedNetworks(nn.Module):
     def __init__(self, width: int, rounds: int, aim_width: int, aim_rounds: int) -> None:
@@ -79,6 +81,11 @@ class AimedAgent(Policy):
         self._network = networks
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        size = max(_PAIRS_AT_ONCE // (self.config.num_waveguides * self.config.num_users), 1)
+        parts = (observations[at : at + size] for at in range(0, len(observations), size))
+        return np.concatenate([self._decide(part, deterministic) for part in parts])
+
+    def _decide(self, observations: Array, deterministic: bool) -> Array:
         mover, aimer, seen = self._network.mover, self._network.aimer, decode(self.config, observations)
         table = view(self.config, seen)
         with torch.inference_mode():

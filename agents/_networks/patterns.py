@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pass_gym._base import lanes
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import clip, sort
 from pass_gym._envs.aiming import gather_within_reach
 from pass_gym._envs.observation import Scene
@@ -46,6 +48,8 @@ class _Scratch(NamedTuple):
     """The channel from one waveguide to each user."""
     overlaps: Array
     """[k, j]: the inner product of two users' channels, over the waveguides that have been placed."""
+    paths: Array
+    """Two numbers for each user and antenna of one waveguide, in whole lanes."""
     strengths: Array
     """How much each waveguide that is still to be placed adds to an overlap."""
     focus: FocusScratch
@@ -62,16 +66,24 @@ def _in_sight(world: _World, n: int, k: int, x: float) -> float:
 
 
 @inner
-def _radiate(p: Params, world: _World, n: int, k: int, antennas: Array, column: Array) -> None:
+def _radiate(p: Params, world: _World, n: int, k: int, antennas: Array, s: _Scratch) -> None:
     """The column's entries for the users in the slot of user k."""
-    for j in range(len(column)):
-        target, column[j] = _target(p, world, n, j), 0j
-        for x in antennas[: len(antennas) * (j % p.slots == k % p.slots)]:
-            angle, amplitude = (
-                2 * math.pi * (turns(p, target, x) % 1.0),
-                math.sqrt(world.shadows[n, k, j]) / flight(target, x),
-            )
-            column[j] += complex(amplitude * math.cos(angle), amplitude * math.sin(angle))
+    paths, at, mates = s.paths, 0, range(k % p.slots, len(s.column), p.slots)
+    for j in mates:
+        target, root = _target(p, world, n, j), math.sqrt(world.shadows[n, k, j])
+        for x in antennas:
+            phase = turns(p, target, x)
+            paths[0, at], paths[1, at], at = phase - np.rint(phase), root / flight(target, x), at + 1
+    for i in range(0, at, WIDTH):
+        (cos, sin), amplitude = lanes.cos_sin(lanes.load(paths, (0, i))), lanes.load(paths, (1, i))
+        lanes.store(paths, (0, i), cos * amplitude)
+        lanes.store(paths, (1, i), sin * amplitude)
+    at = 0
+    for j in range(len(s.column)):
+        s.column[j] = 0j
+    for j in mates:
+        for _ in antennas:
+            s.column[j], at = s.column[j] + complex(paths[0, at], paths[1, at]), at + 1
 
 
 @inline
@@ -136,7 +148,7 @@ def _place(p: Params, world: _World, n: int, aim: Array, reach: float, antennas:
         if again:
             centre = _shifted(p, world, n, k, (own[0] + own[-1]) / 2, s)
         gather_within_reach(p, user, centre, spacing, reach, now[first:end], own, s.focus)
-        _radiate(p, world, n, k, antennas, s.column)
+        _radiate(p, world, n, k, antennas, s)
     sort(antennas)
     project_antennas(p, antennas, s.focus.pools)
     for i in range(k % p.slots, len(s.column), p.slots):
@@ -193,6 +205,7 @@ def antennas_of(config: Config, seen: Scene, view: AimView, entries: Array, aims
         np.empty(people),
         np.empty(people, complex),
         np.empty((people, people), complex),
+        np.zeros((2, padded(people * config.antennas_per_waveguide)), np.float32),
         np.empty(config.num_waveguides),
         focus_scratch(config),
     )
