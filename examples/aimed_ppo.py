@@ -11,7 +11,7 @@ from pass_gym import agents, baselines
 from pass_gym.wrappers import AimedAntennas, DelayRamp, RelativeObservation
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
-steps, episodes = map(int, sys.argv[1:] + ["1200000", "20"][len(sys.argv) - 1 :])
+steps, episodes = map(int, sys.argv[1:] + ["2000000", "20"][len(sys.argv) - 1 :])
 hall = pass_gym.SCENARIOS["hall"]
 wrappers = [AimedAntennas, RelativeObservation, lambda env: DelayRamp(env, steps // 2)]
 envs = VecNormalize(agents.make_vec_env(hall, 128, wrappers=wrappers), norm_obs=False)
