@@ -12,17 +12,18 @@ $(READY): setup.cfg constraints.txt
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
 	touch $@
 
-DEMO := $(BIN)/pass-gym compare --episodes 5 --search-effort 4 --no-references --against delay-aware \
-	--policies sparse-fpw two-scale delay-aware at-rest lookahead
+DEMO := $(BIN)/pass-gym compare --episodes 5 --no-references --workers 1 --against delay-aware \
+	--policies delay-aware sparse-fpw
 
-# The shipped agent plays `paper` on the second core, while a new one trains on the first.
+# The shipped agent plays on the second core, while a new one trains on the first.
 demo: $(READY)
 	mkdir -p results
-	$(DEMO) ppo --workers 1 --out results/demo-paper > results/demo-paper.txt 2>&1 & paper=$$!; \
-	$(BIN)/pass-gym train --scenario hall --steps 200000 --out runs/demo --overwrite && \
+	$(DEMO) ppo-general --room drawn-01 --out results/demo-general > results/demo-general.txt 2>&1 & general=$$!; \
+	$(BIN)/pass-gym train --recipe aimed --scenario hall --steps 200000 --out runs/demo --overwrite && \
 	$(DEMO) runs/demo --scenario hall --out results/demo && \
-	echo "Above: hall, with runs/demo trained just now from random weights. Below: the shipped agent on paper."; \
-	hall=$$?; wait $$paper; paper=$$?; cat results/demo-paper.txt; exit $$((hall + paper))
+	echo "Above: hall, where runs/demo has just learned waveguides and antennas from random weights." && \
+	echo "Below: ppo-general in the room drawn-01, which it has never seen."; \
+	hall=$$?; wait $$general; general=$$?; cat results/demo-general.txt; exit $$((hall + general))
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

@@ -22,6 +22,7 @@ from pass_gym import Config, Placement
 
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
+FULL_SIZE = "steps, episodes = 2_000_000, 20"
 
 
 @pytest.fixture
@@ -245,11 +246,27 @@ def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
     assert (smaller.num_waveguides, smaller.height, smaller.mobility) == (4, 3, room.mobility)
 
 
-def readme_plays_the_warehouse_agent(env, reward, info, **_):
-    block = env.unwrapped.last_block
-    rate = twin_link.user_rates(env.unwrapped.config, block.placement, block.users).min()
-    assert reward == pytest.approx((1 - info["delay"] / 10) * rate)
-    assert block.placement.waveguides != pytest.approx(np.linspace(0, 30, 4), abs=0.5)
+def readme_is_the_example_of_aimed_antennas(model, snippets, **_):
+    example = (ROOT / "examples/aimed_ppo.py").read_text(encoding="utf-8")
+    assert [line for line in snippets[0].splitlines() if line not in example] == [FULL_SIZE]
+    assert model.num_timesteps == 3200 and "mine" in rewards_in("results/aimed")
+
+
+def antennas_are_in_phase_at_their_targets(hall, waveguides, antennas, targets, **_):
+    parts = twin.elements(hall, Placement(waveguides, antennas), np.array(targets, float))
+    own = parts[np.arange(4), :, np.arange(4)]
+    assert np.abs(own.sum(axis=1)) == pytest.approx(np.abs(own).sum(axis=1))
+
+
+def channel_plans_and_differentiates(config, seen, rewards, reward, centres, rate, **_):
+    def rate_at(spots):
+        antennas = pass_gym.focus(config, seen.placement.waveguides, spots, seen.users[[0, 0, 1, 1]])
+        return twin.rate(config, Placement(seen.placement.waveguides, antennas), seen.users)
+
+    assert reward == pytest.approx(rewards.max(), abs=0.01)
+    assert rate.item() == pytest.approx(rate_at([20] * 4))
+    slopes = [(rate_at(20 + step) - rate_at(20 - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    assert centres.grad.numpy() == pytest.approx(slopes, rel=1e-2, abs=1e-3)
 
 
 def agent_gives_an_action_that_beats_resting(env, action, **_):
@@ -271,7 +288,8 @@ def model_has_the_channel_that_it_describes(config, placement, users, h, **_):
     np.testing.assert_allclose(h, twin.elements(config, placement, users).sum(axis=1).T, rtol=1e-7)
 
 
-def recipes_leave_what_they_promise(result, run, mine, **_):
+def recipes_leave_what_they_promise(result, run, mine, rates, **_):
+    assert rates["at-rest"].mean() == pytest.approx(at_rest(pass_gym.SCENARIOS["hall"], 2, search_effort=8))
     *_, before, after = (float(row["reward"]) for row in read_rows(run / "learning_curve.csv"))
     assert min(before, after) > at_rest(mine, 2) + 0.3
     assert result.summary()["mine"]["runs"] == 2
@@ -300,7 +318,9 @@ def users_jitter_by_a_metre(env, **_):
 
 # Each gets the variables that a page's snippets leave.
 CHECKS = {
-    "README": readme_plays_the_warehouse_agent,
+    "README": readme_is_the_example_of_aimed_antennas,
+    "antennas": antennas_are_in_phase_at_their_targets,
+    "channel": channel_plans_and_differentiates,
     "agent": agent_gives_an_action_that_beats_resting,
     "benchmark": benchmark_scores_a_part_and_draws_rooms,
     "comparing": comparing_scores_a_function_as_a_loop_does,
@@ -325,5 +345,6 @@ def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_pa
     )
     if snippets := re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         assert page.stem in CHECKS, f"Add to CHECKS a function that tests the snippets of {page.name}."
-        exec("\n".join(snippets), variables := {"__name__": "snippet"})
-        CHECKS[page.stem](**variables)
+        code = "\n".join(snippets).replace(FULL_SIZE, "steps, episodes = 3200, 2")
+        exec(code, variables := {"__name__": "snippet"})
+        CHECKS[page.stem](**variables, snippets=snippets)
