@@ -18,11 +18,11 @@ DEMO := $(BIN)/pass-gym compare --episodes 5 --no-references --workers 1 --again
 # The shipped agent plays on the second core, while a new one trains on the first.
 demo: $(READY)
 	mkdir -p results
-	$(DEMO) ppo-general --room drawn-01 --out results/demo-general > results/demo-general.txt 2>&1 & general=$$!; \
+	$(DEMO) ppo-general --room drawn-09 --out results/demo-general > results/demo-general.txt 2>&1 & general=$$!; \
 	$(BIN)/pass-gym train --recipe aimed --scenario hall --steps 200000 --out runs/demo --overwrite && \
 	$(DEMO) runs/demo --scenario hall --out results/demo && \
 	echo "Above: hall, where runs/demo has just learned waveguides and antennas from random weights." && \
-	echo "Below: ppo-general in the room drawn-01, which it has never seen."; \
+	echo "Below: ppo-general in the room drawn-09, which it has never seen."; \
 	hall=$$?; wait $$general; general=$$?; cat results/demo-general.txt; exit $$((hall + general))
 
 test: $(READY)

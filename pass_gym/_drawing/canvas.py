@@ -68,7 +68,16 @@ class Canvas:
             figure.legend(handles=self._views[0].legend(), loc="upper center", ncols=5, **plots.TIGHT_LEGEND)
             if len(titles) > 1:
                 names = [plots.label(title) for title in titles]
-                self._strip.legend(self._curves, names, loc="lower right", ncols=3, **plots.TIGHT_LEGEND)
+                # Two names fit beside the axis' label, where no curve can cross them.
+                corner = (1, -0.44 if len(titles) == 2 else 0)
+                self._strip.legend(
+                    self._curves,
+                    names,
+                    loc="lower right",
+                    bbox_to_anchor=corner,
+                    ncols=3,
+                    **plots.TIGHT_LEGEND,
+                )
         self._moving = [
             *(one for view in self._views for one in view.artists),
             *self._statuses,

@@ -25,10 +25,11 @@ _PATIENCE_SECONDS = 2
 
 def progress_bar(shown: bool = True) -> Progress:
     columns = *Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn()
-    # In a notebook rich needs ipywidgets for a live bar, and warns without it.
-    notebook = None if shown and importlib.util.find_spec("ipywidgets") else False
     stream: Any = sys.stderr and FittedStream(sys.stderr)
-    console = Console(file=stream, stderr=True, force_jupyter=notebook)
+    console = Console(file=stream, stderr=True)
+    if console.is_jupyter and not (shown and importlib.util.find_spec("ipywidgets")):
+        # A live bar needs ipywidgets there. The kernel also sets FORCE_COLOR, yet cannot move a cursor.
+        console = Console(file=stream, stderr=True, force_jupyter=False, force_terminal=False)
     return Progress(*columns, console=console, disable=not shown)
 
 
