@@ -69,7 +69,7 @@ class Canvas:
             if len(titles) > 1:
                 names = [plots.label(title) for title in titles]
                 # Two names fit beside the axis' label, where no curve can cross them.
-                corner = (1, -0.44 if len(titles) == 2 else 0)
+                corner = (1, -0.52 if len(titles) == 2 else 0)
                 self._strip.legend(
                     self._curves,
                     names,
