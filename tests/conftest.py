@@ -21,6 +21,9 @@ ON_THE_PAPERS_LINK = (
     "under_the_bounds[paper]",
     "test_a_stock_learner_cut_short",
     "test_plain_ppo_learns",
+    "test_stock_ppo_cut_short",
+    "test_stock_sac_cut_short",
+    "test_the_notebook",
     "test_scratch_learns",
     "test_dependencies.py",
     "test_reproduce.py",
@@ -32,6 +35,11 @@ ON_OTHER_LINKS = (
     "test_link.py",
     "test_boxes.py",
     "test_agents.py",
+    "test_random_blockage",
+    "favours_the_weightier_user",
+    "test_gradients_cut_short",
+    "test_cross_entropy_wins",
+    "right[recipes.md]",
 )
 
 
