@@ -36,7 +36,9 @@ def factors_of(settings, steps, seed=0, action=0.0):
     return np.array(drawn), env.unwrapped, reward
 
 
-@pytest.mark.parametrize("link", [*LINKS[::3], LINKS[-2], {"rate_model": in_turns}], ids=str)
+@pytest.mark.parametrize(
+    "link", [*LINKS[::3], LINKS[-2], pytest.param({"rate_model": in_turns}, id="own")], ids=str
+)
 def test_it_multiplies_the_direct_paths_and_no_others(link):
     room = {"scenario": "warehouse", "num_users": 5, "users_per_slot": 3, "rician_factor_db": 4}
     (factors,), env, reward = factors_of({**room, **link}, 1, action=0.3)
