@@ -135,13 +135,13 @@ def test_plain_ppo_learns_to_leave_the_motors_alone(example):
 @pytest.mark.parametrize(("name", "steps"), [("own_ppo", 150_000), ("own_dqn", 30_000)])
 def test_a_stock_learner_cut_short_learns_to_move(name, steps, example):
     variables, _ = example(name, steps, 3)
-    summary = pass_gym.load_comparison(*Path().glob("results/*")).summary()
-    assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 0.5
+    rewards = rewards_in(*Path().glob("results/*"))
+    assert rewards["mine"] > rewards["at-rest"] + 0.5
     assert lines_of(variables) <= 25
     if name == "own_dqn":  # a search aims its moves, so most untrained networks earn as much
         model, envs = variables["model"], variables["envs"]
         values = model.q_net(model.policy.obs_to_tensor(envs.reset())[0]).detach().numpy().mean(axis=0)
-        assert values.max() == pytest.approx(summary["mine"]["reward"] / (1 - model.gamma), rel=0.2)
+        assert values.max() == pytest.approx(rewards["mine"] / (1 - model.gamma), rel=0.2)
         assert values.argmin() == 0  # resting
 
 
@@ -153,8 +153,8 @@ def test_the_noma_example_finds_the_best_split_of_power():
 
 def test_a_loop_of_ones_own_teaches_the_network_to_move(example):
     variables, _ = example("own_loop", 150, 2)
-    summary = pass_gym.load_comparison("results/loop").summary()
-    assert summary["mine"]["reward"] > summary["at-rest"]["reward"] + 1
+    rewards = rewards_in("results/loop")
+    assert rewards["mine"] > rewards["at-rest"] + 1
     assert lines_of(variables) <= 40
 
 

@@ -93,6 +93,7 @@ def test_it_trains_on_drawn_rooms_resumes_and_starts_from_weights(tmp_path, shor
 
 @pytest.mark.parametrize("changes", [{}, {"antenna_speed": 20, "location_error": 1, "rician_factor_db": 5}])
 def test_a_try_earns_what_the_env_would_pay(changes):
+    torch.manual_seed(0)
     config = Config(num_waveguides=4, num_users=3, **changes)
     env, arrival = arrived(config, budget=4)
     bare, aims = env.unwrapped, AimNetwork(8, 1).draw(arrival.view, 3)[0].numpy()

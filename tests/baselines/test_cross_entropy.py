@@ -26,6 +26,12 @@ def test_it_comes_near_the_papers_best_search(name):
     assert ours > 0.94 * papers
 
 
+def test_it_follows_an_objective_that_the_others_cannot_see():
+    config = dataclasses.replace(HALL, objective=lambda rates: rates[1], power_allocation="equal")
+    ours, *others = rewards(config, "cross-entropy", "delay-aware", "lookahead", steps=60)
+    assert ours > max(others) + 0.3
+
+
 def test_it_counts_the_motors_energy():
     config = dataclasses.replace(HALL, motor_energy_per_m=1, energy_weight=1e4)
     for room, moves in (HALL, True), (config, False):
