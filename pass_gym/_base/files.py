@@ -5,7 +5,7 @@ import csv
 import json
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,22 @@ from pass_gym._base.terminal import alert
 _MOST_SPARES = 9
 
 
+def try_writing(folder: Path) -> None:
+    """Make the folder, and raise an `OSError` if it denies writing.
+
+    On Windows, `tempfile` would try other names almost for ever (CPython issue 66305).
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    (trial := folder / f".{uuid.uuid4().hex[:16]}").touch()
+    with contextlib.suppress(OSError):  # a virus scanner may hold it
+        trial.unlink()
+
+
 def writable_folder(folder: str | os.PathLike[str]) -> Path:
     """Make the folder, so that a bad `out` fails before the work and not after."""
     path = Path(folder)
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path).close()
+        try_writing(path)
     except OSError as error:
         cause = "it is a file" if path.is_file() else error.strerror
         raise InputError(f"Cannot write to the folder {path}: {cause}. Choose another.") from None

@@ -7,9 +7,13 @@ import hashlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from numba.core.caching import FunctionCache
+import llvmlite.binding as llvm
+from numba.core import codegen, config
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+from pass_gym._base.files import try_writing
 
 _PACKAGE = Path(__file__).parents[1]
 _BESIDE = ("agents", "baselines")  # in a clone, these lie beside the package's folder
@@ -67,8 +71,35 @@ def digest(path: Path) -> str:
     return hashlib.sha256(b"".join(_source(one)[0] for one in found)).hexdigest()[:12]
 
 
+@functools.cache
+def _processor() -> str:
+    """A hash of the kind of CPU that Numba compiles for."""
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), codegen.get_host_cpu_features()
+    return hashlib.sha256(repr((host, config.CPU_NAME, config.CPU_FEATURES)).encode()).hexdigest()[:8]
+
+
+class _QuickToRefuse:
+    """Numba tries a folder with `tempfile`: see `try_writing`."""
+
+    def ensure_cache_path(self: Any) -> None:
+        try_writing(Path(self.get_cache_path()))
+
+
+class _Files(CompileResultCacheImpl):
+    _locator_classes: ClassVar[list[type]] = [
+        type(locator.__name__, (_QuickToRefuse, locator), {})
+        for locator in CompileResultCacheImpl._locator_classes
+    ]
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        """Numba numbers the files of all CPUs in one series, so two that save at once can take one name."""
+        return super().get_filename_base(f"{fullname}_{_processor()}", abiflags)
+
+
 class ForgivingCache(FunctionCache):
     """What cannot be read is compiled again, and what cannot be written is used all the same."""
+
+    _impl_class = _Files
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import weakref
 from typing import Any
 
 from pass_gym._base.arrays import Array
@@ -63,6 +64,8 @@ class Viewer:
             axes = figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
             self._window = axes.imshow(frame)
+            self._close_window = weakref.finalize(self, pyplot.close, figure)  # even if no one closes the env
+            self._close_window.atexit = False
             if figure.canvas.required_interactive_framework:
                 figure.show()
             else:
@@ -75,7 +78,5 @@ class Viewer:
 
     def close(self) -> None:
         if self._window is not None:
-            from matplotlib import pyplot
-
-            pyplot.close(self._window.figure)
+            self._close_window()
         self._canvas = self._window = None

@@ -1,6 +1,8 @@
 """What the single and the vector envs have in common: worlds, viewers, settings, and pickling."""
 
 import copy
+import dataclasses
+import functools
 import warnings
 from typing import Any, ClassVar
 
@@ -11,7 +13,7 @@ from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import DEFAULTS, Config, describe
+from pass_gym._settings.config import NAMES, Config, describe
 from pass_gym._settings.scenarios import resolve
 
 STATE_VERSION = 2
@@ -23,6 +25,14 @@ def sizes(settings: dict[str, Any]) -> dict[str, Any]:
     counts = {name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")}
     multipath = settings.get("rician_factor_db") is not None
     return {**counts, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
+
+
+@functools.lru_cache(maxsize=64)
+def _portable(config: Config) -> Config:
+    """With stand-ins for the user's functions and objects, which may not survive a pipe."""
+    own = [name for name in ("objective", "rate_model") if callable(getattr(config, name))]
+    stand_ins: dict[str, Any] = dict.fromkeys(own, min)
+    return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
 
 
 class EnvBase:
@@ -68,7 +78,7 @@ class EnvBase:
                 vars(self)["search_effort"] = worlds.effort
 
     def _warn_if_setting(self, name: str) -> None:
-        if (name in DEFAULTS or name in ("scenario", "search_effort")) and "_worlds" in vars(self):
+        if (name in NAMES or name in ("scenario", "search_effort")) and "_worlds" in vars(self):
             warnings.warn(
                 f"Assigning to {name} does not change the env. Call env.unwrapped.configure({name}=...), or "
                 f"on a batch call or env_method('configure', {name}=...).",
@@ -78,6 +88,11 @@ class EnvBase:
     def __setattr__(self, name: str, value: Any) -> None:
         self._warn_if_setting(name)
         super().__setattr__(name, value)
+
+    @property
+    def _room(self) -> Config:
+        """As much of the config as our wrappers need, in a form that can leave an async batch's process."""
+        return _portable(self.config)
 
     @property
     def _last_observations(self) -> Array:

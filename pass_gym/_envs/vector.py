@@ -225,7 +225,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         return self.call("render") if self._viewers else None
 
 
-class AutoAntennaVectorEnv(PassVectorEnv):
+class AutoAntennaVectorEnv(PassVectorEnv, VectorEnv):  # skrl looks only at the direct bases
     """The batch form of `AutoAntennaEnv`."""
 
     def __init__(

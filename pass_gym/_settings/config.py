@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
-from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, in_wavelengths
+from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, frequency_of, in_wavelengths
 
 
 @runtime_checkable
@@ -110,13 +110,10 @@ class Config(_Hashed):
         None, "A function that gives factors for the direct paths, from Python only"
     )
     frequency_ghz: dataclasses.InitVar[float | None] = None
-    """In place of `wavelength`, which is what the config keeps."""
+    """May be given in place of `wavelength`, which is what the config keeps, and is read from that."""
 
     def __new__(cls, **settings: Any) -> Self:
-        known = [
-            *(setting.name for setting in dataclasses.fields(cls)),
-            FREQUENCY,
-        ]  # a subclass may have more
+        known = [setting.name for setting in dataclasses.fields(cls)]  # a subclass may have more
         if not settings.keys() >= set(known):  # `dataclasses.replace` passes all, the old wavelength too
             in_wavelengths(settings)  # for its errors
         for name in settings:
@@ -124,9 +121,14 @@ class Config(_Hashed):
                 raise TypeError(
                     "Config got an unexpected keyword argument 'scenario'. Use pass_gym.SCENARIOS[name]."
                 )
-            if name not in known:
-                raise unknown_keyword("Config", "setting", name, [*known, "scenario"])
+            if name not in known and name != FREQUENCY:
+                raise unknown_keyword("Config", "setting", name, [*known, FREQUENCY, "scenario"])
         return super().__new__(cls)
+
+    def __init_subclass__(cls) -> None:
+        """A subclass that is made a dataclass again still takes `frequency_ghz`."""
+        cls.__annotations__ = {**cls.__annotations__, FREQUENCY: dataclasses.InitVar}
+        setattr(cls, FREQUENCY, vars(cls).get(FREQUENCY))
 
     def __post_init__(self, frequency_ghz: float | None) -> None:
         vars(self).update(in_wavelengths({FREQUENCY: frequency_ghz}))
@@ -221,6 +223,10 @@ class Config(_Hashed):
             )
 
 
+# While it is listed as a field, `dataclasses.replace` passes the old frequency along with a new wavelength.
+del Config.__dataclass_fields__[FREQUENCY]
+setattr(Config, FREQUENCY, property(lambda config: frequency_of(config.wavelength)))
+
 DEFAULTS = {setting.name: setting.default for setting in dataclasses.fields(Config)}
 NAMES = (*DEFAULTS, FREQUENCY)
 """Under which settings can be given."""
@@ -232,6 +238,11 @@ def _token(value: Any) -> Any:
     if value is None or isinstance(value, str) or inspect.isroutine(value):
         return value
     return value.description if isinstance(value, FixedModel) else id(value)
+
+
+def differences(one: Config, other: Config) -> list[str]:
+    """The names of the settings in which two configs differ."""
+    return [name for name, a, b in zip(vars(one), one._key(), other._key(), strict=False) if a != b]
 
 
 def name_of(value: Any) -> str:

@@ -13,22 +13,22 @@ from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.aiming import aimed_actions
 from pass_gym._envs.single import ENV_ID
-from pass_gym.wrappers._either import EitherWrapper, config_of, inside
+from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
 
 
 def _space(env: Any, space_name: str) -> gym.spaces.Box:
-    config = config_of(env)
-    if getattr(env, space_name, None) != action_space(config):
+    space = shared_space(env, lambda room: gym.spaces.Box(-1, 1, (1 + 2 * room.num_waveguides,), np.float32))
+    if getattr(env, space_name, None) != shared_space(env, action_space):
         raise InputError(
             f"AimedAntennas needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
             "inside those that change the action."
         )
-    return gym.spaces.Box(-1, 1, (1 + 2 * config.num_waveguides,), np.float32)
+    return space
 
 
 def _whole(env: Any, actions: Any, space: gym.Space[Any]) -> Array:
     aims = checked_actions(actions, space.shape or ())
-    return aimed_actions(config_of(env), np.concatenate(inside(env, "_last_observations")), aims)
+    return in_each_room(rooms_of(env), aimed_actions, last_observations(env), aims)
 
 
 class _Batch(VectorWrapper):

@@ -3,12 +3,13 @@
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym.wrappers._either import EitherWrapper, config_of
+from pass_gym.wrappers._either import EitherWrapper, config_of, rooms_of
 
 _FIRST_SHARE = 0.01
 
@@ -20,7 +21,7 @@ class _Ramp:
     """Set it to go on with an earlier run."""
 
     def _begin(self, steps: int) -> None:
-        config_of(self.env)
+        rooms_of(self.env)
         self.steps, self.steps_done = integer("steps", steps, 0), 0
 
     @property
@@ -28,7 +29,7 @@ class _Ramp:
         """Of the cost of delay that the next step charges."""
         return _FIRST_SHARE ** (1 - self.steps_done / self.steps) if self.steps_done < self.steps else 1.0
 
-    def _refund(self, info: dict[str, Any], block: float) -> Any:
+    def _refund(self, info: dict[str, Any], block: Any) -> Any:
         if self.share == 1 or "rate" not in info:
             return 0.0
         return (1 - self.share) * info["rate"] * info["delay"] / block
@@ -40,7 +41,9 @@ class _Batch(VectorWrapper, _Ramp):
         self._begin(steps)
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        block = config_of(self.env).block_duration  # an autoreset may bring new settings
+        block = np.empty(self.num_envs)
+        for config, rows in rooms_of(self.env).items():  # now, as an autoreset may bring new settings
+            block[rows] = config.block_duration
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)
         self.steps_done += self.num_envs
@@ -57,7 +60,7 @@ class DelayRamp(EitherWrapper, _Ramp):
     _for_batches = _Batch
 
     def __init__(self, env: gym.Env[Any, Any], steps: int) -> None:
-        config_of(env)
+        rooms_of(env)
         RecordConstructorArgs.__init__(self, steps=steps)
         gym.Wrapper.__init__(self, env)
         self._begin(steps)

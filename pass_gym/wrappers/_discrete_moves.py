@@ -14,13 +14,14 @@ from pass_gym._envs.action import action_space, move_entries, tuning_seconds
 from pass_gym._envs.observation import decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._search.layouts import best_within
-from pass_gym.wrappers._either import EitherWrapper, config_of, inside
+from pass_gym._settings.config import Config
+from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
 
 _BUDGETS = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
 def _space(env: Any, space_name: str) -> "gym.spaces.Discrete[Any]":  # not generic before Gymnasium 1.2.2
-    if getattr(env, space_name, None) != action_space(config_of(env), antennas=False):
+    if getattr(env, space_name, None) != shared_space(env, lambda room: action_space(room, antennas=False)):
         raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
     return gym.spaces.Discrete(len(_BUDGETS))
 
@@ -36,9 +37,11 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
             f"The action must be whole numbers from 0 to {len(_BUDGETS) - 1} of shape {shape}, not "
             f"{actions!r:.80}."
         )
-    config = config_of(env)
-    seen = decode(config, np.concatenate(inside(env, "_last_observations")))
-    reaches = _BUDGETS[chosen.reshape(-1, 1)] * config.block_duration * config.waveguide_speed
+    return in_each_room(rooms_of(env), _within, last_observations(env), _BUDGETS[chosen.reshape(-1, 1)])
+
+
+def _within(config: Config, observations: Array, budgets: Array) -> Array:
+    seen, reaches = decode(config, observations), budgets * config.block_duration * config.waveguide_speed
     moves, going = np.zeros_like(seen.placement.waveguides), reaches[:, 0] > 0
     moves[going] = (
         best_within(config, seen.users[going], seen.placement.waveguides[going], reaches[going])

@@ -1,15 +1,19 @@
 """What lets one name wrap both a single env and a batch."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.base import EnvBase
 from pass_gym._settings.config import Config
+
+Space = TypeVar("Space")
 
 
 class EitherWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -34,5 +38,42 @@ def inside(env: Any, name: str) -> list[Any]:
     )
 
 
+def rooms_of(env: Any) -> dict[Config, Any]:
+    """Each config, with the index of the envs that have it. Those of Gymnasium's batches may differ."""
+    if isinstance(bare := getattr(env, "unwrapped", None), EnvBase):
+        return {bare.config: slice(None)}
+    rooms: dict[Config, Any] = {}
+    for w, config in enumerate(inside(env, "_room")):
+        rooms.setdefault(config, []).append(w)
+    return rooms
+
+
 def config_of(env: Any) -> Config:
-    return inside(env, "config")[0]
+    """Of a single env, or of a native batch."""
+    (config,) = rooms_of(env)
+    return config
+
+
+def in_each_room(rooms: dict[Config, Any], work: Callable[..., Array], *batches: Array) -> Array:
+    """`work(config, *batches)` for the envs of each room, put together in the order of the envs."""
+    if len(rooms) == 1:
+        return work(next(iter(rooms)), *batches)
+    parts = [work(config, *(batch[rows] for batch in batches)) for config, rows in rooms.items()]
+    return np.concatenate(parts)[np.argsort(np.concatenate(list(rooms.values())))]
+
+
+def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
+    """The one space that a wrapper has in all rooms."""
+    first, *others = map(space_of, rooms_of(env))
+    for other in others:
+        if other != first:
+            raise InputError(
+                f"The envs of this batch would have different spaces under the wrapper: {first} and {other}. "
+                "Give them the same numbers of waveguides, antennas and users, and the same kind of antennas."
+            )
+    return first
+
+
+def last_observations(env: Any) -> Array:
+    """The bare envs' own, whatever other wrappers made of them."""
+    return np.concatenate(inside(env, "_last_observations"))

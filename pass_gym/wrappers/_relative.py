@@ -13,7 +13,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._envs.observation import decode, observation_space
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config
-from pass_gym.wrappers._either import EitherWrapper, config_of
+from pass_gym.wrappers._either import EitherWrapper, in_each_room, rooms_of, shared_space
 
 _GAIN_RANGE_DB = 40.0
 
@@ -47,13 +47,13 @@ def relative_space(config: Config) -> gym.spaces.Box:
     return gym.spaces.Box(-1, 1, (5 * users + count + 3 * count * users + antennas,), np.float32)
 
 
-def _checked_config(env: Any, space_name: str) -> Config:
-    config = config_of(env)
-    if getattr(env, space_name) != observation_space(config):
+def _space(env: Any, space_name: str) -> gym.spaces.Box:
+    space = shared_space(env, relative_space)
+    if getattr(env, space_name) != shared_space(env, observation_space):
         raise InputError(
             "RelativeObservation reads the env's own observation. Put it inside wrappers that change that."
         )
-    return config
+    return space
 
 
 def _checked_sort(sort: object) -> bool:
@@ -62,13 +62,16 @@ def _checked_sort(sort: object) -> bool:
     return bool(sort)
 
 
-def _shown(env: Any, observations: Array, space: gym.Space[Any], sort: bool) -> Array:
-    if (shown := relative(config_of(env), observations, sort)).shape[1:] != space.shape:
-        raise InputError(
-            "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
-            "antenna_speed from or to None beneath it. Make a new env for that."
-        )
-    return shown
+def _shown(rooms: dict[Config, Any], observations: Array, space: gym.Space[Any], sort: bool) -> Array:
+    def show(config: Config, own: Array) -> Array:
+        if (shown := relative(config, own, sort)).shape[1:] != space.shape:
+            raise InputError(
+                "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
+                "antenna_speed from or to None beneath it. Make a new env for that."
+            )
+        return shown
+
+    return in_each_room(rooms, show, observations)
 
 
 class _Batch(VectorWrapper):
@@ -77,26 +80,28 @@ class _Batch(VectorWrapper):
     def __init__(self, env: VectorEnv, sort: bool = True) -> None:
         super().__init__(env)
         self._sort = _checked_sort(sort)
-        self.single_observation_space = relative_space(_checked_config(env, "single_observation_space"))
+        self.single_observation_space = _space(env, "single_observation_space")
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        return _shown(self.env, observations, self.single_observation_space, self._sort), infos
+        return _shown(rooms_of(self.env), observations, self.single_observation_space, self._sort), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        config = config_of(self.env)  # an autoreset may bring new settings
+        before, space = (
+            rooms_of(self.env),
+            self.single_observation_space,
+        )  # an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_obs" in infos:
-            ended = np.flatnonzero(infos["_final_obs"])
-            for w, final in zip(
-                ended, relative(config, np.stack(infos["final_obs"][ended]), self._sort), strict=True
-            ):
+            ended, finals = np.flatnonzero(infos["_final_obs"]), observations.copy()
+            finals[ended] = np.stack(infos["final_obs"][ended])
+            for w, final in zip(ended, _shown(before, finals, space, self._sort)[ended], strict=True):
                 infos["final_obs"][w] = final
         return (
-            _shown(self.env, observations, self.single_observation_space, self._sort),
+            _shown(rooms_of(self.env), observations, space, self._sort),
             rewards,
             terminated,
             truncated,
@@ -125,10 +130,10 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
     _sort = True  # in a pickle of 0.2.0
 
     def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
-        space = relative_space(_checked_config(env, "observation_space"))
+        space = _space(env, "observation_space")
         RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
         self.observation_space, self._sort = space, bool(sort)
 
     def observation(self, observation: Array) -> Array:
-        return _shown(self.env, observation[None], self.observation_space, self._sort)[0]
+        return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]
