@@ -1,7 +1,9 @@
 """Makes the policies for every room, and tries each, so that none fails after hours of work."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Mapping
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,18 +13,21 @@ from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._envs.observation import layout
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.plan import Job, Plan
-from pass_gym._evaluation.probes import first_jobs
+from pass_gym._evaluation.work import Entrant, entrants_of
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
 
 
-def _try_one_step(job: Job) -> None:
+def _check_room(job: Job) -> None:
     own = getattr(job.policy, "config", None)
     if isinstance(own, Config) and not np.array_equal(layout(own).half_spans, layout(job.config).half_spans):
         raise InputError(
             f"Policy {job.name!r} was made for another room, and would misread the observations."
         )
+
+
+def _try_one_step(job: Job) -> None:
     try:
         dataclasses.replace(job, seeds=job.seeds[:1], steps=1)()
     except InputError:
@@ -32,7 +37,18 @@ def _try_one_step(job: Job) -> None:
 
 
 def _members(plan: Plan) -> dict[tuple[str | None, int | None], Job]:
-    return {(job.name, job.run): job for job in first_jobs(plan.jobs)}
+    return {(job.name, job.run): job for job in plan.jobs}
+
+
+@contextlib.contextmanager
+def _naming(room: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In the benchmark room {room}: {error} {_MEND}") from error.__cause__
+    except Exception as error:
+        error.add_note(f"This was in the benchmark room {room}.")
+        raise
 
 
 def plans_for(
@@ -41,11 +57,11 @@ def plans_for(
     episodes: int,
     against: str | None,
     search_effort: int | None,
-) -> dict[str, Plan]:
-    plans: dict[str, Plan] = {}
+) -> tuple[dict[str, Plan], dict[str, list[Entrant]]]:
+    plans, entrants = dict[str, Plan](), dict[str, list[Entrant]]()
     for room in rooms:
         config, seed = BENCHMARK_ROOMS[room], first_seed(room)
-        try:
+        with _naming(room):
             policies = make_policies(config)
             plan = plans[room] = Plan(
                 policies, config, episodes, seed, EPISODE_STEPS, against, False, search_effort
@@ -56,10 +72,15 @@ def plans_for(
                     "needs the same names, and as many runs of each, in every room."
                 )
             for job in _members(plan).values():
-                _try_one_step(job)
-        except InputError as error:
-            raise InputError(f"In the benchmark room {room}: {error} {_MEND}") from error.__cause__
-        except Exception as error:
-            error.add_note(f"This was in the benchmark room {room}.")
-            raise
-    return plans
+                _check_room(job)
+                if room == rooms[0]:
+                    _try_one_step(job)
+        entrants[room] = entrants_of(plan.jobs)
+    for entrant in itertools.chain(*entrants.values()):
+        entrant.settle()
+    for room in rooms[1:]:  # only now, since a step may change a policy that the rooms share
+        with _naming(room):
+            for entrant in entrants[room]:
+                if not entrant.changed:
+                    _try_one_step(entrant.jobs[0])
+    return plans, entrants

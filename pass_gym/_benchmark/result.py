@@ -11,7 +11,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
-from pass_gym._benchmark.score import interquartile_mean, overall, room_scores
+from pass_gym._benchmark.score import overall, pooled, room_scores
 from pass_gym._drawing import plots
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.result import (
@@ -96,7 +96,7 @@ class Benchmark(Shown):
                 **dict(zip(("score", "low", "high"), overall(rewards, best), strict=True)),
                 **dict(zip(("difference", "difference_low", "difference_high"), difference, strict=True)),
                 **{
-                    key: float(interquartile_mean(scores[part])) if part.any() else None
+                    key: pooled(room_scores(rewards, best)[:, part]) if part.any() else None
                     for key, part in (("drawn", drawn), ("places", ~drawn))
                 },
                 "worst_room": rooms[scores.argmin()],

@@ -51,15 +51,15 @@ def benchmark(
     from pass_gym._benchmark.plans import plans_for
     from pass_gym._benchmark.reference import references, unstored_jobs
     from pass_gym._benchmark.result import Benchmark, scored_rows
-    from pass_gym._evaluation.probes import play_all
+    from pass_gym._evaluation.work import entrants_of, play_all
 
     check_maker(make_policies)
     episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
     folder = None if out is None else writable_folder(out)
-    plans = plans_for(make_policies, names, episodes, against, search_effort)
+    plans, entrants = plans_for(make_policies, names, episodes, against, search_effort)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
-    jobs = [job for room in names for job in plans[room].jobs + unstored[room]]
-    outcomes, rows = iter(play_all(jobs, folder, workers, scheduler, verbose)), []
+    everyone = [one for room in names for one in entrants[room] + entrants_of(unstored[room])]
+    outcomes, rows = iter(play_all(everyone, folder, workers, scheduler, verbose)), []
     for room in names:
         played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]

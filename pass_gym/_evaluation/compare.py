@@ -99,18 +99,18 @@ def sweep(
             too, so the same call goes on after a stop.
     """
     from pass_gym._evaluation.plan import Plan
-    from pass_gym._evaluation.probes import play_all
     from pass_gym._evaluation.sweeps import Sweep, configs_along
+    from pass_gym._evaluation.work import entrants_of, play_all
 
     check_maker(make_policies)
-    plans = [
-        Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort)
-        for one in configs_along(resolve(config, {}), setting, values)
-    ]
+    plans, entrants = [], []
+    for one in configs_along(resolve(config, {}), setting, values):
+        plans.append(Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort))
+        entrants += entrants_of(plans[-1].jobs)
+    for entrant in entrants:
+        entrant.settle()
     folder = None if out is None else writable_folder(out)
-    outcomes = iter(
-        play_all([job for plan in plans for job in plan.jobs], folder, workers, scheduler, verbose)
-    )
+    outcomes = iter(play_all(entrants, folder, workers, scheduler, verbose))
     curves = Sweep(setting, [plan.result(next(outcomes) for _ in plan.jobs) for plan in plans])
     if folder is not None:
         curves.save(folder)
@@ -121,8 +121,8 @@ def sweep(
     return curves
 
 
-def load_comparison(folder: str | os.PathLike[str]) -> "Comparison":
-    """Open what `compare` wrote to a folder, with this release or an earlier one."""
-    from pass_gym._evaluation.loading import read_comparison
+def load_comparison(folder: str | os.PathLike[str]) -> "Comparison | Sweep":
+    """Open what `compare` or `sweep` wrote to a folder, with this release or an earlier one."""
+    from pass_gym._evaluation.loading import read_result
 
-    return read_comparison(Path(folder))
+    return read_result(Path(folder))

@@ -47,25 +47,6 @@ def _runs_users_code(config: Config, policy: object) -> bool:
     )
 
 
-class _OtherRandom(random.Random):
-    """Stands for the module `random`, with a generator of its own."""
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(random, name)
-
-
-def _give_dask_its_own_generator() -> None:
-    """Dask's threads draw from Python's global one for every message, and so in the middle of an episode."""
-    other = _OtherRandom()
-    for name, module in sys.modules.copy().items():
-        if name.partition(".")[0] in ("dask", "distributed"):
-            names = getattr(module, "__dict__", {})
-            if names.get("random") is random:
-                names["random"] = other
-            if names.get("randint") is random.randint:
-                names["randint"] = other.randint
-
-
 def _torch_generators() -> list[Any]:
     """Those that exist already: this loads neither torch nor CUDA."""
     torch = sys.modules.get("torch")
@@ -93,11 +74,9 @@ def _was_drawn_from(generator: Any) -> bool:
 
 def with_own_generators(config: Config, policy: object, seed: int, work: Callable[[], Result]) -> Result:
     """Do the work with the global generators seeded by `seed` and to itself, then put them back."""
-    if not _runs_users_code(config, policy):  # so these still run side by side on a worker's threads
+    if not _runs_users_code(config, policy):  # so these run side by side on threads
         return work()
     with GENERATORS:
-        if "distributed" in sys.modules:
-            _give_dask_its_own_generator()
         known = len(_torch_generators())
         with _seeded(seed):
             result = work()

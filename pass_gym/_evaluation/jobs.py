@@ -1,22 +1,28 @@
 """Runs independent jobs on local cores or on a Dask cluster, with a progress bar."""
 
 import contextlib
+import functools
 import importlib.util
-import itertools
 import pickle
 import queue
 import signal
 import sys
+import threading
+import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-import cloudpickle
 import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pass_gym._base.checks import InputError, SetupError, integer, require_extra
 from pass_gym._base.terminal import FittedStream, alert
+from pass_gym._evaluation.children import in_a_child
+from pass_gym._evaluation.fingerprint import Fingerprint
+from pass_gym._evaluation.sealed import Sealed
+from pass_gym._evaluation.sources import own_digest
 
 Result = TypeVar("Result")
 Jobs = Sequence[Callable[[], Result]]
@@ -33,46 +39,71 @@ def progress_bar(shown: bool = True) -> Progress:
     return Progress(*columns, console=console, disable=not shown)
 
 
-def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:
-    """The job as bytes, which only the process that runs it opens.
+def _open_and_run(job: Sealed) -> Any:
+    return job.open()()
 
-    So every job has its own copy of a policy, wherever joblib puts it, and a Dask scheduler, which unpickles
-    all that passes through it, needs neither pass-gym nor the user's code.
+
+def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:
+    """So every job has its own copy of a policy, and a worker that lives on plays today's code."""
+    return functools.partial(_open_and_run, Sealed(job, Fingerprint(job)))
+
+
+def _for_dask(job: Callable[[], Result]) -> Callable[[], Result]:
+    """The job as bytes, since the scheduler unpickles all that passes through it and may lack pass-gym.
+
+    It runs in a child of the worker, whose own threads draw from Python's global generator at any time.
     """
-    payload = cloudpickle.dumps(job)
+    payload = pickle.dumps(_sealed(job))
 
     def run() -> Any:  # `Result` would be pickled as a name in this module
-        from pass_gym._evaluation.isolation import GENERATORS
+        from pass_gym._evaluation import children
 
-        with GENERATORS:  # opening it imports the user's modules, which may seed them
-            opened = pickle.loads(payload)
-        return opened()
+        return children.in_a_child(pickle.loads(payload))
 
     return run
+
+
+def _here(job: Callable[[], Result]) -> Result:
+    """In this process, unless the job would share `random` with the threads of a Dask client or worker."""
+    beside_dask = "Dask-" in threading.current_thread().name or any(
+        thread.name == "IO loop" for thread in threading.enumerate()
+    )
+    if beside_dask and "random" in Fingerprint(job).libraries:
+        with contextlib.suppress(pickle.PicklingError, TypeError):
+            job = functools.partial(in_a_child, _sealed(job))
+    return job()
 
 
 def _numbered(index: int, job: Callable[[], Result]) -> tuple[int, Result]:
     return index, job()
 
 
-def _leave_ctrl_c_to_parent() -> None:
-    """A terminal interrupts the workers too, which would print tracebacks. The parent ends them."""
+def _start_worker(source: str) -> None:
+    """A terminal interrupts the workers too, which would print tracebacks. The parent ends them.
+
+    joblib keeps its workers for as long as `source` stays the same.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Result], None, None]:
     count = min(joblib.cpu_count() if workers is None else integer("workers", workers, 1, 1024), len(jobs))
     if count <= 1:
-        yield from itertools.starmap(_numbered, enumerate(jobs))
+        yield from enumerate(map(_here, jobs))
         return
     pool = joblib.Parallel(
         count,
         backend="loky",  # inside another Parallel the default is threads, which share global random state
         return_as="generator_unordered",
         max_nbytes=None,
-        initializer=_leave_ctrl_c_to_parent,
+        initializer=_start_worker,
+        initargs=(own_digest(),),
     )
-    yield from pool(joblib.delayed(_numbered)(index, _sealed(job)) for index, job in enumerate(jobs))
+    with warnings.catch_warnings():
+        # loky replaces a worker that idles for five minutes, or grows by 300 MB after its first job, as one
+        # does that then loads torch or compiles. That is between two jobs, and loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
+        yield from pool(joblib.delayed(_numbered)(index, _sealed(job)) for index, job in enumerate(jobs))
 
 
 def _as_they_end(futures: Sequence[Any], client: Any, scheduler: str) -> Iterator[Any]:
@@ -85,7 +116,9 @@ def _as_they_end(futures: Sequence[Any], client: Any, scheduler: str) -> Iterato
         try:
             future = ended.get(timeout=_PATIENCE_SECONDS)
         except queue.Empty:
-            deserted = client.status == "running" and not client.nthreads()
+            if client.status != "running":
+                raise CancelledError from None
+            deserted = not client.nthreads()
             if deserted and not told:
                 alert(
                     f"The Dask scheduler at {scheduler} has no workers. Waiting for one: start it with "
@@ -109,16 +142,24 @@ def _on_cluster(jobs: Jobs[Result], scheduler: str) -> Generator[tuple[int, Resu
             "`dask scheduler` prints, as in tcp://HOST:8786."
         ) from None
     with client:
-        futures = {client.submit(_sealed(job), pure=False): index for index, job in enumerate(jobs)}
-        for future in _as_they_end(list(futures), client, scheduler):
-            try:
-                result = future.result()
-            except ModuleNotFoundError as error:
-                raise SetupError(
-                    f"A Dask worker cannot import {error.name or error}. Install the same pass-gym, and "
-                    "whatever your policies import, on every worker."
-                ) from None
-            yield futures[future], result
+        future = None
+        try:
+            futures = {client.submit(_for_dask(job), pure=False): index for index, job in enumerate(jobs)}
+            for future in _as_they_end(list(futures), client, scheduler):
+                yield futures[future], future.result()
+        except ModuleNotFoundError as error:
+            raise SetupError(
+                f"A Dask worker cannot import {error.name or error}. Install the same pass-gym, and "
+                "whatever your policies import, on every worker."
+            ) from None
+        except Exception as error:
+            in_the_job = future is not None and future.status == "error"
+            if in_the_job or (client.status == "running" and not isinstance(error, CancelledError | OSError)):
+                raise
+            raise SetupError(
+                f"The Dask scheduler at {scheduler} went away, or cancelled the jobs. Start it again and "
+                "repeat the call. A sweep, a benchmark or `reproduce` goes on from what its folder holds."
+            ) from None
 
 
 def run_jobs(

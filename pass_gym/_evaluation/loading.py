@@ -1,9 +1,9 @@
-"""Opens a saved comparison, also after a spreadsheet has saved its rows again."""
+"""Opens a saved comparison or sweep, also after a spreadsheet has saved its rows again."""
 
 import csv
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,12 @@ from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
 from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
+from pass_gym._evaluation.sweeps import FORMAT_VERSION as SWEEP_VERSION
+from pass_gym._evaluation.sweeps import SWEEP_RECORD, Sweep
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
+_Record = tuple[int, dict[str, str]]
 _WHOLE = ("seed", "run", "search_effort")
 _NEEDED = {
     "reference": ("seed", "reward", "rate"),
@@ -27,7 +30,7 @@ def _damaged(where: object, cause: object) -> InputError:
     return InputError(f"{where} is damaged ({cause!s:.120}). Restore it from a copy, or compare again.")
 
 
-def _records(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+def _records(path: Path) -> Iterator[_Record]:
     """Each row's line and cells."""
     reader, header = csv_rows(read_text(path, MAX_MEGABYTES)), None
     try:
@@ -47,6 +50,10 @@ def _key(name: str) -> str:
     return " ".join(name.split()).lstrip("'")
 
 
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".").replace("−", "-"))
+
+
 def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
     row: Row = {}
     kind, weights = entry["kind"], entry.get("weights", [])
@@ -56,7 +63,7 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
         elif column == "weights" and cell.strip():
             row[column] = next((one for one in weights if _key(one) == _key(cell)), cell)
         elif column in _NUMBERS and cell.strip():
-            number = float(cell.replace(",", ".").replace("−", "-"))
+            number = _number(cell)
             if not math.isfinite(number):
                 raise ValueError(f"{column} is {cell}")
             row[column] = (int(cell) if cell.isdigit() else int(number)) if column in _WHOLE else number
@@ -67,17 +74,17 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
     return row
 
 
-def _rows(path: Path, summary: dict[str, Any]) -> list[Row]:
+def _rows(path: Path, records: Iterable[_Record], summary: dict[str, Any], record: str) -> list[Row]:
     """The summary has the names as they were given, and says how many rows each must have."""
     left = {name: entry["episodes"] * entry.get("runs", 1) for name, entry in summary.items()}
     names: dict[str, list[str]] = {}
     for name in summary:
         names.setdefault(_key(name), []).append(name)
     rows = []
-    for line, cells in _records(path):
+    for line, cells in records:
         try:
             if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
-                raise ValueError(f"{RECORD} expects no such row of {cells['policy']!r}")
+                raise ValueError(f"{record} expects no such row of {cells['policy']!r}")
             rows.append(_row(cells, expected[0], summary[expected[0]]))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
@@ -98,33 +105,56 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
     return path
 
 
-def read_comparison(folder: Path) -> Comparison:
-    names = [one.name for name in (RECORD, ROWS) for one in (Path(name), *spares(Path(name)))]
-    folder = folder.parent if folder.name in names else folder
-    if not (record := to_read(folder / RECORD)).is_file():
+def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
+    settings, rows = about["config"], _rows(path, records, about["summary"], record)
+    named = any(isinstance(value, dict) for value in settings.values())
+    comparison = Comparison(settings if named else Config(**settings), about["steps"], about["against"], rows)
+    for name, entry in comparison.summary().items():
+        if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):
+            raise _damaged(path, f"the rewards of {name!r} are not those in {record}")
+    return comparison
+
+
+def _place(cell: str, values: list[Any]) -> int:
+    """Of a cell among a sweep's values. A spreadsheet may have rounded it."""
+    if all(isinstance(value, str) for value in values) or _key(cell) in values:
+        return [_key(str(value)) for value in values].index(_key(cell))
+    number = _number(cell)
+    return min((abs(value - number), at) for at, value in enumerate(values) if not isinstance(value, str))[1]
+
+
+def _sweep(path: Path, about: dict[str, Any]) -> Sweep:
+    setting, groups = about["setting"], [list[_Record]() for _ in about["values"]]
+    for line, cells in _records(path):
+        try:
+            groups[_place(cells[setting], about["values"])].append((line, cells))
+        except (ValueError, KeyError):
+            raise _damaged(f"{path}, line {line},", f"it has none of the values of {setting}") from None
+    pairs = zip(groups, about["comparisons"], strict=True)
+    return Sweep(setting, [_comparison(path, group, one, SWEEP_RECORD) for group, one in pairs])
+
+
+def read_result(given: Path) -> Comparison | Sweep:
+    names = {
+        one.name: name for name in (RECORD, SWEEP_RECORD, ROWS) for one in (Path(name), *spares(Path(name)))
+    }
+    folder = given.parent if given.name in names else given
+    is_sweep = to_read(folder / SWEEP_RECORD).is_file() and (
+        names.get(given.name) == SWEEP_RECORD or not to_read(folder / RECORD).is_file()
+    )
+    if not (record := to_read(folder / (SWEEP_RECORD if is_sweep else RECORD))).is_file():
         mend = (
-            "It holds a sweep: run that again, which only reads its finished points."
-            if (folder / "sweep.json").exists()
-            else "Give the folder that was `out` for compare."
+            f"It holds a benchmark, whose scores are in benchmark.json and whose episodes are in {ROWS}."
+            if (folder / "benchmark.json").exists()
+            else "Give the folder that was `out` for compare or sweep."
         )
         raise InputError(f"{folder} has no {RECORD}. {mend}")
     try:
         about = json.loads(read_text(record, MAX_MEGABYTES))
-        check_version(record, about.get("format_version"), FORMAT_VERSION)
-        settings = about["config"]
-        named = any(isinstance(value, dict) for value in settings.values())
-        rows_file = _rows_file(folder, about)
-        rows = _rows(rows_file, about["summary"])
-        comparison = Comparison(
-            settings if named else Config(**settings), about["steps"], about["against"], rows
-        )
-        for name, entry in comparison.summary().items():
-            if not math.isclose(
-                entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3
-            ):
-                raise _damaged(rows_file, f"the rewards of {name!r} are not those in {RECORD}")
+        check_version(record, about.get("format_version"), SWEEP_VERSION if is_sweep else FORMAT_VERSION)
+        path = _rows_file(folder, about)
+        return _sweep(path, about) if is_sweep else _comparison(path, _records(path), about, RECORD)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise _damaged(record, repr(error)) from None
-    return comparison

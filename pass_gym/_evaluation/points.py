@@ -18,10 +18,11 @@ class Point(NamedTuple):
 
     job: Callable[[], Any]
     key: Any
-    """All that the result depends on, as JSON values. Its digest names the file."""
+    """All that the result depends on, as JSON values. Its digest names the file. None: it is not kept."""
     pack: Callable[[Any], dict[str, Any]]
     unpack: Callable[[dict[str, Any]], Any]
     """It returns None, or raises, if the content is damaged."""
+    prefix: str = ""
 
 
 def digest(content: Any) -> str:
@@ -45,7 +46,7 @@ def finish(
 ) -> list[Any]:
     """Every job's result. Only those run that `folder` does not hold yet."""
     kept = writable_folder(folder / "points")
-    paths = [kept / f"{digest(point.key)}.json" for point in points]
+    paths = [kept / f"{point.prefix}{digest(point.key)}.json" for point in points]
     results = [_stored(point, path) for point, path in zip(points, paths, strict=True)]
     waiting = [index for index, result in enumerate(results) if result is None]
     if verbose and len(waiting) < len(points):
@@ -54,5 +55,6 @@ def finish(
         [points[index].job for index in waiting], label, workers, scheduler, verbose
     ):
         results[index := waiting[place]] = result
-        write_json(paths[index], {"format_version": FORMAT_VERSION, **points[index].pack(result)})
+        if points[index].key is not None:
+            write_json(paths[index], {"format_version": FORMAT_VERSION, **points[index].pack(result)})
     return results

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+SWEEP_RECORD = "sweep.json"
 MAX_VALUES = 200
 
 
@@ -145,7 +146,7 @@ class Sweep(Shown):
         write_csv(path / ROWS, self.rows)
         about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "setting": self.setting}
         points = [comparison._record() for comparison in self.comparisons]
-        write_json(path / "sweep.json", {**about, "values": self.values, "comparisons": points})
+        write_json(path / SWEEP_RECORD, {**about, "values": self.values, "comparisons": points})
         write_latex(path, self.latex())
         self._plot(path / "sweep")
 

@@ -108,6 +108,18 @@ def test_all_rooms_give_the_whole_score_and_a_stopped_run_goes_on(command, tmp_p
     ]
 
 
+def test_a_network_that_is_trained_room_after_room_plays_each_as_it_was_then():
+    move = np.zeros(1)
+
+    def make(room):
+        move[:] = 0.5 * (room == BENCHMARK_ROOMS[QUICK[1]])
+        size, own = 1 + room.num_waveguides, move.copy()
+        return {"shared": lambda _: move.repeat(size), "own": lambda _: own.repeat(size)}
+
+    shared, own = pass_gym.benchmark(make, 1, rooms=QUICK, verbose=False).summary().values()
+    assert shared["by_room"] == own["by_room"]
+
+
 def test_a_cluster_gives_the_same_scores():
     from distributed import LocalCluster
 

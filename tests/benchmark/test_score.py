@@ -42,8 +42,24 @@ def test_in_one_room_the_episodes_alone_make_the_interval():
         paired=True,
         method="percentile",
         n_resamples=4000,
+        random_state=0,
     )
     assert score.overall(rewards, best)[1:] == pytest.approx(found.confidence_interval, abs=0.07)
+
+
+@pytest.mark.parametrize(("rooms", "episodes"), [(2, 2), (3, 4), (4, 8), (12, 8)])
+def test_the_interval_of_a_partial_score_covers_the_truth(rooms, episodes):
+    rng = np.random.default_rng(5)
+    found = [score.overall(*sample(rng, rooms, episodes)) for _ in range(1500)]
+    assert 0.925 <= np.mean([one.low <= 105 <= one.high for one in found]) <= 0.975
+
+
+def test_runs_and_rooms_are_pooled():
+    rewards, best = sample(np.random.default_rng(6), runs=5)
+    scores = 100 * rewards.sum(axis=2) / best.sum(axis=1)
+    assert score.overall(rewards, best).value == pytest.approx(stats.trim_mean(scores, 0.25, axis=None))
+    failing = np.arange(24) // 4 == np.arange(5)[:, None]  # each run in four rooms of its own
+    assert score.overall(np.where(failing, 0, 1.05)[..., None] * best, best).value == pytest.approx(105)
 
 
 def test_the_interval_covers_the_truth_about_95_times_in_100(monkeypatch):
@@ -54,17 +70,13 @@ def test_the_interval_covers_the_truth_about_95_times_in_100(monkeypatch):
 
 
 def test_training_runs_widen_it_by_their_t_interval():
-    rewards, best = sample(np.random.default_rng(3))
-    one, three = (
-        score.overall(rewards, best),
-        score.overall(rewards + [[[-0.02]], [[0]], [[0.02]]] * best, best),
-    )
+    best = np.ones((24, 2))
+    three = score.overall(np.array([1.03, 1.05, 1.07])[:, None, None] * best, best)
     over_runs = stats.t.ppf(0.975, 2) * 2 / 3**0.5
-    assert three.value == pytest.approx(one.value)
-    assert three.high - three.value == pytest.approx(np.hypot(one.high - one.value, over_runs))
-    assert three.value - three.low == pytest.approx(np.hypot(one.value - one.low, over_runs))
+    assert three == pytest.approx((105, 105 - over_runs, 105 + over_runs))
 
 
-def test_a_difference_is_paired():
-    rewards, best = sample(np.random.default_rng(4))
+@pytest.mark.parametrize("rooms", [1, 5, 24])
+def test_a_difference_is_paired(rooms):
+    rewards, best = sample(np.random.default_rng(4), rooms)
     assert score.overall(rewards + 0.01 * best, best, rewards) == pytest.approx((1, 1, 1))

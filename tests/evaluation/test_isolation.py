@@ -133,10 +133,23 @@ def test_each_episode_and_each_library_has_its_own_draws():
 
 
 def test_dask_threads_change_no_result():
+    def policy(observation):
+        time.sleep(0.01)
+        return (np.random.rand(13) + random.random()) / 2
+
+    def disturb():  # as Dask's threads do for every message, but all the time
+        while not over.wait(0.001):
+            random.random()
+
+    alone, over = rewards(policy), threading.Event()
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=3, processes=False, **options) as cluster:
-        for policy in drawing, Counting():
-            assert rewards(policy, scheduler=cluster.scheduler_address) == rewards(policy)
+    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
+        (thread := threading.Thread(target=disturb)).start()
+        try:
+            assert rewards(policy, scheduler=cluster.scheduler_address) == rewards(policy) == alone
+        finally:
+            over.set()
+            thread.join()
 
 
 def test_torch_is_left_unloaded_and_a_policy_that_loads_it_is_repeatable():

@@ -1,10 +1,12 @@
 import contextlib
+import importlib
 import json
 import os
 import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import joblib
 import pytest
@@ -13,6 +15,7 @@ from support import SMALL
 
 import pass_gym
 from pass_gym import Config, baselines
+from pass_gym._base.checks import SetupError
 from pass_gym._evaluation import jobs
 from pass_gym._evaluation.jobs import run_jobs
 
@@ -45,6 +48,13 @@ def dask(role, *arguments, has_pass_gym):
             process.kill()
 
 
+def address_of(scheduler, file):
+    while not (file.exists() and file.read_text().endswith("}")):
+        assert scheduler.poll() is None
+        time.sleep(0.05)
+    return json.loads(file.read_text())["address"]
+
+
 def test_only_dasks_workers_need_pass_gym(tmp_path):
     config, file = Config(**SMALL), tmp_path / "scheduler.json"
     policies = {"random": baselines.make_policy("random", config)}
@@ -55,10 +65,7 @@ def test_only_dasks_workers_need_pass_gym(tmp_path):
         ]
 
     with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
-        while not (file.exists() and file.read_text().endswith("}")):
-            assert scheduler.poll() is None
-            time.sleep(0.05)
-        address = json.loads(file.read_text())["address"]
+        address = address_of(scheduler, file)
         with dask("worker", address, "--no-nanny", has_pass_gym=True):
             assert reward(scheduler=address) == reward()
         with (
@@ -66,6 +73,52 @@ def test_only_dasks_workers_need_pass_gym(tmp_path):
             pytest.raises(RuntimeError, match="on every worker"),
         ):
             reward(scheduler=address)
+
+
+@pytest.mark.parametrize("end", ["kill", "terminate"])
+def test_a_scheduler_that_goes_away_is_named(end, tmp_path, monkeypatch):
+    file = tmp_path / "scheduler.json"
+    with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
+        monkeypatch.setattr(jobs, "alert", lambda _: getattr(scheduler, end)())  # once the jobs wait
+        monkeypatch.setattr(jobs, "_PATIENCE_SECONDS", 0.05)
+        with pytest.raises(SetupError, match=r"scheduler at tcp://127.0.0.1:.* went away"):
+            dict(run_jobs([int], "", 1, address_of(scheduler, file), False))
+
+
+@pytest.mark.parametrize("held", ["None", "threading.Lock()"])  # with a lock, the module goes by its name
+def test_workers_play_a_module_as_it_was_reloaded(held, tmp_path, monkeypatch):
+    def write(value):
+        source = f"import threading\nHELD = {held}\ndef job():\n    return [HELD, {value}][1]\n"
+        (tmp_path / "edited.py").write_text(source)
+
+    monkeypatch.syspath_prepend(tmp_path)
+    write(0)
+    module = importlib.import_module("edited")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        try:
+            for value in 10, 200:
+                write(value)
+                importlib.reload(module)
+                for where in (2, None), (1, cluster.scheduler_address):
+                    assert set(dict(run_jobs([module.job] * 4, "", *where, False)).values()) == {value}
+        finally:
+            del sys.modules["edited"]
+
+
+def test_a_worker_that_is_replaced_between_jobs_raises_no_warning():
+    def growing():
+        from joblib.externals.loky import process_executor as loky
+
+        loky._MAX_MEMORY_LEAK_SIZE, loky._MEMORY_LEAK_CHECK_DELAY = -(10**12), 0
+        time.sleep(0.2)  # or joblib would send them in one batch
+        return os.getpid()
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        workers = set(dict(run_jobs([growing] * 5, "", 2, None, False)).values())
+    assert len(workers) > 2
+    assert [one.message for one in caught if "worker stopped" in str(one.message)] == []
 
 
 def test_a_scheduler_without_workers_is_named_and_waited_for(monkeypatch):

@@ -133,15 +133,17 @@ def test_a_comparison_opens_and_repeats(tmp_path):
         assert_mostly(*(np.array([float(row["reward"]) for row in table]) for table in (repeated, rows)))
 
 
-def test_a_sweep_reuses_its_points_and_its_pickle_saves_the_same(tmp_path, capsys):
+def test_a_sweep_opens_and_plays_again_beside_its_points_and_its_pickle_saves_the_same(tmp_path, capsys):
     out, released = shutil.copytree(SECOND / "sweep", tmp_path / "sweep"), SECOND / "sweep" / "results.csv"
     before = files_in(out / "points")
+    pass_gym.load_comparison(out).save(tmp_path / "opened")
     (out / "results.csv").unlink()
     second.sweep(out, verbose=True)
-    assert f"{len(before)} of {len(before)} jobs are already done" in capsys.readouterr().out
-    assert files_in(out / "points") == before
+    printed = capsys.readouterr()
+    assert ("already done" in printed.out, "played again" in printed.err) == (False, True)
+    assert files_in(out / "points").items() > before.items()
     unpickle("sweep").save(tmp_path / "unpickled")
-    for folder in out, tmp_path / "unpickled":
+    for folder in out, tmp_path / "opened", tmp_path / "unpickled":
         rows = read_rows(released)
         assert [{key: row[key] for key in rows[0]} for row in read_rows(folder / "results.csv")] == rows
         assert set(read_json(folder / "sweep.json")) >= set(read_json(released.with_name("sweep.json")))
