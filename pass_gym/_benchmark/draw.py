@@ -8,10 +8,12 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer, unknown_keyword
 from pass_gym._physics.bounds import loose_bound
-from pass_gym._settings.config import NAMES, Config, slot_count
+from pass_gym._settings.config import NAMES, Config, antenna_gap, slot_count
 from pass_gym._settings.fields import Box, check_setting, in_wavelengths
+from pass_gym._traces.trace import Trace
 
 _AISLE = 3.0  # the least distance from one row of racks to the next (m)
+_LONGEST = 1e5  # that a config allows (m)
 
 
 class _Dice:
@@ -35,19 +37,42 @@ class _Dice:
         return options[int(self.share(name) * len(options))]
 
 
+def _one_waveguide(room: dict[str, Any]) -> Config:
+    """With the settings that decide how many antennas fit, as long as the room may be."""
+    names = "size_x", "wavelength", "min_antenna_gap", "antenna_pitch"
+    given = {"size_x": _LONGEST, **{name: room[name] for name in names if name in room}}
+    return Config(num_waveguides=1, antennas_per_waveguide=1, num_users=1, **given)
+
+
+def _fitting(count: int, gap: float, length: float) -> int:
+    """As many of `count` as fit in the length."""
+    return count if (count - 1) * gap <= length * (1 + 1e-12) else int(length * (1 + 1e-12) / gap) + 1
+
+
 def _count(dice: _Dice, room: dict[str, Any]) -> None:
     """Zero forcing needs a waveguide for each user of a slot."""
     movable = room.get("movable_waveguides") or 0
     needed = max(movable if isinstance(movable, int) else max(movable) + 1, room.get("users_per_slot") or 0)
     if room.get("users_per_slot", 0) is None:
         needed = max(needed, room.get("num_users", 0))
-    count = room.setdefault("num_waveguides", max(int(dice.scale("num_waveguides", 2, 16.9)), needed))
-    room.setdefault("antennas_per_waveguide", dice.pick("antennas_per_waveguide", (1, 2, 4)))
+    wanted, line = max(int(dice.scale("num_waveguides", 2, 16.9)), needed), _one_waveguide(room)
+    count = room.setdefault(
+        "num_waveguides", _fitting(wanted, room.get("min_waveguide_gap", 0), room.get("size_y", _LONGEST))
+    )
+    wanted = dice.pick("antennas_per_waveguide", (1, 2, 4))
+    room.setdefault("antennas_per_waveguide", _fitting(wanted, antenna_gap(line), line.size_x))
     if dice.share("slots") < 0.2 or room.get("num_users", 0) > count:
         room.setdefault("users_per_slot", dice.pick("users_per_slot", range(1, min(count, 3) + 1)))
+    if "num_users" in room:
+        return
+    most = min(room["mobility"].most_present, 256) if isinstance(room.get("mobility"), Trace) else 256
+    users = few = min(dice.pick("num_users", range(1, min(count, 6) + 1)), most)
     if together := room.get("users_per_slot"):
-        room.setdefault("num_users", min(together * dice.pick("slot count", (2, 3, 4)), 256))
-    room.setdefault("num_users", dice.pick("num_users", range(1, min(count, 6) + 1)))
+        users = min(together * dice.pick("slot count", (2, 3, 4)), most)
+        zero_forcing = room.get("precoder", "zf") == "zf" and room.get("rate_model") is None
+        if zero_forcing and users > count * math.ceil(users / together):
+            users = few
+    room["num_users"] = users
 
 
 def _racks(dice: _Dice, size_x: float, size_y: float, height: float) -> list[Box]:
@@ -66,6 +91,11 @@ def _racks(dice: _Dice, size_x: float, size_y: float, height: float) -> list[Box
     ]
 
 
+def _holding(drawn: float, needed: float) -> float:
+    """The drawn length, or if that is too short, one that is long enough."""
+    return min(drawn if needed <= drawn * (1 + 1e-12) else math.ceil(needed), _LONGEST)
+
+
 def _build(dice: _Dice, room: dict[str, Any]) -> None:
     """The room is made large enough for what is given to stand in it."""
     boxes, count = room.get("obstacles", ()), room["num_waveguides"]
@@ -76,9 +106,13 @@ def _build(dice: _Dice, room: dict[str, Any]) -> None:
         room["antennas_per_waveguide"]
         * ((room.get("min_antenna_gap") or 0) + (room.get("antenna_pitch") or 0)),
     )
-    height = room.setdefault("height", max(round(dice.scale("height", 2.5, 10), 1), top))
-    size_y = room.setdefault("size_y", max(round(height * dice.scale("size_y", 3, 16), 1), y, 1.0))
-    size_x = room.setdefault("size_x", max(round(size_y * dice.scale("size_x", 0.5, 2), 1), x, 1.0))
+    height = room.setdefault("height", min(max(round(dice.scale("height", 2.5, 10), 1), top), _LONGEST))
+    walked = room["mobility"].size if isinstance(room.get("mobility"), Trace) else (0, 0)
+    antennas = (room["antennas_per_waveguide"] - 1) * antenna_gap(_one_waveguide(room))
+    y = max(round(height * dice.scale("size_y", 3, 16), 1), y, 1.0)
+    size_y = room.setdefault("size_y", _holding(y, walked[1]))
+    x = max(round(size_y * dice.scale("size_x", 0.5, 2), 1), x, 1.0)
+    size_x = room.setdefault("size_x", _holding(x, max(walked[0], antennas)))
     room.setdefault("min_waveguide_gap", min(Config.min_waveguide_gap, math.floor(50 * size_y / count) / 100))
     room.setdefault("obstacles", _racks(dice, size_x, size_y, height) if dice.share("racks") < 0.25 else ())
     room.setdefault("waveguide_speed", dice.scale("waveguide_speed", 0.4, 4))

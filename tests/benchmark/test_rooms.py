@@ -82,6 +82,13 @@ def test_the_kinds_of_room_have_their_shares():
         {"num_waveguides": 1},
         {"num_waveguides": 100, "size_y": 10.0},
         {"size_x": 2.0, "size_y": 4.0},
+        {"size_y": 20.0, "min_waveguide_gap": 2.0},
+        {"size_y": 3.0, "min_waveguide_gap": 2.0, "users_per_slot": 8},
+        {"size_x": 2.0, "min_antenna_gap": 1.5},
+        {"size_x": 2.0, "antenna_pitch": 1.0},
+        {"wavelength": 30.0},
+        {"num_waveguides": 2, "users_per_slot": 4},
+        {"height": 5e4},
         {"height": 0.5, "wavelength": 0.1},
         {"obstacles": ((30.0, 40.0, 35.0, 90.0, 12.0),)},
         {"movable_waveguides": (0, 19), "min_waveguide_gap": 3.0},
@@ -95,6 +102,21 @@ def test_given_settings_stay_and_the_rest_suits_them(settings):
         room = draw_room(seed, **settings)
         assert {name: getattr(room, name) for name in settings} == settings
         started(config=room)
+
+
+def test_a_room_is_drawn_to_hold_a_trace(load):
+    trace = load(
+        "".join(f"{25 * t} {who} {40 * who + t} {30 * who}\n" for t in range(9) for who in (1, 2)), fps=25
+    )
+    for seed in range(40):
+        room = draw_room(seed, mobility=trace)
+        assert room.num_users <= 2 and room.size_x >= 48 and room.size_y >= 30
+
+
+def test_draws_that_fitted_the_given_settings_in_0_3_0_are_the_same():
+    given = {"size_y": 20, "min_waveguide_gap": 2}
+    rooms = [draw_room(seed, **given) for seed in range(150) if ROOMS[seed].num_waveguides <= 11]
+    assert (len(rooms), digest(rooms)) == (125, "9aa79aa2258ff662")
 
 
 def test_a_setting_that_nothing_depends_on_changes_nothing_else():
