@@ -137,6 +137,13 @@ class NativeVecEnv(VecEnv):
         return [found for _ in self._get_indices(indices)]
 
 
+class _KeptOptions(dict[str, Any]):
+    """Gymnasium's `RecordEpisodeStatistics` pops `reset_mask`, which the wrappers around it need as well."""
+
+    def pop(self, key: str, *default: Any) -> Any:  # type: ignore[override]
+        return self[key] if key == "reset_mask" and key in self else super().pop(key, *default)
+
+
 class WrappedVecEnv(NativeVecEnv):
     """Restarts envs through the wrappers, which so may end episodes, and see every step and every reset."""
 
@@ -169,7 +176,7 @@ class WrappedVecEnv(NativeVecEnv):
             )
         bare._reset_keeps_block = True
         try:
-            options = None if ended.all() else {"reset_mask": ended.copy()}
+            options = None if ended.all() else _KeptOptions(reset_mask=ended.copy())
             observations, infos = self._envs.reset(seed=None, options=options)
         finally:
             bare._reset_keeps_block = False

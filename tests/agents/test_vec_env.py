@@ -85,6 +85,15 @@ class AllInParts(gym.vector.VectorObservationWrapper):
         self.observation_space = batch_space(self.single_observation_space, COUNT)
 
 
+class AllRuledAfterwards(AllRuled):
+    """Looks at the options once the wrappers inside have had them."""
+
+    def reset(self, *, seed=None, options=None):
+        observations, infos = self.env.reset(seed=seed, options=options)
+        self.age = np.where((options or {}).get("reset_mask", [True] * COUNT), 0, getattr(self, "age", 0))
+        return observations, {**infos, "start": observations[:, 0]}
+
+
 def stock(name, *arguments):
     return tuple(lambda env, kind=kind: getattr(kind, name)(env, *arguments) for kind in (vector, single))
 
@@ -95,6 +104,7 @@ TWINS = {
     "no time limit": [(AllEndless, OneEndless), RULED],
     "statistics": [RULED, stock("RecordEpisodeStatistics")],
     "statistics inside": [stock("RecordEpisodeStatistics"), RULED],
+    "mask after statistics": [stock("RecordEpisodeStatistics"), (AllRuledAfterwards, OneRuled)],
     "ours": [RULED, (RelativeObservation,) * 2, (functools.partial(DelayRamp, steps=0),) * 2],
     "transform": [RULED, stock("ReshapeObservation", (2, 15)), stock("FlattenObservation")],
     "rescale": [stock("RescaleObservation", np.float32(0), np.float32(2)), stock("ClipReward", 0, 1)],
@@ -134,9 +144,10 @@ def test_steps_are_those_of_a_dummy_vec_env(name):
     expected = played(theirs)
     np.testing.assert_equal(played(ours), expected)
     ends = [info for step in expected[2:] for info in step[3] if "terminal_observation" in info]
-    assert {info["TimeLimit.truncated"] for info in ends} == {True, RULED not in TWINS[name]}
+    ruled = any(pair[1] is OneRuled for pair in TWINS[name])
+    assert {info["TimeLimit.truncated"] for info in ends} == {True, not ruled}
     assert name != "statistics" or all(info["episode"]["l"] == info["age"] for info in ends)
-    assert RULED not in TWINS[name] or any(0 < step[2].sum() < COUNT for step in expected[2:])
+    assert not ruled or any(0 < step[2].sum() < COUNT for step in expected[2:])
 
 
 def test_attributes_and_methods_reach_the_wrappers():
