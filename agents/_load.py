@@ -12,8 +12,10 @@ from pass_gym._settings.config import Config, checked_config, describe
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._loading.names import SHIPPED, shipped_for
+from pass_gym.agents._loading.weak_spots import warn_if_weak
 from pass_gym.agents._loading.zip_files import BEST_MODEL, load_zip, model_in
 from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._torch_state import own_state
 from pass_gym.agents._training.run_folder import WEIGHTS
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on
@@ -36,7 +38,9 @@ def load(
     normalization: Any = None,
     env_id: str = ENV_ID,
 ) -> Policy:
-    """A policy for the env with this config. It warns if the agent was trained on quite other rooms.
+    """A policy for the env with this config.
+
+    It warns if the agent was trained on quite other rooms, or is known to do poorly in such a room.
 
     Args:
         model: A shipped agent's name, such as `"ppo-general"`; a run directory, or its `weights.npz`; a
@@ -54,13 +58,17 @@ def load(
     """
     name, path = locate(model, checked_config(config))
     if path.suffix.lower() == ".zip":
-        policy: Policy = load_zip(path, config, search_effort, normalization)
+        with own_state():
+            policy: Policy = load_zip(path, config, search_effort, normalization)
     elif normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
     else:
-        trained = read_trained(path, config)
+        with own_state():
+            trained = read_trained(path, config)
         policy = RECIPES[trained.recipe].agent_class(config, trained.network, search_effort)
         trained.experience.warn_if_far(name, config)
+        if path in SHIPPED.values():
+            warn_if_weak(path.stem, config)
     policy._weights_name = name
     return acting_on(env_id, policy)
 
@@ -88,7 +96,7 @@ def locate(model: str | os.PathLike[str], config: Config) -> tuple[str, Path]:
 
 
 def read_trained(path: Path, config: Config) -> Trained:
-    """With a network for this config."""
+    """With a network for this config. Call it within `own_state`."""
     about, weights = archive.read(path)
     name, trained_on = about.get("recipe"), about.get("config")
     if not isinstance(name, str) or name not in RECIPES or not isinstance(trained_on, dict):
@@ -107,8 +115,7 @@ def read_trained(path: Path, config: Config) -> Trained:
         experience = Experience.of(about)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise archive.damaged(path, repr(error)) from None
-    with torch.random.fork_rng(devices=[]):  # loading a model must not disturb the user's seeds
-        network = recipe.blank_network(config, hyperparameters)
+    network = recipe.blank_network(config, hyperparameters)
     try:
         network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
     except RuntimeError:

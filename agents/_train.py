@@ -5,8 +5,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
@@ -14,6 +12,7 @@ from pass_gym._settings.config import Config, describe
 from pass_gym.agents._load import Trained, locate, read_trained
 from pass_gym.agents._loading.names import shipped_for
 from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._torch_state import own_state
 from pass_gym.agents._training import checkpoint as checkpoints
 from pass_gym.agents._training import run_folder
 from pass_gym.agents._training.recipe import Task
@@ -48,7 +47,7 @@ def train(
         init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
         hyperparameters: Changes to the recipe's own, by name. `run.json` keeps them all.
         resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
-        overwrite: Replace the run in `out`.
+        overwrite: Replace the run in `out`. It stays until the new one has trained and saved a checkpoint.
     """
     require_extra("agents", "tensorboard")
     folder = Path(out)
@@ -60,7 +59,8 @@ def train(
         )
     record = run_folder.read_record(folder) if resume else {}
     checkpoint = checkpoints.read(folder) if resume else None
-    config, rooms, about_rooms = rooms_from(recorded(folder) if config is None and resume else config)
+    with own_state():  # the function may draw from the generators while another thread trains
+        config, rooms, about_rooms = rooms_from(recorded(folder) if config is None and resume else config)
     init = record.get("init") if init is None else init
     if init == "ppo":
         init = shipped_for(None if rooms else config)
@@ -94,18 +94,10 @@ def train(
     task = Task(
         config, rooms, chosen, settings["steps"], checkpoint.steps if checkpoint else 0, settings["seed"]
     )
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # the networks are too small to gain from more
-    try:
-        weights = start.network.state_dict() if start else None
+    weights = start.network.state_dict() if start else None
+    with own_state() as turns, each_alert_once():  # the same files are written again and again
         run = Run(writable_folder(folder), RECIPES[name], task, settings, checkpoint, weights)
-        if overwrite:
-            run_folder.clear(folder)
-        run_folder.write_record(folder, settings)
-        with each_alert_once():  # the same files are written again and again
-            run.carry_out(verbose)
-    finally:
-        torch.set_num_threads(threads)
+        run.carry_out(overwrite and run_folder.holds_run(folder), turns, verbose)
     return folder
 
 
@@ -116,7 +108,8 @@ def _start(init: str | os.PathLike[str], config: Config) -> Trained:
             f"init takes our own agents, and {path} is a model of Stable-Baselines3. To train it on, open it "
             "with that library, as in PPO.load(path, env).learn(steps)."
         )
-    return read_trained(path, config)
+    with own_state():
+        return read_trained(path, config)
 
 
 def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) -> None:

@@ -17,6 +17,7 @@ from pass_gym.agents._guided.features import moves_for, view
 from pass_gym.agents._guided.network import SharedPolicy
 from pass_gym.agents._guided.paired import PairedBuffer
 from pass_gym.agents._networks.policies import MovingAgent
+from pass_gym.agents._torch_state import acting
 from pass_gym.agents._training.recipe import Task
 from pass_gym.agents._training.stock import PpoHyperparameters, StockLearner, StockRecipe
 from pass_gym.agents._vec_env import make_vec_env
@@ -25,7 +26,8 @@ from pass_gym.agents._vec_env import make_vec_env
 class GuidedAgent(MovingAgent):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         features = view(self.config, scene).features
-        return moves_for(self.config, self._network.predict(features, deterministic=deterministic)[0])
+        with acting():
+            return moves_for(self.config, self._network.predict(features, deterministic=deterministic)[0])
 
 
 class _PacedPPO(PPO):

@@ -5,7 +5,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import torch
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym._base.checks import InputError
@@ -50,8 +49,7 @@ def _read(path: Path) -> tuple[Any, Any]:
         if getattr(model, "use_sde", False):
             options["use_sde"] = True
         schedule = () if is_ars(model) else (lambda _: 0.0,)  # of the learning rate
-        with torch.random.fork_rng(devices=[]):
-            network = model.policy_class(model.observation_space, model.action_space, *schedule, **options)
+        network = model.policy_class(model.observation_space, model.action_space, *schedule, **options)
         network.load_state_dict(weights["policy"])
     except ModuleNotFoundError as error:
         raise InputError(

@@ -18,6 +18,7 @@ from pass_gym.agents._networks.choices import BUDGETS, moves_of
 from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.patterns import antennas_of
 from pass_gym.agents._networks.view import view
+from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import Policy, State
 
 _PAIRS_AT_ONCE = 12_288  # of a waveguide and a user; with more, the layers' outputs outgrow the CPU's cache
@@ -88,7 +89,7 @@ class AimedAgent(Policy):
     def _decide(self, observations: Array, deterministic: bool) -> Array:
         mover, aimer, seen = self._network.mover, self._network.aimer, decode(self.config, observations)
         table = view(self.config, seen)
-        with torch.inference_mode():
+        with acting():
             choices = mover(torch.from_numpy(table), deterministic=deterministic).choices
             arrival = arrive(self.config, seen, table, choices.numpy())
             aims = aimer.likeliest(arrival.view) if deterministic else aimer.draw(arrival.view, 1)[0]

@@ -185,7 +185,7 @@ class PairNetwork(nn.Module):
 
     def inputs(self, config: Config, observations: ArrayLike) -> Tensor:
         """What the network sees of a batch of observations of either id. The first axis is the batch's."""
-        return torch.from_numpy(view(config, _seen(config, observations))).to(self.log_std.device)
+        return torch.from_numpy(view(config, _seen(config, observations))).to(self.log_std)
 
     def actions(self, config: Config, observations: ArrayLike, choices: Tensor) -> Array:
         """The actions for the AutoAntenna id that those choices stand for."""

@@ -16,6 +16,7 @@ from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.view import view
+from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
 from pass_gym.wrappers._relative import relative
 
@@ -33,8 +34,8 @@ class PairAgent(MovingAgent):
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         network = self._network
-        with torch.inference_mode():
-            inputs = torch.from_numpy(view(self.config, scene)).to(network.log_std.device)
+        with acting():
+            inputs = torch.from_numpy(view(self.config, scene)).to(network.log_std)
             choices = network(inputs, deterministic=deterministic).choices
         return moves_of(self.config, scene, choices.cpu().numpy())
 
@@ -52,7 +53,9 @@ class PlainAgent(Policy):
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         state = tuple(part.swapaxes(0, 1) for part in memory) or None  # an LSTM's layers come first
-        actions, state = self._network.predict(self._inputs(observations), state, deterministic=deterministic)
+        inputs = self._inputs(observations)
+        with acting():
+            actions, state = self._network.predict(inputs, state, deterministic=deterministic)
         for part, new in zip(memory, state or (), strict=True):
             part[...] = new.swapaxes(0, 1)
         if actions.shape[1] == action_size(self.config) or self.env_id == AUTO_ANTENNA_ID:

@@ -12,6 +12,7 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.aiming import aimed_at_nearest
 from pass_gym._envs.observation import decode
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
+from pass_gym._evaluation.isolation import with_own_generators
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._either import config_of
 
@@ -27,6 +28,11 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
     what moving can gain and lose, as told by a second step that takes the waveguides to the users.
     Our search places the antennas; with `aimed`, the simple rule does.
     """
+    # A user's function may draw from the global generators, and a run must not notice the cache.
+    return with_own_generators(config, None, 0, lambda: _measured(config, aimed))
+
+
+def _measured(config: Config, aimed: bool) -> tuple[float, float]:
     if config.waveguide_speed:  # so that one block is enough to get there
         speed = min(config.size_y / config.block_duration, 1e9)  # the most that a config allows
         config = dataclasses.replace(config, waveguide_speed=speed)

@@ -8,6 +8,7 @@ from typing import Any
 from pass_gym._base.checks import InputError
 from pass_gym._benchmark.draw import draw_room
 from pass_gym._settings.config import Config, describe
+from pass_gym._settings.fields import in_wavelengths
 from pass_gym._settings.scenarios import resolve
 from pass_gym.agents._loading.archive import damaged
 from pass_gym.agents._training import run_folder
@@ -38,13 +39,13 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
     config, function = _checked(given, VALIDATION_SEED), getattr(given, "func", given)
     entry: dict[str, Any] = {"function": getattr(function, "__qualname__", type(function).__qualname__)}
     if function is draw_room:
-        entry["fixed"] = sorted(getattr(given, "keywords", ()))
+        entry["fixed"] = run_folder.stored_names(getattr(given, "keywords", ()))
     return config, functools.partial(_checked, given), {"config": describe(config), "rooms": entry}
 
 
 def recorded(folder: Path, **changes: Any) -> Config | Rooms:
     """What the run in `folder` trains on, with those settings changed."""
-    record = run_folder.read_record(folder)
+    record, changes = run_folder.read_record(folder), in_wavelengths(changes)
     settings, rooms = {**record["config"], **changes}, record.get("rooms")
     if rooms and "fixed" not in rooms:
         raise InputError(

@@ -1,5 +1,6 @@
 """Carries a run out, with its learning curve, its log and its checkpoints."""
 
+import contextlib
 import dataclasses
 import functools
 import time
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from stable_baselines3.common.logger import configure
+from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
 
 from pass_gym._drawing.words import unit_of
@@ -15,6 +16,7 @@ from pass_gym._evaluation.jobs import progress_bar
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
+from pass_gym.agents._torch_state import Turns
 from pass_gym.agents._training import checkpoint as checkpoints
 from pass_gym.agents._training import run_folder
 from pass_gym.agents._training.checkpoint import Checkpoint
@@ -38,7 +40,7 @@ class Run:
         checkpoint: Checkpoint | None,
         weights: archive.Tensors | None,
     ) -> None:
-        self.folder, self.recipe, self.task, self.settings = folder, recipe, task, settings
+        self.out, self.recipe, self.task, self.settings = folder, recipe, task, settings
         self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
         self.experience = checkpoint.experience if checkpoint else Experience()
         self.experience.add(task.config)
@@ -58,33 +60,41 @@ class Run:
         self.experience.add(room := rooms(seed))
         return room
 
-    def carry_out(self, verbose: bool) -> None:
+    def carry_out(self, replacing: bool, turns: Turns, verbose: bool) -> None:
+        """A run that is `replacing` another has a folder of its own until it has saved some training."""
+        with run_folder.aside(self.out) if replacing else contextlib.nullcontext(self.out) as self.folder:
+            run_folder.write_record(self.folder, self.settings)
+            self.logger = Logger(None, self._log_files())
+            with contextlib.closing(self.logger):
+                self._train(turns, verbose)
+
+    def _log_files(self) -> list[KVWriter]:
+        return [make_output_format("tensorboard", str(self.folder / run_folder.TENSORBOARD))]
+
+    def _train(self, turns: Turns, verbose: bool) -> None:
         learner, total = self.learner, self.task.steps
         set_random_seed((self.task.seed + learner.steps) % 2**32)
-        self.logger = configure(str(self.folder / run_folder.TENSORBOARD), ["tensorboard"])
         least = _LEAST_CURVE_STEPS * (8 if self.task.rooms else 1)
         with progress_bar(verbose) as bar:
             line = bar.add_task("Preparing", total=total, completed=learner.steps)
 
             def between_rollouts() -> None:
                 bar.update(line, completed=learner.steps, description="Training")
+                turns.let_others_in()
                 last = self.curve[-1]["steps"]
                 due = learner.steps - last >= max(min(total / _CURVE_POINTS, last), least)
                 if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
                     self._save(validate=due)
 
-            try:
-                if not self.curve:
-                    for name in "sparse-fpw", "at-rest", "lookahead":
-                        self._add_point(name, functools.partial(make_policy, name), None)
-                    if self.untrained:
-                        learner.warm_up()
-                    self._save(validate=True)
-                if learner.steps < total:
-                    learner.learn(self.logger, between_rollouts)
-                self._save(validate=self.curve[-1]["steps"] != learner.steps)
-            finally:
-                self.logger.close()
+            if not self.curve:
+                for name in "sparse-fpw", "at-rest", "lookahead":
+                    self._add_point(name, functools.partial(make_policy, name), None)
+                if self.untrained:
+                    learner.warm_up()
+                self._save(validate=True)
+            if learner.steps < total:
+                learner.learn(self.logger, between_rollouts)
+            self._save(validate=self.curve[-1]["steps"] != learner.steps)
             bar.update(line, completed=total)
 
     def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
@@ -108,4 +118,9 @@ class Run:
         if steps >= self.task.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
             run_folder.draw_curve(self.folder, self.curve, unit_of(self.settings["config"]))
             self.drawn_at = time.monotonic()
+        if steps and self.folder != self.out:
+            self.logger.close()  # Windows cannot move an open file
+            run_folder.replace(self.out, self.folder)
+            self.folder = self.out
+            self.logger.output_formats = self._log_files()
         self.saved_at = time.monotonic()

@@ -1,21 +1,32 @@
 """A run directory: what is in it, and when it may be written to."""
 
+import contextlib
 import importlib.metadata
 import platform
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import read_versioned_json, spares, write_csv, write_json
+from pass_gym._base.files import (
+    atomic,
+    latest,
+    read_versioned_json,
+    spares,
+    writable_folder,
+    write_csv,
+    write_json,
+)
 from pass_gym._base.terminal import alert
 from pass_gym._drawing import plots
+from pass_gym._settings.fields import FREQUENCY
 from pass_gym._version import __version__
 from pass_gym.agents._loading.archive import damaged
 
 FORMAT_VERSION = 2
 RECORD, WEIGHTS, CHECKPOINT, TENSORBOARD = "run.json", "weights.npz", "checkpoint.npz", "tensorboard"
-_CURVE = "learning_curve"
+_CURVE, _ASIDE, _REPLACING = "learning_curve", "new-run.partial", "replacing"
 _FILES = (CHECKPOINT, WEIGHTS, *(_CURVE + suffix for suffix in (".csv", ".png", ".pdf")), TENSORBOARD, RECORD)
 _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 
@@ -24,7 +35,7 @@ def holds_run(folder: Path) -> bool:
     return any((folder / name).exists() for name in _FILES)
 
 
-def clear(folder: Path) -> None:
+def _clear(folder: Path) -> None:
     """Remove a run's own files, and no others."""
     for name in _FILES:
         for path in folder / name, *spares(folder / name):
@@ -40,10 +51,41 @@ def clear(folder: Path) -> None:
                 alert(f"{cause} If another program has it open, close it there.")
 
 
+@contextlib.contextmanager
+def aside(folder: Path) -> Iterator[Path]:
+    """An empty folder for a run that is to `replace` the one in `folder`."""
+    new = folder / _ASIDE
+    shutil.rmtree(new, ignore_errors=True)  # what a killed run has left
+    try:
+        yield writable_folder(new)
+    finally:
+        # If `replace` was cut short, neither run is in place, and the new one's files must stay.
+        if (folder / CHECKPOINT).exists() or not (new / _REPLACING).exists():
+            shutil.rmtree(new, ignore_errors=True)
+
+
+def replace(folder: Path, new: Path) -> None:
+    """Put the run in `new` in the place of the one in `folder`."""
+    (new / _REPLACING).touch()
+    _clear(folder)
+    (folder / TENSORBOARD).mkdir(exist_ok=True)
+    logs = [path.relative_to(new) for path in (new / TENSORBOARD).iterdir()]
+    for name in *logs, *reversed(_FILES):  # the checkpoint comes last
+        if (path := latest(new / name)).is_file():
+            with atomic(folder / name) as partial:
+                shutil.copyfile(path, partial)
+    shutil.rmtree(new, ignore_errors=True)
+
+
 def write_record(folder: Path, settings: dict[str, Any]) -> None:
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     versions.update({"pass-gym": __version__, "python": platform.python_version()})
     write_json(folder / RECORD, {"format_version": FORMAT_VERSION, **settings, "versions": versions})
+
+
+def stored_names(settings: Iterable[str]) -> list[str]:
+    """The names under which the record's `config` has those settings."""
+    return sorted({"wavelength" if name == FREQUENCY else str(name) for name in settings})
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -60,6 +102,10 @@ def read_record(folder: Path) -> dict[str, Any]:
     ):  # version 1 has none of these
         if not isinstance(record.get(name) or kind(), kind):
             raise damaged(folder / RECORD, f"it has no valid {name}")
+    if "fixed" in (rooms := record.get("rooms") or {}):
+        if not isinstance(rooms["fixed"], list):
+            raise damaged(folder / RECORD, "it has no valid rooms")
+        rooms["fixed"] = stored_names(rooms["fixed"])  # 0.3.0 kept them as they were given
     return {**record, "hyperparameters": record.get("hyperparameters") or {}}
 
 

@@ -103,6 +103,26 @@ def test_loading_warns_of_a_strange_room(agent, changes, message):
         agents.load(agent, dataclasses.replace(HALL, **changes))
 
 
+@pytest.mark.parametrize(
+    ("agent", "weak", "sound", "message"),
+    [
+        ("ppo-aimed", {"num_users": 16}, {"num_users": 8}, "16 users at once on 16 waveguides"),
+        ("ppo-aimed", {"num_users": 18, "users_per_slot": 6}, {"users_per_slot": 3}, "more users than"),
+        ("ppo-aimed", {"precoder": "mrt"}, {"precoder": "mrt", "num_users": 3}, "mrt"),
+        ("ppo-aimed", {"antenna_pitch": 0.1}, {"antenna_pitch": 0.1, "num_users": 2}, "antenna_pitch"),
+        ("ppo-aimed", {"antenna_speed": 1}, {"antenna_speed": 5}, "slow antenna motors"),
+        ("ppo-aimed", {"rician_factor_db": 4}, {"rician_factor_db": 10}, "strong multipath"),
+        ("ppo-aimed", {"attenuation_db_per_m": 0.2}, {"attenuation_db_per_m": 0.05}, "strong attenuation"),
+        ("ppo", {"attenuation_db_per_m": 0.2}, {"precoder": "mrt", "num_users": 16}, "strong attenuation"),
+    ],
+)
+def test_loading_warns_where_a_shipped_agent_is_known_to_be_poor(agent, weak, sound, message):
+    with pytest.warns(UserWarning, match=f"less than at-rest.*{message}"):
+        agents.load(agent, Config(**weak))
+    with warnings.catch_warnings(action="error"):
+        agents.load(agent, Config(**sound))
+
+
 def test_loading_is_silent_in_familiar_rooms_and_the_command_warns_plainly(command):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -1,0 +1,34 @@
+"""The rooms in which a shipped agent is known to do poorly. docs/antennas.md has the measurements."""
+
+import math
+import warnings
+
+from pass_gym._settings.config import Config, slot_count
+
+
+def _of_aimed(config: Config) -> dict[str, bool]:
+    count, slots, kappa = config.num_waveguides, slot_count(config), config.rician_factor_db
+    together, speed = math.ceil(config.num_users / slots), config.antenna_speed
+    full = together > count / 2 and together >= (2 if slots > 1 else 5)
+    return {
+        f"{together} users at once on {count} waveguides": full,
+        f"more users than waveguides, served {together} at once": (
+            not full and together >= 3 and config.num_users > count
+        ),
+        "precoder='mrt' for several users": config.precoder == "mrt" and together >= 4,
+        "an antenna_pitch for several users": config.antenna_pitch is not None and together >= 3,
+        "slow antenna motors": speed is not None and 5 * config.block_duration * speed < config.size_x,
+        "strong multipath": kappa is not None and kappa <= 5 and config.num_users > 1,
+    }
+
+
+def warn_if_weak(agent: str, config: Config) -> None:
+    """The agents of one scenario need no list: they warn in all rooms that are far from theirs."""
+    lossy = {"strong attenuation": config.attenuation_db_per_m * config.size_x > 15}
+    known = {"ppo-aimed": {**_of_aimed(config), **lossy}, "ppo-general": lossy}.get(agent, {})
+    if spots := [spot for spot, applies in known.items() if applies]:
+        warnings.warn(
+            f"The agent {agent} was trained for any room, but can earn far less than at-rest in those with: "
+            f"{'; '.join(spots)}. Compare it with at-rest before you rely on it.",
+            stacklevel=3,
+        )
