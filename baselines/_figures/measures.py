@@ -1,4 +1,7 @@
-"""What the paper's experiments measure on one draw of the users. Each function returns rates by scheme."""
+"""What the paper's experiments measure on one draw of the users. Each function returns rates by scheme.
+
+The searches keep the window that the paper prints, however much room the antennas need.
+"""
 
 import dataclasses
 import functools
@@ -53,7 +56,8 @@ def _two_scale(config: Config, users: Array, scatterers: Array, limits: Array | 
     waveguides, room = paper.search_room(config, None)
     limits = room if limits is None else limits
     start = paper.random_start(config, waveguides)
-    return ascend(config, paper.two_scale_stages(config), users, scatterers, start, limits)
+    stages = paper.two_scale_stages(config, antenna_window=paper.printed_window(config))
+    return ascend(config, stages, users, scatterers, start, limits)
 
 
 def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -> Placement:
@@ -64,7 +68,7 @@ def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -
         waveguides = paper.round_user(config, users, paper.search_room(config, None)[0])
     else:
         return _two_scale(config, users, scatterers)
-    return paper.place_antennas(config, users, scatterers, waveguides)
+    return paper.place_antennas(config, users, scatterers, waveguides, window=paper.printed_window(config))
 
 
 def _all_schemes(
@@ -124,7 +128,7 @@ def throughput(config: Config, seed: int) -> Rates:
     scene = Scene(seen, np.zeros_like(seen), np.zeros(len(seen)), here, unpack_scatterers(scatterers))
     actions = {
         "proposed": action_for(config, here, _two_scale(config, seen, scatterers)),
-        "delay-aware": delay_aware_action(config, scene),
+        "delay-aware": delay_aware_action(config, scene, paper.printed_window(config)),
     }
     ends = {name: outcome(config, here, action) for name, action in actions.items()}
     ends["sparse-fpw"] = placement_of("sparse-fpw", config, seen, scatterers), 0.0
@@ -139,10 +143,13 @@ def throughput(config: Config, seed: int) -> Rates:
 def ergodic(config: Config, seed: int, count: int) -> Rates:
     """Means over `count` channel realisations. The statistical plan is made on as many others."""
     seen, totals = users_for(config, seed), dict[str, float]()
-    planned = statistical_waveguides(config, seen, initial_waveguides(config), count, _seed(seed, _TRAINING))
+    window = paper.printed_window(config)
+    planned = statistical_waveguides(
+        config, seen, initial_waveguides(config), count, _seed(seed, _TRAINING), window
+    )
     for true, scatterers in zip(*realisations(config, seen, count, _seed(seed, _CHANNEL)), strict=True):
         rates, _ = _all_schemes(config, seed, seen, true, scatterers)
-        found = paper.place_antennas(config, seen, scatterers, planned)
+        found = paper.place_antennas(config, seen, scatterers, planned, window=window)
         rates["two-timescale"] = evaluate(config, found, true, scatterers)
         totals = {name: totals.get(name, 0.0) + rate / count for name, rate in rates.items()}
     return totals

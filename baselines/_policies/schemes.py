@@ -41,19 +41,19 @@ def _go(config: Config, seen: Scene, waveguides: Array) -> Array:
     return move_entries(config, waveguides - seen.placement.waveguides, tuning_seconds(config))
 
 
-def _go_and_place(config: Config, seen: Scene, waveguides: Array) -> Array:
+def _go_and_place(config: Config, seen: Scene, waveguides: Array, window: float | None = None) -> Array:
     """The whole action, with the paper's antenna search where the waveguides arrive."""
     moves = _go(config, seen, waveguides)
     action = np.concatenate([moves, antenna_entries(config, seen.placement.antennas)])
     arrival, _ = outcome(config, seen.placement, action)
     limits = antenna_limits(config, seen.placement.antennas, motors.motor_time(params(config), action))
     found = paper.place_antennas(
-        config, seen.users, pack_scatterers(config, seen.scatterers), arrival.waveguides, limits
+        config, seen.users, pack_scatterers(config, seen.scatterers), arrival.waveguides, limits, window
     )
     return np.concatenate([moves, antenna_entries(config, found.antennas)])
 
 
-def _within(config: Config, seen: Scene, reach: float) -> Placement:
+def _within(config: Config, seen: Scene, reach: float, window: float | None = None) -> Placement:
     """Algorithm 2 with no waveguide further than `reach` from where it is."""
     start, limits = (
         paper.random_start(config, seen.placement.waveguides),
@@ -61,7 +61,7 @@ def _within(config: Config, seen: Scene, reach: float) -> Placement:
     )
     return ascend(
         config,
-        paper.two_scale_stages(config),
+        paper.two_scale_stages(config, antenna_window=window),
         seen.users,
         pack_scatterers(config, seen.scatterers),
         start,
@@ -69,7 +69,7 @@ def _within(config: Config, seen: Scene, reach: float) -> Placement:
     )
 
 
-def delay_aware_action(config: Config, seen: Scene) -> Array:
+def delay_aware_action(config: Config, seen: Scene, window: float | None = None) -> Array:
     """The action with the best throughput in this block.
 
     The delay is a maximum over waveguides, so moving one at a time would stall. Instead Algorithm 2 runs
@@ -81,11 +81,11 @@ def delay_aware_action(config: Config, seen: Scene) -> Array:
     for share in _BUDGETS:
         reach = share * config.block_duration * config.waveguide_speed
         if reach == 0:
-            action = _go_and_place(config, seen, seen.placement.waveguides)
+            action = _go_and_place(config, seen, seen.placement.waveguides, window)
         elif config.antenna_speed is None:
-            action = action_for(config, here, _within(config, seen, reach))
+            action = action_for(config, here, _within(config, seen, reach, window))
         else:
-            action = _go_and_place(config, seen, _within(config, seen, reach).waveguides)
+            action = _go_and_place(config, seen, _within(config, seen, reach, window).waveguides, window)
         there, delay = outcome(config, here, action)
         carried = motors.throughput(
             p, delay, evaluate(config, there, seen.users, pack_scatterers(config, seen.scatterers))

@@ -1,6 +1,7 @@
 """The paper's Algorithms 1 and 2."""
 
 import functools
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,10 @@ from pass_gym._physics.placement import Placement, checked_waveguides, initial_w
 from pass_gym._physics.positions import checked_users
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
 from pass_gym._search.limits import pinned, waveguide_limits
+from pass_gym._search.spacing import needs_more_room, start_spacing
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
-from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.config import Config, antenna_gap, movable_mask
 
 _MAX_SWEEPS = 200  # the ascent ends by itself long before
 _MAX_POINTS = 1_000_000
@@ -23,8 +25,25 @@ def _points(name: str, value: int) -> int:
     return integer(name, value, 2, _MAX_POINTS)
 
 
-def _antenna_window(config: Config, name: str, value: float | None) -> float:
-    return 10 * config.wavelength if value is None else real(name, value, 1e-9, 1e5)
+def printed_window(config: Config) -> float:
+    """The paper's Δ, which it chose for four antennas at half a wavelength."""
+    return 10 * config.wavelength
+
+
+def _antenna_window(config: Config, name: str, value: float | None) -> tuple[float, float]:
+    """A stage's `x_window` and `spacing`. A window that is given does not grow."""
+    if value is None:
+        window = printed_window(config)
+        return window, start_spacing(config, window / 4) if needs_more_room(config) else 0.0
+    window, count, gap = real(name, value, 1e-9, 1e5), config.antennas_per_waveguide, antenna_gap(config)
+    if window < 2 * (count - 1) * gap and not config.antenna_pitch:
+        warnings.warn(
+            f"The paper's search has a window of {window:g} m, which is too short to be sure of holding "
+            f"{count} antennas {gap:g} m apart, so its rates may be far too low. The policies, and the "
+            f"searches with {name}=None, let the window grow; `reproduce` keeps it as printed.",
+            stacklevel=4,
+        )
+    return window, 0.0
 
 
 def require_one_user(config: Config) -> None:
@@ -39,9 +58,11 @@ def require_one_user(config: Config) -> None:
 def single_user_stages(
     config: Config, points: int = 1000, window: float | None = None, tolerance: float = 1e-5
 ) -> Array:
+    window, spacing = _antenna_window(config, "window", window)
     return stage(
         x_points=_points("points", points),
-        x_window=_antenna_window(config, "window", window),
+        x_window=window,
+        spacing=spacing,
         tolerance=real("tolerance", tolerance, 0, 1e3),
         sweeps=_MAX_SWEEPS,
     )
@@ -87,7 +108,7 @@ def single_user_search(
         fixed_waveguides: Their y; only the antennas are searched.
         scatterers: The block's multipath. Without it the search sees the line of sight.
         points: Q, the candidates for each antenna.
-        window: Δ in metres, by default 10 wavelengths.
+        window: Δ in metres. By default 10 wavelengths, which grow if the antennas need more room.
         tolerance: ε: stop when a sweep gains less than this many bit/s/Hz.
     """
     require_one_user(config)
@@ -110,11 +131,20 @@ def two_scale_stages(
 ) -> Array:
     coarse, fine = _points("coarse_points", coarse_points), _points("fine_points", fine_points)
     tolerance = real("tolerance", tolerance, 0, 1e3)
-    large = stage(x_points=coarse, y_points=coarse, spaced=False, tolerance=tolerance, sweeps=_MAX_SWEEPS)
+    window, spacing = _antenna_window(config, "antenna_window", antenna_window)
+    large = stage(
+        x_points=coarse,
+        y_points=coarse,
+        spaced=False,
+        spacing=spacing,
+        tolerance=tolerance,
+        sweeps=_MAX_SWEEPS,
+    )
     small = stage(
         x_points=fine,
         y_points=fine,
-        x_window=_antenna_window(config, "antenna_window", antenna_window),
+        x_window=window,
+        spacing=spacing,
         y_window=real("waveguide_window", waveguide_window, 1e-9, 1e5),
         tolerance=tolerance,
         sweeps=_MAX_SWEEPS,
@@ -134,13 +164,18 @@ def random_start(config: Config, waveguides: Array, seed: int = 0) -> Placement:
 
 
 def place_antennas(
-    config: Config, users: Array, scatterers: Array, waveguides: Array, limits: Array | None = None
+    config: Config,
+    users: Array,
+    scatterers: Array,
+    waveguides: Array,
+    limits: Array | None = None,
+    window: float | None = None,
 ) -> Placement:
     """The antennas of a fixed-waveguide scheme: by Algorithm 1 for one user, else by Algorithm 2."""
     if config.num_users == 1:
-        stages, start = single_user_stages(config), above_user(config, users, waveguides)
+        stages, start = single_user_stages(config, window=window), above_user(config, users, waveguides)
     else:
-        stages, start = two_scale_stages(config), random_start(config, waveguides)
+        stages, start = two_scale_stages(config, antenna_window=window), random_start(config, waveguides)
     return ascend(config, stages, users, scatterers, start, pinned(waveguides), limits)
 
 
@@ -182,7 +217,7 @@ def two_scale_search(
         coarse_points: Qᴸ, the candidates for each position in the coarse stage.
         fine_points: Qˢ, the same in the fine stage.
         waveguide_window: Δy in metres.
-        antenna_window: Δx in metres, by default 10 wavelengths.
+        antenna_window: Δx in metres. By default 10 wavelengths, which grow if the antennas need more room.
         tolerance: ε: a stage stops when a sweep gains less than this many bit/s/Hz.
         seed: Of the random antenna positions that it starts from.
     """

@@ -10,6 +10,7 @@ from pass_gym._physics.positions import checked_users
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
 from pass_gym._search.any_link import needs_any_link
 from pass_gym._search.layouts import best_layouts
+from pass_gym._search.spacing import needs_more_room, start_spacing
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config
@@ -33,8 +34,18 @@ def refined_search(
     """
     users, packed = checked_users(config, users), pack_scatterers(config, scatterers)
     waveguides, limits = search_room(config, fixed_waveguides)
+    play = max(0.1 * config.height / config.antennas_per_waveguide, 2 * config.wavelength)
+    spacing = start_spacing(config, play) if needs_more_room(config) else 0.0
     stages = [
-        stage(x_points=511, x_window=window, y_points=63, y_window=window / 3, keep=True, recentre=sweep == 0)
+        stage(
+            x_points=511,
+            x_window=window,
+            y_points=63,
+            y_window=window / 3,
+            keep=True,
+            recentre=sweep == 0,
+            spacing=spacing,
+        )
         for sweep, window in enumerate(np.geomspace(0.3, 0.1, _SWEEPS) * config.height)
     ]
     found = [

@@ -23,12 +23,13 @@ def realisations(config: Config, users: Array, count: int, seed: int) -> tuple[A
 
 
 def statistical_waveguides(
-    config: Config, users: Array, waveguides: Array, count: int, seed: int = 0
+    config: Config, users: Array, waveguides: Array, count: int, seed: int = 0, window: float | None = None
 ) -> Array:
     """Algorithm 2 on the mean rate over `count` draws of the scatterers, each with its own antennas."""
     if not scatterer_count(config):  # all draws would be the same
         count = 1
     _, scatterers = realisations(config, users, count, seed)
-    stages = two_scale_stages(config) if count == 1 else two_scale_stages(config, tolerance=_TOLERANCE)
+    looser = {} if count == 1 else {"tolerance": _TOLERANCE}
+    stages = two_scale_stages(config, antenna_window=window, **looser)
     start, limits = random_start(config, waveguides), waveguide_limits(config, waveguides)
     return ascend(config, stages, np.tile(users, (count, 1, 1)), scatterers, start, limits).waveguides

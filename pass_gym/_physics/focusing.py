@@ -23,6 +23,7 @@ from pass_gym._settings.record import Params, params
 NEARLY_IN_PHASE = 0.005
 """In turns. If packed antennas differ by less, they stay packed: the next exact point would be metres off."""
 _MOST_PITCHES, _PHASES = 16, 16
+_FEW = 4  # antennas, which find their phases on a pitch without spreading out
 
 
 class Target(NamedTuple):
@@ -102,6 +103,12 @@ def _line_up(p: Params, target: Target, spacing: float, first: int, x: float, an
     return antennas[0] >= 0 and antennas[-1] <= p.last_x
 
 
+@inline
+def _side(p: Params) -> int:
+    """The pitches by which `_choose_pitches` may shift an antenna either way."""
+    return int(clip(p.height / 4 / p.pitch, 2.0, _MOST_PITCHES))
+
+
 @inner
 def _choose_pitches(p: Params, target: Target, antennas: Array, scratch: FocusScratch) -> None:
     """Shift each antenna by a few pitches, so that their phasors add up best.
@@ -110,7 +117,7 @@ def _choose_pitches(p: Params, target: Target, antennas: Array, scratch: FocusSc
     dynamic programming. Sixteen phases are tried, and the best is done again last.
     """
     phasors, sums, count = scratch.phasors, scratch.sums, len(antennas)
-    side = int(clip(p.height / 4 / p.pitch, 2.0, _MOST_PITCHES))
+    side = _side(p)
     for a in range(count):
         for j in range(2 * side + 1):
             x = antennas[a] + (j - side) * p.pitch
@@ -152,6 +159,8 @@ def gather(
     They stand about `spacing` apart, or with 0 as close together as they can.
     """
     count, centre, gap = len(antennas), clip(centre, 0.0, p.last_x), p.antenna_gap
+    if p.pitch and count > max(_side(p), _FEW):  # packed, they would have too few positions to choose from
+        spacing = max(spacing, min(gap + 2 * (1 - _side(p) / count) * p.pitch, p.last_x / count))
     slope, middle = abs(turns_per_metre(p, target, centre)), (count - 1) // 2
     in_phase = False
     if slope * gap * (count - 1) > NEARLY_IN_PHASE:
@@ -187,7 +196,7 @@ def focus(config: Config, waveguides: ArrayLike, centres: ArrayLike, targets: Ar
 
     The result is always feasible. Near an end of the waveguide the antennas move inward. If the waveguide is
     too short to hold them in phase, they stand at their least gap. With `antenna_pitch` they take the nearby
-    positions whose phases agree best.
+    positions whose phases agree best, and many antennas spread out to have a choice.
 
     Args:
         config: The room.

@@ -17,6 +17,7 @@ from pass_gym._physics.scatterers import SCATTERER_FIELDS
 from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch, needs_any_link
 from pass_gym._search.ascent import Problem, Workspace, climb, workspace
 from pass_gym._search.estimate import arrange
+from pass_gym._search.spacing import PAPERS_COUNT, needs_more_room, start_spacing
 from pass_gym._search.spots import best_spots
 from pass_gym._search.stages import stage
 from pass_gym._settings.config import Config, antenna_gap, scatterer_count
@@ -38,13 +39,18 @@ def _stages(config: Config, effort: int) -> Array:
     the phases of users who stand together drift apart only that slowly; they scale with the height, as the
     path loss does. With a location error they narrow, until the error can no longer put a waveguide's
     antennas out of phase. Boxes, slots and a pitch make far places worth a look, so they get one more
-    sweep, over the whole length.
+    sweep, over the whole length. Antennas that would crowd one window start apart, and divide it up.
     """
     widest = 0.35 * config.height
     if config.location_error:
         widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
-    room = config.antennas_per_waveguide * (antenna_gap(config) + config.wavelength / 2)
-    widest = min(max(widest, room), 0.99 * config.size_x)
+    count, gap, spacing = config.antennas_per_waveguide, antenna_gap(config), 0.0
+    if needs_more_room(config) and (count > PAPERS_COUNT or count * gap > widest / 8):
+        play = max(0.75 * widest / count, config.wavelength)
+        widest, spacing = 3 * play, start_spacing(config, play)
+    else:
+        widest = max(widest, count * (gap + config.wavelength / 2))
+    widest = min(widest, 0.99 * config.size_x)
     windows = np.geomspace(widest, 0.7 * widest, effort + 1)
     stages = [
         stage(x_points=32 * effort - 1, x_window=window, keep=True, recentre=sweep == 0)
@@ -53,7 +59,10 @@ def _stages(config: Config, effort: int) -> Array:
     if needs_any_link(config) and not config.location_error:
         stages.insert(1, stage(x_points=32 * effort - 1, keep=True))
         stages[2]["recentre"] = True
-    return np.concatenate(stages)
+    result = np.concatenate(stages)
+    if spacing:  # later stages leave the phases that the first has found
+        result["spacing"], result["spacing"][0] = gap, spacing
+    return result
 
 
 class AntennaScratch(NamedTuple):

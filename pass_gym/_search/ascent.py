@@ -13,8 +13,9 @@ from pass_gym._base import lanes
 from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Record, scratch_array
 from pass_gym._base.compiled import direct, inline, inner, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
-from pass_gym._base.numbers import clip
+from pass_gym._base.numbers import clip, sort
 from pass_gym._physics.channel import PATH, response, trace_paths
+from pass_gym._physics.motors import POOL, project, project_antennas
 from pass_gym._physics.path_loss import radiated_share
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search import ranking
@@ -24,7 +25,7 @@ from pass_gym._settings.record import EQUAL_SINR, Params
 
 STAGE = np.dtype(
     [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
-    + [(name, "f8") for name in ("y_window", "x_window", "tolerance")]
+    + [(name, "f8") for name in ("y_window", "x_window", "tolerance", "spacing")]
 )
 """`stages.stage` explains the fields."""
 
@@ -65,6 +66,7 @@ class Workspace(NamedTuple):
     one_draw: Array
     """The scores in one of several realisations."""
     row: Array
+    pools: Array
 
 
 def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: int) -> Workspace:
@@ -84,6 +86,7 @@ def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: in
         scores=scratch_array((width,), np.float32),
         one_draw=scratch_array((width,), np.float32),
         row=scratch_array((padded(per_waveguide),)),
+        pools=scratch_array((per_waveguide,), POOL),
     )
 
 
@@ -226,6 +229,26 @@ def _move_waveguide(
 
 
 @inner
+def _spread(
+    p: Params, w: Workspace, spacing: float, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
+) -> None:
+    """Push waveguide n's antennas `spacing` apart, as far as their limits allow, and their windows with them.
+
+    The limits ascend by the least gap too, so the result is feasible, and every later move keeps it so.
+    """
+    antennas, limits = problem.antennas[t, n], problem.x_limits[n]
+    sort(antennas)
+    project(antennas, spacing, 0.0, p.last_x, w.pools)
+    for a in range(len(antennas)):
+        antennas[a] = clip(antennas[a], limits[a, LOW], limits[a, HIGH])
+    project_antennas(p, antennas, w.pools)
+    for a in range(len(antennas)):
+        w.x_centres[t, n, a] = antennas[a]
+    ranking.add_column(w.grams[t], w.elements[t, n, len(antennas)], -1.0)
+    _measure(p, w, t, n, problem.waveguides[n], antennas, link)
+
+
+@inner
 def _move_antennas(
     p: Params, w: Workspace, stage: Record, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
@@ -234,7 +257,8 @@ def _move_antennas(
     column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
     ranking.add_column(w.grams[t], column, -1.0)
     _prepare(p, w, t, link)
-    window = max(stage.x_window, p.least_window, (stage.x_points - 1) * p.pitch)
+    window = max(stage.x_window, 0.0 if stage.spacing else p.least_window, (stage.x_points - 1) * p.pitch)
+    gap = p.antenna_gap if stage.spaced or (p.pitch and not stage.spacing) else 0.0
     for a in range(len(antennas)):
         grid = _grid(limits[a], w.x_centres[t, n, a], stage.x_points, window)
         if link is not None and p.pitch:
@@ -250,9 +274,7 @@ def _move_antennas(
             base[k] = column[k] - elements[a, k]
             candidates[REAL, k, count], candidates[IMAG, k, count] = elements[a, k].real, elements[a, k].imag
         _score(p, w, count + stage.keep, scores, link)
-        q = _choose(
-            scores, grid, stage.keep != 0, p.antenna_gap if stage.spaced or p.pitch else 0.0, antennas, a
-        )
+        q = _choose(scores, grid, stage.keep != 0, gap, antennas, a)
         for k in range(len(column)):
             elements[a, k] = complex(float(candidates[REAL, k, q]), float(candidates[IMAG, k, q]))
             column[k] = base[k] + elements[a, k]
@@ -278,13 +300,15 @@ def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLin
                 w.y_centres[n] = waveguides[n]
             for i in range(antennas.size):
                 w.x_centres.flat[i] = antennas.flat[i]
-        for _ in range(stage.sweeps):
+        for sweep in range(stage.sweeps):
             for n in range(count):
                 if stage.y_points and y_limits[n, HIGH] > y_limits[n, LOW]:
                     _move_waveguide(p, w, stage, n, problem, link)
             mean = 0.0
             for t in range(draws):
                 for n in range(count):
+                    if stage.spacing and stage.spaced and stage.recentre and sweep == 0:
+                        _spread(p, w, stage.spacing, t, n, problem, link)
                     _move_antennas(p, w, stage, t, n, problem, link)
                 if link is not None and not _ranks_by_cost(p):
                     mean += present_value(p, w.grams[t], w.inverse, link) / draws

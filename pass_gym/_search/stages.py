@@ -28,13 +28,17 @@ def stage(
     spaced: bool = True,
     keep: bool = False,
     recentre: bool = True,
+    spacing: float = 0.0,
 ) -> Array:
     """Up to `sweeps` passes over all waveguides and antennas, until one gains less than `tolerance`.
 
     Each tries `points` positions (0: waveguides stay) in a `window` round where it stood when the last
     stage with `recentre` began. `spaced` skips those too near a neighbour; `keep` adds the present position.
+    Antennas that start on one spot share one window, which may not hold them all. With a `spacing`, a stage
+    that is `spaced` and has `recentre` first pushes them that far apart, each into a window of its own.
+    Without one, antennas on a pitch are always spaced, and their window is widened to hold them all.
     """
-    row = (y_points, x_points, sweeps, spaced, keep, recentre, y_window, x_window, tolerance)
+    row = (y_points, x_points, sweeps, spaced, keep, recentre, y_window, x_window, tolerance, spacing)
     return np.array([row], ascent.STAGE)
 
 
