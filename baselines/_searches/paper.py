@@ -33,8 +33,8 @@ def printed_window(config: Config) -> float:
 def _antenna_window(config: Config, name: str, value: float | None) -> tuple[float, float]:
     """A stage's `x_window` and `spacing`. A window that is given does not grow."""
     if value is None:
-        window = printed_window(config)
-        return window, start_spacing(config, window / 4) if needs_more_room(config) else 0.0
+        play = config.wavelength * (0.25 if config.location_error else 2.5)  # a short row forgives errors
+        return printed_window(config), start_spacing(config, play) if needs_more_room(config) else 0.0
     window, count, gap = real(name, value, 1e-9, 1e5), config.antennas_per_waveguide, antenna_gap(config)
     if window < 2 * (count - 1) * gap and not config.antenna_pitch:
         warnings.warn(

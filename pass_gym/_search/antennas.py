@@ -46,8 +46,8 @@ def _stages(config: Config, effort: int) -> Array:
         widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
     count, gap, spacing = config.antennas_per_waveguide, antenna_gap(config), 0.0
     if needs_more_room(config) and (count > PAPERS_COUNT or count * gap > widest / 8):
-        play = max(0.75 * widest / count, config.wavelength)
-        widest, spacing = 3 * play, start_spacing(config, play)
+        play = max(0.75 * widest / count, config.wavelength / (4 if config.location_error else 1))
+        widest, spacing = max(3 * play, 2 * config.wavelength), start_spacing(config, play)
     else:
         widest = max(widest, count * (gap + config.wavelength / 2))
     widest = min(widest, 0.99 * config.size_x)

@@ -73,6 +73,12 @@ def test_more_antennas_raise_the_rate(search, link):
     assert (np.diff(found, axis=0) > 0).all()
 
 
+@pytest.mark.parametrize("search", ["at-rest", "sparse-fpw"])
+def test_more_antennas_raise_the_rate_under_a_location_error(search):
+    found = [rates(search, "paper", antennas_per_waveguide=n, location_error=0.3).mean() for n in (4, 8, 16)]
+    assert (np.diff(found) > 0.3).all()
+
+
 @pytest.mark.parametrize("x", [0.0, 1.0, 2.0])
 @pytest.mark.parametrize("search", [single_user_search, two_scale_search, refined_search])
 def test_antennas_that_nearly_fill_the_waveguide_are_in_phase(search, x):
