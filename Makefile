@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test wheel lint docs lowest ecosystem bench
+.PHONY: install demo test wheel lint docs lowest ecosystem platforms bench
 
 install: $(READY)
 
@@ -57,6 +57,10 @@ ecosystem:
 	grep -E '^(torch|numba|numpy|gymnasium)==' constraints.txt > .venv-ecosystem/constraints.txt
 	.venv-ecosystem/bin/pip install --quiet --constraint .venv-ecosystem/constraints.txt --editable '.[agents,ecosystem]'
 	.venv-ecosystem/bin/pytest tests/ecosystem
+
+# Windows and ARM under emulation, and newer Pythons. For one part: make platforms ONLY=3.14 PYTEST_ARGS=tests/envs
+platforms:
+	.ci/platforms/run "$(ONLY)" $(PYTEST_ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks

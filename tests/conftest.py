@@ -1,5 +1,6 @@
 import os
 
+import missing_extras
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -43,6 +44,11 @@ ON_OTHER_LINKS = (
 )
 
 
+def pytest_configure(config):
+    if missing_extras.MISSING:
+        config.pluginmanager.register(missing_extras)
+
+
 @pytest.hookimpl(trylast=True)  # after -k has chosen
 def pytest_collection_modifyitems(config, items):
     """With `--dist worksteal`, the first of two workers gets the first half of the tests."""
@@ -72,6 +78,7 @@ def command(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             status = stop.code
         printed = capsys.readouterr()
+        missing_extras.skip_if_named(printed.err)
         return status, printed.out + printed.err
 
     return run

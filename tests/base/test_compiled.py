@@ -48,7 +48,7 @@ def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
         for file in called(kernel.py_func, constants):
             path, before = pathlib.Path(file), name()
             assert path.is_relative_to(root)
-            path.write_text(path.read_text() + "# edited")
+            path.write_bytes(path.read_bytes() + b"# edited")
             print(path.name, name() != before)
         """
     )

@@ -102,7 +102,7 @@ def test_a_killed_run_continues_and_a_cluster_agrees(command, tmp_path):
     while len(done := sorted(tmp_path.glob("killed/points/[!.]*.json"))) < 2 and process.poll() is None:
         time.sleep(0.01)
     process.kill()
-    assert process.wait() == -signal.SIGKILL
+    assert process.wait() == (1 if os.name == "nt" else -signal.SIGKILL)
     done[0].write_text(done[0].read_text()[:100])
     written = done[1].stat().st_mtime_ns
     assert "of 8 jobs are already done" in command(*arguments, "killed")[1]
@@ -112,6 +112,7 @@ def test_a_killed_run_continues_and_a_cluster_agrees(command, tmp_path):
     assert read_rows("killed/rate-vs-location-error.csv") == read_rows("cluster/rate-vs-location-error.csv")
 
 
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups")
 def test_ctrl_c_ends_the_workers_without_a_traceback(tmp_path):
     process = subprocess.Popen(
         [

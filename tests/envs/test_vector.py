@@ -79,6 +79,7 @@ def test_what_the_caller_does_to_returned_arrays_changes_nothing():
             array.fill(0)
 
 
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_child_can_go_on_stepping():
     envs = gym.make_vec(ENV_ID, 512, num_threads=2)
