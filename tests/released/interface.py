@@ -13,12 +13,16 @@ from pass_gym import cli
 
 from . import cases
 from . import second_cases as second
+from . import third_cases as third
 
 MODULES = "pass_gym", "pass_gym.baselines", "pass_gym.agents", "pass_gym.cli"
 COMMANDS = "compare", "train", "reproduce", "render"
 FIRST = pass_gym.__version__ == "0.1.0"
 if not FIRST:
     MODULES, COMMANDS = (*MODULES, "pass_gym.wrappers"), (*COMMANDS, "sweep", "trace")
+LATER = pass_gym.__version__ not in ("0.1.0", "0.2.0")
+if LATER:
+    MODULES, COMMANDS = (*MODULES, "pass_gym.differentiable"), (*COMMANDS, "benchmark", "map")
 
 
 def parameters(function):
@@ -65,7 +69,7 @@ def objects():
             env = cases.Env(env_id, "small", kind).make()
             cases.play(env, seed=0, steps=1)
             found[f"{env_id} {kind}"] = env.unwrapped, kind != "sb3"
-    return found if FIRST else {**found, **second.objects()}
+    return found if FIRST else {**found, **second.objects(), **(third.objects() if LATER else {})}
 
 
 def members(value, constructed):

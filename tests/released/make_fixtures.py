@@ -6,9 +6,10 @@ With the release's source in `$source`, and from a folder outside the clone:
     PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
 
 Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
-Release 0.2.0 is commit 803d16f.
+Release 0.2.0 is commit 803d16f, and 0.3.0 is f1110d7.
 """
 
+import inspect
 import json
 import pickle
 import shutil
@@ -24,6 +25,7 @@ from pass_gym import Config, agents, cli
 
 from . import cases, interface
 from . import second_cases as second
+from . import third_cases as third
 from .records import SECOND
 
 FIXTURES = SECOND.with_name(pass_gym.__version__)
@@ -160,10 +162,30 @@ def write_second():
     assert cli.main([*second.REPRODUCE, "--out", str(FIXTURES / "paper")]) == 0
 
 
+def write_third():
+    write_arrays("trajectories", {name: second.play(third.env(name), seed=7) for name in third.ENVS})
+    for name in third.SPECS:
+        write_text(f"specs/{name}.json", third.env(name).spec.to_json())
+    envs = {name: write_pickle(f"env-{name}", third.env_to_pickle(name)) for name in third.ENVS}
+    write_arrays("continued", {name: second.play(env) for name, env in envs.items()})
+    for name, (rooms, options) in third.RUNS.items():
+        agents.train(rooms, out=FIXTURES / name, steps=third.STEPS, seed=1, verbose=False, **options)
+    write_arrays("decisions", {name: cases.decisions(third.decider(name)) for name in third.DECIDERS})
+    for name in third.PICKLED_DECIDERS:
+        write_pickle(f"policy-{name}", third.decider(name))
+    write_arrays("values", {"functions": third.functions()})
+    public = {name: getattr(pass_gym, name) for name in pass_gym.__all__}
+    write_pickle("functions", {name: value for name, value in public.items() if inspect.isfunction(value)})
+    write_pickle("rooms", third.DRAWN)
+    write_pickle("wrapped", third.wrapped())
+    write_pickle("comparison", third.comparison(FIXTURES / "comparison"))
+    write_pickle("benchmark", third.benchmark(FIXTURES / "benchmark"))
+
+
 def main(site):
     if not Path(pass_gym.__file__).resolve().is_relative_to(site):
         sys.exit(f"{pass_gym.__file__} is not the release in {site}.")
-    write = {"0.1.0": write_first, "0.2.0": write_second}[pass_gym.__version__]
+    write = {"0.1.0": write_first, "0.2.0": write_second, "0.3.0": write_third}[pass_gym.__version__]
     shutil.rmtree(FIXTURES, ignore_errors=True)
     FIXTURES.mkdir(parents=True)
     write()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-FIXTURES, SECOND = (Path(__file__).parent / "fixtures" / release for release in ("0.1.0", "0.2.0"))
+FIXTURES, SECOND, THIRD = (Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3))
 
 
 def read_json(path):

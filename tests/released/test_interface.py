@@ -8,9 +8,9 @@ import pytest
 from pass_gym import baselines
 
 from . import interface
-from .records import FIXTURES, SECOND, read_json
+from .records import FIXTURES, SECOND, THIRD, read_json
 
-RELEASES = {folder.name: read_json(folder / "interface.json") for folder in (FIXTURES, SECOND)}
+RELEASES = {folder.name: read_json(folder / "interface.json") for folder in (FIXTURES, SECOND, THIRD)}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
