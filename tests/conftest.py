@@ -1,4 +1,6 @@
 import os
+import random
+import sys
 
 import missing_extras
 import pytest
@@ -44,6 +46,10 @@ ON_OTHER_LINKS = (
 )
 
 
+def pytest_addoption(parser):
+    parser.addoption("--shuffle", type=int, metavar="SEED", help="run the tests in a random order")
+
+
 def pytest_configure(config):
     if missing_extras.MISSING:
         config.pluginmanager.register(missing_extras)
@@ -52,6 +58,9 @@ def pytest_configure(config):
 @pytest.hookimpl(trylast=True)  # after -k has chosen
 def pytest_collection_modifyitems(config, items):
     """With `--dist worksteal`, the first of two workers gets the first half of the tests."""
+    if (seed := config.getoption("shuffle")) is not None:
+        random.Random(seed).shuffle(items)
+        return
     if getattr(config, "workerinput", {}).get("workercount") != 2:
         return
     half, rest = len(items) // 2, dict.fromkeys(items)
@@ -65,6 +74,14 @@ def pytest_collection_modifyitems(config, items):
     first, second = take(ON_THE_PAPERS_LINK), take(ON_OTHER_LINKS)
     others, cut = list(rest), max(half - len(first), 0)
     items[:] = first + others[:cut] + second + others[cut:]
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    """Snippets and tests open pyplot's figures as users do, and leave them open."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

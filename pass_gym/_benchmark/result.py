@@ -22,6 +22,7 @@ from pass_gym._evaluation.result import (
     by_run,
     effort_caution,
     efforts_in,
+    reward_cautions,
     shown_name,
     weights_in,
     write_latex,
@@ -142,7 +143,8 @@ class Benchmark(Shown):
         if not ranked[0][1]["complete"]:
             notes.append(f"This is not the benchmark's score. It covers only {', '.join(self.rooms)}.")
         header = ["policy", self._title(), f"vs {self.against}", "drawn", "places", "worst room", "won"]
-        return Table([*header, "effort", "decision"], [cells], notes + effort_caution(self.rows))
+        notes += effort_caution(self.rows) + reward_cautions(self.rows)
+        return Table([*header, "effort", "decision"], [cells], notes)
 
     def __repr__(self) -> str:
         leaders = ", ".join(f"{plots.label(name)} {entry['score']:.1f}" for name, entry in self._ranked()[:4])

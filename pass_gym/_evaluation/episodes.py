@@ -4,6 +4,7 @@ import dataclasses
 import math
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,7 @@ from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._evaluation.actors import PlainActor, has_sb3s_predict, takes_batches
 from pass_gym._evaluation.isolation import copy_of
+from pass_gym._evaluation.mismatches import other_reward_note
 from pass_gym._evaluation.wrapped import Wrapped
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
@@ -86,22 +88,30 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
         return result
 
 
+def _warn_of_reward(wrapper: str) -> None:
+    warnings.warn(other_reward_note("the policy", wrapper), stacklevel=2)
+
+
 def play(
     config: Config,
     policy: Any,
     seed: int,
     steps: int,
     watcher: Callable[[Any, Step | None], None] = lambda *_: None,
+    on_other_reward: Callable[[str], None] = _warn_of_reward,
 ) -> tuple[list[Step], float]:
     """One episode's steps, and the median seconds of a decision.
 
-    `watcher` gets the bare env after the reset, with None, and after each step.
+    `watcher` gets the bare env after the reset, with None, and after each step. `on_other_reward` gets the
+    name of a wrapper of the policy's that changes the reward.
     """
     config = config_for(config, policy)
     if isinstance(policy, Wrapped):
         env, seconds = _Scorer(policy.bare_env(config, steps), seed, steps, watcher), []
-        for taken in policy.decisions(env, seed):
+        for taken, changer in policy.decisions(env, seed):
             seconds.append(taken)
+            if changer:
+                on_other_reward(changer)
             if env.finished:
                 break
         return env.played, statistics.median(seconds)
@@ -133,7 +143,9 @@ def _play_batch(
     return {key: total / steps for key, total in sums.items()}, met
 
 
-def _means(config: Config, policy: Any, seeds: range, steps: int) -> tuple[dict[str, Array], float]:
+def _means(
+    config: Config, policy: Any, seeds: range, steps: int, changers: set[str]
+) -> tuple[dict[str, Array], float]:
     """The means of each episode, and the median seconds of a decision.
 
     A batch would flatter that time, so a copy of the policy decides afterwards on single observations. A
@@ -147,7 +159,7 @@ def _means(config: Config, policy: Any, seeds: range, steps: int) -> tuple[dict[
             timed(observation)
             times.append(time.perf_counter() - began)
         return means, statistics.median(times)
-    played, seconds = play(config, policy, seeds[0], steps)
+    played, seconds = play(config, policy, seeds[0], steps, on_other_reward=changers.add)
     means = {key: np.mean([[step[key]] for step in played], axis=0) for key in played[0]}
     if len(seeds) > 1:
         others, _ = _play_batch(config, policy, seeds[1:], steps)
@@ -165,9 +177,10 @@ def policy_rows(
     config: Config, name: str, policy: object, seeds: range, steps: int, effort: int | None
 ) -> list[dict[str, Any]]:
     """For one of its `portions`."""
+    changers: set[str] = set()  # they go in the rows, since a worker's warning would not reach the user
     try:
         with watching(effort) as watch:
-            means, seconds = _means(config, policy, seeds, steps)
+            means, seconds = _means(config, policy, seeds, steps, changers)
     except InputError as error:
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
@@ -185,6 +198,7 @@ def policy_rows(
             "decision_ms": 1e3 * seconds,
             "kind": "policy",
             "search_effort": max(watch.seen, default=None),
+            **({"reward_changed_by": min(changers)} if changers else {}),
         }
         for w, seed in enumerate(seeds)
     ]

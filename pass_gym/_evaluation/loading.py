@@ -62,6 +62,8 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
             row[column] = name if column == "policy" else kind
         elif column == "weights" and cell.strip():
             row[column] = next((one for one in weights if _key(one) == _key(cell)), cell)
+        elif column == "reward_changed_by" and cell.strip():
+            row[column] = cell
         elif column in _NUMBERS and cell.strip():
             number = _number(cell)
             if not math.isfinite(number):

@@ -1,5 +1,6 @@
 """A comparison before it is played: checked, and cut into jobs."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
@@ -9,7 +10,7 @@ from pass_gym._base.checks import InputError, integer
 from pass_gym._evaluation.actors import check_names
 from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
 from pass_gym._evaluation.isolation import with_own_generators
-from pass_gym._evaluation.result import Comparison, Row
+from pass_gym._evaluation.result import Comparison, Row, reward_cautions
 from pass_gym._evaluation.wrapped import Wrapped, playable
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
@@ -99,6 +100,8 @@ class Plan:
             for job, outcome in zip(self.jobs, outcomes, strict=True)
             for row in outcome
         ]
+        for note in reward_cautions(rows):
+            warnings.warn(note, stacklevel=3)
         bounds = _tight_bound_rows(rows) if self._tight_bound else []
         return Comparison(self.config, self._steps, self._against, rows + bounds)
 

@@ -11,6 +11,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
+from pass_gym._evaluation.mismatches import other_reward_note
 from pass_gym._evaluation.statistics import interval_over_runs
 from pass_gym._evaluation.tables import Shown, Table, with_interval
 from pass_gym._settings.config import Config, describe
@@ -65,6 +66,11 @@ def effort_caution(rows: list[Row]) -> list[str]:
         f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns more. "
         "Give all the same with search_effort= (--search-effort)."
     ]
+
+
+def reward_cautions(rows: list[Row]) -> list[str]:
+    changers = {row["policy"]: row["reward_changed_by"] for row in rows if row.get("reward_changed_by")}
+    return [other_reward_note(name, wrapper) for name, wrapper in changers.items()]
 
 
 def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -145,6 +151,7 @@ class Comparison(Shown):
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
         groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
+        notes += reward_cautions(self.rows)
         blind = [
             name for name, rows in groups.items() if efforts_in(rows) or plots.scheme_of(name) in _PAPERS
         ]

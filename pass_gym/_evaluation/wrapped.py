@@ -16,6 +16,7 @@ from pass_gym._envs.antenna_search import watched
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._evaluation.actors import Actor, check_policy, has_sb3s_predict
+from pass_gym._evaluation.mismatches import RewardWatch, made_for, warn_of_other_settings
 from pass_gym._evaluation.normalization import Statistics, statistics_for
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
@@ -29,6 +30,7 @@ class Wrapped:
     wrappers: tuple[Callable[[Any], Any], ...]
     env_id: str | None
     normalization: Statistics | None
+    _made_for: tuple[Config, ...] = ()
 
     @property
     def initial_layout(self) -> str | None:
@@ -74,19 +76,20 @@ class Wrapped:
             env = waiting.around(_as_batch(env))
         return env
 
-    def decisions(self, env: gym.Env[Any, Any], seed: int) -> Iterator[float]:
-        """Play on `env` for as long as the caller asks, and yield the seconds of each decision.
+    def decisions(self, env: gym.Env[Any, Any], seed: int) -> Iterator[tuple[float, str | None]]:
+        """Play on `env` for as long as the caller asks. Yield each decision's seconds, and any wrapper that
+        changed its reward.
 
-        They include the wrappers and the step, because search may run in either.
+        The seconds include the wrappers and the step, because search may run in either.
         """
         outer, actor = self._wrap(env), Actor(self.policy, seed)
         _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
-        batch = hasattr(outer, "step_async")
+        batch, rewards = hasattr(outer, "step_async"), RewardWatch(outer, env)
         observation = outer.reset() if batch else outer.reset(seed=seed)[0]
         while True:
             began = time.perf_counter()
             observation = outer.step(actor(observation))[0]
-            yield time.perf_counter() - began
+            yield time.perf_counter() - began, rewards.changer()
 
 
 def _as_batch(env: Any) -> Any:
@@ -133,7 +136,8 @@ def with_wrappers(
 ) -> Wrapped:
     """A policy for `compare` and `sweep` that sees and acts through wrappers, as it did in training.
 
-    It is scored on the bare env's reward, so wrappers that change only the reward may be left out.
+    It is scored on the bare env's reward, so wrappers that change only the reward may be left out. If one
+    changes it, other than `DelayRamp` or a normalisation, a warning says so.
 
     Args:
         model: Any policy that `compare` takes, such as a Stable-Baselines3 model.
@@ -157,7 +161,9 @@ def with_wrappers(
             )
     if env_id is not None:
         checked_id(env_id)
-    return Wrapped(_network_of(model), wrappers, env_id, statistics_for(model, normalization))
+    return Wrapped(
+        _network_of(model), wrappers, env_id, statistics_for(model, normalization), made_for(model)
+    )
 
 
 def _network_of(model: Any) -> Any:
@@ -193,8 +199,10 @@ def check_fit(name: str, model: Any, config: Config, seen: gym.spaces.Box | None
 def playable(name: str, policy: Any, config: Config) -> Any:
     """The policy as `compare` plays it: checked, and with the statistics that it was trained under."""
     if isinstance(policy, Wrapped):
+        warn_of_other_settings(name, policy._made_for, config)
         return policy
     check_policy(name, policy)
+    warn_of_other_settings(name, made_for(policy), config)
     if not has_sb3s_predict(policy):
         return policy
     check_fit(name, policy, config)

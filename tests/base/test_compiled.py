@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from support import ENV_ID, python
 
 import pass_gym
-from pass_gym._base import compiled, kernel_cache
+from pass_gym._base import compiled, files, kernel_cache
 
 
 def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
@@ -122,6 +123,31 @@ def test_code_for_other_types_is_never_taken_from_the_cache(fresh_kernel, tmp_pa
     first, second = sorted(tmp_path.rglob("*.nbc"))
     first.write_bytes(second.read_bytes())
     assert fresh_kernel()(np.array([2.5])) == 2.5
+
+
+def test_two_kinds_of_cpu_share_no_file_of_a_cache(fresh_kernel, tmp_path, monkeypatch):
+    fresh_kernel()(np.ones(1))
+    monkeypatch.setattr(kernel_cache.llvm, "get_host_cpu_name", lambda: "another")
+    monkeypatch.setattr(kernel_cache, "_processor", kernel_cache._processor.__wrapped__)
+    kernel = fresh_kernel()
+    assert (kernel(np.array([7.0])), kernel.stats.cache_hits.total()) == (7, 0)
+    assert [path.suffixes[-2] for path in tmp_path.rglob("*.nbc")] == [".1", ".1"]
+
+
+def test_a_folder_that_denies_writing_is_tried_once_and_without_tempfile(fresh_kernel, tmp_path, monkeypatch):
+    tries = []
+
+    def deny(path):
+        tries.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(Path, "touch", deny)
+    monkeypatch.delattr(tempfile, "TemporaryFile")
+    with pytest.raises(ValueError, match="Access is denied"):
+        files.writable_folder(tmp_path)
+    assert len(tries) == 1
+    assert fresh_kernel()(np.array([7.0])) == 7
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_a_full_disk_costs_only_the_cache(fresh_kernel, monkeypatch):

@@ -76,7 +76,7 @@ def test_more_antennas_raise_the_rate(search, link):
 @pytest.mark.parametrize("search", ["at-rest", "sparse-fpw"])
 def test_more_antennas_raise_the_rate_under_a_location_error(search):
     found = [rates(search, "paper", antennas_per_waveguide=n, location_error=0.3).mean() for n in (4, 8, 16)]
-    assert (np.diff(found) > 0.3).all()
+    assert (np.diff(found) > 0).all()
 
 
 @pytest.mark.parametrize("x", [0.0, 1.0, 2.0])

@@ -1,4 +1,5 @@
 import copy
+import gc
 
 import gymnasium as gym
 import numpy as np
@@ -73,12 +74,22 @@ def test_vector_envs_draw_what_single_envs_draw():
 
 def test_human_mode_shows_each_step_in_a_figure():
     pyplot.switch_backend("agg")
+    others = pyplot.get_fignums()
     human, array = started(render_mode="human")[0], started(render_mode="rgb_array")[0]
     for env in human, array:
         env.step(rest(env))
     np.testing.assert_array_equal(pyplot.gcf().axes[0].images[0].get_array(), array.render())
     human.close()
-    assert not pyplot.get_fignums()
+    assert pyplot.get_fignums() == others
+
+
+def test_a_window_closes_with_an_env_that_was_never_closed():
+    pyplot.switch_backend("agg")
+    others, env = pyplot.get_fignums(), started(render_mode="human")[0]
+    assert len(pyplot.get_fignums()) == len(others) + 1
+    del env
+    gc.collect()
+    assert pyplot.get_fignums() == others
 
 
 def test_record_video(tmp_path):

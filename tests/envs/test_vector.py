@@ -151,3 +151,9 @@ def test_auto_antenna_keeps_up_with_the_papers_search_and_gains_from_effort():
     ].mean()
     assert mean_reward() > papers - 0.1
     assert mean_reward(search_effort=1) + 0.05 < mean_reward() < mean_reward(search_effort=8) - 0.05
+
+
+@pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID])
+def test_a_batch_derives_directly_from_gymnasiums_class(env_id):
+    """skrl's `wrap_env` looks no further."""
+    assert gym.vector.VectorEnv in type(gym.make_vec(env_id, 2)).__bases__

@@ -70,3 +70,25 @@ def test_both_together_are_refused(command):
 def test_a_frequency_that_is_none_is_refused_by_its_name(frequency):
     with pytest.raises(ValueError, match="frequency_ghz"):
         gym.make(ENV_ID, frequency_ghz=frequency)
+
+
+def test_a_config_gives_its_frequency_back_and_either_name_changes_it():
+    config = Config(frequency_ghz=28)
+    assert (config.frequency_ghz, Config(wavelength=constants.c / 5e9).frequency_ghz) == (28, 5)
+    assert dataclasses.replace(config, height=3).wavelength == config.wavelength
+    assert dataclasses.replace(config, wavelength=0.05).wavelength == 0.05
+    assert dataclasses.replace(Config(), frequency_ghz=config.frequency_ghz) == config
+
+
+def test_a_subclass_takes_it_too():
+    @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
+    class Low(Config):
+        height: float = 3
+
+    assert Low(frequency_ghz=28).wavelength == AT_28_GHZ
+    assert dataclasses.replace(Low(frequency_ghz=28), wavelength=0.05).wavelength == 0.05
+
+
+def test_assigning_it_to_an_env_warns():
+    with pytest.warns(UserWarning, match=r"configure\(frequency_ghz="):
+        gym.make(ENV_ID).unwrapped.frequency_ghz = 28
