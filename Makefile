@@ -7,18 +7,19 @@ READY := .venv/.installed
 install: $(READY)
 
 $(READY): setup.cfg constraints.txt
-	$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "pass-gym needs Python 3.11 or newer: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
-	touch $@
+	@echo "Installing into .venv, which takes a few minutes."
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "pass-gym needs Python 3.11 or newer: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
+	@touch $@
 
 DEMO := $(BIN)/pass-gym compare --episodes 5 --no-references --workers 1 --against delay-aware \
 	--policies delay-aware sparse-fpw
 
 # The shipped agent plays on the second core, while a new one trains on the first.
 demo: $(READY)
-	mkdir -p results
-	$(DEMO) ppo-general --room drawn-09 --out results/demo-general > results/demo-general.txt 2>&1 & general=$$!; \
+	@mkdir -p results
+	@$(DEMO) ppo-general --room drawn-09 --out results/demo-general > results/demo-general.txt 2>&1 & general=$$!; \
 	$(BIN)/pass-gym train --recipe aimed --scenario hall --steps 200000 --out runs/demo --overwrite && \
 	$(DEMO) runs/demo --scenario hall --out results/demo && \
 	echo "Above: hall, where runs/demo has just learned waveguides and antennas from random weights." && \

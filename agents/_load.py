@@ -8,12 +8,13 @@ import torch
 
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
+from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in
 from pass_gym._settings.config import Config, checked_config, describe
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._loading.names import SHIPPED, shipped_for
 from pass_gym.agents._loading.weak_spots import warn_if_weak
-from pass_gym.agents._loading.zip_files import BEST_MODEL, load_zip, model_in
+from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._torch_state import own_state
 from pass_gym.agents._training.run_folder import WEIGHTS
@@ -59,7 +60,8 @@ def load(
     name, path = locate(model, checked_config(config))
     if path.suffix.lower() == ".zip":
         with own_state():
-            policy: Policy = load_zip(path, config, search_effort, normalization)
+            network, relative, statistics = load_zip(path, config, normalization)
+        policy: Policy = FilteredAgent(config, network, search_effort, relative, statistics)
     elif normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
     else:
@@ -89,8 +91,8 @@ def locate(model: str | os.PathLike[str], config: Config) -> tuple[str, Path]:
         path = found
     if not path.exists():
         raise InputError(
-            f"There is no model {str(path)!r}. Give a run directory, a .zip file, or one of: ppo, "
-            f"{', '.join(SHIPPED)}."
+            f"There is no model {str(path)!r}. Give a run directory, a .zip file, or a shipped agent's name: "
+            "ppo, ppo-general or ppo-aimed."
         )
     return os.fspath(name), path
 

@@ -15,7 +15,7 @@ from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._torch_state import own_state
 from pass_gym.agents._training import checkpoint as checkpoints
 from pass_gym.agents._training import run_folder
-from pass_gym.agents._training.recipe import Task
+from pass_gym.agents._training.recipe import Course
 from pass_gym.agents._training.rooms import recorded, rooms_from
 from pass_gym.agents._training.run import Run
 
@@ -40,8 +40,9 @@ def train(
     Args:
         config: One room. For an agent that works in many, a function from a seed to a `Config`, such as
             `pass_gym.draw_room`.
-        recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. The others are
-            `"sac"`, `"guided"` and `"plain"`. By default that of `init`, or else `"scratch"`.
+        recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. `"sac"` is stock
+            SAC for the waveguides in one room, and resumes with an empty replay buffer. By default that of
+            `init`, or else `"scratch"`.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
         init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
@@ -50,13 +51,7 @@ def train(
         overwrite: Replace the run in `out`. It stays until the new one has trained and saved a checkpoint.
     """
     require_extra("agents", "tensorboard")
-    folder = Path(out)
-    if resume and overwrite:
-        raise InputError("Choose one of --resume and --overwrite.")
-    if not resume and not overwrite and run_folder.holds_run(folder):
-        raise InputError(
-            f"{folder} already holds a run. Add --resume or --overwrite, or choose another --out."
-        )
+    folder = _checked_folder(Path(out), resume, overwrite)
     record = run_folder.read_record(folder) if resume else {}
     checkpoint = checkpoints.read(folder) if resume else None
     with own_state():  # the function may draw from the generators while another thread trains
@@ -65,22 +60,10 @@ def train(
     if init == "ppo":
         init = shipped_for(None if rooms else config)
     start = _start(init, config) if init is not None and checkpoint is None else None
-    name = choice("recipe", recipe or record.get("recipe") or (start.recipe if start else "scratch"), RECIPES)
-    if rooms and not RECIPES[name].takes_many_rooms:
-        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use scratch or aimed.")
+    name = _checked_recipe(recipe or record.get("recipe"), start, init, rooms is not None)
     usual_steps, usual = RECIPES[name].defaults(rooms is not None, init is not None)
-    sizes = (
-        {key: value for key, value in vars(start.hyperparameters).items() if key in _SIZES} if start else {}
-    )
-    if start and start.recipe != name:
-        raise InputError(
-            f"{init} was trained by the recipe {start.recipe}, not {name}. Leave out the recipe."
-        )
-    recorded_ones = (record["hyperparameters"] or RECIPES[name].unrecorded) if resume else {}
-    before = usual.changed({**sizes, **recorded_ones})
-    chosen = before.changed({} if hyperparameters is None else hyperparameters)
-    if changed := [f"{key}={value}" for key, value in sizes.items() if getattr(chosen, key) != value]:
-        raise InputError(f"The network of {init} has {changed[0]}, which init cannot change. Leave it out.")
+    before = usual.changed((record["hyperparameters"] or RECIPES[name].unrecorded) if resume else {})
+    before, chosen = _hyperparameters(before, hyperparameters, start, init)
     settings: dict[str, Any] = {
         "recipe": name,
         "seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31),
@@ -91,14 +74,43 @@ def train(
     }
     if resume:
         _check_same(folder, {**record, "hyperparameters": vars(before)}, settings)
-    task = Task(
-        config, rooms, chosen, settings["steps"], checkpoint.steps if checkpoint else 0, settings["seed"]
-    )
+    done = checkpoint.steps if checkpoint else 0
+    course = Course(config, rooms, chosen, settings["steps"], done, settings["seed"])
     weights = start.network.state_dict() if start else None
     with own_state() as turns, each_alert_once():  # the same files are written again and again
-        run = Run(writable_folder(folder), RECIPES[name], task, settings, checkpoint, weights)
+        run = Run(writable_folder(folder), RECIPES[name], course, settings, checkpoint, weights)
         run.carry_out(overwrite and run_folder.holds_run(folder), turns, verbose)
     return folder
+
+
+def _checked_folder(folder: Path, resume: bool, overwrite: bool) -> Path:
+    if resume and overwrite:
+        raise InputError("Choose one of --resume and --overwrite.")
+    if not resume and not overwrite and run_folder.holds_run(folder):
+        raise InputError(
+            f"{folder} already holds a run. Add --resume or --overwrite, or choose another --out."
+        )
+    return folder
+
+
+def _checked_recipe(asked: str | None, start: Trained | None, init: object, many_rooms: bool) -> str:
+    name = choice("recipe", asked or (start.recipe if start else "scratch"), RECIPES, ("guided", "plain"))
+    if many_rooms and not RECIPES[name].takes_many_rooms:
+        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use scratch or aimed.")
+    if start and start.recipe != name:
+        raise InputError(
+            f"{init} was trained by the recipe {start.recipe}, not {name}. Leave out the recipe."
+        )
+    return name
+
+
+def _hyperparameters(usual: Any, changes: Any, start: Trained | None, init: object) -> tuple[Any, Any]:
+    """Without the user's changes, and with them. A network to start from fixes the sizes."""
+    sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in _SIZES} if start else {}
+    chosen = (before := usual.changed(sizes)).changed({} if changes is None else changes)
+    if changed := [f"{key}={value}" for key, value in sizes.items() if getattr(chosen, key) != value]:
+        raise InputError(f"The network of {init} has {changed[0]}, which init cannot change. Leave it out.")
+    return before, chosen
 
 
 def _start(init: str | os.PathLike[str], config: Config) -> Trained:

@@ -49,9 +49,9 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
 
     In `NAME+search`, that scheme of the paper moves the waveguides, and our search places the antennas.
 
-    Options: `seed` for `random`; `period` and `realisations` for `two-timescale`; `search_effort` for
-    `at-rest`, `lookahead` and `NAME+search`; `horizon` for `lookahead`; `rounds`, `candidates` and `seed`
-    for `cross-entropy`.
+    Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` for
+    `at-rest`, `lookahead` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`; `rounds`,
+    `candidates` and `seed` for `cross-entropy`; `seed` for `random`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")

@@ -7,7 +7,6 @@ import dataclasses
 import sys
 
 import pass_gym
-from benchmarks.aimed import SimpleAim
 from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
 from pass_gym import SCENARIOS, agents, baselines
 
@@ -29,7 +28,6 @@ def report(scenario: str) -> None:
     papers = dict.fromkeys([scheme, "delay-aware", "two-timescale"])
     policies = {name: made(name) for name in (*papers, rival, "at-rest", "lookahead", "cross-entropy")}
     policies |= {name: agents.load(name, config) for name in (f"ppo-{scenario}", "ppo-general", "ppo-aimed")}
-    policies["simple-aim"] = SimpleAim(config)
     out = f"results/scenarios/{scenario}"
     played = pass_gym.compare(policies, config, episodes=EPISODES, seed=TEST_SEED, out=out, **options)
     print(f"\n{scenario}; the best period of two-timescale is {period}")

@@ -1,6 +1,6 @@
 """A step's time beside an earlier release's: `python -m benchmarks.stepping SITE`.
 
-SITE is as for `benchmarks.training`. The releases take turns, each in a process of its own.
+SITE holds that release, as after `pip install --no-deps --target SITE SOURCE`. The two take turns.
 """
 
 import os

@@ -1,4 +1,4 @@
-# PPO on `hall` for RL Baselines3 Zoo; see docs/recipes.md. `pass-gym compare` opens the run's folder.
+# PPO on `hall` for RL Baselines3 Zoo; see docs/learners.md. `pass-gym compare` opens the run's folder.
 MovableWaveguidePASS-AutoAntenna-v0:
   env_kwargs:
     scenario: hall

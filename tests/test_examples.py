@@ -319,7 +319,7 @@ def users_jitter_by_a_metre(env, **_):
 # Each gets the variables that a page's snippets leave.
 CHECKS = {
     "README": readme_is_the_example_of_aimed_antennas,
-    "antennas": antennas_are_in_phase_at_their_targets,
+    "learners": antennas_are_in_phase_at_their_targets,
     "channel": channel_plans_and_differentiates,
     "agent": agent_gives_an_action_that_beats_resting,
     "benchmark": benchmark_scores_a_part_and_draws_rooms,

@@ -31,16 +31,12 @@ def clone_teacher(policy: SharedPolicy, env: GuidedEnv, steps: int) -> None:
     optimizer = torch.optim.Adam(policy.mlp_extractor.parameters(), _LEARNING_RATE)
     schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, updates)
     for batch in torch.multinomial(1 + _MOVE_WEIGHT * moving, updates * _BATCH, True).split(_BATCH):
-        outputs, budget, moves = (
-            policy.mlp_extractor.forward_actor(features[batch]),
-            taught[batch, :1],
-            taught[batch, 1:],
-        )
+        outputs = policy.mlp_extractor.forward_actor(features[batch])
+        budget = taught[batch, :1]
+        moves = taught[batch, 1:]
         budget_error = outputs[:, :1] - torch.where(budget > 0, budget, _REST)
         errors = outputs[:, 1:] - moves
-        errors = errors * ~(
-            (moves.abs() >= 0.999 * budget) & (errors * moves > 0)
-        )  # the budget cuts these off
+        errors = errors * ~((moves.abs() >= 0.999 * budget) & (errors * moves > 0))  # the budget cuts these
         loss = budget_error.square().mean() + 3 * (errors.square() * (budget > 0)).mean()
         optimizer.zero_grad()
         loss.backward()

@@ -10,10 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, action_space, antenna_entries, move_entries
 from pass_gym._envs.observation import decode
-from pass_gym._physics import motors
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import params
 from pass_gym.agents._guided.features import OWN, SHARED, View, moves_for, view
 from pass_gym.agents._guided.paired import in_groups
 
@@ -70,16 +68,8 @@ class GuidedEnv(VecEnvWrapper):
             after = view(config, reached)
             for w in np.flatnonzero(ended):
                 infos[w]["terminal_observation"] = after.features[w]
-        p, rates = params(config), plan(config, users, reached.placement.waveguides).rates
-        shares = (
-            np.array(
-                [
-                    motors.throughput(p, info["delay"], 1.0) if info["delay"] else config.block_duration
-                    for info in infos
-                ]
-            )
-            / config.block_duration
-        )
+        rates = plan(config, users, reached.placement.waveguides).rates
+        shares = 1 - np.array([info["delay"] for info in infos]) / config.block_duration
         rewards = shares * rates - config.energy_weight * np.array([info["energy"] for info in infos])
         rewards += DISCOUNT * _potential(after) - _potential(before) - before.ideal
         return self._view.features, rewards.astype(np.float32), ended, infos

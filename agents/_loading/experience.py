@@ -41,9 +41,7 @@ class Experience:
             ranges = {name: [float(low), float(high)] for name, (low, high) in stored["ranges"].items()}
             return cls(ranges, list(map(str, stored["objectives"])))
         settings = {name: value for name, value in about["config"].items() if not isinstance(value, dict)}
-        if (
-            "rate_model" not in settings and "rate_model" in about["config"]
-        ):  # it may serve any number at once
+        if "rate_model" not in settings and "rate_model" in about["config"]:  # it may serve all at once
             settings["precoder"] = "mrt"
         (experience := cls()).add(Config(**settings))
         if "mobility" not in settings:

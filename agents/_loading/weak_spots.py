@@ -1,4 +1,4 @@
-"""The rooms in which a shipped agent is known to do poorly. docs/antennas.md has the measurements."""
+"""The rooms in which a shipped agent is known to do poorly. docs/results.md has the measurements."""
 
 import math
 import warnings

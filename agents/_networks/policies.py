@@ -11,7 +11,7 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import AUTO_ANTENNA_ID
-from pass_gym._evaluation.normalization import Statistics
+from pass_gym._sb3.normalization import Statistics
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.choices import moves_of

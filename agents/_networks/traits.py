@@ -20,12 +20,10 @@ def _ratio(value: float, usual: float) -> float:
 @functools.lru_cache(maxsize=64)
 def traits(config: Config) -> dict[str, float]:
     """By names that a warning can show."""
-    height, block, count, slots = (
-        config.height,
-        config.block_duration,
-        config.num_waveguides,
-        slot_count(config),
-    )
+    height = config.height
+    block = config.block_duration
+    count = config.num_waveguides
+    slots = slot_count(config)
     reach, relocating = block * config.waveguide_speed, config.mobility == "relocating"
     walk = 0 if config.mobility == "static" else block * config.user_speed
     tuning = 0.0 if config.antenna_speed is None else config.size_x / (block * config.antenna_speed + 1e-9)

@@ -1,7 +1,7 @@
 """What `PairNetwork` sees. Stored weights depend on every detail here.
 
 It all comes from the observation and the config. It holds no layout or rate that a search or a planner has
-found. New inputs go at the ends of the lists, where older weights get zeros for them.
+found. New inputs go at the ends of the dicts, where older weights get zeros for them.
 """
 
 from typing import Any
@@ -43,81 +43,94 @@ def _clear_spans(config: Config, users: Array) -> tuple[Any, Any]:
     return np.minimum(below, _FAR_HEIGHTS), np.minimum(above, _FAR_HEIGHTS)
 
 
+class _Sight:
+    """What several inputs share, in float32. Pairs have the axes (W, N, K), and users (W, K)."""
+
+    def __init__(self, config: Config, seen: Scene) -> None:
+        users, self.here = seen.users.astype(np.float32), seen.placement.waveguides.astype(np.float32)
+        self.x, self.y, count, people = users[..., X], users[..., Y], config.num_waveguides, config.num_users
+        self.gains = path_gains(config, seen.users, seen.placement.waveguides) + 1e-6
+        self.totals, slots = self.gains.sum(axis=1), np.arange(people) % slot_count(config)
+        self.costs, self.mates = 1 / self.totals, (slots[:, None] == slots).astype(np.float32)
+        self.mean_cost = self.costs.mean(axis=1, keepdims=True)
+        self.ranks = (self.y.argsort(axis=1).argsort(axis=1) + 0.5).astype(np.float32) / people
+        self.places = (np.arange(count, dtype=np.float32) + 0.5) / count
+        self.velocities = (seen.velocities / max(config.user_speed, 0.1)).astype(np.float32)
+        self.drift = (seen.velocities[..., Y] * (config.block_duration / config.height)).astype(np.float32)
+        self.below, self.above = _clear_spans(config, users)
+
+
+def _of_pairs(config: Config, s: _Sight) -> dict[str, Any]:
+    offsets, gains, shares = s.y[:, None] - s.here[..., None], s.gains, s.gains / s.totals[:, None]
+    distances, heights = np.abs(offsets), offsets / config.height
+    reach = config.block_duration * (config.waveguide_speed or 1.0)
+    worth = s.costs * s.costs / (config.num_users * s.mean_cost)
+    clear = np.where(offsets > 0, s.below[:, None], s.above[:, None])
+    return {
+        "offset in reaches": 2 * offsets / reach,
+        "offset in heights": np.tanh(heights),
+        "log distance": np.log(distances / reach + 0.02) / 2 + 0.5,
+        "log gain": np.log(gains) / 3 + 1,
+        "gain": 2 * gains,
+        "share of the user's gain": 2 * shares,
+        "shares of slot mates": (shares.reshape(-1, len(s.mates)) @ s.mates).reshape(shares.shape) - shares,
+        "difference in rank": 3 * (s.ranks[:, None] - s.places[:, None]),
+        "nearest waveguide": distances == distances.min(axis=1, keepdims=True),
+        "walking away": np.sign(offsets) * s.velocities[:, None, :, Y],
+        "shadow": np.log(gains * (1 + heights * heights)) / 3,
+        "way to a shadow": np.tanh(clear - np.abs(heights)),
+        "offset in two blocks": np.tanh(0.5 * (heights + 2 * s.drift[:, None])),
+        "nearest user": distances == distances.min(axis=2, keepdims=True),
+        "worth to the weakest": gains * worth[:, None] * config.num_waveguides / 2,
+    }
+
+
+def _of_users(config: Config, s: _Sight, rested: Array) -> dict[str, Any]:
+    count, people = config.num_waveguides, config.num_users
+    along, across = (((one[:, None] - one[..., None]) / config.height) ** 2 for one in (s.x, s.y))
+    nearness, stay = 1 / (1 + across + along), config.dwell_time
+    left = np.log1p(np.maximum(stay - rested, 0) / config.block_duration)
+    return {
+        "x": 2 * s.x / config.size_x - 1,
+        "y": 2 * s.y / config.size_y - 1,
+        "velocity in y": s.velocities[..., Y],
+        "speed in y": np.abs(s.velocities[..., Y]),
+        "walking": np.hypot(s.velocities[..., X], s.velocities[..., Y]) > 0.01,
+        "time at rest": 2 * rested / stay - 1,
+        "total gain": np.log(s.totals * people / count),
+        "mean cost": np.log(s.mean_cost * count / people),
+        "own cost": np.log(s.costs / s.mean_cost),
+        "company in y": np.log((1 / (1 + across)).sum(axis=1)),
+        "rank in y": 2 * s.ranks - 1,
+        "drift in a block": np.arcsinh(s.drift),
+        "company": np.log(nearness.sum(axis=1)),
+        "company in the slot": np.log((nearness * s.mates).sum(axis=1)),
+        "box below": 1 - np.tanh(s.below),
+        "box above": 1 - np.tanh(s.above),
+        "rest of a usual stay": left * (0.3 * (config.mobility == "relocating")) * (rested > 1e-5 * stay),
+    }
+
+
+def _of_waveguides(config: Config, s: _Sight) -> dict[str, Any]:
+    gaps = np.abs(np.diff(s.here, prepend=np.float32(0), append=np.float32(config.size_y))) / config.height
+    return {
+        "y": 2 * s.here / config.size_y - 1,
+        "rank": 2 * s.places - 1,
+        "offset from an even layout": 6 * (s.here / config.size_y - s.places),
+        "fixed": ~movable_mask(config),
+        "gap below": np.log1p(gaps[:, :-1]),
+        "gap above": np.log1p(gaps[:, 1:]),
+    }
+
+
 def view(config: Config, seen: Scene) -> Array:
     """The table that `split` describes."""
-    count, people, height = config.num_waveguides, config.num_users, config.height
-    full_reach = config.block_duration * (config.waveguide_speed or 1.0)
-    users, here = seen.users.astype(np.float32), seen.placement.waveguides.astype(np.float32)
-    x, y = users[..., X], users[..., Y]
-    offsets, gains = (
-        y[:, None] - here[..., None],
-        path_gains(config, seen.users, seen.placement.waveguides) + 1e-6,
-    )
-    totals, slots = gains.sum(axis=1), np.arange(people) % slot_count(config)
-    shares, costs = gains / totals[:, None], 1 / totals
-    mates = (slots[:, None] == slots).astype(np.float32)
-    ranks = (y.argsort(axis=1).argsort(axis=1) + 0.5).astype(np.float32) / people
-    places = (np.arange(count, dtype=np.float32) + 0.5) / count
-    velocities = (seen.velocities / max(config.user_speed, 0.1)).astype(np.float32)
-    drift = (seen.velocities[..., Y] * (config.block_duration / height)).astype(np.float32)
-    distances, heights = np.abs(offsets), offsets / height
-    below, above = _clear_spans(config, users)
-    across, along = ((y[:, None] - y[..., None]) / height) ** 2, ((x[:, None] - x[..., None]) / height) ** 2
-    nearness, mean_cost = 1 / (1 + across + along), costs.mean(axis=1, keepdims=True)
-    gaps = np.log1p(np.abs(np.diff(here, prepend=np.float32(0), append=np.float32(config.size_y))) / height)
-    pairs = [
-        2 * offsets / full_reach,
-        np.tanh(heights),
-        np.log(distances / full_reach + 0.02) / 2 + 0.5,
-        np.log(gains) / 3 + 1,
-        2 * gains,
-        2 * shares,
-        (shares.reshape(-1, people) @ mates).reshape(shares.shape) - shares,
-        3 * (ranks[:, None] - places[:, None]),
-        distances == distances.min(axis=1, keepdims=True),
-        np.sign(offsets) * velocities[:, None, :, Y],
-        np.log(gains * (1 + heights * heights)) / 3,  # the shadow
-        np.tanh(np.where(offsets > 0, below[:, None], above[:, None]) - np.abs(heights)),
-        np.tanh(0.5 * (heights + 2 * drift[:, None])),  # in two blocks
-        distances == distances.min(axis=2, keepdims=True),
-        gains
-        * (costs * costs / (people * mean_cost))[:, None]
-        * count
-        / 2,  # how much it matters to the weakest
-    ]
-    each_user = [
-        2 * x / config.size_x - 1,
-        2 * y / config.size_y - 1,
-        velocities[..., Y],
-        np.abs(velocities[..., Y]),
-        np.hypot(velocities[..., X], velocities[..., Y]) > 0.01,
-        2 * seen.rest_times / config.dwell_time - 1,
-        np.log(totals * people / count),
-        np.log(mean_cost * count / people),
-        np.log(costs / mean_cost),
-        np.log((1 / (1 + across)).sum(axis=1)),
-        2 * ranks - 1,
-        np.arcsinh(drift),
-        np.log(nearness.sum(axis=1)),
-        np.log((nearness * mates).sum(axis=1)),
-        1 - np.tanh(below),
-        1 - np.tanh(above),
-        np.log1p(np.maximum(config.dwell_time - seen.rest_times, 0) / config.block_duration)
-        * (0.3 * (config.mobility == "relocating"))
-        * (seen.rest_times > 1e-5 * config.dwell_time),  # the blocks that a usual stay has left
-    ]
-    each_waveguide = [
-        2 * here / config.size_y - 1,
-        2 * places - 1,
-        6 * (here / config.size_y - places),
-        ~movable_mask(config),
-        gaps[:, :-1],
-        gaps[:, 1:],
-    ]
-    inputs = np.zeros((len(y), count + 1, people + 1, TRAITS), np.float32)
+    s = _Sight(config, seen)
+    named = _of_pairs(config, s), _of_users(config, s, seen.rest_times), _of_waveguides(config, s)
+    inputs = np.zeros((len(s.y), config.num_waveguides + 1, config.num_users + 1, TRAITS), np.float32)
     *parts, room = split(inputs)
-    for part, columns in zip(parts, (pairs, each_user, each_waveguide), strict=True):
-        for index, column in enumerate(columns):
+    for part, columns in zip(parts, named, strict=True):
+        for index, column in enumerate(columns.values()):
             part[..., index] = column
     room[:] = list(traits(config).values())
     return inputs.clip(-4, 4, out=inputs)

@@ -15,7 +15,7 @@ from pass_gym.baselines import Policy
 VALIDATION_SEED = 1_000_000
 
 
-class Task(NamedTuple):
+class Course(NamedTuple):
     """What a run is to do."""
 
     config: Config
@@ -54,7 +54,7 @@ class Learner(abc.ABC):
 
     @abc.abstractmethod
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
-        """Train to the end of the task."""
+        """Train to the end of the course."""
 
 
 class Recipe(abc.ABC):
@@ -72,7 +72,7 @@ class Recipe(abc.ABC):
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module: ...
 
     @abc.abstractmethod
-    def learner(self, task: Task) -> Learner: ...
+    def learner(self, course: Course) -> Learner: ...
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
         """What the weights' shapes depend on, from a config as `describe` gives it."""

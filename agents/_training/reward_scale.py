@@ -9,10 +9,10 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.action import action_size
-from pass_gym._envs.aiming import aimed_at_nearest
+from pass_gym._envs.gathering import aimed_at_nearest
 from pass_gym._envs.observation import decode
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
-from pass_gym._evaluation.isolation import with_own_generators
+from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._either import config_of
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
 
 from pass_gym._drawing.words import unit_of
-from pass_gym._evaluation.jobs import progress_bar
+from pass_gym._evaluation.jobs.running import progress_bar
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
@@ -20,7 +20,7 @@ from pass_gym.agents._torch_state import Turns
 from pass_gym.agents._training import checkpoint as checkpoints
 from pass_gym.agents._training import run_folder
 from pass_gym.agents._training.checkpoint import Checkpoint
-from pass_gym.agents._training.recipe import Recipe, Task
+from pass_gym.agents._training.recipe import Course, Recipe
 from pass_gym.agents._training.validation import validate
 from pass_gym.baselines import make_policy
 
@@ -35,19 +35,19 @@ class Run:
         self,
         folder: Path,
         recipe: Recipe,
-        task: Task,
+        course: Course,
         settings: dict[str, Any],
         checkpoint: Checkpoint | None,
         weights: archive.Tensors | None,
     ) -> None:
-        self.out, self.recipe, self.task, self.settings = folder, recipe, task, settings
+        self.out, self.recipe, self.course, self.settings = folder, recipe, course, settings
         self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
         self.experience = checkpoint.experience if checkpoint else Experience()
-        self.experience.add(task.config)
+        self.experience.add(course.config)
         self.saved_at = self.drawn_at = time.monotonic()
         self.began = self.saved_at - seconds
-        set_random_seed(task.seed)
-        self.learner = recipe.learner(task._replace(rooms=self._met) if task.rooms else task)
+        set_random_seed(course.seed)
+        self.learner = recipe.learner(course._replace(rooms=self._met) if course.rooms else course)
         self.untrained = checkpoint is None and weights is None
         if checkpoint:
             upgraded = checkpoint._replace(tensors=recipe.upgraded(checkpoint.tensors, checkpoint.version))
@@ -56,7 +56,7 @@ class Run:
             self.learner.network.load_state_dict(weights)
 
     def _met(self, seed: int) -> Config:
-        rooms: Any = self.task.rooms
+        rooms: Any = self.course.rooms
         self.experience.add(room := rooms(seed))
         return room
 
@@ -72,9 +72,9 @@ class Run:
         return [make_output_format("tensorboard", str(self.folder / run_folder.TENSORBOARD))]
 
     def _train(self, turns: Turns, verbose: bool) -> None:
-        learner, total = self.learner, self.task.steps
-        set_random_seed((self.task.seed + learner.steps) % 2**32)
-        least = _LEAST_CURVE_STEPS * (8 if self.task.rooms else 1)
+        learner, total = self.learner, self.course.steps
+        set_random_seed((self.course.seed + learner.steps) % 2**32)
+        least = _LEAST_CURVE_STEPS * (8 if self.course.rooms else 1)
         with progress_bar(verbose) as bar:
             line = bar.add_task("Preparing", total=total, completed=learner.steps)
 
@@ -98,7 +98,7 @@ class Run:
             bar.update(line, completed=total)
 
     def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
-        rewards = validate(self.task, name, policy_for)
+        rewards = validate(self.course, name, policy_for)
         seconds = None if steps is None else round(time.monotonic() - self.began, 1)
         self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
 
@@ -113,9 +113,9 @@ class Run:
         progress = {"curve": self.curve, "seconds": time.monotonic() - self.began}
         checkpoints.write(self.folder, {**about, **progress}, learner.learned(), learner.optimizers)
         archive.write(self.folder / run_folder.WEIGHTS, about, learner.network.state_dict())
-        if validate or steps >= self.task.steps:
+        if validate or steps >= self.course.steps:
             run_folder.write_curve(self.folder, self.curve)
-        if steps >= self.task.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
+        if steps >= self.course.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
             run_folder.draw_curve(self.folder, self.curve, unit_of(self.settings["config"]))
             self.drawn_at = time.monotonic()
         if steps and self.folder != self.out:

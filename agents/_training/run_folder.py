@@ -70,7 +70,7 @@ def replace(folder: Path, new: Path) -> None:
     _clear(folder)
     (folder / TENSORBOARD).mkdir(exist_ok=True)
     logs = [path.relative_to(new) for path in (new / TENSORBOARD).iterdir()]
-    for name in *logs, *reversed(_FILES):  # the checkpoint comes last
+    for name in [*logs, *map(Path, reversed(_FILES))]:  # the checkpoint comes last
         if (path := latest(new / name)).is_file():
             with atomic(folder / name) as partial:
                 shutil.copyfile(path, partial)

@@ -10,14 +10,14 @@ from stable_baselines3.sac.policies import SACPolicy
 
 from pass_gym._envs.action import action_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._sb3.vec_env import make_vec_env
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._networks.policies import relative_agent
 from pass_gym.agents._training.hyperparameters import Checked, within
-from pass_gym.agents._training.recipe import Task
+from pass_gym.agents._training.recipe import Course
 from pass_gym.agents._training.reward_scale import StandardReward
 from pass_gym.agents._training.stock import StockLearner, StockRecipe
-from pass_gym.agents._vec_env import make_vec_env
 from pass_gym.wrappers import DelayRamp, RelativeObservation
 from pass_gym.wrappers._relative import relative_space
 
@@ -64,14 +64,14 @@ class Sac(StockRecipe):
     def network_options(self) -> dict[str, Any]:
         return {"net_arch": [128, 128]}
 
-    def make_envs(self, task: Task) -> VecEnv:
+    def make_envs(self, course: Course) -> VecEnv:
         def ramp(envs: Any) -> Any:
-            ramped = DelayRamp(envs, task.steps // 2)
-            ramped.steps_done = task.done
+            ramped = DelayRamp(envs, course.steps // 2)
+            ramped.steps_done = course.done
             return ramped
 
         wrappers: list[Any] = [RecordEpisodeStatistics, ramp, StandardReward, RelativeObservation]
-        return make_vec_env(task.config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
+        return make_vec_env(course.config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
 
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
         return SAC(SACPolicy, envs, ent_coef="auto_0.1", **options)

@@ -13,7 +13,7 @@ from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.policies import PairAgent
 from pass_gym.agents._training.hyperparameters import learning_rate
 from pass_gym.agents._training.ppo import Hyperparameters, Rollout, update
-from pass_gym.agents._training.recipe import Learner, Recipe, Task
+from pass_gym.agents._training.recipe import Course, Learner, Recipe
 from pass_gym.agents._training.rollouts import Episodes
 from pass_gym.agents._training.soap import optimizer_for
 
@@ -34,32 +34,32 @@ _ROOM_SEEDS = 2**21, 2**31  # above those of validation, and within what every g
 class PpoLearner(Learner):
     """Teaches `mover` to move the waveguides."""
 
-    def __init__(self, task: Task, mover: PairNetwork) -> None:
-        self._task, self._steps = task, task.done
+    def __init__(self, course: Course, mover: PairNetwork) -> None:
+        self._course, self._steps = course, course.done
         self.network = self._mover = mover
-        self.optimizers = {"optimizer": optimizer_for(mover.parameters(), task.hyperparameters.soap_period)}
-        self._rng, self._begun = np.random.default_rng([task.seed, task.done]), 0
+        self.optimizers = {"optimizer": optimizer_for(mover.parameters(), course.hyperparameters.soap_period)}
+        self._rng, self._begun = np.random.default_rng([course.seed, course.done]), 0
 
     @property
     def steps(self) -> int:
         return self._steps
 
     def _new_episodes(self) -> Episodes:
-        task, h = self._task, self._task.hyperparameters
-        room = task.rooms(int(self._rng.integers(*_ROOM_SEEDS))) if task.rooms else task.config
+        course, h = self._course, self._course.hyperparameters
+        room = course.rooms(int(self._rng.integers(*_ROOM_SEEDS))) if course.rooms else course.config
         self._begun += h.envs
-        return self._episodes(room, task.first_episode + self._begun - h.envs)
+        return self._episodes(room, course.first_episode + self._begun - h.envs)
 
     def _episodes(self, room: Config, first_seed: int) -> Episodes:
-        return Episodes(room, first_seed, self._task.hyperparameters)
+        return Episodes(room, first_seed, self._course.hyperparameters)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h, optimizer = self._task.hyperparameters, self.optimizers["optimizer"]
+        h, optimizer = self._course.hyperparameters, self.optimizers["optimizer"]
         rate = optimizer.param_groups[0]["lr"] = learning_rate(h.learning_rate, remaining, rise=0.02)
         return {**update(self._mover, optimizer, rollouts, h, remaining), "learning_rate": rate}
 
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
-        total, h = self._task.steps, self._task.hyperparameters
+        total, h = self._course.steps, self._course.hyperparameters
         playing = [self._new_episodes() for _ in range(h.rooms)]
         for place, episodes in enumerate(playing):  # the first end early, so that the rooms change in turn
             episodes.length = h.episode * (h.rooms - place) // h.rooms
@@ -89,8 +89,8 @@ class Scratch(Recipe):
     def blank_network(self, config: Config, hyperparameters: Hyperparameters) -> PairNetwork:
         return PairNetwork(hyperparameters.width, hyperparameters.rounds)
 
-    def learner(self, task: Task) -> Learner:
-        return PpoLearner(task, self.blank_network(task.config, task.hyperparameters))
+    def learner(self, course: Course) -> Learner:
+        return PpoLearner(course, self.blank_network(course.config, course.hyperparameters))
 
     def upgraded(self, tensors: Tensors, version: int) -> Tensors:
         return widened(tensors) if version == 1 else tensors

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from pass_gym._settings.config import Config
 from pass_gym.agents._training.hyperparameters import Checked, learning_rate, within
-from pass_gym.agents._training.recipe import Learner, Recipe, Task
+from pass_gym.agents._training.recipe import Course, Learner, Recipe
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,18 +45,18 @@ class _BetweenRollouts(BaseCallback):
 
 
 class StockLearner(Learner):
-    def __init__(self, recipe: "StockRecipe", task: Task) -> None:
-        self.task, self.envs, options = task, recipe.make_envs(task), dict(vars(task.hyperparameters))
+    def __init__(self, recipe: "StockRecipe", course: Course) -> None:
+        self.course, self.envs, options = course, recipe.make_envs(course), dict(vars(course.hyperparameters))
         peak, rise = options.pop("learning_rate"), recipe.rise
         self.model = recipe.make_model(
             self.envs,
             learning_rate=lambda remaining: learning_rate(peak, remaining, rise),
             policy_kwargs=recipe.network_options(),
-            seed=task.seed,
+            seed=course.seed,
             device="cpu",
             **options,
         )
-        self.model.num_timesteps, self.network = task.done, self.model.policy
+        self.model.num_timesteps, self.network = course.done, self.model.policy
         self.optimizers = self._named_optimizers()
 
     def _named_optimizers(self) -> dict[str, Any]:
@@ -68,9 +68,9 @@ class StockLearner(Learner):
 
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
         self.model.set_logger(logger)
-        self.envs.seed(self.task.first_episode)
+        self.envs.seed(self.course.first_episode)
         self.model.learn(
-            self.task.steps - self.steps, _BetweenRollouts(between_rollouts), reset_num_timesteps=False
+            self.course.steps - self.steps, _BetweenRollouts(between_rollouts), reset_num_timesteps=False
         )
 
 
@@ -87,7 +87,7 @@ class StockRecipe(Recipe):
         """Of the network's inputs and outputs."""
 
     @abc.abstractmethod
-    def make_envs(self, task: Task) -> VecEnv: ...
+    def make_envs(self, course: Course) -> VecEnv: ...
 
     @abc.abstractmethod
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
@@ -102,5 +102,5 @@ class StockRecipe(Recipe):
     def blank_network(self, config: Config, hyperparameters: Checked) -> torch.nn.Module:
         return self.policy_class(*self.spaces(config), lambda _: 0.0, **self.network_options())
 
-    def learner(self, task: Task) -> Learner:
-        return self.learner_class(self, task)
+    def learner(self, course: Course) -> Learner:
+        return self.learner_class(self, course)

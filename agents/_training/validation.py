@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from pass_gym._evaluation.compare import compare
-from pass_gym._evaluation.statistics import mean_and_interval
+from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym._settings.config import Config
-from pass_gym.agents._training.recipe import VALIDATION_SEED, Task
+from pass_gym.agents._training.recipe import VALIDATION_SEED, Course
 
 _EPISODES, _ROOMS, _EPISODES_OF_MANY = 8, 8, 4
 
 
-def validate(task: Task, name: str, make_policy: Callable[[Config], Any]) -> dict[str, float]:
+def validate(course: Course, name: str, make_policy: Callable[[Config], Any]) -> dict[str, float]:
     """The mean `reward` and its `reward_ci95`. With many rooms, both are of the mean over eight of them."""
-    rooms = [task.rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if task.rooms else [task.config]
-    episodes, rewards = _EPISODES_OF_MANY if task.rooms else _EPISODES, []
+    rooms = [course.rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if course.rooms else [course.config]
+    episodes, rewards = _EPISODES_OF_MANY if course.rooms else _EPISODES, []
     for at, room in enumerate(rooms):
         options: dict[str, Any] = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
         played = compare({name: make_policy(room)}, room, references=False, verbose=False, **options)

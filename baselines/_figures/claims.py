@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym._base.files import write_csv
 from pass_gym._base.terminal import say
-from pass_gym._evaluation.statistics import mean_and_interval
+from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym.baselines._figures.experiments import Samples
 
 _TABLE_TWO = {

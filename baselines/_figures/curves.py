@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym._base.files import write_csv
 from pass_gym._drawing import plots
-from pass_gym._evaluation.statistics import mean_and_interval
+from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym.baselines._figures import measures
 from pass_gym.baselines._figures.experiments import Experiment, Samples
 
@@ -62,11 +62,7 @@ def _looks(experiment: Experiment, rows: Rows) -> dict[str, dict[str, Any]]:
     for name in sorted(names, key=lambda name: list(TITLES).index(name.partition(",")[0])):
         scheme, comma, variant = name.partition(",")
         earlier = sum(other.partition(",")[0] == scheme for other in looks)
-        looks[name] = {
-            "label": titles[scheme] + comma + variant,
-            **plots.style(scheme),
-            **_VARIANTS[earlier],
-        }
+        looks[name] = {"label": titles[scheme] + comma + variant, **plots.style(scheme), **_VARIANTS[earlier]}
     return looks
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import say
-from pass_gym._evaluation import points
+from pass_gym._evaluation.jobs import points
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
@@ -56,10 +56,8 @@ class _Job:
 
 
 def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int) -> list[_Job]:
-    size, arguments = (
-        experiment.draws_per_job,
-        (realisations,) if experiment.measure is measures.ergodic else (),
-    )
+    size = experiment.draws_per_job
+    arguments = (realisations,) if experiment.measure is measures.ergodic else ()
     return [
         _Job(experiment.measure, point.config, seeds[at : at + size], arguments)
         for at in range(0, len(seeds), size)

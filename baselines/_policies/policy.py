@@ -1,6 +1,7 @@
 """What all policies share: Stable-Baselines3's `predict`."""
 
 import abc
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +15,7 @@ from pass_gym._envs.action import action_size, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
-from pass_gym._released.hooks import adopt_private_hooks, hook
+from pass_gym._released.hooks import adopt_private_hooks
 from pass_gym._settings.config import Config, checked_config
 
 State = tuple[Array, ...]
@@ -43,6 +44,7 @@ class Policy(abc.ABC):
     """Whether a comparison may play several episodes at once. In a subclass of yours it is False until you
     set it, which is safe if the policy remembers only through `memory`."""
 
+    _hooks = "blank_memory", "act"
     _played_as_copy = False
     _weights_name: str | None = None
     """What `agents.load` opened, for results to show."""
@@ -69,16 +71,15 @@ class Policy(abc.ABC):
         """The action for one observation or a batch, and the memory to pass back as `state`."""
         values = checked_observations(self.config, observation)
         batch = np.atleast_2d(values)
-        memory = hook(self, "blank_memory")(len(batch))
+        blank_memory, act = (getattr(self, name) for name in self._hooks)
+        memory = blank_memory(len(batch))
         if memory and state is not None:
             if [np.shape(part) for part in state] != [part.shape for part in memory]:
                 raise InputError("state does not fit this batch. Pass the last call's state, or None.")
             going_on = ~np.broadcast_to(np.asarray(episode_start, bool), len(batch))
             for blank, part in zip(memory, state, strict=True):
                 blank[going_on] = part[going_on]
-        actions = float_array("What `act` returns", hook(self, "act")(batch, memory, deterministic)).astype(
-            np.float32
-        )
+        actions = float_array("What `act` returns", act(batch, memory, deterministic)).astype(np.float32)
         if self.env_id == AUTO_ANTENNA_ID:
             actions = actions[:, : action_size(self.config, antennas=False)]
         return (actions if values.ndim == 2 else actions[0]), memory or None
@@ -97,6 +98,12 @@ def acting_on(env_id: str, policy: Policy) -> Policy:
     return policy
 
 
+@functools.lru_cache(maxsize=256)
+def _takes_memory(moves: Callable[..., Array]) -> bool:
+    """Both forms of `moves` are public."""
+    return "memory" in inspect.signature(moves).parameters
+
+
 class WaveguidePolicy(Policy):
     """Decides only how the waveguides move; search places the antennas. To write one, override `moves`."""
 
@@ -107,7 +114,7 @@ class WaveguidePolicy(Policy):
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         scene = decode(self.config, observations)
         decide: Callable[..., Array] = self.moves
-        if "memory" in inspect.signature(decide).parameters:
+        if _takes_memory(getattr(decide, "__func__", decide)):
             moves = decide(scene, deterministic=deterministic, memory=memory)
         else:
             moves = decide(scene, deterministic)

@@ -55,10 +55,8 @@ def _go_and_place(config: Config, seen: Scene, waveguides: Array, window: float 
 
 def _within(config: Config, seen: Scene, reach: float, window: float | None = None) -> Placement:
     """Algorithm 2 with no waveguide further than `reach` from where it is."""
-    start, limits = (
-        paper.random_start(config, seen.placement.waveguides),
-        waveguide_limits(config, seen.placement.waveguides, reach),
-    )
+    start = paper.random_start(config, seen.placement.waveguides)
+    limits = waveguide_limits(config, seen.placement.waveguides, reach)
     return ascend(
         config,
         paper.two_scale_stages(config, antenna_window=window),
@@ -196,9 +194,7 @@ class TwoTimescale(_WaveguidesFirst):
                 config, seen.users, seen.placement.waveguides, self.realisations
             )
         blocks += 1
-        arrived = (
-            np.abs(target - seen.placement.waveguides).max() < 1e-6 * config.size_y
-        )  # as far as float32 shows
+        arrived = np.abs(target - seen.placement.waveguides).max() < 1e-6 * config.size_y  # as float32 shows
         return seen.placement.waveguides if arrived else target
 
 

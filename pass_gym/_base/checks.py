@@ -16,11 +16,12 @@ class InputError(ValueError):
     """The user's input is at fault. The command prints these without a traceback."""
 
 
-def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that is not among `known`, with the likeliest one meant."""
-    known = list(known)
+def unknown_name(kind: str, name: object, known: Iterable[str], unlisted: Iterable[str] = ()) -> str:
+    """For a name that is not `known`: the likeliest one meant, or a list without the `unlisted` ones."""
+    known, unlisted = list(known), list(unlisted)
     close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.55)
-    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(known)}."
+    listed = ", ".join(one for one in known if one not in unlisted)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {listed}."
     return f"Unknown {kind} {name!r}. {hint}"
 
 
@@ -31,10 +32,10 @@ def unknown_keyword(owner: str, kind: str, name: str, known: Iterable[str]) -> T
     return TypeError(f"{owner} got an unexpected keyword argument {name!r}. {mend}")
 
 
-def choice(kind: str, value: object, known: Iterable[str]) -> str:
+def choice(kind: str, value: object, known: Iterable[str], unlisted: Iterable[str] = ()) -> str:
     known = list(known)
     if not isinstance(value, str) or value not in known:
-        raise InputError(unknown_name(kind, value, known))
+        raise InputError(unknown_name(kind, value, known, unlisted))
     return value
 
 

@@ -14,7 +14,7 @@ from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
 from pass_gym._benchmark.score import overall, pooled, room_scores
 from pass_gym._drawing import plots
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.result import (
+from pass_gym._evaluation.results.comparison import (
     ROWS,
     Row,
     as_json,
@@ -27,7 +27,7 @@ from pass_gym._evaluation.result import (
     weights_in,
     write_latex,
 )
-from pass_gym._evaluation.tables import Shown, Table
+from pass_gym._evaluation.results.tables import Shown, Table
 from pass_gym._version import __version__
 
 if TYPE_CHECKING:

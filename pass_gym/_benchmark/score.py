@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from pass_gym._base.arrays import Array
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
-from pass_gym._evaluation.statistics import mean_and_interval
+from pass_gym._evaluation.results.statistics import mean_and_interval
 
 _RESAMPLES, _AT_ONCE = 4000, 100
 

@@ -40,10 +40,8 @@ class Canvas:
         columns, wide = min(len(titles), 2 if aspect < 0.55 else 3), 608 if aspect < 0.55 else 400
         cell = _LEFT + wide + _RIGHT, _ABOVE + round(wide * aspect) + _BELOW
         rows = -(-len(titles) // columns)
-        width, height = (
-            columns * cell[0],
-            -(-(_LEGEND + rows * cell[1] + _STRIP) // _VIDEO_BLOCK) * _VIDEO_BLOCK,
-        )
+        width = columns * cell[0]
+        height = -(-(_LEGEND + rows * cell[1] + _STRIP) // _VIDEO_BLOCK) * _VIDEO_BLOCK
         self._views, self._statuses, self._curves = list[TopView](), list[Any](), list[Any]()
         with matplotlib.rc_context(plots.RC):
             figure = Figure((width / _DPI, height / _DPI), dpi=_DPI, facecolor="white")

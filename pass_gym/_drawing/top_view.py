@@ -89,10 +89,8 @@ class TopView:
         """
         users, colours, y = trail[-1], self._colours, placement.waveguides
         reached = strengths(self._config, placement, users)
-        served, x = (
-            reached.argmax(axis=0).ravel(),
-            nearest_feasible(self._spread, y, placement.antennas).antennas,
-        )
+        served = reached.argmax(axis=0).ravel()
+        x = nearest_feasible(self._spread, y, placement.antennas).antennas
         points = np.c_[x.ravel(), y.repeat(x.shape[1])]
         self._beams.set(
             segments=np.stack([points, users[served]], axis=1), color=colours[served] * (1, 1, 1, 0.4)

@@ -40,7 +40,7 @@ def _infos(results: Array, present: Array) -> dict[str, Any]:
 
 
 class _NamesTheMend(type):
-    """Stable-Baselines3 refuses a Gymnasium batch with an error that shows nothing of ours but the class."""
+    """Stable-Baselines3 refuses a batch without calling it, so only its class can name the mend."""
 
     def __repr__(cls) -> str:
         return f"<class '{cls.__name__}'; for Stable-Baselines3 use pass_gym.agents.make_vec_env>"

@@ -30,16 +30,6 @@ from pass_gym._users.own_models import Motion, Running, advance_model, start_mod
 MAX_WORLDS = 262_144
 MAX_BATCH_ENTRIES = 2**27
 _PATHS_PER_THREAD = 30_000  # antenna-to-user paths; less work than this is not worth waking a thread
-_SAVED = (
-    "waveguides",
-    "antennas",
-    "scatterers",
-    "streams",
-    "observations",
-    "served_users",
-    "served_scatterers",
-    "delays",
-)
 Start = tuple[Array | None, Placement]
 
 
@@ -88,7 +78,7 @@ class Worlds:
 
     def _arrays(self) -> dict[str, Array]:
         """All that changes as the worlds run."""
-        state = {name: getattr(self.state, name) for name in _SAVED}
+        state = {name: getattr(self.state, name) for name in kernels.State._fields[:-2]}
         return {
             **state,
             **self.crowd._asdict(),
@@ -163,10 +153,7 @@ class Worlds:
         users, placement = options.get("users"), options.get("placement")
         if users is not None:
             check_outside_boxes(self.config, users := checked_inside(self.config, users))
-        return (
-            users,
-            self._initial if placement is None else checked_feasible(self.config, placement),
-        )
+        return users, self._initial if placement is None else checked_feasible(self.config, placement)
 
     def reset(
         self, worlds: Array, generators: Sequence[np.random.Generator], start: Start, keep_block: bool = False
@@ -222,11 +209,8 @@ class Worlds:
             if calls_python(self.config) and len(worlds):
                 self._call_functions(worlds, results)
             for w in worlds.tolist() if self._models else ():
-                self._show(
-                    w,
-                    advance_model(self.config, self._models[w], self.crowd.users[w]),
-                    self.config.block_duration,
-                )
+                motion = advance_model(self.config, self._models[w], self.crowd.users[w])
+                self._show(w, motion, self.config.block_duration)
         except BaseException:
             for array, saved in before:
                 array[...] = saved

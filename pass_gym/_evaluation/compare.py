@@ -13,8 +13,8 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import resolve
 
 if TYPE_CHECKING:
-    from pass_gym._evaluation.result import Comparison
-    from pass_gym._evaluation.sweeps import Sweep
+    from pass_gym._evaluation.results.comparison import Comparison
+    from pass_gym._evaluation.results.sweep import Sweep
 
 
 def compare(
@@ -50,7 +50,7 @@ def compare(
         verbose: Show a progress bar and print the table.
     """
     # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
-    from pass_gym._evaluation.jobs import run_jobs
+    from pass_gym._evaluation.jobs.running import run_jobs
     from pass_gym._evaluation.plan import Plan
 
     plan = Plan(policies, resolve(config, {}), episodes, seed, steps, against, references, search_effort)
@@ -99,7 +99,7 @@ def sweep(
             too, so the same call goes on after a stop.
     """
     from pass_gym._evaluation.plan import Plan
-    from pass_gym._evaluation.sweeps import Sweep, configs_along
+    from pass_gym._evaluation.results.sweep import Sweep, configs_along
     from pass_gym._evaluation.work import entrants_of, play_all
 
     check_maker(make_policies)
@@ -123,6 +123,6 @@ def sweep(
 
 def load_comparison(folder: str | os.PathLike[str]) -> "Comparison | Sweep":
     """Open what `compare` or `sweep` wrote to a folder, with this release or an earlier one."""
-    from pass_gym._evaluation.loading import read_result
+    from pass_gym._evaluation.results.loading import read_result
 
     return read_result(Path(folder))

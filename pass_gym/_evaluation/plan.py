@@ -7,11 +7,11 @@ from statistics import fmean
 from typing import Any
 
 from pass_gym._base.checks import InputError, integer
-from pass_gym._evaluation.actors import check_names
-from pass_gym._evaluation.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
-from pass_gym._evaluation.isolation import with_own_generators
-from pass_gym._evaluation.result import Comparison, Row, reward_cautions
-from pass_gym._evaluation.wrapped import Wrapped, playable
+from pass_gym._evaluation.playing.actors import check_names
+from pass_gym._evaluation.playing.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
+from pass_gym._evaluation.playing.isolation import with_own_generators
+from pass_gym._evaluation.playing.wrapped import Wrapped, playable
+from pass_gym._evaluation.results.comparison import Comparison, Row, reward_cautions
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config, calls_python

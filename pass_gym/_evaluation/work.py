@@ -9,14 +9,14 @@ from typing import Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.terminal import alert, say
-from pass_gym._evaluation.children import in_a_child
-from pass_gym._evaluation.fingerprint import Fingerprint
-from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._evaluation.jobs.children import in_a_child
+from pass_gym._evaluation.jobs.fingerprint import Fingerprint
+from pass_gym._evaluation.jobs.points import Point, digest, finish
+from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs.sealed import Sealed
+from pass_gym._evaluation.jobs.sources import AS_IMPORTED, library_digest, own_digest
 from pass_gym._evaluation.plan import Job
-from pass_gym._evaluation.points import Point, digest, finish
-from pass_gym._evaluation.result import Row
-from pass_gym._evaluation.sealed import Sealed
-from pass_gym._evaluation.sources import AS_IMPORTED, library_digest, own_digest
+from pass_gym._evaluation.results.comparison import Row
 
 _PREFIX = "episodes-"
 """Up to 0.3.0 the files had none, and were named after 50 steps of play."""

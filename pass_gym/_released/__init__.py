@@ -1,6 +1,7 @@
-"""All that exists only for the private names of earlier releases. Today's code needs none of it.
+"""What old pickles, env specs and subclasses of `Policy` need. Other code calls it in three places.
 
-Saved env specs and pickles name modules that have since moved. `install` lets Python import them.
+`install` lets Python import the modules that have moved, `hooks` looks at each new subclass of `Policy`, and
+`points` names the finished work of `reproduce`.
 """
 
 import importlib
@@ -23,7 +24,13 @@ _MOVED = {  # each old module, and where its classes are now
     "_scene": "_envs.observation",
     "_trace": "_traces.trace",
     "_checks": "_base.checks",
-    "_comparison": "_evaluation.result",
+    **dict.fromkeys(("_comparison", "_evaluation.result"), "_evaluation.results.comparison"),
+    **{f"_evaluation.{name}": f"_evaluation.playing.{name}" for name in ("wrapped", "gif", "recording")},
+    "_evaluation.sweeps": "_evaluation.results.sweep",
+    "_evaluation.normalization": "_sb3.normalization",
+    "agents._vec_env": "_sb3.vec_env",
+    "agents._networks.aim": "agents._aimed.network",
+    "agents._networks.aimed": "agents._aimed.agent",
     "baselines._policy": "baselines._policies.policy",
     "baselines._schemes": "baselines._policies.schemes",
     "agents._network": "agents._guided.network",

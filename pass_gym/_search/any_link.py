@@ -39,11 +39,9 @@ def needs_any_link(config: Config) -> bool:
 
 def any_link_scratch(config: Config, points: int = 0) -> AnyLinkScratch:
     """For grids of up to `points`."""
-    users, per_waveguide, slots = (
-        config.num_users,
-        config.antennas_per_waveguide,
-        int(search_params(config)["slots"]),
-    )
+    users = config.num_users
+    per_waveguide = config.antennas_per_waveguide
+    slots = int(search_params(config)["slots"])
     return AnyLinkScratch(
         boxes=boxes_of(config),
         values=scratch_array((users, WIDTH), np.float32),

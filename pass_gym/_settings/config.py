@@ -291,12 +291,8 @@ def antenna_gap(config: Config) -> float:
 
 def last_position(config: Config) -> float:
     """The largest x of an antenna."""
-    pitch = config.antenna_pitch
-    return (
-        config.size_x
-        if pitch is None
-        else min(math.floor(config.size_x / pitch + 1e-9) * pitch, config.size_x)
-    )
+    size, pitch = config.size_x, config.antenna_pitch
+    return size if pitch is None else min(math.floor(size / pitch + 1e-9) * pitch, size)
 
 
 def slot_count(config: Config) -> int:

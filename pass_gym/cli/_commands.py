@@ -4,7 +4,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import tyro
 
@@ -17,7 +17,7 @@ from pass_gym._drawing.plots import label, printable, save_png
 from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.episodes import config_for
+from pass_gym._evaluation.playing.episodes import config_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
@@ -158,10 +158,9 @@ class Benchmark(_Policies):
 class Train(Command):
     """Train an agent into a run directory."""
 
-    recipe: Literal["scratch", "aimed", "sac", "guided", "plain"] | None = None
-    """scratch (the default): PPO from random weights moves waveguides, and search places antennas. aimed:
-    it learns the antennas too, with no search. sac: the task of scratch with SAC.
-    guided: PPO from a clone of a planner. plain: end-to-end PPO."""
+    recipe: Annotated[str | None, tyro.conf.arg(metavar="{scratch,aimed,sac}")] = None
+    """scratch (the default): PPO learns to move the waveguides, and search places the antennas. aimed: it
+    learns the antennas too. sac: as scratch, with SAC."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None

@@ -12,7 +12,8 @@ from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym.cli._flags import named_values
 
-_AGENTS = ("ppo", "ppo-general", "ppo-aimed", "ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_OF_ONE_ROOM = ("ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_AGENTS = ("ppo", "ppo-general", "ppo-aimed", *_OF_ONE_ROOM)
 _OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
 
@@ -36,7 +37,7 @@ def _policy(word: str, config: Config, base: Config, period: int | None) -> base
     elif name in _AGENTS or os.path.exists(name):
         known = ["search_effort"]
     else:
-        message = unknown_name("policy", name, [*baselines.POLICIES, *_AGENTS])
+        message = unknown_name("policy", name, [*baselines.POLICIES, *_AGENTS], _OF_ONE_ROOM)
         if ":" in name:
             message += " Options are written as in two-timescale:period=5."
         raise InputError(f"{message} No run directory or model file has that path either.")

@@ -4,21 +4,20 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
-from pass_gym._envs.aiming import aimed_actions
+from pass_gym._envs.gathering import aimed_actions
 from pass_gym._envs.single import ENV_ID
-from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
+from pass_gym.wrappers import _either as either
 
 
-def _space(env: Any, space_name: str) -> gym.spaces.Box:
-    space = shared_space(env, lambda room: gym.spaces.Box(-1, 1, (1 + 2 * room.num_waveguides,), np.float32))
-    if getattr(env, space_name, None) != shared_space(env, action_space):
+def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
+    space = either.shared_space(
+        env, lambda room: gym.spaces.Box(-1, 1, (1 + 2 * room.num_waveguides,), np.float32)
+    )
+    if inner != either.shared_space(env, action_space):
         raise InputError(
             f"AimedAntennas needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
             "inside those that change the action."
@@ -26,22 +25,16 @@ def _space(env: Any, space_name: str) -> gym.spaces.Box:
     return space
 
 
-def _whole(env: Any, actions: Any, space: gym.Space[Any]) -> Array:
-    aims = checked_actions(actions, space.shape or ())
-    return in_each_room(rooms_of(env), aimed_actions, last_observations(env), aims)
+def _whole(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
+    aims = checked_actions(actions, shape)
+    return either.in_each_room(either.rooms_of(env), aimed_actions, either.last_observations(env), aims)
 
 
-class _Batch(VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self.single_action_space = _space(env, "single_action_space")
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self.env.step(_whole(self.env, actions, self.action_space))
+class _Batch(either.ActionBatch):
+    _space_for, _translate = _space, _whole
 
 
-class AimedAntennas(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
+class AimedAntennas(either.NewAction):
     """On the plain id, an action that names one spot on each waveguide. A `Box(-1, 1, (1 + 2N,))`, clipped.
 
     | entries | meaning |
@@ -55,12 +48,3 @@ class AimedAntennas(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
     """
 
     _for_batches = _Batch
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        space = _space(env, "action_space")
-        RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-        self.action_space = space
-
-    def action(self, action: Any) -> Array:
-        return _whole(self.env, action, self.action_space)[0]

@@ -4,9 +4,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
@@ -15,13 +12,13 @@ from pass_gym._envs.observation import decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._search.layouts import best_within
 from pass_gym._settings.config import Config
-from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
+from pass_gym.wrappers import _either as either
 
 _BUDGETS = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
-def _space(env: Any, space_name: str) -> "gym.spaces.Discrete[Any]":  # not generic before Gymnasium 1.2.2
-    if getattr(env, space_name, None) != shared_space(env, lambda room: action_space(room, antennas=False)):
+def _space(env: Any, inner: gym.Space[Any]) -> gym.Space[Any]:
+    if inner != either.shared_space(env, lambda room: action_space(room, antennas=False)):
         raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
     return gym.spaces.Discrete(len(_BUDGETS))
 
@@ -37,7 +34,9 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
             f"The action must be whole numbers from 0 to {len(_BUDGETS) - 1} of shape {shape}, not "
             f"{actions!r:.80}."
         )
-    return in_each_room(rooms_of(env), _within, last_observations(env), _BUDGETS[chosen.reshape(-1, 1)])
+    return either.in_each_room(
+        either.rooms_of(env), _within, either.last_observations(env), _BUDGETS[chosen.reshape(-1, 1)]
+    )
 
 
 def _within(config: Config, observations: Array, budgets: Array) -> Array:
@@ -50,17 +49,11 @@ def _within(config: Config, observations: Array, budgets: Array) -> Array:
     return move_entries(config, moves, tuning_seconds(config))
 
 
-class _Batch(VectorWrapper):
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self.single_action_space = _space(env, "single_action_space")
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self.env.step(_moves(self.env, actions, (self.num_envs,)))
+class _Batch(either.ActionBatch):
+    _space_for, _translate = _space, _moves
 
 
-class DiscreteMoves(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
+class DiscreteMoves(either.NewAction):
     """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a reach.
 
     The reaches are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
@@ -68,12 +61,3 @@ class DiscreteMoves(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
     """
 
     _for_batches = _Batch
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        space = _space(env, "action_space")
-        RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-        self.action_space = space
-
-    def action(self, action: Any) -> Array:
-        return _moves(self.env, action, ())[0]

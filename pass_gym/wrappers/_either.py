@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
@@ -23,6 +24,36 @@ class EitherWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
 
     def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
         return cls._for_batches(env, *args, **kwargs) if isinstance(env, VectorEnv) else super().__new__(cls)
+
+
+class ActionBatch(VectorWrapper):
+    """The batch form of a `NewAction`, which sets the two functions."""
+
+    _space_for: ClassVar[Callable[[Any, gym.Space[Any]], gym.Space[Any]]]
+    _translate: ClassVar[Callable[[Any, Any, tuple[int, ...]], Array]]
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_action_space = type(self)._space_for(env, env.single_action_space)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        return self.env.step(type(self)._translate(self.env, actions, self.action_space.shape or ()))
+
+
+class NewAction(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
+    """Gives an env another action."""
+
+    _for_batches: ClassVar[type[ActionBatch]]
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        space = self._for_batches._space_for(env, getattr(env, "action_space", gym.Space()))
+        RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self.action_space = space
+
+    def action(self, action: Any) -> Array:
+        return self._for_batches._translate(self.env, action, self.action_space.shape or ())[0]
 
 
 def inside(env: Any, name: str) -> list[Any]:

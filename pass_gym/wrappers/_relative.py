@@ -36,9 +36,8 @@ def relative(config: Config, observations: Array, sort: bool = True) -> Array:
     ]
     if config.antenna_speed is not None:
         parts.append(2 * seen.placement.antennas / config.size_x - 1)
-    return np.concatenate([part.reshape(len(rows), -1) for part in parts], axis=1, dtype=np.float32).clip(
-        -1, 1
-    )
+    flat = [part.reshape(len(rows), -1) for part in parts]
+    return np.concatenate(flat, axis=1, dtype=np.float32).clip(-1, 1)
 
 
 def relative_space(config: Config) -> gym.spaces.Box:
@@ -90,23 +89,15 @@ class _Batch(VectorWrapper):
         return _shown(rooms_of(self.env), observations, self.single_observation_space, self._sort), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        before, space = (
-            rooms_of(self.env),
-            self.single_observation_space,
-        )  # an autoreset may bring new settings
+        space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_obs" in infos:
             ended, finals = np.flatnonzero(infos["_final_obs"]), observations.copy()
             finals[ended] = np.stack(infos["final_obs"][ended])
             for w, final in zip(ended, _shown(before, finals, space, self._sort)[ended], strict=True):
                 infos["final_obs"][w] = final
-        return (
-            _shown(rooms_of(self.env), observations, space, self._sort),
-            rewards,
-            terminated,
-            truncated,
-            infos,
-        )
+        shown = _shown(rooms_of(self.env), observations, space, self._sort)
+        return shown, rewards, terminated, truncated, infos
 
 
 class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):

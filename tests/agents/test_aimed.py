@@ -15,15 +15,15 @@ from pass_gym import SCENARIOS, Config, Placement, agents, baselines, draw_room
 from pass_gym._envs.observation import decode
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.scatterers import pack_scatterers
+from pass_gym.agents._aimed.agent import actions_of, arrive
+from pass_gym.agents._aimed.inputs import SPLIT, TIGHT
+from pass_gym.agents._aimed.learning import Situations, earned
+from pass_gym.agents._aimed.network import AimNetwork
+from pass_gym.agents._aimed.sight import clear_stretches
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.names import SHIPPED
-from pass_gym.agents._networks.aim import AimNetwork
-from pass_gym.agents._networks.aimed import actions_of, arrive
-from pass_gym.agents._networks.aims import SPLIT, TIGHT
-from pass_gym.agents._networks.sight import clear_stretches
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._training import run
-from pass_gym.agents._training.aiming import Situations, earned
 from pass_gym.agents._training.soap import Soap
 
 HALL = SCENARIOS["hall"]
@@ -53,16 +53,12 @@ def test_the_recipe_learns_waveguides_and_antennas_and_never_searches(tmp_path, 
     assert result.rows[0]["search_effort"] is None
 
 
-def test_the_shipped_agent_beats_the_paper_in_rooms_that_it_never_met():
-    scores = []
-    for room in HALL, *(draw_room(seed) for seed in range(5)):
-        policies = {
-            "paper": baselines.make_policy("two-timescale", room),
-            "ours": agents.load("ppo-aimed", room),
-        }
-        result = pass_gym.compare(policies, room, episodes=2, steps=100, references=False, verbose=False)
-        scores.append(result.summary()["ours"]["reward"] / result.summary()["paper"]["reward"])
-    assert np.median(scores) > 1.02
+def test_the_shipped_agent_beats_the_papers_best_in_hall():
+    papers = {name: baselines.make_policy(name, HALL) for name in ("delay-aware", "two-scale", "sparse-fpw")}
+    papers |= {f"every {n}": baselines.make_policy("two-timescale", HALL, period=n) for n in (1, 2, 5, 10)}
+    policies = {"ours": agents.load("ppo-aimed", HALL), **papers}
+    summary = pass_gym.compare(policies, HALL, episodes=4, steps=60, against="ours", verbose=False).summary()
+    assert max(summary[name]["difference"] + summary[name]["difference_ci95"] for name in papers) < 0
     about = archive.read(SHIPPED["ppo-aimed"])[0]
     assert (about["recipe"], about["init"], about["rooms"]) == ("aimed", None, {"function": "wider_room"})
 

@@ -9,7 +9,7 @@ from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._training.recipe import Task
+from pass_gym.agents._training.recipe import Course
 from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
 from pass_gym.agents._training.rollouts import Episodes
 from pass_gym.wrappers import DiscreteMoves
@@ -75,7 +75,7 @@ def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
                 .play(agents.PairNetwork())
                 .rewards.numpy()
             )
-        envs = RECIPES[recipe].make_envs(Task(hall(objective), None, h, 100, 0, 0))
+        envs = RECIPES[recipe].make_envs(Course(hall(objective), None, h, 100, 0, 0))
         envs.seed(0)
         envs.reset()
         actions = np.random.default_rng(0).integers(0, 2, (2, 64, *envs.action_space.shape))

@@ -49,7 +49,7 @@ def test_minari_records_an_expert_and_recovers_the_env(env_id):
 
 def test_the_docs_recipe_for_a_data_set_runs():
     (code,) = re.findall(
-        r"```py\n(.*?)```", (ROOT / "docs/recipes.md").read_text(encoding="utf-8"), re.DOTALL
+        r"```py\n(.*?)```", (ROOT / "docs/learners.md").read_text(encoding="utf-8"), re.DOTALL
     )
     exec(code, {})
     assert minari.load_dataset("hall/lookahead-v0").total_steps == 600

@@ -10,7 +10,7 @@ from support import ENV_ID, SMALL, python
 
 import pass_gym
 from pass_gym import Config, agents
-from pass_gym._evaluation.fingerprint import Fingerprint
+from pass_gym._evaluation.jobs.fingerprint import Fingerprint
 
 HEAD = "import abc, dataclasses, enum, functools, types, numba, numpy as np, pass_gym\n"
 SOURCES = [
@@ -59,7 +59,7 @@ def test_another_process_finds_the_same(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "5")
     result = python(f"""
         import pass_gym.baselines, pass_gym.wrappers
-        from pass_gym._evaluation.fingerprint import Fingerprint
+        from pass_gym._evaluation.jobs.fingerprint import Fingerprint
 
         for source in {SOURCES!r}:
             exec({HEAD!r} + source.replace("X", "1"), space := dict(__name__="__main__"))

@@ -16,8 +16,8 @@ from support import SMALL
 import pass_gym
 from pass_gym import Config, baselines
 from pass_gym._base.checks import SetupError
-from pass_gym._evaluation import jobs
-from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._evaluation.jobs import running as jobs
+from pass_gym._evaluation.jobs.running import run_jobs
 
 
 def test_compare_inside_a_users_own_parallel_is_repeatable():

@@ -12,7 +12,7 @@ from support import read_rows, sum_of_roots
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, agents, baselines
-from pass_gym._evaluation.result import Comparison
+from pass_gym._evaluation.results.comparison import Comparison
 
 HALL = SCENARIOS["hall"]
 RELEASED = Path(__file__).parents[1] / "released/fixtures/0.1.0"
@@ -121,7 +121,10 @@ def test_a_saved_comparison_opens_whole(config, tmp_path):
     )
     again = pass_gym.load_comparison(tmp_path / "a")
     assert (again.rows, again.steps, again.against) == (result.rows, 5, "=1+1")
-    assert again.config == HALL or again.config["objective"] == {"object": "sum_of_roots"}
+    if config is HALL:
+        assert again.config == HALL
+    else:
+        assert again.config["objective"] == {"object": "sum_of_roots"}
     again.save(tmp_path / "b")
     for name in "results.csv", "comparison.json", "results.tex":
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()

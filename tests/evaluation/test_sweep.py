@@ -12,7 +12,7 @@ from support import read_rows
 import pass_gym
 from pass_gym import SCENARIOS, baselines
 from pass_gym._evaluation.plan import Job
-from pass_gym._evaluation.sweeps import Sweep
+from pass_gym._evaluation.results.sweep import Sweep
 
 HALL = SCENARIOS["hall"]
 SHORT = {"episodes": 3, "steps": 4, "verbose": False}

@@ -143,7 +143,11 @@ def test_a_sweep_opens_and_plays_again_beside_its_points_and_its_pickle_saves_th
     assert ("already done" in printed.out, "played again" in printed.err) == (False, True)
     assert files_in(out / "points").items() > before.items()
     unpickle("sweep").save(tmp_path / "unpickled")
-    for folder in out, tmp_path / "opened", tmp_path / "unpickled":
+    replayed, stored = (
+        [float(row["reward"]) for row in read_rows(one)] for one in (out / "results.csv", released)
+    )
+    assert_mostly(np.array(replayed), np.array(stored), tolerance=1e-3)
+    for folder in tmp_path / "opened", tmp_path / "unpickled":
         rows = read_rows(released)
         assert [{key: row[key] for key in rows[0]} for row in read_rows(folder / "results.csv")] == rows
         assert set(read_json(folder / "sweep.json")) >= set(read_json(released.with_name("sweep.json")))

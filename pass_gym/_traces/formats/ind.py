@@ -38,10 +38,8 @@ def read(path: Path, lines: list[str], header: Header, fps: float | None) -> Sam
     names = [name.lower() for name in header.names]
     if not {"trackid", "xcenter", "ycenter"} <= set(names) or names[header.roles["x"]] != "xcenter":
         return None
-    roles, marks = (
-        roles_of(header, fps),
-        {name: names.index(name) for name in ("class", "width") if name in names},
-    )
+    roles = roles_of(header, fps)
+    marks = {name: names.index(name) for name in ("class", "width") if name in names}
     rows = Rows(path, lines, header, [*roles.values(), *marks.values()])
     samples = samples_of("inD CSV", rows, header, roles)
     if fps is None and (found := _beside(path, "recordingMeta", "frameRate")) and found[1]:

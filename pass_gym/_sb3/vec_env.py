@@ -15,9 +15,9 @@ from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID, checked_id
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
+from pass_gym._sb3.unbatching import copied, infos_by_env, swap
+from pass_gym._sb3.wrapping import wrapped
 from pass_gym._settings.config import Config
-from pass_gym.agents._unbatching import copied, infos_by_env, swap
-from pass_gym.agents._wrapping import wrapped
 
 
 class NativeVecEnv(VecEnv):
@@ -47,18 +47,10 @@ class NativeVecEnv(VecEnv):
             for part in (batch, batch.get("final_info", {}))
             if "rate" in part
         )
+        rows = zip(*np.asarray(values).tolist(), truncated.tolist(), strict=True)
         infos: list[dict[str, Any]] = [
-            {
-                "rate": rate,
-                "throughput": carried,
-                "delay": delay,
-                "travel": travel,
-                "energy": energy,
-                "TimeLimit.truncated": cut,
-            }
-            for rate, carried, delay, travel, energy, cut in zip(
-                *np.asarray(values).tolist(), truncated.tolist(), strict=True
-            )
+            {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
+            for r, c, b, m, j, cut in rows
         ]
         for w in np.flatnonzero(truncated):
             infos[w]["terminal_observation"] = batch["final_obs"][w]
@@ -140,7 +132,7 @@ class NativeVecEnv(VecEnv):
 class _KeptOptions(dict[str, Any]):
     """Gymnasium's `RecordEpisodeStatistics` pops `reset_mask`, which the wrappers around it need as well."""
 
-    def pop(self, key: str, *default: Any) -> Any:  # type: ignore[override]
+    def pop(self, key: str, *default: Any) -> Any:
         return self[key] if key == "reset_mask" and key in self else super().pop(key, *default)
 
 

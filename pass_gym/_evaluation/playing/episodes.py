@@ -19,15 +19,16 @@ from pass_gym._envs.base import EnvBase
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
-from pass_gym._evaluation.actors import PlainActor, has_sb3s_predict, takes_batches
-from pass_gym._evaluation.isolation import copy_of
-from pass_gym._evaluation.mismatches import other_reward_note
-from pass_gym._evaluation.wrapped import Wrapped
+from pass_gym._evaluation.playing.actors import PlainActor, takes_batches
+from pass_gym._evaluation.playing.isolation import copy_of
+from pass_gym._evaluation.playing.mismatches import other_reward_note
+from pass_gym._evaluation.playing.wrapped import Wrapped
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import pack_scatterers
+from pass_gym._sb3.models import has_sb3s_predict
 from pass_gym._settings.config import Config, calls_python
 
 LOOSE_BOUND = "loose-bound"

@@ -10,9 +10,9 @@ from typing import Any
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
-from pass_gym._evaluation.result import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
-from pass_gym._evaluation.sweeps import FORMAT_VERSION as SWEEP_VERSION
-from pass_gym._evaluation.sweeps import SWEEP_RECORD, Sweep
+from pass_gym._evaluation.results.comparison import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
+from pass_gym._evaluation.results.sweep import FORMAT_VERSION as SWEEP_VERSION
+from pass_gym._evaluation.results.sweep import SWEEP_RECORD, Sweep
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400

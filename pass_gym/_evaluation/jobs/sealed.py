@@ -9,8 +9,8 @@ from typing import Any
 import cloudpickle
 
 from pass_gym._base.checks import SetupError
-from pass_gym._evaluation.fingerprint import Fingerprint
-from pass_gym._evaluation.sources import file_digest, file_of
+from pass_gym._evaluation.jobs.fingerprint import Fingerprint
+from pass_gym._evaluation.jobs.sources import file_digest, file_of
 
 _REGISTRY = threading.Lock()
 _OPENED: dict[str, str | None] = {}

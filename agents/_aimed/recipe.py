@@ -11,12 +11,12 @@ import torch
 from pass_gym._base.arrays import Array
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._settings.config import Config
-from pass_gym.agents._networks.aim import AimNetwork
-from pass_gym.agents._networks.aimed import AimedAgent, AimedNetworks, actions_of, arrive, some_arrivals
-from pass_gym.agents._training.aiming import AimedHyperparameters, Situations, update_aims
+from pass_gym.agents._aimed.agent import AimedAgent, AimedNetworks, actions_of, arrive, some_arrivals
+from pass_gym.agents._aimed.learning import AimedHyperparameters, Situations, update_aims
+from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._training.hyperparameters import learning_rate
 from pass_gym.agents._training.ppo import Rollout
-from pass_gym.agents._training.recipe import Learner, Recipe, Task
+from pass_gym.agents._training.recipe import Course, Learner, Recipe
 from pass_gym.agents._training.reward_scale import reward_scale
 from pass_gym.agents._training.rollouts import Episodes
 from pass_gym.agents._training.scratch import FROM_WEIGHTS, MANY_ROOMS, PpoLearner
@@ -59,17 +59,17 @@ class _AimedEpisodes(Episodes):
 
 
 class _Learner(PpoLearner):
-    def __init__(self, task: Task, networks: AimedNetworks) -> None:
-        super().__init__(task, networks.mover)
-        self.network, self._aimer, h = networks, networks.aimer, task.hyperparameters
+    def __init__(self, course: Course, networks: AimedNetworks) -> None:
+        super().__init__(course, networks.mover)
+        self.network, self._aimer, h = networks, networks.aimer, course.hyperparameters
         self.optimizers["aim_optimizer"] = optimizer_for(networks.aimer.parameters(), h.soap_period)
         self._memory = deque[Situations](maxlen=h.aim_memory)
 
     def _episodes(self, room: Config, first_seed: int) -> Episodes:
-        return _AimedEpisodes(room, first_seed, self._task.hyperparameters, self._aimer, self._memory)
+        return _AimedEpisodes(room, first_seed, self._course.hyperparameters, self._aimer, self._memory)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h, optimizer = self._task.hyperparameters, self.optimizers["aim_optimizer"]
+        h, optimizer = self._course.hyperparameters, self.optimizers["aim_optimizer"]
         optimizer.param_groups[0]["lr"] = learning_rate(h.aim_learning_rate, remaining, rise=0.002)
         aiming = update_aims(self._aimer, optimizer, self._memory, h, remaining, self._rng)
         return {**super()._update(rollouts, remaining), **aiming}
@@ -90,5 +90,5 @@ class Aimed(Recipe):
     def blank_network(self, config: Config, h: AimedHyperparameters) -> AimedNetworks:
         return AimedNetworks(h.width, h.rounds, h.aim_width, h.aim_rounds)
 
-    def learner(self, task: Task) -> Learner:
-        return _Learner(task, self.blank_network(task.config, task.hyperparameters))
+    def learner(self, course: Course) -> Learner:
+        return _Learner(course, self.blank_network(course.config, course.hyperparameters))

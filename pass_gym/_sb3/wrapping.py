@@ -39,7 +39,7 @@ def _wrap(envs: Any, wrapper: Callable[[Any], Any]) -> Any:
     except InputError:
         raise
     except Exception as error:
-        # A lambda or a partial hides its class, but the constructor that failed is in the traceback.
+        # Nothing but the traceback shows which class a lambda tried to make, and the mend depends on that.
         for frame, _ in traceback.walk_tb(error.__traceback__):
             _refuse_if_unfit(type(frame.f_locals.get("self")))
         if isinstance(wrapper, type):

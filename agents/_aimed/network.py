@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor, nn
 
-from pass_gym.agents._networks.aims import AIM, PATTERNS, SPLIT, AimView
+from pass_gym.agents._aimed.inputs import AIM, PATTERNS, SPLIT, AimView
 from pass_gym.agents._networks.traits import TRAITS
 from pass_gym.agents._networks.view import PAIR, USER, WAVEGUIDE, split
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pass_gym._base.files import read_versioned_json, writable_folder, write_json
 from pass_gym._base.terminal import say
-from pass_gym._evaluation.jobs import run_jobs
+from pass_gym._evaluation.jobs.running import run_jobs
 
 FORMAT_VERSION = 1
 

@@ -14,7 +14,7 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._settings.config import Config, antenna_gap, slot_count
-from pass_gym.agents._networks.sight import clear_stretches, gains_from
+from pass_gym.agents._aimed.sight import clear_stretches, gains_from
 
 TIGHT, SHARED, SPLIT = range(3)
 """The antennas stand as close as they can; or so far apart that they are in phase at the user's *partner*
@@ -46,17 +46,14 @@ class AimView(NamedTuple):
 
 def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
     people, count, height = config.num_users, config.antennas_per_waveguide, config.height
-    waveguides, stretches = (
-        seen.placement.waveguides,
-        clear_stretches(config, seen.users, seen.placement.waveguides),
-    )
+    waveguides = seen.placement.waveguides
+    stretches = clear_stretches(config, seen.users, seen.placement.waveguides)
     spots = np.clip(seen.users[:, None, :, X], stretches[..., LOW], stretches[..., HIGH])
     reached, spots = gains_from(config, seen.users, waveguides, spots), (spots / height).astype(np.float32)
     x, y = (seen.users[..., axis].astype(np.float32) / height for axis in (X, Y))
     gains, along = reached.diagonal(axis1=2, axis2=3), x[:, None, None] - spots[..., None]
-    squares = (1 + (y[:, None] - waveguides[..., None].astype(np.float32) / height) ** 2)[
-        :, :, None
-    ] + along * along
+    across = y[:, None] - waveguides[..., None].astype(np.float32) / height
+    squares = (1 + across**2)[:, :, None] + along * along
     cosines = along / np.sqrt(squares)
     cosines = np.abs(cosines - cosines.diagonal(axis1=2, axis2=3)[..., None])
     # From one antenna to the next, the phase at user j slips by so many turns. The beam is taken as a bell.

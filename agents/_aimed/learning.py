@@ -19,8 +19,8 @@ from pass_gym._envs.action import drive_all
 from pass_gym._physics.measure import Cases, objectives
 from pass_gym._physics.path_model import path_factors
 from pass_gym._settings.config import Config
-from pass_gym.agents._networks.aim import AimNetwork
-from pass_gym.agents._networks.aimed import Arrival, actions_of
+from pass_gym.agents._aimed.agent import Arrival, actions_of
+from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._training.hyperparameters import within
 from pass_gym.agents._training.ppo import Hyperparameters
 

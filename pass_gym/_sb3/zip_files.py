@@ -8,10 +8,9 @@ from typing import Any
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym._base.checks import InputError
-from pass_gym._evaluation.normalization import found_for, is_ars, statistics_for
-from pass_gym._evaluation.wrapped import check_fit
+from pass_gym._sb3.models import check_fit
+from pass_gym._sb3.normalization import Statistics, found_for, is_ars, statistics_for
 from pass_gym._settings.config import Config
-from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.wrappers._relative import relative_space
 
 _STATISTICS, BEST_MODEL = "vecnormalize.pkl", "best_model.zip"
@@ -64,7 +63,8 @@ def _read(path: Path) -> tuple[Any, Any]:
     return model, network
 
 
-def load_zip(path: Path, config: Config, search_effort: int | None, normalization: Any) -> FilteredAgent:
+def load_zip(path: Path, config: Config, normalization: Any) -> tuple[Any, bool, Statistics | None]:
+    """The network, whether it sees through `RelativeObservation`, and its statistics."""
     model, network = _read(path)
     zoo = _zoo_folder(path.parent)
     relative = (
@@ -80,4 +80,4 @@ def load_zip(path: Path, config: Config, search_effort: int | None, normalizatio
             f"The VecNormalize {source!s:.200} is for other observations than the model {path}. Pass "
             "the model's own as normalization=, or False if it has none."
         )
-    return FilteredAgent(config, network, search_effort, relative, statistics)
+    return network, relative, statistics

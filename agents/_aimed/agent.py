@@ -12,11 +12,11 @@ from pass_gym._envs.action import antenna_entries, drive_all, move_entries, tuni
 from pass_gym._envs.observation import Scene, decode, some_worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config
-from pass_gym.agents._networks.aim import AimNetwork
-from pass_gym.agents._networks.aims import AimView, aim_view
+from pass_gym.agents._aimed.inputs import AimView, aim_view
+from pass_gym.agents._aimed.network import AimNetwork
+from pass_gym.agents._aimed.patterns import antennas_of
 from pass_gym.agents._networks.choices import BUDGETS, moves_of
 from pass_gym.agents._networks.pair import PairNetwork
-from pass_gym.agents._networks.patterns import antennas_of
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import Policy, State
@@ -57,10 +57,8 @@ def arrive(config: Config, seen: Scene, table: Array, choices: Array) -> Arrival
     drive_all(
         config, waveguides, antennas, np.concatenate([entries, antenna_entries(config, antennas)], axis=1)
     )
-    moved, after = (
-        (waveguides != seen.placement.waveguides).any(axis=1),
-        dataclasses.replace(seen, placement=Placement(waveguides, seen.placement.antennas)),
-    )
+    moved = (waveguides != seen.placement.waveguides).any(axis=1)
+    after = dataclasses.replace(seen, placement=Placement(waveguides, seen.placement.antennas))
     if moved.any():
         table = table.copy()
         table[moved] = view(config, some_worlds(after, moved))

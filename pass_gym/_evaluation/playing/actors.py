@@ -10,7 +10,8 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions
 from pass_gym._envs.antenna_search import AntennaSearch
-from pass_gym._evaluation.isolation import copy_of
+from pass_gym._evaluation.playing.isolation import copy_of
+from pass_gym._sb3.models import has_sb3s_predict
 from pass_gym._settings.config import Config
 
 
@@ -29,11 +30,6 @@ def check_policy(name: str, policy: object) -> None:
             f"Policy {name!r} must be an object with `predict` or a function of the observation, not "
             f"{policy!r:.60}. baselines.make_policy(name, config) and agents.load(name, config) make ours."
         )
-
-
-def has_sb3s_predict(policy: object) -> bool:
-    module = getattr(getattr(policy, "predict", None), "__module__", None) or ""
-    return module.partition(".")[0] in ("stable_baselines3", "sb3_contrib")
 
 
 def takes_batches(policy: object) -> bool:

@@ -1,4 +1,4 @@
-"""Turns aims into antenna positions, as `aims` describes. Stored weights depend on every detail here."""
+"""Turns aims into antenna positions, as `inputs` describes. Stored weights depend on every detail here."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import clip, sort
-from pass_gym._envs.aiming import gather_within_reach
+from pass_gym._envs.gathering import gather_within_reach
 from pass_gym._envs.observation import Scene
 from pass_gym._physics.focusing import (
     FocusScratch,
@@ -24,7 +24,7 @@ from pass_gym._physics.focusing import (
 from pass_gym._physics.motors import antenna_reach, motor_time, project_antennas
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import Params, params
-from pass_gym.agents._networks.aims import SHARED, SPLIT, AimView
+from pass_gym.agents._aimed.inputs import SHARED, SPLIT, AimView
 
 _WIDEST, _FURTHEST = 0.25, 0.3  # in heights: a group of antennas, and its shift
 

@@ -11,9 +11,9 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._evaluation.mismatches import other_reward_note
-from pass_gym._evaluation.statistics import interval_over_runs
-from pass_gym._evaluation.tables import Shown, Table, with_interval
+from pass_gym._evaluation.playing.mismatches import other_reward_note
+from pass_gym._evaluation.results.statistics import interval_over_runs
+from pass_gym._evaluation.results.tables import Shown, Table, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
 
@@ -219,11 +219,9 @@ class Comparison(Shown):
         self._plot(path / "comparison")
 
     def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
-        ranked, groups, unit = (
-            self._ranked(),
-            by_policy(self.rows),
-            plots.label(words.unit_of(self._settings())),
-        )
+        ranked = self._ranked()
+        groups = by_policy(self.rows)
+        unit = plots.label(words.unit_of(self._settings()))
         size, styles = (7.2, min(1.2 + 0.28 * len(ranked), 60)), plots.styles(list(groups))
         with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, panels):
             for axes, key in zip(panels, ("reward", "difference"), strict=False):

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._evaluation.result import ROWS, Comparison, Row, by_policy, shown_name, weights_in, write_latex
-from pass_gym._evaluation.sweep_plot import draw_sweep, legend_shape
-from pass_gym._evaluation.tables import Shown, Table, with_interval
+from pass_gym._evaluation.results.comparison import ROWS, Comparison, Row, by_policy, shown_name, weights_in, write_latex
+from pass_gym._evaluation.results.sweep_plot import draw_sweep, legend_shape
+from pass_gym._evaluation.results.tables import Shown, Table, with_interval
 from pass_gym._settings.config import NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
 from pass_gym._settings.scenarios import resolve

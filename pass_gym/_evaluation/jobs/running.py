@@ -19,10 +19,10 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pass_gym._base.checks import InputError, SetupError, integer, require_extra
 from pass_gym._base.terminal import FittedStream, alert
-from pass_gym._evaluation.children import in_a_child
-from pass_gym._evaluation.fingerprint import Fingerprint
-from pass_gym._evaluation.sealed import Sealed
-from pass_gym._evaluation.sources import own_digest
+from pass_gym._evaluation.jobs.children import in_a_child
+from pass_gym._evaluation.jobs.fingerprint import Fingerprint
+from pass_gym._evaluation.jobs.sealed import Sealed
+from pass_gym._evaluation.jobs.sources import own_digest
 
 Result = TypeVar("Result")
 Jobs = Sequence[Callable[[], Result]]
@@ -56,7 +56,7 @@ def _for_dask(job: Callable[[], Result]) -> Callable[[], Result]:
     payload = pickle.dumps(_sealed(job))
 
     def run() -> Any:  # `Result` would be pickled as a name in this module
-        from pass_gym._evaluation import children
+        from pass_gym._evaluation.jobs import children
 
         return children.in_a_child(pickle.loads(payload))
 

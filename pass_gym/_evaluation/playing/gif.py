@@ -11,10 +11,10 @@ from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
-from pass_gym._evaluation.actors import check_names
-from pass_gym._evaluation.episodes import Step, play
-from pass_gym._evaluation.isolation import with_own_generators
-from pass_gym._evaluation.wrapped import playable
+from pass_gym._evaluation.playing.actors import check_names
+from pass_gym._evaluation.playing.episodes import Step, play
+from pass_gym._evaluation.playing.isolation import with_own_generators
+from pass_gym._evaluation.playing.wrapped import playable
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 from pass_gym._settings.scenarios import resolve

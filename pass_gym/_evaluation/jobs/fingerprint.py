@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numba.extending import is_jitted
 
-from pass_gym._evaluation.sources import file_digest, file_of, is_library
+from pass_gym._evaluation.jobs.sources import file_digest, file_of, is_library
 from pass_gym._settings.config import Config
 
 _LOCKS = type(threading.Lock()), type(threading.RLock())

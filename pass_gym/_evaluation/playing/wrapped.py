@@ -7,17 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.wrappers import NormalizeObservation
 
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space
 from pass_gym._envs.antenna_search import watched
-from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
-from pass_gym._evaluation.actors import Actor, check_policy, has_sb3s_predict
-from pass_gym._evaluation.mismatches import RewardWatch, made_for, warn_of_other_settings
-from pass_gym._evaluation.normalization import Statistics, statistics_for
+from pass_gym._evaluation.playing.actors import Actor, check_policy
+from pass_gym._evaluation.playing.mismatches import RewardWatch, made_for, warn_of_other_settings
+from pass_gym._sb3.models import MEND, check_fit, has_sb3s_predict, network_of
+from pass_gym._sb3.normalization import Statistics, statistics_for
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
 
@@ -125,12 +123,6 @@ def _check_spaces(owner: str, model: Any, env: Any, *names: str) -> None:
             raise InputError(f"{owner} has the {name} {own}, but the wrapped env {given}. {MEND}")
 
 
-MEND = (
-    "Use the settings that it was trained with. If it was trained under wrappers, name them all: "
-    "pass_gym.with_wrappers(model, RelativeObservation, ...)."
-)
-
-
 def with_wrappers(
     model: Any, *wrappers: Callable[[Any], Any], env_id: str | None = None, normalization: Any = None
 ) -> Wrapped:
@@ -161,39 +153,7 @@ def with_wrappers(
             )
     if env_id is not None:
         checked_id(env_id)
-    return Wrapped(
-        _network_of(model), wrappers, env_id, statistics_for(model, normalization), made_for(model)
-    )
-
-
-def _network_of(model: Any) -> Any:
-    """Workers need neither the env nor the buffers of a Stable-Baselines3 algorithm."""
-    return getattr(model, "policy", model) if has_sb3s_predict(model) else model
-
-
-def check_fit(name: str, model: Any, config: Config, seen: gym.spaces.Box | None = None) -> None:
-    """That a Stable-Baselines3 model has the spaces of one of the two ids, or the observations `seen`."""
-    seen, actions = (
-        seen or observation_space(config),
-        [action_space(config, whole) for whole in (True, False)],
-    )
-
-    def like(own: Any, ours: gym.spaces.Box) -> bool:
-        return (
-            isinstance(own, gym.spaces.Box)
-            and own.shape == ours.shape
-            and bool(np.all((own.low == -1) & (own.high == 1)))
-        )
-
-    own = model.action_space
-    unclipped = isinstance(own, gym.spaces.Box) and not own.is_bounded()  # under `ClipAction`
-    if not like(model.observation_space, seen) or not any(
-        own.shape == ours.shape if unclipped else like(own, ours) for ours in actions
-    ):
-        raise InputError(
-            f"The model {name} does not fit this config: it has observations {model.observation_space!s:.90} "
-            f"and actions {own!s:.90}, not {seen} and {actions[0].shape} or {actions[1].shape}. {MEND}"
-        )
+    return Wrapped(network_of(model), wrappers, env_id, statistics_for(model, normalization), made_for(model))
 
 
 def playable(name: str, policy: Any, config: Config) -> Any:
@@ -207,5 +167,5 @@ def playable(name: str, policy: Any, config: Config) -> Any:
         return policy
     check_fit(name, policy, config)
     if (statistics := statistics_for(policy, None)) is None:
-        return _network_of(policy)
-    return Wrapped(_network_of(policy), (), None, statistics)
+        return network_of(policy)
+    return Wrapped(network_of(policy), (), None, statistics)

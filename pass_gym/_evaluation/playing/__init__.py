@@ -1,0 +1,1 @@
+"""Plays any kind of policy for some episodes."""
