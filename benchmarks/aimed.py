@@ -12,7 +12,7 @@ import pass_gym
 from benchmarks.tuning import TEST_SEED
 from pass_gym import Config, agents, baselines
 from pass_gym._evaluation.results.statistics import mean_and_interval
-from pass_gym.agents._aimed.inputs import SHARED, SPLIT, AimView
+from pass_gym.agents._aimed.inputs import SHARED, SPLIT, TIGHT, AimView
 
 
 class AimingRule(torch.nn.Module):
@@ -22,13 +22,17 @@ class AimingRule(torch.nn.Module):
     that makes Σₖ 1 / gₖ least, where gₖ is the power that user k gets from all waveguides.
     """
 
+    def __init__(self, tight: bool) -> None:
+        super().__init__()
+        self.tight = tight
+
     def likeliest(self, seen: AimView) -> torch.Tensor:
         (worlds, count, people, _), spill = seen.spill.shape, seen.spill
         w, users = np.arange(worlds), spill.diagonal(axis1=2, axis2=3).argmax(axis=2)
         for n in [*range(count)] * 2:
             others = np.delete(spill[w[:, None], np.arange(count), users], n, axis=1).sum(axis=1)
             users[:, n] = (1 / (others[:, None] + spill[:, n] + 1e-12)).sum(axis=2).argmin(axis=1)
-        pattern = np.full_like(users, 2 * (SPLIT if people > count else SHARED) + 1)
+        pattern = np.full_like(users, 2 * (TIGHT if self.tight else SPLIT if people > count else SHARED) + 1)
         return torch.from_numpy(np.stack([users, pattern, 0 * users], axis=2)[:, None]).float()
 
 
@@ -41,10 +45,10 @@ class Resting(torch.nn.Module):
 
 
 def with_rules(config: Config) -> dict[str, Any]:
-    policies: dict[str, Any] = {
-        name: agents.load("ppo-aimed", config) for name in ("ppo-aimed", "aiming-rule", "formulas-alone")
-    }
-    policies["aiming-rule"]._network.aimer = policies["formulas-alone"]._network.aimer = AimingRule()
+    names = "ppo-aimed", "tight-rule", "wide-rule", "formulas-alone"
+    policies: dict[str, Any] = {name: agents.load("ppo-aimed", config) for name in names}
+    for name in names[1:]:
+        policies[name]._network.aimer = AimingRule(tight=name != "wide-rule")
     policies["formulas-alone"]._network.mover = Resting()
     return policies
 
