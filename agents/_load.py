@@ -9,7 +9,7 @@ import torch
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
 from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in
-from pass_gym._settings.config import Config, checked_config, describe
+from pass_gym._settings.config import Config, checked_config, describe, without_task
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._loading.names import SHIPPED, shipped_for
@@ -62,6 +62,7 @@ def load(
         with own_state():
             network, relative, statistics = load_zip(path, config, normalization)
         policy: Policy = FilteredAgent(config, network, search_effort, relative, statistics)
+        policy._blind = False  # it has the task's spaces
     elif normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
     else:
@@ -117,7 +118,7 @@ def read_trained(path: Path, config: Config) -> Trained:
         experience = Experience.of(about)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise archive.damaged(path, repr(error)) from None
-    network = recipe.blank_network(config, hyperparameters)
+    network = recipe.blank_network(without_task(config), hyperparameters)
     try:
         network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
     except RuntimeError:

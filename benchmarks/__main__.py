@@ -3,10 +3,11 @@
 import platform
 import sys
 
-from benchmarks import batches, growth, link, startup, throughput, traces
+from benchmarks import batches, growth, link, startup, tasks, throughput, traces
 
 GROUPS = {
     "steps": throughput.steps,
+    "tasks": tasks.run,
     "searches": throughput.searches,
     "extras": throughput.extras,
     "comparing": throughput.comparing,

@@ -7,13 +7,14 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium as _gym
 
-from pass_gym import _released, wrappers
+from pass_gym import _released, tasks, wrappers
 from pass_gym._benchmark.draw import draw_room
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._benchmark.run import benchmark
 from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for, apply_action
 from pass_gym._envs.observation import Scene, read_observation
+from pass_gym._envs.simulate import simulate
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
 from pass_gym._evaluation.playing.gif import render
 from pass_gym._evaluation.playing.recording import record
@@ -51,7 +52,9 @@ __all__ = [
     "read_observation",
     "record",
     "render",
+    "simulate",
     "sweep",
+    "tasks",
     "tight_bound",
     "user_rates",
     "with_wrappers",

@@ -224,6 +224,31 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
     assert lines_of(variables) <= 25
 
 
+def test_the_secrecy_example_pays_the_secrecy_rate(example):
+    variables, _ = example("secrecy", 2, 10)
+    config, rewards = variables["config"], rewards_in("results/secrecy")
+    assert rewards["lookahead"] > rewards["at-rest"] > 0 and lines_of(variables) <= 35
+    env, observation = started(config=config)
+    eve = pass_gym.read_observation(config, observation).state["eve"]
+    reward = env.step(variables["policies"]["lookahead"].predict(observation)[0])[1]
+    block = env.unwrapped.last_block
+    inverse = np.linalg.pinv(twin_link.channel(config, block.placement, block.users))
+    snr = twin.power_over_noise(config) / np.sum(np.abs(inverse) ** 2)
+    heard = np.abs(twin_link.channel(config, block.placement, eve[None]) @ inverse).max() ** 2
+    assert reward == pytest.approx((1 - block.delay / 10) * np.log2((1 + snr) / (1 + snr * heard)), abs=0.02)
+
+
+def test_the_power_examples_rule_has_the_best_powers(example):
+    variables, _ = example("power_control", 2)
+    config, rewards = variables["config"], rewards_in("results/power")
+    assert rewards["lookahead"] > rewards["at-rest"] > rewards["10 mW each"] and lines_of(variables) <= 35
+    env, observation = started(config=config)
+    reward = env.step(variables["policies"]["at-rest"].predict(observation)[0])[1]
+    costs = (np.abs(np.linalg.pinv(env.unwrapped.last_block.channel)) ** 2).sum(axis=0) * 1e-10
+    watts = np.linspace(0, 0.02, 2001)[:, None]
+    assert reward == pytest.approx((np.log2(1 + watts / costs) - 300 * watts).max(axis=0).sum(), abs=1e-3)
+
+
 def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_path):
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("steps, episodes ="))
@@ -307,6 +332,14 @@ def recipes_leave_what_they_promise(result, run, mine, rates, **_):
     assert resting[0] < moving[0] < moving[1] < moving[2]
 
 
+def tasks_rule_gives_just_enough_power(room, policies, result, after, reward, table, **_):
+    assert reward == after.reward.max() and "oldest" in table and result.summary()["mine"]["watts"] > 0
+    env, observation = started(config=room, options={"users": [[10, 12], [30, 27]]})
+    _, reward, *_, info = env.step(policies["at-rest"].predict(observation)[0])
+    least = 7 * 1e-10 * np.sum(np.abs(np.linalg.pinv(env.unwrapped.last_block.channel)) ** 2)
+    assert (info["oldest"], reward) == (0, pytest.approx(-200 * 1.01 * least, rel=2e-3))
+
+
 def traces_reads_the_file_in_seconds(trace, **_):
     assert (trace.duration, *trace.size) == pytest.approx((290 / 25, 14.5, 9))
 
@@ -327,6 +360,7 @@ CHECKS = {
     "env": env_shows_the_block_of_its_step,
     "model": model_has_the_channel_that_it_describes,
     "recipes": recipes_leave_what_they_promise,
+    "tasks": tasks_rule_gives_just_enough_power,
     "traces": traces_reads_the_file_in_seconds,
     "users": users_jitter_by_a_metre,
 }

@@ -4,7 +4,6 @@ An aim counts for one block only, so it needs no critic. This is PPO's gradient 
 other tries as the baseline.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,9 +14,8 @@ import torch
 from torch import Tensor
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.action import drive_all
-from pass_gym._physics.measure import Cases, objectives
-from pass_gym._physics.path_model import path_factors
+from pass_gym._envs.observation import Scene, some_worlds
+from pass_gym._envs.simulate import simulate
 from pass_gym._settings.config import Config
 from pass_gym.agents._aimed.agent import Arrival, actions_of
 from pass_gym.agents._aimed.network import AimNetwork
@@ -54,20 +52,14 @@ class Situations(NamedTuple):
 
     config: Config
     arrival: Arrival
-    users: Array
-    scatterers: Array
+    truth: Scene
+    """Before the move."""
 
 
 def earned(situations: Situations, aims: Array, rng: np.random.Generator) -> Array:
-    """The true objective, (W, T), after the motors have carried out each try."""
-    config, arrival, users, scatterers = situations
-    actions, tries = actions_of(config, arrival, aims), aims.shape[1]
-    actions[..., 1 : 1 + config.num_waveguides] = 0  # they have arrived already
-    parts = arrival.seen.placement.waveguides, arrival.seen.placement.antennas, users, scatterers
-    cases = Cases(*(np.ascontiguousarray(part.repeat(tries, axis=0)) for part in parts))
-    drive_all(config, cases.waveguides, cases.antennas, actions.reshape(-1, actions.shape[2]))
-    factors = path_factors(config, cases.waveguides, cases.antennas, cases.users, itertools.repeat(rng))
-    return objectives(config, cases, factors).reshape(-1, tries)
+    """The true reward of each try, (W, T)."""
+    config, arrival, truth = situations
+    return simulate(config, some_worlds(truth, np.s_[:, None]), actions_of(config, arrival, aims), rng).reward
 
 
 def aim_loss(

@@ -4,11 +4,13 @@ The waveguides learn as in `scratch`, while the antennas follow the aiming netwo
 each rollout, the aiming network learns from some of the situations that were met.
 """
 
+import dataclasses
 from collections import deque
 
 import torch
 
 from pass_gym._base.arrays import Array
+from pass_gym._envs.observation import some_worlds
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._settings.config import Config
 from pass_gym.agents._aimed.agent import AimedAgent, AimedNetworks, actions_of, arrive, some_arrivals
@@ -47,12 +49,15 @@ class _AimedEpisodes(Episodes):
         return envs, reward_scale(self.config, aimed=True)
 
     def _actions(self, table: Array, choices: Array) -> Array:
-        arrival, worlds = arrive(self.config, self._seen, table, choices), self._envs._worlds
+        arrival = arrive(self.config, self._seen, table, choices)
         self._played += 1
         if self._played % self._period == 0:
             rows = torch.randperm(len(table))[: self._minibatch].numpy()
-            truth = worlds.crowd.users[rows], worlds.state.scatterers[rows]
-            self._memory.append(Situations(self.config, some_arrivals(arrival, rows), *truth))
+            envs = self._envs
+            truth = dataclasses.replace(self._seen, users=envs.users, scatterers=envs.scatterers)
+            self._memory.append(
+                Situations(self.config, some_arrivals(arrival, rows), some_worlds(truth, rows))
+            )
         with torch.inference_mode():
             aims = self._aimer.likeliest(arrival.view)
         return actions_of(self.config, arrival, aims.numpy())[:, 0]

@@ -7,13 +7,13 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.action import action_size
+from pass_gym._envs.action import action_size, control_count
 from pass_gym._envs.antenna_search import AntennaSearch
-from pass_gym._envs.observation import Scene
+from pass_gym._envs.observation import Scene, layout
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._sb3.normalization import Statistics
 from pass_gym._search.antennas import DEFAULT_EFFORT
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, without_task
 from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._torch_state import acting
@@ -48,19 +48,22 @@ class PlainAgent(Policy):
         self._network = network
         self._search = AntennaSearch(config, DEFAULT_EFFORT if search_effort is None else search_effort)
 
-    def _inputs(self, observations: Array) -> Array:
+    def _inputs(self, room: Config, observations: Array) -> Array:
         return observations
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         state = tuple(part.swapaxes(0, 1) for part in memory) or None  # an LSTM's layers come first
-        inputs = self._inputs(observations)
+        room = without_task(self.config) if self._blind else self.config
+        inputs = self._inputs(room, observations[:, : len(layout(room).centres)])
         with acting():
             actions, state = self._network.predict(inputs, state, deterministic=deterministic)
         for part, new in zip(memory, state or (), strict=True):
             part[...] = new.swapaxes(0, 1)
-        if actions.shape[1] == action_size(self.config) or self.env_id == AUTO_ANTENNA_ID:
-            return actions
-        return self._search.complete(observations, actions)
+        moves, controls = np.split(actions, [actions.shape[1] - control_count(room)], axis=1)
+        if moves.shape[1] < action_size(room) and self.env_id != AUTO_ANTENNA_ID:
+            moves = self._search.complete(observations, moves)
+        unused = np.zeros((len(moves), action_size(room) - moves.shape[1]))  # the AutoAntenna id's antennas
+        return np.c_[moves, unused, controls]
 
 
 class FilteredAgent(PlainAgent):
@@ -77,8 +80,8 @@ class FilteredAgent(PlainAgent):
         super().__init__(config, network, search_effort)
         self._relative, self._statistics = relative, statistics
 
-    def _inputs(self, observations: Array) -> Array:
-        inputs = relative(self.config, observations) if self._relative else observations
+    def _inputs(self, room: Config, observations: Array) -> Array:
+        inputs = relative(room, observations) if self._relative else observations
         return inputs if self._statistics is None else self._statistics(inputs)
 
     def blank_memory(self, worlds: int) -> State:

@@ -17,13 +17,22 @@ from pass_gym.agents._training.recipe import VALIDATION_SEED
 Rooms = Callable[[int], Config]
 
 
+def _without_a_task(room: Config) -> Config:
+    if room.task is not None:
+        raise InputError(
+            f"agents.train cannot learn a task, and this config has {type(room.task).__name__}. Train a "
+            "stock learner on agents.make_vec_env(config, ...), as the page 'A problem of your own' shows."
+        )
+    return room
+
+
 def _checked(rooms: Rooms, seed: int) -> Config:
     if not isinstance(room := rooms(seed), Config):
         raise InputError(
             f"A function of rooms must return a pass_gym.Config for every seed, but for {seed} it gave "
             f"{room!r:.80}. Try pass_gym.draw_room."
         )
-    return room
+    return _without_a_task(room)
 
 
 def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict[str, Any]]:
@@ -32,7 +41,7 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
     A function is told from others by its first validation room. Only `draw_room` can be made again.
     """
     if not callable(given):
-        config = resolve(given, {})
+        config = _without_a_task(resolve(given, {}))
         return config, None, {"config": describe(config), "rooms": None}
     if given is Config:
         raise InputError("config is the class Config. Call it, as in Config(num_users=4).")

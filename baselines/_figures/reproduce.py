@@ -77,6 +77,8 @@ def reproduce(
     scheduler: str | None = None,
 ) -> None:
     """Each experiment changes in `config` only what it sweeps or is about. Users stand still."""
+    if config.task is not None:
+        raise InputError("`reproduce` makes the paper's figures, and takes no task. Use `sweep` for one.")
     asked, names = bool(names), [choice("experiment", name, NAMES) for name in names or NAMES]
     config, seed = dataclasses.replace(config, mobility="static"), integer("seed", seed, 0)
     count = (

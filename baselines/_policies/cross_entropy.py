@@ -1,4 +1,4 @@
-"""The baseline for any objective, precoder and channel."""
+"""The baseline for any task, objective, precoder and channel."""
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
@@ -12,13 +12,14 @@ _USUAL = Tuning()
 class CrossEntropy(Policy):
     """Searches for the best reward in this block. Every decision starts from the same `seed`."""
 
+    _blind = False
+
     def __init__(
         self, config: Config, rounds: int = _USUAL.rounds, candidates: int = _USUAL.candidates, seed: int = 0
     ) -> None:
         super().__init__(config)
         self.tuning = Tuning(integer("rounds", rounds, 1, 1000), integer("candidates", candidates, 2, 10_000))
         self.seed = integer("seed", seed, 0)
-        self.batched = config.path_model is None  # the worlds of a batch would share its draws
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         return best_actions(self.config, observations, self.tuning, self.seed)

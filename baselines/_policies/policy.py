@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
-from pass_gym._envs.action import action_size, move_entries, tuning_seconds
+from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, checked_observations, decode
+from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._released.hooks import adopt_private_hooks
 from pass_gym._settings.config import Config, checked_config
@@ -32,6 +33,8 @@ class Policy(abc.ABC):
 
     To write one, override `act`, and `blank_memory` if it remembers anything from block to block.
     A comparison plays each episode with a fresh copy of your policy, so state on `self` lasts one episode.
+    If `act` leaves out a task's controls, `predict` adds those of its rule, for the block that it expects.
+    On the AutoAntenna id it expects that env's default search effort.
     """
 
     initial_layout: str | None = None
@@ -45,6 +48,8 @@ class Policy(abc.ABC):
     set it, which is safe if the policy remembers only through `memory`."""
 
     _hooks = "blank_memory", "act"
+    _blind = True
+    """Whether it is known to place waveguides and antennas without regard to a task."""
     _played_as_copy = False
     _weights_name: str | None = None
     """What `agents.load` opened, for results to show."""
@@ -56,7 +61,7 @@ class Policy(abc.ABC):
         super().__init_subclass__(**options)
         adopt_private_hooks(cls)
         if not _is_ours(cls):
-            cls._played_as_copy = True
+            cls._played_as_copy, cls._blind = True, False
             chooser = next(kind for kind in cls.__mro__ if "batched" in vars(kind))
             if _is_ours(chooser) or ("predict" in vars(cls) and chooser is not cls):
                 cls.batched = False
@@ -80,9 +85,32 @@ class Policy(abc.ABC):
             for blank, part in zip(memory, state, strict=True):
                 blank[going_on] = part[going_on]
         actions = float_array("What `act` returns", act(batch, memory, deterministic)).astype(np.float32)
-        if self.env_id == AUTO_ANTENNA_ID:
-            actions = actions[:, : action_size(self.config, antennas=False)]
+        actions = self._for_env(batch, actions)
         return (actions if values.ndim == 2 else actions[0]), memory or None
+
+    def _for_env(self, observations: Array, actions: Array) -> Array:
+        """Without the antennas on the AutoAntenna id, and with the rule's controls if `act` gave none."""
+        config, auto = self.config, self.env_id == AUTO_ANTENNA_ID
+        short, whole, more = action_size(config, antennas=False), action_size(config), control_count(config)
+        if not more:
+            return actions[:, :short] if auto else actions
+        size, sizes = actions.shape[-1], (short, whole, short + more, whole + more)
+        if actions.shape != (len(observations), size) or size not in sizes:
+            raise InputError(
+                f"What `act` returns must have the shape ({len(observations)}, {whole}), or {whole + more} "
+                f"entries with the task's controls; not {actions.shape}."
+            )
+        if auto and size == whole == short + more and not _is_ours(type(self)):
+            raise InputError(
+                f"The last {more} entries of what `act` returns could be antennas or the task's controls. "
+                f"Return the first {short} entries alone, or all {whole + more}."
+            )
+        end = size if size in (short, whole) else size - more
+        moves, controls = actions[:, : short if auto else end], actions[:, end:]
+        if not controls.size:
+            placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
+            controls = rule_controls(config, observations, placed)
+        return np.concatenate([moves, controls], axis=1, dtype=np.float32)
 
     def blank_memory(self, worlds: int) -> State:
         """The memory at the start of an episode: arrays whose first axis has that many worlds."""

@@ -15,7 +15,7 @@ import pass_gym
 
 Array = NDArray[Any]
 _BUDGETS = np.array([0, 0.01, 0.025, 0.05, 0.1, 0.17, 0.3, 0.5, 0.8])
-_REDRAWS = 24  # of a path_model, for each finalist
+_REDRAWS = 24  # of a path_model or a task, for each finalist
 
 
 class Tuning(NamedTuple):
@@ -46,20 +46,6 @@ def _whole_actions(config: pass_gym.Config, scene: pass_gym.Scene, moves: Array,
     return actions
 
 
-def _rewards(
-    config: pass_gym.Config, scene: pass_gym.Scene, actions: Array, rng: np.random.Generator
-) -> Array:
-    """What the env would pay if the users were where they are seen."""
-    there, delay = pass_gym.apply_action(config, scene.placement, actions)
-    rates = pass_gym.user_rates(config, there, scene.users, scene.scatterers, rng=rng)
-    if callable(config.objective):
-        values = np.array([[config.objective(one) for one in world] for world in rates], float)
-    else:
-        values = rates.min(axis=2) if config.objective == "max-min" else rates.sum(axis=2)
-    energy = config.motor_energy_per_m * np.abs(there.waveguides - scene.placement.waveguides).sum(axis=2)
-    return (1 - delay / config.block_duration) * values - config.energy_weight * energy
-
-
 def _drawn(chances: Array, uniform: Array) -> Array:
     """Indices along the last axis."""
     return (chances.cumsum(axis=-1)[..., :-1] < uniform[..., None]).sum(axis=-1)
@@ -72,7 +58,10 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
         seen.scatterers.offsets[:, None], seen.scatterers.gains[:, None]
     )
     here = pass_gym.Placement(seen.placement.waveguides[:, None], seen.placement.antennas[:, None])
-    scene = pass_gym.Scene(seen.users[:, None], seen.velocities, seen.rest_times, here, paths)
+    state = {name: values[:, None] for name, values in seen.state.items()}
+    scene = pass_gym.Scene(
+        seen.users[:, None], seen.velocities[:, None], seen.rest_times[:, None], here, paths, state
+    )
     (worlds, people, _), count, height = seen.users.shape, config.num_waveguides, config.height
     w, n, shape = np.arange(worlds)[:, None], np.arange(count), (tuning.candidates, count)
 
@@ -95,7 +84,7 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
             [shares, ((goals[..., 1] - here.waveguides) / (reach + 1e-12)).clip(-1, 1)], axis=2
         )
         actions = _whole_actions(config, scene, moves, goals[..., 0].clip(0, config.size_x))
-        rewards = _rewards(config, scene, actions, rng)
+        rewards = pass_gym.simulate(config, scene, actions, rng).reward
 
         elite = (-rewards).argsort(axis=1)[:, : max(round(tuning.elite_share * tuning.candidates), 1)]
         finalists.append(actions[w, elite[:, :1]])
@@ -111,7 +100,6 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
         budget_chances += tuning.step * (used.mean(axis=1) - budget_chances)
 
     actions, rewards = np.concatenate(finalists, axis=1), np.concatenate(earned, axis=1)
-    if config.path_model is not None:  # a round's best may only have been lucky
-        rewards = _rewards(config, scene, actions.repeat(_REDRAWS, axis=1), rng)
-        rewards = rewards.reshape(worlds, -1, _REDRAWS).mean(axis=2)
+    if config.path_model is not None or config.task is not None:  # a round's draws may have been kind
+        rewards = sum(pass_gym.simulate(config, scene, actions, rng).reward for _ in range(_REDRAWS))
     return actions[w[:, 0], rewards.argmax(axis=1)]

@@ -12,8 +12,8 @@ Argument = tuple[str, Any, tuple[int, ...], str]
 """Its name, its value, the shape of its last axes, and what those mean."""
 
 
-def flat_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
-    """The shape to which the leading axes broadcast, and finite float64 copies with one axis in its place."""
+def checked_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
+    """The shape to which the leading axes broadcast, and finite float64 copies."""
     arrays, batches = [], {}
     for name, value, shape, meaning in arguments:
         array = float_array(name, value)
@@ -28,8 +28,14 @@ def flat_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
         raise InputError(
             f"The batch axes do not fit together: {listed}. Give them one shape, or shapes that broadcast."
         ) from None
-    for at, (name, _, shape, _) in enumerate(arguments):
-        if batches[name] != batch:
+    return batch, arrays
+
+
+def flat_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
+    """As `checked_batches`, with one axis in the place of the batch's."""
+    batch, arrays = checked_batches(*arguments)
+    for at, (_, _, shape, _) in enumerate(arguments):
+        if arrays[at].shape != batch + shape:
             arrays[at] = np.broadcast_to(arrays[at], batch + shape).copy()
         arrays[at] = arrays[at].reshape(math.prod(batch), *shape)
     return batch, arrays

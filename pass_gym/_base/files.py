@@ -135,6 +135,7 @@ def _cell(value: object) -> object:
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     with atomic(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
-        writer.writeheader()
+        header = {name: _cell(name) for row in rows for name in row}
+        writer = csv.DictWriter(file, list(header))
+        writer.writerow(header)
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)

@@ -21,6 +21,10 @@ _MEND = "Make each policy for the Config that make_policies gets, or choose room
 
 def _check_room(job: Job) -> None:
     own = getattr(job.policy, "config", None)
+    if isinstance(own, Config) and own.task is not None:
+        raise InputError(
+            f"Policy {job.name!r} was made for a task, and the benchmark scores the paper's problem."
+        )
     if isinstance(own, Config) and not np.array_equal(layout(own).half_spans, layout(job.config).half_spans):
         raise InputError(
             f"Policy {job.name!r} was made for another room, and would misread the observations."

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -119,7 +120,7 @@ class Benchmark(Shown):
         count, total = len(self.rooms), len(BENCHMARK_ROOMS)
         return "score" if count == total else f"partial score, {count} of {total} rooms"
 
-    def _table(self) -> Table:
+    def _table(self, metrics: Sequence[str]) -> Table:
         ranked, groups, cells = self._ranked(), by_policy(self.rows), []
         for name, entry in ranked:
             difference = entry["difference"], entry["difference_low"], entry["difference_high"]
@@ -159,7 +160,7 @@ class Benchmark(Shown):
         write_latex(path, self.latex())
         self._plot(path / "benchmark")
 
-    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
+    def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         ranked, groups = self._ranked(), by_policy(self.rows)
         size, styles = (7.2, min(1.3 + 0.3 * len(ranked), 60)), plots.styles(list(groups))
         with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, (left, *others)):

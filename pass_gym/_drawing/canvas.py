@@ -52,9 +52,9 @@ class Canvas:
 
             self._strip = axes_at(_LEFT, 38, width - _LEFT - _RIGHT, _STRIP - 42)
             unit = words.unit_of(describe(config))
-            self._strip.set(
-                xlabel="Block", ylabel=f"Rate ({unit})" if unit == words.RATE_UNIT else plots.label(unit)
-            )
+            label = f"Rate ({unit})" if unit == words.RATE_UNIT else plots.label(unit)
+            label = label if config.task is None else f"Reward{words.bracketed(plots.label(unit))}"
+            self._strip.set(xlabel="Block", ylabel=label)
             self._strip.locator_params("x", integer=True)
             for place, (title, style) in enumerate(zip(titles, _styles(titles), strict=True)):
                 left, top = place % columns * cell[0] + _LEFT, height - _LEGEND - place // columns * cell[1]
@@ -63,7 +63,7 @@ class Canvas:
                 self._views.append(TopView(axes, config, wide * 72 / _DPI))
                 self._statuses.append(axes.set_title("", loc="right", fontsize=10, pad=4))
                 self._curves += self._strip.plot([], [], **style)
-            figure.legend(handles=self._views[0].legend(), loc="upper center", ncols=5, **plots.TIGHT_LEGEND)
+            figure.legend(handles=self._views[0].legend(), loc="upper center", ncols=6, **plots.TIGHT_LEGEND)
             if len(titles) > 1:
                 names = [plots.label(title) for title in titles]
                 # Two names fit beside the axis' label, where no curve can cross them.
@@ -105,7 +105,7 @@ class Canvas:
         for shot, view, status, curve, own in zip(
             shots, self._views, self._statuses, self._curves, rates, strict=True
         ):
-            view.show(shot.placement, np.array(shot.trail))
+            view.show(shot.placement, np.array(shot.trail), shot.levels)
             status.set_text(f"mean reward {shot.mean_reward:#.3g}" if block else "")
             curve.set_data(np.arange(block - len(own), block) + 1, own)
         self._agg.restore_region(self._background)

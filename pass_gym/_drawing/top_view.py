@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from pass_gym._base.arrays import Array
 from pass_gym._drawing import plots
+from pass_gym._drawing.shot import shown_entry
 from pass_gym._physics.measure import cases_of, measure
 from pass_gym._physics.obstacles import in_shadow
 from pass_gym._physics.placement import Placement, nearest_feasible
@@ -19,6 +20,7 @@ from pass_gym._settings.config import Config
 
 USER_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 MARGIN = 0.03
+_FULL_DISC = 2400  # square points
 
 
 def aspect_of(config: Config) -> float:
@@ -56,9 +58,11 @@ class TopView:
         )
         self._users = axes.scatter([], [], 60 if crowded else 100, edgecolors="black", linewidths=1, zorder=6)
         self._shadowed = axes.scatter([], [], 40, "black", marker="x", linewidths=2, zorder=7)
+        self._levels = axes.scatter([], [], 1, linewidths=0.8, zorder=3.5)
         self.artists = [
             self._beams,
             self.waveguides,
+            self._levels,
             self._trails,
             self._antennas,
             self._users,
@@ -79,9 +83,14 @@ class TopView:
                 Line2D([], [], marker="x", linestyle="", color="black", markeredgewidth=2, label="In shadow")
             )
             entries.append(Patch(label="Box", **plots.BOX))
+        if name := shown_entry(self._config):
+            disc: dict[str, Any] = {"markersize": 13, "markerfacecolor": "0.8", "markeredgecolor": "0.35"}
+            entries.append(
+                Line2D([], [], marker="o", linestyle="", label=f"Area: {plots.label(name)}", **disc)
+            )
         return entries
 
-    def show(self, placement: Placement, trail: Array) -> None:
+    def show(self, placement: Placement, trail: Array, levels: tuple[float, ...] = ()) -> None:
         """`trail`, (T, K, 2), ends with the present users.
 
         It is drawn as dots, since the way from one to the next may lead round a box. Each antenna and each
@@ -101,5 +110,10 @@ class TopView:
         fading[..., 3] = 0.7 * np.arange(1, len(trail) + 1)[:, None] / len(trail)
         self._trails.set(offsets=trail.reshape(-1, 2), facecolor=fading.reshape(-1, 4))
         self._antennas.set(offsets=points, facecolor=colours[served])
+        if levels:  # a disc round each user, whose area beyond the user's own shows the level
+            sizes = self._users.get_sizes()[0] + _FULL_DISC * np.array(levels)
+            self._levels.set(
+                offsets=users, sizes=sizes, facecolor=colours * (1, 1, 1, 0.3), edgecolor=colours
+            )
         self._users.set(offsets=users, facecolor=colours)
         self._shadowed.set_offsets(users[in_shadow(self._config, placement, users)])

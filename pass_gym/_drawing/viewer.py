@@ -6,7 +6,7 @@ import weakref
 from typing import Any
 
 from pass_gym._base.arrays import Array
-from pass_gym._drawing.shot import STRIP_BLOCKS, Shot
+from pass_gym._drawing.shot import STRIP_BLOCKS, Shot, user_levels
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config
 
@@ -23,21 +23,26 @@ class Viewer:
         """What it remembers, as plain values."""
         if not hasattr(self, "shot"):
             return None
-        return {**self.shot._asdict(), "placement": vars(self.shot.placement), "coming": self._coming}
+        coming = {"coming": self._coming, "coming_levels": self._coming_levels}
+        return {**self.shot._asdict(), "placement": vars(self.shot.placement), **coming}
 
     def restore(self, saved: dict[str, Any] | None) -> None:
         if saved is not None:
             saved = copy.deepcopy(saved)
-            self._coming = saved.pop("coming")
+            self._coming, self._coming_levels = saved.pop("coming"), saved.pop("coming_levels", ())
             saved.pop("last_move", None)  # of format version 1
             self.shot = Shot(**{**saved, "placement": Placement(**saved["placement"])})
 
-    def start(self, users: Array, placement: Placement) -> None:
-        self.shot, self._coming = Shot(0, 0.0, (users,), placement, (), ()), users
+    def start(self, users: Array, placement: Placement, state: Array) -> None:
+        levels = user_levels(self._config, state)
+        self.shot = Shot(0, 0.0, (users,), placement, (), (), levels)
+        self._coming, self._coming_levels = users, levels
 
-    def record(self, coming: Array, placement: Placement, reward: float, rate: float, delay: float) -> None:
-        """`coming` are the users of the next block."""
-        shot = self.shot
+    def record(
+        self, coming: Array, placement: Placement, state: Array, reward: float, rate: float, delay: float
+    ) -> None:
+        """`coming` are the users of the next block, and `state` is the task's for that block."""
+        shot, (rate, delay) = self.shot, (rate, delay) if self._config.task is None else (reward, 0.0)
         self.shot = Shot(
             shot.block + 1,
             shot.mean_reward + (reward - shot.mean_reward) / (shot.block + 1),
@@ -45,8 +50,9 @@ class Viewer:
             placement,
             (*shot.rates, rate)[-STRIP_BLOCKS:],
             (*shot.delays, delay)[-STRIP_BLOCKS:],
+            self._coming_levels,
         )
-        self._coming = coming
+        self._coming, self._coming_levels = coming, user_levels(self._config, state)
 
     def frame(self) -> Array:
         from pass_gym._drawing.canvas import Canvas

@@ -42,13 +42,27 @@ SETTINGS = {
     "obstacle_loss_db": "Loss through a box (dB)",
     "antenna_pitch": "Pitch of the antenna positions (m)",
     "path_model": "Path model",
+    "task": "Task",
 }
+
+
+def _unit(settings: Mapping[str, Any]) -> str:
+    if task := settings.get("task"):
+        return str(task["unit"])
+    objective = settings.get("objective", "max-min")
+    if isinstance(objective, str):
+        return RATE_UNIT
+    return str(objective["object"]).rpartition(".")[2].replace("<lambda>", "own objective")
 
 
 def unit_of(*settings: Mapping[str, Any]) -> str:
     """Of the reward, for configs as `describe` gives them. The user's own objective goes by its name."""
-    objectives = [one.get("objective", "max-min") for one in settings]
-    names = {RATE_UNIT if isinstance(one, str) else one["object"].rpartition(".")[2] for one in objectives}
-    return (
-        names.pop().replace("<lambda>", "own objective") if len(names) == 1 else "each objective's own unit"
+    units, owner = (
+        set(map(_unit, settings)),
+        "task" if any("task" in one for one in settings) else "objective",
     )
+    return units.pop() if len(units) == 1 else f"each {owner}'s own unit"
+
+
+def bracketed(unit: str, before: str = " ") -> str:
+    return f"{before}({unit})" if unit else ""

@@ -7,24 +7,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array, owned
-from pass_gym._base.batches import flat_batches
+from pass_gym._base.batches import Argument, flat_batches
 from pass_gym._base.checks import InputError, float_array
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.numbers import has_nan
 from pass_gym._physics.motors import drive
 from pass_gym._physics.placement import Placement, check_spacings, empty_pools, placement_arguments
 from pass_gym._settings.config import Config, checked_config, movable_mask
+from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import Params, params
 
 _TUNING_SHARE = 0.02
 
 
 def action_size(config: Config, antennas: bool = True) -> int:
+    """Without a task's controls, which follow."""
     return 1 + config.num_waveguides * (1 + (config.antennas_per_waveguide if antennas else 0))
 
 
+def control_count(config: Config) -> int:
+    return 0 if config.task is None else entries_of(config).controls.size
+
+
 def action_space(config: Config, antennas: bool = True) -> gym.spaces.Box:
-    return gym.spaces.Box(-1, 1, (action_size(config, antennas),), np.float32)
+    return gym.spaces.Box(-1, 1, (action_size(config, antennas) + control_count(config),), np.float32)
 
 
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -78,16 +84,22 @@ def action_for(config: Config, placement: Placement, target: Placement) -> Array
     return np.concatenate(entries, axis=1).reshape(*batch, action_size(config))
 
 
+def action_argument(config: Config, action: ArrayLike) -> Argument:
+    """Of the plain env, with all of a task's controls or none."""
+    entries = float_array("action", action).clip(-1, 1)  # as the env does, even to infinity
+    size, more = action_size(config), control_count(config)
+    meaning = "1 + N + N·L entries" + f", and then the task's {more} controls or none" * bool(more)
+    return "action", entries, (size + more * (entries.shape[-1:] == (size + more,)),), meaning
+
+
 def apply_action(config: Config, placement: Placement, action: ArrayLike) -> tuple[Placement, Any]:
     """The motors alone: where an action of the plain env leaves a placement, and the seconds that it takes.
 
     It is the inverse of `action_for`. The placement must be feasible. It and the action may have leading
-    batch axes, which broadcast; the delay is then an array.
+    batch axes, which broadcast; the delay is then an array. A task's controls may be there or not.
     """
-    size = (action_size(checked_config(config)),)
-    entries = float_array("action", action).clip(-1, 1)  # as the env does, even to infinity
     batch, (waveguides, antennas, actions) = flat_batches(
-        *placement_arguments(config, placement), ("action", entries, size, "1 + N + N·L entries")
+        *placement_arguments(checked_config(config), placement), action_argument(config, action)
     )
     check_spacings(config, placement)
     delays = drive_all(config, waveguides, antennas, actions)

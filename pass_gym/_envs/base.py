@@ -12,12 +12,15 @@ from pass_gym._base.files import check_version
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
+from pass_gym._physics.placement import Placement
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import NAMES, Config, describe
+from pass_gym._settings.entries import entries_of
 from pass_gym._settings.scenarios import resolve
+from pass_gym._settings.task import Entry, Task
 
-STATE_VERSION = 2
-"""Version 1 lacks `path_model` and its arrays."""
+STATE_VERSION = 3
+"""Version 1 lacks `path_model` and its arrays, and version 2 a task and its state."""
 
 
 def sizes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -27,11 +30,33 @@ def sizes(settings: dict[str, Any]) -> dict[str, Any]:
     return {**counts, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
 
 
+def _task_sizes(config: Config) -> dict[str, int]:
+    state, controls = entries_of(config)
+    return {"the task's observed numbers": state.seen, "the task's controls": controls.size}
+
+
+@dataclasses.dataclass(frozen=True)
+class _EntriesAlone(Task):
+    state: dict[str, Entry]
+    controls: dict[str, Entry]
+
+    def state_entries(self, config: Config) -> dict[str, Entry]:
+        return self.state
+
+    def control_entries(self, config: Config) -> dict[str, Entry]:
+        return self.controls
+
+    def step(self, *_: Any) -> Any:
+        raise NotImplementedError
+
+
 @functools.lru_cache(maxsize=64)
 def _portable(config: Config) -> Config:
     """With stand-ins for the user's functions and objects, which may not survive a pipe."""
     own = [name for name in ("objective", "rate_model") if callable(getattr(config, name))]
     stand_ins: dict[str, Any] = dict.fromkeys(own, min)
+    if config.task is not None:
+        stand_ins["task"] = _EntriesAlone(*(part.entries for part in entries_of(config)))
     return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
 
 
@@ -59,7 +84,7 @@ class EnvBase:
         latest = self._coming or self._worlds
         effort = latest.effort and checked_effort(settings.pop("search_effort", latest.effort))
         config = resolve(None if settings.get("scenario") else latest.config, settings)
-        before, after = sizes(describe(self.config)), sizes(describe(config))
+        before, after = (sizes(describe(one)) | _task_sizes(one) for one in (self.config, config))
         if changed := [name for name in before if before[name] != after[name]]:
             raise InputError(
                 f"configure cannot change {changed[0]} from {before[changed[0]]} to {after[changed[0]]}: "
@@ -100,6 +125,11 @@ class EnvBase:
         self._worlds.require_reset()
         return self._worlds.state.observations.copy()
 
+    def _ask_of_next_step(self, **options: Any) -> None:
+        """For wrappers that change what a task sees: see `Worlds._step_in_python`."""
+        if self._worlds.task:
+            self._worlds.next_step.update(options)
+
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
         coming = attributes.pop("_coming", None)
@@ -125,9 +155,12 @@ class EnvBase:
 
     def _start_viewers(self, worlds: Array) -> None:
         for w in worlds.tolist():
-            self._viewers[w].start(self._worlds.crowd.users[w].copy(), self._worlds.placement(w))
+            self._viewers[w].start(*self._in_view(w))
+
+    def _in_view(self, w: int) -> tuple[Array, Placement, Array]:
+        """The coming block's users, the placement, and the task's state."""
+        return self._worlds.crowd.users[w].copy(), self._worlds.placement(w), self._worlds.task_state[w]
 
     def _record(self, worlds: Array, results: Array) -> None:
         for w in worlds.tolist():
-            reward, rate, delay = results[[REWARD, RATE, DELAY], w].tolist()
-            self._viewers[w].record(self._worlds.users(w), self._worlds.placement(w), reward, rate, delay)
+            self._viewers[w].record(*self._in_view(w), *results[[REWARD, RATE, DELAY], w].tolist())

@@ -97,8 +97,10 @@ def _memory(config: Config, thread: int) -> tuple[Params, Array, Array, _Scratch
 def aimed_actions(config: Config, observations: Array, aims: Array) -> Array:
     """Whole actions, from the env's own float32 observations and checked actions of `AimedAntennas`."""
     p, movable, scaling, scratch = _memory(config, threading.get_ident())
-    out = np.empty((len(aims), action_size(config)))
+    controls = aims[:, 1 + 2 * config.num_waveguides :]
+    out = np.empty((len(aims), (size := action_size(config)) + controls.shape[1]))
     _aim_all(p, movable, scaling, observations, aims, out, scratch)
+    out[:, size:] = controls
     return out
 
 

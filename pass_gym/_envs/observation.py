@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -17,6 +17,7 @@ from pass_gym._base.numbers import clip
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, SCATTERER_RADIUS, Scatterers, unpack_scatterers
 from pass_gym._settings.config import Config, scatterer_count
+from pass_gym._settings.entries import entries_of
 
 CENTRE, SCALE, HALF_SPAN = range(3)
 """Entry i of an observation is (value − scaling[CENTRE, i]) · scaling[SCALE, i]; SCALE is 1 / HALF_SPAN."""
@@ -36,6 +37,11 @@ class Scene:
     placement: Placement
     scatterers: Scatterers | None
     """None without multipath."""
+    state: dict[str, Array] = field(default_factory=dict)
+    """A task's observed state by name, clipped to its range."""
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update({"state": {}, **fields})  # earlier releases had none
 
 
 class Layout(NamedTuple):
@@ -46,7 +52,7 @@ class Layout(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def layout(config: Config) -> Layout:
-    users, count = config.num_users, config.num_waveguides
+    users, count, task = config.num_users, config.num_waveguides, entries_of(config).state
     speed = 5 * max(config.user_speed, 1.0)
     scatter = np.array([SCATTERER_RADIUS] * 3 + [_LARGEST_PATH_GAIN] * 2)
     parts: list[tuple[tuple[int, ...], Any, Any]] = [  # shape, and the values shown as -1 and +1
@@ -56,6 +62,7 @@ def layout(config: Config) -> Layout:
         ((count,), 0, config.size_y),
         ((count, config.antennas_per_waveguide), 0, config.size_x),
         ((users, scatterer_count(config), SCATTERER_FIELDS), -scatter, scatter),
+        ((task.seen,), task.low[: task.seen], task.high[: task.seen]),
     ]
     low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
     high = np.concatenate([np.broadcast_to(most, shape).ravel() for shape, _, most in parts])
@@ -86,12 +93,12 @@ def decode(config: Config, observations: Array) -> Scene:
     """Undo the scaling of one observation or of a batch."""
     centres, half_spans, parts = layout(config)
     values, batch = observations * half_spans + centres, observations.shape[:-1]
-    users, velocities, rest_times, waveguides, antennas, scatterers = (
+    users, velocities, rest_times, waveguides, antennas, scatterers, shown = (
         np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts
     )
-    return Scene(
-        users, velocities, rest_times, Placement(waveguides, antennas), unpack_scatterers(scatterers)
-    )
+    state = entries_of(config).state.split(shown) if shown.size else {}
+    placement = Placement(waveguides, antennas)
+    return Scene(users, velocities, rest_times, placement, unpack_scatterers(scatterers), state)
 
 
 def read_observation(config: Config, observation: ArrayLike) -> Scene:
@@ -103,7 +110,8 @@ def some_worlds(scene: Scene, rows: Any) -> Scene:
     """Those rows of a batch."""
     placement = Placement(scene.placement.waveguides[rows], scene.placement.antennas[rows])
     paths = scene.scatterers and Scatterers(scene.scatterers.offsets[rows], scene.scatterers.gains[rows])
-    return Scene(scene.users[rows], scene.velocities[rows], scene.rest_times[rows], placement, paths)
+    state = {name: values[rows] for name, values in scene.state.items()}
+    return Scene(scene.users[rows], scene.velocities[rows], scene.rest_times[rows], placement, paths, state)
 
 
 def scaling_for(config: Config) -> Array:

@@ -8,11 +8,10 @@ from gymnasium.utils import seeding
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import choice, integer
 from pass_gym._drawing.viewer import Viewer
-from pass_gym._envs.action import action_size, action_space, checked_actions
+from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.block import Block
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
@@ -59,6 +58,9 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
     (B − b)⁺ / B × rate in bit/s/Hz, less `energy_weight` × energy. `info` has `rate`, `throughput`
     (bit/Hz), `delay` (s), `travel` (m, summed over waveguides) and `energy` (J). After a reset all are 0.
 
+    With a `task`, its controls follow the action, its state follows the observation, its metrics join `info`,
+    and the reward is its own.
+
     ## Start and end
 
     Waveguides start in `initial_layout` and users in their mobility model's steady state, unless the reset
@@ -80,7 +82,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         self._viewers = [Viewer(self.config)] if render_mode else []
         self.observation_space = observation_space(self.config)
         self.action_space = action_space(self.config, self._worlds.effort is None)
-        self._action_shape = (action_size(self.config, self._worlds.effort is None),)
+        self._action_shape = self.action_space.shape
 
     def _make_worlds(self, config: Config) -> Worlds:
         return Worlds(config, 1)
@@ -120,14 +122,16 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         if self._viewers:
             self._start_viewers(worlds.all)
             self._show_to_human()
-        return worlds.state.observations[0].copy(), dict.fromkeys(INFO_KEYS, 0.0)
+        return worlds.state.observations[0].copy(), dict.fromkeys(worlds.info_keys, 0.0)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         worlds = self._worlds
         worlds.require_reset()
         results = worlds.step(worlds.all, checked_actions(action, self._action_shape))
-        reward, rate, throughput, delay, travel, energy = results.ravel().tolist()
+        reward, rate, throughput, delay, travel, energy, *metrics = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
+        if metrics:
+            info.update(zip(worlds.task.metrics, metrics, strict=True))  # type: ignore
         if self._viewers:
             self._record(worlds.all, results)
             self._show_to_human()

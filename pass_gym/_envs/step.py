@@ -1,4 +1,4 @@
-"""Reset and step over a batch of worlds: the only simulator, for the single and the vector envs."""
+"""Reset and step over a batch of worlds: the compiled simulator of the single and the vector envs."""
 
 from typing import Any, NamedTuple
 
@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
     rate: RateScratch
 
 
-def _scratch(config: Config) -> Scratch:
+def scratch_for(config: Config) -> Scratch:
     size, users = empty_pools(config).shape, config.num_users
     return Scratch(
         scratch_array(size),
@@ -96,28 +96,29 @@ def step(
         trace_paths(p, crowd.users[w], state.scatterers[w], radio.paths, link)
         fill_channel(p, waveguides, antennas, False, radio, None, link)
 
-        # The link and the objective. If the config has functions in Python, the caller does them again.
-        achieved = transmit(p, radio, link)
-
-        # The reward.
-        settle(p, achieved, delay, travel, results, w)
-        state.delays[w] = delay
-        _copy(crowd.users[w], state.served_users[w])
-        _copy(state.scatterers[w], state.served_scatterers[w])
-
-        # The users move, and are observed. With a mobility model written in Python, the caller does both.
-        if p.mobility != EXTERNAL:
-            advance_users(p, state.streams[w, TRACKS], crowd, w, floor)
-            sense(p, state, crowd, w)
+        # The link, the objective and the reward.
+        settle(p, transmit(p, radio, link), delay, travel, results, w)
+        move_on(p, state, crowd, w, delay, floor)
 
 
-@kernel
+@inline
 def settle(p: Params, achieved: float, delay: float, travel: float, results: Array, w: int) -> None:
     """Write world w's reward and `info`."""
     carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
     results[REWARD, w] = carried / p.block_duration - p.energy_weight * energy
     results[RATE, w], results[THROUGHPUT, w], results[DELAY, w] = achieved, carried, delay
     results[TRAVEL, w], results[ENERGY, w] = travel, energy
+
+
+@inline
+def move_on(p: Params, state: State, crowd: Crowd, w: int, delay: float, floor: Floor | None) -> None:
+    """The users move, and are observed. With a mobility model written in Python, the caller does both."""
+    state.delays[w] = delay
+    _copy(crowd.users[w], state.served_users[w])
+    _copy(state.scatterers[w], state.served_scatterers[w])
+    if p.mobility != EXTERNAL:
+        advance_users(p, state.streams[w, TRACKS], crowd, w, floor)
+        sense(p, state, crowd, w)
 
 
 @inline
@@ -159,6 +160,6 @@ def thread_memory(config: Config, effort: int | None) -> tuple[Any, ...]:
     """The arguments of `step` from `scratch` on. The optional ones come together, to compile less."""
     search = None if effort is None else completion(config, effort)
     if not needs_link(config) and (search is None or not needs_any_link(config)):
-        return _scratch(config), None, None, None, search
+        return scratch_for(config), None, None, None, search
     search_link = None if effort is None else any_link_scratch_at(config, effort)
-    return _scratch(config), floor_for(config), search_link, empty_link(config), search
+    return scratch_for(config), floor_for(config), search_link, empty_link(config), search

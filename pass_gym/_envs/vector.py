@@ -19,7 +19,7 @@ from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.members import Members
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
-from pass_gym._envs.step import INFO_KEYS, RATE, RESULTS, REWARD
+from pass_gym._envs.step import RATE, REWARD
 from pass_gym._envs.worlds import Start, Worlds
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
 from pass_gym._settings.config import Config
@@ -30,11 +30,11 @@ class OwnOptions(dict[Any, Any]):
     """Reset options by env, for every env in order, as Stable-Baselines3 allows."""
 
 
-def _infos(results: Array, present: Array) -> dict[str, Any]:
+def _infos(worlds: Worlds, results: Array, present: Array) -> dict[str, Any]:
     """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
     infos: dict[str, Any] = {}
     if present.any():
-        for name, values in zip(INFO_KEYS, results[RATE:] * present, strict=True):
+        for name, values in zip(worlds.info_keys, results[RATE:] * present, strict=True):
             infos[name], infos["_" + name] = values, present.copy()
     return infos
 
@@ -159,7 +159,9 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._restart(worlds, chosen, worlds.checked_options(options), seeds, self._reset_keeps_block)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        infos = _infos(np.zeros((RESULTS, self.num_envs)), np.isin(worlds.all, chosen))
+        infos = _infos(
+            worlds, np.zeros((1 + len(worlds.info_keys), self.num_envs)), np.isin(worlds.all, chosen)
+        )
         return worlds.state.observations.copy(), infos
 
     def _worlds_for(self, chosen: Array) -> Worlds:
@@ -208,14 +210,14 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         truncated = self._steps >= (self.max_episode_steps or np.inf)
         self._ended = np.zeros_like(truncated) if self._steps_past_end else truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            infos, final = _infos(results, ~truncated), np.full(self.num_envs, None, object)
+            infos, final = _infos(worlds, results, ~truncated), np.full(self.num_envs, None, object)
             for w in np.flatnonzero(truncated).tolist():
                 final[w] = observations[w].copy()
-            infos.update(final_obs=final, final_info=_infos(results, truncated))
+            infos.update(final_obs=final, final_info=_infos(worlds, results, truncated))
             infos.update(_final_obs=truncated.copy(), _final_info=truncated.copy())
             self._autoreset()
         else:
-            infos = _infos(results, running)
+            infos = _infos(worlds, results, running)
         observations = self._worlds.state.observations.copy()  # an autoreset may have brought new worlds
         return observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 

@@ -93,7 +93,7 @@ def sweep(
 
     Args:
         make_policies: A function from a `Config` to the policies by name.
-        setting: A field of `Config`.
+        setting: A field of `Config`, or one of its task's, as in `"task.needed"`.
         values: Up to 200 different values for it.
         out: A folder for `results.csv`, `results.tex`, `sweep.json` and the plot. Finished work is kept there
             too, so the same call goes on after a stop.

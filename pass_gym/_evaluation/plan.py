@@ -8,13 +8,19 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer
 from pass_gym._evaluation.playing.actors import check_names
-from pass_gym._evaluation.playing.episodes import LOOSE_BOUND, policy_rows, portions, reference_rows
+from pass_gym._evaluation.playing.episodes import (
+    LOOSE_BOUND,
+    has_bounds,
+    policy_rows,
+    portions,
+    reference_rows,
+)
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import Wrapped, playable
 from pass_gym._evaluation.results.comparison import Comparison, Row, reward_cautions
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import Config, calls_python
+from pass_gym._settings.config import Config
 
 TIGHT_BOUND = "tight-bound"
 MAX_EPISODES = 100_000
@@ -83,14 +89,14 @@ class Plan:
         seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
         effort = None if search_effort is None else checked_effort(search_effort)
         self.config, self._steps, self._against = config, steps, against
-        self._tight_bound = references and not calls_python(config)
+        self._tight_bound = references and has_bounds(config)
         self.jobs = [
             Job(config, name, run, policy, some, steps, effort)
             for name, entry in policies.items()
             for run, policy in _runs(name, entry, config)
             for some in portions(policy, seeds)
         ]
-        if references and config.path_model is None:  # it is a model of pinching antennas
+        if references and config.path_model is None and config.task is None:  # the arrays know neither
             self.jobs += [Job(config, None, None, None, range(s, s + 1), steps, None) for s in seeds]
 
     def result(self, outcomes: Iterable[list[Row]]) -> Comparison:

@@ -6,11 +6,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array
-from pass_gym._settings.config import Config, slot_count
-
-
-def _watts(dbm: float) -> float:
-    return 10 ** ((dbm - 30) / 10)
+from pass_gym._settings.config import Config, slot_count, watts
 
 
 def modelled_rates(config: Config, channel: Array) -> Array:
@@ -19,7 +15,7 @@ def modelled_rates(config: Config, channel: Array) -> Array:
     slots, rates = slot_count(config), np.empty(len(channel))
     for slot in range(slots):
         rows = channel[slot::slots].copy()
-        returned = model(rows, _watts(config.power_dbm), _watts(config.noise_dbm))
+        returned = model(rows, watts(config.power_dbm), watts(config.noise_dbm))
         own = finite_array(
             "What rate_model returns", returned, (len(rows),), "a rate for each row of the channel"
         )
@@ -31,10 +27,15 @@ def modelled_rates(config: Config, channel: Array) -> Array:
     return rates
 
 
-def objective_of(config: Config, rates: Array) -> float:
+def objectives_of(config: Config, rates: Array) -> Array:
+    """For the rates of W worlds, (W, K)."""
     if isinstance(config.objective, str):
-        return float(rates.min() if config.objective == "max-min" else rates.sum())
-    value = float_array("What objective returns", config.objective(rates.copy()))
+        return rates.min(axis=1) if config.objective == "max-min" else rates.sum(axis=1)
+    return np.array([_called(config.objective, one) for one in rates], float)
+
+
+def _called(objective: Any, rates: Array) -> float:
+    value = float_array("What objective returns", objective(rates.copy()))
     if value.shape != ():
         raise InputError(
             f"objective must return one number, not an array of shape {value.shape}. Reduce it, as with "

@@ -131,7 +131,7 @@ def objectives(config: Config, cases: Cases, factors: Array | None = None, p: Pa
     links = measure(config, cases, factors, p=p, whole=own)
     if not own:
         return links.values
-    return np.array([functions.objective_of(config, rates) for rates in rates_of(config, links)])
+    return functions.objectives_of(config, rates_of(config, links))
 
 
 def evaluate(

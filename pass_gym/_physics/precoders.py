@@ -12,12 +12,12 @@ import numpy as np
 
 from pass_gym._base import lanes
 from pass_gym._base.arrays import Array, scratch_array
-from pass_gym._base.compiled import inner
+from pass_gym._base.compiled import inline, inner
 from pass_gym._base.numbers import capacity
 from pass_gym._physics.zero_forcing import Factors
 from pass_gym._settings.record import EQUAL_SINR, MRT, OPTIMAL, Params
 
-_MAX_ROUNDS = 100
+MAX_ROUNDS = 100
 
 
 class Beams(NamedTuple):
@@ -25,7 +25,8 @@ class Beams(NamedTuple):
 
     rows: Array
     root: Array
-    beam: Array
+    beams: Array
+    """Row j is beam j in that basis, before it is divided by the root of `norms[j]`."""
     gains: Array
     """[i, j]: the power that user i receives of beam j."""
     coupling: Array
@@ -33,18 +34,18 @@ class Beams(NamedTuple):
     shares: Array
     """Of the total power."""
     trial: Array
+    norms: Array
 
 
 def empty_beams(users: int) -> Beams:
-    square, row = (users, users), (users,)
-    shapes = (square, complex), (square, complex), (row, complex), *[(square, float)] * 3, *[(row, float)] * 2
+    shapes = *[((users, users), complex)] * 3, *[((users, users), float)] * 3, *[((users,), float)] * 3
     return Beams(*(scratch_array(*shape) for shape in shapes))
 
 
 @inner
-def _point(b: Beams, users: int, rank: int, power: float) -> None:
+def point(b: Beams, users: int, rank: int, power: float) -> None:
     """The `gains` of the beams for q = `power` · `shares`, by a Cholesky factor."""
-    rows, root, beam = b.rows, b.root, b.beam
+    rows, root = b.rows, b.root
     for i in range(rank):
         for j in range(i + 1):
             entry = complex(1.0 if i == j else 0.0, 0.0)
@@ -54,7 +55,7 @@ def _point(b: Beams, users: int, rank: int, power: float) -> None:
                 entry -= root[i, k] * root[j, k].conjugate()
             root[i, j] = 1 / math.sqrt(max(entry.real, 1.0)) if i == j else entry * root[j, j].real
     for j in range(users):
-        norm = 1e-300
+        beam, norm = b.beams[j], 1e-300
         for i in range(rank):
             beam[i] = rows[j, i].conjugate()
             for k in range(i):
@@ -65,6 +66,7 @@ def _point(b: Beams, users: int, rank: int, power: float) -> None:
                 beam[i] -= root[k, i].conjugate() * beam[k]
             beam[i] *= root[i, i].real
             norm += beam[i].real ** 2 + beam[i].imag ** 2
+        b.norms[j] = norm
         for k in range(users):
             received = 0j
             for i in range(rank):
@@ -73,7 +75,7 @@ def _point(b: Beams, users: int, rank: int, power: float) -> None:
 
 
 @inner
-def _solve(system: Array, x: Array, size: int) -> None:
+def solve(system: Array, x: Array, size: int) -> None:
     """In place, without pivoting, which an M-matrix does not need."""
     for k in range(size):
         for i in range(k + 1, size):
@@ -88,18 +90,19 @@ def _solve(system: Array, x: Array, size: int) -> None:
 
 
 @inner
-def _balance(b: Beams, users: int, power: float, uplink: np.bool_) -> float:
+def balance(b: Beams, users: int, power: float, uplink: np.bool_, limited: int) -> float:
     """Set the `shares` that give all users one SINR, and return it.
 
-    They are the Perron vector of the coupling matrix. Noda's iteration finds it in a few rounds, where plain
-    multiplication stalls for two users who mostly hear each other.
+    `power` is that of all users together or, if `limited` is not negative, that of this user.
+    The shares are the Perron vector of the coupling matrix. Noda's iteration finds it in a few rounds, where
+    plain multiplication stalls for two users who mostly hear each other.
     """
     coupling, shares, trial, high = b.coupling, b.shares, b.trial, math.inf
     for i in range(users):
         for j in range(users):
             heard = 0.0 if i == j else b.gains[j, i] if uplink else b.gains[i, j]
-            coupling[i, j] = (heard + 1 / power) / b.gains[i, i]
-    for turn in range(2 * _MAX_ROUNDS):
+            coupling[i, j] = (heard + (1 / power if limited < 0 or j == limited else 0.0)) / b.gains[i, i]
+    for turn in range(2 * MAX_ROUNDS):
         low, high, total = math.inf, 0.0, 0.0
         for i in range(users):
             trial[i] = 0.0
@@ -112,7 +115,7 @@ def _balance(b: Beams, users: int, power: float, uplink: np.bool_) -> float:
             for i in range(users):
                 for j in range(users):
                     b.system[i, j] = (1 + 1e-12 if i == j else 0.0) - coupling[i, j] / high
-            _solve(b.system, trial, users)
+            solve(b.system, trial, users)
         for i in range(users):
             total += trial[i] if trial[i] > 0 else math.nan
         if not total < math.inf:
@@ -123,28 +126,47 @@ def _balance(b: Beams, users: int, power: float, uplink: np.bool_) -> float:
 
 
 @inner
-def precode(p: Params, factors: Factors, first: int, end: int, b: Beams, rates: Array) -> None:
-    """Write the rates within the slot of seats `first` to `end`, whose channel has been factorised."""
-    users, rank, power = end - first, 0 * end, p.snr_at_one_metre
+def in_basis(factors: Factors, first: int, end: int, b: Beams) -> int:
+    """Set the `rows` of seats `first` to `end`, whose channel has been factorised. Returns their rank."""
+    rank = 0 * end
     for k in range(first, end):
-        b.shares[k - first] = 1 / users
+        b.shares[k - first] = 1 / (end - first)
         if factors.norms[k] > 0:
             length = math.sqrt(factors.norms[k])
             for j in range(first, end):
                 b.rows[j - first, rank] = factors.triangle[k, j] * length if j >= k else 0j
             rank += 1
-    _point(b, users, rank, 0.0 if p.precoder == MRT else power)
+    return rank
+
+
+@inner
+def optimise(b: Beams, users: int, rank: int, power: float) -> None:
+    """From beams that have been pointed, to the `shares` and the beams of the best max-min SINR."""
     sinr = 0.0
-    for _ in range(_MAX_ROUNDS if p.precoder == OPTIMAL else 0):
-        before, sinr = sinr, _balance(b, users, power, np.bool_(True))
+    for _ in range(MAX_ROUNDS):
+        before, sinr = sinr, balance(b, users, power, np.bool_(True), -users)
         if not sinr > before * (1 + 1e-10):
             break
-        _point(b, users, rank, power)
-    if p.power == EQUAL_SINR:
-        sinr = _balance(b, users, power, np.bool_(False))
+        point(b, users, rank, power)
+
+
+@inline
+def sinr_of(b: Beams, users: int, i: int, power: float, uplink: np.bool_) -> float:
+    """Of user i, when each user has `power` · `shares`."""
+    noise = 1 / power
+    for j in range(users):
+        noise += 0.0 if i == j else (b.gains[j, i] if uplink else b.gains[i, j]) * b.shares[j]
+    return b.gains[i, i] * b.shares[i] / noise
+
+
+@inner
+def precode(p: Params, factors: Factors, first: int, end: int, b: Beams, rates: Array) -> None:
+    """Write the rates within the slot of seats `first` to `end`, whose channel has been factorised."""
+    users, rank, power = end - first, in_basis(factors, first, end, b), p.snr_at_one_metre
+    point(b, users, rank, 0.0 if p.precoder == MRT else power)
+    if p.precoder == OPTIMAL:
+        optimise(b, users, rank, power)
+    sinr = balance(b, users, power, np.bool_(False), -users) if p.power == EQUAL_SINR else 0.0
     for i in range(users):
-        noise = 1 / power
-        for j in range(users):
-            noise += 0.0 if i == j else b.gains[i, j] * b.shares[j]
-        own = sinr if p.power == EQUAL_SINR else b.gains[i, i] * b.shares[i] / noise
+        own = sinr if p.power == EQUAL_SINR else sinr_of(b, users, i, power, np.bool_(False))
         lanes.store(rates, (first + i, 0), capacity(lanes.cast(own, rates)))

@@ -1,5 +1,7 @@
 """The channel and the rates for given placements. Rates are in bit/s/Hz."""
 
+import dataclasses
+import functools
 import itertools
 from typing import Any
 
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.batches import flat_batches
-from pass_gym._base.checks import InputError
+from pass_gym._base.checks import InputError, float_array
 from pass_gym._physics.measure import Cases, measure, objectives, rates_of
 from pass_gym._physics.path_model import path_factors
 from pass_gym._physics.placement import Placement, placement_arguments
@@ -20,27 +22,41 @@ Seed = np.random.Generator | int | None
 
 
 def checked_cases(
-    config: Config, placement: Placement, users: ArrayLike, scatterers: Scatterers | None
+    config: Config, placement: Placement, users: ArrayLike, scatterers: Scatterers | None, count: int = 0
 ) -> tuple[tuple[int, ...], Cases]:
-    """The batch's shape, and its worlds along one axis."""
+    """The batch's shape, and its worlds along one axis. `count` stands in for the number of users."""
     batch, (waveguides, antennas, people, *parts) = flat_batches(
         *placement_arguments(checked_config(config), placement),
-        users_argument(config, users),
-        *scatterer_arguments(config, scatterers),
+        ("users", users, (count, 2), "x and y for each point") if count else users_argument(config, users),
+        *scatterer_arguments(config, scatterers, count),
     )
     return batch, Cases(waveguides, antennas, people, packed_scatterers(people.shape[:2], parts))
 
 
-def _factors(config: Config, cases: Cases, rng: Seed) -> Array | None:
-    if config.path_model is None:
-        return None
+def generator_from(rng: Seed) -> np.random.Generator:
     try:
-        generator = np.random.default_rng(rng)
+        return np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise InputError(
             f"rng must be a NumPy Generator, a seed from 0 up, or None; not {rng!r:.60}."
         ) from None
-    return path_factors(config, cases.waveguides, cases.antennas, cases.users, itertools.repeat(generator))
+
+
+def _factors(config: Config, cases: Cases, rng: Any) -> Array | None:
+    if config.path_model is None:
+        return None
+    generators: Any = itertools.repeat(None if hasattr(rng, "worlds") else generator_from(rng))
+    if hasattr(rng, "worlds"):  # a task's draws, whose worlds are the batch's first axis
+        each, rest = divmod(len(cases.users), rng.worlds)
+        if rest:
+            raise InputError("With rng=draws, the first axis of the batch must be that of the worlds.")
+        generators = (one for one in rng._generators() for _ in range(each))
+    return path_factors(config, cases.waveguides, cases.antennas, cases.users, generators)
+
+
+@functools.lru_cache(maxsize=16)
+def _for_one_user(config: Config) -> Config:
+    return dataclasses.replace(config, num_users=1, users_per_slot=None, mobility="static", task=None)
 
 
 def channel(
@@ -58,15 +74,23 @@ def channel(
     Args:
         config: The room.
         placement: Waveguides (..., N) and antennas (..., N, L). It need not be feasible.
-        users: Their positions, (..., K, 2).
-        scatterers: Without them the channel is pure line of sight.
+        users: Their positions, (..., K, 2), or any other number of points, such as an eavesdropper.
+        scatterers: Without them the channel is the line of sight, with the boxes.
         rng: A generator or a seed for the config's `path_model`, which is called for each world in turn.
-            By default its draws differ from call to call.
+            By default its draws differ from call to call. In a task, pass its `draws`.
     """
-    batch, cases = checked_cases(config, placement, users, scatterers)
-    channels = measure(config, cases, _factors(config, cases, rng)).channels
+    points = float_array("users", users)
+    count = max(points.shape[-2], 1) if points.ndim > 1 else 1
+    batch, cases = checked_cases(config, placement, points, scatterers, count)
+    factors = _factors(config, cases, rng)
+    if count != config.num_users:  # each point becomes a world of one user
+        parts = (part.reshape(len(part) * count, 1, *part.shape[2:]) for part in cases[2:])
+        cases = Cases(cases.waveguides.repeat(count, axis=0), cases.antennas.repeat(count, axis=0), *parts)
+        config = _for_one_user(config)
+        factors = None if factors is None else factors.reshape(-1, 1, *factors.shape[2:])
+    channels = measure(config, cases, factors).channels
     channels.view(float)[...] *= root_beta(config)
-    return channels.reshape(*batch, *channels.shape[1:])
+    return channels.reshape(*batch, count, config.num_waveguides)
 
 
 def user_rates(

@@ -32,7 +32,7 @@ def unpack_scatterers(packed: Array) -> Scatterers | None:
     return Scatterers(packed[..., :GAIN_REAL].copy(), packed[..., GAIN_REAL] + 1j * packed[..., GAIN_IMAG])
 
 
-def scatterer_arguments(config: Config, scatterers: Scatterers | None) -> list[Argument]:
+def scatterer_arguments(config: Config, scatterers: Scatterers | None, points: int = 0) -> list[Argument]:
     """Their offsets, and the real and imaginary parts of their gains; or nothing."""
     if scatterers is None:
         return []
@@ -40,7 +40,7 @@ def scatterer_arguments(config: Config, scatterers: Scatterers | None) -> list[A
         raise InputError(f"scatterers must be a pass_gym.Scatterers(offsets, gains), not {scatterers!r:.80}.")
     if config.rician_factor_db is None:
         raise InputError("This config has no multipath: set rician_factor_db, or leave scatterers out.")
-    shape, meaning = (config.num_users, config.num_scatterers), "num_users, num_scatterers"
+    shape, meaning = (points or config.num_users, config.num_scatterers), "num_users, num_scatterers"
     return [
         ("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz"),
         *(("scatterers.gains", part(scatterers.gains), shape, meaning) for part in (np.real, np.imag)),

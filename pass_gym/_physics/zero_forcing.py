@@ -93,7 +93,7 @@ def aligned_costs(channel: Array, costs: Array) -> float:
 
 
 @inline
-def _fill_water(p: Params, first: int, end: int, values: Array) -> None:
+def fill_water(p: Params, first: int, end: int, values: Array) -> None:
     """The level is measured from the lowest cost, so that a little power is not lost to rounding."""
     lowest = level = lanes.cast(math.inf, values)
     for seat in range(first, end):
@@ -127,7 +127,7 @@ def allocate(p: Params, values: Array) -> None:
                 sinr = p.snr_at_one_metre / (end - first) / lanes.load(values, (seat, 0))
                 lanes.store(values, (seat, 0), capacity(sinr))
         else:
-            _fill_water(p, first, end, values)
+            fill_water(p, first, end, values)
 
 
 @inner

@@ -40,18 +40,23 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        worlds = self._envs._worlds  # an autoreset may bring others
         observations, rewards, _, truncated, batch = self._envs.step(self._actions)
         # Each env is in one of the two, and is zero in the other.
         values = sum(
-            np.array([part[key] for key in INFO_KEYS])
+            np.array([part[key] for key in worlds.info_keys])
             for part in (batch, batch.get("final_info", {}))
             if "rate" in part
         )
-        rows = zip(*np.asarray(values).tolist(), truncated.tolist(), strict=True)
+        columns, ours = np.asarray(values).tolist(), len(INFO_KEYS)
+        rows = zip(*columns[:ours], truncated.tolist(), strict=True)
         infos: list[dict[str, Any]] = [
             {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
             for r, c, b, m, j, cut in rows
         ]
+        for name, column in zip(worlds.info_keys[ours:], columns[ours:], strict=True):
+            for info, value in zip(infos, column, strict=True):
+                info[name] = value
         for w in np.flatnonzero(truncated):
             infos[w]["terminal_observation"] = batch["final_obs"][w]
         return observations, rewards.astype(np.float32), truncated, infos

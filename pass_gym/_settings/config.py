@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
+from pass_gym._settings.entries import entries_of
 from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, frequency_of, in_wavelengths
+from pass_gym._settings.task import Task, describe_task, token_of
 
 
 @runtime_checkable
@@ -109,6 +111,7 @@ class Config(_Hashed):
     path_model: Callable[[Any, Array, np.random.Generator], ArrayLike] | None = _setting(
         None, "A function that gives factors for the direct paths, from Python only"
     )
+    task: Task | None = _setting(None, "Another problem on the same physics; None: the paper's")
     frequency_ghz: dataclasses.InitVar[float | None] = None
     """May be given in place of `wavelength`, which is what the config keeps, and is read from that."""
 
@@ -142,6 +145,8 @@ class Config(_Hashed):
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
         if isinstance(self.mobility, FixedModel):
             self.mobility.check_fit(self)
+        if self.task is not None:
+            entries_of(self)  # for its errors
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
@@ -152,7 +157,9 @@ class Config(_Hashed):
 
     def _key(self) -> tuple[Any, ...]:
         own = {name: _token(getattr(self, name)) for name in _OBJECTS}
-        return tuple({**vars(self), **own}.values())
+        return tuple(
+            {**vars(self), **own, "task": None if self.task is None else token_of(self.task)}.values()
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Config) and self._key() == other._key()
@@ -267,7 +274,14 @@ def describe(config: Config) -> dict[str, Any]:
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
             settings[name] = {"object": name_of(settings[name])}
+    if (task := settings.pop("task")) is not None:  # the records of the paper's problem stay as released
+        settings["task"] = describe_task(task)
     return settings
+
+
+@functools.lru_cache(maxsize=32)
+def without_task(config: Config) -> Config:
+    return config if config.task is None else dataclasses.replace(config, task=None)
 
 
 def movable_mask(config: Config) -> np.ndarray:
@@ -324,6 +338,10 @@ def scatterer_count(config: Config) -> int:
 
 def settings_of(config: Config) -> dict[str, Any]:
     return {setting.name: getattr(config, setting.name) for setting in dataclasses.fields(config)}
+
+
+def watts(dbm: float) -> float:
+    return 10 ** ((dbm - 30) / 10)
 
 
 def root_beta(config: Config) -> float:

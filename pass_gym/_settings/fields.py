@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer, real
+from pass_gym._settings.task import checked_task
 
 DISTRIBUTIONS = ("hotspot", "random", "horizontal", "vertical")
 MOBILITIES = ("relocating", "static", "random-waypoint", "gauss-markov")
@@ -71,6 +72,7 @@ _OPTIONAL = (
     "users_per_slot",
     "antenna_pitch",
     "path_model",
+    "task",
     FREQUENCY,
 )
 
@@ -134,6 +136,8 @@ def check_setting(name: str, value: Any) -> Any:
         return real(name, value, *_RANGES[name])
     if name == "movable_waveguides":
         return checked_movable(value, _COUNTS["num_waveguides"])
+    if name == "task":
+        return checked_task(value)
     if name == "obstacles":
         return _checked_obstacles(value)
     if name in ("rate_model", "path_model") or (name == "objective" and not isinstance(value, str)):

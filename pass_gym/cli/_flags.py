@@ -25,6 +25,7 @@ _WORDS: dict[str, Any] = {
     "objective": str,
     "rate_model": str | None,
     "path_model": str | None,
+    "task": str | None,
 }
 
 

@@ -7,16 +7,19 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, checked_actions
+from pass_gym._envs.action import action_space, checked_actions, control_count
 from pass_gym._envs.gathering import aimed_actions
 from pass_gym._envs.single import ENV_ID
+from pass_gym._settings.config import Config
 from pass_gym.wrappers import _either as either
 
 
+def aimed_space(config: Config) -> gym.spaces.Box:
+    return gym.spaces.Box(-1, 1, (1 + 2 * config.num_waveguides + control_count(config),), np.float32)
+
+
 def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
-    space = either.shared_space(
-        env, lambda room: gym.spaces.Box(-1, 1, (1 + 2 * room.num_waveguides,), np.float32)
-    )
+    space = either.shared_space(env, aimed_space)
     if inner != either.shared_space(env, action_space):
         raise InputError(
             f"AimedAntennas needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
@@ -41,6 +44,7 @@ class AimedAntennas(either.NewAction):
     |---|---|
     | 0 … N | The move budget and the waveguides' moves, as in the env |
     | N + 1 … 2N | A spot along each waveguide: x = (a + 1) / 2 · `size_x` |
+    | the rest | A task's controls |
 
     The antennas gather at the spot, in phase at the observed user who is nearest to it once the waveguide has
     moved. That is `pass_gym.focus`, a closed form: no search runs. It uses the observation and the config

@@ -9,7 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym.wrappers._either import EitherWrapper, config_of, rooms_of
+from pass_gym.wrappers._either import EitherWrapper, ask_of_next_step, rooms_of
 
 _FIRST_SHARE = 0.01
 
@@ -29,6 +29,15 @@ class _Ramp:
         """Of the cost of delay that the next step charges."""
         return _FIRST_SHARE ** (1 - self.steps_done / self.steps) if self.steps_done < self.steps else 1.0
 
+    def _prepare(self, worlds: int) -> Array:
+        """Shortens the delay that tasks see. Returns each env's block duration, infinite if it has a task."""
+        blocks, rooms = np.empty(worlds), rooms_of(self.env)
+        for config, rows in rooms.items():
+            blocks[rows] = config.block_duration if config.task is None else np.inf
+        if any(config.task is not None for config in rooms):
+            ask_of_next_step(self.env, delay_share=self.share)
+        return blocks
+
     def _refund(self, info: dict[str, Any], block: Any) -> Any:
         if self.share == 1 or "rate" not in info:
             return 0.0
@@ -41,9 +50,7 @@ class _Batch(VectorWrapper, _Ramp):
         self._begin(steps)
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        block = np.empty(self.num_envs)
-        for config, rows in rooms_of(self.env).items():  # now, as an autoreset may bring new settings
-            block[rows] = config.block_duration
+        block = self._prepare(self.num_envs)  # now, as an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)
         self.steps_done += self.num_envs
@@ -54,7 +61,8 @@ class DelayRamp(EitherWrapper, _Ramp):
     """For training only: the cost of delay grows geometrically from 1% to all of it over `steps` env steps.
 
     A batch counts the steps of all its envs, as Stable-Baselines3's `total_timesteps` does; a single env
-    counts its own. Only the reward changes: the motors and `info` are as ever.
+    counts its own. Only the reward changes: the motors and `info` are as ever. A task sees a delay that is
+    shorter by that share.
     """
 
     _for_batches = _Batch
@@ -66,7 +74,8 @@ class DelayRamp(EitherWrapper, _Ramp):
         self._begin(steps)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        block = float(self._prepare(1)[0])
         observation, reward, terminated, truncated, info = self.env.step(action)
-        reward = float(reward) + self._refund(info, config_of(self.env).block_duration)
+        reward = float(reward) + self._refund(info, block)
         self.steps_done += 1
         return observation, reward, terminated, truncated, info

@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, move_entries, tuning_seconds
+from pass_gym._envs.action import action_space, control_count, move_entries, tuning_seconds
 from pass_gym._envs.observation import decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._search.layouts import best_within
@@ -34,9 +34,11 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
             f"The action must be whole numbers from 0 to {len(_BUDGETS) - 1} of shape {shape}, not "
             f"{actions!r:.80}."
         )
-    return either.in_each_room(
-        either.rooms_of(env), _within, either.last_observations(env), _BUDGETS[chosen.reshape(-1, 1)]
-    )
+    rooms, budgets = either.rooms_of(env), _BUDGETS[chosen.reshape(-1, 1)]
+    moves = either.in_each_room(rooms, _within, either.last_observations(env), budgets)
+    if any(map(control_count, rooms)):
+        either.ask_of_next_step(env, by_rule=True)
+    return moves
 
 
 def _within(config: Config, observations: Array, budgets: Array) -> Array:
@@ -46,7 +48,9 @@ def _within(config: Config, observations: Array, budgets: Array) -> Array:
         best_within(config, seen.users[going], seen.placement.waveguides[going], reaches[going])
         - seen.placement.waveguides[going]
     )
-    return move_entries(config, moves, tuning_seconds(config))
+    return np.c_[
+        move_entries(config, moves, tuning_seconds(config)), np.zeros((len(moves), control_count(config)))
+    ]
 
 
 class _Batch(either.ActionBatch):
@@ -57,7 +61,8 @@ class DiscreteMoves(either.NewAction):
     """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a reach.
 
     The reaches are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
-    the observed users, so a search decides where to go, and the learner when and how far.
+    the observed users, so a search decides where to go, and the learner when and how far. A task's controls
+    are those of its rule.
     """
 
     _for_batches = _Batch

@@ -79,6 +79,14 @@ def rooms_of(env: Any) -> dict[Config, Any]:
     return rooms
 
 
+def ask_of_next_step(env: Any, **options: Any) -> None:
+    """Of each of our envs under all wrappers. Those without a task ignore it."""
+    if isinstance(bare := env.unwrapped, EnvBase):
+        bare._ask_of_next_step(**options)
+    else:
+        bare.call("_ask_of_next_step", **options)
+
+
 def config_of(env: Any) -> Config:
     """Of a single env, or of a native batch."""
     (config,) = rooms_of(env)

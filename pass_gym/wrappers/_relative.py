@@ -10,18 +10,37 @@ from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._base.checks import InputError
-from pass_gym._envs.observation import decode, observation_space
+from pass_gym._envs.action import action_space, checked_actions
+from pass_gym._envs.observation import decode, layout, observation_space
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config
-from pass_gym.wrappers._either import EitherWrapper, in_each_room, rooms_of, shared_space
+from pass_gym._settings.entries import Entries, entries_of
+from pass_gym.wrappers._aimed_antennas import aimed_space
+from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
 
 _GAIN_RANGE_DB = 40.0
+
+
+def _order(config: Config, observations: Array) -> Array:
+    """Of the users by their y."""
+    centres, half_spans, _ = layout(config)
+    y = slice(Y, 2 * config.num_users, 2)
+    return (observations[:, y] * half_spans[y] + centres[y]).argsort(axis=1, kind="stable")
+
+
+def _rearranged(entries: Entries, rows: Array, order: Array) -> Array:
+    """A task's rows, with the users of each per-user entry in that order."""
+    rows = rows.copy()
+    for name, values in entries.split(rows).items():
+        if (place := entries.places[name]).per_user:
+            rows[:, place.columns] = values[np.arange(len(rows))[:, None], order].reshape(len(rows), -1)
+    return rows
 
 
 def relative(config: Config, observations: Array, sort: bool = True) -> Array:
     """For a batch of the env's observations. Stored `sac` weights depend on every detail here."""
     seen = decode(config, observations)
-    order = seen.users[..., Y].argsort(axis=1, kind="stable") if sort else np.arange(config.num_users)
+    order = _order(config, observations) if sort else np.arange(config.num_users)
     rows = np.arange(len(observations))[:, None]
     users = seen.users[rows, order]
     offsets = users[:, None, :, Y] - seen.placement.waveguides[..., None]
@@ -36,6 +55,8 @@ def relative(config: Config, observations: Array, sort: bool = True) -> Array:
     ]
     if config.antenna_speed is not None:
         parts.append(2 * seen.placement.antennas / config.size_x - 1)
+    if (state := entries_of(config).state).seen:
+        parts.append(_rearranged(state, observations[:, -state.seen :], order))
     flat = [part.reshape(len(rows), -1) for part in parts]
     return np.concatenate(flat, axis=1, dtype=np.float32).clip(-1, 1)
 
@@ -43,7 +64,8 @@ def relative(config: Config, observations: Array, sort: bool = True) -> Array:
 def relative_space(config: Config) -> gym.spaces.Box:
     count, users = config.num_waveguides, config.num_users
     antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
-    return gym.spaces.Box(-1, 1, (5 * users + count + 3 * count * users + antennas,), np.float32)
+    size = 5 * users + count + 3 * count * users + antennas + entries_of(config).state.seen
+    return gym.spaces.Box(-1, 1, (size,), np.float32)
 
 
 def _space(env: Any, space_name: str) -> gym.spaces.Box:
@@ -53,6 +75,28 @@ def _space(env: Any, space_name: str) -> gym.spaces.Box:
             "RelativeObservation reads the env's own observation. Put it inside wrappers that change that."
         )
     return space
+
+
+def _unsorted(env: Any, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...]) -> Any:
+    """The actions with their per-user controls in the env's own order of users."""
+    rooms = rooms_of(env)
+    own = (place.per_user for room in rooms for place in entries_of(room).controls.places.values())
+    if isinstance(inner, gym.spaces.Discrete) or not any(own):
+        return actions
+
+    def unsort(config: Config, rows: Array, observations: Array) -> Array:
+        if inner not in (action_space(config), action_space(config, antennas=False), aimed_space(config)):
+            raise InputError(
+                "RelativeObservation cannot find the task's per-user controls in this action. Put it inside "
+                "your own wrapper of the action, or pass sort=False."
+            )
+        controls, order = entries_of(config).controls, _order(config, observations).argsort(axis=1)
+        first = rows.shape[1] - controls.size
+        return np.c_[rows[:, :first], _rearranged(controls, rows[:, first:], order)]
+
+    shape = (*batch, *(inner.shape or ()))
+    rows = checked_actions(actions, shape) if len(shape) > len(batch) else np.empty((0, 0))
+    return in_each_room(rooms, unsort, rows, last_observations(env)).reshape(shape)
 
 
 def _checked_sort(sort: object) -> bool:
@@ -90,6 +134,8 @@ class _Batch(VectorWrapper):
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
+        if self._sort:
+            actions = _unsorted(self.env, actions, self.single_action_space, (self.num_envs,))
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         if "final_obs" in infos:
             ended, finals = np.flatnonzero(infos["_final_obs"]), observations.copy()
@@ -110,8 +156,10 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
     | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
     | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
     | N·L | Antennas' x, only if they are motorised |
+    | the rest | A task's observed state |
 
-    It comes from the observation and the config alone. Scatterers are left out.
+    It comes from the observation and the config alone. Scatterers are left out. A task's per-user state and
+    controls are in the sorted order too.
 
     With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
     the users differently needs it, since sorting hides who is who.
@@ -125,6 +173,9 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
         RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
         self.observation_space, self._sort = space, bool(sort)
+
+    def step(self, action: Any) -> Any:
+        return super().step(_unsorted(self.env, action, self.action_space, ()) if self._sort else action)
 
     def observation(self, observation: Array) -> Array:
         return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]

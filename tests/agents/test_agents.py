@@ -95,7 +95,7 @@ def test_plain_ppo_beats_random_and_its_run_is_complete(plain_run):
     assert result["difference"] > result["difference_ci95"]
     record = json.loads((plain_run / "run.json").read_text())
     assert (record["format_version"], record["seed"], Config(**record["config"])) == (2, 0, CONFIG)
-    assert record["versions"]["torch"] == torch.__version__
+    assert record["versions"]["torch"].partition("+")[0] == torch.__version__.partition("+")[0]
     assert list(plain_run.glob("tensorboard/events*"))
     last = read_rows(plain_run / "learning_curve.csv")[-1]
     assert float(last["reward"]) == pytest.approx(

@@ -14,7 +14,6 @@ import pass_gym
 from pass_gym import SCENARIOS, Config, Placement, agents, baselines, draw_room
 from pass_gym._envs.observation import decode
 from pass_gym._envs.worlds import Worlds
-from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym.agents._aimed.agent import actions_of, arrive
 from pass_gym.agents._aimed.inputs import SPLIT, TIGHT
 from pass_gym.agents._aimed.learning import Situations, earned
@@ -93,10 +92,10 @@ def test_a_try_earns_what_the_env_would_pay(changes):
     config = Config(num_waveguides=4, num_users=3, **changes)
     env, arrival = arrived(config, budget=4)
     bare, aims = env.unwrapped, AimNetwork(8, 1).draw(arrival.view, 3)[0].numpy()
-    truth = bare.users[None], pack_scatterers(config, bare.scatterers)[None]
-    values = earned(Situations(config, arrival, *truth), aims, np.random.default_rng(0))[0]
+    truth = dataclasses.replace(decode(config, started(config=config)[1][None]), users=bare.users[None])
+    values = earned(Situations(config, arrival, truth), aims, np.random.default_rng(0))[0]
     paid = [started(config=config)[0].step(action)[4] for action in actions_of(config, arrival, aims)[0]]
-    assert values == pytest.approx([info["rate"] for info in paid], abs=0.02)
+    assert values == pytest.approx([info["throughput"] / 10 for info in paid], abs=0.02)
     assert paid[0]["travel"] > 1 and np.ptp(values) > 0.1
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_size, checked_actions
+from pass_gym._envs.action import action_size, checked_actions, control_count
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._evaluation.playing.isolation import copy_of
 from pass_gym._sb3.models import has_sb3s_predict
@@ -74,10 +74,15 @@ class PlainActor(Actor):
     def __init__(self, config: Config, policy: Any, seed: int, worlds: int = 1) -> None:
         super().__init__(policy, seed, worlds)
         self._search, self._short = AntennaSearch(config), action_size(config, antennas=False)
+        self._controls = control_count(config)
 
     def __call__(self, observation: Array) -> Array:
-        action, short = super().__call__(observation.copy()), (*observation.shape[:-1], self._short)
+        action, short = (
+            super().__call__(observation.copy()),
+            (*observation.shape[:-1], self._short + self._controls),
+        )
         if np.shape(action) != short:
             return action
-        whole = self._search.complete(np.atleast_2d(observation), checked_actions(action, short))
+        moves, controls = np.split(checked_actions(action, short), [self._short], axis=1)
+        whole = np.c_[self._search.complete(np.atleast_2d(observation), moves), controls]
         return whole if observation.ndim == 2 else whole[0]

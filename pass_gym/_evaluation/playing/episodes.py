@@ -46,10 +46,18 @@ def config_for(config: Config, policy: object) -> Config:
     )
 
 
+def metrics_in(step: Step) -> list[str]:
+    return [key for key in step if key not in ("reward", "tight_bound", *INFO_KEYS)]
+
+
+def has_bounds(config: Config) -> bool:
+    return config.task is None and not calls_python(config)
+
+
 def _tight_bounds(env: EnvBase) -> Array:
     """Of the block just played, for each world."""
     state = env._worlds.state
-    if calls_python(env.config):
+    if not has_bounds(env.config):
         return np.full(len(state.delays), math.nan)
     placement = Placement(state.waveguides, state.antennas)
     return bound_for(env.config, cases_of(placement, state.served_users, state.served_scatterers))
@@ -82,6 +90,7 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
 
     def step(self, action: Any) -> Any:
         bare: Any = self.unwrapped
+        bare._ask_of_next_step(delay_share=1.0)  # whatever a `DelayRamp` has asked
         result = _, reward, _, _, info = self.env.step(action)
         if not self.finished:
             self.played.append({**info, "reward": reward, "tight_bound": _tight_bounds(bare)[0]})
@@ -133,14 +142,14 @@ def _play_batch(
     config, count, met = config_for(config, policy), len(seeds), list[Array]()
     envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
     actor, observations = PlainActor(config, policy, seeds[0], count), envs.reset(seed=seeds[0])[0]
-    sums = {key: np.zeros(count) for key in ("reward", "tight_bound", *INFO_KEYS)}
+    sums: dict[str, Array] = {}
     for step in range(steps):
         if step % max(steps // _TIMED_DECISIONS, 1) == 0:
             met.append(observations[len(met) % count].copy())
         observations, rewards, _, _, infos = envs.step(actor(observations))
         infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
-        for key, total in sums.items():
-            total += infos[key]
+        for key in "reward", "tight_bound", *envs._worlds.info_keys:
+            sums[key] = sums.get(key, 0.0) + infos[key]
     return {key: total / steps for key, total in sums.items()}, met
 
 
@@ -186,19 +195,22 @@ def policy_rows(
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
         ) from error.__cause__
+    blind = getattr(policy.policy if isinstance(policy, Wrapped) else policy, "_blind", False)
     return [
         {
             "policy": name,
             "seed": seed,
             "reward": float(means["reward"][w]),
+            **{key: float(means[key][w]) for key in metrics_in(means)},
             "rate": float(means["rate"][w]),
             "moving_share": float(means["delay"][w]) / config.block_duration,
             "travel_m": float(means["travel"][w]),
             "energy_j": float(means["energy"][w]),
-            "tight_bound": None if calls_python(config) else float(means["tight_bound"][w]),
+            "tight_bound": float(means["tight_bound"][w]) if has_bounds(config) else None,
             "decision_ms": 1e3 * seconds,
             "kind": "policy",
             "search_effort": max(watch.seen, default=None),
+            **({} if config.task is None else {"blind": int(blind is True)}),
             **({"reward_changed_by": min(changers)} if changers else {}),
         }
         for w, seed in enumerate(seeds)
@@ -216,7 +228,7 @@ def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]
                 array_rate(config, positions, env.users, pack_scatterers(config, env.scatterers)) / steps
             )
         env.step(np.zeros(action_size(config)))
-    if config.rician_factor_db is None and not calls_python(config):
+    if config.rician_factor_db is None and has_bounds(config):
         rates[LOOSE_BOUND] = loose_bound(config)
     return [
         {"policy": name, "seed": seed, "reward": rate, "rate": rate, "kind": "reference"}

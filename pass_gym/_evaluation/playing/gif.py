@@ -29,9 +29,9 @@ def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
 
     def watch(env: PassEnv, step: Step | None) -> None:
         if step is None:
-            viewer.start(env.users, env.placement)
+            viewer.start(*env._in_view(0))
         else:
-            viewer.record(env.users, env.placement, step["reward"], step["rate"], step["delay"])
+            viewer.record(*env._in_view(0), step["reward"], step["rate"], step["delay"])
             shots.append(viewer.shot)
 
     play(config, policy, seed, steps, watch)

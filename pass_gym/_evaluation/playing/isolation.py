@@ -42,6 +42,7 @@ def _runs_users_code(config: Config, policy: object) -> bool:
     """Our baselines and traces never draw from a global generator. A loaded network may."""
     return (
         calls_python(config)
+        or config.task is not None
         or not isinstance(config.mobility, str | Trace)
         or not (policy is None or type(policy).__module__.startswith("pass_gym.baselines."))
     )

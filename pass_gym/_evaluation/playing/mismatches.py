@@ -9,6 +9,7 @@ import numpy as np
 
 from pass_gym._envs.base import EnvBase
 from pass_gym._settings.config import Config, describe, differences
+from pass_gym._settings.task import task_label
 from pass_gym.wrappers import DelayRamp
 
 
@@ -29,9 +30,11 @@ def warn_of_other_settings(name: str, own: tuple[Config, ...], config: Config) -
     each = [([one for one in differences(room, config) if one != "initial_layout"], room) for room in own]
     names, room = min(each, key=lambda pair: len(pair[0]), default=([], config))
     if names:
-        then, now = describe(room), describe(config)
+        then, now = (
+            {**(one := describe(each)), "task": task_label(one.get("task"))} for each in (room, config)
+        )
         listed = "; ".join(
-            f"another {one}" if then[one] == now[one] else f"{one}={then[one]!r:.60}, not {now[one]!r:.60}"
+            f"another {one}" if then[one] == now[one] else f"{one}={then[one]!r:.90}, not {now[one]!r:.90}"
             for one in names
         )
         warnings.warn(
@@ -44,7 +47,7 @@ def warn_of_other_settings(name: str, own: tuple[Config, ...], config: Config) -
 def other_reward_note(policy: str, wrapper: str) -> str:
     return (
         f"The wrapper {wrapper} of {policy} changes the reward, but the score is the bare env's reward. To "
-        "be scored on your own, make it the config's objective."
+        "be scored on your own, make it the config's task or objective."
     )
 
 

@@ -9,7 +9,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
 from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.playing.episodes import Step, play
+from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import playable
 from pass_gym._search.antennas import checked_effort
@@ -41,6 +41,7 @@ def record(
     | `users` | K, 2 | Their true positions |
     | `waveguides` | N | Their y |
     | `antennas` | N, L | Their x |
+    | a task's metrics | | Each by its name. The `rates` stay those of the config's own link |
     """
     room, first = resolve(config, {}), integer("seed", seed, 0)
     size = integer("episodes", episodes, 1), integer("steps", steps, 1)
@@ -63,7 +64,8 @@ def record(
         def keep(env: Any, step: Step | None) -> None:
             if step is not None:
                 block, at = env.last_block, next(places)
-                values = {"reward": step["reward"], **vars(block), **vars(block.placement)}
+                values = {**vars(block), **vars(block.placement), **step}
+                arrays.update({name: np.empty(size) for name in metrics_in(step) if name not in arrays})
                 for name, array in arrays.items():
                     array[episode, at] = values[name]
 

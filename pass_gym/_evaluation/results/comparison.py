@@ -1,7 +1,9 @@
 """The result of a comparison: its summary, table, plot and files."""
 
 import hashlib
+import dataclasses
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,16 +13,19 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
+from pass_gym._envs.metrics import COLUMNS
 from pass_gym._evaluation.playing.mismatches import other_reward_note
 from pass_gym._evaluation.results.statistics import interval_over_runs
-from pass_gym._evaluation.results.tables import Shown, Table, with_interval
+from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._settings.config import Config, describe
+from pass_gym._settings.task import task_label
 from pass_gym._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of comparisons and sweeps. Those without a task are written in version 1, which lacks only metrics."""
 ROWS, RECORD = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
@@ -101,7 +106,7 @@ class Comparison(Shown):
     """What `compare` and `load_comparison` return. A notebook shows it as a table.
 
     Attributes:
-        config: The scenario. If it was loaded and holds a function or a trace, which files only name, a dict.
+        config: The scenario. If it was loaded and holds an object that files only name, a dict.
         steps: The length of an episode.
         against: The policy that differences are paired with.
         rows: Those of `results.csv`: one for each policy, run and episode.
@@ -115,11 +120,18 @@ class Comparison(Shown):
     def _settings(self) -> dict[str, Any]:
         return describe(self.config) if isinstance(self.config, Config) else self.config
 
+    def _metrics(self) -> list[str]:
+        return [name for name in self.rows[0] if name not in COLUMNS] if "blind" in self.rows[0] else []
+
+    def _of(self, metric: str) -> "Comparison":
+        """With that metric in the place of the reward."""
+        return dataclasses.replace(self, rows=[{**row, "reward": row[metric]} for row in self.rows])
+
     def summary(self) -> dict[str, dict[str, Any]]:
         """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.
 
         A row of several training runs has `runs`, a policy that used our antenna search `search_effort`, and
-        a loaded agent the names of its `weights`.
+        a loaded agent the names of its `weights`. A task's metrics are there by name, with their half-widths.
         """
         groups = by_policy(self.rows)
         base, summary = by_run(groups[self.against], "reward"), {}
@@ -137,6 +149,10 @@ class Comparison(Shown):
                 "difference_ci95": interval_over_runs(differences, *both),
                 **{key: float(np.mean([row[key] for row in rows])) for key in _MEANS if key in rows[0]},
             }
+            for metric in self._metrics():
+                values = by_run(rows, metric)
+                entry[metric] = float(values.mean())
+                entry[metric + "_ci95"] = interval_over_runs(values.mean(axis=0), values.mean(axis=1))
             if len(runs) > 1:
                 entry["runs"] = len(runs)
             if efforts := efforts_in(rows):
@@ -152,6 +168,11 @@ class Comparison(Shown):
         """What could make the ranking mislead."""
         groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
         notes += reward_cautions(self.rows)
+        if unaware := [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]:
+            notes.append(
+                f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas without "
+                "knowing the task, and takes any controls from its rule."
+            )
         blind = [
             name for name, rows in groups.items() if efforts_in(rows) or plots.scheme_of(name) in _PAPERS
         ]
@@ -173,28 +194,28 @@ class Comparison(Shown):
                 )
         return notes
 
-    def _table(self) -> Table:
+    def _table(self, metrics: Sequence[str]) -> Table:
         ranked, groups, unit = self._ranked(), by_policy(self.rows), words.unit_of(self._settings())
-        caption = f"{unit}; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
+        task = task_label(self._settings().get("task"))
+        caption = unit if task is None else f"The reward{words.bracketed(unit)} of {task}"
+        caption += f"; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
         caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
         if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
             caption += f" The tight bound is that of the placements of {ranked[0][0]}."
+        digits = {key: digits_for(entry[key] for _, entry in ranked) for key in ("reward", *metrics)}
         sections: dict[str, list[list[str]]] = {}
         for name, entry in ranked:
-            difference = with_interval(entry["difference"], entry["difference_ci95"], "+")
-            cells = [
-                shown_name(groups[name]),
-                with_interval(entry["reward"], entry["reward_ci95"]),
-                "" if name == self.against else difference,
-                f"{entry['rate']:.3f}",
-                *["", "", ""],
-            ]
+            reward, *others = (with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) for key in digits)
+            difference = with_interval(entry["difference"], entry["difference_ci95"], "+", digits["reward"])
+            cells = [shown_name(groups[name]), reward, "" if name == self.against else difference]
+            cells += [*(others if task else [f"{entry['rate']:.3f}"]), "", "", ""]
             if entry["kind"] == "policy":
                 effort = "/".join(map(str, efforts_in(groups[name])))
                 cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
             sections.setdefault(entry["kind"], []).append(cells)
-        earned = "rate" if unit == words.RATE_UNIT else "objective"
-        header = ["policy", "reward", f"vs {self.against}", earned, "moving", "effort", "decision"]
+        earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective"]
+        first = "reward" + words.bracketed(unit if task else "")
+        header = ["policy", first, f"vs {self.against}", *earned, "moving", "effort", "decision"]
         return Table(header, list(sections.values()), [caption, *self._cautions()])
 
     def __repr__(self) -> str:
@@ -205,23 +226,26 @@ class Comparison(Shown):
 
     def _record(self) -> dict[str, Any]:
         summary = as_json(self.summary())
-        return {"config": self._settings(), "steps": self.steps, "against": self.against, "summary": summary}
+        record = {"config": self._settings(), "steps": self.steps, "against": self.against, "summary": summary}
+        return {**record, "metrics": self._metrics()} if "task" in self._settings() else record
+
+    def _format_version(self) -> int:
+        return FORMAT_VERSION if "task" in self._settings() else 1
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        record = {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._record()}
+        record = {"format_version": self._format_version(), "pass_gym": __version__, **self._record()}
         if (kept := latest(path / ROWS)).name != ROWS:  # the rows in `ROWS` are another comparison's
             record["rows_sha256"] = file_digest(kept)
         write_json(path / RECORD, record)
         write_latex(path, self.latex())
         self._plot(path / "comparison")
 
-    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
-        ranked = self._ranked()
-        groups = by_policy(self.rows)
-        unit = plots.label(words.unit_of(self._settings()))
+    def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
+        ranked, groups = self._of(metric)._ranked(), by_policy(self.rows)
+        unit = plots.label(words.unit_of(self._settings())) if metric == "reward" else ""
         size, styles = (7.2, min(1.2 + 0.28 * len(ranked), 60)), plots.styles(list(groups))
         with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, panels):
             for axes, key in zip(panels, ("reward", "difference"), strict=False):
@@ -231,7 +255,7 @@ class Comparison(Shown):
                     if place and entry["kind"] != ranked[place - 1][1]["kind"]:
                         axes.axhline(place - 0.5, color="0.3", linewidth=0.6)
                 plots.name_rows(axes, [shown_name(groups[name]) for name, _ in ranked])
-            panels[0].set_xlabel(f"Mean reward ({unit}), 95% interval")
+            panels[0].set_xlabel(f"Mean {plots.label(metric)}{words.bracketed(unit)}, 95% interval")
             for right in panels[1:]:
                 right.axvline(0, color="0.3", linewidth=0.6)
                 widest = max(abs(entry["difference"]) for _, entry in ranked)
@@ -243,5 +267,5 @@ class Comparison(Shown):
                     if widest < 30:  # further out, the powers of ten are enough
                         low, high = right.get_xlim()
                         right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
-                right.set_xlabel(f"Paired difference to {plots.label(self.against)}\n({unit})")
+                right.set_xlabel(f"Paired difference to {plots.label(self.against)}" + words.bracketed(unit, "\n"))
         return figure

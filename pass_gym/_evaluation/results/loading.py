@@ -10,14 +10,14 @@ from typing import Any
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
+from pass_gym._envs.metrics import folded
 from pass_gym._evaluation.results.comparison import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
-from pass_gym._evaluation.results.sweep import FORMAT_VERSION as SWEEP_VERSION
 from pass_gym._evaluation.results.sweep import SWEEP_RECORD, Sweep
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
 _Record = tuple[int, dict[str, str]]
-_WHOLE = ("seed", "run", "search_effort")
+_WHOLE = ("seed", "run", "search_effort", "blind")
 _NEEDED = {
     "reference": ("seed", "reward", "rate"),
     "policy": ("seed", "reward", "rate", "moving_share", "travel_m", "decision_ms"),
@@ -39,7 +39,7 @@ def _records(path: Path) -> Iterator[_Record]:
                 if len(cells) < len(header):
                     raise _damaged(f"{path}, line {reader.line_num},", "the row is cut short")
                 yield reader.line_num, dict(zip(header, cells, strict=False))
-            elif {"policy", "seed"} <= set(names := [cell.strip().lower() for cell in cells]):
+            elif {"policy", "seed"} <= set(names := [folded(cell) for cell in cells]):
                 header = names[: max(index for index, name in enumerate(names) if name) + 1]
     except csv.Error as error:
         raise _damaged(f"{path}, line {reader.line_num},", error) from None
@@ -54,7 +54,7 @@ def _number(cell: str) -> float:
     return float(cell.replace(",", ".").replace("−", "-"))
 
 
-def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
+def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[str, str]) -> Row:
     row: Row = {}
     kind, weights = entry["kind"], entry.get("weights", [])
     for column, cell in cells.items():
@@ -64,20 +64,22 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any]) -> Row:
             row[column] = next((one for one in weights if _key(one) == _key(cell)), cell)
         elif column == "reward_changed_by" and cell.strip():
             row[column] = cell
-        elif column in _NUMBERS and cell.strip():
+        elif (column in _NUMBERS or column in metrics) and cell.strip():
             number = _number(cell)
             if not math.isfinite(number):
                 raise ValueError(f"{column} is {cell}")
-            row[column] = (int(cell) if cell.isdigit() else int(number)) if column in _WHOLE else number
+            whole = int(cell) if cell.isdigit() else int(number)
+            row[metrics.get(column, column)] = whole if column in _WHOLE else number
         elif column in _MAY_BE_NONE and kind == "policy":
             row[column] = None
-    if missing := [column for column in (*_NEEDED[kind], "kind") if column not in row]:
+    if missing := [column for column in (*_NEEDED[kind], "kind", *metrics.values(), *["blind"] * bool(metrics)) if column not in row]:
         raise ValueError(f"it has no {missing[0]}")
     return row
 
 
-def _rows(path: Path, records: Iterable[_Record], summary: dict[str, Any], record: str) -> list[Row]:
+def _rows(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> list[Row]:
     """The summary has the names as they were given, and says how many rows each must have."""
+    summary, metrics = about["summary"], {folded(name): name for name in about.get("metrics", ())}
     left = {name: entry["episodes"] * entry.get("runs", 1) for name, entry in summary.items()}
     names: dict[str, list[str]] = {}
     for name in summary:
@@ -87,7 +89,7 @@ def _rows(path: Path, records: Iterable[_Record], summary: dict[str, Any], recor
         try:
             if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
                 raise ValueError(f"{record} expects no such row of {cells['policy']!r}")
-            rows.append(_row(cells, expected[0], summary[expected[0]]))
+            rows.append(_row(cells, expected[0], summary[expected[0]], metrics))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
         left[expected[0]] -= 1
@@ -108,7 +110,7 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
 
 
 def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
-    settings, rows = about["config"], _rows(path, records, about["summary"], record)
+    settings, rows = about["config"], _rows(path, records, about, record)
     named = any(isinstance(value, dict) for value in settings.values())
     comparison = Comparison(settings if named else Config(**settings), about["steps"], about["against"], rows)
     for name, entry in comparison.summary().items():
@@ -129,7 +131,7 @@ def _sweep(path: Path, about: dict[str, Any]) -> Sweep:
     setting, groups = about["setting"], [list[_Record]() for _ in about["values"]]
     for line, cells in _records(path):
         try:
-            groups[_place(cells[setting], about["values"])].append((line, cells))
+            groups[_place(cells[folded(setting)], about["values"])].append((line, cells))
         except (ValueError, KeyError):
             raise _damaged(f"{path}, line {line},", f"it has none of the values of {setting}") from None
     pairs = zip(groups, about["comparisons"], strict=True)
@@ -153,7 +155,7 @@ def read_result(given: Path) -> Comparison | Sweep:
         raise InputError(f"{folder} has no {RECORD}. {mend}")
     try:
         about = json.loads(read_text(record, MAX_MEGABYTES))
-        check_version(record, about.get("format_version"), SWEEP_VERSION if is_sweep else FORMAT_VERSION)
+        check_version(record, about.get("format_version"), FORMAT_VERSION)
         path = _rows_file(folder, about)
         return _sweep(path, about) if is_sweep else _comparison(path, _records(path), about, RECORD)
     except InputError:

@@ -4,31 +4,52 @@ import dataclasses
 import itertools
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._evaluation.results.comparison import ROWS, Comparison, Row, by_policy, shown_name, weights_in, write_latex
+from pass_gym._evaluation.results.comparison import ROWS, Comparison, Row, by_policy, efforts_in, shown_name, weights_in, write_latex
 from pass_gym._evaluation.results.sweep_plot import draw_sweep, legend_shape
-from pass_gym._evaluation.results.tables import Shown, Table, with_interval
+from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._settings.config import NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
 from pass_gym._settings.scenarios import resolve
+from pass_gym._settings.task import task_label
 from pass_gym._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
 SWEEP_RECORD = "sweep.json"
 MAX_VALUES = 200
+_OF_TASK = "task."
+
+
+def settings_to_sweep(config: Config) -> list[str]:
+    task: Any = config.task
+    fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
+    return [*NAMES, *(_OF_TASK + one.name for one in fields if one.init)]
+
+
+def _changed(config: Any, setting: str, value: Any) -> Config:
+    if setting.startswith(_OF_TASK):
+        setting, value = "task", dataclasses.replace(config.task, **{setting.removeprefix(_OF_TASK): value})
+    return resolve(config, {setting: value})
+
+
+def _value_in(settings: dict[str, Any], setting: str) -> Any:
+    if setting.startswith(_OF_TASK):
+        return settings["task"]["fields"][setting.removeprefix(_OF_TASK)]
+    if setting == "task":
+        return task_label(settings.get("task"))
+    return frequency_of(settings["wavelength"]) if setting == FREQUENCY else settings[setting]
 
 
 def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
-    choice("setting", setting, NAMES)
+    choice("setting", setting, settings_to_sweep(config))
     several = isinstance(values, Iterable) and not isinstance(values, str)
     listed = list(itertools.islice(values, MAX_VALUES + 1)) if several else []
     if not 1 <= len(listed) <= MAX_VALUES:
@@ -37,7 +58,7 @@ def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[C
         )
     configs: list[Config] = []
     for value in listed:
-        if (changed := resolve(config, {setting: value})) in configs:
+        if (changed := _changed(config, setting, value)) in configs:
             raise InputError(f"The values of {setting} have {value!r:.60} twice. List each once.")
         configs.append(changed)
     return configs
@@ -60,11 +81,8 @@ class Sweep(Shown):
         """As in `results.csv`: a number or a word as it is, and anything else as text."""
         values: list[Any] = []
         for comparison in self.comparisons:
-            settings = comparison._settings()
-            value = (
-                frequency_of(settings["wavelength"]) if self.setting == FREQUENCY else settings[self.setting]
-            )
-            if not isinstance(value, int | float | str):
+            value = _value_in(comparison._settings(), self.setting)
+            if isinstance(value, bool) or not isinstance(value, int | float | str):
                 value = (
                     value["object"] if isinstance(value, dict) else json.dumps(value).replace("null", "None")
                 )
@@ -81,11 +99,14 @@ class Sweep(Shown):
         """By value: its comparison's `summary()`."""
         return {value: one.summary() for value, one in zip(self.values, self.comparisons, strict=True)}
 
-    def _curves(self) -> dict[str, dict[Any, dict[str, Any]]]:
-        """By policy and value."""
+    def _metrics(self) -> list[str]:
+        return list(dict.fromkeys(name for one in self.comparisons for name in one._metrics()))
+
+    def _curves(self, metric: str = "reward") -> dict[str, dict[Any, dict[str, Any]]]:
+        """By policy and value: the summary, with that metric as the reward."""
         curves: dict[str, dict[Any, dict[str, Any]]] = {}
-        for value, entries in self.summary().items():
-            for name, entry in entries.items():
+        for value, one in zip(self.values, self.comparisons, strict=True):
+            for name, entry in one._of(metric).summary().items() if metric in one.rows[0] else ():
                 curves.setdefault(name, {})[value] = entry
         return curves
 
@@ -104,19 +125,18 @@ class Sweep(Shown):
             if len(places) > 1
         ]
 
-    def _table(self) -> Table:
-        groups = by_policy(self.rows)
-        values, first, sections = self.values, self.comparisons[0], dict[str, list[list[str]]]()
-        for name, curve in self._curves().items():
-            cells = {value: with_interval(one["reward"], one["reward_ci95"]) for value, one in curve.items()}
-            efforts = sorted({one["search_effort"] for one in curve.values() if "search_effort" in one})
-            sections.setdefault(next(iter(curve.values()))["kind"], []).append(
-                [
-                    shown_name(groups[name]),
-                    "/".join(map(str, efforts)),
-                    *(cells.get(value, "") for value in values),
-                ]
-            )
+    def _table(self, metrics: Sequence[str]) -> Table:
+        groups, values, first = by_policy(self.rows), self.values, self.comparisons[0]
+        sections: dict[tuple[str, str], list[list[str]]] = {}
+        for metric in "reward", *metrics:
+            curves = self._curves(metric)
+            digits = digits_for(one["reward"] for curve in curves.values() for one in curve.values())
+            for name, curve in curves.items():
+                cells = {at: with_interval(one["reward"], one["reward_ci95"], "", digits) for at, one in curve.items()}
+                efforts = "/".join(map(str, efforts_in(groups[name])))
+                row = [shown_name(groups[name]), *[metric] * bool(metrics), efforts]
+                section = sections.setdefault((metric, groups[name][0]["kind"]), [])
+                section.append([*row, *(cells.get(value, "") for value in values)])
         cautions: dict[str, list[str]] = {}
         for value, comparison in zip(values, self.comparisons, strict=True):
             for note in comparison._cautions():
@@ -126,11 +146,11 @@ class Sweep(Shown):
             for note, where in cautions.items()
         ]
         caption = (
-            f"Mean reward ({self._unit()}) by {self.setting}; {first.summary()[first.against]['episodes']} "
-            f"episodes of {first.steps} steps; 95% intervals."
+            f"Mean reward{words.bracketed(self._unit())} by {self.setting}; "
+            f"{first.summary()[first.against]['episodes']} episodes of {first.steps} steps; 95% intervals."
         )
         return Table(
-            ["policy", "effort", *map(_text, values)],
+            ["policy", *["mean of"] * bool(metrics), "effort", *map(_text, values)],
             list(sections.values()),
             [caption, *self._changing_weights(), *notes],
         )
@@ -144,7 +164,8 @@ class Sweep(Shown):
         """Write `results.csv`, `results.tex`, `sweep.json`, `sweep.png` and `sweep.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "setting": self.setting}
+        version = max(one._format_version() for one in self.comparisons)
+        about = {"format_version": version, "pass_gym": __version__, "setting": self.setting}
         points = [comparison._record() for comparison in self.comparisons]
         write_json(path / SWEEP_RECORD, {**about, "values": self.values, "comparisons": points})
         write_latex(path, self.latex())
@@ -153,14 +174,15 @@ class Sweep(Shown):
     def _unit(self) -> str:
         return words.unit_of(*(comparison._settings() for comparison in self.comparisons))
 
-    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure":
+    def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         names = {name: plots.label(shown_name(rows)) for name, rows in by_policy(self.rows).items()}
         unit, against = plots.label(self._unit()), plots.label(self.comparisons[0].against)
-        labels = f"Mean reward\n({unit})", f"Paired difference\nto {against}"
+        measure = "reward" + words.bracketed(unit, "\n") if metric == "reward" else plots.label(metric)
+        labels = f"Mean {measure}", f"Paired difference\nto {against}"
         columns, rows = legend_shape(list(names.values()))
         size, texts = (3.5, min(3.7 + 0.17 * rows, 60)), {value: _text(value) for value in self.values}
         with plots.panels(stem, ax, size, nrows=2, sharex=True, height_ratios=(3, 2)) as (figure, panels):
-            legend = draw_sweep(panels, self.setting, texts, self._curves(), names, labels)
+            legend = draw_sweep(panels, self.setting, texts, self._curves(metric), names, labels)
             if ax is None:
                 figure.legend(
                     *legend, loc="outside upper center", ncols=columns, handlelength=2.8, **plots.TIGHT_LEGEND

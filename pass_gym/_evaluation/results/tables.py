@@ -2,6 +2,8 @@
 
 import abc
 import html
+import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,6 +12,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import fitted
 from pass_gym._drawing.plots import printable
 
@@ -90,34 +93,51 @@ class Table(NamedTuple):
         return "\n".join([*lines, r"\end{tabular}", ""])
 
 
-def with_interval(mean: float, interval: float, sign: str = "") -> str:
-    return f"{mean:{sign}.3f}" + ("" if interval != interval else f" ± {interval:.3f}")
+def with_interval(mean: float, interval: float, sign: str = "", digits: int = 3) -> str:
+    return f"{mean:{sign}.{digits}f}" + ("" if interval != interval else f" ± {interval:.{digits}f}")
+
+
+def digits_for(values: Iterable[float]) -> int:
+    """Three decimals, or enough to show three digits of the largest value."""
+    largest = max(map(abs, values), default=0)
+    return min(max(3, 2 - math.floor(math.log10(largest))), 18) if largest else 3
 
 
 class Shown(abc.ABC):
     """The ways to look at a result."""
 
     @abc.abstractmethod
-    def _table(self) -> Table: ...
+    def _table(self, metrics: Sequence[str]) -> Table: ...
 
     @abc.abstractmethod
-    def _plot(self, stem: Path | None, ax: Any = None) -> "Figure": ...
+    def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure": ...
+
+    def _metrics(self) -> list[str]:
+        """The names of the task's."""
+        return []
+
+    def _checked(self, metric: str) -> str:
+        if metric != "reward" and not self._metrics():
+            raise InputError(f"There is no metric {metric!r}: only a task gives metrics.")
+        return choice("metric", metric, ["reward", *self._metrics()])
 
     def _repr_html_(self) -> str:
-        return self._table().html()
+        return self._table(self._metrics()).html()
 
     def print(self) -> None:
         """Print the table."""
-        self._table().print()
+        self._table(self._metrics()).print()
 
-    def latex(self) -> str:
-        """The table as a LaTeX `tabular`."""
-        return self._table().latex()
+    def latex(self, metrics: Sequence[str] | None = None) -> str:
+        """The table as a LaTeX `tabular`, with the reward and these metrics of the task: by default all."""
+        names = self._metrics() if metrics is None else [metrics] if isinstance(metrics, str) else metrics
+        return self._table([name for name in map(self._checked, names) if name != "reward"]).latex()
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: Any = None, metric: str = "reward") -> "Figure":
         """Draw the plot, which has two panels, and return its Matplotlib figure.
 
         Args:
             ax: Your own axes to draw in. One gets the first panel, and a pair gets both.
+            metric: One of the task's, to draw in place of the reward.
         """
-        return self._plot(None, ax)
+        return self._plot(None, ax, self._checked(metric))

@@ -1,0 +1,35 @@
+"""The agent chooses each user's power, and pays for every watt. `python power_control.py [EPISODES]`"""
+
+import sys
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import pass_gym
+from pass_gym import baselines
+from pass_gym.tasks import Entry, Outcome, Task, link
+
+
+@dataclass(frozen=True)
+class PricedPower(Task):
+    price: float = 300  # of a watt, in bit/s/Hz
+    unit = "bit/s/Hz"
+
+    def control_entries(self, config):
+        return {"watts": Entry(0, 0.02, per_user=True)}
+
+    def rule(self, config, block, state, draws):  # water-filling: the best powers under zero forcing
+        gains = np.abs(np.einsum("wkn,wnk->wk", block.channel, link.beams(config, block.channel))) ** 2
+        return {"watts": 1 / (self.price * np.log(2)) - 10 ** (config.noise_dbm / 10 - 3) / (gains + 1e-30)}
+
+    def step(self, config, block, controls, state, draws):
+        beams, watts = link.beams(config, block.channel), controls["watts"].sum(axis=1)
+        rate = link.downlink_rates(config, block.channel, beams, controls["watts"]).sum(axis=1)
+        share = block.seconds / config.block_duration
+        return Outcome(share * (rate - self.price * watts), metrics={"sum_rate": rate, "watts": watts})
+
+
+config = replace(pass_gym.SCENARIOS["hall"], task=PricedPower())
+policies = {name: baselines.make_policy(name, config, search_effort=2) for name in ("at-rest", "lookahead")}
+policies["10 mW each"] = lambda observation: np.zeros(1 + 4 + 2)  # the budget, four moves and two powers
+pass_gym.compare(policies, config, episodes=int(*sys.argv[1:] or [20]), seed=2_000_000, out="results/power")

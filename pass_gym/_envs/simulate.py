@@ -1,0 +1,141 @@
+"""What an action would earn, as far as an observation tells."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.batches import Argument, checked_batches
+from pass_gym._base.checks import InputError, choice
+from pass_gym._envs.action import action_argument, action_size
+from pass_gym._envs.draws import IMAGINED
+from pass_gym._envs.observation import Scene, decode
+from pass_gym._envs.reward import send
+from pass_gym._envs.rows import columns_of
+from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._physics.placement import Placement, check_spacings, placement_arguments
+from pass_gym._physics.positions import users_argument
+from pass_gym._physics.rates import Seed, generator_from
+from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL, scatterer_arguments, unpack_scatterers
+from pass_gym._settings.config import Config, checked_config, scatterer_count
+from pass_gym._settings.entries import entries_of
+
+_calls_for = functools.lru_cache(maxsize=16)(lambda config, task: TaskCalls(config))
+
+
+@dataclass(frozen=True, eq=False)
+class After:
+    """What `simulate` returns. Every array starts with the batch's axes."""
+
+    reward: Any
+    metrics: dict[str, Any]
+    """The task's, by name."""
+    scene: Scene
+    """With the new placement and state, and the users where they were."""
+    action: Array
+    """Clipped, and with the rule's controls if it had none."""
+
+
+def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
+    entries = entries_of(config).state
+    if not isinstance(state, Mapping):
+        raise InputError(f"scene.state must be a dict of names and arrays, not {state!r:.60}.")
+    for name in state if config.task is not None else ():
+        choice(f"state of the task {type(config.task).__name__}", name, entries.places)
+    if lacking := [name for name, entry in entries.entries.items() if entry.observed and name not in state]:
+        raise InputError(
+            f"scene.state lacks {lacking[0]!r}. Read the scene with the config that has the task."
+        )
+    return {
+        name: (f"scene.state[{name!r}]", state[name], place.shape, "as its Entry says")
+        for name, place in entries.places.items()
+        if name in state
+    }
+
+
+def _facts(config: Config, scene: Scene, actions: ArrayLike, keys: Array) -> tuple[Any, Facts, Array]:
+    """The batch's shape, and its worlds and actions along one axis. There is one key, or one for each."""
+    known, paths = _state_arguments(config, scene.state), scatterer_arguments(config, scene.scatterers)
+    if not paths and scatterer_count(config):
+        raise InputError("This config has multipath, and the scene no scatterers. Read it with this config.")
+    batch, (moves, *parts) = checked_batches(
+        action_argument(config, actions),
+        *placement_arguments(config, scene.placement, "scene.placement"),
+        users_argument(config, scene.users, "scene.users"),
+        users_argument(config, scene.velocities, "scene.velocities"),
+        *paths,
+        *known.values(),
+    )
+    columns, entries, count = columns_of(config), entries_of(config).state, math.prod(batch)
+    rows = np.empty((count, columns.size))
+    if len(known) < len(entries.places):
+        rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(
+            keys, np.full(len(keys), IMAGINED)
+        )
+    shaped = rows.reshape(*batch, columns.size)
+    targets = [columns.get(shaped, name) for name in ("waveguides", "antennas", "users", "velocities")]
+    if paths:
+        packed = columns.get(shaped, "scatterers")
+        targets += packed[..., :GAIN_REAL], packed[..., GAIN_REAL], packed[..., GAIN_IMAG]
+    targets += map(entries.split(columns.get(shaped, "state")).__getitem__, known)
+    for target, part in zip(targets, parts, strict=True):
+        target[...] = part
+    whole = np.empty((count, moves.shape[-1]))
+    whole.reshape(*batch, moves.shape[-1])[...] = moves
+    return batch, (rows, keys if len(keys) == count else keys.repeat(count), np.full(count, IMAGINED)), whole
+
+
+def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None) -> After:
+    """What the plain env would pay if the users were where they are seen, with or without a task.
+
+    The scene and the actions may have leading batch axes, which broadcast. The result has `reward`,
+    `metrics`, `action` and the next `scene`, so calls can be chained.
+
+    Args:
+        config: The room, and the task.
+        scene: From `read_observation`, or from an earlier call. State that it lacks, because it is not
+            observed, is taken from the task's `start`.
+        actions: If they lack the task's controls, its `rule` supplies them.
+        rng: A generator or a seed for the draws of a task or a `path_model`. All candidates get the same
+            draws, which are never the env's. By default they differ from call to call.
+    """
+    if not isinstance(scene, Scene):
+        raise InputError(f"scene must come from pass_gym.read_observation, and not be {scene!r:.60}.")
+    draws = checked_config(config).task is not None or config.path_model is not None
+    key = generator_from(rng).bit_generator.random_raw() if draws else 0
+    batch, facts, whole = _facts(config, scene, actions, np.array([key], np.uint64))
+    check_spacings(config, scene.placement)
+    send(config, facts, whole)
+    columns, size = columns_of(config), action_size(config)
+    get = functools.partial(columns.get, facts[0].reshape(*batch, columns.size))
+    reward, metrics, state = get("reward"), {}, {}
+    if config.task is not None:
+        task = _calls_for(config, id(config.task))
+        if whole.shape[1] < size + task.controls.size:
+            whole = np.concatenate([whole, task.rule(facts)], axis=1)
+        task.set_controls(facts, whole)
+        earned = task.step(facts)
+        reward, names = (earned := earned.reshape(*batch, earned.shape[1]))[..., 0], task.metrics or ()
+        metrics = {name: earned[..., at][()] for at, name in enumerate(names, 1)}
+        state = task.state.split(earned[..., 1 + len(names) :])
+    placement, users = Placement(get("waveguides"), get("antennas")), get("users")
+    rested = np.broadcast_to(scene.rest_times, users.shape[:-1])
+    after = Scene(users, get("velocities"), rested, placement, unpack_scatterers(get("scatterers")), state)
+    return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
+
+
+def rule_controls(config: Config, observations: Array, actions: Array) -> Array:
+    """The task's controls for the block that W actions of the plain env are expected to lead to.
+
+    A world's draws follow from its observation, so they do not depend on the batch that it is in.
+    """
+    words = np.ascontiguousarray(observations, np.float32).view(np.uint32)
+    keys = words @ np.cumprod(np.full(words.shape[1], 0x9E3779B97F4A7C15, np.uint64))
+    _, facts, whole = _facts(config, decode(config, observations), actions, keys)
+    send(config, facts, whole)
+    return _calls_for(config, id(config.task)).rule(facts)

@@ -1,0 +1,156 @@
+"""What a task is, and how one is compared and recorded."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pass_gym._base.checks import InputError
+
+if TYPE_CHECKING:
+    from pass_gym._settings.config import Config
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An array that a task remembers, or lets the agent choose.
+
+    It has the shape (W, *shape) for W worlds, or (W, K, *shape) if it is `per_user`. The task sees it in its
+    own unit, and the spaces have −1 … 1 for `low` … `high`. Those two may be arrays that broadcast to one
+    world's shape. State that is not `observed` is shown to no policy.
+    """
+
+    low: ArrayLike
+    high: ArrayLike
+    _: KW_ONLY
+    per_user: bool = False
+    shape: tuple[int, ...] = ()
+    observed: bool = True
+
+
+@dataclass
+class Outcome:
+    """What a block leads to, in W worlds.
+
+    Attributes:
+        reward: Of shape (W,). It is the whole reward: the env takes nothing off for delay or energy.
+        state: The entries that change, by name. The others stay.
+        metrics: Figures to report, by name, each of shape (W,). Every block must give the same names.
+    """
+
+    reward: ArrayLike
+    state: Mapping[str, ArrayLike] = field(default_factory=dict)
+    metrics: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+class Task:
+    """A problem on the env's physics. Subclass it, best as a frozen dataclass, and pass it as `task=`.
+
+    Only `step` is required. Every array has a first axis of W worlds, also in a single env. The methods must
+    be pure: they keep nothing on `self`, change no argument, and treat each world by itself.
+
+    `block` has the fields of `last_block`: `users`, `placement`, `scatterers`, `channel`, `delay`, and the
+    `rates` of the config's own link. It also has the `seconds` that are left to transmit, the motors'
+    `travel` and `energy`, and the users' `velocities`.
+
+    `draws` is the only source of randomness. `draws.uniform(*shape)`, `draws.normal(*shape)` and
+    `draws.poisson(mean, *shape)` each return (W, *shape), and `draws.worlds` is W. A method must make the
+    same calls whatever the data, so that every policy meets the same draws.
+    """
+
+    unit = ""
+    """Of the reward, for tables and axes."""
+
+    def state_entries(self, config: "Config") -> Mapping[str, Entry]:
+        """What is remembered from block to block. It follows the env's observation, in this order."""
+        return {}
+
+    def control_entries(self, config: "Config") -> Mapping[str, Entry]:
+        """What the agent also chooses. It follows the env's action, in this order."""
+        return {}
+
+    def start(self, config: "Config", draws: Any) -> Mapping[str, ArrayLike]:
+        """The state at a reset, by name. An entry that is left out starts at its `low`."""
+        return {}
+
+    def rule(self, config: "Config", block: Any, state: Any, draws: Any) -> Mapping[str, ArrayLike]:
+        """The controls that baselines use, by name. One that is left out is the middle of its range."""
+        return {}
+
+    def step(self, config: "Config", block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+        """What the block earns, and what is remembered of it."""
+        raise NotImplementedError
+
+
+def checked_task(task: Any) -> Task:
+    if isinstance(task, type) and issubclass(task, Task):
+        raise InputError(f"task is the class {task.__name__}. Call it, as in task={task.__name__}().")
+    if not isinstance(task, Task):
+        raise InputError(
+            f"task must be an instance of your subclass of pass_gym.tasks.Task, not {task!r:.80}. A file "
+            "only names such a task, so pass it again from Python."
+        )
+    name = type(task).__name__
+    if type(task).step is Task.step:
+        raise InputError(f"The task {name} has no method step(self, config, block, controls, state, draws).")
+    if not isinstance(task.unit, str):
+        raise InputError(f"The unit of the task {name} must be text, not {task.unit!r:.60}.")
+    return task
+
+
+def fields_of(task: Any) -> dict[str, Any]:
+    """A dataclass's fields, or else all that the object holds and has not merely cached."""
+    kind = type(task)
+    if "__dataclass_fields__" in vars(kind):
+        return {one.name: getattr(task, one.name, None) for one in dataclasses.fields(task)}
+    return held_by(task)
+
+
+def held_by(task: Any) -> dict[str, Any]:
+    kind, cached = type(task), functools.cached_property
+    return {
+        name: one for name, one in vars(task).items() if not isinstance(getattr(kind, name, None), cached)
+    }
+
+
+def token_of(value: Any, depth: int = 8) -> Hashable:
+    """Equal for values with equal content. What has none that can be read counts by its identity."""
+    if depth and (isinstance(value, Task) or dataclasses.is_dataclass(type(value))):
+        owner: Any = type(value) if "__dataclass_fields__" in vars(type(value)) else id(value)
+        return owner, token_of(fields_of(value), depth - 1)
+    if depth and isinstance(value, Mapping):
+        return tuple((name, token_of(part, depth - 1)) for name, part in value.items())
+    if depth and isinstance(value, list | tuple):
+        return tuple(token_of(part, depth - 1) for part in value)
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    try:
+        hash(value)
+    except TypeError:
+        return frozenset(value) if isinstance(value, set) else id(value)
+    return value
+
+
+def _shown(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | int | None) or (isinstance(value, float) and np.isfinite(value)):
+        return value
+    plain = isinstance(value, float | list | tuple | np.ndarray)
+    return f"{value!s:.200}" if plain else getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    """As JSON values: enough to label results, and not to make the task again."""
+    fields = {name: _shown(value) for name, value in fields_of(task).items()}
+    return {"object": type(task).__qualname__, "unit": task.unit, "fields": fields}
+
+
+def task_label(described: Mapping[str, Any] | None) -> str | None:
+    if described is None:
+        return None
+    fields = ", ".join(f"{name}={value}" for name, value in described["fields"].items())
+    return f"{described['object'].rpartition('.')[2]}({fields})"
