@@ -6,6 +6,7 @@ from typing import Any as _Any
 from pass_gym._base import checks as _checks
 from pass_gym._settings.config import Config as _Config
 from pass_gym.baselines._policies import cross_entropy as _cross_entropy
+from pass_gym.baselines._policies import for_any_task as _for_any_task
 from pass_gym.baselines._policies import lookahead as _lookahead
 from pass_gym.baselines._policies import policy as _policy
 from pass_gym.baselines._policies import schemes as _schemes
@@ -34,6 +35,8 @@ _MAKERS: dict[str, _Any] = {
     "at-rest": _policy.AtRest,
     "lookahead": _lookahead.Lookahead,
     "cross-entropy": _cross_entropy.CrossEntropy,
+    "mpc": _for_any_task.Mpc,
+    "particle-swarm": _for_any_task.ParticleSwarm,
 }
 _PAPERS = ("sparse-fpw", "dense-fpw", "two-scale", "delay-aware", "two-timescale")
 POLICIES = (*_MAKERS, *(f"{name}+search" for name in _PAPERS))
@@ -50,8 +53,9 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
     In `NAME+search`, that scheme of the paper moves the waveguides, and our search places the antennas.
 
     Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` for
-    `at-rest`, `lookahead` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`; `rounds`,
-    `candidates` and `seed` for `cross-entropy`; `seed` for `random`.
+    `at-rest`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`;
+    `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for `particle-swarm`; `seed` for
+    those two, `mpc` and `random`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")

@@ -24,8 +24,8 @@ from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import channel, max_min_rate, user_rates
 from pass_gym._physics.scatterers import Scatterers
+from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config, MobilityModel
-from pass_gym._settings.scenarios import SCENARIOS
 from pass_gym._traces.loading import load_trace
 from pass_gym._version import __version__
 

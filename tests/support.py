@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
-from pass_gym import Config
+from pass_gym import SCENARIOS, Config
 from pass_gym._users.floor import floor_for
 
 ENV_ID = "MovableWaveguidePASS-v0"
@@ -38,6 +38,9 @@ LINKS = [
     for power in powers
     for objective in ("max-min", "sum-rate")
 ]
+
+
+PAPERS_PROBLEMS = [name for name, config in SCENARIOS.items() if config.task is None]
 
 
 def in_turns(channel, power, noise):

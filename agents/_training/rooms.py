@@ -7,9 +7,9 @@ from typing import Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._benchmark.draw import draw_room
+from pass_gym._scenarios import resolve
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.fields import in_wavelengths
-from pass_gym._settings.scenarios import resolve
 from pass_gym.agents._loading.archive import damaged
 from pass_gym.agents._training import run_folder
 from pass_gym.agents._training.recipe import VALIDATION_SEED

@@ -41,7 +41,7 @@ def _keep_their_y(config: Config) -> bool:
     return config.mobility == "static" or (along and not config.obstacles)
 
 
-def _lasting_seconds(config: Config, seen: Scene) -> Array:
+def lasting_seconds(config: Config, seen: Scene) -> Array:
     """How long after this block the users will still be about where a layout expects them, (W,)."""
     longest = EPISODE_STEPS * config.block_duration  # a later gain would come after the end
     if _keep_their_y(config):
@@ -101,7 +101,7 @@ def lookahead_moves(config: Config, seen: Scene, horizon: float | None = None) -
     if not movable_mask(config).any():
         return np.zeros_like(here)
     lasting = (
-        _lasting_seconds(config, seen) if horizon is None else np.full(len(here), max(horizon - block, 0))
+        lasting_seconds(config, seen) if horizon is None else np.full(len(here), max(horizon - block, 0))
     )
     lead = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0)
     walks = np.flatnonzero(walking(seen).any(axis=1))

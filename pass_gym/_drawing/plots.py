@@ -49,6 +49,8 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "ppo-general": ("#AA4499", "o", "-"),
     "ppo-aimed": ("#117733", "H", "--"),
     "cross-entropy": ("#777777", "1", "-."),
+    "mpc": ("#D55E00", "D", "-"),
+    "particle-swarm": ("#E69F00", "2", ":"),
     "ppo-cloned": ("#CC6677", "d", "--"),
     "random": ("#999933", "p", ":"),
 }

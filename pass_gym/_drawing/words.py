@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pass_gym._settings.task import labels_of
+
 RATE_UNIT = "bit/s/Hz"
 SETTINGS = {
     "num_waveguides": "Number of waveguides",
@@ -48,7 +50,7 @@ SETTINGS = {
 
 def _unit(settings: Mapping[str, Any]) -> str:
     if task := settings.get("task"):
-        return str(task["unit"])
+        return str(labels_of(task)["unit"])
     objective = settings.get("objective", "max-min")
     if isinstance(objective, str):
         return RATE_UNIT

@@ -13,11 +13,11 @@ from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
+from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import NAMES, Config, describe
+from pass_gym._settings.config import NAMES, Config, describe, settings_of
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.scenarios import resolve
-from pass_gym._settings.task import Entry, Task
+from pass_gym._settings.task import Entry, Task, describe_task
 
 STATE_VERSION = 3
 """Version 1 lacks `path_model` and its arrays, and version 2 a task and its state."""
@@ -58,6 +58,21 @@ def _portable(config: Config) -> Config:
     if config.task is not None:
         stand_ins["task"] = _EntriesAlone(*(part.entries for part in entries_of(config)))
     return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
+
+
+def _storable(spec: Any) -> Any:
+    """With a built-in task as a dict. `EnvSpec.to_json` would keep its fields, and lose its class."""
+    kwargs, config = dict(spec.kwargs), spec.kwargs.get("config")
+    if isinstance(kwargs.get("task"), Task) and "name" in (task := describe_task(kwargs["task"])):
+        kwargs["task"] = task
+    if (
+        isinstance(config, Config)
+        and config.task is not None
+        and "name" in (task := describe_task(config.task))
+    ):
+        kwargs["config"] = {**settings_of(config), "task": task}
+    (spec := copy.copy(spec)).kwargs = kwargs
+    return spec
 
 
 class EnvBase:
@@ -112,7 +127,7 @@ class EnvBase:
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._warn_if_setting(name)
-        super().__setattr__(name, value)
+        super().__setattr__(name, _storable(value) if name == "spec" and value is not None else value)
 
     @property
     def _room(self) -> Config:

@@ -15,9 +15,9 @@ from pass_gym._envs.observation import observation_space
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers
+from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import resolve
 
 ENV_ID = "MovableWaveguidePASS-v0"
 AUTO_ANTENNA_ID = "MovableWaveguidePASS-AutoAntenna-v0"

@@ -21,9 +21,9 @@ from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
 from pass_gym._envs.step import RATE, REWARD
 from pass_gym._envs.worlds import Start, Worlds
+from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import resolve
 
 
 class OwnOptions(dict[Any, Any]):

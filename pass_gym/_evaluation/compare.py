@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import writable_folder
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._scenarios import resolve
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import resolve
 
 if TYPE_CHECKING:
     from pass_gym._evaluation.results.comparison import Comparison

@@ -40,7 +40,7 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        worlds = self._envs._worlds  # an autoreset may bring others
+        worlds = self._envs.unwrapped._worlds  # an autoreset may bring others
         observations, rewards, _, truncated, batch = self._envs.step(self._actions)
         # Each env is in one of the two, and is zero in the other.
         values = sum(

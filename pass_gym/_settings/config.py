@@ -111,7 +111,7 @@ class Config(_Hashed):
     path_model: Callable[[Any, Array, np.random.Generator], ArrayLike] | None = _setting(
         None, "A function that gives factors for the direct paths, from Python only"
     )
-    task: Task | None = _setting(None, "Another problem on the same physics; None: the paper's")
+    task: Task | None = _setting(None, "Another problem, as in traffic:file_size=100; None: the paper's")
     frequency_ghz: dataclasses.InitVar[float | None] = None
     """May be given in place of `wavelength`, which is what the config keeps, and is read from that."""
 

@@ -2,14 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pass_gym._base.checks import InputError
+from pass_gym._base.checks import InputError, choice
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
@@ -86,13 +86,33 @@ class Task:
         raise NotImplementedError
 
 
+BUILT_IN: dict[str, Any] = {}
+"""By name. `pass_gym.tasks` fills it."""
+
+
+def with_fields(make: Callable[..., Task], kind: Any, fields: Mapping[str, Any]) -> Task:
+    """Call `make` for a task of that dataclass, with fields that the user gave."""
+    known = [one.name for one in dataclasses.fields(kind) if one.init]
+    for name in fields:
+        choice(f"field of {kind.__name__}", name, known)
+    try:
+        return make(**fields)
+    except ValueError as error:
+        raise InputError(f"The task {kind.__name__}: {error}") from None
+
+
 def checked_task(task: Any) -> Task:
+    """A built-in task may be given by its name, or as a dict with its `name` and fields."""
+    if isinstance(task, str) or (isinstance(task, Mapping) and "name" in task):
+        fields = {"name": task} if isinstance(task, str) else dict(task)
+        kind = BUILT_IN[choice("task", fields.pop("name"), BUILT_IN)]
+        return with_fields(kind, kind, fields)
     if isinstance(task, type) and issubclass(task, Task):
         raise InputError(f"task is the class {task.__name__}. Call it, as in task={task.__name__}().")
     if not isinstance(task, Task):
         raise InputError(
-            f"task must be an instance of your subclass of pass_gym.tasks.Task, not {task!r:.80}. A file "
-            "only names such a task, so pass it again from Python."
+            f"task must be the name of a built-in one, a dict with that name, or an instance of a subclass "
+            f"of pass_gym.tasks.Task; not {task!r:.80}. A file only names such a task, so pass it again."
         )
     name = type(task).__name__
     if type(task).step is Task.step:
@@ -143,14 +163,24 @@ def _shown(value: Any) -> Any:
     return f"{value!s:.200}" if plain else getattr(value, "__qualname__", type(value).__qualname__)
 
 
-def describe_task(task: Task) -> dict[str, Any]:
-    """As JSON values: enough to label results, and not to make the task again."""
+def _labels(task: Task) -> dict[str, Any]:
     fields = {name: _shown(value) for name, value in fields_of(task).items()}
     return {"object": type(task).__qualname__, "unit": task.unit, "fields": fields}
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    """As JSON values. They make a built-in task again, and only label any other."""
+    name = next((name for name, kind in BUILT_IN.items() if kind is type(task)), None)
+    return _labels(task) if name is None else {"name": name, **_labels(task)["fields"]}
+
+
+def labels_of(described: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The `object`, `unit` and `fields` of a described task."""
+    return described if "object" in described else _labels(checked_task(described))
 
 
 def task_label(described: Mapping[str, Any] | None) -> str | None:
     if described is None:
         return None
-    fields = ", ".join(f"{name}={value}" for name, value in described["fields"].items())
-    return f"{described['object'].rpartition('.')[2]}({fields})"
+    fields = ", ".join(f"{name}={value}" for name, value in labels_of(described)["fields"].items())
+    return f"{labels_of(described)['object'].rpartition('.')[2]}({fields})"

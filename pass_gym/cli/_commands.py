@@ -18,13 +18,15 @@ from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.playing.episodes import config_for
+from pass_gym._evaluation.results.sweep import settings_to_sweep
 from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags, Reading, given_settings, named_values, setting_from, trace_from
+from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
 from pass_gym.cli._policies import all_for, policies_for
+from pass_gym.cli._words import named_values
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
@@ -61,8 +63,8 @@ class _Parallel:
 class _Policies(_Parallel):
     policies: tuple[str, ...] = ()
     """Policy names, run directories or Stable-Baselines3 .zip files. Options follow a colon, as in
-    two-timescale:period=5. NAME=RUN,RUN,... makes one row of several training seeds. By default all that
-    ship, but for NAME+search, cross-entropy and the agents with longer names."""
+    two-timescale:period=5. NAME=RUN,RUN,... makes one row of several training seeds. By default the quick
+    baselines and ppo; with a task, mpc and a few blind ones."""
     search_effort: int | None = None
     """1 to 64, for every policy that uses our antenna search; None: each its own."""
 
@@ -103,7 +105,7 @@ class Sweep(_Episodes):
     """Compare policies at each value of one setting. Run it again to continue after a stop."""
 
     setting: Annotated[tyro.conf.Positional[str], tyro.conf.arg(metavar="SETTING")]
-    """A setting's name, as in waveguide-speed."""
+    """A setting's name, as in waveguide-speed, or a field of the task, as in task.min-rate."""
     values: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="VALUE")]
     """Each as its flag takes it. Put a value of several numbers in quotes."""
     references: bool = False
@@ -112,11 +114,15 @@ class Sweep(_Episodes):
     """The folder for the results and the finished points."""
 
     def run(self, settings: dict[str, Any]) -> None:
-        setting = choice("setting", self.setting.lower().replace("-", "_"), SETTINGS)
+        setting = choice(
+            "setting", self.setting.lower().replace("-", "_"), settings_to_sweep(settings.get("task"))
+        )
         values = [setting_from(setting, word) for word in self.values]
         try:
             base = Config(**settings)
         except InputError:  # the other settings may make sense only with the values
+            if setting not in SETTINGS:
+                raise
             base = Config(**{**settings, **in_wavelengths(dict(zip([setting], values, strict=False)))})
         pass_gym.sweep(
             lambda config: policies_for(self.policies, config, all_for(config), base),
@@ -246,7 +252,7 @@ class Render(Command):
     out: Path
     """The .gif file to write."""
     policies: tuple[str, ...] = ()
-    """As for compare. By default sparse-fpw and ppo."""
+    """As for compare. By default sparse-fpw and ppo; with a task, lookahead and mpc."""
     seed: int = 0
     """Of the episode."""
     max_episode_steps: int = EPISODE_STEPS
@@ -257,7 +263,9 @@ class Render(Command):
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
         pass_gym.render(
-            policies_for(self.policies, config, ["sparse-fpw", "ppo"]),
+            policies_for(
+                self.policies, config, ["lookahead", "mpc"] if config.task else ["sparse-fpw", "ppo"]
+            ),
             config,
             out=self.out,
             seed=self.seed,

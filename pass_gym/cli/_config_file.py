@@ -10,9 +10,10 @@ from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
+from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import NAMES
 from pass_gym._settings.fields import check_setting, in_wavelengths
-from pass_gym._settings.scenarios import SCENARIOS
+from pass_gym.cli._words import task_from
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1
@@ -61,19 +62,41 @@ def _last_line_of(key: str, text: str) -> int:
     )
 
 
+def _name(key: str) -> str:
+    return re.sub(r"[-\s]", "_", key.strip().lower())
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return None if value.strip().lower() == "none" else value.strip().lower()
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _task_table(table: Any) -> Any:
+    if not isinstance(table, dict | _Pairs):
+        return table
+    pairs = list(table.items() if isinstance(table, dict) else table)
+    if len(fields := {_name(key): _plain(value) for key, value in pairs}) < len(pairs):
+        raise InputError("A field of the task is set twice. Keep one.")
+    if not isinstance(fields.get("name"), str):
+        raise InputError('The table of the task needs its name, as in name = "traffic".')
+    if stray := sorted(fields.keys() & set(_NAMES)):
+        raise InputError(f"{stray[0]} is no field of the task. Put it above the table [task].")
+    return check_setting("task", {**fields, "name": fields["name"].replace("_", "-")})
+
+
 def read_settings(path: Path) -> dict[str, Any]:
     """Names and words may be in any letter case, with - for _. TOML, which has no null, writes "none"."""
     text, settings = read_text(path, MAX_MEGABYTES), dict[str, Any]()
     for key, value in _parse(path, text):
-        name = re.sub(r"[-\s]", "_", key.strip().lower())
+        name = _name(key)
         if name == "format_version":
             check_version(path, value, FORMAT_VERSION)
             continue
-        if isinstance(value, str):
-            value = None if value.strip().lower() == "none" else value.strip().lower()
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
+        value = _plain(value)
         try:
+            if name == "task" and value is not None:
+                value = task_from(value) if isinstance(value, str) else _task_table(value)
             if isinstance(value, dict | _Pairs):
                 raise InputError(f"{key!r} is a section. Put all settings at the top level.")
             if name not in _NAMES:

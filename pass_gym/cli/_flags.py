@@ -1,6 +1,5 @@
 """The shared flags: `--config`, `--scenario`, `--room`, and one for each field of `Config`."""
 
-import contextlib
 import dataclasses
 import math
 import os
@@ -13,19 +12,20 @@ import tyro
 
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import say
+from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import NAMES, Config, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
-from pass_gym._settings.scenarios import SCENARIOS
+from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.trace import Trace
 from pass_gym.cli._config_file import STARTS, read_settings
+from pass_gym.cli._words import task_from, value_from
 
 _WORDS: dict[str, Any] = {
     "mobility": str,
     "objective": str,
     "rate_model": str | None,
     "path_model": str | None,
-    "task": str | None,
 }
 
 
@@ -42,6 +42,10 @@ def _setting_flag(setting: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
             ("None",),
             text + ". One index is written '3,'",
             metavar="N [N ...]",
+        )
+    if setting.name == "task":
+        return _flag(
+            setting.name, tuple[str], ("None",), f"{text}. One of: {', '.join(BUILT_IN)}", metavar="NAME"
         )
     if setting.name == "obstacles":
         return _flag(setting.name, tuple[str, ...], ("None",), text, metavar="X0 Y0 X1 Y1 HEIGHT [...]")
@@ -102,7 +106,11 @@ def _obstacles(words: Sequence[str]) -> list[list[float]]:
     return [numbers[at : at + 5] for at in range(0, len(numbers), 5)]
 
 
-_PARSERS = {"movable_waveguides": _movable, "obstacles": _obstacles}
+_PARSERS = {
+    "movable_waveguides": _movable,
+    "obstacles": _obstacles,
+    "task": lambda words: task_from(words[0]),
+}
 
 
 def setting_from(name: str, word: str) -> Any:
@@ -110,25 +118,6 @@ def setting_from(name: str, word: str) -> Any:
     if name in _PARSERS:
         return _PARSERS[name]([word])
     return value_from(word)
-
-
-def value_from(word: str) -> Any:
-    """A number, None, or else the word."""
-    for kind in int, float:
-        with contextlib.suppress(ValueError):
-            return kind(word)
-    return None if word.lower() == "none" else word
-
-
-def named_values(words: Sequence[str], where: str) -> dict[str, Any]:
-    """From words such as `period=5`."""
-    values = {}
-    for word in words:
-        name, _, value = word.partition("=")
-        if not value or (name := name.replace("-", "_")) in values:
-            raise InputError(f"Give each name in {where} once, with a value, as in NAME=5; not as {word!r}.")
-        values[name] = value_from(value)
-    return values
 
 
 def trace_from(path: Path, flags: Any) -> Trace:

@@ -8,18 +8,21 @@ from typing import Any
 from pass_gym import baselines
 from pass_gym._base.checks import InputError, MissingExtraError, unknown_keyword, unknown_name
 from pass_gym._base.terminal import alert
+from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import SCENARIOS
-from pass_gym.cli._flags import named_values
+from pass_gym.cli._words import named_values
 
-_OF_ONE_ROOM = ("ppo-cloned", *(f"ppo-{name}" for name in SCENARIOS))
+_OF_ONE_ROOM = ("ppo-cloned", *(f"ppo-{name}" for name, room in SCENARIOS.items() if not room.task))
 _AGENTS = ("ppo", "ppo-general", "ppo-aimed", *_OF_ONE_ROOM)
+_SLOW = ("cross-entropy", "mpc", "particle-swarm")
 _OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
 
 def all_for(config: Config) -> list[str]:
-    """Those that ship and can run, without the variants `NAME+search` and the slow `cross-entropy`."""
-    plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name != "cross-entropy"]
+    """Those that ship and can run, without the variants `NAME+search` and the slow ones."""
+    if config.task is not None:
+        return ["mpc", "lookahead", "at-rest", "delay-aware", "sparse-fpw"]
+    plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name not in _SLOW]
     return [*(name for name in plain if name != "single-user" or config.num_users == 1), "ppo"]
 
 

@@ -1,6 +1,35 @@
-"""Other problems on the env's physics. Pass one as `task=`, or write your own."""
+"""Other problems on the env's physics. Pass one as `task=`, or write your own.
 
+Each built-in task is one file in this folder, which uses only public names. Copy one to start from it.
+"""
+
+from pass_gym._settings import task as _task
 from pass_gym._settings.task import Entry, Outcome, Task
 from pass_gym.tasks import link
+from pass_gym.tasks.downlink import Downlink
+from pass_gym.tasks.energy_efficiency import EnergyEfficiency
+from pass_gym.tasks.least_power import LeastPower
+from pass_gym.tasks.traffic import Traffic
+from pass_gym.tasks.uplink import Uplink
 
-__all__ = ["Entry", "Outcome", "Task", "link"]
+__all__ = [
+    "Downlink",
+    "EnergyEfficiency",
+    "Entry",
+    "LeastPower",
+    "Outcome",
+    "Task",
+    "Traffic",
+    "Uplink",
+    "link",
+]
+
+_task.BUILT_IN.update(
+    {
+        "downlink": Downlink,
+        "uplink": Uplink,
+        "energy-efficiency": EnergyEfficiency,
+        "least-power": LeastPower,
+        "traffic": Traffic,
+    }
+)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
-from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, started, sum_of_roots
+from support import AUTO_ID, ENV_ID, PAPERS_PROBLEMS, SMALL, SMALL_FLAGS, read_rows, started, sum_of_roots
 
 import pass_gym
 from pass_gym import Config, agents, baselines
@@ -33,7 +33,7 @@ def plain_run(tmp_path_factory):
     )
 
 
-@pytest.mark.parametrize("scenario", pass_gym.SCENARIOS)
+@pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
 def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
     config = pass_gym.SCENARIOS[scenario]
     policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import twin
 import twin_link
-from support import read_rows, started
+from support import PAPERS_PROBLEMS, read_rows, started
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, Placement, agents, baselines
@@ -94,7 +94,7 @@ def test_the_searches_see_the_link(scenario, link, blind):
     assert papers > 1 or config.objective == "sum-rate"  # from a random start it gives users up too soon
 
 
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
 def test_every_policy_plays_every_scenario_under_the_bounds(scenario):
     config = SCENARIOS[scenario]
     names = [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]

@@ -221,6 +221,8 @@ def test_only_our_own_policies_are_batched_unasked():
         "at-rest",
         "lookahead",
         "cross-entropy",
+        "mpc",
+        "particle-swarm",
         *searching,
         "ppo",
     ]

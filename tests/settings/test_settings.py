@@ -27,6 +27,14 @@ RELEASED = {
         **{"num_waveguides": 6, "num_users": 12, "users_per_slot": 3, "size_x": 40, "size_y": 40},
         **{"height": 3, "power_dbm": 20, "noise_dbm": -80, "dwell_time": 300},
     },
+    "downloads": {
+        **{**HALL, "num_waveguides": 2, "num_users": 8, "users_per_slot": 2, "power_dbm": 16},
+        **{"mobility": "relocating", "user_speed": 1, "task": "traffic"},
+    },
+    "low-energy": {
+        **{**HALL, "power_dbm": 36, "motor_energy_per_m": 0.5},
+        "task": {"name": "energy-efficiency", "control": "power", "min_rate": 5},
+    },
 }
 
 

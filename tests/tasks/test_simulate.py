@@ -96,7 +96,9 @@ def made(name, config, env_id):
 
 
 BLIND = [
-    name for name in baselines.POLICIES if name.partition("+")[0] not in ("single-user", "cross-entropy")
+    name
+    for name in baselines.POLICIES
+    if name.partition("+")[0] not in ("single-user", "cross-entropy", "mpc", "particle-swarm")
 ]
 
 

@@ -15,9 +15,9 @@ from pass_gym._evaluation.playing.actors import check_names
 from pass_gym._evaluation.playing.episodes import Step, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import playable
+from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import resolve
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
 _FRAME_MS = 200

@@ -12,9 +12,9 @@ from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import playable
+from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
-from pass_gym._settings.scenarios import resolve
 
 MAX_NUMBERS = 2**28
 

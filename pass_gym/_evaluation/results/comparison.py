@@ -174,12 +174,12 @@ class Comparison(Shown):
                 "knowing the task, and takes any controls from its rule."
             )
         blind = [
-            name for name, rows in groups.items() if efforts_in(rows) or plots.scheme_of(name) in _PAPERS
+            name for name, rows in groups.items() if (efforts_in(rows) and plots.scheme_of(name) != "mpc") or plots.scheme_of(name) in _PAPERS
         ]
         if blind and settings.get("path_model"):
             notes.append(
                 f"The searches of {', '.join(blind)} do not see the path_model, though their rewards count "
-                "it. The baseline cross-entropy sees it."
+                "it. The baselines mpc, particle-swarm and cross-entropy see it."
             )
         can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
         for name, rows in groups.items():

@@ -111,7 +111,7 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
 
 def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
     settings, rows = about["config"], _rows(path, records, about, record)
-    named = any(isinstance(value, dict) for value in settings.values())
+    named = any(isinstance(value, dict) and "object" in value for value in settings.values())
     comparison = Comparison(settings if named else Config(**settings), about["steps"], about["against"], rows)
     for name, entry in comparison.summary().items():
         if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):

@@ -1,6 +1,7 @@
 """The result of a sweep: comparisons along one setting."""
 
 import dataclasses
+import functools
 import itertools
 import json
 import os
@@ -16,8 +17,8 @@ from pass_gym._evaluation.results.sweep_plot import draw_sweep, legend_shape
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._settings.config import NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
-from pass_gym._settings.scenarios import resolve
-from pass_gym._settings.task import task_label
+from pass_gym._scenarios import resolve
+from pass_gym._settings.task import labels_of, task_label, with_fields
 from pass_gym._version import __version__
 
 if TYPE_CHECKING:
@@ -28,28 +29,28 @@ MAX_VALUES = 200
 _OF_TASK = "task."
 
 
-def settings_to_sweep(config: Config) -> list[str]:
-    task: Any = config.task
+def settings_to_sweep(task: Any) -> list[str]:
     fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
     return [*NAMES, *(_OF_TASK + one.name for one in fields if one.init)]
 
 
 def _changed(config: Any, setting: str, value: Any) -> Config:
     if setting.startswith(_OF_TASK):
-        setting, value = "task", dataclasses.replace(config.task, **{setting.removeprefix(_OF_TASK): value})
+        make, fields = functools.partial(dataclasses.replace, config.task), {setting.removeprefix(_OF_TASK): value}
+        setting, value = "task", with_fields(make, type(config.task), fields)
     return resolve(config, {setting: value})
 
 
 def _value_in(settings: dict[str, Any], setting: str) -> Any:
     if setting.startswith(_OF_TASK):
-        return settings["task"]["fields"][setting.removeprefix(_OF_TASK)]
+        return labels_of(settings["task"])["fields"][setting.removeprefix(_OF_TASK)]
     if setting == "task":
         return task_label(settings.get("task"))
     return frequency_of(settings["wavelength"]) if setting == FREQUENCY else settings[setting]
 
 
 def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
-    choice("setting", setting, settings_to_sweep(config))
+    choice("setting", setting, settings_to_sweep(config.task))
     several = isinstance(values, Iterable) and not isinstance(values, str)
     listed = list(itertools.islice(values, MAX_VALUES + 1)) if several else []
     if not 1 <= len(listed) <= MAX_VALUES:

@@ -8,6 +8,7 @@ from typing import Any
 from pass_gym._base.checks import InputError, choice
 from pass_gym._settings.config import Config, checked_config
 from pass_gym._settings.fields import in_wavelengths
+from pass_gym.tasks import EnergyEfficiency, Traffic
 
 _HALL = Config(
     num_waveguides=4,
@@ -48,6 +49,19 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
             power_dbm=20,
             noise_dbm=-80,
             dwell_time=300,
+        ),
+        "downloads": dataclasses.replace(
+            _HALL,
+            num_waveguides=2,
+            num_users=8,
+            users_per_slot=2,
+            power_dbm=16,
+            mobility="relocating",
+            user_speed=1,
+            task=Traffic(),
+        ),
+        "low-energy": dataclasses.replace(
+            _HALL, power_dbm=36, motor_energy_per_m=0.5, task=EnergyEfficiency(control="power", min_rate=5)
         ),
     }
 )

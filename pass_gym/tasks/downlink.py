@@ -1,0 +1,96 @@
+"""The downlink, with powers or beams that the agent may choose."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pass_gym.tasks import Entry, Outcome, Task, link
+
+
+@dataclass(frozen=True)
+class Downlink(Task):
+    """The config's objective on the downlink. With its defaults and no slots, it is the paper's problem.
+
+    The reward is s × the objective − `energy_weight` × energy, where s is the share of the block that the
+    motors leave. The metrics `min_rate` and `sum_rate` are of the rates times s.
+
+    | `control` | the agent also chooses, for each user |
+    |---|---|
+    | None | Nothing. The config's precoder and power allocation act |
+    | "power" | `power_db`, from −40 to 0 dB of P. A slot's powers are scaled down together if they exceed P |
+    | "beams" | `power_db`, and then `weight_db` on the same scale: the weights of `link.beams` |
+
+    Within their range, those 2K numbers reach the best linear beams (Björnson, Bengtsson and Ottersten,
+    2014). The rule is the config's power allocation. For "beams" it is the best max-min beams, or WMMSE for
+    any other objective.
+
+    With `pilot_dbm`, the beams and the rule use `link.estimate`, and the rates the true channel. The pilots
+    cost no time, and a baseline's rule has an estimate of its own. Time slots are equally long.
+    """
+
+    control: str | None = None
+    pilot_dbm: float | None = None
+    unit = "bit/s/Hz"
+
+    def __post_init__(self) -> None:
+        if self.control not in (None, "power", "beams"):
+            raise ValueError(f"control must be None, 'power' or 'beams', not {self.control!r}.")
+        pilot: Any = self.pilot_dbm
+        if pilot is not None and not (isinstance(pilot, Real) and abs(pilot) <= 300):
+            raise ValueError(f"pilot_dbm must be None or a number from -300 to 300, not {pilot!r}.")
+
+    def control_entries(self, config: Any) -> dict[str, Entry]:
+        if config.rate_model is not None:
+            raise ValueError("it has a link of its own, so leave out the rate_model")
+        names = {None: [], "power": ["power_db"], "beams": ["power_db", "weight_db"]}[self.control]
+        return dict.fromkeys(names, Entry(-40, 0, per_user=True))
+
+    def known(self, config: Any, block: Any, draws: Any) -> Any:
+        """The channel as the base station has it."""
+        pilot = self.pilot_dbm
+        return block.channel if pilot is None else link.estimate(config, block.channel, pilot, draws)
+
+    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+        channel = self.known(config, block, draws)
+        if self.control == "power":
+            return self.as_controls(config, link.powers(config, channel, link.beams(config, channel)))
+        best = (link.best_max_min if config.objective == "max-min" else link.wmmse)(config, channel)
+        return self.as_controls(config, best.powers, best.weights)
+
+    @staticmethod
+    def as_controls(config: Any, *watts: Any) -> dict[str, Any]:
+        """For powers, and perhaps weights."""
+        decibels = (10 * np.log10(one + 1e-300) + 30 - config.power_dbm for one in watts)
+        return dict(zip(("power_db", "weight_db"), decibels, strict=False))
+
+    @staticmethod
+    def slot_mates(config: Any) -> Any:
+        """(K, K): 1 for users who share a slot. So `powers @ slot_mates` is the total in each user's slot."""
+        users = config.num_users
+        slots = np.arange(users) % math.ceil(users / (config.users_per_slot or users))
+        return (slots[:, None] == slots).astype(float)
+
+    def chosen(self, config: Any, channel: Any, controls: Any) -> tuple[Any, Any]:
+        """The beams and the powers that the controls stand for."""
+        total, shares = (
+            10 ** (config.power_dbm / 10 - 3),
+            {name: 10 ** (db / 10) for name, db in controls.items()},
+        )
+        beams = link.beams(config, channel, total * shares["weight_db"] if "weight_db" in shares else None)
+        if not shares:
+            return beams, link.powers(config, channel, beams)
+        return beams, total * shares["power_db"] / np.maximum(shares["power_db"] @ self.slot_mates(config), 1)
+
+    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+        beams, powers = self.chosen(config, self.known(config, block, draws), controls)
+        rates, share = (
+            link.downlink_rates(config, block.channel, beams, powers),
+            block.seconds / config.block_duration,
+        )
+        reward = share * link.objective(config, rates) - config.energy_weight * block.energy
+        return Outcome(
+            reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
+        )

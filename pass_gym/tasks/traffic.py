@@ -1,0 +1,101 @@
+"""Files that wait in queues."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pass_gym.tasks import Entry, Outcome, Task
+
+
+@dataclass(frozen=True)
+class Traffic(Task):
+    """Files of `file_size` bit/Hz reach each user's queue as a Poisson stream of `arrival_rate` a second.
+
+    The state is each user's `backlog`, which starts empty. What exceeds `buffer` is dropped. A block serves
+    the backlog that was observed, is scored, and then gets its new files. The reward is minus the seconds
+    that data wait, by Little's law: the backlog after the block ÷ (K · `file_size` · `arrival_rate`). A
+    dropped bit counts as having waited `buffer` ÷ (`file_size` · `arrival_rate`) seconds. The metrics
+    `delivered` and `dropped` are in bit/s/Hz over all users.
+
+    One group of at most `users_per_slot` users is served for the whole block, by zero forcing at equal power.
+    It maximises Σ backlogₖ · min(backlogₖ, seconds · rₖ), greedily if there are over 1,000 groups. With
+    `control="priority"`, the agent's `priority` from 0 to 1 for each user replaces the first factor.
+
+    A file that is sent in the first block after it came counts as not having waited. The config's objective,
+    precoder, power allocation and `energy_weight` play no part.
+    """
+
+    control: str | None = None
+    file_size: float = 150
+    arrival_rate: float = 0.002
+    buffer: float = 450
+    unit = "s"
+
+    def __post_init__(self) -> None:
+        if self.control not in (None, "priority"):
+            raise ValueError(f"control must be None or 'priority', not {self.control!r}.")
+        for name in "file_size", "arrival_rate", "buffer":
+            if not (isinstance(value := getattr(self, name), Real) and 1e-12 <= float(value) <= 1e12):
+                raise ValueError(f"{name} must be a positive number up to 1e12, not {value!r}.")
+
+    def state_entries(self, config: Any) -> dict[str, Entry]:
+        if config.rate_model is not None:
+            raise ValueError("it has a link of its own, so leave out the rate_model")
+        return {"backlog": Entry(0, self.buffer, per_user=True)}
+
+    def control_entries(self, config: Any) -> dict[str, Entry]:
+        return {"priority": Entry(0, 1, per_user=True)} if self.control else {}
+
+    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+        return {"priority": state["backlog"] / self.buffer}
+
+    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+        backlog, duration, each = state["backlog"], config.block_duration, self.file_size * self.arrival_rate
+        sent = _scheduled(config, block, backlog, controls.get("priority", backlog))
+        left = backlog - sent
+        queued = left + self.file_size * draws.poisson(self.arrival_rate * duration, config.num_users)
+        dropped = np.maximum(queued - self.buffer, 0).sum(axis=1) / duration
+        wait = (left.sum(axis=1) + dropped * self.buffer / each) / (config.num_users * each)
+        metrics = {"delivered": sent.sum(axis=1) / duration, "dropped": dropped}
+        return Outcome(-wait, {"backlog": np.minimum(queued, self.buffer)}, metrics)
+
+
+@functools.cache
+def _groups(users: int, size: int) -> Any:
+    return np.array(list(itertools.combinations(range(users), size))).T[..., None]
+
+
+def _scheduled(config: Any, block: Any, backlog: Any, weights: Any) -> Any:
+    """The bit/Hz that each user is sent. Below, the axes are the member, the group and the world."""
+    (worlds, users), w = backlog.shape, np.arange(len(backlog))
+    rows = block.channel.transpose(2, 1, 0) * 10 ** ((config.power_dbm - config.noise_dbm) / 20)
+    gram = sum(feed[:, None] * feed.conj() for feed in rows)
+    sizes = range(1, min(config.users_per_slot or users, users, config.num_waveguides) + 1)
+    greedy = sum(math.comb(users, size) for size in sizes) > 1000
+    sent, most, best = np.zeros_like(backlog), np.zeros(worlds), np.empty((0, worlds), int)
+    for size in sizes:
+        groups = _groups(users, 1 if greedy else size)
+        if greedy:  # each user joins the best group so far
+            groups = np.concatenate([best[:, None].repeat(users, axis=1), groups.repeat(worlds, axis=2)])
+        own = (groups, w) if greedy else (groups[..., 0],)
+        inverse = gram[(own[0][:, None], own[0][None], *own[1:])]
+        least = 1e-13 * inverse[range(size), range(size)].real + 1e-30  # for users who cannot be told apart
+        for i in range(size):  # Gauss–Jordan elimination
+            pivot = 1 / np.maximum(inverse[i, i].real, least[i])
+            column, row = inverse[:, i] * pivot, inverse[i].copy()
+            inverse -= column[:, None] * row
+            inverse[:, i], inverse[i], inverse[i, i] = column, row * pivot, -pivot
+        rates = np.log2(1 - 1 / (size * inverse[range(size), range(size)].real))
+        carried = np.minimum(backlog.T[own], block.seconds * rates)
+        values = (weights.T[own] * carried).sum(axis=0)
+        values[(groups[:-1] == groups[-1]).any(axis=0) & np.ones(worlds, bool)] = -1
+        top = values.argmax(axis=0)
+        best, better = np.broadcast_to(groups, carried.shape)[:, top, w], values[top, w] > most
+        sent[better], most[better] = 0, values[top, w][better]
+        sent[w[better], best[:, better]] = carried[:, top, w][:, better]
+    return sent

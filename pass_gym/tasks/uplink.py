@@ -1,0 +1,61 @@
+"""The uplink, with powers that the agent may choose."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pass_gym.tasks import Entry, Outcome, Task, link
+
+
+@dataclass(frozen=True)
+class Uplink(Task):
+    """The users send, each with up to `user_power_dbm`, and the base station combines its feeds by MMSE.
+
+    The reward is s × the config's objective − `energy_weight` × energy, where s is the share of the block
+    that the motors leave. The metrics `min_rate` and `sum_rate` are of the rates times s.
+
+    With `control="power"` the agent chooses `power_db` for each user, from −40 to 0 dB of that user's limit.
+    The rule is `link.uplink_powers`: max-min power control, or full power for any other objective.
+
+    The channel is that of the downlink, and each feed has the config's noise. The model leaves out that a
+    signal which one antenna has picked up leaks out again at the other antennas of its waveguide. The
+    config's `power_dbm`, precoder and power allocation play no part. Time slots are equally long.
+    """
+
+    control: str | None = None
+    user_power_dbm: float = 10
+    unit = "bit/s/Hz"
+
+    def __post_init__(self) -> None:
+        if self.control not in (None, "power"):
+            raise ValueError(f"control must be None or 'power', not {self.control!r}.")
+        power: Any = self.user_power_dbm
+        if not (isinstance(power, Real) and abs(power) <= 300):
+            raise ValueError(f"user_power_dbm must be a number from -300 to 300, not {power!r}.")
+
+    @property
+    def limit(self) -> float:
+        """In watts."""
+        return 10 ** (self.user_power_dbm / 10 - 3)
+
+    def control_entries(self, config: Any) -> dict[str, Entry]:
+        if config.rate_model is not None:
+            raise ValueError("it has a link of its own, so leave out the rate_model")
+        return {"power_db": Entry(-40, 0, per_user=True)} if self.control else {}
+
+    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+        shares = link.uplink_powers(config, block.channel, self.limit) / self.limit
+        return {"power_db": 10 * np.log10(shares + 1e-300)}
+
+    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+        if self.control:
+            powers = self.limit * 10 ** (controls["power_db"] / 10)
+        else:
+            powers = link.uplink_powers(config, block.channel, self.limit)
+        rates, share = link.uplink_rates(config, block.channel, powers), block.seconds / config.block_duration
+        reward = share * link.objective(config, rates) - config.energy_weight * block.energy
+        return Outcome(
+            reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
+        )
