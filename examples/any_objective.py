@@ -1,4 +1,4 @@
-"""`cross-entropy` sees an objective that the others do not: `python any_objective.py [EPISODES [STEPS]]`."""
+"""`mpc` sees an objective that blind policies do not: `python any_objective.py [EPISODES [STEPS]]`."""
 
 import dataclasses
 import sys
@@ -17,8 +17,8 @@ def best_user(rates: np.ndarray) -> float:
 episodes, steps = map(int, sys.argv[1:] + ["10", "100"][len(sys.argv) - 1 :])
 link = {"objective": best_user, "power_allocation": "equal"}
 config = dataclasses.replace(pass_gym.SCENARIOS["hall"], num_users=4, **link)
-names = [name for name in baselines.POLICIES if name != "single-user"]
+names = "at-rest", "lookahead", "delay-aware", "two-scale+search", "cross-entropy", "mpc"
 policies = {name: baselines.make_policy(name, config) for name in names}
 policies["ppo-general"] = agents.load("ppo-general", config)
-options = {"episodes": episodes, "steps": steps, "seed": 2_000_000, "against": "cross-entropy"}
+options = {"episodes": episodes, "steps": steps, "seed": 2_000_000, "against": "mpc"}
 pass_gym.compare(policies, config, references=False, out="results/objective", **options)

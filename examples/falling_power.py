@@ -18,6 +18,6 @@ def falling(placement: pass_gym.Placement, users: np.ndarray, rng: np.random.Gen
 
 episodes, steps = map(int, sys.argv[1:] + ["10", "100"][len(sys.argv) - 1 :])
 config = dataclasses.replace(pass_gym.SCENARIOS["warehouse"], waveguide_speed=0, path_model=falling)
-policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "sparse-fpw", "cross-entropy")}
+policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "sparse-fpw", "mpc")}
 options = {"episodes": episodes, "steps": steps, "seed": 2_000_000, "against": "at-rest"}
 pass_gym.compare(policies, config, out="results/falling", **options)

@@ -31,5 +31,5 @@ class Secrecy(Task):
 
 episodes, steps = map(int, sys.argv[1:] or (20, 100))
 config = replace(pass_gym.SCENARIOS["hall"], power_dbm=25, task=Secrecy())
-policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead", "cross-entropy")}
+policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead", "mpc")}
 pass_gym.compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/secrecy")

@@ -41,7 +41,7 @@ ON_OTHER_LINKS = (
     "test_random_blockage",
     "favours_the_weightier_user",
     "test_gradients_cut_short",
-    "test_cross_entropy_wins",
+    "test_the_searches_for_any",
     "right[recipes.md]",
 )
 

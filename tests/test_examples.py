@@ -190,10 +190,10 @@ def test_gradients_cut_short_teach_a_network_to_place_antennas(example):
     assert rewards["mine"] > 0.9 * rewards["sparse-fpw"]
 
 
-def test_cross_entropy_wins_on_an_objective_that_the_others_cannot_see(example):
+def test_the_searches_for_any_reward_win_on_an_objective_that_the_others_cannot_see(example):
     example("any_objective", 2, 30)
     rewards = rewards_in("results/objective")
-    assert rewards.pop("cross-entropy") > max(rewards.values()) + 0.1
+    assert min(rewards.pop("cross-entropy"), rewards.pop("mpc")) > max(rewards.values()) + 0.1
 
 
 def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example):
@@ -227,7 +227,7 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
 def test_the_secrecy_example_pays_the_secrecy_rate(example):
     variables, _ = example("secrecy", 2, 10)
     config, rewards = variables["config"], rewards_in("results/secrecy")
-    assert rewards["lookahead"] > rewards["at-rest"] > 0 and lines_of(variables) <= 35
+    assert rewards["mpc"] > rewards["lookahead"] > rewards["at-rest"] > 0 and lines_of(variables) <= 35
     env, observation = started(config=config)
     eve = pass_gym.read_observation(config, observation).state["eve"]
     reward = env.step(variables["policies"]["lookahead"].predict(observation)[0])[1]

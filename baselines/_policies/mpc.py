@@ -27,16 +27,15 @@ _MOST_CHANGES, _MOST_TUNED = 48, 32
 
 
 class Tuning(NamedTuple):
-    """One set for all tasks, chosen on drawn rooms."""
+    """One set for all tasks, chosen on tuning episodes in drawn rooms and in `hall`."""
 
     blocks: int = 3
     """How many it looks at after this one."""
-    margin: float = 0.1
-    """By which a candidate must beat the blind planner's move, as a share of the spread among candidates."""
-    draws: int = 2
-    """Over which a search averages, if the reward is uncertain."""
-    final_draws: int = 8
-    tries: int = 16
+    margin: float = 0.6
+    """By which a candidate must beat the blind planner's move, as a share of what that move changes."""
+    draws: int = 6
+    """Over which the last few candidates are averaged, if the reward is uncertain."""
+    tries: int = 12
     """Of positions for each antenna."""
     window: float = 0.3
     """Within which they lie, in heights."""
@@ -112,25 +111,24 @@ class Decision:
         )
         return actions
 
-    def _best_aimed(self, seeds: list[int]) -> tuple[Array, Array]:
-        """The action, (W, 1, size), and the first round's scores. Later ones change one user."""
+    def _best_aimed(self, seeds: list[int]) -> Array:
+        """(W, 1, size). After the first round, each candidate gives one waveguide of the best another user."""
         count, people, w = self._config.num_waveguides, self._config.num_users, self._w
         y, here = self._seen.users[..., Y], self._seen.placement.waveguides
         nearest = np.abs(y[:, None] - here[..., None]).argmin(axis=2)
         in_order = y.argsort(axis=1)[:, (2 * np.arange(count) + 1) * people // (2 * count)]
         alone = np.broadcast_to(np.arange(people)[:, None], (len(w), people, count))
         users = np.concatenate([nearest[:, None], in_order[:, None], alone], axis=1)
-        budgets, first = np.tile(np.arange(len(_BUDGETS)), (len(w), 1)), None
+        budgets = np.tile(np.arange(len(_BUDGETS)), (len(w), 1))
         for turn in range(3 if people > 1 else 1):
             tried = users.repeat(budgets.shape[1], axis=1), np.tile(budgets, users.shape[1])
             actions = self._aimed(tried[0], _BUDGETS[tried[1]])
-            best = (scores := self._scores(actions, seeds)[0]).argmax(axis=1, keepdims=True)
-            first = scores if first is None else first
+            best = self._scores(actions, seeds)[0].argmax(axis=1, keepdims=True)
             changes = self._rng.permutation(count * people)[:_MOST_CHANGES]
             users = tried[0][w, best].repeat(1 + len(changes), axis=1)
             users[:, 1 + np.arange(len(changes)), changes // people] = changes % people
             budgets = (tried[1][w, best] + [0, 1 - 2 * turn]).clip(0, len(_BUDGETS) - 1)
-        return actions[w, best], np.asarray(first)
+        return actions[w, best]
 
     def _tuned(self, actions: Array) -> Array:
         """Each antenna in turn tries small steps, and far places that keep its phase at the nearest user."""
@@ -170,13 +168,14 @@ class Decision:
         if not self._stateful:
             first, second = (self._rewards(blind, seed, 0)[0] for seed in self._seeds(2))
             self._uncertain = not np.array_equal(first, second)
-        aimed, others = self._best_aimed(seeds := self._seeds(t.draws))
-        other = blind[w, 1 + self._scores(blind[:, 1:], seeds)[0].argmax(axis=1, keepdims=True)]
+        aimed = self._best_aimed(seeds := self._seeds(1))
+        blind_scores = self._scores(blind, seeds)[0]
+        other = blind[w, 1 + blind_scores[:, 1:].argmax(axis=1, keepdims=True)]
         finalists = np.concatenate([blind[:, :1], other, aimed], axis=1) if t.blind else aimed
         finalists = np.stack([finalists, self._tuned(finalists)], axis=2).reshape(len(w), -1, blind.shape[2])
-        scores, last = self._scores(finalists, self._seeds(t.final_draws))
+        scores, last = self._scores(finalists, self._seeds(t.draws))
         if t.blind:  # the planner sees further: what its move gains in the last block counts while it lasts
             beyond = np.maximum(last[:, :2].max(axis=1, keepdims=True) - last[:, 2:], 0)
-            spread = others.max(axis=1, keepdims=True) - np.median(others, axis=1, keepdims=True)
-            scores[:, 2:] -= t.margin * spread + np.maximum(self._lasting - t.blocks, 0) * beyond
+            stake = np.abs(blind_scores[:, :1] - blind_scores[:, 1:2])
+            scores[:, 2:] -= t.margin * stake + np.maximum(self._lasting - t.blocks, 0) * beyond
         return finalists[w[:, 0], scores.argmax(axis=1)]

@@ -19,11 +19,11 @@ class Tuning(NamedTuple):
 
     rounds: int = 30
     particles: int = 48
-    first_inertia: float = 0.9
+    first_inertia: float = 0.7
     last_inertia: float = 0.4
     own_pull: float = 2.0
-    swarm_pull: float = 2.0
-    top_speed: float = 0.4
+    swarm_pull: float = 1.5
+    top_speed: float = 2.0
     """In each entry, whose range is 2."""
     lowest_budget: float = -0.1
     highest_budget: float = 0.5
