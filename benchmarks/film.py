@@ -1,6 +1,6 @@
-"""The README's film: `python -m benchmarks.film` writes results/episode.gif.
+"""The docs' films: `python -m benchmarks.film` writes results/episode.gif and results/downloads.gif.
 
-It is like `hall`, with a waveguide for each of three users. Short blocks keep the film smooth.
+The first is like `hall`, with a waveguide for each of three users. Short blocks keep it smooth.
 """
 
 import dataclasses
@@ -22,3 +22,7 @@ if __name__ == "__main__":
         "Learned agent": agents.load("ppo-general", room),
     }
     pass_gym.render(policies, room, out="results/episode.gif", steps=80)
+
+    room = pass_gym.SCENARIOS["downloads"]
+    policies = {name: baselines.make_policy(name, room) for name in ("lookahead", "mpc")}
+    pass_gym.render(policies, room, out="results/downloads.gif", steps=80)

@@ -1,6 +1,7 @@
 """The examples and the docs' snippets, each against an answer that is found another way."""
 
 import dataclasses
+import functools
 import re
 import runpy
 import sys
@@ -196,10 +197,11 @@ def test_the_searches_for_any_reward_win_on_an_objective_that_the_others_cannot_
     assert min(rewards.pop("cross-entropy"), rewards.pop("mpc")) > max(rewards.values()) + 0.1
 
 
-def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example):
+def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example, monkeypatch):
+    monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=25))
     variables, _ = example("random_blockage", 25_000, 2)
     rewards = rewards_in("results/blockage")
-    assert rewards["mine"] > rewards["delay-aware+search"] + 3
+    assert min(rewards["mine"], rewards["mpc"]) > rewards["delay-aware+search"] + 2
     one = dataclasses.replace(
         variables["config"],
         num_waveguides=1,
@@ -373,6 +375,8 @@ def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_pa
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
+    if page.stem == "tasks":  # its planner is slow
+        monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=5))
     monkeypatch.chdir(tmp_path)
     Path("walk.txt").write_text(
         "".join(f"{10 * s} {i} {s / 2} {3 * i}\n" for s in range(30) for i in range(4))

@@ -6,8 +6,10 @@ the others each waveguide heads for a user and aims at them. The antennas of the
 time. The axes below are the world, the candidate, and the waveguide or the action's entry.
 """
 
+import copy
 import dataclasses
-from typing import NamedTuple
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from pass_gym._envs.observation import decode, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._physics.focusing import focus
 from pass_gym._search.layouts import best_within
+from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
 
@@ -31,8 +34,8 @@ class Tuning(NamedTuple):
 
     blocks: int = 3
     """How many it looks at after this one."""
-    margin: float = 0.6
-    """By which a candidate must beat the blind planner's move, as a share of what that move changes."""
+    caution: float = 1.2
+    """The weight of `Decision._handicaps`."""
     draws: int = 6
     """Over which the last few candidates are averaged, if the reward is uncertain."""
     tries: int = 12
@@ -41,6 +44,14 @@ class Tuning(NamedTuple):
     """Within which they lie, in heights."""
     blind: bool = True
     """Whether the blind planner's candidates take part. Leaving them out shows what they are worth."""
+
+
+@functools.lru_cache(maxsize=8)
+def _as_the_planner_sees(config: Config) -> Config:
+    link: dict[str, Any] = {"objective": config.objective if isinstance(config.objective, str) else "max-min"}
+    if config.rate_model is not None:
+        link |= {"rate_model": None, "precoder": "rzf"}
+    return dataclasses.replace(config, task=None, path_model=None, **link)
 
 
 class Decision:
@@ -112,7 +123,7 @@ class Decision:
         return actions
 
     def _best_aimed(self, seeds: list[int]) -> Array:
-        """(W, 1, size). After the first round, each candidate gives one waveguide of the best another user."""
+        """(W, 1, size). After the first round, each candidate changes one user in the best so far."""
         count, people, w = self._config.num_waveguides, self._config.num_users, self._w
         y, here = self._seen.users[..., Y], self._seen.placement.waveguides
         nearest = np.abs(y[:, None] - here[..., None]).argmin(axis=2)
@@ -163,6 +174,20 @@ class Decision:
             actions[..., self._moves + at] = np.take_along_axis(spots, best, 2)[..., 0]
         return actions
 
+    def _handicaps(self, blind: Array, scores: Array, finalists: Array, seeds: list[int]) -> Array:
+        """The part of each finalist's lead over the planner's move that the paper's problem would show too.
+
+        The planner has declined that lead, since it knows that users walk on. The `scores` of the `blind`
+        candidates tell how the task's reward goes with that of the paper's problem.
+        """
+        plain = copy.copy(self)
+        plain._config, plain._stateful = _as_the_planner_sees(self._config), False
+        both = plain._scores(np.concatenate([blind, finalists], axis=1), seeds)[0]
+        theirs, leads = np.split(both, [blind.shape[1]], axis=1)
+        theirs = theirs - theirs.mean(axis=1, keepdims=True)
+        slope = (theirs * scores).sum(axis=1, keepdims=True) / ((theirs**2).sum(axis=1, keepdims=True) + 1e-6)
+        return np.maximum(slope, 0) * np.maximum(leads[:, 2:] - leads[:, :2].max(axis=1, keepdims=True), 0)
+
     def best_actions(self) -> Array:
         t, w, blind = self._t, self._w, self._blind()
         if not self._stateful:
@@ -174,8 +199,10 @@ class Decision:
         finalists = np.concatenate([blind[:, :1], other, aimed], axis=1) if t.blind else aimed
         finalists = np.stack([finalists, self._tuned(finalists)], axis=2).reshape(len(w), -1, blind.shape[2])
         scores, last = self._scores(finalists, self._seeds(t.draws))
-        if t.blind:  # the planner sees further: what its move gains in the last block counts while it lasts
+        if (
+            t.blind
+        ):  # the first two are the planner's move, whose gain in the last block counts while it lasts
             beyond = np.maximum(last[:, :2].max(axis=1, keepdims=True) - last[:, 2:], 0)
-            stake = np.abs(blind_scores[:, :1] - blind_scores[:, 1:2])
-            scores[:, 2:] -= t.margin * stake + np.maximum(self._lasting - t.blocks, 0) * beyond
+            handicaps = t.caution * self._handicaps(blind, blind_scores, finalists, seeds)
+            scores[:, 2:] -= handicaps + np.maximum(self._lasting - t.blocks, 0) * beyond
         return finalists[w[:, 0], scores.argmax(axis=1)]

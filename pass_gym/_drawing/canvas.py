@@ -55,6 +55,10 @@ class Canvas:
             label = f"Rate ({unit})" if unit == words.RATE_UNIT else plots.label(unit)
             label = label if config.task is None else f"Reward{words.bracketed(plots.label(unit))}"
             self._strip.set(xlabel="Block", ylabel=label)
+            self._strip.yaxis.set_label_coords(
+                -38 / (width - _LEFT - _RIGHT), 0.5
+            )  # whatever the ticks' width
+            self._strip.tick_params("y", pad=1)
             self._strip.locator_params("x", integer=True)
             for place, (title, style) in enumerate(zip(titles, _styles(titles), strict=True)):
                 left, top = place % columns * cell[0] + _LEFT, height - _LEGEND - place // columns * cell[1]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sample_tasks import ROOM, task_with
+from sample_tasks import CONTROLS, ROOM, rule_by_hand, task_with
 from support import AUTO_ID, ENV_ID, started
 
 import pass_gym
@@ -80,4 +80,9 @@ def test_it_acts_in_any_task_and_decides_a_batch_as_its_members(name, env_id, se
     )
     actions = policy.predict(np.array([observation for _, observation in starts]))[0]
     np.testing.assert_allclose(actions[2], policy.predict(starts[2][1])[0], atol=1e-6)
-    assert actions[0] in starts[0][0].action_space and starts[0][0].step(actions[0])[1] > 0
+    env, observation = starts[0]
+    resting = baselines.make_policy("at-rest", config, env_id=env_id).predict(observation)[0]
+    assert actions[0] in env.action_space and not np.array_equal(actions[0], resting)
+    env.step(actions[0])
+    expected = rule_by_hand(config, observation, env.unwrapped.last_block.rates)
+    assert actions[0, -CONTROLS:] == pytest.approx(expected, abs=0.2 if config.location_error else 2e-3)
