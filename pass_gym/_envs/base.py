@@ -141,9 +141,8 @@ class EnvBase:
         return self._worlds.state.observations.copy()
 
     def _ask_of_next_step(self, **options: Any) -> None:
-        """For wrappers that change what a task sees: see `Worlds._step_in_python`."""
-        if self._worlds.task:
-            self._worlds.next_step.update(options)
+        """For wrappers that change what a task sees: see `PythonStep.asked`."""
+        self._worlds.python.asked.update(options)
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
@@ -174,7 +173,8 @@ class EnvBase:
 
     def _in_view(self, w: int) -> tuple[Array, Placement, Array]:
         """The coming block's users, the placement, and the task's state."""
-        return self._worlds.crowd.users[w].copy(), self._worlds.placement(w), self._worlds.task_state[w]
+        worlds = self._worlds
+        return worlds.crowd.users[w].copy(), worlds.placement(w), worlds.python.task_state[w]
 
     def _record(self, worlds: Array, results: Array) -> None:
         for w in worlds.tolist():

@@ -1,14 +1,9 @@
 """From actions to rewards where Python takes part. The env and `simulate` share it."""
 
-import contextlib
-
-import numpy as np
-
 from pass_gym._base.arrays import Array, owned
-from pass_gym._envs.action import action_size, drive_all
-from pass_gym._envs.metrics import checked_metrics
+from pass_gym._envs.action import drive_all
 from pass_gym._envs.rows import columns_of, play, settle_again
-from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.task_calls import Facts
 from pass_gym._physics.functions import modelled_rates, objectives_of
 from pass_gym._physics.path_model import block_generator, in_lanes, path_factors
 from pass_gym._settings.config import Config, has_functions
@@ -33,12 +28,3 @@ def send(config: Config, facts: Facts, actions: Array, delay_share: float = 1.0)
             rates[w] = modelled_rates(config, channels[w])
         settle_again(params(config), objectives_of(config, rates), rows)
     return factors
-
-
-def foreseen_metrics(task: TaskCalls, facts: Facts) -> tuple[str, ...]:
-    """The names that a block is likely to give. A fault is left for a real block to report."""
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        play(task.config, facts[0], np.zeros((1, action_size(task.config))), 1.0, None)
-        facts[0][:, task.columns.at["controls"]] = task.controls.centres
-        return checked_metrics("", task.outcome(facts).metrics)
-    return ()

@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -144,7 +144,7 @@ def _play(
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Any, ...]:
+def _memory(config: Config, thread: int) -> tuple[Params, Array, float, World, Scratch, Link]:
     world = World(*(np.empty(columns_of(config).shapes[name]) for name in World._fields))
     return (
         params(config),

@@ -131,7 +131,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         reward, rate, throughput, delay, travel, energy, *metrics = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
         if metrics:
-            info.update(zip(worlds.task.metrics, metrics, strict=True))  # type: ignore
+            info.update(zip(worlds.python.metrics, metrics, strict=True))
         if self._viewers:
             self._record(worlds.all, results)
             self._show_to_human()

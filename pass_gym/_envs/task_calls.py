@@ -20,7 +20,7 @@ from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import unpack_scatterers
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import Entries, entries_of, raised
-from pass_gym._settings.task import Outcome, held_by, token_of
+from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
 _FLOAT = np.dtype(float)
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
@@ -98,9 +98,7 @@ class TaskCalls:
     def step(self, facts: Facts) -> Array:
         """For each world: the reward, the metrics and the next state."""
         calls = self._calls["step"] + 1
-        if (
-            calls & (calls - 1) and len(facts[0]) not in self._other_axes
-        ):  # nothing to guard, as in most calls
+        if calls & (calls - 1) and len(facts[0]) not in self._other_axes:  # nothing to guard
             self._calls["step"] = calls
             return self._step(facts)
         return self._guarded("step", self._step, facts)
@@ -116,12 +114,12 @@ class TaskCalls:
         count, calls = len(data[0]), self._calls[method] + 1
         trying = calls & (calls - 1) == 0 and count > 0
         if trying:
-            held, alone = token_of(held_by(self._task)), run([part[-1:] for part in data])
+            held, alone = self._token(), run([part[-1:] for part in data])
         if count in self._other_axes:
             padded = next(size for size in itertools.count(count) if size not in self._other_axes)
             data = [part[np.arange(padded) % count] for part in data]
         rows = run(data)[:count]
-        if trying and token_of(held_by(self._task)) != held:
+        if trying and self._token() != held:
             raise self._error(method, "it changed what it holds on self. Declare that in state_entries.")
         if trying and not (same := np.isclose(alone[0], rows[-1], rtol=1e-3, atol=1e-9)).all():
             raise self._error(
@@ -132,6 +130,9 @@ class TaskCalls:
             )
         self._calls[method] = calls
         return rows
+
+    def _token(self) -> object:
+        return token_of((held_by(self._task), fields_of(self._task)))
 
     def _name_at(self, method: str, column: Any) -> str:
         """Of that column of a method's rows."""

@@ -11,15 +11,10 @@ from pass_gym._base.arrays import Array, owned
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.randomness import STREAMS
 from pass_gym._base.threads import in_chunks
-from pass_gym._envs import rows
 from pass_gym._envs import step as kernels
-from pass_gym._envs.action import action_size
 from pass_gym._envs.block import Block, block_of
-from pass_gym._envs.completion import complete_all
 from pass_gym._envs.observation import scaling_for
-from pass_gym._envs.reward import foreseen_metrics, send
-from pass_gym._envs.simulate import rule_controls
-from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.python_step import PythonStep
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.obstacles import check_outside_boxes
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
@@ -71,18 +66,8 @@ class Worlds:
             for _ in range(max(min(threads, count, paths // _PATHS_PER_THREAD), 1))
         ]
         self._floor = floor_for(config) if config.obstacles else None
-        self.task = None if config.task is None else TaskCalls(config)
-        self.task_state = np.zeros((count, remembered.size))
-        self.next_step: dict[str, Any] = {}  # what wrappers ask of the coming step
-        self._foreseen: tuple[str, ...] | None = None
-        self._columns, self._moves = rows.columns_of(config), action_size(config, effort is None)
-        self._known = rows.World(*self.state[:2], self.crowd.users, self.state.scatterers)
-        self._in_python = calls_python(config) or self.task is not None
-        self._modelled_rates = np.zeros((count, users if config.rate_model is not None else 0))
-        modelled = users if config.path_model is not None else 0
-        self._factors = np.zeros((count, modelled, *self._initial.antennas.shape), complex)
-        self._episode_keys, self._blocks_played = np.zeros(count, np.uint64), np.zeros(count, np.int64)
-        self._ledger, self._seen = rows.Ledger(self.task_state, self._blocks_played), remembered.seen
+        self.python = PythonStep(config, self.state, self.crowd, self._floor, self._memory, effort)
+        self._in_python = calls_python(config) or config.task is not None
         self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
         self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
@@ -92,16 +77,7 @@ class Worlds:
     def _arrays(self) -> dict[str, Array]:
         """All that changes as the worlds run."""
         state = {name: getattr(self.state, name) for name in kernels.State._fields[:-2]}
-        return {
-            **state,
-            **self.crowd._asdict(),
-            "started": self._started,
-            "modelled_rates": self._modelled_rates,
-            "factors": self._factors,
-            "episode_keys": self._episode_keys,
-            "blocks_played": self._blocks_played,
-            "task_state": self.task_state,
-        }
+        return {**state, **self.crowd._asdict(), "started": self._started, **self.python.arrays()}
 
     def save(self) -> dict[str, Any]:
         """Plain values, from which `restored` makes equal worlds."""
@@ -111,7 +87,7 @@ class Worlds:
             **sizes,
             "arrays": self._arrays(),
             "models": self._models,
-            "metrics": self.info_keys[len(kernels.INFO_KEYS) :],
+            "metrics": self.python.metrics,
             "kept": self._kept,
             "replaced": self.replaced and self.replaced.save(),
         }
@@ -124,7 +100,7 @@ class Worlds:
         for name, array in saved["arrays"].items():
             arrays[name][...] = array
         worlds._models, worlds._ready = copy.deepcopy(saved["models"]), bool(worlds._started.all())
-        worlds._foreseen = saved.get("metrics") or None
+        worlds.python.foreseen = saved.get("metrics") or None
         worlds._kept = owned(*saved["kept"])
         worlds.replaced = cls.restored(saved["replaced"]) if saved.get("replaced") else None
         return worlds
@@ -136,9 +112,7 @@ class Worlds:
     @property
     def info_keys(self) -> tuple[str, ...]:
         """The rows of a step's results after the reward."""
-        if self.task is None:
-            return kernels.INFO_KEYS
-        return kernels.INFO_KEYS + (self._foreseen or () if self.task.metrics is None else self.task.metrics)
+        return kernels.INFO_KEYS + self.python.metrics
 
     def users(self, w: int | slice) -> Array:
         self.require_reset()
@@ -162,7 +136,9 @@ class Worlds:
             Placement(waveguides[w], antennas[w]), state.served_users[w], state.served_scatterers[w]
         )
         some = w if isinstance(w, slice) else slice(w, w + 1)
-        factors, rates = (part[some] if part.size else None for part in (self._factors, self._modelled_rates))
+        factors, rates = (
+            part[some] if part.size else None for part in (self.python.factors, self.python.modelled_rates)
+        )
         return block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
 
     def checked_options(self, options: Any) -> Start:
@@ -187,7 +163,7 @@ class Worlds:
         episodes, own = keys.copy(), not isinstance(self.config.mobility, str)  # the kernel changes `keys`
         # Before any state changes, so that a model that fails leaves the worlds as they were.
         started = [start_model(self.config, key, users) for key in keys.tolist()] if own else []
-        remembered = self.task and self.task.start(episodes, np.zeros(len(keys), np.int64))
+        remembered = self.python.first_state(episodes)
         if keep_block:
             self._kept = owned(self.state.waveguides, self.state.antennas)
         else:
@@ -203,84 +179,33 @@ class Worlds:
         for w, (running, motion) in zip(worlds.tolist(), started, strict=False):
             self._models[w] = running
             self._show(w, motion, 0.0)
-        self._started[worlds], self._episode_keys[worlds], self._blocks_played[worlds] = True, episodes, 0
-        self._ready, self.next_step = bool(self._started.all()), {}
-        if self.task:
-            rows.start_task(self.state, self.task_state, self._seen, worlds, remembered)
-            if self._foreseen is None and len(worlds):  # so that `info` has a step's keys, as Minari needs
-                self._foreseen = foreseen_metrics(self.task, self._facts(worlds[:1]))
+        self.python.reset(worlds, episodes, remembered)
+        self._started[worlds] = True
+        self._ready = bool(self._started.all())
 
     def step(self, worlds: Array, actions: Array) -> Array:
-        """One block in the listed worlds. Returns the results of all, which are 0 for the others."""
-        if self._in_python and len(worlds):
-            asked, self.next_step = self.next_step, {}
-            results = self._step_in_python(worlds, actions, asked)
+        """One block in the listed worlds. Returns the results of all, which are 0 for the others.
+
+        Nothing changes until all of the user's code has run.
+        """
+        played = self.python.play(worlds, actions) if self._in_python and len(worlds) else None
+        motions = self._motions(worlds) if self._models else ()
+        if played:
+            results = self.python.finish(worlds, *played)
         else:
-            results = np.zeros(
-                (kernels.RESULTS if self.task is None else 1 + len(self.info_keys), self.count)
-            )
-            motions = self._motions(worlds) if self._models else ()
-            shared, memory = (self.params, self.state, self.crowd, actions, results), self._memory
+            metrics = len(self.python.metrics) if self._in_python else 0
+            results, memory = np.zeros((kernels.RESULTS + metrics, self.count)), self._memory
+            shared = self.params, self.state, self.crowd, actions, results
             if len(memory) == 1:
                 kernels.step(*shared, worlds, *memory[0])
             else:
                 in_chunks(
                     lambda i, part: kernels.step(*shared, worlds[part], *memory[i]), len(worlds), len(memory)
                 )
-            for w, motion in motions:
-                self._show(w, motion, self.config.block_duration)
+        for w, motion in motions:
+            self._show(w, motion, self.config.block_duration)
         self._kept, self.replaced = [], None
         return results
-
-    def _step_in_python(self, worlds: Array, actions: Array, asked: dict[str, Any]) -> Array:
-        """Nothing changes until all of the user's code has run."""
-        config, task, state = self.config, self.task, self.state
-        chosen: Any = slice(None)
-        whole = actions
-        if len(worlds) < self.count:
-            chosen, whole = worlds, (actions := actions[worlds])
-        if self.effort is not None:
-            whole = self._completed(*owned(state.observations[chosen], actions[:, : self._moves]))
-        facts = self._facts(worlds)
-        factors, earned = send(config, facts, whole, asked.get("delay_share", 1.0)), facts[0]
-        if task:
-            if task.controls.size:
-                ruled = "by_rule" in asked  # in place of the actions' own controls
-                task.set_controls(
-                    facts, rule_controls(config, state.observations[chosen], whole) if ruled else actions
-                )
-            earned = task.step(facts)
-        motions = self._motions(worlds) if self._models else ()
-
-        results = np.zeros((kernels.RESULTS + len(task.metrics or () if task else ()), self.count))
-        kept = self.params, state, self.crowd, self._ledger, self._seen
-        rows.finish(*kept, worlds, facts[0], earned, results, self._floor)
-        for w, motion in motions:
-            self._show(w, motion, config.block_duration)
-        if factors is not None:
-            self._factors[chosen] = factors
-        if config.rate_model is not None:
-            self._modelled_rates[chosen] = self._columns.get(facts[0], "rates")
-        return results
-
-    def _facts(self, worlds: Array) -> Facts:
-        known = np.empty((len(worlds), self._columns.size))
-        rows.begin(self._known, self.crowd.velocities, self.task_state, worlds, known)
-        if len(worlds) == self.count:
-            return known, self._episode_keys, self._blocks_played
-        return known, self._episode_keys[worlds], self._blocks_played[worlds]
-
-    def _completed(self, observations: Array, moves: Array) -> Array:
-        """With the antennas that the search places."""
-        whole, state = np.empty((len(moves), action_size(self.config))), self.state
-
-        def complete(i: int, part: slice) -> None:
-            *_, link, _, search = self._memory[i]
-            batch = observations[part], moves[part], whole[part]
-            complete_all(self.params, state.movable, state.scaling, *batch, search, link)
-
-        in_chunks(complete, len(moves), len(self._memory))
-        return whole
 
     def _motions(self, worlds: Array) -> list[tuple[int, Motion]]:
         """Where mobility models written in Python take the users next."""

@@ -39,7 +39,7 @@ class Downlink(Task):
         if self.control not in (None, "power", "beams"):
             raise ValueError(f"control must be None, 'power' or 'beams', not {self.control!r}.")
         pilot: Any = self.pilot_dbm
-        if pilot is not None and not (isinstance(pilot, Real) and abs(pilot) <= 300):
+        if pilot is not None and not (isinstance(pilot, Real) and abs(float(pilot)) <= 300):
             raise ValueError(f"pilot_dbm must be None or a number from -300 to 300, not {pilot!r}.")
 
     def control_entries(self, config: Any) -> dict[str, Entry]:

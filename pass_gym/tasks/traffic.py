@@ -74,7 +74,7 @@ def _scheduled(config: Any, block: Any, backlog: Any, weights: Any) -> Any:
     """The bit/Hz that each user is sent. Below, the axes are the member, the group and the world."""
     (worlds, users), w = backlog.shape, np.arange(len(backlog))
     rows = block.channel.transpose(2, 1, 0) * 10 ** ((config.power_dbm - config.noise_dbm) / 20)
-    gram = sum(feed[:, None] * feed.conj() for feed in rows)
+    gram: Any = sum(feed[:, None] * feed.conj() for feed in rows)
     sizes = range(1, min(config.users_per_slot or users, users, config.num_waveguides) + 1)
     greedy = sum(math.comb(users, size) for size in sizes) > 1000
     sent, most, best = np.zeros_like(backlog), np.zeros(worlds), np.empty((0, worlds), int)

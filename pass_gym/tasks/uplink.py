@@ -32,7 +32,7 @@ class Uplink(Task):
         if self.control not in (None, "power"):
             raise ValueError(f"control must be None or 'power', not {self.control!r}.")
         power: Any = self.user_power_dbm
-        if not (isinstance(power, Real) and abs(power) <= 300):
+        if not (isinstance(power, Real) and abs(float(power)) <= 300):
             raise ValueError(f"user_power_dbm must be a number from -300 to 300, not {power!r}.")
 
     @property

@@ -29,8 +29,9 @@ FORMAT_VERSION = 2
 ROWS, RECORD = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
-_NOT_LEARNERS = ("at-rest", "sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
-_PAPERS = (*_NOT_LEARNERS[1:], "two-scale", "single-user")
+_MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
+_NOT_LEARNERS = (*_MAY_REST, "at-rest", "mpc", "particle-swarm")
+_PAPERS = (*_MAY_REST, "two-scale", "single-user")
 _STILL_METRES = 1e-3  # a block, over all waveguides
 
 
