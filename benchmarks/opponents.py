@@ -46,7 +46,7 @@ def table() -> None:
 def drawn() -> None:
     for task in TASKS:
         found = []
-        for seed in range(12):
+        for seed in range(12, 24):
             room = pass_gym.draw_room(seed, task=task)
             entry = against_the_best_blind(
                 room, BLIND[:2] + BLIND[3:], ("mpc",), episodes=6, steps=30
@@ -54,7 +54,8 @@ def drawn() -> None:
             found.append((entry["difference"], entry["difference_ci95"]))
         lead, width = np.transpose(found)
         below = {
-            seed: f"{lead[seed]:.3f} ± {width[seed]:.3f}" for seed in np.flatnonzero(lead < -width).tolist()
+            12 + seed: f"{lead[seed]:.3f} ± {width[seed]:.3f}"
+            for seed in np.flatnonzero(lead < -width).tolist()
         }
         print(
             f"{task}: clearly above in {(lead > width).sum()} of 12 rooms, and clearly below in {below}",

@@ -19,7 +19,7 @@ from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import decode, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._physics.focusing import focus
-from pass_gym._search.layouts import best_within
+from pass_gym._search.layouts import best_layouts, best_within
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
@@ -35,7 +35,9 @@ class Tuning(NamedTuple):
     blocks: int = 3
     """How many it looks at after this one."""
     caution: float = 1.2
-    """The weight of `Decision._handicaps`."""
+    """The weight of a lead over the planner's move that the paper's problem shows too."""
+    foresight: float = 6.0
+    """The weight of what the planner's layout gains on another while the users walk on for a block."""
     draws: int = 6
     """Over which the last few candidates are averaged, if the reward is uncertain."""
     tries: int = 12
@@ -78,7 +80,7 @@ class Decision:
             radii, turns = rng.random((2, config.num_users, 1))
             errors = (config.location_error * np.sqrt(radii) * np.exp(2j * np.pi * turns)).view(float)
             scene = dataclasses.replace(scene, users=scene.users + errors)
-        rewards, resting = [], actions * (np.arange(actions.shape[2]) > 0)
+        rewards, resting = list[Array](), actions * (np.arange(actions.shape[2]) > 0)
         for block in range(1 + blocks):
             after = simulate(config, scene, resting if block else actions, rng)
             scene, rewards = after.scene, [*rewards, after.reward]
@@ -175,10 +177,10 @@ class Decision:
         return actions
 
     def _handicaps(self, blind: Array, scores: Array, finalists: Array, seeds: list[int]) -> Array:
-        """The part of each finalist's lead over the planner's move that the paper's problem would show too.
+        """What standing still makes each finalist seem to gain on the planner's move.
 
-        The planner has declined that lead, since it knows that users walk on. The `scores` of the `blind`
-        candidates tell how the task's reward goes with that of the paper's problem.
+        The planner has declined any lead that the paper's problem shows too, since it knows that users walk
+        on. The `scores` of the `blind` candidates tell how the task's reward goes with that problem's.
         """
         plain = copy.copy(self)
         plain._config, plain._stateful = _as_the_planner_sees(self._config), False
@@ -186,7 +188,26 @@ class Decision:
         theirs, leads = np.split(both, [blind.shape[1]], axis=1)
         theirs = theirs - theirs.mean(axis=1, keepdims=True)
         slope = (theirs * scores).sum(axis=1, keepdims=True) / ((theirs**2).sum(axis=1, keepdims=True) + 1e-6)
-        return np.maximum(slope, 0) * np.maximum(leads[:, 2:] - leads[:, :2].max(axis=1, keepdims=True), 0)
+        gains = self._walking_gains(finalists)
+        lead, lag = leads[:, 2:] - leads[:, :2].max(axis=1, keepdims=True), gains[:, :1] - gains[:, 2:]
+        return np.maximum(slope, 0) * (
+            self._t.caution * np.maximum(lead, 0) + self._t.foresight * np.maximum(lag, 0)
+        )
+
+    def _walking_gains(self, actions: Array) -> Array:
+        """How the phase-free estimate of each one's layout changes while the users walk on for a block."""
+        config, seen, count = self._config, self._seen, actions.shape[1]
+        layouts = apply_action(config, self._scene.placement, actions)[0].waveguides.reshape(
+            -1, config.num_waveguides
+        )
+        later = np.clip(
+            seen.users + seen.velocities * config.block_duration, 0, (config.size_x, config.size_y)
+        )
+        now, then = (
+            best_layouts(config, users.repeat(count, axis=0), layouts, sweeps=2).values
+            for users in (seen.users, later)
+        )
+        return (then - now).reshape(-1, count)
 
     def best_actions(self) -> Array:
         t, w, blind = self._t, self._w, self._blind()
@@ -203,6 +224,6 @@ class Decision:
             t.blind
         ):  # the first two are the planner's move, whose gain in the last block counts while it lasts
             beyond = np.maximum(last[:, :2].max(axis=1, keepdims=True) - last[:, 2:], 0)
-            handicaps = t.caution * self._handicaps(blind, blind_scores, finalists, seeds)
+            handicaps = self._handicaps(blind, blind_scores, finalists, seeds)
             scores[:, 2:] -= handicaps + np.maximum(self._lasting - t.blocks, 0) * beyond
         return finalists[w[:, 0], scores.argmax(axis=1)]
