@@ -72,7 +72,7 @@ def benchmark() -> None:
         policy.tuning = policy.tuning._replace(blind=False)
         return {"lookahead": baselines.make_policy("lookahead", config), "without": policy}
 
-    pass_gym.benchmark(make, out="results/mpc")
+    pass_gym.benchmark(make, 3, out="results/mpc")
     pass_gym.benchmark(without_blind, 1, out="results/mpc-without")
 
 
