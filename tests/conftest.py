@@ -11,6 +11,7 @@ from pass_gym._traces.loading import load_trace
 from pass_gym.cli import main
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
+os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

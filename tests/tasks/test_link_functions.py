@@ -139,15 +139,14 @@ def test_wmmse_is_near_what_a_solver_finds(count, users, snr, priorities):
 
 
 @SIZES
-def test_uplink_power_control_is_what_a_solver_finds(count, users, snr):
+def test_uplink_power_control_has_the_marks_of_the_optimum(count, users, snr):
+    """All users have one rate, and one is at the limit. Only the max-min powers have both."""
     (config, channel), limit = case(count, users, snr), np.array([0.5, 1, 0.8])[:users]
     for h, powers in zip(channel, link.uplink_powers(config, channel, limit), strict=True):
-        limits = {"type": "ineq", "fun": lambda x, h=h: uplink(h, np.exp(x[1:])) - x[0]}
-        bounds = [(0, None), *((-20, np.log(one)) for one in limit)]
-        best = optimize.minimize(
-            lambda x: -x[0], np.r_[0, np.log(limit)], constraints=limits, bounds=bounds, tol=1e-11
+        rates = uplink(h, powers)
+        assert (
+            rates == pytest.approx([rates[0]] * users, rel=1e-5) and rates[0] > uplink(h, limit).min() - 1e-9
         )
-        assert uplink(h, powers) == pytest.approx([-best.fun] * users, rel=1e-4)
         assert (powers / limit).max() == pytest.approx(1)
     assert (
         link.uplink_powers(dataclasses.replace(config, objective="sum-rate"), channel, limit) == limit
