@@ -46,11 +46,11 @@ same_rewards() { # COMMAND...
     local play=(-m pass_gym.cli compare --episodes 2 --max-episode-steps 20 --no-references --workers 1)
     play+=(--policies random sparse-fpw delay-aware at-rest lookahead)
     native_python 3.14 ""
-    for scenario in paper warehouse; do
-        "$@" "${play[@]}" --scenario $scenario --out ../out/$scenario-there
-        NUMBA_CACHE_DIR=$home/numba-native "$home/native/bin/python" "${play[@]}" --scenario $scenario \
-            --out ../out/$scenario-here > /dev/null
-        "$home/native/bin/python" .ci/platforms/same_rewards.py ../out/$scenario-{here,there}
+    for scenario in ${scenarios:-paper warehouse}; do
+        "$@" "${play[@]}" --scenario "$scenario" --out "../out/$scenario-there"
+        NUMBA_CACHE_DIR=$home/numba-native "$home/native/bin/python" "${play[@]}" --scenario "$scenario" \
+            --out "../out/$scenario-here" > /dev/null
+        "$home/native/bin/python" .ci/platforms/same_rewards.py "../out/$scenario"-{here,there}
     done
 }
 
