@@ -38,6 +38,8 @@ ON_OTHER_LINKS = (
     "test_the_searches_see_the_link",
     "test_link.py",
     "test_boxes.py",
+    "tasks/test_envs.py",
+    "test_link_functions.py",
     "test_agents.py",
     "test_random_blockage",
     "favours_the_weightier_user",

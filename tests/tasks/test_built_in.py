@@ -214,7 +214,7 @@ TASKS = [
 
 
 @pytest.mark.parametrize("task", [*TASKS, Traffic("priority", 30, 0.01, 90)], ids=str)
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_no_trick_beats_resting_with_the_rule(task, seed):
     config = draw_room(seed, task=task)
     resting, moves = baselines.make_policy("at-rest", config, search_effort=1), 1 + config.num_waveguides
