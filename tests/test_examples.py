@@ -251,7 +251,8 @@ def test_the_power_examples_rule_has_the_best_powers(example):
     assert reward == pytest.approx((np.log2(1 + watts / costs) - 300 * watts).max(axis=0).sum(), abs=1e-3)
 
 
-def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_path):
+def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")  # the kernel then draws in the notebook
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("steps, episodes ="))
     sizes.source = "steps, episodes = 3200, 2"
