@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +64,8 @@ def assert_same_decisions(actual, expected, network=False):
         assert_mostly(actual["reward"], expected["reward"], "reward", 1e-3)
     else:
         assert_repeats(actual, expected, searched=expected)
+
+
+def unpickled(release, name, again=False):
+    value = pickle.loads((release / "pickles" / f"{name}.pickle").read_bytes())
+    return pickle.loads(pickle.dumps(value)) if again else value

@@ -1,7 +1,7 @@
 """The release's pickles open, carry on as they would have, and can be pickled again."""
 
 import dataclasses
-import pickle
+import functools
 
 import gymnasium as gym
 import numpy as np
@@ -10,16 +10,21 @@ import pytest
 from pass_gym import Config, Placement, Scatterers, Scene, baselines
 
 from . import cases
-from .records import FIXTURES, assert_repeats, assert_same_decisions, nearly, read_json, read_rows, recorded
+from .records import (
+    FIXTURES,
+    assert_repeats,
+    assert_same_decisions,
+    nearly,
+    read_json,
+    read_rows,
+    recorded,
+    unpickled,
+)
 
 
 @pytest.fixture(params=["as-released", "pickled-again"])
 def unpickle(request):
-    def load(name):
-        value = pickle.loads((FIXTURES / "pickles" / f"{name}.pickle").read_bytes())
-        return value if request.param == "as-released" else pickle.loads(pickle.dumps(value))
-
-    return load
+    return functools.partial(unpickled, FIXTURES, again=request.param != "as-released")
 
 
 @pytest.mark.parametrize(("name", "settings"), [("config", "motors"), ("config-trace", "trace")])

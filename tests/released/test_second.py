@@ -1,6 +1,6 @@
 """What 0.2.0 computed is repeated, and what it stored opens and carries on."""
 
-import pickle
+import functools
 import shutil
 
 import gymnasium as gym
@@ -22,12 +22,10 @@ from .records import (
     read_json,
     read_rows,
     recorded,
+    unpickled,
 )
 
-
-def unpickle(name, again=False):
-    value = pickle.loads((SECOND / "pickles" / f"{name}.pickle").read_bytes())
-    return pickle.loads(pickle.dumps(value)) if again else value
+unpickle = functools.partial(unpickled, SECOND)
 
 
 def assert_decides_as(name, policy):

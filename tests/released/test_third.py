@@ -1,6 +1,6 @@
 """What 0.3.0 computed is repeated, and what it stored opens and carries on."""
 
-import pickle
+import functools
 import shutil
 
 import gymnasium as gym
@@ -23,14 +23,13 @@ from .records import (
     read_json,
     read_rows,
     recorded,
+    unpickled,
 )
 
 twice = pytest.mark.parametrize("again", [False, True], ids=["as-released", "pickled-again"])
 
 
-def unpickle(name, again=False):
-    value = pickle.loads((THIRD / "pickles" / f"{name}.pickle").read_bytes())
-    return pickle.loads(pickle.dumps(value)) if again else value
+unpickle = functools.partial(unpickled, THIRD)
 
 
 def assert_decides_as(name, policy):
