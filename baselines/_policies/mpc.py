@@ -6,7 +6,6 @@ the others each waveguide heads for a user and aims at them. The antennas of the
 time. The axes below are the world, the candidate, and the waveguide or the action's entry.
 """
 
-import copy
 import dataclasses
 import functools
 from typing import Any, NamedTuple
@@ -56,6 +55,10 @@ def _as_the_planner_sees(config: Config) -> Config:
     return dataclasses.replace(config, task=None, path_model=None, **link)
 
 
+def _has_state(config: Config) -> bool:
+    return entries_of(config).state.size > 0
+
+
 class Decision:
     """For W observations."""
 
@@ -66,16 +69,16 @@ class Decision:
         self._search, self._observations, self._t, self._rng = search, observations, t, rng
         self._seen = decode(config, observations)
         self._scene, self._w = some_worlds(self._seen, np.s_[:, None]), np.arange(len(observations))[:, None]
-        self._moves, self._stateful = 1 + config.num_waveguides, entries_of(config).state.size > 0
+        self._moves, self._stateful = 1 + config.num_waveguides, _has_state(config)
         self._lasting = lasting_seconds(config, self._seen)[:, None] / config.block_duration
         self._uncertain = True
 
     def _seeds(self, count: int) -> list[int]:
         return self._rng.integers(2**62, size=count).tolist()[: count if self._uncertain else 1]
 
-    def _rewards(self, actions: Array, seed: int, blocks: int) -> list[Array]:
+    def _rewards(self, config: Config, actions: Array, seed: int, blocks: int) -> list[Array]:
         """In this block and in so many more, for one draw of all that is uncertain."""
-        config, scene, rng = self._config, self._scene, np.random.default_rng(seed)
+        scene, rng = self._scene, np.random.default_rng(seed)
         if config.location_error:
             radii, turns = rng.random((2, config.num_users, 1))
             errors = (config.location_error * np.sqrt(radii) * np.exp(2j * np.pi * turns)).view(float)
@@ -86,11 +89,11 @@ class Decision:
             scene, rewards = after.scene, [*rewards, after.reward]
         return rewards
 
-    def _scores(self, actions: Array, seeds: list[int]) -> tuple[Array, Array]:
+    def _scores(self, config: Config, actions: Array, seeds: list[int]) -> tuple[Array, Array]:
         """Over the horizon, and in its last block. Without state, the blocks after this one are alike."""
-        blocks = self._t.blocks if self._stateful else 1
-        now, *later = np.mean([self._rewards(actions, seed, blocks) for seed in seeds], axis=0)
-        weight = 1 if self._stateful else np.minimum(self._lasting, self._t.blocks)
+        blocks = self._t.blocks if _has_state(config) else 1
+        now, *later = np.mean([self._rewards(config, actions, seed, blocks) for seed in seeds], axis=0)
+        weight = 1 if _has_state(config) else np.minimum(self._lasting, self._t.blocks)
         return now + weight * sum(later), later[-1]
 
     def _blind(self) -> Array:
@@ -136,7 +139,7 @@ class Decision:
         for turn in range(3 if people > 1 else 1):
             tried = users.repeat(budgets.shape[1], axis=1), np.tile(budgets, users.shape[1])
             actions = self._aimed(tried[0], _BUDGETS[tried[1]])
-            best = self._scores(actions, seeds)[0].argmax(axis=1, keepdims=True)
+            best = self._scores(self._config, actions, seeds)[0].argmax(axis=1, keepdims=True)
             changes = self._rng.permutation(count * people)[:_MOST_CHANGES]
             users = tried[0][w, best].repeat(1 + len(changes), axis=1)
             users[:, 1 + np.arange(len(changes)), changes // people] = changes % people
@@ -171,7 +174,7 @@ class Decision:
             spots = (2 * np.concatenate([x + steps, far], axis=2) / config.size_x - 1).clip(-1, 1)
             tried = actions[:, :, None].repeat(t.tries, axis=2)
             tried[..., self._moves + at] = spots
-            earned = sum(self._rewards(tried.reshape(worlds, -1, size), seed, int(self._stateful)))
+            earned = sum(self._rewards(config, tried.reshape(worlds, -1, size), seed, int(self._stateful)))
             best = np.reshape(earned, spots.shape).argmax(axis=2)[..., None]
             actions[..., self._moves + at] = np.take_along_axis(spots, best, 2)[..., 0]
         return actions
@@ -182,9 +185,9 @@ class Decision:
         The planner has declined any lead that the paper's problem shows too, since it knows that users walk
         on. The `scores` of the `blind` candidates tell how the task's reward goes with that problem's.
         """
-        plain = copy.copy(self)
-        plain._config, plain._stateful = _as_the_planner_sees(self._config), False
-        both = plain._scores(np.concatenate([blind, finalists], axis=1), seeds)[0]
+        both = self._scores(
+            _as_the_planner_sees(self._config), np.concatenate([blind, finalists], axis=1), seeds
+        )[0]
         theirs, leads = np.split(both, [blind.shape[1]], axis=1)
         theirs = theirs - theirs.mean(axis=1, keepdims=True)
         slope = (theirs * scores).sum(axis=1, keepdims=True) / ((theirs**2).sum(axis=1, keepdims=True) + 1e-6)
@@ -210,19 +213,18 @@ class Decision:
         return (then - now).reshape(-1, count)
 
     def best_actions(self) -> Array:
-        t, w, blind = self._t, self._w, self._blind()
+        config, t, w, blind = self._config, self._t, self._w, self._blind()
         if not self._stateful:
-            first, second = (self._rewards(blind, seed, 0)[0] for seed in self._seeds(2))
+            first, second = (self._rewards(config, blind, seed, 0)[0] for seed in self._seeds(2))
             self._uncertain = not np.array_equal(first, second)
         aimed = self._best_aimed(seeds := self._seeds(1))
-        blind_scores = self._scores(blind, seeds)[0]
+        blind_scores = self._scores(config, blind, seeds)[0]
         other = blind[w, 1 + blind_scores[:, 1:].argmax(axis=1, keepdims=True)]
         finalists = np.concatenate([blind[:, :1], other, aimed], axis=1) if t.blind else aimed
         finalists = np.stack([finalists, self._tuned(finalists)], axis=2).reshape(len(w), -1, blind.shape[2])
-        scores, last = self._scores(finalists, self._seeds(t.draws))
-        if (
-            t.blind
-        ):  # the first two are the planner's move, whose gain in the last block counts while it lasts
+        scores, last = self._scores(config, finalists, self._seeds(t.draws))
+        if t.blind:
+            # The first two are the planner's move, whose gain in the last block counts while it lasts.
             beyond = np.maximum(last[:, :2].max(axis=1, keepdims=True) - last[:, 2:], 0)
             handicaps = self._handicaps(blind, blind_scores, finalists, seeds)
             scores[:, 2:] -= handicaps + np.maximum(self._lasting - t.blocks, 0) * beyond

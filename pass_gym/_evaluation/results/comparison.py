@@ -1,7 +1,7 @@
 """The result of a comparison: its summary, table, plot and files."""
 
-import hashlib
 import dataclasses
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -175,7 +175,9 @@ class Comparison(Shown):
                 "knowing the task, and takes any controls from its rule."
             )
         blind = [
-            name for name, rows in groups.items() if (efforts_in(rows) and plots.scheme_of(name) != "mpc") or plots.scheme_of(name) in _PAPERS
+            name
+            for name, rows in groups.items()
+            if (efforts_in(rows) and plots.scheme_of(name) != "mpc") or plots.scheme_of(name) in _PAPERS
         ]
         if blind and settings.get("path_model"):
             notes.append(
@@ -206,7 +208,9 @@ class Comparison(Shown):
         digits = {key: digits_for(entry[key] for _, entry in ranked) for key in ("reward", *metrics)}
         sections: dict[str, list[list[str]]] = {}
         for name, entry in ranked:
-            reward, *others = (with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) for key in digits)
+            reward, *others = (
+                with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) for key in digits
+            )
             difference = with_interval(entry["difference"], entry["difference_ci95"], "+", digits["reward"])
             cells = [shown_name(groups[name]), reward, "" if name == self.against else difference]
             cells += [*(others if task else [f"{entry['rate']:.3f}"]), "", "", ""]
@@ -227,7 +231,12 @@ class Comparison(Shown):
 
     def _record(self) -> dict[str, Any]:
         summary = as_json(self.summary())
-        record = {"config": self._settings(), "steps": self.steps, "against": self.against, "summary": summary}
+        record = {
+            "config": self._settings(),
+            "steps": self.steps,
+            "against": self.against,
+            "summary": summary,
+        }
         return {**record, "metrics": self._metrics()} if "task" in self._settings() else record
 
     def _format_version(self) -> int:
@@ -268,5 +277,7 @@ class Comparison(Shown):
                     if widest < 30:  # further out, the powers of ten are enough
                         low, high = right.get_xlim()
                         right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
-                right.set_xlabel(f"Paired difference to {plots.label(self.against)}" + words.bracketed(unit, "\n"))
+                right.set_xlabel(
+                    f"Paired difference to {plots.label(self.against)}" + words.bracketed(unit, "\n")
+                )
         return figure

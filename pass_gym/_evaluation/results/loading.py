@@ -72,7 +72,11 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
             row[metrics.get(column, column)] = whole if column in _WHOLE else number
         elif column in _MAY_BE_NONE and kind == "policy":
             row[column] = None
-    if missing := [column for column in (*_NEEDED[kind], "kind", *metrics.values(), *["blind"] * bool(metrics)) if column not in row]:
+    if missing := [
+        column
+        for column in (*_NEEDED[kind], "kind", *metrics.values(), *["blind"] * bool(metrics))
+        if column not in row
+    ]:
         raise ValueError(f"it has no {missing[0]}")
     return row
 

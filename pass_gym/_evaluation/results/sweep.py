@@ -12,12 +12,21 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._evaluation.results.comparison import ROWS, Comparison, Row, by_policy, efforts_in, shown_name, weights_in, write_latex
+from pass_gym._evaluation.results.comparison import (
+    ROWS,
+    Comparison,
+    Row,
+    by_policy,
+    efforts_in,
+    shown_name,
+    weights_in,
+    write_latex,
+)
 from pass_gym._evaluation.results.sweep_plot import draw_sweep, legend_shape
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
+from pass_gym._scenarios import resolve
 from pass_gym._settings.config import NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
-from pass_gym._scenarios import resolve
 from pass_gym._settings.task import labels_of, task_label, with_fields
 from pass_gym._version import __version__
 
@@ -36,7 +45,10 @@ def settings_to_sweep(task: Any) -> list[str]:
 
 def _changed(config: Any, setting: str, value: Any) -> Config:
     if setting.startswith(_OF_TASK):
-        make, fields = functools.partial(dataclasses.replace, config.task), {setting.removeprefix(_OF_TASK): value}
+        make, fields = (
+            functools.partial(dataclasses.replace, config.task),
+            {setting.removeprefix(_OF_TASK): value},
+        )
         setting, value = "task", with_fields(make, type(config.task), fields)
     return resolve(config, {setting: value})
 
@@ -133,7 +145,10 @@ class Sweep(Shown):
             curves = self._curves(metric)
             digits = digits_for(one["reward"] for curve in curves.values() for one in curve.values())
             for name, curve in curves.items():
-                cells = {at: with_interval(one["reward"], one["reward_ci95"], "", digits) for at, one in curve.items()}
+                cells = {
+                    at: with_interval(one["reward"], one["reward_ci95"], "", digits)
+                    for at, one in curve.items()
+                }
                 efforts = "/".join(map(str, efforts_in(groups[name])))
                 row = [shown_name(groups[name]), *[metric] * bool(metrics), efforts]
                 section = sections.setdefault((metric, groups[name][0]["kind"]), [])
