@@ -1,0 +1,1 @@
+"""Comparisons and sweeps: their statistics, tables, plots and files."""
