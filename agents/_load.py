@@ -1,6 +1,7 @@
 """`agents.load`: opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import torch
 
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
+from pass_gym._runs.folders import is_study, runs_in
 from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in
 from pass_gym._settings.config import Config, checked_config, describe, without_task
 from pass_gym.agents._loading import archive
@@ -16,8 +18,9 @@ from pass_gym.agents._loading.names import SHIPPED, shipped_for
 from pass_gym.agents._loading.weak_spots import warn_if_weak
 from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._running.run_folder import WEIGHTS
+from pass_gym.agents._tasks.state import Signature, signature_of, signature_text
 from pass_gym.agents._torch_state import own_state
-from pass_gym.agents._training.run_folder import WEIGHTS
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on
 
@@ -29,19 +32,21 @@ class Trained(NamedTuple):
     hyperparameters: Any
     network: torch.nn.Module
     experience: Experience
+    entries: Signature
 
 
 def load(
-    model: str | os.PathLike[str],
+    model: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
     config: Config,
     *,
     search_effort: int | None = None,
     normalization: Any = None,
     env_id: str = ENV_ID,
-) -> Policy:
-    """A policy for the env with this config.
+) -> Any:
+    """A policy for the env with this config; or a list of them, which makes one row in a comparison.
 
-    It warns if the agent was trained on quite other rooms, or is known to do poorly in such a room.
+    It warns if the agent was trained on quite other rooms or on another task, or is known to do poorly in
+    such a room. An agent that reads a task's state or chooses its controls needs a task with those entries.
 
     Args:
         model: A shipped agent's name, such as `"ppo-general"`; a run directory, or its `weights.npz`; a
@@ -49,7 +54,7 @@ def load(
             folder; or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is a named
             scenario's own agent in exactly that scenario, and `"ppo-general"` in every other room.
             **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
-            nothing but numbers.
+            nothing but numbers. A list of these, or the folder of a study over seeds, gives a list.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
             AutoAntenna env's default.
         normalization: For a `.zip`: its `VecNormalize`, that one's file, or `False` for none. By default
@@ -57,6 +62,16 @@ def load(
             model was trained without it. A line on stderr names the file.
         env_id: The env that the policy is to act on.
     """
+    if isinstance(model, str | os.PathLike) and model not in ("ppo", *SHIPPED) and is_study(Path(model)):
+        model = runs_in(Path(model))
+    if isinstance(model, list | tuple) and model:
+        options: dict[str, Any] = {
+            "search_effort": search_effort,
+            "normalization": normalization,
+            "env_id": env_id,
+        }
+        loaded = [load(one, config, **options) for one in model]
+        return [policy for one in loaded for policy in (one if isinstance(one, list) else [one])]
     name, path = locate(model, checked_config(config))
     if path.suffix.lower() == ".zip":
         with own_state():
@@ -68,7 +83,8 @@ def load(
     else:
         with own_state():
             trained = read_trained(path, config)
-        policy = RECIPES[trained.recipe].agent_class(config, trained.network, search_effort)
+        policy = RECIPES[trained.recipe].agent(config, trained.network, search_effort)
+        policy._blind = not (trained.entries or trained.experience.knows_task(config))
         trained.experience.warn_if_far(name, config)
         if path in SHIPPED.values():
             warn_if_weak(path.stem, config)
@@ -76,12 +92,14 @@ def load(
     return acting_on(env_id, policy)
 
 
-def locate(model: str | os.PathLike[str], config: Config) -> tuple[str, Path]:
+def locate(model: Any, config: Config) -> tuple[str, Path]:
     """The name under which results show a model, and its file."""
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"A model is given by its name or its path, not as {model!r:.80}.")
     name = shipped_for(config) if model == "ppo" else model
     path = SHIPPED[name] if isinstance(name, str) and name in SHIPPED else Path(model)
+    if is_study(path):
+        raise InputError(f"{path} holds several seeds. Give one of them, such as {runs_in(path)[0]}.")
     if path.is_dir():
         found = path / WEIGHTS if (path / WEIGHTS).exists() else model_in(path)
         if found is None:
@@ -115,12 +133,23 @@ def read_trained(path: Path, config: Config) -> Trained:
         )
     try:
         hyperparameters = recipe.defaults(False, False)[1].changed(about.get("hyperparameters", {}))
-        experience = Experience.of(about)
+        experience, entries = Experience.of(about), about.get("entries", {})
+        needed = signature_text(entries)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise archive.damaged(path, repr(error)) from None
-    network = recipe.blank_network(without_task(config), hyperparameters)
+    if entries and entries != signature_of(config):
+        now = (
+            "this config has no task"
+            if config.task is None
+            else f"{type(config.task).__name__} has {signature_text(signature_of(config))}"
+        )
+        raise InputError(
+            f"The model {path} was trained on {' and '.join(experience.tasks)}, with {needed}; but {now}. "
+            "Use a task with the same entries, or train anew."
+        )
+    network = recipe.blank_network(config if entries else without_task(config), hyperparameters)
     try:
         network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
     except RuntimeError:
         raise archive.damaged(path, f"its weights are not those of a {name} network") from None
-    return Trained(name, hyperparameters, network, experience)
+    return Trained(name, hyperparameters, network, experience, entries)

@@ -1,24 +1,26 @@
 """`agents.train`: checks the arguments, and starts or resumes a run."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
-from pass_gym._base.files import writable_folder
-from pass_gym._base.terminal import each_alert_once
+from pass_gym._evaluation.jobs.running import progress_bar, worker_count
+from pass_gym._runs.folders import run_of, seeds_in
 from pass_gym._settings.config import Config, describe
 from pass_gym.agents._load import Trained, locate, read_trained
 from pass_gym.agents._loading.names import shipped_for
 from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._running import checkpoint as checkpoints
+from pass_gym.agents._running import run_folder
+from pass_gym.agents._running.rooms import recorded, rooms_from
+from pass_gym.agents._running.run import Order
+from pass_gym.agents._running.study import Study
 from pass_gym.agents._torch_state import own_state
-from pass_gym.agents._training import checkpoint as checkpoints
-from pass_gym.agents._training import run_folder
-from pass_gym.agents._training.recipe import Course
-from pass_gym.agents._training.rooms import recorded, rooms_from
-from pass_gym.agents._training.run import Run
 
+_MOST_SEEDS = 1000
 _SIZES = ("width", "rounds", "aim_width", "aim_rounds")
 
 
@@ -34,53 +36,136 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     verbose: bool = True,
-) -> Path:
-    """Train an agent, and return the run directory, which `load` opens.
+    seeds: Iterable[int] | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+) -> Any:
+    """Train an agent, and return the run directory, which `load` opens. With `seeds`, return a list of them.
 
     Args:
         config: One room. For an agent that works in many, a function from a seed to a `Config`, such as
             `pass_gym.draw_room`.
         recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. `"sac"` is stock
             SAC for the waveguides in one room, and resumes with an empty replay buffer. By default that of
-            `init`, or else `"scratch"`.
+            `init`, or else `"scratch"`; with a task, `"aimed"`. Those two also read a task's state and choose
+            its controls.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
         init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
+            If it has not met the task, its weights for the task's state start at zero.
         hyperparameters: Changes to the recipe's own, by name. `run.json` keeps them all.
         resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
         overwrite: Replace the run in `out`. It stays until the new one has trained and saved a checkpoint.
+        seeds: In place of `seed`, for a study: each gets a run directory `seed-N` in `out`. A resumed study
+            keeps its finished seeds, and may add others. If one fails, the others finish before the error.
+        workers: Processes that train a study's seeds side by side; None uses every core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
     """
     require_extra("agents", "tensorboard")
     folder = _checked_folder(Path(out), resume, overwrite)
     record = run_folder.read_record(folder) if resume else {}
-    checkpoint = checkpoints.read(folder) if resume else None
+    seeds = _checked_seeds(folder, record, seed, seeds, workers, scheduler)
+    runs = [folder] if seeds is None else [run_of(folder, one) for one in seeds]
+    saved = [checkpoints.read(run) if resume else None for run in runs]
     with own_state():  # the function may draw from the generators while another thread trains
-        config, rooms, about_rooms = rooms_from(recorded(folder) if config is None and resume else config)
-    init = record.get("init") if init is None else init
+        rooms = rooms_from(recorded(folder) if config is None and resume else config)
+    which: dict[str, Any] = {"seeds": list(dict.fromkeys([*record.get("seeds", ()), *(seeds or ())]))}
+    if seeds is None:
+        which = {"seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31)}
+    order = _order(
+        folder,
+        record,
+        rooms,
+        {"recipe": recipe, **which, "steps": steps, "init": init, "hyperparameters": hyperparameters},
+        all(saved),
+    )
+    replacing = overwrite and run_folder.holds_run(folder)
+    if seeds is None:
+        with progress_bar(verbose) as bar:
+            total = order.settings["steps"]
+            line = bar.add_task("Preparing", total=total, completed=saved[0].steps if saved[0] else 0)
+            order.carry_out(
+                folder,
+                saved[0],
+                replacing,
+                lambda steps, _: bar.update(line, completed=min(steps, total), description="Training"),
+            )
+        return folder
+    for run, one in zip(runs, seeds, strict=True):
+        if resume and run_folder.holds_run(run):
+            _check_same(run, run_folder.read_record(run), {**order.settings, "seed": one})
+        elif not overwrite:
+            _checked_folder(run, False, False)
+    Study(folder, order, overwrite and any(map(run_folder.holds_run, [folder, *runs]))).carry_out(
+        seeds, workers, scheduler, verbose
+    )
+    return runs
+
+
+def _checked_seeds(
+    folder: Path,
+    record: dict[str, Any],
+    seed: int | None,
+    seeds: Any,
+    workers: int | None,
+    scheduler: str | None,
+) -> list[int] | None:
+    """None for a single run."""
+    worker_count(workers, 1)  # for its check
+    if seed is not None and (seeds is not None or "seeds" in record):
+        raise InputError("A study takes seeds (--seeds), not seed (--seed). Leave that out.")
+    if seeds is None:
+        if scheduler is not None and "seeds" not in record:
+            raise InputError("Only a study runs on a scheduler. Give seeds, as in seeds=[0] (--seeds 0).")
+        return seeds_in(folder) if "seeds" in record else None
+    if "seed" in record:
+        raise InputError(
+            f"{folder} holds one run, not a study. Resume it without seeds, or choose another --out."
+        )
+    listed = list(islice(seeds, _MOST_SEEDS + 1)) if isinstance(seeds, Iterable) else []
+    if not 1 <= len(listed) <= _MOST_SEEDS:
+        raise InputError(
+            f"seeds must be a list of 1 to {_MOST_SEEDS} seeds, as in [0, 1, 2], not {seeds!r:.60}."
+        )
+    if len(set(listed := [integer("Each of the seeds", one, 0, 2**31) for one in listed])) < len(listed):
+        raise InputError(f"The seeds {listed!r:.60} have one twice. List each once.")
+    return listed
+
+
+def _order(
+    folder: Path,
+    record: dict[str, Any],
+    given: tuple[Config, Any, dict[str, Any]],
+    asked: dict[str, Any],
+    started: bool,
+) -> Order:
+    """What was not `asked` for is the `record`'s, or the default. Runs that have `started` need no init."""
+    config, rooms, about_rooms = given
+    init = record.get("init") if asked["init"] is None else asked["init"]
     if init == "ppo":
         init = shipped_for(None if rooms else config)
-    start = _start(init, config) if init is not None and checkpoint is None else None
-    name = _checked_recipe(recipe or record.get("recipe"), start, init, rooms is not None)
-    usual_steps, usual = RECIPES[name].defaults(rooms is not None, init is not None)
-    before = usual.changed((record["hyperparameters"] or RECIPES[name].unrecorded) if resume else {})
-    before, chosen = _hyperparameters(before, hyperparameters, start, init)
-    settings: dict[str, Any] = {
+    start = _start(init, config) if init is not None and not started else None
+    name = _checked_recipe(asked["recipe"] or record.get("recipe"), start, init, rooms is not None, config)
+    # An agent that has not met the task must explore as much as a new one.
+    adapting = init is not None and (
+        config.task is None or bool(start and start.experience.knows_task(config))
+    )
+    steps, usual = RECIPES[name].defaults(rooms is not None, adapting, config.task is not None)
+    before = usual.changed((record["hyperparameters"] or RECIPES[name].unrecorded) if record else {})
+    before, chosen = _hyperparameters(before, asked["hyperparameters"], start, init)
+    settings = {
+        **asked,
         "recipe": name,
-        "seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31),
-        "steps": integer("steps", record.get("steps", usual_steps) if steps is None else steps, 1, 2**31),
+        "steps": integer(
+            "steps", record.get("steps", steps) if asked["steps"] is None else asked["steps"], 1, 2**31
+        ),
         **about_rooms,
         "init": init and os.fspath(init),
         "hyperparameters": vars(chosen),
     }
-    if resume:
+    if record:
         _check_same(folder, {**record, "hyperparameters": vars(before)}, settings)
-    done = checkpoint.steps if checkpoint else 0
-    course = Course(config, rooms, chosen, settings["steps"], done, settings["seed"])
-    weights = start.network.state_dict() if start else None
-    with own_state() as turns, each_alert_once():  # the same files are written again and again
-        run = Run(writable_folder(folder), RECIPES[name], course, settings, checkpoint, weights)
-        run.carry_out(overwrite and run_folder.holds_run(folder), turns, verbose)
-    return folder
+    return Order(config, rooms, chosen, settings, start.network.state_dict() if start else None)
 
 
 def _checked_folder(folder: Path, resume: bool, overwrite: bool) -> Path:
@@ -93,8 +178,15 @@ def _checked_folder(folder: Path, resume: bool, overwrite: bool) -> Path:
     return folder
 
 
-def _checked_recipe(asked: str | None, start: Trained | None, init: object, many_rooms: bool) -> str:
-    name = choice("recipe", asked or (start.recipe if start else "scratch"), RECIPES, ("guided", "plain"))
+def _checked_recipe(
+    asked: str | None, start: Trained | None, init: object, many_rooms: bool, config: Config
+) -> str:
+    usual = start.recipe if start else "scratch" if config.task is None else "aimed"
+    name = choice("recipe", asked or usual, RECIPES, ("guided", "plain"))
+    if config.task is not None and not RECIPES[name].takes_tasks:
+        raise InputError(
+            f"The recipe {name} cannot learn the task {type(config.task).__name__}. Use aimed or scratch."
+        )
     if many_rooms and not RECIPES[name].takes_many_rooms:
         raise InputError(f"The recipe {name} trains in one room. For drawn rooms use scratch or aimed.")
     if start and start.recipe != name:
@@ -106,7 +198,8 @@ def _checked_recipe(asked: str | None, start: Trained | None, init: object, many
 
 def _hyperparameters(usual: Any, changes: Any, start: Trained | None, init: object) -> tuple[Any, Any]:
     """Without the user's changes, and with them. A network to start from fixes the sizes."""
-    sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in _SIZES} if start else {}
+    fixed = _SIZES + ("control_width",) * bool(start and start.entries.get("controls"))
+    sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in fixed} if start else {}
     chosen = (before := usual.changed(sizes)).changed({} if changes is None else changes)
     if changed := [f"{key}={value}" for key, value in sizes.items() if getattr(chosen, key) != value]:
         raise InputError(f"The network of {init} has {changed[0]}, which init cannot change. Leave it out.")
@@ -129,6 +222,8 @@ def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) 
         {
             **{name: one.get(name) for name in ("recipe", "seed", "init")},
             "drawn rooms": one.get("rooms"),
+            "task": None,
+            "entries": one.get("entries", {}),
             **describe(Config()),
             **one["config"],
             **one["hyperparameters"],

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-import pass_gym
-from pass_gym import baselines
+from pass_gym import SCENARIOS, baselines, channel, compare
 from pass_gym.tasks import Entry, Outcome, Task, link
 
 
@@ -21,7 +20,7 @@ class Secrecy(Task):
 
     def step(self, config, block, controls, state, draws):
         beams = link.beams(config, block.channel)
-        heard = (pass_gym.channel(config, block.placement, state["eve"][:, None], rng=draws) @ beams)[:, 0]
+        heard = (channel(config, block.placement, state["eve"][:, None], rng=draws) @ beams)[:, 0]
         watts = link.powers(config, block.channel, beams) * np.abs(heard) ** 2  # she cancels the other users
         leaked = np.log2(1 + watts / 10 ** (config.noise_dbm / 10 - 3))
         secret = np.maximum(block.rates - leaked, 0).min(axis=1) * block.seconds / config.block_duration
@@ -29,7 +28,8 @@ class Secrecy(Task):
         return Outcome(secret, {"eve": eve}, {"leaked": leaked.max(axis=1)})
 
 
-episodes, steps = map(int, sys.argv[1:] or (20, 100))
-config = replace(pass_gym.SCENARIOS["hall"], power_dbm=25, task=Secrecy())
-policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead", "mpc")}
-pass_gym.compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/secrecy")
+if __name__ == "__main__":
+    episodes, steps = map(int, sys.argv[1:] or (20, 100))
+    config = replace(SCENARIOS["hall"], power_dbm=25, task=Secrecy())
+    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead", "mpc")}
+    compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/secrecy")

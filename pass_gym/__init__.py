@@ -24,6 +24,7 @@ from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import channel, max_min_rate, user_rates
 from pass_gym._physics.scatterers import Scatterers
+from pass_gym._runs.curves import plot_curves
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config, MobilityModel
 from pass_gym._traces.loading import load_trace
@@ -49,6 +50,7 @@ __all__ = [
     "load_trace",
     "loose_bound",
     "max_min_rate",
+    "plot_curves",
     "read_observation",
     "record",
     "render",

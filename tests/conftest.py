@@ -119,7 +119,7 @@ def load(tmp_path):
 @pytest.fixture
 def short_validation(monkeypatch):
     """Makes the points of learning curves cheap."""
-    from pass_gym.agents._training import validation
+    from pass_gym.agents._running import validation
 
     def compare(*arguments, **options):
         return pass_gym.compare(*arguments, **{**options, "episodes": 2, "steps": 2})

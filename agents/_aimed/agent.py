@@ -17,7 +17,7 @@ from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._aimed.patterns import antennas_of
 from pass_gym.agents._networks.choices import BUDGETS, moves_of
 from pass_gym.agents._networks.pair import PairNetwork
-from pass_gym.agents._networks.view import view
+from pass_gym.agents._networks.view import state_in, view
 from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import Policy, State
 
@@ -25,9 +25,12 @@ _PAIRS_AT_ONCE = 12_288  # of a waveguide and a user; with more, the layers' out
 
 
 class AimedNetworks(nn.Module):
-    def __init__(self, width: int, rounds: int, aim_width: int, aim_rounds: int) -> None:
+    def __init__(self, width: int, rounds: int, aim_width: int, aim_rounds: int, state: int = 0) -> None:
         super().__init__()
-        self.mover, self.aimer = PairNetwork(width, rounds), AimNetwork(aim_width, aim_rounds)
+        self.mover, self.aimer = (
+            PairNetwork(width, rounds, _state=state),
+            AimNetwork(aim_width, aim_rounds, state),
+        )
 
 
 class Arrival(NamedTuple):
@@ -61,7 +64,7 @@ def arrive(config: Config, seen: Scene, table: Array, choices: Array) -> Arrival
     after = dataclasses.replace(seen, placement=Placement(waveguides, seen.placement.antennas))
     if moved.any():
         table = table.copy()
-        table[moved] = view(config, some_worlds(after, moved))
+        table[moved] = view(config, some_worlds(after, moved), state_in(table).size > 0)
     return Arrival(entries, after, aim_view(config, after, table))
 
 
@@ -86,7 +89,7 @@ class AimedAgent(Policy):
 
     def _decide(self, observations: Array, deterministic: bool) -> Array:
         mover, aimer, seen = self._network.mover, self._network.aimer, decode(self.config, observations)
-        table = view(self.config, seen)
+        table = view(self.config, seen, mover._state > 0)
         with acting():
             choices = mover(torch.from_numpy(table), deterministic=deterministic).choices
             arrival = arrive(self.config, seen, table, choices.numpy())

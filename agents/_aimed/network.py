@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from pass_gym.agents._aimed.inputs import AIM, PATTERNS, SPLIT, AimView
 from pass_gym.agents._networks.traits import TRAITS
-from pass_gym.agents._networks.view import PAIR, USER, WAVEGUIDE, split
+from pass_gym.agents._networks.view import PAIR, USER, WAVEGUIDE, split, state_in
 
 _TALLY_PAIR, _TALLY_USER = 4, 4
 
@@ -74,10 +74,10 @@ class _Round(nn.Module):
 class AimNetwork(nn.Module):
     """Like `PairNetwork`, it has one small network for every pair of a waveguide and a user."""
 
-    def __init__(self, width: int, rounds: int) -> None:
+    def __init__(self, width: int, rounds: int, state: int = 0) -> None:
         super().__init__()
         self.pair, self.aim = nn.Linear(PAIR, width), nn.Linear(AIM, width, bias=False)
-        self.user, self.waveguide = nn.Linear(USER + TRAITS, width), nn.Linear(WAVEGUIDE, width)
+        self.user, self.waveguide = nn.Linear(USER + TRAITS + state, width), nn.Linear(WAVEGUIDE, width)
         self.first = nn.Linear(width, 1, bias=False)
         self.rounds = nn.ModuleList(_Round(width) for _ in range(rounds))
         self.head = nn.Linear(width, PATTERNS + 1)
@@ -91,7 +91,7 @@ class AimNetwork(nn.Module):
         """The users' log-probabilities, (W, N, K); and for each user, the patterns' logits and the offset."""
         table, aims, spill = (torch.from_numpy(part).to(self.log_std.device) for part in seen[:3])
         pairs, people, waveguides, room = split(table)
-        people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1)], -1)
+        people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1), state_in(table)], -1)
         each = _plus(self.pair(pairs.contiguous()), self.aim, aims)
         each = each.add_(self.user(people)[:, None]).add_(self.waveguide(waveguides)[:, :, None]).relu_()
         logs = (3 * self.first(each)[..., 0]).log_softmax(-1)

@@ -4,96 +4,90 @@ The waveguides learn as in `scratch`, while the antennas follow the aiming netwo
 each rollout, the aiming network learns from some of the situations that were met.
 """
 
-import dataclasses
-from collections import deque
+import functools
+import math
+from typing import Any
 
 import torch
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.observation import some_worlds
-from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._settings.config import Config
-from pass_gym.agents._aimed.agent import AimedAgent, AimedNetworks, actions_of, arrive, some_arrivals
-from pass_gym.agents._aimed.learning import AimedHyperparameters, Situations, update_aims
+from pass_gym.agents._aimed.agent import AimedAgent, AimedNetworks, Arrival, actions_of, arrive, some_arrivals
+from pass_gym.agents._aimed.learning import AimedHyperparameters, aim_loss
 from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._training.hyperparameters import learning_rate
 from pass_gym.agents._training.ppo import Rollout
-from pass_gym.agents._training.recipe import Course, Learner, Recipe
-from pass_gym.agents._training.reward_scale import reward_scale
-from pass_gym.agents._training.rollouts import Episodes
-from pass_gym.agents._training.scratch import FROM_WEIGHTS, MANY_ROOMS, PpoLearner
+from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.rollouts import Episodes, Shared
+from pass_gym.agents._training.scratch import A_TASK, FROM_WEIGHTS, MANY_ROOMS, PairRecipe, PpoLearner
 from pass_gym.agents._training.soap import optimizer_for
+from pass_gym.agents._training.tries import learn_by_tries
 
 # What differs from the defaults of `AimedHyperparameters`, beyond what differs in `scratch`.
 _ALWAYS = {"soap_period": 20}
-_MANY_ROOMS = {"aim_updates": 8, "aim_memory": 600, "aim_entropy": 0.1}
+_MANY_ROOMS = {"aim_updates": 8, "aim_entropy": 0.1}
 _FROM_WEIGHTS = {"aim_learning_rate": 1e-3, "aim_entropy": 0.02}
-_KEPT_FROM_A_ROLLOUT = 2
 
 
 class _AimedEpisodes(Episodes):
-    def __init__(
-        self,
-        config: Config,
-        first_seed: int,
-        h: AimedHyperparameters,
-        aimer: AimNetwork,
-        memory: deque[Situations],
-    ) -> None:
-        super().__init__(config, first_seed, h)
-        self._aimer, self._memory, self._minibatch = aimer, memory, h.aim_minibatch
-        self._period, self._played = max(h.rollout // _KEPT_FROM_A_ROLLOUT, 1), 0
+    aimed = True
 
-    def _make_envs(self) -> tuple[PassVectorEnv, tuple[float, float]]:
-        envs = PassVectorEnv(self._h.envs, self.config, max_episode_steps=-1)
-        return envs, reward_scale(self.config, aimed=True)
+    def __init__(self, config: Config, first_seed: int, shared: Shared, aimer: AimNetwork) -> None:
+        super().__init__(config, first_seed, shared)
+        self._aimer = aimer
 
-    def _actions(self, table: Array, choices: Array) -> Array:
-        arrival = arrive(self.config, self._seen, table, choices)
-        self._played += 1
-        if self._played % self._period == 0:
-            rows = torch.randperm(len(table))[: self._minibatch].numpy()
-            envs = self._envs
-            truth = dataclasses.replace(self._seen, users=envs.users, scatterers=envs.scatterers)
-            self._memory.append(
-                Situations(self.config, some_arrivals(arrival, rows), some_worlds(truth, rows))
-            )
+    def _placed(self, table: Array, choices: Array) -> Array:
+        self._arrival = arrive(self.config, self._seen, table, choices)
         with torch.inference_mode():
-            aims = self._aimer.likeliest(arrival.view)
-        return actions_of(self.config, arrival, aims.numpy())[:, 0]
+            aims = self._aimer.likeliest(self._arrival.view)
+        return actions_of(self.config, self._arrival, aims.numpy())[:, 0]
+
+    def _arrival_of(self, rows: Array) -> Arrival:
+        return some_arrivals(self._arrival, rows)
 
 
 class _Learner(PpoLearner):
-    def __init__(self, course: Course, networks: AimedNetworks) -> None:
-        super().__init__(course, networks.mover)
-        self.network, self._aimer, h = networks, networks.aimer, course.hyperparameters
-        self.optimizers["aim_optimizer"] = optimizer_for(networks.aimer.parameters(), h.soap_period)
-        self._memory = deque[Situations](maxlen=h.aim_memory)
+    def __init__(self, course: Course, network: Any) -> None:
+        super().__init__(course, network)
+        self._aimer: AimNetwork = self._placing.aimer
+        self.optimizers["aim_optimizer"] = optimizer_for(
+            self._aimer.parameters(), course.hyperparameters.soap_period
+        )
 
     def _episodes(self, room: Config, first_seed: int) -> Episodes:
-        return _AimedEpisodes(room, first_seed, self._course.hyperparameters, self._aimer, self._memory)
+        return _AimedEpisodes(room, first_seed, self._shared, self._aimer)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h, optimizer = self._course.hyperparameters, self.optimizers["aim_optimizer"]
+        h, optimizer, (_, controls, memory) = (
+            self._course.hyperparameters,
+            self.optimizers["aim_optimizer"],
+            self._shared,
+        )
         optimizer.param_groups[0]["lr"] = learning_rate(h.aim_learning_rate, remaining, rise=0.002)
-        aiming = update_aims(self._aimer, optimizer, self._memory, h, remaining, self._rng)
-        return {**super()._update(rollouts, remaining), **aiming}
+        loss_of = functools.partial(
+            aim_loss, self._aimer, controls, self._judge, remaining * h.aim_entropy, h.tries
+        )
+        entropy = 0.0
+        for _ in range(h.aim_updates):
+            entropy += learn_by_tries(optimizer, loss_of, memory, h, self._rng) / h.aim_updates
+            self._aimer.log_std.data.clamp_(min=math.log(h.least_aim_std))
+        return {**super()._update(rollouts, remaining), "aim_entropy": entropy}
 
 
-class Aimed(Recipe):
-    agent_class, takes_many_rooms = AimedAgent, True
+class Aimed(PairRecipe):
+    agent_class, learner_class = AimedAgent, _Learner
 
-    def defaults(self, many_rooms: bool, from_weights: bool) -> tuple[int, AimedHyperparameters]:
+    def defaults(
+        self, many_rooms: bool, from_weights: bool, task: bool = False
+    ) -> tuple[int, AimedHyperparameters]:
         changes: dict[str, float] = {
             **_ALWAYS,
             **({**MANY_ROOMS, **_MANY_ROOMS} if many_rooms else {}),
+            **(A_TASK if task else {}),
             **({**FROM_WEIGHTS, **_FROM_WEIGHTS} if from_weights else {}),
         }
-        steps = (4_000_000 if many_rooms else 600_000) // (4 if from_weights else 1)
+        steps = (4_000_000 if many_rooms else 400_000 if task else 600_000) // (4 if from_weights else 1)
         return steps, AimedHyperparameters().changed(changes)
 
-    def blank_network(self, config: Config, h: AimedHyperparameters) -> AimedNetworks:
-        return AimedNetworks(h.width, h.rounds, h.aim_width, h.aim_rounds)
-
-    def learner(self, course: Course) -> Learner:
-        return _Learner(course, self.blank_network(course.config, course.hyperparameters))
+    def placing_network(self, h: AimedHyperparameters, state: int) -> AimedNetworks:
+        return AimedNetworks(h.width, h.rounds, h.aim_width, h.aim_rounds, state)

@@ -2,6 +2,7 @@
 
 The entry `about` holds UTF-8 JSON with `format_version`, `recipe` and the `config` trained on. Version 2
 adds `rooms`, `init`, `hyperparameters` and `experience`, and gives the network of `scratch` more inputs.
+Version 3 adds the `entries` of a task that the networks read and choose.
 """
 
 import json
@@ -16,7 +17,7 @@ import torch
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import atomic, check_version, to_read
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Tensors = dict[str, torch.Tensor]
 _MAX_BYTES = 2**31
 

@@ -5,6 +5,7 @@ import warnings
 from typing import Any
 
 from pass_gym._settings.config import Config, describe
+from pass_gym._settings.task import describe_task, task_label
 from pass_gym.agents._networks.traits import FAR, traits
 
 
@@ -19,6 +20,12 @@ def _aim(settings: dict[str, Any]) -> str:
     return " over ".join([objective if isinstance(objective, str) else objective["object"], *models])
 
 
+def _task_names(config: Config) -> tuple[str, str]:
+    """With its fields, and without."""
+    label = (config.task is not None and task_label(describe_task(config.task))) or ""
+    return label, label.partition("(")[0]
+
+
 @dataclasses.dataclass
 class Experience:
     """It is stored with the weights, under `experience`."""
@@ -26,12 +33,22 @@ class Experience:
     ranges: dict[str, list[float]] = dataclasses.field(default_factory=dict)
     """The least and the most of each trait."""
     objectives: list[str] = dataclasses.field(default_factory=list)
+    tasks: list[str] = dataclasses.field(default_factory=list)
+    """Each with its fields, or without if they varied."""
 
     def add(self, config: Config) -> None:
         for name, value in traits(config).items():
             low, high = self.ranges.get(name, (value, value))
             self.ranges[name] = [min(low, value), max(high, value)]
         self.objectives = sorted({*self.objectives, _aim(describe(config))})
+        label, kind = _task_names(config)
+        if kind and label not in self.tasks:
+            others = [one for one in self.tasks if one.partition("(")[0] != kind]
+            self.tasks = sorted([*others, label if others == self.tasks else kind])
+
+    def knows_task(self, config: Config) -> bool:
+        """Whether it has met a task of that class."""
+        return _task_names(config)[1] in {one.partition("(")[0] for one in self.tasks}
 
     @classmethod
     def of(cls, about: dict[str, Any]) -> "Experience":
@@ -39,7 +56,9 @@ class Experience:
         if "experience" in about:
             stored = about["experience"]
             ranges = {name: [float(low), float(high)] for name, (low, high) in stored["ranges"].items()}
-            return cls(ranges, list(map(str, stored["objectives"])))
+            return cls(
+                ranges, *(list(map(str, one)) for one in (stored["objectives"], stored.get("tasks", ())))
+            )
         settings = {name: value for name, value in about["config"].items() if not isinstance(value, dict)}
         if "rate_model" not in settings and "rate_model" in about["config"]:  # it may serve all at once
             settings["precoder"] = "mrt"
@@ -54,6 +73,10 @@ class Experience:
         if (aim := _aim(describe(config))) not in self.objectives:
             causes.append(
                 f"was trained for {' and '.join(self.objectives)}, and has never seen the objective {aim}"
+            )
+        if self.tasks and not {*self.tasks} & {*(names := _task_names(config))}:
+            causes.append(
+                f"was trained for {' and '.join(self.tasks)}, not {names[0] or 'a config without a task'}"
             )
         now = {name: value for name, value in traits(config).items() if name != "the sum rate"}
         far = [

@@ -15,7 +15,7 @@ from pass_gym._settings.config import Config, checked_config
 from pass_gym.agents._networks.choices import BUDGETS, moves_of
 from pass_gym.agents._networks.policies import PairAgent
 from pass_gym.agents._networks.traits import TRAITS
-from pass_gym.agents._networks.view import PAIR, POOLED, USER, WAVEGUIDE, split, view
+from pass_gym.agents._networks.view import PAIR, POOLED, USER, WAVEGUIDE, split, state_in, view
 from pass_gym.baselines import Policy
 
 _MOVE_IF = 0.25  # without noise it moves from this chance up: one that stays so high would soon come true
@@ -99,39 +99,43 @@ class PairNetwork(nn.Module):
         rounds: How often the pairs hear from each other before they choose.
     """
 
-    def __init__(self, width: int = 32, rounds: int = 1) -> None:
+    _state = 0
+    """Its inputs for a task's state. They come last in every layer, so that other weights can be widened."""
+
+    def __init__(self, width: int = 32, rounds: int = 1, *, _state: int = 0) -> None:
         super().__init__()
+        self._state, user = _state, USER + TRAITS + _state
         self.width, self.rounds = integer("width", width, 1, 1024), integer("rounds", rounds, 1, 16)
         # Checkpoints number the parameters in this order, and weights files hold them under these names.
         self.log_std = nn.Parameter(torch.tensor(-0.7))
         # By budget: how a pair, or a waveguide alone, gives an anchor's logit and its offset.
         self.to_user, self.to_self = (nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2)) for _ in "12")
         self.shared = nn.Parameter(0.01 * torch.randn(2, width, 2))
-        self.pair, self.user, self.waveguide = (
-            nn.Linear(size, width) for size in (PAIR, USER + TRAITS, WAVEGUIDE)
-        )
-        self.users = nn.Sequential(nn.Linear(width + USER + TRAITS, width), nn.SiLU())
-        self.waveguides = nn.Sequential(nn.Linear(width + WAVEGUIDE, width), nn.SiLU())
+        self.pair, self.user, self.waveguide = (nn.Linear(size, width) for size in (PAIR, user, WAVEGUIDE))
+        self.users = nn.Sequential(nn.Linear(width + user, width), nn.SiLU())
+        self.waveguides = nn.Sequential(nn.Linear(width + WAVEGUIDE + width * bool(_state), width), nn.SiLU())
         self.context = nn.Linear(4 * width, width)
         self.mix, self.mix_user, self.mix_waveguide = (nn.Linear(width, width) for _ in range(3))
-        summary = 4 * width + POOLED + USER + TRAITS
+        summary = 4 * width + POOLED + user + _state
         self.budget, self.value = _head(summary, 2 * width, len(BUDGETS)), _head(summary, 2 * width, 1)
         self.early_rounds = nn.Sequential(*(_Round(width) for _ in range(rounds - 1)))
 
     def forward(self, inputs: Tensor, choices: Tensor | None = None, deterministic: bool = False) -> Decision:
         """Draw choices for these `inputs`, take the likeliest ones, or judge the `choices` that are given."""
         pairs, people, waveguides, room = split(inputs)
-        worlds, count = waveguides.shape[:2]
-        people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1)], -1)
+        (worlds, count), state = waveguides.shape[:2], state_in(inputs)
+        people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1), state], -1)
 
         # Describe every pair, then every user and waveguide, then the whole scene.
         each = _joined(self.pair(pairs.contiguous()), self.user(people), self.waveguide(waveguides))
         each = self.early_rounds(each)
         users = self.users(torch.cat([_mean(each, 1), people], -1))
-        waveguides = self.waveguides(torch.cat([_mean(each, 2), waveguides], -1))
+        # State can single out a few users, whom a mean would drown.
+        peaks, highest = ([each.amax(2)], [state.amax(1)]) if self._state else ([], [])
+        waveguides = self.waveguides(torch.cat([_mean(each, 2), waveguides, *peaks], -1))
         pooled = torch.cat([users.mean(1), users.amax(1), waveguides.mean(1), waveguides.amax(1)], -1)
-        means = people.mean(1)
-        scene = torch.cat([pooled, means[:, :POOLED], people[..., :POOLED].amax(1), means[:, POOLED:]], -1)
+        means, most = people.mean(1), people[..., :POOLED].amax(1)
+        scene = torch.cat([pooled, means[:, :POOLED], most, means[:, POOLED:], *highest], -1)
 
         # The budget.
         budget_logs = self.budget(scene).log_softmax(-1)
@@ -185,7 +189,7 @@ class PairNetwork(nn.Module):
 
     def inputs(self, config: Config, observations: ArrayLike) -> Tensor:
         """What the network sees of a batch of observations of either id. The first axis is the batch's."""
-        return torch.from_numpy(view(config, _seen(config, observations))).to(self.log_std)
+        return torch.from_numpy(view(config, _seen(config, observations), bool(self._state))).to(self.log_std)
 
     def actions(self, config: Config, observations: ArrayLike, choices: Tensor) -> Array:
         """The actions for the AutoAntenna id that those choices stand for."""

@@ -35,7 +35,7 @@ class PairAgent(MovingAgent):
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         network = self._network
         with acting():
-            inputs = torch.from_numpy(view(self.config, scene)).to(network.log_std)
+            inputs = torch.from_numpy(view(self.config, scene, network._state > 0)).to(network.log_std)
             choices = network(inputs, deterministic=deterministic).choices
         return moves_of(self.config, scene, choices.cpu().numpy())
 

@@ -13,6 +13,7 @@ from pass_gym._envs.observation import Scene
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config, movable_mask, slot_count
 from pass_gym.agents._networks.traits import TRAITS, traits
+from pass_gym.agents._tasks.state import state_inputs
 
 PAIR, USER, WAVEGUIDE = 15, 17, 6
 """The inputs of each waveguide and user together, of each user, and of each waveguide."""
@@ -28,8 +29,21 @@ def split(inputs: Any) -> tuple[Any, Any, Any, Any]:
         inputs[:, :-1, :-1, :PAIR],
         inputs[:, -1, :-1, :USER],
         inputs[:, :-1, -1, :WAVEGUIDE],
-        inputs[:, -1, -1],
+        inputs[:, -1, -1, :TRAITS],
     )
+
+
+def state_in(inputs: Any) -> Any:
+    """(W, K, width): what `with_state` has added to a table, or else nothing."""
+    return inputs[:, -1, :-1, TRAITS:]
+
+
+def with_state(config: Config, seen: Scene, table: Array) -> Array:
+    """The table for a network that reads the task's state. Its users' row goes on with `state_inputs`."""
+    state = state_inputs(config, seen)
+    wider = np.zeros((*table.shape[:3], TRAITS + state.shape[2]), np.float32)
+    wider[..., :TRAITS], state_in(wider)[...] = table, state
+    return wider
 
 
 def _clear_spans(config: Config, users: Array) -> tuple[Any, Any]:
@@ -123,8 +137,8 @@ def _of_waveguides(config: Config, s: _Sight) -> dict[str, Any]:
     }
 
 
-def view(config: Config, seen: Scene) -> Array:
-    """The table that `split` describes."""
+def view(config: Config, seen: Scene, state: bool = False) -> Array:
+    """The table that `split` describes, perhaps `with_state`."""
     s = _Sight(config, seen)
     named = _of_pairs(config, s), _of_users(config, s, seen.rest_times), _of_waveguides(config, s)
     inputs = np.zeros((len(s.y), config.num_waveguides + 1, config.num_users + 1, TRAITS), np.float32)
@@ -133,4 +147,5 @@ def view(config: Config, seen: Scene) -> Array:
         for index, column in enumerate(columns.values()):
             part[..., index] = column
     room[:] = list(traits(config).values())
-    return inputs.clip(-4, 4, out=inputs)
+    inputs.clip(-4, 4, out=inputs)
+    return with_state(config, seen, inputs) if state else inputs

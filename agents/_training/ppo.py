@@ -63,6 +63,20 @@ class Hyperparameters(Checked):
     """Of the part of that error in which the envs of a group differ, over the advantages' variance."""
     max_gradient: float = within(1.0, 1e-9, 1e9)
     """The norm to which gradients are clipped."""
+    tries: int = within(8, 2, 4096)
+    """Of aims, or of a task's controls, in each situation."""
+    aim_minibatch: int = within(64, 1, 100_000)
+    """The situations in a minibatch of tries, which all come from one step in one room."""
+    aim_memory: int = within(16, 1, 10_000)
+    """So many of the latest minibatches are kept to draw from. They are tried afresh each time."""
+    control_width: int = within(48, 1, 1024)
+    """Of the layers of the network that chooses a task's controls."""
+    control_updates: int = within(4, 1, 10_000)
+    """The steps of its optimiser after each rollout."""
+    control_learning_rate: float = within(4e-3, 0, 1)
+    """At its peak."""
+    least_control_std: float = within(0.25, 1e-6, 10)
+    """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

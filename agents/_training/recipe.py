@@ -60,12 +60,12 @@ class Learner(abc.ABC):
 class Recipe(abc.ABC):
     agent_class: Callable[..., Policy]
     """Makes a policy of a config, a network and a search effort."""
-    takes_many_rooms = False
+    takes_many_rooms = takes_tasks = False
     unrecorded: Mapping[str, float] = MappingProxyType({})
     """How a run of format version 1, which records no hyperparameters, differs from today's defaults."""
 
     @abc.abstractmethod
-    def defaults(self, many_rooms: bool, from_weights: bool) -> tuple[int, Any]:
+    def defaults(self, many_rooms: bool, from_weights: bool, task: bool = False) -> tuple[int, Any]:
         """The steps and the hyperparameters."""
 
     @abc.abstractmethod
@@ -73,6 +73,9 @@ class Recipe(abc.ABC):
 
     @abc.abstractmethod
     def learner(self, course: Course) -> Learner: ...
+
+    def agent(self, config: Config, network: Any, search_effort: int | None = None) -> Policy:
+        return self.agent_class(config, network, search_effort)
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
         """What the weights' shapes depend on, from a config as `describe` gives it."""

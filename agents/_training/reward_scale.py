@@ -8,15 +8,16 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array, Y
-from pass_gym._envs.action import action_size
+from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.gathering import aimed_at_nearest
 from pass_gym._envs.observation import decode
+from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._either import config_of
 
-_PROBES = 128
+_PROBES, _TASK_PROBES, _TASK_BLOCKS = 128, 32, 40
 _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
 
 
@@ -29,7 +30,37 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
     Our search places the antennas; with `aimed`, the simple rule does.
     """
     # A user's function may draw from the global generators, and a run must not notice the cache.
-    return with_own_generators(config, None, 0, lambda: _measured(config, aimed))
+    return with_own_generators(
+        config, None, 0, lambda: _measured(config, aimed) if config.task is None else _of_task(config)
+    )
+
+
+def _of_task(config: Config) -> tuple[float, float]:
+    """A task's reward may build up over many blocks, and be flat until a waveguide moves.
+
+    So half of the probes rest, and the others move at random now and then. The rule chooses the controls.
+    """
+    envs, rng, rewards = (
+        PassVectorEnv(_TASK_PROBES, config, max_episode_steps=-1),
+        np.random.default_rng(0),
+        [],
+    )
+    observations = envs.reset(seed=2**32)[0]
+    for _ in range(_TASK_BLOCKS):
+        moving = (np.arange(_TASK_PROBES) % 2 * (rng.random(_TASK_PROBES) < 0.2))[:, None]
+        moves = (
+            moving
+            * rng.uniform(-0.3, 0.3, envs.placement.waveguides.shape)
+            * config.block_duration
+            * config.waveguide_speed
+        )
+        entries = move_entries(config, moves, tuning_seconds(config))
+        actions = aimed_at_nearest(config, observations, entries, envs.placement.waveguides + moves)
+        if control_count(config):
+            actions = np.c_[actions, rule_controls(config, observations, actions)]
+        observations, reward, *_ = envs.step(actions)
+        rewards.append(reward)
+    return float(np.mean(rewards)), float(np.std(rewards)) or 1.0
 
 
 def _measured(config: Config, aimed: bool) -> tuple[float, float]:

@@ -96,7 +96,7 @@ class StockRecipe(Recipe):
     def network_options(self) -> dict[str, Any]:
         return {}
 
-    def defaults(self, many_rooms: bool, from_weights: bool) -> tuple[int, Checked]:
+    def defaults(self, many_rooms: bool, from_weights: bool, task: bool = False) -> tuple[int, Checked]:
         return self.steps, self.hyperparameters
 
     def blank_network(self, config: Config, hyperparameters: Checked) -> torch.nn.Module:

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import io
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -107,8 +108,7 @@ def figure(stem: Path | None, width: float, height: float) -> Iterator["Figure"]
         yield drawing
         for suffix in ".png", ".pdf":
             if stem is not None:
-                with atomic(stem.with_name(stem.name + suffix)) as partial:
-                    drawing.savefig(partial, dpi=170)
+                save_figure(drawing, stem.with_name(stem.name + suffix))
 
 
 @contextlib.contextmanager
@@ -130,14 +130,22 @@ def panels(
         yield given[0].figure.figure, given
 
 
+def legend_shape(names: Sequence[str]) -> tuple[int, int]:
+    """Its columns and rows, in the width of a journal's column."""
+    columns = 2 if max(map(len, names)) <= 22 else 1
+    return columns, math.ceil(len(names) / columns)
+
+
 def name_rows(axes: Any, names: Sequence[str]) -> None:
     """For points at y = 0, 1, ..., from the top down."""
     axes.set_yticks(range(len(names)), [label(name) for name in names], parse_math=False, usetex=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def save_png(drawing: "Figure", path: Path) -> None:
-    with atomic(path) as partial:
+def save_figure(drawing: "Figure", path: Path) -> None:
+    import matplotlib
+
+    with matplotlib.rc_context(RC), atomic(path) as partial:
         drawing.savefig(partial, dpi=170)
 
 

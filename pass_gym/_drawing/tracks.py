@@ -29,4 +29,4 @@ def draw_tracks(trace: Trace, title: str, path: Path) -> None:
             ylabel="y (m)",
             title=f"{plots.label(title)}: {len(shown):,} of {len(tracks):,} tracks; dots mark their starts",
         )
-        plots.save_png(figure, path)
+        plots.save_figure(figure, path)

@@ -129,13 +129,25 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
 
 
-def rule_controls(config: Config, observations: Array, actions: Array) -> Array:
-    """The task's controls for the block that W actions of the plain env are expected to lead to.
+def _expected(config: Config, scene: Scene, actions: Array, numbers: Array) -> Facts:
+    """The blocks that W actions of the plain env are expected to lead to.
 
-    A world's draws follow from its observation, so they do not depend on the batch that it is in.
+    A world's draws follow from its row of `numbers`, so they do not depend on the batch that it is in.
     """
-    words = np.ascontiguousarray(observations, np.float32).view(np.uint32)
+    words = np.ascontiguousarray(numbers, np.float32).view(np.uint32)
     keys = words @ np.cumprod(np.full(words.shape[1], 0x9E3779B97F4A7C15, np.uint64))
-    _, facts, whole = _facts(config, decode(config, observations), actions, keys)
+    _, facts, whole = _facts(config, scene, actions, keys)
     send(config, facts, whole)
+    return facts
+
+
+def rule_controls(config: Config, observations: Array, actions: Array) -> Array:
+    """The task's controls for the blocks that are expected."""
+    facts = _expected(config, decode(config, observations), actions, observations)
     return _calls_for(config, id(config.task)).rule(facts)
+
+
+def expected_block(config: Config, scene: Scene, actions: Array) -> list[Array]:
+    """The `channel`, `rates` and `seconds` of the blocks that are expected."""
+    rows = _expected(config, scene, actions, np.c_[actions, scene.users.reshape(len(actions), -1)])[0]
+    return [columns_of(config).get(rows, name) for name in ("channel", "rates", "seconds")]

@@ -13,7 +13,7 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import latest, writable_folder
 from pass_gym._base.terminal import each_alert_once, say
 from pass_gym._benchmark.reference import references
-from pass_gym._drawing.plots import label, printable, save_png
+from pass_gym._drawing.plots import label, printable, save_figure
 from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
@@ -25,7 +25,7 @@ from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
-from pass_gym.cli._policies import all_for, policies_for
+from pass_gym.cli._policies import all_for, policies_for, rows_in
 from pass_gym.cli._words import named_values
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
@@ -161,16 +161,18 @@ class Benchmark(_Policies):
 
 
 @dataclass(kw_only=True)
-class Train(Command):
-    """Train an agent into a run directory."""
+class Train(_Parallel, Command):
+    """Train an agent into a run directory, or one for each of several seeds."""
 
     recipe: Annotated[str | None, tyro.conf.arg(metavar="{scratch,aimed,sac}")] = None
-    """scratch (the default): PPO learns to move the waveguides, and search places the antennas. aimed: it
-    learns the antennas too. sac: as scratch, with SAC."""
+    """scratch (the default): PPO learns to move the waveguides, and search places the antennas. aimed (the
+    default with a task): it learns the antennas too. sac: as scratch, with SAC."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None
     """None: 0."""
+    seeds: tuple[int, ...] = ()
+    """A study: train each of these into a run directory inside --out, side by side."""
     drawn_rooms: bool = False
     """Train one agent on many rooms from pass_gym.draw_room. Settings that are given stay fixed in all."""
     init: str | None = None
@@ -188,7 +190,7 @@ class Train(Command):
 
     def run(self, settings: dict[str, Any]) -> None:
         from pass_gym.agents import train
-        from pass_gym.agents._training.rooms import recorded
+        from pass_gym.agents._running.rooms import recorded
 
         rooms: Any = recorded(self.out, **settings) if self.resume else None
         if self.drawn_rooms and not callable(rooms):
@@ -197,7 +199,7 @@ class Train(Command):
                     "A scenario or a room gives all settings, and leaves --drawn-rooms none to draw."
                 )
             rooms = functools.partial(pass_gym.draw_room, **settings)
-        train(
+        runs = train(
             rooms or Config(**settings),
             out=self.out,
             recipe=self.recipe,
@@ -207,9 +209,35 @@ class Train(Command):
             hyperparameters=named_values([word for words in self.changes for word in words], "--set"),
             resume=self.resume,
             overwrite=self.overwrite,
+            seeds=self.seeds or None,
+            workers=self.workers,
+            scheduler=self.scheduler,
         )
+        if isinstance(runs, list):
+            say(f"Wrote {self.out}. Pass it to `pass-gym curves`, or to `pass-gym compare --policies`.")
+            return
         curve = latest(self.out / "learning_curve.png").name
         say(f"Wrote {self.out}. See its {curve}, or pass it to `pass-gym compare --policies`.")
+
+
+@dataclass(kw_only=True)
+class Curves:
+    """Draw learning curves: the mean over seeds, with a 95% band."""
+
+    runs: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="RUN")]
+    """A run, a study, or a log of Stable-Baselines3. NAME=RUN,RUN,... makes one curve of several seeds."""
+    metric: str = "reward"
+    """Or one of the task's."""
+    out: Path = Path("results/curves.png")
+    """The .png or .pdf file to write."""
+
+    def start(self, arguments: Sequence[str]) -> None:
+        if self.out.suffix.lower() not in (".png", ".pdf") or self.out.is_dir():
+            raise InputError(f"--out must name a .png or .pdf file, not {self.out}.")
+        figure = pass_gym.plot_curves(rows_in(self.runs, "curves"), self.metric)
+        writable_folder(self.out.parent)
+        save_figure(figure, self.out)
+        say(f"Wrote {latest(self.out)}")
 
 
 @dataclass(kw_only=True)
@@ -297,7 +325,7 @@ class Map(Command):
         reached = pass_gym.Placement(arrays["waveguides"][0, -1], arrays["antennas"][0, -1])
         placement = reached if step else initial_placement(config_for(config, policy))
         title = f"{label(name)}, after {step} block{'s' * (step != 1)}"
-        save_png(draw_map(config, placement, arrays["users"][0, -1], title), self.out)
+        save_figure(draw_map(config, placement, arrays["users"][0, -1], title), self.out)
         say(f"Wrote {latest(self.out)}")
 
 
@@ -325,6 +353,7 @@ COMMANDS: dict[str, Any] = {
     "sweep": Sweep,
     "benchmark": Benchmark,
     "train": Train,
+    "curves": Curves,
     "reproduce": Reproduce,
     "render": Render,
     "map": Map,

@@ -33,7 +33,8 @@ def _with_options(word: str) -> tuple[str, dict[str, Any]]:
     return word[: start.start()], named_values(re.split("[:,]", word[start.start() + 1 :]), repr(word))
 
 
-def _policy(word: str, config: Config, base: Config, period: int | None) -> baselines.Policy:
+def _policy(word: str, config: Config, base: Config, period: int | None) -> Any:
+    """For a study, a list."""
     name, options = _with_options(word)
     if name in baselines.POLICIES:
         known = baselines._options_of(name)
@@ -64,6 +65,15 @@ def _row(word: str) -> tuple[str, list[str]]:
     return name, re.split(r",(?![\w-]+=)", members)
 
 
+def rows_in(words: Sequence[str], where: str) -> dict[str, list[str]]:
+    rows: dict[str, list[str]] = {}
+    for name, members in map(_row, words):
+        if name in rows:
+            raise InputError(f"{where} names {name!r} twice. List each once.")
+        rows[name] = members
+    return rows
+
+
 def policies_for(
     words: Sequence[str],
     config: Config,
@@ -76,11 +86,10 @@ def policies_for(
     `period` is that of `two-timescale` where the words give none.
     """
     policies: dict[str, Any] = {}
-    for name, members in map(_row, words or defaults):
-        if name in policies:
-            raise InputError(f"--policies names {name!r} twice. List each policy once.")
+    for name, members in rows_in(words or defaults, "--policies").items():
         try:
-            runs = [_policy(one, config, base or config, period) for one in members]
+            found = [_policy(one, config, base or config, period) for one in members]
+            runs = [run for one in found for run in (one if isinstance(one, list) else [one])]
             policies[name] = runs if len(runs) > 1 else runs[0]
         except MissingExtraError as error:
             if words:

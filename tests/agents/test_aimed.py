@@ -16,14 +16,14 @@ from pass_gym._envs.observation import decode
 from pass_gym._envs.worlds import Worlds
 from pass_gym.agents._aimed.agent import actions_of, arrive
 from pass_gym.agents._aimed.inputs import SPLIT, TIGHT
-from pass_gym.agents._aimed.learning import Situations, earned
 from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._aimed.sight import clear_stretches
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.names import SHIPPED
 from pass_gym.agents._networks.view import view
-from pass_gym.agents._training import run
+from pass_gym.agents._running import run
 from pass_gym.agents._training.soap import Soap
+from pass_gym.agents._training.tries import Judge, Situations
 
 HALL = SCENARIOS["hall"]
 SMALL = {"envs": 8, "rollout": 10, "episode": 20, "minibatch": 40, "aim_updates": 2, "soap_period": 3}
@@ -93,8 +93,9 @@ def test_a_try_earns_what_the_env_would_pay(changes):
     env, arrival = arrived(config, budget=4)
     bare, aims = env.unwrapped, AimNetwork(8, 1).draw(arrival.view, 3)[0].numpy()
     truth = dataclasses.replace(decode(config, started(config=config)[1][None]), users=bare.users[None])
-    values = earned(Situations(config, arrival, truth), aims, np.random.default_rng(0))[0]
-    paid = [started(config=config)[0].step(action)[4] for action in actions_of(config, arrival, aims)[0]]
+    judge, tries = Judge(None, 0.9, np.random.default_rng(0)), actions_of(config, arrival, aims)
+    values = judge.worth(Situations(config, None, truth, 1.0, None), tries)[0]
+    paid = [started(config=config)[0].step(action)[4] for action in tries[0]]
     assert values == pytest.approx([info["throughput"] / 10 for info in paid], abs=0.02)
     assert paid[0]["travel"] > 1 and np.ptp(values) > 0.1
 

@@ -11,7 +11,7 @@ from pass_gym import SCENARIOS, agents
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._training.recipe import Course
 from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
-from pass_gym.agents._training.rollouts import Episodes
+from pass_gym.agents._training.rollouts import Episodes, Shared
 from pass_gym.wrappers import DiscreteMoves
 
 OBJECTIVES = {
@@ -71,7 +71,7 @@ def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
         if recipe == "scratch":
             torch.manual_seed(0)
             return (
-                Episodes(hall(objective), 0, h.changed({"rollout": 2}))
+                Episodes(hall(objective), 0, Shared(h.changed({"rollout": 2}), None, []))
                 .play(agents.PairNetwork())
                 .rewards.numpy()
             )

@@ -18,7 +18,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from pass_gym import SCENARIOS, agents, differentiable, draw_room
 from pass_gym.agents import _torch_state
 from pass_gym.agents._loading import archive
-from pass_gym.agents._training import run, run_folder, scratch
+from pass_gym.agents._running import run, run_folder
+from pass_gym.agents._training import scratch
 
 HALL = SCENARIOS["hall"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}

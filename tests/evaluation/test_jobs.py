@@ -1,8 +1,5 @@
-import contextlib
 import importlib
-import json
 import os
-import subprocess
 import sys
 import threading
 import time
@@ -10,13 +7,14 @@ import warnings
 
 import joblib
 import pytest
+from clusters import address_of, dask
 from distributed import LocalCluster
 from support import SMALL
 
 import pass_gym
 from pass_gym import Config, baselines
 from pass_gym._base.checks import SetupError
-from pass_gym._evaluation.jobs import running as jobs
+from pass_gym._evaluation.jobs import cluster as jobs
 from pass_gym._evaluation.jobs.running import run_jobs
 
 
@@ -34,25 +32,6 @@ def test_compare_inside_a_users_own_parallel_is_repeatable():
 
     alone, _ = rewards(1)
     assert joblib.Parallel(2)([joblib.delayed(rewards)(2)]) == [(alone, True)]
-
-
-@contextlib.contextmanager
-def dask(role, *arguments, has_pass_gym):
-    hide = "" if has_pass_gym else "import sys; sys.modules['pass_gym'] = None; "
-    code = f"{hide}from distributed.cli.dask_{role} import main; main()"
-    options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with subprocess.Popen([sys.executable, "-c", code, *options, *map(str, arguments)]) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def address_of(scheduler, file):
-    while not (file.exists() and file.read_text().endswith("}")):
-        assert scheduler.poll() is None
-        time.sleep(0.05)
-    return json.loads(file.read_text())["address"]
 
 
 def test_only_dasks_workers_need_pass_gym(tmp_path):

@@ -161,8 +161,8 @@ def test_a_bad_start_leaves_the_episode_running():
 
 
 def test_what_cannot_take_a_task_refuses_it_by_name(tmp_path):
-    with pytest.raises(ValueError, match="cannot learn a task, and this config has Tanks"):
-        agents.train(ROOM, out=tmp_path)
+    with pytest.raises(ValueError, match="The recipe sac cannot learn the task Tanks"):
+        agents.train(ROOM, out=tmp_path, recipe="sac")
     spec = gym.make(ENV_ID, task=Tanks()).spec
     with pytest.raises(ValueError, match="only names such a task"):
         gym.make(type(spec).from_json(spec.to_json()))

@@ -27,11 +27,21 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     calls, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a policy prints is no answer
+
+    def send(message: Any) -> None:
+        try:
+            pickle.dump(message, answers)
+            answers.flush()
+        except OSError:  # the parent has been killed
+            os._exit(1)
+
     while calls.peek(1):
-        folder, sys.path[:], call = pickle.load(calls)
+        folder, sys.path[:], call, talks = pickle.load(calls)
         try:
             os.chdir(folder)
-            answer = cloudpickle.dumps((pickle.loads(call)(), None, None))
+            answer = cloudpickle.dumps(
+                (pickle.loads(call)(*[lambda message: send([message])] * talks), None, None)
+            )
         except Exception as error:
             try:
                 answer = pickle.dumps((None, error, traceback.format_exc()))
@@ -39,8 +49,7 @@ def serve() -> None:
             except Exception:  # the user's own kind of error
                 answer = pickle.dumps((None, RuntimeError(repr(error)), traceback.format_exc()))
         sys.stdout.flush()
-        pickle.dump(answer, answers)
-        answers.flush()
+        send(answer)
 
 
 def _start() -> Any:
@@ -63,21 +72,23 @@ def _end_idle() -> None:
         _end(child)
 
 
-def in_a_child(function: Callable[[], Any]) -> Any:
+def in_a_child(function: Callable[..., Any], hear: Callable[[Any], None] | None = None) -> Any:
+    """With `hear`, the function gets one argument: a function that sends its messages there."""
     call, idle = cloudpickle.dumps(function), _IDLE.setdefault(os.getpid(), [])
     try:
         child = idle.pop()
     except IndexError:
         child = _start()
     try:
-        pickle.dump((os.getcwd(), sys.path, call), child.stdin)
+        pickle.dump((os.getcwd(), sys.path, call, hear is not None), child.stdin)
         child.stdin.flush()
-        answer = pickle.load(child.stdout)
+        while isinstance(answer := pickle.load(child.stdout), list) and hear:
+            hear(*answer)
     except BaseException as error:
         _end(child)
         if isinstance(error, OSError | EOFError | pickle.UnpicklingError):
             raise SetupError(
-                "The process that played a job died. A policy may have crashed it, or used up the memory."
+                "The process that ran a job died. It was killed, it crashed, or it used up the memory."
             ) from None
         raise
     idle.append(child)

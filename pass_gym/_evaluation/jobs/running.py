@@ -4,29 +4,27 @@ import contextlib
 import functools
 import importlib.util
 import pickle
-import queue
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import joblib
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from pass_gym._base.checks import InputError, SetupError, integer, require_extra
-from pass_gym._base.terminal import FittedStream, alert
+from pass_gym._base.checks import integer
+from pass_gym._base.terminal import FittedStream
 from pass_gym._evaluation.jobs.children import in_a_child
+from pass_gym._evaluation.jobs.cluster import on_cluster
 from pass_gym._evaluation.jobs.fingerprint import Fingerprint
 from pass_gym._evaluation.jobs.sealed import Sealed
 from pass_gym._evaluation.jobs.sources import own_digest
 
 Result = TypeVar("Result")
 Jobs = Sequence[Callable[[], Result]]
-_PATIENCE_SECONDS = 2
 
 
 def progress_bar(shown: bool = True) -> Progress:
@@ -39,11 +37,11 @@ def progress_bar(shown: bool = True) -> Progress:
     return Progress(*columns, console=console, disable=not shown)
 
 
-def _open_and_run(job: Sealed) -> Any:
-    return job.open()()
+def _open_and_run(job: Sealed, *arguments: Any) -> Any:
+    return job.open()(*arguments)
 
 
-def _sealed(job: Callable[[], Result]) -> Callable[[], Result]:
+def sealed(job: Callable[..., Result]) -> Callable[..., Result]:
     """So every job has its own copy of a policy, and a worker that lives on plays today's code."""
     return functools.partial(_open_and_run, Sealed(job, Fingerprint(job)))
 
@@ -53,7 +51,7 @@ def _for_dask(job: Callable[[], Result]) -> Callable[[], Result]:
 
     It runs in a child of the worker, whose own threads draw from Python's global generator at any time.
     """
-    payload = pickle.dumps(_sealed(job))
+    payload = pickle.dumps(sealed(job))
 
     def run() -> Any:  # `Result` would be pickled as a name in this module
         from pass_gym._evaluation.jobs import children
@@ -70,7 +68,7 @@ def _here(job: Callable[[], Result]) -> Result:
     )
     if beside_dask and "random" in Fingerprint(job).libraries:
         with contextlib.suppress(pickle.PicklingError, TypeError):
-            job = functools.partial(in_a_child, _sealed(job))
+            job = functools.partial(in_a_child, sealed(job))
     return job()
 
 
@@ -86,9 +84,12 @@ def _start_worker(source: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+def worker_count(workers: int | None, jobs: int) -> int:
+    return int(min(joblib.cpu_count() if workers is None else integer("workers", workers, 1, 1024), jobs))
+
+
 def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Result], None, None]:
-    count = min(joblib.cpu_count() if workers is None else integer("workers", workers, 1, 1024), len(jobs))
-    if count <= 1:
+    if (count := worker_count(workers, len(jobs))) <= 1:
         yield from enumerate(map(_here, jobs))
         return
     pool = joblib.Parallel(
@@ -103,70 +104,14 @@ def _locally(jobs: Jobs[Result], workers: int | None) -> Generator[tuple[int, Re
         # loky replaces a worker that idles for five minutes, or grows by 300 MB after its first job, as one
         # does that then loads torch or compiles. That is between two jobs, and loses nothing.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning)
-        yield from pool(joblib.delayed(_numbered)(index, _sealed(job)) for index, job in enumerate(jobs))
-
-
-def _as_they_end(futures: Sequence[Any], client: Any, scheduler: str) -> Iterator[Any]:
-    """It waits on without workers, since an adaptive cluster starts them only once there are jobs."""
-    ended, told = queue.SimpleQueue[Any](), False
-    for future in futures:
-        future.add_done_callback(ended.put)
-    left = len(futures)
-    while left:
-        try:
-            future = ended.get(timeout=_PATIENCE_SECONDS)
-        except queue.Empty:
-            if client.status != "running":
-                raise CancelledError from None
-            deserted = not client.nthreads()
-            if deserted and not told:
-                alert(
-                    f"The Dask scheduler at {scheduler} has no workers. Waiting for one: start it with "
-                    f"`dask worker {scheduler}`, or stop with Ctrl-C and leave out the scheduler."
-                )
-            told = deserted
-        else:
-            left -= 1
-            yield future
-
-
-def _on_cluster(jobs: Jobs[Result], scheduler: str) -> Generator[tuple[int, Result], None, None]:
-    require_extra("cluster", "distributed")
-    import distributed
-
-    try:
-        client: Any = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). Give the address that "
-            "`dask scheduler` prints, as in tcp://HOST:8786."
-        ) from None
-    with client:
-        future = None
-        try:
-            futures = {client.submit(_for_dask(job), pure=False): index for index, job in enumerate(jobs)}
-            for future in _as_they_end(list(futures), client, scheduler):
-                yield futures[future], future.result()
-        except ModuleNotFoundError as error:
-            raise SetupError(
-                f"A Dask worker cannot import {error.name or error}. Install the same pass-gym, and "
-                "whatever your policies import, on every worker."
-            ) from None
-        except Exception as error:
-            in_the_job = future is not None and future.status == "error"
-            if in_the_job or (client.status == "running" and not isinstance(error, CancelledError | OSError)):
-                raise
-            raise SetupError(
-                f"The Dask scheduler at {scheduler} went away, or cancelled the jobs. Start it again and "
-                "repeat the call. A sweep, a benchmark or `reproduce` goes on from what its folder holds."
-            ) from None
+        yield from pool(joblib.delayed(_numbered)(index, sealed(job)) for index, job in enumerate(jobs))
 
 
 def run_jobs(
     jobs: Jobs[Result], label: str, workers: int | None, scheduler: str | None, progress: bool
 ) -> Iterator[tuple[int, Result]]:
     """Yield each job's index and result as it ends. `workers=None` uses every core."""
-    results = _locally(jobs, workers) if scheduler is None else _on_cluster(jobs, scheduler)
+    results = _locally(jobs, workers) if scheduler is None else on_cluster(map(_for_dask, jobs), scheduler)
     with contextlib.closing(results), progress_bar(progress and bool(jobs)) as bar:
         task = bar.add_task(label, total=len(jobs))
         for result in results:

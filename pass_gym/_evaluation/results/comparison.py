@@ -171,8 +171,8 @@ class Comparison(Shown):
         notes += reward_cautions(self.rows)
         if unaware := [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]:
             notes.append(
-                f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas without "
-                "knowing the task, and takes any controls from its rule."
+                f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas "
+                "without knowing the task, and takes any controls from its rule."
             )
         blind = [
             name

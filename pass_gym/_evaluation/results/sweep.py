@@ -22,7 +22,7 @@ from pass_gym._evaluation.results.comparison import (
     weights_in,
     write_latex,
 )
-from pass_gym._evaluation.results.sweep_plot import draw_sweep, legend_shape
+from pass_gym._evaluation.results.sweep_plot import draw_sweep
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import NAMES, Config
@@ -166,7 +166,13 @@ class Sweep(Shown):
             f"{first.summary()[first.against]['episodes']} episodes of {first.steps} steps; 95% intervals."
         )
         return Table(
-            ["policy", *["mean of"] * bool(metrics), "effort", *map(_text, values)],
+            [
+                "policy",
+                *["mean of"] * bool(metrics),
+                "effort",
+                f"{self.setting} = {_text(values[0])}",
+                *map(_text, values[1:]),
+            ],
             list(sections.values()),
             [caption, *self._changing_weights(), *notes],
         )
@@ -195,7 +201,7 @@ class Sweep(Shown):
         unit, against = plots.label(self._unit()), plots.label(self.comparisons[0].against)
         measure = "reward" + words.bracketed(unit, "\n") if metric == "reward" else plots.label(metric)
         labels = f"Mean {measure}", f"Paired difference\nto {against}"
-        columns, rows = legend_shape(list(names.values()))
+        columns, rows = plots.legend_shape(list(names.values()))
         size, texts = (3.5, min(3.7 + 0.17 * rows, 60)), {value: _text(value) for value in self.values}
         with plots.panels(stem, ax, size, nrows=2, sharex=True, height_ratios=(3, 2)) as (figure, panels):
             legend = draw_sweep(panels, self.setting, texts, self._curves(metric), names, labels)

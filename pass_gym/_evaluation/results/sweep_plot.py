@@ -1,6 +1,5 @@
 """The plot of a sweep: the rewards along a setting, above their paired differences."""
 
-import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -66,9 +65,3 @@ def draw_sweep(
     if len(panels) > 1 and not panels[0].get_shared_x_axes().joined(*panels):
         _label_x(panels[0], setting, values, list(texts.values()))
     return lines, list(legend.values())
-
-
-def legend_shape(names: Sequence[str]) -> tuple[int, int]:
-    """Its columns and rows, in the width of a journal's column."""
-    columns = 2 if max(map(len, names)) <= 22 else 1
-    return columns, math.ceil(len(names) / columns)

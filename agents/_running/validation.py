@@ -7,6 +7,7 @@ import numpy as np
 
 from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.results.statistics import mean_and_interval
+from pass_gym._runs.folders import column_of
 from pass_gym._settings.config import Config
 from pass_gym.agents._training.recipe import VALIDATION_SEED, Course
 
@@ -14,11 +15,18 @@ _EPISODES, _ROOMS, _EPISODES_OF_MANY = 8, 8, 4
 
 
 def validate(course: Course, name: str, make_policy: Callable[[Config], Any]) -> dict[str, float]:
-    """The mean `reward` and its `reward_ci95`. With many rooms, both are of the mean over eight of them."""
+    """The means of the `reward` and of a task's metrics, each with its `_ci95`.
+
+    With many rooms, they are of the mean over eight of them.
+    """
     rooms = [course.rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if course.rooms else [course.config]
-    episodes, rewards = _EPISODES_OF_MANY if course.rooms else _EPISODES, []
+    episodes, played = _EPISODES_OF_MANY if course.rooms else _EPISODES, []
     for at, room in enumerate(rooms):
         options: dict[str, Any] = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
-        played = compare({name: make_policy(room)}, room, references=False, verbose=False, **options)
-        rewards.append([row["reward"] for row in played.rows])
-    return dict(zip(("reward", "reward_ci95"), mean_and_interval(np.mean(rewards, axis=0)), strict=True))
+        played.append(compare({name: make_policy(room)}, room, references=False, verbose=False, **options))
+    point = {}
+    for key in "reward", *played[0]._metrics():
+        if all(key in one.rows[0] for one in played):
+            means = np.mean([[row[key] for row in one.rows] for one in played], axis=0)
+            point[column_of(key)], point[column_of(key) + "_ci95"] = mean_and_interval(means)
+    return point

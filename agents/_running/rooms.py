@@ -11,28 +11,36 @@ from pass_gym._scenarios import resolve
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.agents._loading.archive import damaged
-from pass_gym.agents._training import run_folder
+from pass_gym.agents._running import run_folder
+from pass_gym.agents._tasks.state import Signature, check_size, signature_of, signature_text
 from pass_gym.agents._training.recipe import VALIDATION_SEED
 
 Rooms = Callable[[int], Config]
 
 
-def _without_a_task(room: Config) -> Config:
-    if room.task is not None:
-        raise InputError(
-            f"agents.train cannot learn a task, and this config has {type(room.task).__name__}. Train a "
-            "stock learner on agents.make_vec_env(config, ...), as the page 'A problem of your own' shows."
-        )
-    return room
-
-
-def _checked(rooms: Rooms, seed: int) -> Config:
+def _room(rooms: Rooms, seed: int) -> Config:
     if not isinstance(room := rooms(seed), Config):
         raise InputError(
             f"A function of rooms must return a pass_gym.Config for every seed, but for {seed} it gave "
             f"{room!r:.80}. Try pass_gym.draw_room."
         )
-    return _without_a_task(room)
+    return room
+
+
+def _checked(rooms: Rooms, entries: Signature, seed: int) -> Config:
+    if (own := signature_of(room := _room(rooms, seed))) != entries:
+        raise InputError(
+            f"One agent needs the same entries in all rooms, but the room for the seed {seed} has "
+            f"{signature_text(own)}, and another has {signature_text(entries)}. Give an entry that has a "
+            "number for each user per_user=True, and keep fixed the settings that other shapes depend on."
+        )
+    check_size(room)
+    return room
+
+
+def _about(config: Config, rooms: dict[str, Any] | None) -> dict[str, Any]:
+    check_size(config)
+    return {"config": describe(config), "rooms": rooms, "entries": signature_of(config)}
 
 
 def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict[str, Any]]:
@@ -41,15 +49,15 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
     A function is told from others by its first validation room. Only `draw_room` can be made again.
     """
     if not callable(given):
-        config = _without_a_task(resolve(given, {}))
-        return config, None, {"config": describe(config), "rooms": None}
+        config = resolve(given, {})
+        return config, None, _about(config, None)
     if given is Config:
         raise InputError("config is the class Config. Call it, as in Config(num_users=4).")
-    config, function = _checked(given, VALIDATION_SEED), getattr(given, "func", given)
+    config, function = _room(given, VALIDATION_SEED), getattr(given, "func", given)
     entry: dict[str, Any] = {"function": getattr(function, "__qualname__", type(function).__qualname__)}
     if function is draw_room:
         entry["fixed"] = run_folder.stored_names(getattr(given, "keywords", ()))
-    return config, functools.partial(_checked, given), {"config": describe(config), "rooms": entry}
+    return config, functools.partial(_checked, given, signature_of(config)), _about(config, entry)
 
 
 def recorded(folder: Path, **changes: Any) -> Config | Rooms:
@@ -61,8 +69,9 @@ def recorded(folder: Path, **changes: Any) -> Config | Rooms:
             f"The run in {folder} draws its rooms with a function of its own, which it only names. Pass that "
             "to agents.train again to resume."
         )
-    if named := [name for name, value in settings.items() if isinstance(value, dict)]:
-        what = "a trace or mobility model" if named[0] == "mobility" else f"a function as {named[0]}"
+    if named := [name for name, value in settings.items() if isinstance(value, dict) and "object" in value]:
+        kinds = {"mobility": "a trace or mobility model", "task": "a task"}
+        what = kinds.get(named[0], f"a function as {named[0]}")
         raise InputError(
             f"The run in {folder} has {what} of its own, which it only names. Give it again to resume."
         )
@@ -73,4 +82,4 @@ def recorded(folder: Path, **changes: Any) -> Config | Rooms:
             )
         return Config(**settings)
     except (TypeError, KeyError) as error:
-        raise damaged(folder / run_folder.RECORD, error) from None
+        raise damaged(run_folder.record_file(folder), error) from None

@@ -6,41 +6,61 @@ import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
 
+from pass_gym._base.files import writable_folder
+from pass_gym._base.terminal import each_alert_once
 from pass_gym._drawing.words import unit_of
-from pass_gym._evaluation.jobs.running import progress_bar
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._torch_state import Turns
-from pass_gym.agents._training import checkpoint as checkpoints
-from pass_gym.agents._training import run_folder
-from pass_gym.agents._training.checkpoint import Checkpoint
-from pass_gym.agents._training.recipe import Course, Recipe
-from pass_gym.agents._training.validation import validate
+from pass_gym.agents._recipes import RECIPES
+from pass_gym.agents._running import checkpoint as checkpoints
+from pass_gym.agents._running import run_folder
+from pass_gym.agents._running.checkpoint import Checkpoint
+from pass_gym.agents._running.validation import validate
+from pass_gym.agents._tasks.widening import start_from
+from pass_gym.agents._torch_state import Turns, own_state
+from pass_gym.agents._training.recipe import Course
 from pass_gym.baselines import make_policy
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
+Report = Callable[[int, bool], None]
+"""A run calls it with its steps so far, and whether it has just saved."""
 
 
-class Run:
-    """`settings` are those of `run.json`. It starts from the `checkpoint`, or else from the `weights`."""
+class Order(NamedTuple):
+    """All that a run needs, in any process."""
 
-    def __init__(
-        self,
-        folder: Path,
-        recipe: Recipe,
-        course: Course,
-        settings: dict[str, Any],
-        checkpoint: Checkpoint | None,
-        weights: archive.Tensors | None,
-    ) -> None:
-        self.out, self.recipe, self.course, self.settings = folder, recipe, course, settings
+    config: Config
+    rooms: Callable[[int], Config] | None
+    hyperparameters: Any
+    settings: dict[str, Any]
+    """Those of `run.json`."""
+    weights: archive.Tensors | None
+    """To start from, if there is no checkpoint."""
+
+    def carry_out(self, folder: Path, checkpoint: Checkpoint | None, replacing: bool, report: Report) -> None:
+        with own_state() as turns, each_alert_once():  # the same files are written again and again
+            _Run(writable_folder(folder), self, checkpoint, report).carry_out(replacing, turns)
+
+
+class _Run:
+    def __init__(self, folder: Path, order: Order, checkpoint: Checkpoint | None, report: Report) -> None:
+        config, rooms, hyperparameters, settings, weights = order
+        recipe, done = RECIPES[settings["recipe"]], checkpoint.steps if checkpoint else 0
+        course = Course(config, rooms, hyperparameters, settings["steps"], done, settings["seed"])
+        self.out, self.recipe, self.course, self.settings, self.report = (
+            folder,
+            recipe,
+            course,
+            settings,
+            report,
+        )
         self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
         self.experience = checkpoint.experience if checkpoint else Experience()
         self.experience.add(course.config)
@@ -53,49 +73,46 @@ class Run:
             upgraded = checkpoint._replace(tensors=recipe.upgraded(checkpoint.tensors, checkpoint.version))
             checkpoints.restore(upgraded, self.learner.learned(), self.learner.optimizers)
         elif weights:
-            self.learner.network.load_state_dict(weights)
+            start_from(self.learner.network, weights)
 
     def _met(self, seed: int) -> Config:
         rooms: Any = self.course.rooms
         self.experience.add(room := rooms(seed))
         return room
 
-    def carry_out(self, replacing: bool, turns: Turns, verbose: bool) -> None:
+    def carry_out(self, replacing: bool, turns: Turns) -> None:
         """A run that is `replacing` another has a folder of its own until it has saved some training."""
         with run_folder.aside(self.out) if replacing else contextlib.nullcontext(self.out) as self.folder:
             run_folder.write_record(self.folder, self.settings)
             self.logger = Logger(None, self._log_files())
             with contextlib.closing(self.logger):
-                self._train(turns, verbose)
+                self._train(turns)
 
     def _log_files(self) -> list[KVWriter]:
         return [make_output_format("tensorboard", str(self.folder / run_folder.TENSORBOARD))]
 
-    def _train(self, turns: Turns, verbose: bool) -> None:
+    def _train(self, turns: Turns) -> None:
         learner, total = self.learner, self.course.steps
         set_random_seed((self.course.seed + learner.steps) % 2**32)
         least = _LEAST_CURVE_STEPS * (8 if self.course.rooms else 1)
-        with progress_bar(verbose) as bar:
-            line = bar.add_task("Preparing", total=total, completed=learner.steps)
 
-            def between_rollouts() -> None:
-                bar.update(line, completed=learner.steps, description="Training")
-                turns.let_others_in()
-                last = self.curve[-1]["steps"]
-                due = learner.steps - last >= max(min(total / _CURVE_POINTS, last), least)
-                if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
-                    self._save(validate=due)
+        def between_rollouts() -> None:
+            self.report(learner.steps, False)
+            turns.let_others_in()
+            last = self.curve[-1]["steps"]
+            due = learner.steps - last >= max(min(total / _CURVE_POINTS, last), least)
+            if due or time.monotonic() - self.saved_at > _CHECKPOINT_SECONDS:
+                self._save(validate=due)
 
-            if not self.curve:
-                for name in "sparse-fpw", "at-rest", "lookahead":
-                    self._add_point(name, functools.partial(make_policy, name), None)
-                if self.untrained:
-                    learner.warm_up()
-                self._save(validate=True)
-            if learner.steps < total:
-                learner.learn(self.logger, between_rollouts)
-            self._save(validate=self.curve[-1]["steps"] != learner.steps)
-            bar.update(line, completed=total)
+        if not self.curve:
+            for name in "sparse-fpw", "at-rest", "lookahead":
+                self._add_point(name, functools.partial(make_policy, name), None)
+            if self.untrained:
+                learner.warm_up()
+            self._save(validate=True)
+        if learner.steps < total:
+            learner.learn(self.logger, between_rollouts)
+        self._save(validate=self.curve[-1]["steps"] != learner.steps)
 
     def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
         rewards = validate(self.course, name, policy_for)
@@ -106,7 +123,7 @@ class Run:
         learner, steps = self.learner, self.learner.steps
         if validate:
             name = "sac" if self.settings["recipe"] == "sac" else "ppo"
-            self._add_point(name, lambda room: self.recipe.agent_class(room, learner.network), steps)
+            self._add_point(name, lambda room: self.recipe.agent(room, learner.network), steps)
             self.logger.record("validation/reward", self.curve[-1]["reward"])
             self.logger.dump(steps)
         about = {**self.settings, "steps": steps, "experience": dataclasses.asdict(self.experience)}
@@ -123,4 +140,5 @@ class Run:
             run_folder.replace(self.out, self.folder)
             self.folder = self.out
             self.logger.output_formats = self._log_files()
+        self.report(steps, True)
         self.saved_at = time.monotonic()

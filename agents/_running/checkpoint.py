@@ -9,7 +9,7 @@ from pass_gym._base.checks import InputError
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._training import run_folder
+from pass_gym.agents._running import run_folder
 
 Optimizers = dict[str, torch.optim.Optimizer]
 

@@ -1,0 +1,1 @@
+"""Carries out a run or a study over seeds: its rooms, checkpoints, learning curve and folder."""

@@ -1,0 +1,110 @@
+"""A study: runs that differ only in their seeds, side by side.
+
+Each trains in a temporary folder of its worker, and sends its files home whenever it saves. So only the
+caller writes to the study's folder, and a worker that outlives it can do no harm.
+"""
+
+import functools
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from pass_gym._base.checks import InputError, SetupError
+from pass_gym._base.files import writable_folder
+from pass_gym._base.terminal import each_alert_once
+from pass_gym._evaluation.jobs.running import progress_bar
+from pass_gym._evaluation.jobs.talking import Tell, run_talking
+from pass_gym._runs.folders import run_of
+from pass_gym.agents._loading import archive
+from pass_gym.agents._running import checkpoint as checkpoints
+from pass_gym.agents._running import run_folder
+from pass_gym.agents._running.run import Order
+
+_REPORT_SECONDS = 0.5
+Files = dict[str, bytes]
+
+
+def _train(order: Order, files: Files, tell: Tell) -> None:
+    """Its messages are the steps so far, and the files that have changed."""
+    with tempfile.TemporaryDirectory(prefix="pass-gym-", ignore_cleanup_errors=True) as name:
+        folder, sent, told_at = Path(name), dict(files), 0.0
+        run_folder.write_files(folder, files)
+
+        def report(steps: int, saved: bool) -> None:
+            nonlocal told_at
+            if saved or time.monotonic() - told_at > _REPORT_SECONDS:
+                now = run_folder.files_of(folder) if saved else {}
+                tell((steps, {name: content for name, content in now.items() if content != sent.get(name)}))
+                sent.update(now)
+                told_at = time.monotonic()
+
+        order.carry_out(folder, checkpoints.read(folder), False, report)
+
+
+class Study:
+    """The `order`'s settings have `seeds`. If it is `replacing` a run or a study, that stays until one of the
+    seeds has saved some training."""
+
+    def __init__(self, folder: Path, order: Order, replacing: bool) -> None:
+        self._folder, self._order, self._replacing = writable_folder(folder), order, replacing
+        self._held: dict[int, Files] = {}
+
+    def _saved_steps(self, seed: int) -> int:
+        """Of the weights, which are written last."""
+        weights = run_of(self._folder, seed) / run_folder.WEIGHTS
+        return (
+            int(archive.read(weights)[0].get("steps", 0)) if weights.exists() and not self._replacing else 0
+        )
+
+    def _job(self, seed: int) -> Any:
+        settings = {name: value for name, value in self._order.settings.items() if name != "seeds"}
+        files = (
+            self._held.get(seed, {}) if self._replacing else run_folder.files_of(run_of(self._folder, seed))
+        )
+        return functools.partial(_train, self._order._replace(settings={**settings, "seed": seed}), files)
+
+    def _keep(self, seed: int, steps: int, files: Files) -> None:
+        self._held.setdefault(seed, {}).update(files)
+        if self._replacing and steps:
+            run_folder.clear(self._folder)
+            self._begin()
+        while self._held and not self._replacing:
+            seed, files = self._held.popitem()
+            run_folder.write_files(run_of(self._folder, seed), files)
+
+    def _begin(self) -> None:
+        for seed in self._order.settings["seeds"] if self._replacing else ():
+            run_folder.clear(run_of(self._folder, seed))
+        run_folder.write_record(self._folder, self._order.settings)
+        self._replacing = False
+
+    def carry_out(self, seeds: list[int], workers: int | None, scheduler: str | None, verbose: bool) -> None:
+        """Train those of the study's seeds, unless they are finished."""
+        total = self._order.settings["steps"]
+        done = {seed: min(self._saved_steps(seed), total) for seed in seeds}
+        todo = [seed for seed in seeds if done[seed] < total]
+        if not self._replacing:
+            self._begin()
+        with progress_bar(verbose and bool(todo)) as bar, each_alert_once():
+            line = bar.add_task(
+                f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
+            )
+
+            def hear(index: int, message: tuple[int, Files]) -> None:
+                (steps, files), seed = message, todo[index]
+                if files:
+                    self._keep(seed, steps, files)
+                done[seed] = min(steps, total)
+                bar.update(line, completed=sum(done.values()))
+
+            failures = run_talking(
+                [functools.partial(self._job, seed) for seed in todo], hear, workers, scheduler
+            )
+        if failures:
+            first, failed = failures[min(failures)], ", ".join(str(todo[index]) for index in sorted(failures))
+            cause = f"{type(first).__name__}: {first}"
+            raise (InputError if isinstance(first, InputError) else SetupError)(
+                f"Of the seeds in {self._folder}, {failed} failed. All that was saved is kept. Mend the "
+                f"cause, and go on with --resume (resume=True). Seed {todo[min(failures)]}: {cause}"
+            ) from first

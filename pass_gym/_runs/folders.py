@@ -1,0 +1,41 @@
+"""The folders of a run, and of a study: several runs that differ only in their seeds."""
+
+from pathlib import Path
+
+from pass_gym._base.checks import InputError
+from pass_gym._base.files import read_versioned_json
+
+FORMAT_VERSION = 3
+"""Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
+RECORD, STUDY, CURVE = "run.json", "study.json", "learning_curve"
+
+
+def column_of(metric: str) -> str:
+    """In a learning curve. A task's metric may be named like `steps` or `seconds`."""
+    return metric if metric == "reward" else f"task.{metric}"
+
+
+def is_study(folder: Path) -> bool:
+    return (folder / STUDY).is_file()
+
+
+def run_of(study: Path, seed: int) -> Path:
+    return study / f"seed-{seed}"
+
+
+def seeds_in(study: Path) -> list[int]:
+    seeds = read_versioned_json(study / STUDY, FORMAT_VERSION).get("seeds")
+    if not (isinstance(seeds, list) and seeds and all(type(seed) is int for seed in seeds)):
+        raise InputError(f"{study / STUDY} is damaged (it has no valid seeds). Restore it from a copy.")
+    return seeds
+
+
+def runs_in(study: Path) -> list[Path]:
+    """All of them, so that no seed drops out of a mean unseen."""
+    runs = [run_of(study, seed) for seed in seeds_in(study)]
+    if missing := [run.name for run in runs if not (run / RECORD).is_file()]:
+        raise InputError(
+            f"The study in {study} has not yet trained {', '.join(missing)}. Go on with --resume "
+            "(resume=True), or list the runs that you want."
+        )
+    return runs

@@ -1,0 +1,204 @@
+"""Studies over seeds: alone, side by side, on Dask, and after a stop."""
+
+import dataclasses
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from clusters import address_of, dask
+
+import pass_gym
+from pass_gym import SCENARIOS, agents
+from pass_gym._base.checks import SetupError
+from pass_gym._evaluation.jobs.talking import run_talking
+from pass_gym.agents._loading import archive
+from pass_gym.agents._running import run, run_folder
+
+ROOM = SCENARIOS["starter"]
+TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}
+
+
+@pytest.fixture
+def quick(monkeypatch, short_validation):
+    """For runs in this process."""
+    monkeypatch.setattr(run_folder, "draw_curve", lambda *_: None)
+
+
+def train(out, config=ROOM, **options):
+    return agents.train(
+        config, out=out, **{"steps": 24, "hyperparameters": TINY, "verbose": False, **options}
+    )
+
+
+def weights(folder):
+    return {name: one.numpy() for name, one in archive.read(folder / "weights.npz")[1].items()}
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def steps_in(folder):
+    return archive.read(folder / "checkpoint.npz")[0]["steps"] if (folder / "checkpoint.npz").exists() else -1
+
+
+def test_a_seed_has_the_same_weights_alone_among_others_and_on_dask(quick, tmp_path):
+    alone, file = weights(train(tmp_path / "alone", seed=5)), tmp_path / "scheduler.json"
+    other, among = train(tmp_path / "local", seeds=[4, 5], workers=2)
+    with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
+        address = address_of(scheduler, file)
+        with dask("worker", address, "--no-nanny", has_pass_gym=True):
+            (remote,) = train(tmp_path / "dask", seeds=[5], scheduler=address)
+    for folder in among, remote:
+        np.testing.assert_equal(weights(folder), alone)
+        assert (folder / "learning_curve.png").is_file() and any((folder / "tensorboard").iterdir())
+    assert not np.array_equal(weights(other)["pair.weight"], alone["pair.weight"])
+    for model in [other, among], tmp_path / "local":
+        result = pass_gym.compare(
+            {"mine": agents.load(model, ROOM)}, ROOM, episodes=2, steps=2, verbose=False
+        )
+        assert result.summary()["mine"]["runs"] == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
+def test_after_a_kill_a_study_keeps_its_finished_seed_and_goes_on(quick, tmp_path):
+    code = f"""
+import os, sys
+from pass_gym import SCENARIOS, agents
+from pass_gym.agents._running import run, run_folder, study
+run._CHECKPOINT_SECONDS, keep = 0, study.Study._keep
+run.validate, run_folder.draw_curve = lambda *_: dict(reward=0.0, reward_ci95=0.0), lambda *_: None
+def dying(self, seed, steps, files):
+    keep(self, seed, steps, files)
+    if (seed, steps) == (1, 16):
+        os.kill(os.getpid(), {signal.SIGKILL:d})
+study.Study._keep = dying
+agents.train(SCENARIOS["starter"], out=sys.argv[1], seeds=[0, 1, 2], steps=24, hyperparameters={TINY})
+"""
+    out, scratch = tmp_path / "study", {**os.environ, "TMPDIR": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", code, out], env=scratch).returncode == -9
+    finished = files(out / "seed-0")
+    assert [steps_in(out / f"seed-{seed}") for seed in range(3)] == [24, 16, -1]
+    with pytest.raises(ValueError, match="has not yet trained seed-2"):
+        agents.load(out, ROOM)
+    runs = agents.train(out=out, resume=True, verbose=False)
+    assert files(runs[0]) == finished and [steps_in(one) for one in runs] == [24] * 3
+    assert {int(archive.read(one / "checkpoint.npz")[1]["optimizer/0/step"]) for one in runs} == {3}
+    assert len(list((runs[1] / "tensorboard").iterdir())) == 2  # one log from before the kill
+
+
+def test_one_seed_that_fails_does_not_lose_the_rest(quick, tmp_path, monkeypatch):
+    carry_out = run.Order.carry_out
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            run.Order,
+            "carry_out",
+            lambda order, *rest: carry_out(order, *rest) if order.settings["seed"] else 1 / 0,
+        )
+        with pytest.raises(SetupError, match=r"0 failed.*--resume.*ZeroDivisionError"):
+            train(tmp_path, seeds=[0, 1])
+    kept = files(tmp_path / "seed-1")
+    assert [one.name for one in train(tmp_path, seeds=[0, 1, 7], resume=True)] == [
+        "seed-0",
+        "seed-1",
+        "seed-7",
+    ]
+    assert files(tmp_path / "seed-1") == kept and len(agents.load(tmp_path, ROOM)) == 3
+
+
+def test_overwriting_keeps_the_old_study_until_the_new_has_saved(quick, tmp_path, monkeypatch):
+    train(tmp_path, seeds=[0, 1])
+    (tmp_path / "seed-0/notes.txt").write_text("mine")
+    old = files(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("pass_gym.agents._training.scratch.update", lambda *_: 1 / 0)
+        with pytest.raises(SetupError):
+            train(tmp_path, seeds=[2], overwrite=True)
+    assert files(tmp_path) == old
+    train(tmp_path, seeds=[2], overwrite=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["seed-0", "seed-2", "study.json"]
+    assert list(files(tmp_path / "seed-0").values()) == [b"mine"]
+    train(tmp_path, overwrite=True)
+    assert not isinstance(agents.load(tmp_path, ROOM), list) and not (tmp_path / "seed-2").exists()
+
+
+def test_bad_arguments_of_a_study_name_the_mend(quick, tmp_path):
+    one, many = train(tmp_path / "one"), train(tmp_path / "many", seeds=[0])[0].parent
+    before = files(tmp_path)
+    for out, options, message in (
+        (one, {"seeds": [0], "resume": True}, "holds one run, not a study"),
+        (many, {"seeds": [0]}, "already holds a run"),
+        (many, {"seed": 0, "resume": True}, "takes seeds"),
+        (many, {"config": dataclasses.replace(ROOM, height=4), "resume": True}, "height=3.0, not 4.0"),
+        (tmp_path / "new", {"seeds": [1, 1]}, "one twice"),
+        (tmp_path / "new", {"seeds": 3}, r"as in \[0, 1, 2\]"),
+        (tmp_path / "new", {"seeds": range(10**12)}, "1 to 1000 seeds"),
+        (tmp_path / "new", {"scheduler": "tcp://127.0.0.1:1"}, "Only a study"),
+        (tmp_path / "new", {"init": many}, "Give one of them"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            train(out, **options)
+    assert files(tmp_path) == before
+
+
+def test_the_commands_train_compare_and_draw_a_study(quick, command):
+    changes = [f"{name}={value}" for name, value in TINY.items()]
+    status, printed = command(
+        "train", "--scenario", "starter", "--seeds", 3, 4, "--workers", 1, "--steps", 8, "--set", *changes
+    )
+    assert status == 0 and printed.count("100%") == 1
+    assert command("train", "--resume", "--steps", 16, "--workers", 1)[0] == 0
+    assert steps_in(Path("runs/ppo/seed-4")) == 16
+    options = "--scenario", "starter", "--episodes", 2, "--max-episode-steps", 2, "--workers", 1
+    assert "runs/ppo (2 runs)" in command("compare", "--policies", "runs/ppo", *options)[1]
+    assert command("curves", "runs/ppo", "one=runs/ppo/seed-3", "--out", "c.pdf") == (0, "Wrote c.pdf\n")
+
+
+def test_a_job_whose_process_dies_fails_alone():
+    heard = []
+    jobs = [lambda: lambda tell: (tell("a"), os._exit(1)), lambda: lambda tell: (time.sleep(0.3), tell("b"))]
+    failures = run_talking(jobs, lambda *message: heard.append(message), 2, None)
+    assert sorted(heard) == [(0, "a"), (1, "b")] and list(failures) == [0] and "died" in str(failures[0])
+
+
+def test_a_job_whose_worker_is_lost_is_made_anew_from_what_it_had_sent(tmp_path):
+    heard, file = [], tmp_path / "scheduler.json"
+
+    def make():
+        start = len(heard)
+
+        def job(tell):
+            tell(start)
+            while not start:
+                time.sleep(0.2)
+                tell(None)
+
+        return job
+
+    def hear(index, message):
+        if message is not None:
+            heard.append(message)
+            first.kill()
+            lost.set()
+
+    def stand_in():
+        lost.wait(60)
+        with dask("worker", address, "--no-nanny", has_pass_gym=True):
+            over.wait(60)
+
+    with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
+        address, lost, over = address_of(scheduler, file), threading.Event(), threading.Event()
+        (second := threading.Thread(target=stand_in)).start()
+        try:
+            with dask("worker", address, "--no-nanny", has_pass_gym=True) as first:
+                assert run_talking([make], hear, 1, address) == {}
+        finally:
+            over.set()
+            second.join()
+    assert heard == [0, 1]
