@@ -26,7 +26,9 @@ demo: $(READY)
 	echo "Below: ppo-general in the room drawn-09, which it has never seen."; \
 	hall=$$?; wait $$general; general=$$?; cat results/demo-general.txt; exit $$((hall + general))
 
+# The tests start many processes, which would each compile the source where Python may not write bytecode.
 test: $(READY)
+	@$(BIN)/python -m compileall -q pass_gym agents baselines
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 wheel: $(READY)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pass_gym
 from pass_gym import agents, baselines
 
-steps, episodes, blocks = map(int, sys.argv[1:] or (300_000, 10, 200))
+steps, episodes, blocks = map(int, sys.argv[1:] or (450_000, 10, 200))
 room, floors, out = pass_gym.SCENARIOS["low-energy"], (4, 5, 6), Path("results/small-paper")
 studies = {floor: out / f"floor-{floor}" for floor in floors}
 

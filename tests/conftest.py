@@ -1,3 +1,4 @@
+import gc
 import os
 import random
 import sys
@@ -12,6 +13,7 @@ from pass_gym.cli import main
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
+gc.set_threshold(50_000, 20, 20)  # with torch and Numba loaded, each full collection is slow
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )

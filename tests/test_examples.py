@@ -197,7 +197,7 @@ def test_the_searches_for_any_reward_win_on_an_objective_that_the_others_cannot_
     assert min(rewards.pop("cross-entropy"), rewards.pop("mpc")) > max(rewards.values()) + 0.1
 
 
-def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example, monkeypatch):
+def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example, monkeypatch, short_validation):
     monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=25))
     variables, _ = example("random_blockage", 25_000, 2)
     rewards = rewards_in("results/blockage")
@@ -249,6 +249,38 @@ def test_the_power_examples_rule_has_the_best_powers(example):
     costs = (np.abs(np.linalg.pinv(env.unwrapped.last_block.channel)) ** 2).sum(axis=0) * 1e-10
     watts = np.linspace(0, 0.02, 2001)[:, None]
     assert reward == pytest.approx((np.log2(1 + watts / costs) - 300 * watts).max(axis=0).sum(), abs=1e-3)
+
+
+def test_stock_sac_cut_short_learns_to_lower_its_powers(example, monkeypatch):
+    monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=50))
+    example("sac_powers", 50_000, 2)
+    summary = pass_gym.load_comparison("results/sac-powers").summary()
+    mine, fixed = summary["mine"], summary["sparse-fpw"]
+    # An untrained network draws 1.8 times those watts, and earns 0.6 of that reward.
+    assert mine["watts"] < 1.4 * fixed["watts"] and mine["reward"] > 0.7 * fixed["reward"]
+
+
+def test_the_small_paper_leaves_its_figures_and_trains_nothing_twice(example, monkeypatch, short_validation):
+    from pass_gym import agents
+    from pass_gym.agents._running import run_folder
+
+    def here(function, **changes):
+        return lambda *arguments, **options: function(*arguments, **{**options, "workers": 1, **changes})
+
+    tiny = {"envs": 4, "rollout": 2, "minibatch": 8, "aim_updates": 1, "control_updates": 1}
+    monkeypatch.setattr(agents, "train", here(agents.train, hyperparameters=tiny))
+    monkeypatch.setattr(pass_gym, "sweep", here(pass_gym.sweep))
+    monkeypatch.setattr(run_folder, "draw_curve", lambda *_: None)
+    variables, _ = example("small_paper", 8, 2, 2)
+    out, rows = variables["out"], variables["result"].rows
+    written = {path: path.stat().st_mtime_ns for path in out.glob("floor-*/seed-*/weights.npz")}
+    assert len(written) == 9 and lines_of(variables) <= 50
+    assert {"curves.pdf", "sweep.pdf", "table.tex"} <= {path.name for path in out.iterdir()}
+    outage = np.mean([row["outage"] for row in rows if (row["policy"], row["task.min_rate"]) == ("PPO", 6)])
+    (line,) = re.findall(r"PPO \(3 runs\) & outage.*", (out / "table.tex").read_text())
+    assert float(re.findall(r"& ([\d.]+)", line)[-1]) == pytest.approx(outage, abs=0.001)
+    assert example("small_paper", 8, 2, 2)[0]["result"].rows == rows
+    assert {path: path.stat().st_mtime_ns for path in written} == written
 
 
 def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_path, monkeypatch):

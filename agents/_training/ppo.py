@@ -71,11 +71,11 @@ class Hyperparameters(Checked):
     """So many of the latest minibatches are kept to draw from. They are tried afresh each time."""
     control_width: int = within(48, 1, 1024)
     """Of the layers of the network that chooses a task's controls."""
-    control_updates: int = within(4, 1, 10_000)
+    control_updates: int = within(12, 1, 10_000)
     """The steps of its optimiser after each rollout."""
     control_learning_rate: float = within(4e-3, 0, 1)
     """At its peak."""
-    least_control_std: float = within(0.25, 1e-6, 10)
+    least_control_std: float = within(0.1, 1e-6, 10)
     """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
 
     def __post_init__(self) -> None:

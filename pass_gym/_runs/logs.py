@@ -88,6 +88,10 @@ def _ours(path: Path, metric: str) -> Curve:
     column = column_of(choice(f"metric of {path}", folded(metric), ["reward", *known]))
     points, levels = ([one for one in rows if bool(one[1]["steps"].strip()) == own] for own in (True, False))
     names, unit = [row["policy"].strip() for _, row in levels], None
+    if len({row["policy"].strip() for _, row in points}) > 1 or len(set(names) - {""}) < len(names):
+        raise InputError(
+            f"{path} must have the steps of one policy, and each baseline once by name. Delete added rows."
+        )
     if (record := path.with_name(RECORD)).is_file():
         try:
             unit = unit_of(read_versioned_json(record, FORMAT_VERSION)["config"])

@@ -94,7 +94,7 @@ def test_plain_ppo_beats_random_and_its_run_is_complete(plain_run):
     result = summary(policies, CONFIG, episodes=8)["plain"]
     assert result["difference"] > result["difference_ci95"]
     record = json.loads((plain_run / "run.json").read_text())
-    assert (record["format_version"], record["seed"], Config(**record["config"])) == (2, 0, CONFIG)
+    assert (record["format_version"], record["seed"], Config(**record["config"])) == (3, 0, CONFIG)
     assert record["versions"]["torch"].partition("+")[0] == torch.__version__.partition("+")[0]
     assert list(plain_run.glob("tensorboard/events*"))
     last = read_rows(plain_run / "learning_curve.csv")[-1]
@@ -198,7 +198,7 @@ def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
     assert not (tmp_path / "sprung").exists()
     with pytest.raises(ValueError, match="damaged"):
         agents.load(path.rename(tmp_path / "model.zip"), Config())
-    archive.write(path, {**about, "format_version": 3}, weights)
+    archive.write(path, {**about, "format_version": 99}, weights)
     with pytest.raises(ValueError, match="Upgrade"):
         agents.load(path, Config())
 

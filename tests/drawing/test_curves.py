@@ -105,6 +105,8 @@ def test_the_monitors_of_several_envs_count_their_steps_together(tmp_path):
         ("evaluations.npz", "PK", "damaged or not from EvalCallback"),
         ("learning_curve.csv", "policy,steps\nppo,0", "one column 'reward'"),
         ("learning_curve.csv", "policy,steps,reward\nppo,0,1\nppo,0,2", "two points at one step"),
+        ("learning_curve.csv", "policy,steps,reward\nppo,1,1\nppo,2,2\nTotal,3,3", "of one policy"),
+        ("learning_curve.csv", "policy,steps,reward\nppo,1,1\n,,1", "each baseline once by name"),
         ("study.json", '{"format_version": 3, "seeds": [4]}', "not yet trained seed-4"),
     ],
 )

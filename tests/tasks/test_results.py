@@ -93,6 +93,7 @@ def test_a_sweep_takes_a_field_of_the_task(tmp_path):
     assert result.values == [0.5, 2] and cheap["reward"] - dear["reward"] == pytest.approx(1.5 * travel)
     assert result.plot(metric="age").axes[0].containers[0].lines[0].get_ydata() == pytest.approx([1.5, 1.5])
     assert "litres" in result.plot().axes[0].get_ylabel() and "mine & age & " in result.latex(metrics=["age"])
+    assert r"task.price = 0.5 & 2 \\" in result.latex()
     assert pass_gym.load_comparison(tmp_path).rows == result.rows
 
 
