@@ -107,7 +107,7 @@ def rules_for(config: Config) -> dict[str, ByRule]:
 def measure(name: str) -> None:
     """The best rule, blind baseline and scheme of the paper are each chosen on tuning episodes."""
     config, out = TASKS[name], Path("runs/tasks", name)
-    runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=2, resume=out.exists())
+    runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=3, resume=out.exists())
     for run in runs:
         *_, last = csv.DictReader((run / "learning_curve.csv").read_text(encoding="utf-8").splitlines())
         print(f"{run}: {last['seconds']} s")

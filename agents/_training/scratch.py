@@ -33,7 +33,11 @@ MANY_ROOMS = {
     **{"epochs": 2, "minibatch": 384, "rooms_per_step": 2, "learning_rate": 2e-3, "anchor_entropy": 0.02},
     "aim_memory": 600,
 }
-A_TASK = {"discount": 0.9, "gae_lambda": 0.7, "soap_period": 20}
+A_TASK = {
+    **{"discount": 0.9, "gae_lambda": 0.7, "soap_period": 20},
+    # A move may pay only once the controls are good, so the waveguides must explore until then.
+    **{"budget_entropy": 0.12, "anchor_entropy": 0.06},
+}
 FROM_WEIGHTS = {"learning_rate": 7e-4, "budget_entropy": 0.005, "anchor_entropy": 0.001}
 _FIRST_FORMAT = {
     **{"envs": 64, "rollout": 50, "epochs": 2, "minibatch": 400, "learning_rate": 2.5e-3},
