@@ -17,9 +17,9 @@ from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._loading.names import SHIPPED, shipped_for
 from pass_gym.agents._loading.weak_spots import warn_if_weak
 from pass_gym.agents._networks.policies import FilteredAgent
+from pass_gym.agents._networks.task_state import Signature, signature_of, signature_text
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._running.run_folder import WEIGHTS
-from pass_gym.agents._tasks.state import Signature, signature_of, signature_text
 from pass_gym.agents._torch_state import own_state
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on

@@ -12,8 +12,8 @@ from pass_gym._base.arrays import Array, X, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config, movable_mask, slot_count
+from pass_gym.agents._networks.task_state import state_inputs
 from pass_gym.agents._networks.traits import TRAITS, traits
-from pass_gym.agents._tasks.state import state_inputs
 
 PAIR, USER, WAVEGUIDE = 15, 17, 6
 """The inputs of each waveguide and user together, of each user, and of each waveguide."""

@@ -11,8 +11,8 @@ from pass_gym._scenarios import resolve
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.agents._loading.archive import damaged
+from pass_gym.agents._networks.task_state import Signature, check_size, signature_of, signature_text
 from pass_gym.agents._running import run_folder
-from pass_gym.agents._tasks.state import Signature, check_size, signature_of, signature_text
 from pass_gym.agents._training.recipe import VALIDATION_SEED
 
 Rooms = Callable[[int], Config]

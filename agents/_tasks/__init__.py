@@ -1,1 +1,1 @@
-"""What `scratch` and `aimed` add for a task: inputs for its state, and a network for its controls."""
+"""What `scratch` and `aimed` add for a task: a network for its controls, and weights for new inputs."""

@@ -20,8 +20,8 @@ from pass_gym._envs.simulate import expected_block
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config, slot_count
 from pass_gym._settings.entries import entries_of
+from pass_gym.agents._networks.task_state import signature_of, state_inputs, state_width
 from pass_gym.agents._networks.traits import TRAITS, traits
-from pass_gym.agents._tasks.state import signature_of, state_inputs, state_width
 from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import Policy, State
 

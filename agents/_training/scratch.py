@@ -17,8 +17,8 @@ from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._networks.first_format import widened
 from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.policies import PairAgent
+from pass_gym.agents._networks.task_state import signature_of, state_width
 from pass_gym.agents._tasks.controls import ControllingAgent, ControlNetwork, WithControls
-from pass_gym.agents._tasks.state import signature_of, state_width
 from pass_gym.agents._training.hyperparameters import learning_rate
 from pass_gym.agents._training.ppo import Hyperparameters, Rollout, update
 from pass_gym.agents._training.recipe import Course, Learner, Recipe

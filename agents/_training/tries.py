@@ -17,9 +17,9 @@ from pass_gym._envs.observation import Scene, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.pair import PairNetwork
+from pass_gym.agents._networks.task_state import state_width
 from pass_gym.agents._networks.view import view, with_state
 from pass_gym.agents._tasks.controls import ControlNetwork, control_inputs
-from pass_gym.agents._tasks.state import state_width
 from pass_gym.agents._training.ppo import Hyperparameters
 
 
