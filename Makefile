@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: install demo test wheel lint docs lowest ecosystem platforms bench
+.PHONY: install demo test examples wheel lint docs lowest ecosystem platforms bench
 
 install: $(READY)
 
@@ -29,7 +29,11 @@ demo: $(READY)
 # The tests start many processes, which would each compile the source where Python may not write bytecode.
 test: $(READY)
 	@$(BIN)/python -m compileall -q pass_gym agents baselines
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/test_examples.py
+
+# The examples, the notebook and the docs' snippets, most of which train something.
+examples: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/test_examples.py
 
 wheel: $(READY)
 	rm -rf build/lib build/wheel

@@ -25,14 +25,11 @@ settings.load_profile("seeded")
 ON_THE_PAPERS_LINK = (
     "test_the_checkers_pass_without_warnings[settings0",
     "under_the_bounds[paper]",
-    "test_a_stock_learner_cut_short",
-    "test_plain_ppo_learns",
-    "test_stock_ppo_cut_short",
-    "test_stock_sac_cut_short",
-    "test_the_notebook",
     "test_scratch_learns",
     "test_dependencies.py",
     "test_reproduce.py",
+    "test_study.py",
+    "test_the_recipe_learns",
 )
 ON_OTHER_LINKS = (
     "test_functions_make_the_reward",
@@ -43,11 +40,7 @@ ON_OTHER_LINKS = (
     "tasks/test_envs.py",
     "test_link_functions.py",
     "test_agents.py",
-    "test_random_blockage",
-    "favours_the_weightier_user",
-    "test_gradients_cut_short",
-    "test_the_searches_for_any",
-    "right[recipes.md]",
+    "test_learning_tasks.py",
 )
 
 
