@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.checks import InputError, choice
+from pass_gym._settings.content import content_of, is_record_of, released_label
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
@@ -155,16 +156,8 @@ def token_of(value: Any, depth: int = 8) -> Hashable:
     return value
 
 
-def _shown(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, str | int | None) or (isinstance(value, float) and np.isfinite(value)):
-        return value
-    plain = isinstance(value, float | list | tuple | np.ndarray)
-    return f"{value!s:.200}" if plain else getattr(value, "__qualname__", type(value).__qualname__)
-
-
-def _labels(task: Task) -> dict[str, Any]:
-    fields = {name: _shown(value) for name, value in fields_of(task).items()}
+def _labels(task: Task, shown: Callable[[Any], Any] = content_of) -> dict[str, Any]:
+    fields = {name: shown(value) for name, value in fields_of(task).items()}
     return {"object": type(task).__qualname__, "unit": task.unit, "fields": fields}
 
 
@@ -184,3 +177,22 @@ def task_label(described: Mapping[str, Any] | None) -> str | None:
         return None
     fields = ", ".join(f"{name}={value}" for name, value in labels_of(described)["fields"].items())
     return f"{labels_of(described)['object'].rpartition('.')[2]}({fields})"
+
+
+def released_task_label(task: Task) -> str | None:
+    """The label that 0.4.0 stored with weights, in which a dict was only called "dict"."""
+    return task_label(_labels(task, released_label))
+
+
+def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:
+    """The fields in which a task differs from one that `describe_task` of any release has described.
+
+    The list is empty if they match, and is ["class"] if the task is of another class. Where 0.4.0 only named
+    the type of a field, any value of that type matches.
+    """
+    labels = labels_of(stored)
+    if labels["object"] != type(task).__qualname__:
+        return ["class"]
+    then, now = labels["fields"], fields_of(task)
+    same = {name for name in then.keys() & now.keys() if is_record_of(then[name], now[name])}
+    return [name for name in {**now, **then} if name not in same]
