@@ -1,0 +1,60 @@
+"""Identifies the installed pass-gym by its files, and tells installed modules from the user's own."""
+
+import hashlib
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+_PYTHON = os.path.dirname(os.__file__)
+_SUFFIXES = (".py", ".json", ".npz")
+
+
+def package_folders() -> list[Path]:
+    """In a clone, `agents` and `baselines` lie beside the package's own folder."""
+    folders = []
+    for name in "pass_gym", "pass_gym.agents", "pass_gym.baselines":
+        spec = importlib.util.find_spec(name)
+        if spec is not None and spec.origin is not None:
+            folders.append(Path(spec.origin).parent)
+    return folders
+
+
+def package_digest() -> str:
+    """Of pass-gym's source, weights and stored rewards. A clone and its wheel have the same."""
+    own, *others = package_folders()
+    files = {path.relative_to(own).as_posix(): path for path in own.rglob("*")}
+    for folder in others:
+        files |= {path.relative_to(folder.parent).as_posix(): path for path in folder.rglob("*")}
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        if name.endswith(_SUFFIXES) and files[name].is_file():
+            digest.update(f"{name} {file_digest(files[name])}".encode())
+    return digest.hexdigest()
+
+
+def file_digest(file: str | os.PathLike[str]) -> str:
+    """Windows' line ends do not change it."""
+    content = Path(file).read_bytes()
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+def users_file(module: str) -> str | None:
+    """The source of a loaded module, unless that is part of Python, of pass-gym or of an installed package."""
+    top = module.partition(".")[0]
+    file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
+    if top in ("pass_gym", "__main__") or not isinstance(file, str) or not file.endswith(".py"):
+        return None
+    if file.startswith(_PYTHON) or "site-packages" in file or "dist-packages" in file:
+        return None
+    return file if os.path.isfile(file) else None
+
+
+def users_files() -> dict[str, str]:
+    """Of all loaded modules, by their names."""
+    files = {module: users_file(module) for module in list(sys.modules)}
+    return {module: file for module, file in files.items() if file is not None}
+
+
+AS_IMPORTED = package_digest()
+"""After an edit, this process may run the old source or the new."""

@@ -1,0 +1,84 @@
+"""Names a config or a policy by its content, as far as that is pass-gym's own.
+
+What a user's code does cannot be known, so such code counts only by its name.
+"""
+
+import hashlib
+import json
+import sys
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym._settings.config import Config, describe, name_of
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_MAKERS_OF_LAYERS = ("pass_gym", "torch", "stable_baselines3")
+
+
+class Identity(NamedTuple):
+    digest: str
+    """It is the same in every process."""
+    has_users_code: bool
+    """If so, equal digests prove nothing."""
+
+
+def identify(value: Any) -> Identity:
+    foreign: list[Any] = []
+    content = json.dumps(_content(value, foreign))
+    return Identity(hashlib.sha256(content.encode()).hexdigest(), bool(foreign))
+
+
+def has_users_code(config: Config) -> bool:
+    """Whether it holds a function, a task or a mobility model that is not pass-gym's own."""
+    return identify(config).has_users_code
+
+
+def _package_of(value: Any) -> str:
+    return str(type(value).__module__).partition(".")[0]
+
+
+def _content(value: Any, foreign: list[Any]) -> Any:
+    """As JSON values. What is not known to be pass-gym's own is added to `foreign`."""
+    torch = sys.modules.get("torch")
+    if type(value) in _PLAIN or isinstance(value, np.generic):
+        return repr(value)
+    if type(value) is np.ndarray and not value.dtype.hasobject:
+        return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    if type(value) is np.random.Generator:
+        return _content(value.bit_generator.state, foreign)
+    if type(value) in (list, tuple) or (isinstance(value, tuple) and _package_of(value) == "pass_gym"):
+        return [_content(part, foreign) for part in value]
+    if type(value) is dict:
+        return [_content(item, foreign) for item in value.items()]
+    if torch is not None and isinstance(value, torch.nn.Module):
+        return _network(value, foreign)
+    if isinstance(value, Config):
+        return _config(value, foreign)
+    if _package_of(value) == "pass_gym" and not getattr(value, "_has_foreign_model", False):
+        return [type(value).__module__, type(value).__qualname__, _attributes(vars(value), foreign)]
+    foreign.append(value)
+    return name_of(value)
+
+
+def _attributes(attributes: Mapping[str, Any], foreign: list[Any]) -> Any:
+    return [[name, _content(attributes[name], foreign)] for name in sorted(attributes)]
+
+
+def _config(config: Config, foreign: list[Any]) -> Any:
+    """The description adds the fields of a user's task."""
+    if type(config) is not Config:
+        foreign.append(config)
+    return [describe(config), _attributes(vars(config), foreign)]
+
+
+def _network(network: Any, foreign: list[Any]) -> Any:
+    layers = []
+    for layer in network.modules():
+        is_altered = layer._forward_hooks or layer._forward_pre_hooks or "forward" in vars(layer)
+        if is_altered or _package_of(layer) not in _MAKERS_OF_LAYERS:
+            foreign.append(layer)
+        layers.append(type(layer).__qualname__)
+    weights = {name: tensor.detach().cpu().numpy() for name, tensor in network.state_dict().items()}
+    return [layers, _attributes(weights, foreign)]
