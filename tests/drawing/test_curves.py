@@ -102,7 +102,7 @@ def test_the_monitors_of_several_envs_count_their_steps_together(tmp_path):
         ("monitor.csv", "#{}\nr,l,t\n", "no point yet"),
         ("monitor.csv", "#{}\nr,l,t\n1,2,3\n4,5", "Line 4 .* 2 cells"),
         ("monitor.csv", "r,l,t\nnan,2,3", "Line 2 .* 'nan' for r"),
-        ("evaluations.npz", "PK", "damaged or not from EvalCallback"),
+        ("evaluations.npz", "PK", "cut off or damaged"),
         ("learning_curve.csv", "policy,steps\nppo,0", "one column 'reward'"),
         ("learning_curve.csv", "policy,steps,reward\nppo,0,1\nppo,0,2", "two points at one step"),
         ("learning_curve.csv", "policy,steps,reward\nppo,1,1\nppo,2,2\nTotal,3,3", "of one policy"),
@@ -125,3 +125,42 @@ def test_bad_arguments_are_named(tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             plot_curves(*arguments)
+
+
+@pytest.mark.filterwarnings("error")
+def test_pairs_of_arrays_are_drawn_as_they_are(tmp_path):
+    run = run_with(tmp_path / "a", [0, 10], [1, 3])
+    curves = {
+        "lists": [[0, 10], [4, 5]],
+        "seeds": [(np.array([0, 10]), np.array([1.0, 2.0])), (range(0, 20, 10), (3, 6))],
+        "mixed": (([0, 10], [3, 5]), run),
+    }
+    lines = lines_of(plot_curves(curves))
+    assert lines["lists"].get_xydata().tolist() == [[0, 4], [10, 5]]
+    assert lines["seeds (2 seeds)"].get_xydata().tolist() == [[0, 2], [10, 4]]
+    assert lines["mixed (2 seeds)"].get_xydata().tolist() == [[0, 2], [10, 4]]
+
+
+def test_arrays_that_may_be_returns_get_a_warning(tmp_path):
+    run, returns = run_with(tmp_path / "a", [0, 10], [1, 3]), ([0, 10], [100, 300])
+    with pytest.warns(UserWarning, match="arrays of b are far larger"):
+        plot_curves({"a": run, "b": returns})
+    with pytest.warns(UserWarning, match="arrays of b are drawn as they are"):
+        plot_curves({"b": returns}, episode_steps=100)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (([0, 1], [1]), "the same length"),
+        (([0, 1], [[1, 2], [3, 4]]), "a list of pairs"),
+        (([0, 1], [1, np.nan]), "NaN"),
+        (([2.5, 1.5], [0, 10]), "in that order"),
+        (([0, 1], "ab"), "real numbers"),
+        ([1.0, 2.0], "a pair"),
+        (np.zeros(5), "a pair"),
+    ],
+)
+def test_a_bad_pair_is_named(given, message):
+    with pytest.raises(ValueError, match=message):
+        plot_curves({"a": given})

@@ -1,0 +1,1 @@
+"""One reader for each kind of log that holds a learning curve."""
