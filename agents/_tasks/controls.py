@@ -15,6 +15,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._benchmark.draw import slot_bound
 from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.luck import Luck, next_luck
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.simulate import expected_block
 from pass_gym._envs.single import AUTO_ANTENNA_ID
@@ -35,9 +36,18 @@ def _mates(config: Config) -> Array:
     return (slots[:, None] == slots).astype(np.float32)
 
 
-def control_inputs(config: Config, seen: Scene, actions: Array) -> Tensor:
-    """(W, K, inputs), for W whole actions of the plain env."""
-    channel, rates, seconds = expected_block(config, seen, actions)
+def _training_luck(config: Config, worlds: int) -> Luck:
+    """From torch's generator, which a run seeds and stores. Of an expected block only a path model draws."""
+    if config.path_model is None:
+        return Luck(np.zeros(worlds, np.uint64), 0)
+    return Luck(torch.randint(2**62, (worlds,)).numpy().astype(np.uint64), 0)
+
+
+def control_inputs(config: Config, seen: Scene, actions: Array, luck: Luck | None = None) -> Tensor:
+    """(W, K, inputs), for W whole actions of the plain env. A training gives no `luck`."""
+    if luck is None:
+        luck = _training_luck(config, len(actions))
+    channel, rates, seconds = expected_block(config, seen, actions, luck)
     gram = (
         channel
         @ channel.conj().swapaxes(1, 2)
@@ -97,10 +107,17 @@ class ControlNetwork(nn.Module):
             noise.append(self.log_std[at].repeat(config.num_users if per_user else 1))
         return torch.cat(means, 1), torch.cat(noise)
 
-    def completed(self, config: Config, seen: Scene, actions: Array, deterministic: bool = True) -> Array:
+    def completed(
+        self,
+        config: Config,
+        seen: Scene,
+        actions: Array,
+        deterministic: bool = True,
+        luck: Luck | None = None,
+    ) -> Array:
         """W whole actions of the plain env, with their controls."""
         with acting():
-            means, noise = self(config, control_inputs(config, seen, actions))
+            means, noise = self(config, control_inputs(config, seen, actions, luck))
             controls = means if deterministic else means + noise.exp() * torch.randn_like(means)
         return np.c_[actions, controls.numpy().clip(-1, 1)]
 
@@ -126,4 +143,5 @@ class ControllingAgent(Policy):
             actions = AntennaSearch(config).complete(
                 observations, actions[:, : action_size(config, antennas=False)]
             )
-        return self._network.completed(config, decode(config, observations), actions, deterministic)
+        luck = next_luck(self, observations)
+        return self._network.completed(config, decode(config, observations), actions, deterministic, luck)

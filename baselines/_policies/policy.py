@@ -13,6 +13,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.luck import next_luck
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
@@ -34,7 +35,8 @@ class Policy(abc.ABC):
     To write one, override `act`, and `blank_memory` if it remembers anything from block to block.
     A comparison plays each episode with a fresh copy of your policy, so state on `self` lasts one episode.
     If `act` leaves out a task's controls, `predict` adds those of its rule, for the block that it expects.
-    On the AutoAntenna id it expects that env's default search effort.
+    On the AutoAntenna id it expects that env's default search effort. The rule's draws are new in every call:
+    in a comparison they follow from the episode's seed, and in your own loop from the policy's calls so far.
     """
 
     initial_layout: str | None = None
@@ -109,7 +111,7 @@ class Policy(abc.ABC):
         moves, controls = actions[:, : short if auto else end], actions[:, end:]
         if not controls.size:
             placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
-            controls = rule_controls(config, observations, placed)
+            controls = rule_controls(config, observations, placed, next_luck(self, observations))
         return np.concatenate([moves, controls], axis=1, dtype=np.float32)
 
     def blank_memory(self, worlds: int) -> State:

@@ -13,7 +13,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.batches import Argument, checked_batches
 from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.action import action_argument, action_size
-from pass_gym._envs.draws import IMAGINED
+from pass_gym._envs.luck import Luck
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.reward import send
 from pass_gym._envs.rows import columns_of
@@ -58,8 +58,8 @@ def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
     }
 
 
-def _facts(config: Config, scene: Scene, actions: ArrayLike, keys: Array) -> tuple[Any, Facts, Array]:
-    """The batch's shape, and its worlds and actions along one axis. There is one key, or one for each."""
+def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tuple[Any, Facts, Array]:
+    """The batch's shape, and its worlds and actions along one axis. The luck is of one world, or of each."""
     known, paths = _state_arguments(config, scene.state), scatterer_arguments(config, scene.scatterers)
     if not paths and scatterer_count(config):
         raise InputError("This config has multipath, and the scene no scatterers. Read it with this config.")
@@ -73,10 +73,9 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, keys: Array) -> tup
     )
     columns, entries, count = columns_of(config), entries_of(config).state, math.prod(batch)
     rows = np.empty((count, columns.size))
+    keys, blocks = luck.keys, luck.blocks
     if len(known) < len(entries.places):
-        rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(
-            keys, np.full(len(keys), IMAGINED)
-        )
+        rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(keys, blocks)
     shaped = rows.reshape(*batch, columns.size)
     targets = [columns.get(shaped, name) for name in ("waveguides", "antennas", "users", "velocities")]
     if paths:
@@ -87,7 +86,9 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, keys: Array) -> tup
         target[...] = part
     whole = np.empty((count, moves.shape[-1]))
     whole.reshape(*batch, moves.shape[-1])[...] = moves
-    return batch, (rows, keys if len(keys) == count else keys.repeat(count), np.full(count, IMAGINED)), whole
+    if len(keys) != count:
+        keys, blocks = keys.repeat(count), blocks.repeat(count)
+    return batch, (rows, keys, blocks), whole
 
 
 def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None) -> After:
@@ -108,7 +109,7 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         raise InputError(f"scene must come from pass_gym.read_observation, and not be {scene!r:.60}.")
     draws = checked_config(config).task is not None or config.path_model is not None
     key = generator_from(rng).bit_generator.random_raw() if draws else 0
-    batch, facts, whole = _facts(config, scene, actions, np.array([key], np.uint64))
+    batch, facts, whole = _facts(config, scene, actions, Luck(np.array([key], np.uint64), 0))
     check_spacings(config, scene.placement)
     send(config, facts, whole)
     columns, size = columns_of(config), action_size(config)
@@ -129,25 +130,23 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
 
 
-def _expected(config: Config, scene: Scene, actions: Array, numbers: Array) -> Facts:
-    """The blocks that W actions of the plain env are expected to lead to.
-
-    A world's draws follow from its row of `numbers`, so they do not depend on the batch that it is in.
-    """
-    words = np.ascontiguousarray(numbers, np.float32).view(np.uint32)
-    keys = words @ np.cumprod(np.full(words.shape[1], 0x9E3779B97F4A7C15, np.uint64))
-    _, facts, whole = _facts(config, scene, actions, keys)
+def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Facts:
+    """The blocks that W actions of the plain env are expected to lead to."""
+    _, facts, whole = _facts(config, scene, actions, luck)
     send(config, facts, whole)
     return facts
 
 
-def rule_controls(config: Config, observations: Array, actions: Array) -> Array:
+def rule_controls(config: Config, observations: Array, actions: Array, luck: Luck | None = None) -> Array:
     """The task's controls for the blocks that are expected."""
-    facts = _expected(config, decode(config, observations), actions, observations)
+    if luck is None:
+        words = np.ascontiguousarray(observations, np.float32).view(np.uint32)
+        luck = Luck(words @ np.cumprod(np.full(words.shape[1], 0x9E3779B97F4A7C15, np.uint64)), 0)
+    facts = _expected(config, decode(config, observations), actions, luck)
     return _calls_for(config, id(config.task)).rule(facts)
 
 
-def expected_block(config: Config, scene: Scene, actions: Array) -> list[Array]:
+def expected_block(config: Config, scene: Scene, actions: Array, luck: Luck) -> list[Array]:
     """The `channel`, `rates` and `seconds` of the blocks that are expected."""
-    rows = _expected(config, scene, actions, np.c_[actions, scene.users.reshape(len(actions), -1)])[0]
+    rows = _expected(config, scene, actions, luck)[0]
     return [columns_of(config).get(rows, name) for name in ("channel", "rates", "seconds")]

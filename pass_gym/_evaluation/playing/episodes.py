@@ -16,6 +16,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.base import EnvBase
+from pass_gym._envs.luck import playing_episodes
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
@@ -83,7 +84,8 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
         if options or self.played or bare.config != self._config:
             raise InputError(
                 "a wrapper changes the start, the settings or the length of the episode, which would no "
-                "longer be that of the other policies. Leave it out of with_wrappers."
+                "longer be that of the other policies. Leave it out of with_wrappers. In place of a "
+                "TimeLimit, pass steps=."
             )
         self._watcher(bare, None)
         return result
@@ -118,20 +120,22 @@ def play(
     config = config_for(config, policy)
     if isinstance(policy, Wrapped):
         env, seconds = _Scorer(policy.bare_env(config, steps), seed, steps, watcher), []
-        for taken, changer in policy.decisions(env, seed):
-            seconds.append(taken)
-            if changer:
-                on_other_reward(changer)
-            if env.finished:
-                break
+        with playing_episodes([seed]):
+            for taken, changer in policy.decisions(env, seed):
+                seconds.append(taken)
+                if changer:
+                    on_other_reward(changer)
+                if env.finished:
+                    break
         return env.played, statistics.median(seconds)
     env, actor, seconds = _Scorer(PassEnv(config), seed, steps, watcher), PlainActor(config, policy, seed), []
     observation = env.reset()[0]
-    while not env.finished:
-        began = time.perf_counter()
-        action = actor(observation)
-        seconds.append(time.perf_counter() - began)
-        observation = env.step(action)[0]
+    with playing_episodes([seed]):
+        while not env.finished:
+            began = time.perf_counter()
+            action = actor(observation)
+            seconds.append(time.perf_counter() - began)
+            observation = env.step(action)[0]
     return env.played, statistics.median(seconds)
 
 
@@ -143,13 +147,14 @@ def _play_batch(
     envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
     actor, observations = PlainActor(config, policy, seeds[0], count), envs.reset(seed=seeds[0])[0]
     sums: dict[str, Array] = {}
-    for step in range(steps):
-        if step % max(steps // _TIMED_DECISIONS, 1) == 0:
-            met.append(observations[len(met) % count].copy())
-        observations, rewards, _, _, infos = envs.step(actor(observations))
-        infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
-        for key in "reward", "tight_bound", *envs._worlds.info_keys:
-            sums[key] = sums.get(key, 0.0) + infos[key]
+    with playing_episodes(seeds):
+        for step in range(steps):
+            if step % max(steps // _TIMED_DECISIONS, 1) == 0:
+                met.append(observations[len(met) % count].copy())
+            observations, rewards, _, _, infos = envs.step(actor(observations))
+            infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
+            for key in "reward", "tight_bound", *envs._worlds.info_keys:
+                sums[key] = sums.get(key, 0.0) + infos[key]
     return {key: total / steps for key, total in sums.items()}, met
 
 
