@@ -1,9 +1,12 @@
 """The baselines that learn about the task, the objective and the channel through `simulate`."""
 
+import abc
+
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
+from pass_gym._envs.action import action_size
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._settings.config import Config
 from pass_gym.baselines._policies import mpc
@@ -25,9 +28,18 @@ class _Drawing(Policy):
     def blank_memory(self, worlds: int) -> State:
         return (np.zeros(worlds, int),)
 
-    def _generator(self, memory: State) -> np.random.Generator:
-        memory[0][:] += 1
-        return np.random.default_rng([self.seed, memory[0][0]])
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        (blocks,) = memory
+        blocks += 1
+        actions = np.empty((len(observations), action_size(self.config)))
+        for block in np.unique(blocks):  # worlds that restarted alone are at other blocks
+            worlds = blocks == block
+            actions[worlds] = self._decide(observations[worlds], np.random.default_rng([self.seed, block]))
+        return actions
+
+    @abc.abstractmethod
+    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
+        """Whole actions without controls, for worlds that share their random numbers."""
 
 
 class Mpc(_Drawing):
@@ -39,8 +51,8 @@ class Mpc(_Drawing):
         super().__init__(config, seed)
         self._search = AntennaSearch(config, search_effort)
 
-    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        return mpc.Decision(self._search, observations, self.tuning, self._generator(memory)).best_actions()
+    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
+        return mpc.Decision(self._search, observations, self.tuning, rng).best_actions()
 
 
 class ParticleSwarm(_Drawing):
@@ -54,5 +66,5 @@ class ParticleSwarm(_Drawing):
             integer("rounds", rounds, 1, 1000), integer("particles", particles, 2, 10_000)
         )
 
-    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        return swarm.best_actions(self.config, observations, self.tuning, self._generator(memory))
+    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
+        return swarm.best_actions(self.config, observations, self.tuning, rng)

@@ -19,7 +19,7 @@ from pass_gym._envs.observation import decode, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._physics.focusing import focus
 from pass_gym._search.layouts import best_layouts, best_within
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, calls_python
 from pass_gym._settings.entries import entries_of
 from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
 
@@ -38,7 +38,7 @@ class Tuning(NamedTuple):
     foresight: float = 6.0
     """The weight of what the planner's layout gains on another while the users walk on for a block."""
     draws: int = 6
-    """Over which the last few candidates are averaged, if the reward is uncertain."""
+    """Over which the last few candidates are averaged, if the reward may be uncertain."""
     tries: int = 12
     """Of positions for each antenna."""
     window: float = 0.3
@@ -71,7 +71,7 @@ class Decision:
         self._scene, self._w = some_worlds(self._seen, np.s_[:, None]), np.arange(len(observations))[:, None]
         self._moves, self._stateful = 1 + config.num_waveguides, _has_state(config)
         self._lasting = lasting_seconds(config, self._seen)[:, None] / config.block_duration
-        self._uncertain = True
+        self._uncertain = config.task is not None or calls_python(config) or config.location_error > 0
 
     def _seeds(self, count: int) -> list[int]:
         return self._rng.integers(2**62, size=count).tolist()[: count if self._uncertain else 1]
@@ -215,8 +215,7 @@ class Decision:
     def best_actions(self) -> Array:
         config, t, w, blind = self._config, self._t, self._w, self._blind()
         if not self._stateful:
-            first, second = (self._rewards(config, blind, seed, 0)[0] for seed in self._seeds(2))
-            self._uncertain = not np.array_equal(first, second)
+            self._seeds(2)  # unused, but released results depend on the numbers that follow
         aimed = self._best_aimed(seeds := self._seeds(1))
         blind_scores = self._scores(config, blind, seeds)[0]
         other = blind[w, 1 + blind_scores[:, 1:].argmax(axis=1, keepdims=True)]
