@@ -11,12 +11,13 @@ import torch
 from gymnasium import wrappers as stock
 from PIL import Image
 from stable_baselines3.common.callbacks import EvalCallback
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from support import AUTO_ID, ENV_ID, reward_by_hand
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, with_wrappers
-from pass_gym.wrappers import DelayRamp, DiscreteMoves, RelativeObservation
+from pass_gym.wrappers import AimedAntennas, DelayRamp, DiscreteMoves, RelativeObservation
 
 HALL, STEPS = SCENARIOS["hall"], 8
 
@@ -93,6 +94,33 @@ def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
 def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
     with pytest.raises(ValueError, match=message):
         rewards(with_wrappers(lambda seen: np.zeros(5), wrapper, env_id=AUTO_ID))
+
+
+@pytest.mark.parametrize("inner", [AimedAntennas, DiscreteMoves, RelativeObservation])
+@pytest.mark.parametrize(
+    ("wrapper", "message"),
+    [
+        (stock.NormalizeObservation, "NormalizeObservation would learn new statistics"),
+        (lambda env: None, "must return an env"),
+    ],
+)
+def test_a_refusal_names_its_cause_whichever_id_the_other_wrappers_need(inner, wrapper, message):
+    with pytest.raises(ValueError, match=message):
+        rewards(with_wrappers(lambda seen: np.zeros(5), inner, wrapper))
+
+
+def test_a_short_time_limit_is_named_if_the_episode_cannot_go_on():
+    def short(env):
+        return stock.TimeLimit(env, 2)
+
+    def resting(*wrappers):
+        return with_wrappers(lambda seen: np.zeros((*seen.shape[:-1], 5)), *wrappers, env_id=AUTO_ID)
+
+    assert rewards(resting(short)) == rewards(resting(Monitor)) == rewards(resting())
+    for outer in Monitor, lambda envs: VecFrameStack(envs, 2):
+        with pytest.raises(ValueError, match=r"TimeLimit.*steps="):
+            rewards(resting(short, outer))
+    assert rewards(resting(short, Monitor), steps=2) == rewards(resting(), steps=2)
 
 
 def trained(algorithm, envs):

@@ -1,5 +1,6 @@
 """Policies that see and act through wrappers."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -41,8 +42,17 @@ class Wrapped:
         try:
             space = self._wrap(gym.make(ENV_ID, config=config, max_episode_steps=steps)).action_space
         except InputError:
-            return AUTO_ANTENNA_ID
+            # If neither id will do, the one that more wrappers accept shows the real fault.
+            return max((AUTO_ANTENNA_ID, ENV_ID), key=lambda env_id: self._accepting(env_id, config, steps))
         return ENV_ID if getattr(self.policy, "action_space", space).shape == space.shape else AUTO_ANTENNA_ID
+
+    def _accepting(self, env_id: str, config: Config, steps: int) -> int:
+        """How many layers go round that id before one is refused."""
+        count = 0
+        with contextlib.suppress(InputError):
+            for _ in self._layers(gym.make(env_id, config=config, max_episode_steps=steps)):
+                count += 1
+        return count
 
     def bare_env(self, config: Config, steps: int) -> gym.Env[Any, Any]:
         env_id, options = self._id_for(config, steps), {}
@@ -51,6 +61,12 @@ class Wrapped:
         return gym.make(env_id, config=config, max_episode_steps=steps, disable_env_checker=True, **options)
 
     def _wrap(self, env: Any) -> Any:
+        *_, outermost = self._layers(env)
+        return outermost
+
+    def _layers(self, env: Any) -> Iterator[Any]:
+        """The env, and then each wrapper round it."""
+        yield env
         waiting = self.normalization
         for wrapper in self.wrappers:
             try:
@@ -69,10 +85,10 @@ class Wrapped:
             if not hasattr(env := outer, "observation_space"):
                 raise InputError(f"the wrapper {wrapper!r:.80} must return an env, not {outer!r:.60}.")
             _refuse_fresh_statistics(env)
+            yield env
         if waiting is not None:
             _check_spaces("Its VecNormalize", waiting, env, "observation_space")
-            env = waiting.around(_as_batch(env))
-        return env
+            yield waiting.around(_as_batch(env))
 
     def decisions(self, env: gym.Env[Any, Any], seed: int) -> Iterator[tuple[float, str | None]]:
         """Play on `env` for as long as the caller asks. Yield each decision's seconds, and any wrapper that
@@ -84,10 +100,30 @@ class Wrapped:
         _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
         batch, rewards = hasattr(outer, "step_async"), RewardWatch(outer, env)
         observation = outer.reset() if batch else outer.reset(seed=seed)[0]
+        ended = False
         while True:
             began = time.perf_counter()
-            observation = outer.step(actor(observation))[0]
+            action = actor(observation)
+            if batch:
+                observation = outer.step(action)[0]
+            else:
+                observation, _, terminated, truncated, _ = _step(outer, action, ended)
+                ended = terminated or truncated
             yield time.perf_counter() - began, rewards.changer()
+
+
+def _step(env: Any, action: Any, ended: bool) -> Any:
+    """Most wrappers play on after one of them has `ended` the episode. `Monitor` does not."""
+    try:
+        return env.step(action)
+    except (RuntimeError, gym.error.ResetNeeded) as error:
+        if not ended:
+            raise
+        raise InputError(
+            "a wrapper, such as TimeLimit, ended the episode before its last step, and the next step failed: "
+            f"{str(error)!r:.200}. All policies play episodes of the same length. Leave that wrapper out of "
+            "with_wrappers, and give the length as steps=."
+        ) from error
 
 
 def _as_batch(env: Any) -> Any:
