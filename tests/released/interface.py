@@ -23,6 +23,12 @@ if not FIRST:
 LATER = pass_gym.__version__ not in ("0.1.0", "0.2.0")
 if LATER:
     MODULES, COMMANDS = (*MODULES, "pass_gym.differentiable"), (*COMMANDS, "benchmark", "map")
+HAS_TASKS = hasattr(pass_gym, "tasks")
+if HAS_TASKS:
+    from . import fourth_cases as fourth
+
+    MODULES = (*MODULES, "pass_gym.tasks", "pass_gym.tasks.link")
+    COMMANDS = (*COMMANDS, "curves")
 
 
 def parameters(function):
@@ -69,7 +75,13 @@ def objects():
             env = cases.Env(env_id, "small", kind).make()
             cases.play(env, seed=0, steps=1)
             found[f"{env_id} {kind}"] = env.unwrapped, kind != "sb3"
-    return found if FIRST else {**found, **second.objects(), **(third.objects() if LATER else {})}
+    if not FIRST:
+        found |= second.objects()
+    if LATER:
+        found |= third.objects()
+    if HAS_TASKS:
+        found |= fourth.objects()
+    return found
 
 
 def members(value, constructed):

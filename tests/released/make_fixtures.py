@@ -6,7 +6,7 @@ With the release's source in `$source`, and from a folder outside the clone:
     PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
 
 Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
-Release 0.2.0 is commit 803d16f, and 0.3.0 is f1110d7.
+Release 0.2.0 is commit 803d16f, 0.3.0 is f1110d7, and 0.4.0 is 1010a99.
 """
 
 import inspect
@@ -115,7 +115,7 @@ def remove_dated_files():
     """Plots carry a date, and TensorBoard's files a host name too."""
     for path in [*FIXTURES.rglob("*.png"), *FIXTURES.rglob("*.pdf")]:
         path.unlink()
-    for path in list(FIXTURES.glob("*/tensorboard")):
+    for path in list(FIXTURES.rglob("tensorboard")):
         shutil.rmtree(path)
 
 
@@ -182,10 +182,38 @@ def write_third():
     write_pickle("benchmark", third.benchmark(FIXTURES / "benchmark"))
 
 
+def write_fourth():
+    from . import fourth_cases as fourth  # earlier releases have no tasks to import
+
+    write_text("room.toml", fourth.CONFIG_FILE)
+    write_arrays("trajectories", {name: second.play(fourth.env(name), seed=7) for name in fourth.ENVS})
+    for name in fourth.SPECS:
+        write_text(f"specs/{name}.json", fourth.env(name).spec.to_json())
+    envs = {name: write_pickle(f"env-{name}", fourth.env_to_pickle(name)) for name in fourth.PICKLED_ENVS}
+    write_arrays("continued", {name: second.play(env) for name, env in envs.items()})
+    write_arrays("values", {"functions": fourth.functions()})
+    write_pickle("configs", {task: fourth.room(task) for task in fourth.TASKS})
+    write_pickle("simulated", fourth.simulated())
+
+    fourth.train_runs()
+    fourth.train_studies()
+    deciders = {run: fourth.agent(run) for run in fourth.NETWORKS}
+    deciders |= {case: fourth.planner(case) for case in fourth.PLANNERS}
+    deciders["at-rest"] = fourth.resting()
+    for name in *fourth.PICKLED_NETWORKS, *fourth.PLANNERS, "at-rest":
+        write_pickle(f"policy-{name}", deciders[name])
+    write_arrays("decisions", {name: cases.decisions(one) for name, one in deciders.items()})
+
+    write_pickle("comparison", fourth.comparison(FIXTURES / "comparison"))
+    for task in fourth.SWEEPS:
+        write_pickle(f"sweep-{task}", fourth.sweep(task, FIXTURES / f"sweep-{task}"))
+
+
 def main(site):
     if not Path(pass_gym.__file__).resolve().is_relative_to(site):
         sys.exit(f"{pass_gym.__file__} is not the release in {site}.")
-    write = {"0.1.0": write_first, "0.2.0": write_second, "0.3.0": write_third}[pass_gym.__version__]
+    writers = {"0.1.0": write_first, "0.2.0": write_second, "0.3.0": write_third, "0.4.0": write_fourth}
+    write = writers[pass_gym.__version__]
     shutil.rmtree(FIXTURES, ignore_errors=True)
     FIXTURES.mkdir(parents=True)
     write()

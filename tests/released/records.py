@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-FIXTURES, SECOND, THIRD = (Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3))
+RELEASES = [Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3, 4)]
+FIXTURES, SECOND, THIRD, FOURTH = RELEASES
+
+twice = pytest.mark.parametrize("again", [False, True], ids=["as-released", "pickled-again"])
 
 
 def read_json(path):
@@ -21,10 +24,14 @@ def read_rows(path):
         return list(csv.DictReader(file))
 
 
+def rewards(rows):
+    return np.array([float(row["reward"]) for row in rows])
+
+
 def recorded(group, case, release=FIXTURES):
     """The arrays of one case, by name."""
     with np.load(release / f"{group}.npz") as file:
-        arrays = {key.partition("/")[2]: file[key] for key in file if key.startswith(f"{case}/")}
+        arrays = {key.removeprefix(f"{case}/"): file[key] for key in file if key.startswith(f"{case}/")}
     assert arrays, f"{group}.npz has no case {case}"
     return arrays
 
@@ -64,6 +71,16 @@ def assert_same_decisions(actual, expected, network=False):
         assert_mostly(actual["reward"], expected["reward"], "reward", 1e-3)
     else:
         assert_repeats(actual, expected, searched=expected)
+
+
+def assert_trained_on(run, released, steps):
+    """The curve has kept its points, and the weights are a short way from the released ones."""
+    before = read_rows(released / "learning_curve.csv")
+    *kept, last = read_rows(run / "learning_curve.csv")
+    assert [{key: row[key] for key in before[0]} for row in kept] == before
+    assert int(last["steps"]) == steps
+    with np.load(released / "weights.npz") as then, np.load(run / "weights.npz") as now:
+        assert 0 < max(np.abs(now[key] - then[key]).max() for key in then if key != "about") < 0.1
 
 
 def unpickled(release, name, again=False):

@@ -7,10 +7,9 @@ import pytest
 
 from pass_gym import baselines
 
-from . import interface
-from .records import FIXTURES, SECOND, THIRD, read_json
+from . import interface, records
 
-RELEASES = {folder.name: read_json(folder / "interface.json") for folder in (FIXTURES, SECOND, THIRD)}
+RELEASES = {folder.name: records.read_json(folder / "interface.json") for folder in records.RELEASES}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 

@@ -4,7 +4,6 @@ import functools
 import shutil
 
 import gymnasium as gym
-import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
@@ -19,15 +18,15 @@ from .records import (
     assert_mostly,
     assert_repeats,
     assert_same_decisions,
+    assert_trained_on,
     nearly,
     read_json,
     read_rows,
     recorded,
+    rewards,
+    twice,
     unpickled,
 )
-
-twice = pytest.mark.parametrize("again", [False, True], ids=["as-released", "pickled-again"])
-
 
 unpickle = functools.partial(unpickled, THIRD)
 
@@ -39,10 +38,6 @@ def assert_decides_as(name, policy):
 
 def assert_plays_as(group, name, played):
     assert_repeats(played, recorded(group, name, THIRD), ("observation", "reward") * second.searches(name))
-
-
-def rewards(rows):
-    return np.array([float(row["reward"]) for row in rows])
 
 
 @pytest.mark.parametrize("name", third.ENVS)
@@ -86,17 +81,12 @@ def test_pickled_functions_are_found():
 @pytest.mark.parametrize("name", third.RUNS)
 def test_a_checkpoint_restores_its_agent_and_trains_on(name, command, tmp_path, short_validation):
     run = shutil.copytree(THIRD / name, tmp_path / name)
-    before = read_rows(run / "learning_curve.csv")
     (run / "weights.npz").unlink()
     assert command("train", "--resume", "--out", run)[0] == 0
     assert_decides_as(name, agents.load(run, second.ROOM, search_effort=2))
     status, printed = command("train", "--resume", "--steps", 2 * third.STEPS, "--out", run)
     assert status == 0, printed
-    *kept, last = read_rows(run / "learning_curve.csv")
-    assert [{key: row[key] for key in before[0]} for row in kept] == before
-    assert int(last["steps"]) == 2 * third.STEPS
-    with np.load(THIRD / name / "weights.npz") as then, np.load(run / "weights.npz") as now:
-        assert 0 < max(np.abs(now[key] - then[key]).max() for key in then if key != "about") < 0.1
+    assert_trained_on(run, THIRD / name, 2 * third.STEPS)
 
 
 def test_a_comparison_opens_and_repeats():
