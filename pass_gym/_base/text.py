@@ -78,9 +78,9 @@ def read_text(path: Path, max_megabytes: int, max_lines: float = math.inf) -> st
         # Whichever legacy code page it is, everything that carries meaning here is ASCII.
         text = data.decode("latin-1") if encoding == "utf-8-sig" else "\0"
     if "\0" in text:
-        raise NotTextError(
-            f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8."
-        )
+        began_as_text = encoding in ("utf-16", "utf-32")  # it has their mark
+        cause = "is not a text file, or is cut off" if began_as_text else "is not a text file"
+        raise NotTextError(f"{path} {cause}. Save it as plain text or CSV in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

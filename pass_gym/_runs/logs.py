@@ -76,7 +76,7 @@ def _table(path: Path) -> tuple[str, Table]:
     for kind, names in _HEADERS.items():
         if table := table_with(path, text, names):
             return kind, table
-    if monitors.NAME in path.name and (table := table_without_header(path, text, monitors.COLUMNS)):
+    if monitors.NAME in path.name.lower() and (table := table_without_header(path, text, monitors.COLUMNS)):
         return _MONITORS, table
     cause = "does not have the columns of a known kind of log" if text.strip() else "is empty"
     raise InputError(f"{path} {cause}. {_MEND}")

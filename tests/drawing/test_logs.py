@@ -264,6 +264,8 @@ def test_a_download_is_divided_by_the_lengths_beside_it_or_by_episode_steps(tmp_
     assert points(returns) == [[100, 1], [200, 3]]
     with pytest.raises(ValueError, match="holds the lengths"):
         points(lengths)
+    with pytest.warns(UserWarning, match="may hold no returns"):
+        points(download(tmp_path / "run-.-tag-validation_reward.csv", [2.0]), episode_steps=5)
 
 
 @pytest.mark.parametrize("lengths_shape", [(2, 2), (2, 2, 1)])
@@ -304,7 +306,7 @@ def test_a_file_of_another_kind_is_not_called_damaged(name, content, tmp_path):
     [
         '"#{""t_start"": 1.5"," ""env_id"": ""None""}",\nr,l,t\n1234.5,10,1\n2.5,5,2.25\n,,\n',
         "My run;;\n\nR;L;T\n1234,5;10;1\n2,500;5,00;2,25\n",
-        "1234,5;10;1\n2,5;5;2,25\n",
+        "sep=;\n1234,5;10;1\n2,5;5;2,25\n",
         'sep=,\nr,l,t\n"1234,5",10,1\n"2,5",5,"2,25"\n',
     ],
 )
@@ -320,6 +322,7 @@ def test_a_monitor_that_a_spreadsheet_saved_again(text, tmp_path):
         ("r;l;t\n1.234;10;1,5\n", "separator of thousands"),
         ("r,l,t\n5,1.000,1\n", "separator of thousands"),
         ("r,l,t\n5,0,1\n", "no steps"),
+        ("#DIV/0!,4,1\n8,4,2\n", "Line 1 .* for r"),
         ("r,l,t\n4,1,4\n3,1,3\n2,1,2\n1,1,1\n", "Sort them by t"),
     ],
 )

@@ -38,4 +38,8 @@ def read(table: Table, episode_steps: int | None) -> Curve:
             return curve_of(path, tags, returns, _lengths_beside(table, tags), episode_steps)
     several_at_a_step = bool((np.diff(returns.steps) == 0).any())
     unnamed = Tags("", "", in_training=None, single_episodes=several_at_a_step)
-    return curve_of(path, unnamed, returns, None, episode_steps)
+    curve = curve_of(path, unnamed, returns, None, episode_steps)
+    if "-tag-" in path.name and episode_steps != 1:
+        doubt = f"{path} is named after a chart that may hold no returns, yet is divided by {episode_steps}."
+        return curve._replace(doubts=(*curve.doubts, doubt))
+    return curve

@@ -24,9 +24,9 @@ class _Point(NamedTuple):
 
 def _points(path: Path, doubts: list[str]) -> list[_Point]:
     try:
-        from tensorboard.backend.event_processing.event_file_loader import RawEventFileLoader
-        from tensorboard.compat.proto.event_pb2 import Event
-        from tensorboard.util.tensor_util import make_ndarray
+        from tensorboard.backend.event_processing.event_file_loader import RawEventFileLoader  # type: ignore[import-untyped]
+        from tensorboard.compat.proto.event_pb2 import Event  # type: ignore[import-untyped]
+        from tensorboard.util.tensor_util import make_ndarray  # type: ignore[import-untyped]
     except ModuleNotFoundError as error:
         raise MissingExtraError(
             f"Reading {path} needs tensorboard, but {error.name} is not installed. "

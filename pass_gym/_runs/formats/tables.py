@@ -18,6 +18,7 @@ from pass_gym._envs.metrics import folded
 _DELIMITERS = ";\t,"  # the comma is last, because it may be a decimal mark
 _MOST_LINES_ABOVE, _LONGEST_HEADER = 50, 100_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NO_ROW = re.compile(r'[\s",;]*($|sep=|#[ {])')  # not #DIV/0!, which stands for a number
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -115,14 +116,14 @@ def table_with(path: Path, text: str, names: Iterable[str]) -> Table | None:
 
 
 def table_without_header(path: Path, text: str, names: list[str]) -> Table | None:
-    """The table whose first columns are numbers with those names, or None if the text starts otherwise."""
+    """The table whose first columns get those names, or None if its first row has no number in the last."""
     lines = text.split("\n")
-    filled = (at for at, line in enumerate(lines) if line.strip(' "' + _DELIMITERS)[:1] not in ("", "#"))
-    if (first := next(filled, None)) is None:
+    first = next((at for at, line in enumerate(lines) if not _NO_ROW.match(line)), None)
+    if first is None:
         return Table(path, text, names, [], ",")
     for delimiter in _DELIMITERS:
         cells = _cells(lines[first], delimiter)[: len(names)]
-        if len(cells) == len(names) and all(_NUMBER.fullmatch(cell.strip()) for cell in cells):
+        if len(cells) == len(names) and _NUMBER.fullmatch(cells[-1].strip()):
             found = _rows(path, lines, first, delimiter)
             rows = [_named(path, line, cells[: len(names)], names) for line, cells in found]
             return Table(path, "\n".join(lines[:first]), names, rows, delimiter)
