@@ -8,6 +8,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 import gymnasium as _gym
 
 from pass_gym import _released, tasks, wrappers
+from pass_gym._base import sources as _sources  # noqa: F401 (it notes the source as it is imported)
 from pass_gym._benchmark.draw import draw_room
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._benchmark.run import benchmark

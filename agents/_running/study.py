@@ -5,16 +5,17 @@ caller writes to the study's folder, and a worker that outlives it can do no har
 """
 
 import functools
-import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, SetupError
 from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
-from pass_gym._evaluation.jobs.running import progress_bar
-from pass_gym._evaluation.jobs.talking import Tell, run_talking
+from pass_gym._evaluation.jobs.child import temporary_folder
+from pass_gym._evaluation.jobs.cluster import WorkerLostError
+from pass_gym._evaluation.jobs.running import as_they_end, progress_bar
 from pass_gym._runs.folders import run_of
 from pass_gym.agents._loading import archive
 from pass_gym.agents._running import checkpoint as checkpoints
@@ -22,12 +23,13 @@ from pass_gym.agents._running import run_folder
 from pass_gym.agents._running.run import Order
 
 _REPORT_SECONDS = 0.5
+_MOST_STARTS = 4
 Files = dict[str, bytes]
 
 
-def _train(order: Order, files: Files, tell: Tell) -> None:
+def _train(order: Order, files: Files, tell: Callable[[Any], None]) -> None:
     """Its messages are the steps so far, and the files that have changed."""
-    with tempfile.TemporaryDirectory(prefix="pass-gym-", ignore_cleanup_errors=True) as name:
+    with temporary_folder() as name:
         folder, sent, told_at = Path(name), dict(files), 0.0
         run_folder.write_files(folder, files)
 
@@ -91,20 +93,35 @@ class Study:
                 f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
             )
 
-            def hear(index: int, message: tuple[int, Files]) -> None:
-                (steps, files), seed = message, todo[index]
+            def hear(seed: int, steps: int, files: Files) -> None:
                 if files:
                     self._keep(seed, steps, files)
                 done[seed] = min(steps, total)
                 bar.update(line, completed=sum(done.values()))
 
-            failures = run_talking(
-                [functools.partial(self._job, seed) for seed in todo], hear, workers, scheduler
-            )
+            failures: dict[int, Exception] = {}
+            for _ in range(_MOST_STARTS):  # a seed whose worker is lost goes on from what it has sent
+                failures = {seed: error for seed, error in failures.items() if seed not in todo}
+                failures |= self._train(todo, hear, workers, scheduler)
+                todo = [seed for seed in todo if isinstance(failures.get(seed), WorkerLostError)]
         if failures:
-            first, failed = failures[min(failures)], ", ".join(str(todo[index]) for index in sorted(failures))
+            first = failures[min(failures)]
+            failed = ", ".join(map(str, sorted(failures)))
+            kind = InputError if isinstance(first, InputError) else SetupError
             cause = f"{type(first).__name__}: {first}"
-            raise (InputError if isinstance(first, InputError) else SetupError)(
+            raise kind(
                 f"Of the seeds in {self._folder}, {failed} failed. All that was saved is kept. Mend the "
-                f"cause, and go on with --resume (resume=True). Seed {todo[min(failures)]}: {cause}"
+                f"cause, and go on with --resume (resume=True). Seed {min(failures)}: {cause}"
             ) from first
+
+    def _train(
+        self,
+        seeds: list[int],
+        hear: Callable[[int, int, Files], None],
+        workers: int | None,
+        scheduler: str | None,
+    ) -> dict[int, Exception]:
+        """The errors of the seeds that failed."""
+        jobs = [self._job(seed) for seed in seeds]
+        ending = as_they_end(jobs, workers, scheduler, lambda index, message: hear(seeds[index], *message))
+        return {seeds[index]: error for index, _, error in ending if error is not None}

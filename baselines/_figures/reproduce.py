@@ -9,8 +9,10 @@ import numpy as np
 
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
+from pass_gym._base.sources import AS_IMPORTED
 from pass_gym._base.terminal import say
 from pass_gym._evaluation.jobs import points
+from pass_gym._evaluation.jobs.running import run_jobs
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
@@ -43,16 +45,40 @@ class _Job:
             "arguments": list(self.arguments),
         }
 
-    def _values_in(self, content: dict[str, Any]) -> Values | None:
-        values = content["values"]
-        whole = values and all(np.asarray(row, float).shape == (len(self.seeds),) for row in values.values())
-        return values if whole else None
+    def file_name(self) -> str:
+        return f"{points.digest(point_key(self.about()))}.json"
 
-    def kept(self) -> points.Point:
-        about = self.about()
-        return points.Point(
-            self, point_key(about), lambda values: {**about, "values": values}, self._values_in
+    def is_whole(self, values: Any) -> bool:
+        try:
+            shapes = {np.asarray(row, float).shape for row in values.values()}
+        except (ValueError, TypeError, AttributeError):
+            return False
+        return shapes == {(len(self.seeds),)}
+
+
+def _finish(jobs: list[_Job], out: Path, workers: int | None, scheduler: str | None) -> dict[_Job, Values]:
+    """Every job's values. Only those run that the folder does not hold yet."""
+    folder = points.points_folder(out)
+    done = {}
+    older = 0
+    for job in jobs:
+        point = points.read_point(folder / job.file_name()) or {}
+        # Up to 0.4.0, a point did not say which source had computed it.
+        if job.is_whole(point.get("values")) and point.get("package", AS_IMPORTED) == AS_IMPORTED:
+            done[job] = point["values"]
+            older += "package" not in point
+    if done:
+        say(f"{len(done)} of {len(jobs)} jobs are already done.")
+    if older:
+        say(f"An earlier release did {older} of them. To compute those again, choose another --out.")
+    waiting = [job for job in jobs if job not in done]
+    for index, values in run_jobs(waiting, "Experiments", workers, scheduler, True):
+        job = waiting[index]
+        done[job] = values
+        points.write_point(
+            folder / job.file_name(), {**job.about(), "package": AS_IMPORTED, "values": values}
         )
+    return done
 
 
 def _jobs(experiment: Experiment, point: Point, seeds: range, realisations: int) -> list[_Job]:
@@ -102,10 +128,7 @@ def reproduce(
             except InputError as error:
                 raise InputError(f"{name} cannot run with these settings: {error}") from None
     jobs = list(dict.fromkeys(job for parts in plan.values() for jobs in parts.values() for job in jobs))
-    results = points.finish(
-        [job.kept() for job in jobs], writable_folder(out), "Experiments", workers, scheduler, True
-    )
-    done = dict(zip(jobs, results, strict=True))
+    done = _finish(jobs, writable_folder(out), workers, scheduler)
 
     for name, by_point in plan.items():
         samples: Samples = {}

@@ -72,7 +72,7 @@ def digest(path: Path) -> str:
 
 
 @functools.cache
-def _processor() -> str:
+def processor() -> str:
     """A hash of the kind of CPU that Numba compiles for."""
     host = llvm.get_process_triple(), llvm.get_host_cpu_name(), codegen.get_host_cpu_features()
     return hashlib.sha256(repr((host, config.CPU_NAME, config.CPU_FEATURES)).encode()).hexdigest()[:8]
@@ -93,7 +93,7 @@ class _Files(CompileResultCacheImpl):
 
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         """Numba numbers the files of all CPUs in one series, so two that save at once can take one name."""
-        return super().get_filename_base(f"{fullname}_{_processor()}", abiflags)
+        return super().get_filename_base(f"{fullname}_{processor()}", abiflags)
 
 
 class ForgivingCache(FunctionCache):

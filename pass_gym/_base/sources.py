@@ -4,33 +4,41 @@ import hashlib
 import importlib.util
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 _PYTHON = os.path.dirname(os.__file__)
 _SUFFIXES = (".py", ".json", ".npz")
 
 
-def package_folders() -> list[Path]:
+def package_folders() -> dict[str, Path]:
     """In a clone, `agents` and `baselines` lie beside the package's own folder."""
-    folders = []
+    folders = {}
     for name in "pass_gym", "pass_gym.agents", "pass_gym.baselines":
         spec = importlib.util.find_spec(name)
         if spec is not None and spec.origin is not None:
-            folders.append(Path(spec.origin).parent)
+            folders[name] = Path(spec.origin).parent
     return folders
 
 
 def package_digest() -> str:
     """Of pass-gym's source, weights and stored rewards. A clone and its wheel have the same."""
-    own, *others = package_folders()
-    files = {path.relative_to(own).as_posix(): path for path in own.rglob("*")}
-    for folder in others:
-        files |= {path.relative_to(folder.parent).as_posix(): path for path in folder.rglob("*")}
-    digest = hashlib.sha256()
-    for name in sorted(files):
-        if name.endswith(_SUFFIXES) and files[name].is_file():
-            digest.update(f"{name} {file_digest(files[name])}".encode())
-    return digest.hexdigest()
+    digests = {}
+    for package, folder in package_folders().items():
+        for file in _files_in(folder):
+            name = f"{package.replace('.', '/')}/{file.relative_to(folder).as_posix()}"
+            digests[name] = file_digest(file)
+    return hashlib.sha256(repr(sorted(digests.items())).encode()).hexdigest()
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    for path in folder.iterdir():
+        if path.name.startswith((".", "__pycache__")):
+            continue
+        if path.is_dir():
+            yield from _files_in(path)
+        elif path.suffix in _SUFFIXES:
+            yield path
 
 
 def file_digest(file: str | os.PathLike[str]) -> str:
@@ -40,7 +48,7 @@ def file_digest(file: str | os.PathLike[str]) -> str:
 
 
 def users_file(module: str) -> str | None:
-    """The source of a loaded module, unless that is part of Python, of pass-gym or of an installed package."""
+    """The source of a loaded module, unless it is part of Python, pass-gym or an installed package."""
     top = module.partition(".")[0]
     file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
     if top in ("pass_gym", "__main__") or not isinstance(file, str) or not file.endswith(".py"):

@@ -12,8 +12,8 @@ from pass_gym._base.checks import InputError
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._envs.observation import layout
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.as_made import PolicyInRoom, by_policy
 from pass_gym._evaluation.plan import Job, Plan
-from pass_gym._evaluation.work import Entrant, entrants_of
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
@@ -61,8 +61,9 @@ def plans_for(
     episodes: int,
     against: str | None,
     search_effort: int | None,
-) -> tuple[dict[str, Plan], dict[str, list[Entrant]]]:
-    plans, entrants = dict[str, Plan](), dict[str, list[Entrant]]()
+) -> tuple[dict[str, Plan], dict[str, list[PolicyInRoom]]]:
+    plans: dict[str, Plan] = {}
+    made: dict[str, list[PolicyInRoom]] = {}
     for room in rooms:
         config, seed = BENCHMARK_ROOMS[room], first_seed(room)
         with _naming(room):
@@ -79,12 +80,12 @@ def plans_for(
                 _check_room(job)
                 if room == rooms[0]:
                     _try_one_step(job)
-        entrants[room] = entrants_of(plan.jobs)
-    for entrant in itertools.chain(*entrants.values()):
-        entrant.settle()
+        made[room] = by_policy(plan.jobs)
+    for policy in itertools.chain(*made.values()):
+        policy.settle()
     for room in rooms[1:]:  # only now, since a step may change a policy that the rooms share
         with _naming(room):
-            for entrant in entrants[room]:
-                if not entrant.changed:
-                    _try_one_step(entrant.jobs[0])
-    return plans, entrants
+            for policy in made[room]:
+                if not policy.has_changed:
+                    _try_one_step(policy.jobs[0])
+    return plans, made

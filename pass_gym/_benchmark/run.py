@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, MAX_EPISODES
-from pass_gym._evaluation.compare import check_maker
+from pass_gym._evaluation.compare import check_maker, check_resume
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
@@ -34,16 +34,17 @@ def benchmark(
     workers: int | None = 1,
     scheduler: str | None = None,
     verbose: bool = True,
+    resume: bool = False,
 ) -> "Benchmark":
     """Score policies in the benchmark's rooms, where 100 is the reward of the paper's best scheme.
 
-    The arguments that are not listed are those of `compare`.
+    The arguments that are not listed are those of `compare` and `sweep`.
 
     Args:
         make_policies: A function from a room's `Config` to the policies by name. It may train them.
         episodes: In each room, up to 1,000.
-        out: A folder for `results.csv`, `results.tex`, `benchmark.json` and the plot. Finished work is kept
-            there too, so the same call goes on after a stop.
+        out: A folder for `results.csv`, `results.tex`, `benchmark.json` and the plot. Finished episodes are
+            kept there too, as in a sweep.
         rooms: Names from `BENCHMARK_ROOMS`; by default all. The table says if any are left out.
         against: The policy that differences are paired with; by default the first.
     """
@@ -51,15 +52,17 @@ def benchmark(
     from pass_gym._benchmark.plans import plans_for
     from pass_gym._benchmark.reference import references, unstored_jobs
     from pass_gym._benchmark.result import Benchmark, scored_rows
-    from pass_gym._evaluation.work import entrants_of, play_all
+    from pass_gym._evaluation.as_made import by_policy
+    from pass_gym._evaluation.finished import play_all
 
     check_maker(make_policies)
+    check_resume(resume, out)
     episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
     folder = None if out is None else writable_folder(out)
-    plans, entrants = plans_for(make_policies, names, episodes, against, search_effort)
+    plans, policies = plans_for(make_policies, names, episodes, against, search_effort)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
-    everyone = [one for room in names for one in entrants[room] + entrants_of(unstored[room])]
-    outcomes, rows = iter(play_all(everyone, folder, workers, scheduler, verbose)), []
+    everyone = [one for room in names for one in policies[room] + by_policy(unstored[room])]
+    outcomes, rows = iter(play_all(everyone, folder, resume, workers, scheduler, verbose)), []
     for room in names:
         played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]

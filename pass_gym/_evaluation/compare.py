@@ -72,6 +72,13 @@ def check_maker(make_policies: object) -> None:
         )
 
 
+def check_resume(resume: object, out: object) -> None:
+    if resume not in (True, False):
+        raise InputError(f"resume must be True or False, not {resume!r:.60}.")
+    if resume and out is None:
+        raise InputError("resume=True goes on from a folder. Give that folder as out=.")
+
+
 def sweep(
     make_policies: Callable[[Config], Mapping[str, Any]],
     setting: str,
@@ -88,6 +95,7 @@ def sweep(
     workers: int | None = 1,
     scheduler: str | None = None,
     verbose: bool = True,
+    resume: bool = False,
 ) -> "Sweep":
     """Run `compare` at each value of one setting, on the same seeds. The other arguments are `compare`'s.
 
@@ -95,22 +103,26 @@ def sweep(
         make_policies: A function from a `Config` to the policies by name.
         setting: A field of `Config`, or one of its task's, as in `"task.needed"`.
         values: Up to 200 different values for it.
-        out: A folder for `results.csv`, `results.tex`, `sweep.json` and the plot. Finished work is kept there
-            too, so the same call goes on after a stop.
+        out: A folder for `results.csv`, `results.tex`, `sweep.json` and the plot. Finished episodes are kept
+            there too. Those of pass-gym's own policies and settings are used again if nothing has changed.
+        resume: Say that your own code has not changed either, so that its episodes in `out` are used too.
+            One of each policy at each value is played again, as a check.
     """
+    from pass_gym._evaluation.as_made import by_policy
+    from pass_gym._evaluation.finished import play_all
     from pass_gym._evaluation.plan import Plan
     from pass_gym._evaluation.results.sweep import Sweep, configs_along
-    from pass_gym._evaluation.work import entrants_of, play_all
 
     check_maker(make_policies)
-    plans, entrants = [], []
+    check_resume(resume, out)
+    plans, policies = [], []
     for one in configs_along(resolve(config, {}), setting, values):
         plans.append(Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort))
-        entrants += entrants_of(plans[-1].jobs)
-    for entrant in entrants:
-        entrant.settle()
+        policies += by_policy(plans[-1].jobs)
+    for policy in policies:
+        policy.settle()
     folder = None if out is None else writable_folder(out)
-    outcomes = iter(play_all(entrants, folder, workers, scheduler, verbose))
+    outcomes = iter(play_all(policies, folder, resume, workers, scheduler, verbose))
     curves = Sweep(setting, [plan.result(next(outcomes) for _ in plan.jobs) for plan in plans])
     if folder is not None:
         curves.save(folder)

@@ -26,7 +26,10 @@ class Identity(NamedTuple):
 
 def identify(value: Any) -> Identity:
     foreign: list[Any] = []
-    content = json.dumps(_content(value, foreign))
+    try:
+        content = json.dumps(_content(value, foreign))
+    except RecursionError:  # none of ours holds itself
+        return Identity("", True)
     return Identity(hashlib.sha256(content.encode()).hexdigest(), bool(foreign))
 
 
@@ -59,7 +62,7 @@ def _content(value: Any, foreign: list[Any]) -> Any:
     if _package_of(value) == "pass_gym" and not getattr(value, "_has_foreign_model", False):
         return [type(value).__module__, type(value).__qualname__, _attributes(vars(value), foreign)]
     foreign.append(value)
-    return name_of(value)
+    return str(name_of(value))
 
 
 def _attributes(attributes: Mapping[str, Any], foreign: list[Any]) -> Any:

@@ -112,6 +112,8 @@ class Sweep(_Episodes):
     """Add curves for the fixed arrays and the bounds."""
     out: Path = Path("results/sweep")
     """The folder for the results and the finished points."""
+    resume: bool = False
+    """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
     def run(self, settings: dict[str, Any]) -> None:
         setting = choice(
@@ -129,6 +131,7 @@ class Sweep(_Episodes):
             setting,
             values,
             base,
+            resume=self.resume,
             **self._options(),
         )
         _say_written(self.out, "results.csv", "sweep.png")
@@ -146,10 +149,12 @@ class Benchmark(_Policies):
     """The policy that differences are paired with; None: the first."""
     out: Path = Path("results/benchmark")
     """The folder for the results and the finished points."""
+    resume: bool = False
+    """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
     def start(self, arguments: Sequence[str]) -> None:
         periods = {pass_gym.BENCHMARK_ROOMS[room]: one.period for room, one in references().items()}
-        names = "against", "search_effort", "workers", "scheduler", "out"
+        names = "against", "search_effort", "workers", "scheduler", "out", "resume"
         with each_alert_once():
             pass_gym.benchmark(
                 lambda room: policies_for(self.policies, room, all_for(Config()), period=periods[room]),

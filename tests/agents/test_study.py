@@ -16,9 +16,8 @@ from clusters import address_of, dask
 import pass_gym
 from pass_gym import SCENARIOS, agents
 from pass_gym._base.checks import SetupError
-from pass_gym._evaluation.jobs.talking import run_talking
 from pass_gym.agents._loading import archive
-from pass_gym.agents._running import run, run_folder
+from pass_gym.agents._running import run, run_folder, study
 
 ROOM = SCENARIOS["starter"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}
@@ -160,45 +159,34 @@ def test_the_commands_train_compare_and_draw_a_study(quick, command):
     assert command("curves", "runs/ppo", "one=runs/ppo/seed-3", "--out", "c.pdf") == (0, "Wrote c.pdf\n")
 
 
-def test_a_job_whose_process_dies_fails_alone():
-    heard = []
-    jobs = [lambda: lambda tell: (tell("a"), os._exit(1)), lambda: lambda tell: (time.sleep(0.3), tell("b"))]
-    failures = run_talking(jobs, lambda *message: heard.append(message), 2, None)
-    assert sorted(heard) == [(0, "a"), (1, "b")] and list(failures) == [0] and "died" in str(failures[0])
+def test_a_seed_whose_worker_is_lost_goes_on_from_what_it_had_sent(tmp_path, monkeypatch):
+    def train_until_lost(order, files, tell):
+        if not files:
+            tell((8, {"learning_curve.csv": b"first"}))
+            time.sleep(300)
+        tell((24, {"learning_curve.csv": files["learning_curve.csv"] + b" and second"}))
 
-
-def test_a_job_whose_worker_is_lost_is_made_anew_from_what_it_had_sent(tmp_path):
-    heard, file = [], tmp_path / "scheduler.json"
-
-    def make():
-        start = len(heard)
-
-        def job(tell):
-            tell(start)
-            while not start:
-                time.sleep(0.2)
-                tell(None)
-
-        return job
-
-    def hear(index, message):
-        if message is not None:
-            heard.append(message)
-            first.kill()
-            lost.set()
+    def keep_and_kill(self, *arguments):
+        keep(self, *arguments)
+        first.kill()
+        lost.set()
 
     def stand_in():
         lost.wait(60)
         with dask("worker", address, "--no-nanny", has_pass_gym=True):
             over.wait(60)
 
+    keep, file = study.Study._keep, tmp_path / "scheduler.json"
+    monkeypatch.setattr(study, "_train", train_until_lost)
+    monkeypatch.setattr(study.Study, "_keep", keep_and_kill)
     with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
         address, lost, over = address_of(scheduler, file), threading.Event(), threading.Event()
-        (second := threading.Thread(target=stand_in)).start()
+        second = threading.Thread(target=stand_in)
+        second.start()
         try:
             with dask("worker", address, "--no-nanny", has_pass_gym=True) as first:
-                assert run_talking([make], hear, 1, address) == {}
+                (folder,) = train(tmp_path / "study", seeds=[0], scheduler=address)
         finally:
             over.set()
             second.join()
-    assert heard == [0, 1]
+    assert (folder / "learning_curve.csv").read_bytes() == b"first and second"

@@ -128,7 +128,7 @@ def test_code_for_other_types_is_never_taken_from_the_cache(fresh_kernel, tmp_pa
 def test_two_kinds_of_cpu_share_no_file_of_a_cache(fresh_kernel, tmp_path, monkeypatch):
     fresh_kernel()(np.ones(1))
     monkeypatch.setattr(kernel_cache.llvm, "get_host_cpu_name", lambda: "another")
-    monkeypatch.setattr(kernel_cache, "_processor", kernel_cache._processor.__wrapped__)
+    monkeypatch.setattr(kernel_cache, "processor", kernel_cache.processor.__wrapped__)
     kernel = fresh_kernel()
     assert (kernel(np.array([7.0])), kernel.stats.cache_hits.total()) == (7, 0)
     assert [path.suffixes[-2] for path in tmp_path.rglob("*.nbc")] == [".1", ".1"]

@@ -1,12 +1,18 @@
+import contextlib
 import importlib
 import os
+import signal
+import subprocess
 import sys
 import threading
 import time
-import warnings
+from pathlib import Path
 
 import joblib
+import numpy as np
+import psutil
 import pytest
+import scipy.stats
 from clusters import address_of, dask
 from distributed import LocalCluster
 from support import SMALL
@@ -15,7 +21,7 @@ import pass_gym
 from pass_gym import Config, baselines
 from pass_gym._base.checks import SetupError
 from pass_gym._evaluation.jobs import cluster as jobs
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs.running import as_they_end, run_jobs
 
 
 def test_compare_inside_a_users_own_parallel_is_repeatable():
@@ -85,19 +91,117 @@ def test_workers_play_a_module_as_it_was_reloaded(held, tmp_path, monkeypatch):
             del sys.modules["edited"]
 
 
-def test_a_worker_that_is_replaced_between_jobs_raises_no_warning():
-    def growing():
-        from joblib.externals.loky import process_executor as loky
+def test_a_module_that_a_job_imports_late_is_todays(tmp_path, monkeypatch):
+    def job():
+        import imported_late
 
-        loky._MAX_MEMORY_LEAK_SIZE, loky._MEMORY_LEAK_CHECK_DELAY = -(10**12), 0
-        time.sleep(0.2)  # or joblib would send them in one batch
-        return os.getpid()
+        return imported_late.VALUE
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        workers = set(dict(run_jobs([growing] * 5, "", 2, None, False)).values())
-    assert len(workers) > 2
-    assert [one.message for one in caught if "worker stopped" in str(one.message)] == []
+    monkeypatch.syspath_prepend(tmp_path)
+    for value in 1, 20:
+        (tmp_path / "imported_late.py").write_text(f"VALUE = {value}")
+        assert set(dict(run_jobs([job] * 2, "", 2, None, False)).values()) == {value}
+
+
+def test_workers_share_the_callers_arguments_environment_and_generators(monkeypatch):
+    distribution = scipy.stats.norm()
+
+    def job():
+        np.random.seed(3)
+        return sys.argv[1:], os.environ["MOVE"], distribution.rvs()
+
+    for word in "ab":
+        monkeypatch.setattr(sys, "argv", ["script", word])
+        monkeypatch.setenv("MOVE", word)
+        expected = [word], word, np.random.RandomState(3).standard_normal()
+        assert dict(run_jobs([job] * 2, "", 2, None, False)) == {0: expected, 1: expected}
+
+
+def test_a_job_whose_process_dies_fails_alone():
+    def dying(tell):
+        tell("a")
+        os._exit(1)
+
+    def slow(tell):
+        time.sleep(0.3)
+        tell("b")
+        return 7
+
+    heard = []
+    first, second = sorted(as_they_end([dying, slow], 2, None, lambda *message: heard.append(message)))
+    assert sorted(heard) == [(0, "a"), (1, "b")]
+    assert "died" in str(first.error)
+    assert (second.result, second.error) == (7, None)
+
+
+ENDLESS = """
+import os, signal, sys, time
+from pass_gym._evaluation.jobs.child import temporary_folder
+from pass_gym._evaluation.jobs.running import as_they_end
+
+def job(tell):
+    with temporary_folder() as folder:
+        tell(f"{os.getpid()} {folder}")
+        time.sleep(300)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+scheduler = sys.argv[1] or None
+jobs = [job] if scheduler else [job, job]
+list(as_they_end(jobs, 2, scheduler, lambda _, message: print(message, flush=True)))
+"""
+
+
+def assert_nothing_outlives_the_caller(stop, scheduler=""):
+    command = [sys.executable, "-c", ENDLESS, scheduler]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as caller:
+        lines = [caller.stdout.readline().strip().split(" ", 1) for _ in range(1 if scheduler else 2)]
+        children = [psutil.Process(int(number)) for number, _ in lines]
+        folders = [Path(folder) for _, folder in lines]
+        assert all(folder.is_dir() for folder in folders)
+        caller.send_signal(stop)
+
+    def is_alive(child):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return child.status() != psutil.STATUS_ZOMBIE
+
+    for _ in range(600):
+        if not any(map(is_alive, children)) and not any(folder.parent.exists() for folder in folders):
+            return
+        time.sleep(0.05)
+    pytest.fail("A worker or its folder is still there.")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_no_local_worker_or_folder_outlives_the_caller(stop):
+    assert_nothing_outlives_the_caller(getattr(signal, stop))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+def test_a_dask_job_waits_for_a_paused_caller_and_ends_with_a_killed_one(tmp_path):
+    count = jobs._MOST_UNHEARD + 20
+
+    def chatty(tell):
+        for number in range(count):
+            tell(number)
+            while not heard_first.exists():
+                time.sleep(0.01)
+        return "done"
+
+    def hear(index, message):
+        if not heard:  # as if paused, until the scheduler holds all that it may
+            heard_first.touch()
+            queues = cluster.scheduler.extensions["queues"].queues
+            while sum(one.qsize() for one in queues.values()) <= jobs._MOST_UNHEARD:
+                time.sleep(0.05)
+        heard.append(message)
+
+    heard, heard_first = [], tmp_path / "heard"
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        assert list(as_they_end([chatty], 1, cluster.scheduler_address, hear)) == [(0, "done", None)]
+        assert heard == list(range(count))
+        assert_nothing_outlives_the_caller(signal.SIGKILL, cluster.scheduler_address)
 
 
 def test_a_scheduler_without_workers_is_named_and_waited_for(monkeypatch):

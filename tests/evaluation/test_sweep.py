@@ -1,7 +1,5 @@
 import dataclasses
-import functools
 import json
-import sys
 import threading
 
 import numpy as np
@@ -11,8 +9,6 @@ from support import read_rows
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
-from pass_gym._evaluation.plan import Job
-from pass_gym._evaluation.results.sweep import Sweep
 
 HALL = SCENARIOS["hall"]
 SHORT = {"episodes": 3, "steps": 4, "verbose": False}
@@ -51,62 +47,8 @@ def test_a_sweep_is_a_comparison_at_each_value(tmp_path):
     assert rewards(again) == rewards(curves)
 
 
-@pytest.fixture
-def played(monkeypatch):
-    """The jobs that were played. The plots are left out, which take longer than the episodes."""
-    jobs, play = [], Job.__call__
-    monkeypatch.setattr(Job, "__call__", lambda job: jobs.append(job) or play(job))
-    monkeypatch.setattr(Sweep, "_plot", lambda *_: None)
-    return jobs
-
-
-def heights(policy, out=None, **options):
-    return rewards(
-        pass_gym.sweep(lambda _: {"mine": policy}, "height", [3, 4], HALL, out=out, **SHORT | options)
-    )
-
-
 def moving(move):
     return lambda observation: np.full(5, move)
-
-
-def test_a_stopped_sweep_goes_on_unless_the_policy_has_changed(tmp_path, played, monkeypatch):
-    with monkeypatch.context() as patch:
-        play = Job.__call__
-        patch.setattr(Job, "__call__", lambda job: play(job) if len(played) < 4 else sys.exit())
-        with pytest.raises(SystemExit):
-            heights(moving(0.1), tmp_path)
-    assert not (tmp_path / "results.csv").exists()
-    damaged = min((tmp_path / "points").iterdir())
-    damaged.write_text(damaged.read_text().replace('"reward": ', '"reward": 1'))
-    resumed = heights(moving(0.1), tmp_path)
-    assert len(played) == 4 + 3
-    assert resumed == heights(moving(0.1))
-    assert heights(moving(0.3), tmp_path) == heights(moving(0.3)) != resumed
-
-
-def served(rates, threshold):
-    return float(np.mean(rates > threshold))
-
-
-def test_each_partial_objective_has_its_own_points(tmp_path, played):
-    def run():
-        goals = [functools.partial(served, threshold=one) for one in (0, 1e3)]
-        curves = pass_gym.sweep(
-            lambda _: {"mine": moving(0)}, "objective", goals, HALL, out=tmp_path, **SHORT
-        )
-        return rewards(curves)
-
-    assert run() == run() == rewards(pass_gym.load_comparison(tmp_path)) == [1, 1, 1, 0, 0, 0]
-    assert len(played) == 6
-
-
-def test_a_policy_that_cannot_be_identified_is_played_every_time(tmp_path, played, capsys):
-    moves = (0.1 for _ in range(1000))
-    for _ in range(2):
-        heights(lambda observation: np.full(5, next(moves)), tmp_path, verbose=True)
-    assert (len(played), list((tmp_path / "points").iterdir())) == (12, [])
-    assert "mine are not kept for another call: it holds a generator" in capsys.readouterr().out
 
 
 NETWORK = np.zeros(5)
@@ -117,7 +59,7 @@ class OnTheGlobal:
         return NETWORK
 
 
-def test_each_value_plays_the_policy_as_it_was_made(played):
+def test_each_value_plays_the_policy_as_it_was_made():
     def trained(config):
         NETWORK[:] = config.height / 10
         return {"function": lambda observation: NETWORK, "object": OnTheGlobal()}
@@ -128,6 +70,15 @@ def test_each_value_plays_the_policy_as_it_was_made(played):
     mine, right = (pass_gym.sweep(make, "height", [3, 4], HALL, **SHORT) for make in (trained, apart))
     assert rewards(mine) == rewards(right)
     assert OnTheGlobal().predict(None) is NETWORK
+
+
+def test_a_policy_that_cannot_be_copied_plays_if_it_stays_the_same():
+    lock = threading.Lock()
+
+    def heights(policy):
+        return rewards(pass_gym.sweep(lambda _: {"mine": policy}, "height", [3, 4], HALL, **SHORT))
+
+    assert heights(lambda observation: lock and np.full(5, 0.1)) == heights(moving(0.1))
 
 
 def test_a_changed_policy_that_cannot_be_copied_is_refused():
