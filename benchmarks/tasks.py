@@ -32,7 +32,7 @@ class Freshness(Task):
 
     def step(self, config, block, controls, state, draws):
         served = block.rates * block.seconds[:, None] >= self.needed
-        age = np.where(served, 0, state["age"] + config.block_duration)
+        age = np.where(served, 0, np.minimum(state["age"] + config.block_duration, 300))
         return Outcome(-age.mean(axis=1), {"age": age}, {"oldest": age.max(axis=1)})
 
 

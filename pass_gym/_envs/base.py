@@ -39,6 +39,7 @@ def _task_sizes(config: Config) -> dict[str, int]:
 class _EntriesAlone(Task):
     state: dict[str, Entry]
     controls: dict[str, Entry]
+    uses_precoder: bool = True
 
     def state_entries(self, config: Config) -> dict[str, Entry]:
         return self.state
@@ -56,7 +57,8 @@ def _portable(config: Config) -> Config:
     own = [name for name in ("objective", "rate_model") if callable(getattr(config, name))]
     stand_ins: dict[str, Any] = dict.fromkeys(own, min)
     if config.task is not None:
-        stand_ins["task"] = _EntriesAlone(*(part.entries for part in entries_of(config)))
+        state, controls = entries_of(config)
+        stand_ins["task"] = _EntriesAlone(state.entries, controls.entries, config.task.uses_precoder)
     return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
 
 

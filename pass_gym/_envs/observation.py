@@ -38,7 +38,7 @@ class Scene:
     scatterers: Scatterers | None
     """None without multipath."""
     state: dict[str, Array] = field(default_factory=dict)
-    """A task's observed state by name, clipped to its range."""
+    """A task's observed state by name, clipped to its range. Whole numbers are exact."""
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update({"state": {}, **fields})  # earlier releases had none
@@ -62,7 +62,7 @@ def layout(config: Config) -> Layout:
         ((count,), 0, config.size_y),
         ((count, config.antennas_per_waveguide), 0, config.size_x),
         ((users, scatterer_count(config), SCATTERER_FIELDS), -scatter, scatter),
-        ((task.seen,), task.low[: task.seen], task.high[: task.seen]),
+        ((task.seen,), *task.seen_ends()),
     ]
     low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
     high = np.concatenate([np.broadcast_to(most, shape).ravel() for shape, _, most in parts])
@@ -93,10 +93,12 @@ def decode(config: Config, observations: Array) -> Scene:
     """Undo the scaling of one observation or of a batch."""
     centres, half_spans, parts = layout(config)
     values, batch = observations * half_spans + centres, observations.shape[:-1]
-    users, velocities, rest_times, waveguides, antennas, scatterers, shown = (
-        np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts
+    users, velocities, rest_times, waveguides, antennas, scatterers = (
+        np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts[:-1]
     )
-    state = entries_of(config).state.split(shown) if shown.size else {}
+    entries, state = entries_of(config).state, {}
+    if entries.seen:
+        state = entries.split(entries.in_units(observations[..., -entries.seen :]))
     placement = Placement(waveguides, antennas)
     return Scene(users, velocities, rest_times, placement, unpack_scatterers(scatterers), state)
 

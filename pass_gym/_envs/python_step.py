@@ -9,6 +9,7 @@ from pass_gym._base.arrays import Array, owned
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
+from pass_gym._envs.clipping import RangeWatch
 from pass_gym._envs.completion import complete_all
 from pass_gym._envs.metrics import checked_metrics
 from pass_gym._envs.reward import send
@@ -36,6 +37,7 @@ class PythonStep:
     ) -> None:
         (count, users, _), entries = crowd.users.shape, entries_of(config).state
         self.task = None if config.task is None else TaskCalls(config)
+        self._watch = RangeWatch(config)
         self.task_state = np.zeros((count, entries.size))
         self.modelled_rates = np.zeros((count, users * (config.rate_model is not None)))
         self.factors = np.zeros(
@@ -68,7 +70,11 @@ class PythonStep:
         return (self.foreseen or ()) if given is None else given
 
     def first_state(self, keys: Array) -> Array:
-        return self.task.start(keys, np.zeros(len(keys), np.int64)) if self.task else self.task_state
+        if self.task is None:
+            return self.task_state
+        state = self.task.start(keys, np.zeros(len(keys), np.int64))
+        self._watch.check(state)
+        return state
 
     def reset(self, worlds: Array, keys: Array, first_state: Array) -> None:
         self._keys[worlds], self._blocks[worlds], self.asked = keys, 0, {}
@@ -119,7 +125,11 @@ class PythonStep:
             if "by_rule" in asked:
                 actions = rule_controls(config, self._state.observations[worlds], whole)
             task.set_controls(facts, actions)
-        return facts[0], task.step(facts) if task else facts[0], factors
+        if task is None:
+            return facts[0], facts[0], factors
+        earned = task.step(facts)
+        self._watch.check(earned)
+        return facts[0], earned, factors
 
     def finish(self, worlds: Array, played: Array, earned: Array, factors: Array | None) -> Array:
         """Move on to the next block, and return the results."""

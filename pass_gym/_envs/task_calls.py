@@ -3,6 +3,7 @@
 import itertools
 import math
 import operator
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -15,14 +16,14 @@ from pass_gym._base.checks import InputError, float_array, unknown_name
 from pass_gym._envs.block import Block
 from pass_gym._envs.draws import Draws
 from pass_gym._envs.metrics import checked_metrics
+from pass_gym._envs.purity import finely_differ, plainly_differ
 from pass_gym._envs.rows import all_finite, columns_of
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import unpack_scatterers
 from pass_gym._settings.config import Config
-from pass_gym._settings.entries import Entries, entries_of, raised
+from pass_gym._settings.entries import NO_GRADIENTS, Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
-_FLOAT = np.dtype(float)
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
 
 
@@ -69,6 +70,19 @@ Facts = Sequence[Array]
 """All that a task may know of W worlds: their `rows`, and the keys and block numbers that fix their draws."""
 
 
+def _is_power_of_two(number: int) -> bool:
+    return number & (number - 1) == 0
+
+
+def _by_name(entries: Entries, rows: Array, first: int) -> Mapping[str, Array]:
+    """As a task's methods get them, from rows that cannot be changed."""
+    found = entries.split(rows, first)
+    for name in entries.integers:
+        found[name] = np.rint(found[name]).astype(np.int64)
+        found[name].setflags(write=False)
+    return MappingProxyType(found)
+
+
 class TaskCalls:
     """For a config with a task. Its methods return state and controls as `Entries` lays them out."""
 
@@ -79,6 +93,7 @@ class TaskCalls:
         """The names, once a block has given them."""
         self._task: Any = config.task
         self._calls = dict.fromkeys(("start", "rule", "step"), 0)
+        self._warned = False
         shapes = [place.shape for entries in entries_of(config) for place in entries.places.values()]
         sizes = config.num_users, config.num_waveguides, config.antennas_per_waveguide, 2
         self._other_axes = {*sizes, *itertools.chain(*shapes)} - {1}
@@ -98,7 +113,7 @@ class TaskCalls:
     def step(self, facts: Facts) -> Array:
         """For each world: the reward, the metrics and the next state."""
         calls = self._calls["step"] + 1
-        if calls & (calls - 1) and len(facts[0]) not in self._other_axes:  # nothing to guard
+        if not _is_power_of_two(calls) and len(facts[0]) not in self._other_axes:  # nothing to guard
             self._calls["step"] = calls
             return self._step(facts)
         return self._guarded("step", self._step, facts)
@@ -109,27 +124,47 @@ class TaskCalls:
     def _guarded(self, method: str, run: Callable[[Any], Array], data: Any) -> Array:
         """A slip in the axes shows only if W differs from the other sizes, so worlds are added until it does.
 
-        In the 1st, 2nd, 4th, 8th … call, one world is first tried alone, and must get the same result.
+        In the 1st, 2nd, 4th, 8th … call, the worlds are also checked for being treated each by itself.
         """
         count, calls = len(data[0]), self._calls[method] + 1
-        trying = calls & (calls - 1) == 0 and count > 0
-        if trying:
-            held, alone = self._token(), run([part[-1:] for part in data])
-        if count in self._other_axes:
-            padded = next(size for size in itertools.count(count) if size not in self._other_axes)
-            data = [part[np.arange(padded) % count] for part in data]
-        rows = run(data)[:count]
-        if trying and self._token() != held:
-            raise self._error(method, "it changed what it holds on self. Declare that in state_entries.")
-        if trying and not (same := np.isclose(alone[0], rows[-1], rtol=1e-3, atol=1e-9)).all():
-            raise self._error(
-                method,
-                f"{self._name_at(method, same.argmin())} differs when a world is played again by itself. "
-                "Give each mean, sum or max an axis other than 0, which is that of the worlds. Keep no state "
-                "outside state_entries, and take all randomness from draws, also as rng=draws for a channel.",
-            )
+        size = next(size for size in itertools.count(count) if size not in self._other_axes)
+        if size > count:
+            data = [part[np.arange(size) % count] for part in data]
+        if _is_power_of_two(calls) and count > 0:
+            rows = self._with_trials(method, run, data, count)
+        else:
+            rows = run(data)
         self._calls[method] = calls
+        return rows[:count]
+
+    def _with_trials(self, method: str, run: Callable[[Any], Array], data: Any, count: int) -> Array:
+        """Two worlds are first tried alone, since one may be the very world that has the batch's maximum."""
+        held, tried = self._token(), sorted({0, count - 1})
+        alone = np.concatenate([run([part[w : w + 1] for part in data]) for w in tried])
+        rows = run(data)
+        if self._token() != held:
+            raise self._error(method, "it changed what it holds on self. Declare that in state_entries.")
+        if (differing := plainly_differ(alone, rows[tried])).any():
+            raise self._impure(method, differing.argmax())
+        if not finely_differ(alone, rows[tried], rows).any():
+            return rows
+        # Rounding depends on the size of the batch. Among copies of itself, a world is rounded as it was.
+        copied = np.array([run([part[[w] * len(part)] for part in data])[w] for w in tried])
+        differing = finely_differ(copied, rows[tried], rows)
+        if method == "step" and differing[0]:
+            raise self._impure(method, 0)
+        if differing.any() and not self._warned:  # it may be a figure that a solver holds at its target
+            self._warned = True
+            warnings.warn(str(self._impure(method, differing.argmax())), stacklevel=2)
         return rows
+
+    def _impure(self, method: str, column: Any) -> InputError:
+        return self._error(
+            method,
+            f"{self._name_at(method, column)} differs when a world is played again by itself. "
+            "Give each mean, sum or max an axis other than 0, which is that of the worlds. Keep no state "
+            "outside state_entries, and take all randomness from draws, also as rng=draws for a channel.",
+        )
 
     def _token(self) -> object:
         return token_of((held_by(self._task), fields_of(self._task)))
@@ -162,15 +197,20 @@ class TaskCalls:
         (rows := rows.view()).setflags(write=False)
         block, at = object.__new__(TaskBlock), self.columns.at
         block.__dict__["_source"] = self.columns, rows
-        controls = self.controls.split(rows, at["controls"].start) if self.controls.size else {}
-        return block, MappingProxyType(controls), MappingProxyType(self.state.split(rows, at["state"].start))
+        controls = _by_name(self.controls, rows, at["controls"].start)
+        return block, controls, _by_name(self.state, rows, at["state"].start)
 
     def _number(self, method: str, entry: str | None, value: Any, shape: tuple[int, ...]) -> Array:
         """Without an `entry` it is the reward."""
-        if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == shape:
+        if type(value) is np.ndarray and value.shape == shape and value.dtype.kind in "fiub":
             return value
         name = "the reward" if entry is None else repr(entry)
-        value = float_array(str(self._error(method, name)), value)
+        try:
+            value = float_array(str(self._error(method, name)), value)
+        except RuntimeError as error:
+            if "requires grad" not in str(error):
+                raise
+            raise self._error(method, f"{name} is a tensor that requires gradients.{NO_GRADIENTS}") from None
         if value.shape != shape:
             raise self._error(
                 method,
@@ -191,10 +231,22 @@ class TaskCalls:
                 raise self._error(method, f"{known} {declared}")
             columns, shape, _ = entries.places[name]
             array = self._number(method, name, value, (len(rows), *shape))
+            if name in entries.integers and method != "rule":
+                array = self._whole(method, name, array)
             rows[:, first + columns.start : first + columns.stop] = (
                 array if len(shape) == 1 else array.reshape(len(rows), math.prod(shape))
             )
         return rows
+
+    def _whole(self, method: str, name: str, array: Array) -> Array:
+        if array.dtype.kind != "f" or not np.isfinite(array).all():  # NaN has a message of its own
+            return array
+        whole = np.rint(array)
+        errors = np.abs(array - whole)
+        if errors.max(initial=0) > 1e-6:
+            value = array.flat[errors.argmax()]
+            raise self._error(method, f"{name!r} has integer=True, and got {value:.10g}. Round it.")
+        return whole
 
     def _finite(self, method: str, rows: Array) -> Array:
         if not all_finite(rows, rows.size):

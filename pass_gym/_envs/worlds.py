@@ -20,7 +20,14 @@ from pass_gym._physics.obstacles import check_outside_boxes
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
 from pass_gym._physics.positions import checked_inside
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
-from pass_gym._settings.config import Config, calls_python, movable_mask, scatterer_count, settings_of
+from pass_gym._settings.config import (
+    Config,
+    calls_python,
+    movable_mask,
+    scatterer_count,
+    settings_of,
+    up_to_date,
+)
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import params
 from pass_gym._users.floor import floor_for
@@ -37,6 +44,7 @@ class Worlds:
     """With a search `effort`, actions hold only the move budget and the waveguides' moves."""
 
     def __init__(self, config: Config, count: int, threads: int = 1, effort: int | None = None) -> None:
+        config = up_to_date(config)
         count, scaling = integer("num_envs", count, 1, MAX_WORLDS), scaling_for(config)
         size, (remembered, chosen) = scaling.shape[1], entries_of(config)
         if count * (each := size + remembered.size - remembered.seen + chosen.size) > MAX_BATCH_ENTRIES:

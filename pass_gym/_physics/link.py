@@ -11,7 +11,7 @@ from pass_gym._physics.obstacles import boxes_of
 from pass_gym._physics.precoders import Beams, empty_beams, precode
 from pass_gym._physics.slots import first_seat, objective, share_time
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, rate_for_cost, value_of_costs
-from pass_gym._settings.config import Config, slot_count
+from pass_gym._settings.config import Config, precoder_of, slot_count
 from pass_gym._settings.record import ZF, Params, is_papers_link, params
 
 
@@ -48,7 +48,7 @@ def needs_link(config: Config) -> bool:
 
 
 def empty_link(config: Config) -> Link:
-    together = 1 if config.precoder == "zf" else -(-config.num_users // slot_count(config))
+    together = 1 if precoder_of(config) == "zf" else -(-config.num_users // slot_count(config))
     return Link(boxes_of(config), scratch_array((config.num_users, WIDTH)), empty_beams(together))
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, runtime_checkable
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
-from pass_gym._settings.entries import entries_of
+from pass_gym._settings.entries import TaskEntries, ask_for_entries, entries_of
 from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, frequency_of, in_wavelengths
 from pass_gym._settings.task import Task, describe_task, token_of
 
@@ -54,9 +55,10 @@ def _setting(default: Any, text: str) -> Any:
 
 
 class _Hashed:
-    """Keeps the hash out of `vars(config)`, which holds the settings alone."""
+    """Keeps the hash and the task's entries out of `vars(config)`, which holds the settings alone."""
 
-    __slots__ = ("_hash",)
+    __slots__ = ("_entries", "_hash")
+    _entries: TaskEntries
     _hash: int
 
 
@@ -129,13 +131,20 @@ class Config(_Hashed):
         return super().__new__(cls)
 
     def __init_subclass__(cls) -> None:
-        """A subclass that is made a dataclass again still takes `frequency_ghz`."""
+        """A subclass that is made a dataclass again still takes `frequency_ghz`, and compares alike."""
+        for name in "__eq__", "__hash__":
+            setattr(cls, name, getattr(cls, name))
         cls.__annotations__ = {**cls.__annotations__, FREQUENCY: dataclasses.InitVar}
         setattr(cls, FREQUENCY, vars(cls).get(FREQUENCY))
 
     def __post_init__(self, frequency_ghz: float | None) -> None:
         vars(self).update(in_wavelengths({FREQUENCY: frequency_ghz}))
         for setting in dataclasses.fields(self):
+            if setting.name not in DEFAULTS:
+                raise InputError(
+                    f"{type(self).__name__} adds the field {setting.name!r} to Config, but a subclass may "
+                    "only change defaults. Make it a field of your task, where sweeps and records find it."
+                )
             object.__setattr__(self, setting.name, check_setting(setting.name, getattr(self, setting.name)))
         checked_movable(self.movable_waveguides, self.num_waveguides)
         self._check_link()
@@ -162,7 +171,10 @@ class Config(_Hashed):
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Config) and self._key() == other._key()
+        """Equal tasks may declare other ranges, as from a global, and caches must tell those apart."""
+        if not isinstance(other, Config):
+            return False
+        return self._key() == other._key() and entries_of(self) == entries_of(other)
 
     def __hash__(self) -> int:
         if not hasattr(self, "_hash"):
@@ -185,15 +197,16 @@ class Config(_Hashed):
                 f"water-filling needs users who do not interfere, which precoder={self.precoder!r} does not "
                 "give. Set precoder='zf', or power_allocation='equal' or 'max-min'."
             )
-        if (
-            self.precoder == "zf"
-            and (together := -(-self.num_users // slot_count(self))) > self.num_waveguides
-        ):
+        together = _most_in_a_slot(self)
+        if precoder_of(self) == "zf" and together > self.num_waveguides:
+            for_task = ""
+            if self.task is not None and self.task.uses_precoder:
+                for_task = " A task that needs no precoder can set uses_precoder = False."
             raise InputError(
                 f"num_users={self.num_users} puts {together} users in one slot, which exceeds num_waveguides="
                 f"{self.num_waveguides}: zero forcing needs a waveguide for each. Set users_per_slot to at "
                 f"most {self.num_waveguides}, choose another precoder, lower num_users or raise "
-                "num_waveguides."
+                f"num_waveguides.{for_task}"
             )
 
     def _check_obstacles(self) -> None:
@@ -249,7 +262,20 @@ def _token(value: Any) -> Any:
 
 def differences(one: Config, other: Config) -> list[str]:
     """The names of the settings in which two configs differ."""
-    return [name for name, a, b in zip(vars(one), one._key(), other._key(), strict=False) if a != b]
+    names = [name for name, a, b in zip(vars(one), one._key(), other._key(), strict=False) if a != b]
+    return ["task"] if not names and one != other else names
+
+
+def up_to_date(config: Config) -> Config:
+    """The config, or a new one if its task no longer declares the entries that it did."""
+    if ask_for_entries(config) == entries_of(config):
+        return config
+    warnings.warn(
+        f"The entries of the task {type(config.task).__name__} have changed since its Config was made. This "
+        "env has the new ones, but a policy or function that gets that Config has the old. Make it again.",
+        stacklevel=2,
+    )
+    return dataclasses.replace(config)
 
 
 def name_of(value: Any) -> str:
@@ -281,7 +307,9 @@ def describe(config: Config) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=32)
 def without_task(config: Config) -> Config:
-    return config if config.task is None else dataclasses.replace(config, task=None)
+    if config.task is None:
+        return config
+    return dataclasses.replace(config, task=None, precoder=precoder_of(config))
 
 
 def movable_mask(config: Config) -> np.ndarray:
@@ -313,12 +341,24 @@ def slot_count(config: Config) -> int:
     return -(-config.num_users // (config.users_per_slot or config.num_users))
 
 
+def _most_in_a_slot(config: Config) -> int:
+    return -(-config.num_users // slot_count(config))
+
+
+def precoder_of(config: Config) -> str:
+    """The config's, unless that is zero forcing for too many users, and the task has no use for it."""
+    if config.task is None or config.task.uses_precoder or config.precoder != "zf":
+        return config.precoder
+    needed = config.rate_model is not None or config.power_allocation == "water-filling"
+    return "zf" if needed or _most_in_a_slot(config) <= config.num_waveguides else "rzf"
+
+
 def power_allocation(config: Config) -> str:
     if config.power_allocation is not None:
         return config.power_allocation
     if config.objective == "max-min":
         return "max-min"
-    return "water-filling" if config.precoder == "zf" else "equal"
+    return "water-filling" if precoder_of(config) == "zf" else "equal"
 
 
 def has_functions(config: Config) -> bool:

@@ -1,6 +1,6 @@
 """A task's state and controls, each laid out as one row of numbers for a world."""
 
-import functools
+import copy
 import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,13 +9,16 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, float_array, integer
-from pass_gym._settings.task import Entry
+from pass_gym._settings.task import Entry, Task
+from pass_gym._settings.units import RANGE, to_units
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
 
 MAX_ENTRIES, MAX_NUMBERS = 256, 65_536
 """Of the state, and again of the controls, in one world."""
+MAX_WHOLE_VALUES = 10**7
+"""That a float32 from −1 to 1 tells apart."""
 
 
 class Place(NamedTuple):
@@ -38,9 +41,9 @@ class Entries:
         for name, entry in entries.items():
             if not isinstance(entry, Entry):
                 raise InputError(f"{where}: {name!r} must be an Entry(low, high), not {entry!r:.60}.")
-        self.entries: dict[str, Entry] = dict(entries)
         self.places: dict[str, Place] = {}
-        self.size, self.seen, bounds = 0, 0, [np.empty((2, 0))]
+        self.size = self.seen = 0
+        ranges = [np.empty(0, RANGE)]
         for name, entry in sorted(entries.items(), key=lambda item: not item[1].observed):
             shape = (users,) * bool(entry.per_user) + _shape(f"{where}: the shape of {name!r}", entry.shape)
             first, self.size = self.size, self.size + math.prod(shape)
@@ -51,9 +54,25 @@ class Entries:
                 )
             self.places[name] = Place(slice(first, self.size), shape, bool(entry.per_user))
             self.seen = self.size if entry.observed else self.seen
-            bounds.append(_bounds(f"{where}: the range of {name!r}", entry, shape))
-        self.low, self.high = np.concatenate(bounds, axis=1)
-        self.centres, self.half_spans = (self.low + self.high) / 2, (self.high - self.low) / 2
+            ranges.append(_ranges(f"{where}: the range of {name!r}", entry, shape))
+        self.entries: dict[str, Entry] = copy.deepcopy(dict(entries))
+        self.ranges = np.concatenate(ranges)
+        self.low, self.high = self.ranges["low"].copy(), self.ranges["high"].copy()
+        self.centres, self.half_spans = self.ranges["centre"].copy(), self.ranges["half_span"].copy()
+        self.integers = [name for name, entry in entries.items() if entry.integer]
+        self._content = list(self.places.items()), self.seen, self.ranges.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Entries) and self._content == other._content
+
+    def name_at(self, column: int) -> str:
+        return next(name for name, place in self.places.items() if column < place.columns.stop)
+
+    def seen_ends(self) -> tuple[Array, Array]:
+        """The values that an observation shows as −1 and 1."""
+        seen = self.ranges[: self.seen]
+        margins = 0.5 * seen["integer"]
+        return seen["low"] - margins, seen["high"] + margins
 
     def split(self, rows: Array, first: int = 0) -> dict[str, Array]:
         """By name, the entries that the rows hold from the column `first` on. They may have leading axes."""
@@ -65,7 +84,10 @@ class Entries:
         return found
 
     def in_units(self, scaled: Array) -> Array:
-        return np.minimum(np.maximum(self.centres + scaled * self.half_spans, self.low), self.high)
+        """For one row or a batch, with all columns or the first ones. Whole numbers come out exactly."""
+        values = np.array(scaled, float, order="C")
+        to_units(values if values.ndim == 2 else values.reshape(-1, values.shape[-1]), self.ranges)
+        return values
 
     def scaled(self, values: Array) -> Array:
         return np.minimum(np.maximum((values - self.centres) / self.half_spans, -1.0), 1.0)
@@ -75,23 +97,41 @@ def _shape(name: str, shape: Any) -> tuple[int, ...]:
     return tuple(integer(name, size, 1) for size in (shape if isinstance(shape, list | tuple) else [shape]))
 
 
-def _bounds(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
+def _ranges(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
     ends = float_array(name, entry.low), float_array(name, entry.high)
     try:
         low, high = bounds = np.array([np.broadcast_to(end, shape).ravel() for end in ends])
     except ValueError:
         raise InputError(f"{name} must be two numbers, or arrays that broadcast to {shape}.") from None
-    if not ((low < high) & (np.abs(bounds) < 1e300)).all():
+    ordered = low <= high if entry.integer else low < high
+    if not (ordered & (np.abs(bounds) < 1e300)).all():
         raise InputError(
             f"{name}, {entry.low!s:.40} to {entry.high!s:.40}, is empty or not finite. Give a finite low "
-            "below a finite high. State may leave its range."
+            "below a finite high."
         )
-    return bounds
+    ranges = np.empty(len(low), RANGE)
+    ranges["low"], ranges["high"], ranges["integer"] = low, high, bool(entry.integer)
+    ranges["centre"], ranges["half_span"] = (low + high) / 2, (high - low) / 2
+    if entry.integer:
+        if (bounds != np.rint(bounds)).any():
+            raise InputError(
+                f"{name}, {entry.low!s:.40} to {entry.high!s:.40}, must have whole ends for integer=True."
+            )
+        if entry.observed and (high - low).max() > MAX_WHOLE_VALUES:
+            raise InputError(
+                f"{name} has over {MAX_WHOLE_VALUES:,} values, which the float32 of the spaces cannot tell "
+                "apart. Narrow it, or leave out integer=True."
+            )
+        ranges["half_span"] += 0.5
+    return ranges
 
 
 class TaskEntries(NamedTuple):
     state: Entries
     controls: Entries
+
+
+NO_GRADIENTS = " No gradient passes through the env. Use torch.no_grad(), or call .detach() on the tensor."
 
 
 def raised(task: Any, method: str, error: Exception) -> InputError:
@@ -101,20 +141,56 @@ def raised(task: Any, method: str, error: Exception) -> InputError:
         hint = " A task must not change its arguments: work on a copy."
     elif "broadcast" in text:
         hint = " Every array has a first axis of worlds. Is a [:, None] missing?"
+    elif "Outcome.__init__()" in text:
+        hint = (
+            " An Outcome has only a reward, a state and metrics. A task cannot end an episode: keep a state "
+            "entry that says that the work is over, and pay 0 from then on."
+        )
+    elif "requires grad" in text:
+        hint = NO_GRADIENTS
     return InputError(f"The task {type(task).__name__}, in {method}: {type(error).__name__}: {text}.{hint}")
 
 
-@functools.lru_cache(maxsize=64)
+_NO_ENTRIES = TaskEntries(Entries("", {}, 0), Entries("", {}, 0))
+
+
 def entries_of(config: "Config") -> TaskEntries:
-    """Both are empty without a task."""
-    found = []
-    for method in "state_entries", "control_entries":
-        try:
-            entries = {} if config.task is None else getattr(config.task, method)(config)
-        except Exception as error:
-            raise raised(config.task, method, error) from error
-        where = f"The task {type(config.task).__name__}, in {method}"
-        found.append(Entries(where, entries, config.num_users))
-    if hidden := [name for name, entry in found[1].entries.items() if not entry.observed]:
-        raise InputError(f"{where}: {hidden[0]!r} has observed=False, which only state can have.")
-    return TaskEntries(*found)
+    """Both are empty without a task. A config asks its task once, and keeps the answer."""
+    try:
+        return config._entries
+    except AttributeError:
+        pass
+    object.__setattr__(config, "_entries", ask_for_entries(config))
+    return config._entries
+
+
+def ask_for_entries(config: "Config") -> TaskEntries:
+    """What the task declares now."""
+    task = config.task
+    if task is None:
+        return _NO_ENTRIES
+    # The task may pass its config to functions that compare configs, which would ask for the entries again.
+    bare = copy.copy(config)
+    object.__setattr__(bare, "_entries", _NO_ENTRIES)
+    state = _declared(task, "state_entries", bare)
+    controls = _declared(task, "control_entries", bare)
+    name = type(task).__name__
+    if hidden := [one for one, entry in controls.entries.items() if not entry.observed]:
+        raise InputError(
+            f"The task {name}, in control_entries: {hidden[0]!r} has observed=False, which only state can "
+            "have."
+        )
+    if state.size and callable(getattr(task, "reset", None)) and type(task).start is Task.start:
+        raise InputError(
+            f"The task {name} has a method reset, which is never called. The state at a reset comes from "
+            "start(self, config, draws), so rename it."
+        )
+    return TaskEntries(state, controls)
+
+
+def _declared(task: Task, method: str, config: "Config") -> Entries:
+    try:
+        entries = getattr(task, method)(config)
+    except Exception as error:
+        raise raised(task, method, error) from error
+    return Entries(f"The task {type(task).__name__}, in {method}", entries, config.num_users)

@@ -12,6 +12,7 @@ from pass_gym._settings.config import (
     has_functions,
     last_position,
     power_allocation,
+    precoder_of,
     root_beta,
     slot_count,
 )
@@ -66,7 +67,7 @@ def params(config: Config) -> Params:
         p["least_window"] = 2 * config.antennas_per_waveguide * antenna_gap(config)
     p["through_box"] = 10 ** (-config.obstacle_loss_db / 20)
     p["objective"] = SUM_RATE if config.objective == "sum-rate" else MAX_MIN
-    p["precoder"] = PRECODERS.index(config.precoder)
+    p["precoder"] = PRECODERS.index(precoder_of(config))
     p["power"] = POWER_ALLOCATIONS.index(power_allocation(config))
     p["slots"] = slot_count(config)
     return p

@@ -23,6 +23,10 @@ class Entry:
     It has the shape (W, *shape) for W worlds, or (W, K, *shape) if it is `per_user`. The task sees it in its
     own unit, and the spaces have −1 … 1 for `low` … `high`. Those two may be arrays that broadcast to one
     world's shape. State that is not `observed` is shown to no policy.
+
+    With `integer=True`, the task's methods get an array of integers, and each value from `low` to `high` has
+    an equal part of −1 … 1. So `Entry(0, 1, integer=True)` is a switch. What a `rule` gives for such a
+    control is rounded. Such state must be returned as whole numbers.
     """
 
     low: ArrayLike
@@ -31,6 +35,7 @@ class Entry:
     per_user: bool = False
     shape: tuple[int, ...] = ()
     observed: bool = True
+    integer: bool = False
 
 
 @dataclass
@@ -65,6 +70,10 @@ class Task:
 
     unit = ""
     """Of the reward, for tables and axes."""
+
+    uses_precoder = True
+    """Set it to False if the task has no use for the config's precoder. A slot may then hold more users than
+    zero forcing can serve. If one does, `block.rates`, `link.beams` and the baselines use "rzf" instead."""
 
     def state_entries(self, config: "Config") -> Mapping[str, Entry]:
         """What is remembered from block to block. It follows the env's observation, in this order."""

@@ -42,6 +42,11 @@ class Downlink(Task):
         if pilot is not None and not (isinstance(pilot, Real) and abs(float(pilot)) <= 300):
             raise ValueError(f"pilot_dbm must be None or a number from -300 to 300, not {pilot!r}.")
 
+    @property
+    def uses_precoder(self) -> bool:  # type: ignore[override]
+        """Not if the agent chooses the beams."""
+        return self.control != "beams"
+
     def control_entries(self, config: Any) -> dict[str, Entry]:
         if config.rate_model is not None:
             raise ValueError("it has a link of its own, so leave out the rate_model")

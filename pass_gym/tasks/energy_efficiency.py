@@ -37,6 +37,11 @@ class EnergyEfficiency(Task):
             if not (isinstance(value := getattr(self, name), Real) and low <= float(value) <= high):
                 raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
 
+    @property
+    def uses_precoder(self) -> bool:  # type: ignore[override]
+        """Not if the agent chooses the beams."""
+        return self.control != "beams"
+
     def control_entries(self, config: Any) -> dict[str, Entry]:
         return Downlink(self.control).control_entries(config)
 

@@ -26,6 +26,7 @@ class LeastPower(Task):
 
     min_rate: float = 2
     unit = "dB"
+    uses_precoder = False
 
     def __post_init__(self) -> None:
         rate: Any = self.min_rate

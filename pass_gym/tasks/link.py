@@ -15,7 +15,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, float_array, real
 from pass_gym._physics import link_parts as parts
 from pass_gym._physics.functions import objectives_of
-from pass_gym._settings.config import Config, checked_config, root_beta, slot_count, watts
+from pass_gym._settings.config import Config, checked_config, precoder_of, root_beta, slot_count, watts
 
 __all__ = [
     "beams",
@@ -90,9 +90,10 @@ def beams(config: Config, channel: ArrayLike, weights: ArrayLike | None = None) 
     if weights is None:
         if config.rate_model is not None:
             raise InputError("This config has a rate_model in place of a precoder. Give link.beams weights.")
-        job = {"zf": parts.ZERO_FORCING, "optimal": parts.BEST_MAX_MIN}.get(config.precoder, job)
+        precoder = precoder_of(config)
+        job = {"zf": parts.ZERO_FORCING, "optimal": parts.BEST_MAX_MIN}.get(precoder, job)
         weights = 0.0
-        if config.precoder == "rzf":
+        if precoder == "rzf":
             slots = np.arange(config.num_users) % slot_count(config)
             weights = watts(config.power_dbm) / np.bincount(slots)[slots]
     return parts.choose(job, config, rows, _each("weights", weights, rows, parts.unit_watts(config)))[0]

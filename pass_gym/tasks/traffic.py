@@ -35,6 +35,7 @@ class Traffic(Task):
     arrival_rate: float = 0.002
     buffer: float = 450
     unit = "s"
+    uses_precoder = False
 
     def __post_init__(self) -> None:
         if self.control not in (None, "priority"):

@@ -27,6 +27,7 @@ class Uplink(Task):
     control: str | None = None
     user_power_dbm: float = 10
     unit = "bit/s/Hz"
+    uses_precoder = False
 
     def __post_init__(self) -> None:
         if self.control not in (None, "power"):

@@ -7,10 +7,11 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from sample_tasks import ROOM, Tanks, task_with
 from support import ENV_ID, rest, started
 
-from pass_gym import agents
+from pass_gym import Config, agents
 from pass_gym.tasks import Entry, Outcome, Task
 
 AGE = {"age": Entry(0, 9, per_user=True)}
@@ -20,6 +21,10 @@ def batch(count, task):
     envs = gym.make_vec(ENV_ID, count, config=ROOM, task=task)
     envs.reset(seed=0)
     return envs
+
+
+def learned(array):
+    return torch.tensor(array, requires_grad=True)
 
 
 def write(block, state):
@@ -52,6 +57,9 @@ def write(block, state):
             "the limit is 64",
         ),
         (lambda block, state: block.seconds, "must return Outcome"),
+        (lambda block, state: Outcome(block.seconds, terminated=True), "cannot end an episode"),
+        (lambda block, state: Outcome(learned(block.seconds)), r"the reward is a tensor .*\.detach\(\)"),
+        (lambda block, state: Outcome(block.seconds, {"age": learned(state["age"])}), "'age' is a tensor"),
         (write, "must not change its arguments"),
         (lambda block, state: block.placement.antennas.sort(), "must not change its arguments"),
         (
@@ -81,6 +89,48 @@ def test_a_forgotten_axis_of_worlds_is_noticed_also_with_as_many_worlds_as_users
     envs = batch(count, task_with(step=lambda block, *_: Outcome(reward(block))))
     with pytest.raises(ValueError, match=message):
         envs.step(rest(envs))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-9, 0), (1e-30, 0), (1, 1e4), (1, 1e9)])
+@pytest.mark.parametrize("best", [0, 2, 4])
+def test_a_max_over_all_worlds_is_noticed_at_any_scale_and_whichever_world_has_it(scale, offset, best):
+    def step(block, *_):
+        return Outcome(offset + scale * np.full_like(block.delay, block.delay.max()))
+
+    envs = batch(5, task_with(step=step))
+    actions = rest(envs)
+    actions[best, :2] = 0.01, 1
+    with pytest.raises(ValueError, match="the reward differs when a world"):
+        envs.step(actions)
+
+
+def test_a_faint_max_in_a_metric_is_named_in_a_warning():
+    def step(block, *_):
+        return Outcome(block.delay, {}, {"m": 1e4 + block.rates.min(axis=1) / block.rates.max() / 10})
+
+    envs = batch(5, task_with(step=step))
+    with pytest.warns(UserWarning, match="'m' differs when a world"):
+        envs.step(rest(envs))
+
+
+@pytest.mark.filterwarnings("error:The task")
+def test_rounding_that_depends_on_the_size_of_the_batch_is_no_slip():
+    envs = batch(5, task_with(step=lambda block, *_: Outcome(block.seconds + 1e-6 * len(block.seconds))))
+    assert envs.step(rest(envs))[1] == pytest.approx(10, rel=1e-5)
+
+
+def test_reset_in_place_of_start_is_named():
+    with pytest.raises(ValueError, match=r"has a method reset, .* start\(self, config, draws\)"):
+        dataclasses.replace(ROOM, task=task_with(AGE, reset=lambda draws: {}))
+
+
+def test_a_config_with_a_new_field_is_named():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Priced(Config):
+        price: float = 1
+
+    with pytest.raises(ValueError, match=r"Priced adds the field 'price' .* field of your task"):
+        Priced()
 
 
 @dataclasses.dataclass

@@ -248,7 +248,8 @@ def test_state_is_kept_beyond_its_range_and_shown_clipped():
         return Outcome(state["sum"], {"sum": state["sum"] + controls["more"]})
 
     env, seen = started(config=BARE, task=task_with({"sum": Entry(1, 4)}, {"more": Entry(0, 2)}, step=step))
-    steps = [env.step(rest(env) + 5) for _ in range(4)]
+    with pytest.warns(UserWarning, match="The state 'sum'"):
+        steps = [env.step(rest(env) + 5) for _ in range(4)]
     assert [seen[-1], *(one[0][-1] for one in steps)] == pytest.approx([-1, 1 / 3, 1, 1, 1])
     assert [one[1] for one in steps] == [1, 3, 5, 7]
 
