@@ -1,6 +1,7 @@
 """The result of a comparison: its summary, table, plot and files."""
 
-import dataclasses
+import copy
+import functools
 import hashlib
 import os
 from collections.abc import Sequence
@@ -118,15 +119,24 @@ class Comparison(Shown):
     against: str
     rows: list[Row]
 
-    def _settings(self) -> dict[str, Any]:
+    def __post_init__(self) -> None:
+        self._settings()  # now, since the task may be changed later
+
+    @functools.cached_property
+    def _described(self) -> dict[str, Any]:
         return describe(self.config) if isinstance(self.config, Config) else self.config
+
+    def _settings(self) -> dict[str, Any]:
+        return self._described
 
     def _metrics(self) -> list[str]:
         return [name for name in self.rows[0] if name not in COLUMNS] if "blind" in self.rows[0] else []
 
     def _of(self, metric: str) -> "Comparison":
         """With that metric in the place of the reward."""
-        return dataclasses.replace(self, rows=[{**row, "reward": row[metric]} for row in self.rows])
+        other = copy.copy(self)
+        object.__setattr__(other, "rows", [{**row, "reward": row[metric]} for row in self.rows])
+        return other
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import json
+import math
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -138,6 +139,38 @@ class Sweep(Shown):
             if len(places) > 1
         ]
 
+    def _unaffected(self) -> list[str]:
+        """The policies whose every episode has the same reward and metrics at all values."""
+        if len(self.comparisons) < 2:
+            return []
+        first, *others = (_episodes(comparison) for comparison in self.comparisons)
+        return [name for name in first if all(_alike(first[name], one.get(name, {})) for one in others)]
+
+    def _is_flat(self) -> bool:
+        policies = {row["policy"] for row in self.rows if row["kind"] == "policy"}
+        return set(self._unaffected()) == policies
+
+    def _warnings(self) -> list[str]:
+        """The notes that the user must see even if the table is not printed."""
+        notes = self._changing_weights()
+        if self._is_flat():
+            ignorer = "The task" if "task" in self.comparisons[0]._settings() else "This room"
+            notes.append(
+                f"{self.setting} made no difference: every episode earned the same at all of its values. "
+                f"{ignorer} ignores it, at least with these policies and values."
+            )
+        return notes
+
+    def _partly_flat(self) -> list[str]:
+        """A search may heed a setting that the task ignores, so its curve need not be flat."""
+        names = self._unaffected()
+        if not names or self._is_flat() or "task" not in self.comparisons[0]._settings():
+            return []
+        return [
+            f"{self.setting} made no difference to any episode of {', '.join(names)}. If the task ignores "
+            "it, the other rows differ only because their policies read it."
+        ]
+
     def _table(self, metrics: Sequence[str]) -> Table:
         groups, values, first = by_policy(self.rows), self.values, self.comparisons[0]
         sections: dict[tuple[str, str], list[list[str]]] = {}
@@ -174,7 +207,7 @@ class Sweep(Shown):
                 *map(_text, values[1:]),
             ],
             list(sections.values()),
-            [caption, *self._changing_weights(), *notes],
+            [caption, *self._warnings(), *self._partly_flat(), *notes],
         )
 
     def __repr__(self) -> str:
@@ -213,6 +246,23 @@ class Sweep(Shown):
             else:
                 panels[0].legend(*legend, handlelength=2.8)
         return figure
+
+
+def _episodes(comparison: Comparison) -> dict[str, dict[Any, float]]:
+    """By policy: each reward and metric, under its name, run and seed."""
+    measures = ["reward", *comparison._metrics()]
+    found: dict[str, dict[Any, float]] = {}
+    for row in comparison.rows:
+        if row["kind"] == "policy":
+            own = found.setdefault(row["policy"], {})
+            own.update({(name, row.get("run"), row["seed"]): row[name] for name in measures})
+    return found
+
+
+def _alike(one: dict[Any, float], other: dict[Any, float]) -> bool:
+    return one.keys() == other.keys() and all(
+        math.isclose(one[key], other[key], rel_tol=1e-12) for key in one
+    )
 
 
 def _text(value: Any) -> str:
