@@ -47,5 +47,6 @@ def aim_loss(
     if controls:
         whole = controls.completed(config, for_tries(situations.seen, tries), np.concatenate(actions))
         actions = whole.reshape(len(actions), tries, -1)
-    gain = (advantages_among(judge.worth(situations, actions)) * log_likelihoods).mean()
+    advantages = advantages_among(judge.worth(situations, actions), situations.spread)
+    gain = (advantages * log_likelihoods).mean()
     return -gain / math.sqrt(aims.shape[2]) - bonus * entropy, entropy.detach()

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from pass_gym._base.arrays import Array, Y
-from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
+from pass_gym._base.arrays import Array
+from pass_gym._envs.action import action_size
 from pass_gym._envs.gathering import aimed_at_nearest
 from pass_gym._envs.observation import decode
-from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._settings.config import Config
+from pass_gym.agents._training.probes import FIRST_SEED, calm_rewards, dealt_out, exploring_rewards
 from pass_gym.wrappers._either import config_of
 
 _PROBES, _TASK_PROBES, _TASK_BLOCKS = 128, 32, 40
 _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
+_FLAT_SHARE_OF_GAIN, _FLAT_SHARE_OF_LOSS = 3e-3, 1e-7
+_ROUNDING = 1e-13
 
 
 @functools.lru_cache(maxsize=8)
@@ -38,29 +40,23 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
 def _of_task(config: Config) -> tuple[float, float]:
     """A task's reward may build up over many blocks, and be flat until a waveguide moves.
 
-    So half of the probes rest, and the others move at random now and then. The rule chooses the controls.
+    It may also be all but flat until the waveguides reach the users, or the controls leave the rule. Then the
+    spread is that of such play. A mere penalty for bad controls must not dwarf what calm play can tell apart.
     """
-    envs, rng, rewards = (
-        PassVectorEnv(_TASK_PROBES, config, max_episode_steps=-1),
-        np.random.default_rng(0),
-        [],
-    )
-    observations = envs.reset(seed=2**32)[0]
-    for _ in range(_TASK_BLOCKS):
-        moving = (np.arange(_TASK_PROBES) % 2 * (rng.random(_TASK_PROBES) < 0.2))[:, None]
-        moves = (
-            moving
-            * rng.uniform(-0.3, 0.3, envs.placement.waveguides.shape)
-            * config.block_duration
-            * config.waveguide_speed
-        )
-        entries = move_entries(config, moves, tuning_seconds(config))
-        actions = aimed_at_nearest(config, observations, entries, envs.placement.waveguides + moves)
-        if control_count(config):
-            actions = np.c_[actions, rule_controls(config, observations, actions)]
-        observations, reward, *_ = envs.step(actions)
-        rewards.append(reward)
-    return float(np.mean(rewards)), float(np.std(rewards)) or 1.0
+    calm = calm_rewards(config, _TASK_PROBES, _TASK_BLOCKS)
+    exploring = exploring_rewards(config, _TASK_PROBES, _TASK_BLOCKS)
+    gain = exploring.max() - calm.mean()
+    loss = calm.mean() - exploring.min()
+    spread = _spread_of(calm)
+    if spread < max(_FLAT_SHARE_OF_GAIN * gain, _FLAT_SHARE_OF_LOSS * loss):
+        spread = _spread_of(exploring)
+    return float(calm.mean()), spread or 1.0
+
+
+def _spread_of(rewards: Array) -> float:
+    """0 if it is only rounding: NumPy gives many copies of −0.1 a spread of 1e-17."""
+    spread = float(rewards.std())
+    return spread if spread > _ROUNDING * np.abs(rewards).max() else 0.0
 
 
 def _measured(config: Config, aimed: bool) -> tuple[float, float]:
@@ -73,10 +69,10 @@ def _measured(config: Config, aimed: bool) -> tuple[float, float]:
         return envs.step(aimed_at_nearest(config, observations, actions, waveguides) if aimed else actions)
 
     actions = np.zeros((_PROBES, action_size(config, antennas=False)))
-    observations, at_rest, *_ = step(envs.reset(seed=2**32)[0], envs.placement.waveguides)
+    observations, at_rest, *_ = step(envs.reset(seed=FIRST_SEED)[0], envs.placement.waveguides)
 
-    seen, count = decode(config, observations), config.num_waveguides
-    targets = np.sort(seen.users[..., Y])[:, (2 * np.arange(count) + 1) * config.num_users // (2 * count)]
+    seen = decode(config, observations)
+    targets = dealt_out(config, observations)
     actions[:, 0], actions[:, 1:] = 1, (targets - seen.placement.waveguides) / config.size_y
     infos = step(observations, targets)[4]
     # A block that is spent on moving earns 0, less the energy.

@@ -66,9 +66,11 @@ class Judge(NamedTuple):
         return worth.reshape(worlds, tries)
 
 
-def advantages_among(worth: Array) -> Tensor:
+def advantages_among(worth: Array, spread: float) -> Tensor:
+    """Tries that differ only by rounding get none. Rewards with a large offset may differ by a tiny share."""
+    negligible = min(1e-6 * np.abs(worth).mean(), 1e-3 * spread)
     advantages = worth - worth.mean(axis=1, keepdims=True)
-    advantages /= advantages.std() + 1e-6 * np.abs(worth).mean() + 1e-300
+    advantages /= advantages.std() + negligible + 1e-300
     return torch.from_numpy(advantages).float()
 
 
@@ -82,7 +84,8 @@ def control_loss(
     tried = (means[:, None] + log_stds.exp() * torch.cat([noise, -noise], 1)).detach()
     actions = np.concatenate([placed[:, None].repeat(tried.shape[1], axis=1), tried.numpy()], axis=2)
     densities = (-((tried - means[:, None]) / log_stds.exp()).square() / 2 - log_stds).sum(2)
-    gain = (advantages_among(judge.worth(situations, actions)) * densities).mean()
+    advantages = advantages_among(judge.worth(situations, actions), situations.spread)
+    gain = (advantages * densities).mean()
     beyond = (means.abs() - 1.05).relu().square().sum(1).mean()  # out there, all tries would be clipped alike
     spread = log_stds.detach().exp().mean()
     return beyond - gain * spread, spread

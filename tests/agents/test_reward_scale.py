@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 import torch
+from sample_tasks import task_with
 from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
@@ -12,6 +13,8 @@ from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._training.recipe import Course
 from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
 from pass_gym.agents._training.rollouts import Episodes, Shared
+from pass_gym.agents._training.tries import advantages_among
+from pass_gym.tasks import Entry, Outcome
 from pass_gym.wrappers import DiscreteMoves
 
 OBJECTIVES = {
@@ -85,3 +88,50 @@ def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
     assert np.std(expected) > 1e-3
     for name in "times 1e6", "times 1e-12":
         np.testing.assert_allclose(rewards(OBJECTIVES[name]), expected, rtol=1e-4, atol=1e-6)
+
+
+def switch_room(reward_of):
+    """The rule leaves the switch off, so the state stays 0 unless a learner explores."""
+
+    def step(block, controls, state, draws):
+        return Outcome(reward_of(state["on"], block.rates[:, 0]), {"on": 1.0 * (controls["switch"] > 0.75)})
+
+    task = task_with({"on": Entry(0, 1)}, {"switch": Entry(0, 1)}, step=step)
+    return dataclasses.replace(SCENARIOS["hall"], task=task)
+
+
+@pytest.mark.parametrize(
+    ("reward_of", "at_rest", "size"),
+    [
+        (lambda on, rate: -0.1 + on, -0.1, 1),
+        (lambda on, rate: -0.125 + on, -0.125, 1),
+        (lambda on, rate: 1e9 + 0.1 + on, 1e9 + 0.1, 1),
+        (lambda on, rate: 1e-9 * (-0.1 + on), -1e-10, 1e-9),
+        (lambda on, rate: 1e9 * on, 0, 1e9),
+        (lambda on, rate: (rate + 0.1) - rate - 0.1 + on, 0, 1),
+        (lambda on, rate: (rate + 0.1) - rate - 0.1 - on, 0, 1),
+        (lambda on, rate: 1e-6 * rate + on, 0, 1),
+    ],
+)
+def test_a_reward_that_is_flat_at_rest_is_scaled_by_what_can_be_won(reward_of, at_rest, size):
+    mean, spread = reward_scale(switch_room(reward_of))
+    assert abs(mean - at_rest) < 1e-3 * size
+    assert 0.2 * size < spread <= 0.5 * size  # a coin has at most 0.5
+
+
+def test_a_penalty_that_the_rule_avoids_does_not_set_the_scale():
+    assert reward_scale(switch_room(lambda on, rate: rate - 1e4 * on)) == reward_scale(
+        switch_room(lambda on, rate: rate)
+    )
+
+
+def test_a_task_that_always_pays_the_same_is_not_scaled_by_its_rounding():
+    assert reward_scale(switch_room(lambda on, rate: -0.1 + 0 * on)) == pytest.approx((-0.1, 1))
+
+
+@pytest.mark.parametrize(("offset", "size"), [(0, 1), (1e9, 1), (0, 1e-12)])
+def test_tries_are_told_apart_in_any_unit_but_not_by_rounding(offset, size):
+    worth = offset + size * np.array([[0.0, 1]])
+    np.testing.assert_allclose(advantages_among(worth, size), [[-1, 1]], atol=0.01)
+    worth[0, 0] = np.nextafter(worth[0, 1], 0)
+    assert advantages_among(worth, size).abs().max() < 1e-3
