@@ -9,9 +9,12 @@ import torch
 
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
-from pass_gym._runs.folders import is_study, runs_in
+from pass_gym._evaluation.identity import identify
+from pass_gym._evaluation.training_runs import Origin, check_runs
+from pass_gym._runs.folders import is_study, planned_steps, runs_in
 from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in
 from pass_gym._settings.config import Config, checked_config, describe, without_task
+from pass_gym._settings.task import changed_fields
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._loading.names import SHIPPED, shipped_for
@@ -33,6 +36,8 @@ class Trained(NamedTuple):
     network: torch.nn.Module
     experience: Experience
     entries: Signature
+    seed: int | None
+    steps: int | None
 
 
 def load(
@@ -47,6 +52,7 @@ def load(
 
     It warns if the agent was trained on quite other rooms or on another task, or is known to do poorly in
     such a room. An agent that reads a task's state or chooses its controls needs a task with those entries.
+    It also warns of runs that are unfinished or of unequal length, and refuses a list that has a run twice.
 
     Args:
         model: A shipped agent's name, such as `"ppo-general"`; a run directory, or its `weights.npz`; a
@@ -62,22 +68,34 @@ def load(
             model was trained without it. A line on stderr names the file.
         env_id: The env that the policy is to act on.
     """
-    if isinstance(model, str | os.PathLike) and model not in ("ppo", *SHIPPED) and is_study(Path(model)):
-        model = runs_in(Path(model))
+    checked_config(config)
+    is_row = _is_study(model) or isinstance(model, list | tuple)
+    policies = []
+    for run in _runs_of(model):
+        policy = _policy(run, config, search_effort, normalization)
+        policies.append(acting_on(env_id, policy))
+    check_runs(policies)
+    return policies if is_row else policies[0]
+
+
+def _is_study(model: Any) -> bool:
+    return isinstance(model, str | os.PathLike) and model not in ("ppo", *SHIPPED) and is_study(Path(model))
+
+
+def _runs_of(model: Any) -> list[Any]:
     if isinstance(model, list | tuple) and model:
-        options: dict[str, Any] = {
-            "search_effort": search_effort,
-            "normalization": normalization,
-            "env_id": env_id,
-        }
-        loaded = [load(one, config, **options) for one in model]
-        return [policy for one in loaded for policy in (one if isinstance(one, list) else [one])]
-    name, path = locate(model, checked_config(config))
+        return [run for one in model for run in _runs_of(one)]
+    return runs_in(Path(model)) if _is_study(model) else [model]
+
+
+def _policy(model: Any, config: Config, search_effort: int | None, normalization: Any) -> Policy:
+    name, path = locate(model, config)
     if path.suffix.lower() == ".zip":
         with own_state():
             network, relative, statistics = load_zip(path, config, normalization)
-        policy: Policy = FilteredAgent(config, network, search_effort, relative, statistics)
+        policy: Any = FilteredAgent(config, network, search_effort, relative, statistics)
         policy._blind = False  # it has the task's spaces
+        origin = Origin(_digest(network))
     elif normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
     else:
@@ -88,8 +106,16 @@ def load(
         trained.experience.warn_if_far(name, config)
         if path in SHIPPED.values():
             warn_if_weak(path.stem, config)
+        planned = planned_steps(path.parent) if path.name == WEIGHTS else None
+        origin = Origin(_digest(trained.network, trained.seed), trained.steps, planned)
     policy._weights_name = name
-    return acting_on(env_id, policy)
+    policy._origin = origin
+    return policy
+
+
+def _digest(network: torch.nn.Module, seed: int | None = None) -> str:
+    """Seeds that start from the same `init` have the same weights at first."""
+    return identify([seed, network]).digest
 
 
 def locate(model: Any, config: Config) -> tuple[str, Path]:
@@ -135,6 +161,10 @@ def read_trained(path: Path, config: Config) -> Trained:
         hyperparameters = recipe.defaults(False, False)[1].changed(about.get("hyperparameters", {}))
         experience, entries = Experience.of(about), about.get("entries", {})
         needed = signature_text(entries)
+        task = trained_on.get("task")
+        if task and config.task is not None and not changed_fields(task, config.task):
+            experience.relabel_task(config)
+        steps = int(about["steps"]) if "steps" in about else None
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise archive.damaged(path, repr(error)) from None
     if entries and entries != signature_of(config):
@@ -152,4 +182,4 @@ def read_trained(path: Path, config: Config) -> Trained:
         network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
     except RuntimeError:
         raise archive.damaged(path, f"its weights are not those of a {name} network") from None
-    return Trained(name, hyperparameters, network, experience, entries)
+    return Trained(name, hyperparameters, network, experience, entries, about.get("seed"), steps)

@@ -10,11 +10,14 @@ from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._evaluation.jobs.running import progress_bar, worker_count
 from pass_gym._runs.folders import run_of, seeds_in
 from pass_gym._settings.config import Config, describe
+from pass_gym._settings.task import changed_fields, describe_task, task_label
 from pass_gym.agents._load import Trained, locate, read_trained
 from pass_gym.agents._loading.names import shipped_for
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
+from pass_gym.agents._running.lock import claimed
+from pass_gym.agents._running.replay import check_same_rewards, with_scripted_rewards
 from pass_gym.agents._running.rooms import recorded, rooms_from
 from pass_gym.agents._running.run import Order
 from pass_gym.agents._running.study import Study
@@ -55,6 +58,7 @@ def train(
             If it has not met the task, its weights for the task's state start at zero.
         hyperparameters: Changes to the recipe's own, by name. `run.json` keeps them all.
         resume: Continue the run in `out` from its last checkpoint. Arguments left out are the run's own.
+            If the config has code of yours, a baseline is played again, and must earn what it did before.
         overwrite: Replace the run in `out`. It stays until the new one has trained and saved a checkpoint.
         seeds: In place of `seed`, for a study: each gets a run directory `seed-N` in `out`. A resumed study
             keeps its finished seeds, and may add others. If one fails, the others finish before the error.
@@ -62,44 +66,58 @@ def train(
         scheduler: The address of a Dask scheduler, to use in place of local processes.
     """
     require_extra("agents", "tensorboard")
-    folder = _checked_folder(Path(out), resume, overwrite)
-    record = run_folder.read_record(folder) if resume else {}
-    seeds = _checked_seeds(folder, record, seed, seeds, workers, scheduler)
-    runs = [folder] if seeds is None else [run_of(folder, one) for one in seeds]
-    saved = [checkpoints.read(run) if resume else None for run in runs]
-    with own_state():  # the function may draw from the generators while another thread trains
-        rooms = rooms_from(recorded(folder) if config is None and resume else config)
-    which: dict[str, Any] = {"seeds": list(dict.fromkeys([*record.get("seeds", ()), *(seeds or ())]))}
-    if seeds is None:
-        which = {"seed": integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31)}
-    order = _order(
-        folder,
-        record,
-        rooms,
-        {"recipe": recipe, **which, "steps": steps, "init": init, "hyperparameters": hyperparameters},
-        all(saved),
-    )
-    replacing = overwrite and run_folder.holds_run(folder)
-    if seeds is None:
-        with progress_bar(verbose) as bar:
-            total = order.settings["steps"]
-            line = bar.add_task("Preparing", total=total, completed=saved[0].steps if saved[0] else 0)
-            order.carry_out(
-                folder,
-                saved[0],
-                replacing,
-                lambda steps, _: bar.update(line, completed=min(steps, total), description="Training"),
-            )
-        return folder
-    for run, one in zip(runs, seeds, strict=True):
-        if resume and run_folder.holds_run(run):
-            _check_same(run, run_folder.read_record(run), {**order.settings, "seed": one})
-        elif not overwrite:
-            _checked_folder(run, False, False)
-    Study(folder, order, overwrite and any(map(run_folder.holds_run, [folder, *runs]))).carry_out(
-        seeds, workers, scheduler, verbose
-    )
-    return runs
+    folder = Path(out)
+    with claimed(folder):
+        _check_free(folder, resume, overwrite)
+        record = run_folder.read_record(folder) if resume else {}
+        seeds = _checked_seeds(folder, record, seed, seeds, workers, scheduler)
+        asked = {"recipe": recipe, "steps": steps, "init": init, "hyperparameters": hyperparameters}
+        if seeds is None:
+            asked["seed"] = integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31)
+            runs = recorded_runs = [folder]
+        else:
+            every_seed = list(dict.fromkeys([*record.get("seeds", ()), *seeds]))
+            asked["seeds"] = every_seed
+            runs = [run_of(folder, one) for one in seeds]
+            recorded_runs = [run_of(folder, one) for one in every_seed]
+        saved = [checkpoints.read(run) if resume else None for run in runs]
+
+        with own_state():  # the user's code may draw from the generators while another thread trains
+            rooms = rooms_from(recorded(folder) if config is None and resume else config)
+            order = _order(folder, record, rooms, asked, all(saved))
+            for one in seeds or ():
+                _check_seed(run_of(folder, one), one, order, resume, overwrite)
+            order = with_scripted_rewards(order)
+            if resume:
+                check_same_rewards(order, recorded_runs)
+
+        replacing = overwrite and any(map(run_folder.holds_run, [folder, *runs]))
+        if seeds is None:
+            _train_alone(folder, order, saved[0], replacing, verbose)
+            return folder
+        Study(folder, order, replacing).carry_out(seeds, workers, scheduler, verbose)
+        return runs
+
+
+def _train_alone(
+    folder: Path, order: Order, saved: checkpoints.Checkpoint | None, replacing: bool, verbose: bool
+) -> None:
+    total = order.settings["steps"]
+    with progress_bar(verbose) as bar:
+        line = bar.add_task("Preparing", total=total, completed=saved.steps if saved else 0)
+
+        def report(steps: int, has_saved: bool) -> None:
+            bar.update(line, completed=min(steps, total), description="Training")
+
+        order.carry_out(folder, saved, replacing, report)
+
+
+def _check_seed(run: Path, seed: int, order: Order, resume: bool, overwrite: bool) -> None:
+    """Whether a study may train that seed in what its folder holds."""
+    if resume and run_folder.holds_run(run):
+        _check_same(run, run_folder.read_record(run), {**order.settings, "seed": seed}, order.config)
+    else:
+        _check_free(run, False, overwrite)
 
 
 def _checked_seeds(
@@ -164,18 +182,17 @@ def _order(
         "hyperparameters": vars(chosen),
     }
     if record:
-        _check_same(folder, {**record, "hyperparameters": vars(before)}, settings)
+        _check_same(folder, {**record, "hyperparameters": vars(before)}, settings, config)
     return Order(config, rooms, chosen, settings, start.network.state_dict() if start else None)
 
 
-def _checked_folder(folder: Path, resume: bool, overwrite: bool) -> Path:
+def _check_free(folder: Path, resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
     if not resume and not overwrite and run_folder.holds_run(folder):
         raise InputError(
             f"{folder} already holds a run. Add --resume or --overwrite, or choose another --out."
         )
-    return folder
 
 
 def _checked_recipe(
@@ -217,22 +234,33 @@ def _start(init: str | os.PathLike[str], config: Config) -> Trained:
         return read_trained(path, config)
 
 
-def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any]) -> None:
+def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any], config: Config) -> None:
     before, now = (
         {
             **{name: one.get(name) for name in ("recipe", "seed", "init")},
             "drawn rooms": one.get("rooms"),
-            "task": None,
             "entries": one.get("entries", {}),
             **describe(Config()),
             **one["config"],
+            "task": None,  # it is compared field by field
             **one["hyperparameters"],
         }
         for one in (record, settings)
     )
-    if changed := [
-        f"{name}={before[name]!r}, not {now.get(name)!r}" for name in before if before[name] != now.get(name)
-    ]:
+    changed = _task_changes(record["config"].get("task"), config)
+    for name, value in before.items():
+        if value != now.get(name):
+            changed.append(f"{name}={value!r}, not {now.get(name)!r}")
+    if changed:
         raise InputError(
             f"The run in {folder} has {'; '.join(changed)}. Resume it unchanged, or choose another --out."
         )
+
+
+def _task_changes(stored: dict[str, Any] | None, config: Config) -> list[str]:
+    then = task_label(stored)
+    if config.task is None:
+        return [] if stored is None else [f"task={then}, not None"]
+    fields = changed_fields(stored, config.task) if stored else ["class"]
+    change = f"task={then}, not {task_label(describe_task(config.task))}"
+    return [f"{change}, which differs in its {' and '.join(fields)}"] if fields else []

@@ -46,6 +46,11 @@ class Experience:
             others = [one for one in self.tasks if one.partition("(")[0] != kind]
             self.tasks = sorted([*others, label if others == self.tasks else kind])
 
+    def relabel_task(self, config: Config) -> None:
+        """For the task that it was trained on, which an earlier release labelled with less detail."""
+        label, kind = _task_names(config)
+        self.tasks = [label if one.startswith(f"{kind}(") else one for one in self.tasks]
+
     def knows_task(self, config: Config) -> bool:
         """Whether it has met a task of that class."""
         return _task_names(config)[1] in {one.partition("(")[0] for one in self.tasks}
@@ -90,5 +95,5 @@ class Experience:
             warnings.warn(
                 f"The agent {agent} {'. It '.join(causes)}. It may do poorly here. To adapt it, train with "
                 "init= (--init).",
-                stacklevel=3,
+                stacklevel=4,
             )

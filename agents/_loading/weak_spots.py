@@ -30,5 +30,5 @@ def warn_if_weak(agent: str, config: Config) -> None:
         warnings.warn(
             f"The agent {agent} was trained for any room, but can earn far less than at-rest in those with: "
             f"{'; '.join(spots)}. Compare it with at-rest before you rely on it.",
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -62,7 +62,10 @@ class _Run:
             report,
         )
         self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
-        self.experience = checkpoint.experience if checkpoint else Experience()
+        self.experience = Experience()
+        if checkpoint:
+            self.experience = checkpoint.experience
+            self.experience.relabel_task(config)  # `train` has checked that it is the same
         self.experience.add(course.config)
         self.saved_at = self.drawn_at = time.monotonic()
         self.began = self.saved_at - seconds
@@ -115,7 +118,7 @@ class _Run:
         self._save(validate=self.curve[-1]["steps"] != learner.steps)
 
     def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
-        rewards = validate(self.course, name, policy_for)
+        rewards = validate(self.course.config, self.course.rooms, name, policy_for)
         seconds = None if steps is None else round(time.monotonic() - self.began, 1)
         self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
 

@@ -9,19 +9,26 @@ from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym._runs.folders import column_of
 from pass_gym._settings.config import Config
-from pass_gym.agents._training.recipe import VALIDATION_SEED, Course
+from pass_gym.agents._running.rooms import Rooms
+from pass_gym.agents._training.recipe import VALIDATION_SEED
 
 _EPISODES, _ROOMS, _EPISODES_OF_MANY = 8, 8, 4
 
 
-def validate(course: Course, name: str, make_policy: Callable[[Config], Any]) -> dict[str, float]:
+def validation_rooms(config: Config, rooms: Rooms | None) -> list[Config]:
+    return [rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if rooms else [config]
+
+
+def validate(
+    config: Config, rooms: Rooms | None, name: str, make_policy: Callable[[Config], Any]
+) -> dict[str, float]:
     """The means of the `reward` and of a task's metrics, each with its `_ci95`.
 
     With many rooms, they are of the mean over eight of them.
     """
-    rooms = [course.rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if course.rooms else [course.config]
-    episodes, played = _EPISODES_OF_MANY if course.rooms else _EPISODES, []
-    for at, room in enumerate(rooms):
+    episodes = _EPISODES_OF_MANY if rooms else _EPISODES
+    played = []
+    for at, room in enumerate(validation_rooms(config, rooms)):
         options: dict[str, Any] = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
         played.append(compare({name: make_policy(room)}, room, references=False, verbose=False, **options))
     point = {}

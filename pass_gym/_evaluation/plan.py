@@ -18,6 +18,7 @@ from pass_gym._evaluation.playing.episodes import (
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import Wrapped, playable
 from pass_gym._evaluation.results.comparison import Comparison, Row, reward_cautions
+from pass_gym._evaluation.training_runs import check_runs
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
@@ -60,7 +61,15 @@ def _runs(name: str, entry: Any, config: Config) -> list[tuple[int | None, Any]]
         return [(None, playable(name, entry, config))]
     if not entry:
         raise InputError(f"Policy {name!r} is an empty list. Give one policy for each training seed.")
-    return [(run, playable(name, policy, config)) for run, policy in enumerate(entry)]
+    runs = [playable(name, policy, config) for policy in entry]
+    check_runs([run.policy if isinstance(run, Wrapped) else run for run in runs])
+    if len(set(map(id, entry))) < len(entry):
+        warnings.warn(
+            f"Policy {name!r} lists one object as several runs, which makes its interval too narrow. Give "
+            "one policy for each training seed.",
+            stacklevel=4,
+        )
+    return list(enumerate(runs))
 
 
 class Plan:

@@ -1,5 +1,6 @@
 """The folders of a run, and of a study: several runs that differ only in their seeds."""
 
+import contextlib
 from pathlib import Path
 
 from pass_gym._base.checks import InputError
@@ -8,6 +9,8 @@ from pass_gym._base.files import read_versioned_json
 FORMAT_VERSION = 3
 """Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
 RECORD, STUDY, CURVE = "run.json", "study.json", "learning_curve"
+SEED_FOLDERS = "seed-*"
+"""The pattern of the names of a study's runs."""
 
 
 def column_of(metric: str) -> str:
@@ -39,3 +42,15 @@ def runs_in(study: Path) -> list[Path]:
             "(resume=True), or list the runs that you want."
         )
     return runs
+
+
+def planned_steps(run: Path) -> int | None:
+    """Those that the run, or the study that it is a seed of, is to train for. None if no record tells."""
+    records = [run / RECORD]
+    if (real := run.resolve()).match(SEED_FOLDERS):
+        records.append(real.parent / STUDY)
+    plans = []
+    for record in records:
+        with contextlib.suppress(OSError, InputError):  # weights open without their records
+            plans.append(read_versioned_json(record, FORMAT_VERSION).get("steps"))
+    return max((steps for steps in plans if isinstance(steps, int)), default=None)

@@ -70,6 +70,8 @@ def rows_in(words: Sequence[str], where: str) -> dict[str, list[str]]:
     for name, members in map(_row, words):
         if name in rows:
             raise InputError(f"{where} names {name!r} twice. List each once.")
+        if len(set(members)) < len(members):
+            raise InputError(f"{where} counts one run twice in the row {name!r}. List each once.")
         rows[name] = members
     return rows
 

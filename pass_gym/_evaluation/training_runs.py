@@ -1,0 +1,56 @@
+"""Checks that the training runs in one row of a comparison are distinct, finished and equally long."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pass_gym._base.checks import InputError
+
+_MOST_NAMED = 8
+
+
+class Origin(NamedTuple):
+    """What `agents.load` knows of the training behind a policy."""
+
+    digest: str
+    """Of the weights and the seed, so a copy or a link has the same."""
+    steps: int | None = None
+    """None for a model of Stable-Baselines3, of which the best may rightly come from any step."""
+    planned_steps: int | None = None
+
+    @property
+    def is_unfinished(self) -> bool:
+        return (self.steps or 0) < (self.planned_steps or 0)
+
+    def progress(self) -> str:
+        planned = f" of {self.planned_steps:,}" if self.is_unfinished else ""
+        return f"{self.steps:,}{planned} steps"
+
+
+def check_runs(policies: Sequence[Any]) -> None:
+    """Refuses a run that is there twice, and warns of unfinished or unequal ones.
+
+    It passes over policies that `agents.load` did not make.
+    """
+    loaded = [(one._weights_name, one._origin) for one in policies if hasattr(one, "_origin")]
+    names: dict[str, str] = {}
+    for name, origin in loaded:
+        if origin.digest in names:
+            raise InputError(
+                f"{names[origin.digest]} and {name} are the same run. Counting it twice would make the "
+                "interval too narrow, so list each run once."
+            )
+        names[origin.digest] = name
+
+    counted = [(name, origin) for name, origin in loaded if origin.steps is not None]
+    counted.sort(key=lambda run: run[1].steps)
+    if any(origin.is_unfinished for _, origin in counted):
+        fault, mend = "is unfinished", "Finish it with --resume (resume=True)"
+    elif len({origin.steps for _, origin in counted}) > 1:
+        fault, mend = "is of unequal length", "A mean over seeds needs runs of the same length"
+    else:
+        return
+    parts = [f"{name} has {origin.progress()}" for name, origin in counted]
+    if len(parts) > _MOST_NAMED:
+        parts[_MOST_NAMED - 1 : -1] = ["..."]
+    warnings.warn(f"The training {fault}: {'; '.join(parts)}. {mend}.", stacklevel=3)
