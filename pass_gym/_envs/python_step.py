@@ -11,6 +11,7 @@ from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
 from pass_gym._envs.clipping import RangeWatch
 from pass_gym._envs.completion import complete_all
+from pass_gym._envs.luck import Luck
 from pass_gym._envs.metrics import checked_metrics
 from pass_gym._envs.reward import send
 from pass_gym._envs.simulate import rule_controls
@@ -123,7 +124,8 @@ class PythonStep:
         factors = send(config, facts, whole, asked.get("delay_share", 1.0))
         if task and task.controls.size:
             if "by_rule" in asked:
-                actions = rule_controls(config, self._state.observations[worlds], whole)
+                luck = Luck(self._keys[worlds], self._blocks[worlds])
+                actions = rule_controls(config, self._state.observations[worlds], whole, luck)
             task.set_controls(facts, actions)
         if task is None:
             return facts[0], facts[0], factors

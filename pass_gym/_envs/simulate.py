@@ -137,11 +137,8 @@ def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Facts
     return facts
 
 
-def rule_controls(config: Config, observations: Array, actions: Array, luck: Luck | None = None) -> Array:
+def rule_controls(config: Config, observations: Array, actions: Array, luck: Luck) -> Array:
     """The task's controls for the blocks that are expected."""
-    if luck is None:
-        words = np.ascontiguousarray(observations, np.float32).view(np.uint32)
-        luck = Luck(words @ np.cumprod(np.full(words.shape[1], 0x9E3779B97F4A7C15, np.uint64)), 0)
     facts = _expected(config, decode(config, observations), actions, luck)
     return _calls_for(config, id(config.task)).rule(facts)
 

@@ -14,6 +14,7 @@ import pass_gym
 from pass_gym import baselines
 from pass_gym.agents._tasks.controls import ControllingAgent, ControlNetwork, control_inputs
 from pass_gym.tasks import Entry, Outcome, Task
+from pass_gym.wrappers import DiscreteMoves
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ def test_an_episodes_draws_depend_on_its_seed_alone():
     for policy in ours, ours, hidden, pass_gym.with_wrappers(lambda seen: seen, in_a_wrapper):
         assert rewards(policy) == pytest.approx(expected)
     assert rewards(ours, seed=2, episodes=2) == pytest.approx(expected[2:])
+
+
+def test_discrete_moves_meets_the_same_draws_as_a_baseline():
+    resting = pass_gym.with_wrappers(lambda seen: 0, DiscreteMoves)
+    assert rewards(resting) == pytest.approx(rewards(Resting(STILL)))
 
 
 def test_a_policy_that_asks_ours_about_more_worlds_gets_a_draw_for_each():

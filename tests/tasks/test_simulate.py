@@ -117,14 +117,6 @@ def test_a_blind_policy_acts_as_without_the_task_and_adds_the_rules_controls(nam
     )
 
 
-def test_a_rule_that_draws_gives_a_world_the_same_controls_in_any_batch():
-    task = task_with(controls={"x": Entry(0, 1)}, rule=lambda block, state, draws: {"x": draws.uniform()})
-    policy = baselines.make_policy("at-rest", dataclasses.replace(BARE, task=task))
-    observations = np.array([started(seed, config=BARE)[1] for seed in range(5)])
-    together = policy.predict(observations)[0][:, -1]
-    assert len(set(together)) == 5 and together[3] == policy.predict(observations[3])[0][-1]
-
-
 @pytest.mark.parametrize("antennas", [1, 2])
 def test_functions_and_subclasses_may_choose_their_own_controls(antennas):
     class Own(baselines.Policy):
