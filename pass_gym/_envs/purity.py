@@ -15,7 +15,8 @@ _ROUNDING = 1e-13
 
 def plainly_differ(alone: Array, together: Array) -> Array:
     """For each column: whether the same worlds' results differ by a fair part of their size."""
-    return ~np.isclose(alone, together, rtol=1e-3, atol=1e-9).all(axis=0)
+    close = np.isclose(alone, together, rtol=1e-3, atol=1e-9)
+    return np.count_nonzero(~close, axis=0) > 0
 
 
 def finely_differ(alone: Array, together: Array, batch: Array) -> Array:
