@@ -1,16 +1,34 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+DOCS_READY := .venv/.docs-installed
+INSTALL := $(BIN)/pip install --constraint constraints.txt
+# An index to take torch from, in place of PyPI. docs/installing.md names that of the CPU build.
+TORCH_INDEX ?=
 
-.PHONY: install demo test examples wheel lint docs lowest ecosystem platforms bench
+.PHONY: install install-docs demo test examples wheel lint docs lowest ecosystem platforms bench
 
 install: $(READY)
+
+install-docs: $(DOCS_READY)
 
 $(READY): setup.cfg constraints.txt
 	@echo "Installing into .venv, which takes a few minutes."
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "pass-gym needs Python 3.11 or newer: make PYTHON=python3.11")'
 	@$(PYTHON) -m venv .venv
-	@$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[agents,cluster,docs,dev]'
+ifneq ($(TORCH_INDEX),)
+# Without its dependencies, whose pinned versions that index may lack. The next command adds them.
+	$(INSTALL) --no-deps --index-url '$(TORCH_INDEX)' torch
+else ifeq ($(shell uname -s),Linux)
+	@echo "On Linux, a first install downloads about 3 GB, nearly all for torch's GPU build, which pass-gym does not need."
+	@echo "To download 0.5 GB, press Ctrl-C, and run make again with TORCH_INDEX=https://download.pytorch.org/whl/cpu"
+endif
+	$(INSTALL) --editable '.[agents,cluster,dev]'
+	@touch $@
+
+$(DOCS_READY): $(READY)
+	@$(BIN)/python -c 'import sys; sys.exit(None if sys.version_info >= (3, 11, 5) else "The docs tools need Python 3.11.5 or newer. Delete .venv, and name one: make docs PYTHON=python3.12")'
+	$(INSTALL) --quiet --editable '.[docs]'
 	@touch $@
 
 DEMO := $(BIN)/pass-gym compare --episodes 5 --no-references --workers 1 --against delay-aware \
@@ -47,7 +65,7 @@ lint: wheel
 	cd build/lib && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
 # The site is build/site/. The pages keep their places, so that links work there as they do in the repository.
-docs: wheel
+docs: $(DOCS_READY) wheel
 	rm -rf build/pages build/site build/api
 	$(BIN)/pip install --quiet --no-deps --target build/api build/wheel/*.whl
 	mkdir -p build/pages
@@ -65,7 +83,7 @@ ecosystem:
 	.venv-ecosystem/bin/pip install --quiet --constraint .venv-ecosystem/constraints.txt --editable '.[agents,ecosystem]'
 	.venv-ecosystem/bin/pytest tests/ecosystem
 
-# Windows and ARM under emulation, and newer Pythons. For one part: make platforms ONLY=3.14 PYTEST_ARGS=tests/envs
+# Windows and ARM under emulation, newer Pythons, and the pins. For one part: make platforms ONLY=3.14 PYTEST_ARGS=tests/envs
 platforms:
 	.ci/platforms/run "$(ONLY)" $(PYTEST_ARGS)
 

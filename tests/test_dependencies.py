@@ -1,7 +1,10 @@
 """A short use of each dependency, with few kernels to compile: `make lowest` runs it on old versions."""
 
+import configparser
 import functools
+import re
 import runpy
+from importlib import metadata
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,6 +12,9 @@ import numpy as np
 import pytest
 import twin
 from distributed import LocalCluster
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+from packaging.utils import canonicalize_name
 from PIL import Image
 from scipy import stats
 from support import AUTO_ID, SMALL, SMALL_FLAGS, read_rows, rest, started
@@ -18,6 +24,8 @@ import pass_gym
 from pass_gym import Config, agents, baselines
 from pass_gym.wrappers import DelayRamp, DiscreteMoves, RelativeObservation
 
+CLONE = Path(__file__).parents[1]
+PYTHONS = "3.11.0", "3.12.0", "3.13.0", "3.14.0"
 CONFIG = Config(**SMALL)
 SHORT = {"episodes": 3, "steps": 4, "references": False, "verbose": False}
 
@@ -33,8 +41,57 @@ def by_the_twin(policy, seed, steps=4, config=CONFIG):
     return np.mean(rewards)
 
 
+def asked_for_by_the_demo():
+    """The requirements in setup.cfg, with the extras that the Makefile installs first."""
+    extras = re.search(r"--editable '\.\[(.+)]'", (CLONE / "Makefile").read_text(encoding="utf-8"))[1]
+    setup = configparser.ConfigParser()
+    setup.read(CLONE / "setup.cfg", encoding="utf-8")
+    lists = [setup["options"]["install_requires"]]
+    lists += [setup["options.extras_require"][extra] for extra in extras.split(",")]
+    return [Requirement(line) for line in "\n".join(lists).splitlines() if line]
+
+
+def installed_for(requirements):
+    """By name, the installed packages that these need, directly or through others."""
+    found = {}
+    waiting = list(requirements)
+    while waiting:
+        name = canonicalize_name(waiting.pop().name)
+        package = next(iter(metadata.distributions(name=name)), None)
+        if package is not None and name not in found:
+            found[name] = package
+            needs = map(Requirement, package.requires or ())
+            waiting += [need for need in needs if not need.marker or need.marker.evaluate({"extra": ""})]
+    return found
+
+
+def pins():
+    lines = (CLONE / "constraints.txt").read_text(encoding="utf-8").splitlines()
+    pinned = [line.split("==") for line in lines if not line.startswith("#")]
+    return {canonicalize_name(name): version for name, version in pinned}
+
+
+def test_what_the_demo_asks_for_is_pinned_within_its_range():
+    pinned = pins()
+    for requirement in asked_for_by_the_demo():
+        assert pinned[canonicalize_name(requirement.name)] in requirement.specifier, requirement
+
+
+def test_the_pins_of_the_demo_allow_every_supported_python():
+    """Offline, only the installed versions can be read. `make platforms ONLY=pins` resolves all of them."""
+    pinned = pins()
+    allowed = {
+        name: SpecifierSet(package.metadata.get("Requires-Python", ""))
+        for name, package in installed_for(asked_for_by_the_demo()).items()
+        if package.version.partition("+")[0] == pinned.get(name)
+    }
+    if not allowed:
+        pytest.skip("No package is installed in its pinned version.")
+    assert [(name, python) for name in allowed for python in PYTHONS if python not in allowed[name]] == []
+
+
 def test_the_pins_are_the_lower_bounds_of_what_users_install(tmp_path):
-    lowest_pins = runpy.run_path(str(Path(__file__).parents[1] / ".ci/lowest_pins.py"))["lowest_pins"]
+    lowest_pins = runpy.run_path(str(CLONE / ".ci/lowest_pins.py"))["lowest_pins"]
     setup = tmp_path / "setup.cfg"
     text = (
         "[options]\ninstall_requires =\n  a>=1.1,<2\n  b-c[d]<4, >= 3\n"
@@ -101,3 +158,9 @@ def test_a_short_run_logs_what_its_weights_earn(recipe, tmp_path):
     assert summary["run"]["reward"] == pytest.approx(logged)
     events = EventAccumulator(str(run / "tensorboard")).Reload()
     assert pytest.approx(logged) in [events.Scalars(tag)[-1].value for tag in events.Tags()["scalars"]]
+
+
+def test_a_locked_folder_is_not_trained_in(tmp_path):
+    lock = pytest.importorskip("filelock").FileLock(tmp_path / ".training.lock")
+    with lock, pytest.raises(ValueError, match="still running in"):
+        agents.train(CONFIG, out=tmp_path, steps=128, verbose=False)
