@@ -71,7 +71,12 @@ def train(
         _check_free(folder, resume, overwrite)
         record = run_folder.read_record(folder) if resume else {}
         seeds = _checked_seeds(folder, record, seed, seeds, workers, scheduler)
-        asked = {"recipe": recipe, "steps": steps, "init": init, "hyperparameters": hyperparameters}
+        asked: dict[str, Any] = {
+            "recipe": recipe,
+            "steps": steps,
+            "init": init,
+            "hyperparameters": hyperparameters,
+        }
         if seeds is None:
             asked["seed"] = integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31)
             runs = recorded_runs = [folder]

@@ -101,20 +101,24 @@ def _check_curve(order: Order, run: Path) -> None:
     change = point and _change_at(order, point, functools.partial(make_policy, _STEADY_BASELINE))
     if not (checkpoint and change):
         return
-    if not control_count(order.config):
+    # A rule's draws and whole numbers were wrong in 0.4.0. So only the agent, which has no rule, can confirm.
+    if not control_count(order.config) or _agent_earns_otherwise(order, run, checkpoint):
         raise _refusal(run, change)
+    alert(
+        f"The run in {run} is from another release, and {change}. That release may have played the "
+        "task's rule differently. If you have changed the task instead, train anew."
+    )
 
-    # Since 0.4.0, a rule gets its draws and its whole numbers right. The agent never follows the rule.
-    if curve[-1]["steps"] != checkpoint.steps or not (run / run_folder.WEIGHTS).exists():
-        alert(
-            f"The run in {run} is from another release, and {change}. That release may have played the "
-            "task's rule differently. If you have changed the task instead, train anew."
-        )
-        return
-    trained = read_trained(run / run_folder.WEIGHTS, order.config)
+
+def _agent_earns_otherwise(order: Order, run: Path, checkpoint: checkpoints.Checkpoint) -> bool:
+    """False if the curve has no point for the saved weights."""
+    last = checkpoint.curve[-1]
+    weights = run / run_folder.WEIGHTS
+    trained = read_trained(weights, order.config) if weights.exists() else None
+    if trained is None or trained.steps != last["steps"]:
+        return False
     agent = functools.partial(RECIPES[trained.recipe].agent, network=trained.network)
-    if _change_at(order, curve[-1], agent):
-        raise _refusal(run, change)
+    return _change_at(order, last, agent) is not None
 
 
 def _change_at(order: Order, point: dict[str, Any], policy_for: Any) -> str | None:

@@ -286,10 +286,9 @@ def test_another_release_may_have_played_the_rule_differently(real_curves, tmp_p
     archive.write(stopped / "checkpoint.npz", {**about, "curve": about["curve"][:-1]}, tensors)
 
     assert_refused("sparse-fpw earned 0 and now earns 100", finished, room(0, bonus=100), resume=True)
-    train(finished, room(1), resume=True)
-    assert capsys.readouterr().err == ""
-    train(stopped, room(1), resume=True)
-    assert "sparse-fpw earned 0 and now earns 1. " in capsys.readouterr().err
+    for folder, config in (finished, room(1)), (stopped, room(0, bonus=1)):
+        train(folder, config, resume=True)
+        assert "sparse-fpw earned 0 and now earns 1. " in capsys.readouterr().err
 
 
 # Two trainings in one folder
