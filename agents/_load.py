@@ -95,6 +95,7 @@ def _policy(model: Any, config: Config, search_effort: int | None, normalization
             network, relative, statistics = load_zip(path, config, normalization)
         policy: Any = FilteredAgent(config, network, search_effort, relative, statistics)
         policy._blind = False  # it has the task's spaces
+        policy._has_foreign_model = True
         origin = Origin(_digest(network))
     elif normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")

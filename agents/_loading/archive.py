@@ -32,7 +32,9 @@ def write(path: Path, about: Mapping[str, Any], tensors: Mapping[str, torch.Tens
 
 
 def damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"{path} is damaged or not a pass-gym model ({cause}). Copy it again, or train anew.")
+    return InputError(
+        f"{path} cannot be opened as a pass-gym model ({cause}). If it is one, copy it again, or train anew."
+    )
 
 
 def read(path: Path) -> tuple[dict[str, Any], Tensors]:

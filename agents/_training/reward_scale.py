@@ -12,6 +12,7 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.gathering import aimed_at_nearest
 from pass_gym._envs.observation import decode
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
+from pass_gym._evaluation.identity import has_users_code
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._settings.config import Config
 from pass_gym.agents._training.probes import FIRST_SEED, calm_rewards, dealt_out, exploring_rewards
@@ -23,7 +24,6 @@ _FLAT_SHARE_OF_GAIN, _FLAT_SHARE_OF_LOSS = 3e-3, 1e-7
 _ROUNDING = 1e-13
 
 
-@functools.lru_cache(maxsize=8)
 def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
     """The reward's mean and spread at rest, the same in every run. Both are in the objective's own unit.
 
@@ -31,10 +31,19 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
     what moving can gain and lose, as told by a second step that takes the waveguides to the users.
     Our search places the antennas; with `aimed`, the simple rule does.
     """
-    # A user's function may draw from the global generators, and a run must not notice the cache.
+    if has_users_code(config):  # which may have changed since the last call
+        return _scale(config, aimed)
+    return _cached_scale(config, aimed)
+
+
+def _scale(config: Config, aimed: bool) -> tuple[float, float]:
+    # A user's function may draw from the global generators, and a run must not notice that.
     return with_own_generators(
         config, None, 0, lambda: _measured(config, aimed) if config.task is None else _of_task(config)
     )
+
+
+_cached_scale = functools.lru_cache(maxsize=8)(_scale)
 
 
 def _of_task(config: Config) -> tuple[float, float]:

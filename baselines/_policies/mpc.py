@@ -19,7 +19,7 @@ from pass_gym._envs.observation import decode, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._physics.focusing import focus
 from pass_gym._search.layouts import best_layouts, best_within
-from pass_gym._settings.config import Config, calls_python
+from pass_gym._settings.config import Config, calls_python, without_task
 from pass_gym._settings.entries import entries_of
 from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
 
@@ -52,7 +52,7 @@ def _as_the_planner_sees(config: Config) -> Config:
     link: dict[str, Any] = {"objective": config.objective if isinstance(config.objective, str) else "max-min"}
     if config.rate_model is not None:
         link |= {"rate_model": None, "precoder": "rzf"}
-    return dataclasses.replace(config, task=None, path_model=None, **link)
+    return dataclasses.replace(without_task(config), path_model=None, **link)
 
 
 def _has_state(config: Config) -> bool:

@@ -53,6 +53,8 @@ class Policy(abc.ABC):
     _blind = True
     """Whether it is known to place waveguides and antennas without regard to a task."""
     _played_as_copy = False
+    _has_foreign_model = False
+    """Whether its network is another library's, and so counts as the user's code."""
     _weights_name: str | None = None
     """What `agents.load` opened, for results to show."""
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 
+NO_GRADIENTS = " No gradient passes through the env. Use torch.no_grad(), or call .detach() on the tensor."
+
 
 class InputError(ValueError):
     """The user's input is at fault. The command prints these without a traceback."""
@@ -66,6 +68,10 @@ def float_array(name: str, value: Any) -> Array:
             return array.astype(np.float64, order="C")
     except ValueError:  # ragged
         pass
+    except RuntimeError as error:
+        if "requires grad" not in str(error):
+            raise
+        raise InputError(f"{name} is a tensor that requires gradients.{NO_GRADIENTS}") from None
     raise InputError(f"{name} must be a rectangular array of real numbers, not {value!r:.80}.")
 
 

@@ -113,14 +113,16 @@ def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from None
+        raise InputError(
+            f"{path} cannot be read as JSON ({error}). If pass-gym wrote it, restore it from a copy."
+        ) from None
     check_version(path, content.get("format_version") if isinstance(content, dict) else None, newest)
     return content
 
 
 def check_version(path: Path | str, version: object, newest: int) -> None:
     if isinstance(version, bool) or not isinstance(version, int) or version < 1:
-        raise InputError(f"{path} has no valid format_version: it is damaged, or not from pass-gym.")
+        raise InputError(f"{path} has no valid format_version, so it is not a file that pass-gym can read.")
     if version > newest:
         raise InputError(
             f"{path} has format version {version}; this pass-gym reads up to {newest}. Upgrade it."

@@ -20,7 +20,7 @@ _COLUMNS, _INCHES = 400, 3.6
 
 def lone_rates(config: Config, placement: Placement, rows: int, columns: int) -> Array:
     """At the middle of each cell of a grid over the floor, by the line of sight."""
-    alone = dataclasses.replace(config, num_users=1, mobility="static")
+    alone = dataclasses.replace(config, num_users=1, mobility="static", task=None)
     x = (np.arange(columns) + 0.5) / columns * config.size_x
     lines = (
         np.stack(np.broadcast_arrays(x, (row + 0.5) / rows * config.size_y), axis=1) for row in range(rows)

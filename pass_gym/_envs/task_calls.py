@@ -21,7 +21,7 @@ from pass_gym._envs.rows import all_finite, columns_of
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import unpack_scatterers
 from pass_gym._settings.config import Config
-from pass_gym._settings.entries import NO_GRADIENTS, Entries, entries_of, raised
+from pass_gym._settings.entries import Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
@@ -205,12 +205,7 @@ class TaskCalls:
         if type(value) is np.ndarray and value.shape == shape and value.dtype.kind in "fiub":
             return value
         name = "the reward" if entry is None else repr(entry)
-        try:
-            value = float_array(str(self._error(method, name)), value)
-        except RuntimeError as error:
-            if "requires grad" not in str(error):
-                raise
-            raise self._error(method, f"{name} is a tensor that requires gradients.{NO_GRADIENTS}") from None
+        value = float_array(str(self._error(method, name)), value)
         if value.shape != shape:
             raise self._error(
                 method,

@@ -128,7 +128,7 @@ def sweep(
         curves.save(folder)
     if verbose:
         curves.print()
-    for note in () if verbose else curves._changing_weights():  # the table has these too
+    for note in () if verbose else curves._warnings():  # the table has these too
         warnings.warn(note, stacklevel=2)
     return curves
 

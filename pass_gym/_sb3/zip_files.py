@@ -57,7 +57,7 @@ def _read(path: Path) -> tuple[Any, Any]:
         ) from None
     except Exception as error:  # unpickling can raise anything
         raise InputError(
-            f"{path} is damaged, or is not a Stable-Baselines3 model ({error!r:.200}). Save it again with "
+            f"{path} cannot be opened as a Stable-Baselines3 model ({error!r:.200}). Save it again with "
             "model.save()."
         ) from None
     return model, network

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, float_array, integer
+from pass_gym._base.checks import NO_GRADIENTS, InputError, float_array, integer
 from pass_gym._settings.task import Entry, Task
 from pass_gym._settings.units import RANGE, to_units
 
@@ -129,9 +129,6 @@ def _ranges(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
 class TaskEntries(NamedTuple):
     state: Entries
     controls: Entries
-
-
-NO_GRADIENTS = " No gradient passes through the env. Use torch.no_grad(), or call .detach() on the tensor."
 
 
 def raised(task: Any, method: str, error: Exception) -> InputError:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._settings.content import content_of, is_record_of, released_label
+from pass_gym._settings.content import content_of, is_record_of
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
@@ -165,8 +165,8 @@ def token_of(value: Any, depth: int = 8) -> Hashable:
     return value
 
 
-def _labels(task: Task, shown: Callable[[Any], Any] = content_of) -> dict[str, Any]:
-    fields = {name: shown(value) for name, value in fields_of(task).items()}
+def _labels(task: Task) -> dict[str, Any]:
+    fields = {name: content_of(value) for name, value in fields_of(task).items()}
     return {"object": type(task).__qualname__, "unit": task.unit, "fields": fields}
 
 
@@ -186,11 +186,6 @@ def task_label(described: Mapping[str, Any] | None) -> str | None:
         return None
     fields = ", ".join(f"{name}={value}" for name, value in labels_of(described)["fields"].items())
     return f"{labels_of(described)['object'].rpartition('.')[2]}({fields})"
-
-
-def released_task_label(task: Task) -> str | None:
-    """The label that 0.4.0 stored with weights, in which a dict was only called "dict"."""
-    return task_label(_labels(task, released_label))
 
 
 def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:

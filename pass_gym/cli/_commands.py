@@ -230,16 +230,21 @@ class Curves:
     """Draw learning curves: the mean over seeds, with a 95% band."""
 
     runs: Annotated[tyro.conf.Positional[tuple[str, ...]], tyro.conf.arg(metavar="RUN")]
-    """A run, a study, or a log of Stable-Baselines3. NAME=RUN,RUN,... makes one curve of several seeds."""
+    """A run, a study, or a log of Stable-Baselines3 or TensorBoard. NAME=RUN,RUN,... makes one curve of
+    several seeds."""
     metric: str = "reward"
     """Or one of the task's."""
+    episode_steps: int | None = None
+    """The length of an episode, for logs that do not tell it."""
     out: Path = Path("results/curves.png")
     """The .png or .pdf file to write."""
 
     def start(self, arguments: Sequence[str]) -> None:
         if self.out.suffix.lower() not in (".png", ".pdf") or self.out.is_dir():
             raise InputError(f"--out must name a .png or .pdf file, not {self.out}.")
-        figure = pass_gym.plot_curves(rows_in(self.runs, "curves"), self.metric)
+        figure = pass_gym.plot_curves(
+            rows_in(self.runs, "curves"), self.metric, episode_steps=self.episode_steps
+        )
         writable_folder(self.out.parent)
         save_figure(figure, self.out)
         say(f"Wrote {latest(self.out)}")

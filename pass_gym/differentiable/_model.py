@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from pass_gym._settings.config import Config, power_allocation, slot_count
+from pass_gym._settings.config import Config, power_allocation, precoder_of, slot_count
 from pass_gym.differentiable._arguments import in_float64, refuse
 
 _RIDGE = 1e-12  # in units of the noise: gives users at one spot a rate near 0, and finite gradients
@@ -109,7 +109,7 @@ def user_rates(config: Config, waveguides: Tensor, antennas: Tensor, users: Tens
     h = _channel(config, *positions) * 10 ** ((config.power_dbm - config.noise_dbm) / 20)
     slots, allocation = slot_count(config), power_allocation(config)
     within = [
-        _sinrs(allocation, _gains(config.precoder, h[..., slot::slots, :])).log1p() / math.log(2)
+        _sinrs(allocation, _gains(precoder_of(config), h[..., slot::slots, :])).log1p() / math.log(2)
         for slot in range(slots)
     ]
     lengths = [1 / rates[..., :1] if allocation == "max-min" else 1 for rates in within]

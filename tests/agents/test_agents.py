@@ -193,10 +193,10 @@ def test_damaged_files_are_refused_and_nothing_is_unpickled(tmp_path):
     ]
     for write in writers:
         write()
-        with pytest.raises(ValueError, match="damaged"):
+        with pytest.raises(ValueError, match="cannot be opened as a"):
             agents.load(path, Config())
     assert not (tmp_path / "sprung").exists()
-    with pytest.raises(ValueError, match="damaged"):
+    with pytest.raises(ValueError, match="cannot be opened as a"):
         agents.load(path.rename(tmp_path / "model.zip"), Config())
     archive.write(path, {**about, "format_version": 99}, weights)
     with pytest.raises(ValueError, match="Upgrade"):

@@ -43,6 +43,8 @@ def _records(path: Path) -> Iterator[_Record]:
                 header = names[: max(index for index, name in enumerate(names) if name) + 1]
     except csv.Error as error:
         raise _damaged(f"{path}, line {reader.line_num},", error) from None
+    if header is None:
+        raise InputError(f"{path} lacks the columns policy and seed. Put back the file that pass-gym wrote.")
 
 
 def _key(name: str) -> str:
@@ -165,4 +167,7 @@ def read_result(given: Path) -> Comparison | Sweep:
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise _damaged(record, repr(error)) from None
+        raise InputError(
+            f"{record} cannot be read as a record of compare or sweep ({error!r:.120}). If it is one, restore "
+            "it from a copy, or compare again."
+        ) from None
