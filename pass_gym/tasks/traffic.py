@@ -1,14 +1,12 @@
 """Files that wait in queues."""
 
-import functools
-import itertools
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from pass_gym._physics.scheduling import scheduled
 from pass_gym.tasks import Entry, Outcome, Task
 
 
@@ -57,46 +55,11 @@ class Traffic(Task):
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
         backlog, duration, each = state["backlog"], config.block_duration, self.file_size * self.arrival_rate
-        sent = _scheduled(config, block, backlog, controls.get("priority", backlog))
+        weights = controls.get("priority", backlog)
+        sent = scheduled(config, block.channel, backlog, weights, block.seconds)
         left = backlog - sent
         queued = left + self.file_size * draws.poisson(self.arrival_rate * duration, config.num_users)
         dropped = np.maximum(queued - self.buffer, 0).sum(axis=1) / duration
         wait = (left.sum(axis=1) + dropped * self.buffer / each) / (config.num_users * each)
         metrics = {"delivered": sent.sum(axis=1) / duration, "dropped": dropped}
         return Outcome(-wait, {"backlog": np.minimum(queued, self.buffer)}, metrics)
-
-
-@functools.cache
-def _groups(users: int, size: int) -> Any:
-    return np.array(list(itertools.combinations(range(users), size))).T[..., None]
-
-
-def _scheduled(config: Any, block: Any, backlog: Any, weights: Any) -> Any:
-    """The bit/Hz that each user is sent. Below, the axes are the member, the group and the world."""
-    (worlds, users), w = backlog.shape, np.arange(len(backlog))
-    rows = block.channel.transpose(2, 1, 0) * 10 ** ((config.power_dbm - config.noise_dbm) / 20)
-    gram: Any = sum(feed[:, None] * feed.conj() for feed in rows)
-    sizes = range(1, min(config.users_per_slot or users, users, config.num_waveguides) + 1)
-    greedy = sum(math.comb(users, size) for size in sizes) > 1000
-    sent, most, best = np.zeros_like(backlog), np.zeros(worlds), np.empty((0, worlds), int)
-    for size in sizes:
-        groups = _groups(users, 1 if greedy else size)
-        if greedy:  # each user joins the best group so far
-            groups = np.concatenate([best[:, None].repeat(users, axis=1), groups.repeat(worlds, axis=2)])
-        own = (groups, w) if greedy else (groups[..., 0],)
-        inverse = gram[(own[0][:, None], own[0][None], *own[1:])]
-        least = 1e-13 * inverse[range(size), range(size)].real + 1e-30  # for users who cannot be told apart
-        for i in range(size):  # Gauss–Jordan elimination
-            pivot = 1 / np.maximum(inverse[i, i].real, least[i])
-            column, row = inverse[:, i] * pivot, inverse[i].copy()
-            inverse -= column[:, None] * row
-            inverse[:, i], inverse[i], inverse[i, i] = column, row * pivot, -pivot
-        rates = np.log2(1 - 1 / (size * inverse[range(size), range(size)].real))
-        carried = np.minimum(backlog.T[own], block.seconds * rates)
-        values = (weights.T[own] * carried).sum(axis=0)
-        values[(groups[:-1] == groups[-1]).any(axis=0) & np.ones(worlds, bool)] = -1
-        top = values.argmax(axis=0)
-        best, better = np.broadcast_to(groups, carried.shape)[:, top, w], values[top, w] > most
-        sent[better], most[better] = 0, values[top, w][better]
-        sent[w[better], best[:, better]] = carried[:, top, w][:, better]
-    return sent
