@@ -30,6 +30,7 @@ from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config, MobilityModel
 from pass_gym._traces.loading import load_trace
 from pass_gym._version import __version__
+from pass_gym.wrappers import _ready
 
 __all__ = [
     "BENCHMARK_ROOMS",
@@ -72,4 +73,13 @@ for _id, _name in (_single.ENV_ID, "Pass"), (_single.AUTO_ANTENNA_ID, "AutoAnten
         entry_point=f"pass_gym._envs.single:{_name}Env",
         vector_entry_point=f"pass_gym._envs.vector:{_name}VectorEnv",
         max_episode_steps=_single.EPISODE_STEPS,
+    )
+
+for _id, _scenario in _ready.READY_IDS.items():
+    _gym.register(
+        _id,
+        entry_point="pass_gym.wrappers._ready:make_single",
+        vector_entry_point="pass_gym.wrappers._ready:make_batch",
+        max_episode_steps=_single.EPISODE_STEPS,
+        kwargs={"default_scenario": _scenario},
     )

@@ -10,6 +10,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, control_count
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, layout
+from pass_gym._envs.relative import relative
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._sb3.normalization import Statistics
 from pass_gym._search.antennas import DEFAULT_EFFORT
@@ -18,7 +19,6 @@ from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._torch_state import acting
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
-from pass_gym.wrappers._relative import relative
 
 
 class MovingAgent(WaveguidePolicy):

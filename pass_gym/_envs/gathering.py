@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y, owned
-from pass_gym._base.compiled import direct, inner, kernel
+from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode, decode_part, scaling_for
@@ -18,7 +18,7 @@ from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import Params, params
 
 
-class _Scratch(NamedTuple):
+class AimScratch(NamedTuple):
     """One thread's working memory."""
 
     users: Array
@@ -27,6 +27,12 @@ class _Scratch(NamedTuple):
     request: Array
     row: Array
     focus: FocusScratch
+    order: Array
+    """Of the users by their y."""
+    ends: Array
+    """Of their shares, laid end to end in that order."""
+    owners: Array
+    """The user of each waveguide."""
 
 
 @inner
@@ -58,17 +64,32 @@ def gather_within_reach(
         centre = (antennas[0] + antennas[-1]) / 2 + clip(0.0, low + spare, high - spare)
 
 
+@inline
+def read_world(p: Params, scaling: Array, observation: Array, s: AimScratch) -> None:
+    """The users, the waveguides and, if they are motorised, the antennas."""
+    at = decode_part(s.users, 0 * len(s.users), scaling, observation)
+    at += s.users.size + len(s.users)  # past the velocities and the rest times
+    at = decode_part(s.waveguides, at, scaling, observation)
+    if p.antenna_speed < math.inf:
+        decode_part(s.antennas, at, scaling, observation)
+
+
+@inline
+def write_antennas(p: Params, n: int, s: AimScratch, action: Array) -> None:
+    """Put `s.row` into a whole action, as the targets of waveguide n."""
+    count, each = s.antennas.shape
+    for a in range(each):
+        action[MOVES + count + n * each + a] = s.row[a] * (2 / p.size_x) - 1
+
+
 @direct
 @kernel
 def _aim_all(
-    p: Params, movable: Array, scaling: Array, observations: Array, aims: Array, out: Array, s: _Scratch
+    p: Params, movable: Array, scaling: Array, observations: Array, aims: Array, out: Array, s: AimScratch
 ) -> None:
-    users, (count, each) = s.users, s.antennas.shape
+    users, count = s.users, len(s.waveguides)
     for w in range(len(aims)):
-        at = decode_part(users, 0 * count, scaling, observations[w])
-        at = decode_part(s.waveguides, at + users.size + len(users), scaling, observations[w])
-        if p.antenna_speed < math.inf:
-            decode_part(s.antennas, at, scaling, observations[w])
+        read_world(p, scaling, observations[w], s)
         move_waveguides(p, movable, aims[w], s.waveguides, s.request, s.focus.pools)
         reach = antenna_reach(p, motor_time(p, aims[w]))
         for i in range(MOVES + count):
@@ -81,22 +102,29 @@ def _aim_all(
                 nearest, least = k if square < least else nearest, min(square, least)
             target = target_at(p, y, users[nearest, X], users[nearest, Y])
             gather_within_reach(p, target, x, 0.0, reach, s.antennas[n], s.row, s.focus)
-            for a in range(each):
-                out[w, MOVES + count + n * each + a] = s.row[a] * (2 / p.size_x) - 1
+            write_antennas(p, n, s, out[w])
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Params, Array, Array, _Scratch]:
+def aim_memory(config: Config, thread: int) -> tuple[Params, Array, Array, AimScratch]:
     count, each = config.num_waveguides, config.antennas_per_waveguide
-    shapes = (config.num_users, 2), (count,), (count, each), (count,), (each,)
-    users, waveguides, antennas, request, row = map(np.zeros, shapes)
-    scratch = _Scratch(users, waveguides, antennas, request, row, focus_scratch(config))
+    scratch = AimScratch(
+        users=np.zeros((config.num_users, 2)),
+        waveguides=np.zeros(count),
+        antennas=np.zeros((count, each)),
+        request=np.zeros(count),
+        row=np.zeros(each),
+        focus=focus_scratch(config),
+        order=np.zeros(config.num_users, np.int64),
+        ends=np.zeros(config.num_users),
+        owners=np.zeros(count, np.int64),
+    )
     return params(config), movable_mask(config), scaling_for(config), scratch
 
 
 def aimed_actions(config: Config, observations: Array, aims: Array) -> Array:
     """Whole actions, from the env's own float32 observations and checked actions of `AimedAntennas`."""
-    p, movable, scaling, scratch = _memory(config, threading.get_ident())
+    p, movable, scaling, scratch = aim_memory(config, threading.get_ident())
     controls = aims[:, 1 + 2 * config.num_waveguides :]
     out = np.empty((len(aims), (size := action_size(config)) + controls.shape[1]))
     _aim_all(p, movable, scaling, observations, aims, out, scratch)

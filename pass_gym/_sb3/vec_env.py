@@ -1,5 +1,6 @@
 """The native vector env in Stable-Baselines3's interface, which differs from Gymnasium's."""
 
+import functools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -11,13 +12,20 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError
-from pass_gym._envs.single import ENV_ID, checked_id
+from pass_gym._base.checks import InputError, choice
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
 from pass_gym._sb3.unbatching import copied, infos_by_env, swap
 from pass_gym._sb3.wrapping import wrapped
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._ready import READY_IDS, make_batch
+
+_BATCHES: dict[str, Callable[..., Any]] = {
+    ENV_ID: PassVectorEnv,
+    AUTO_ANTENNA_ID: AutoAntennaVectorEnv,
+    **{name: functools.partial(make_batch, scenario) for name, scenario in READY_IDS.items()},
+}
 
 
 class NativeVecEnv(VecEnv):
@@ -195,11 +203,13 @@ def make_vec_env(
     `pass_gym.wrappers`. They may end episodes and add to `info`. When an episode ends, their `reset` is
     called, with `options={"reset_mask": ...}` unless all have ended. `VecMonitor` and `VecNormalize` go
     around the result. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
-    `Config` fields, and `search_effort` for the AutoAntenna id.
+    `Config` fields, and `search_effort` for the AutoAntenna id. With one of the ids that are ready to learn as
+    `env_id`, the config is that id's scenario unless it is given.
     """
-    kind = PassVectorEnv if checked_id(env_id) == ENV_ID else AutoAntennaVectorEnv
     mode = AutoresetMode.DISABLED if wrappers else AutoresetMode.SAME_STEP
-    batch = wrapped(kind(num_envs, config, autoreset_mode=mode, **kwargs), wrappers)
+    make = _BATCHES[choice("env_id", env_id, _BATCHES)]
+    bare = make(num_envs=num_envs, config=config, autoreset_mode=mode, **kwargs)
+    batch = wrapped(bare, wrappers)
     envs = WrappedVecEnv(batch) if wrappers else NativeVecEnv(batch)
     if seed is not None:
         envs.seed(seed)

@@ -77,7 +77,7 @@ def best_within(config: Config, users: Array, waveguides: Array, reach: float | 
 
 
 @kernel
-def _path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, out: Array) -> None:
+def path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, out: Array) -> None:
     for w in range(len(users)):
         for k in range(users.shape[1]):
             x = lanes.cast(clip(users[w, k, X], 0.0, p.size_x), out)
@@ -86,10 +86,15 @@ def _path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, o
                 lanes.store(out, (w, k, n), sight_amplitude(p, boxes, users[w, k, X], users[w, k, Y], x, y))
 
 
+def gain_scale(config: Config) -> np.float32:
+    """It makes the square of a path's amplitude 1 from right above."""
+    return np.float32(config.antennas_per_waveguide * config.height**2)
+
+
 def path_gains(config: Config, users: Array, waveguides: Array) -> Array:
     """[w, n, k]: the power gain from the nearest point of the waveguide, over that from right above."""
     count, width = config.num_waveguides, padded(config.num_waveguides)
     rows, out = np.empty((len(users), width), np.float32), np.empty((*users.shape[:2], width), np.float32)
     rows[:, :count], rows[:, count:] = waveguides, waveguides[:, -1:]
-    _path_amplitudes(params(config), boxes_of(config), owned(users)[0], rows, out)
-    return out[..., :count].swapaxes(1, 2) ** 2 * np.float32(config.antennas_per_waveguide * config.height**2)
+    path_amplitudes(params(config), boxes_of(config), owned(users)[0], rows, out)
+    return out[..., :count].swapaxes(1, 2) ** 2 * gain_scale(config)

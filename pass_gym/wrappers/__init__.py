@@ -7,6 +7,7 @@ Each is called as `Wrapper(env)`, on a single env or on a batch from `gym.make_v
 from pass_gym.wrappers._aimed_antennas import AimedAntennas
 from pass_gym.wrappers._delay_ramp import DelayRamp
 from pass_gym.wrappers._discrete_moves import DiscreteMoves
+from pass_gym.wrappers._follow_users import FollowUsers
 from pass_gym.wrappers._relative import RelativeObservation
 
-__all__ = ["AimedAntennas", "DelayRamp", "DiscreteMoves", "RelativeObservation"]
+__all__ = ["AimedAntennas", "DelayRamp", "DiscreteMoves", "FollowUsers", "RelativeObservation"]

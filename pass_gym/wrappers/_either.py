@@ -79,6 +79,29 @@ def rooms_of(env: Any) -> dict[Config, Any]:
     return rooms
 
 
+def has_flag(env: Any, name: str) -> bool:
+    """Whether one of the env's wrappers has that attribute, and it is true. Wrappers find each other so."""
+    while isinstance(env, VectorWrapper):
+        if getattr(env, name, False):
+            return True
+        env = env.env
+    if isinstance(env, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
+        return _has_flag_in_all(env, name)
+    while isinstance(env, gym.Wrapper):
+        if getattr(env, name, False):
+            return True
+        env = env.env
+    return False
+
+
+def _has_flag_in_all(batch: Any, name: str) -> bool:
+    present = batch.call("has_wrapper_attr", name)  # asking for a missing one would end an async batch
+    flags = batch.get_attr(name) if all(present) else present
+    if any(flags) and not all(flags):
+        raise InputError("The envs of this batch have different wrappers. Give them all the same ones.")
+    return all(flags)
+
+
 def ask_of_next_step(env: Any, **options: Any) -> None:
     """Of each of our envs under all wrappers. Those without a task ignore it."""
     if isinstance(bare := env.unwrapped, EnvBase):
@@ -115,4 +138,5 @@ def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
 
 def last_observations(env: Any) -> Array:
     """The bare envs' own, whatever other wrappers made of them."""
-    return np.concatenate(inside(env, "_last_observations"))
+    parts = inside(env, "_last_observations")
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

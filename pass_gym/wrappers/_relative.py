@@ -8,64 +8,28 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from pass_gym._base.arrays import Array, Y
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
-from pass_gym._envs.observation import decode, layout, observation_space
-from pass_gym._search.layouts import path_gains
+from pass_gym._envs.following import SHARES
+from pass_gym._envs.observation import observation_space
+from pass_gym._envs.relative import relative, relative_size, unsorted
 from pass_gym._settings.config import Config
-from pass_gym._settings.entries import Entries, entries_of
+from pass_gym._settings.entries import entries_of
 from pass_gym.wrappers._aimed_antennas import aimed_space
-from pass_gym.wrappers._either import EitherWrapper, in_each_room, last_observations, rooms_of, shared_space
-
-_GAIN_RANGE_DB = 40.0
-
-
-def _order(config: Config, observations: Array) -> Array:
-    """Of the users by their y."""
-    centres, half_spans, _ = layout(config)
-    y = slice(Y, 2 * config.num_users, 2)
-    return (observations[:, y] * half_spans[y] + centres[y]).argsort(axis=1, kind="stable")
-
-
-def _rearranged(entries: Entries, rows: Array, order: Array) -> Array:
-    """A task's rows, with the users of each per-user entry in that order."""
-    rows = rows.copy()
-    for name, values in entries.split(rows).items():
-        if (place := entries.places[name]).per_user:
-            rows[:, place.columns] = values[np.arange(len(rows))[:, None], order].reshape(len(rows), -1)
-    return rows
-
-
-def relative(config: Config, observations: Array, sort: bool = True) -> Array:
-    """For a batch of the env's observations. Stored `sac` weights depend on every detail here."""
-    seen = decode(config, observations)
-    order = _order(config, observations) if sort else np.arange(config.num_users)
-    rows = np.arange(len(observations))[:, None]
-    users = seen.users[rows, order]
-    offsets = users[:, None, :, Y] - seen.placement.waveguides[..., None]
-    parts = [
-        2 * users / (config.size_x, config.size_y) - 1,
-        seen.velocities[rows, order] / (2 * max(config.user_speed, 0.1)),
-        2 * seen.rest_times[rows, order] / (1.5 * config.dwell_time) - 1,
-        2 * seen.placement.waveguides / config.size_y - 1,
-        offsets / config.size_y,
-        np.tanh(offsets / config.height),
-        1 + 20 * np.log10(path_gains(config, users, seen.placement.waveguides) + 1e-30) / _GAIN_RANGE_DB,
-    ]
-    if config.antenna_speed is not None:
-        parts.append(2 * seen.placement.antennas / config.size_x - 1)
-    if (state := entries_of(config).state).seen:
-        parts.append(_rearranged(state, observations[:, -state.seen :], order))
-    flat = [part.reshape(len(rows), -1) for part in parts]
-    return np.concatenate(flat, axis=1, dtype=np.float32).clip(-1, 1)
+from pass_gym.wrappers._either import (
+    EitherWrapper,
+    has_flag,
+    in_each_room,
+    last_observations,
+    rooms_of,
+    shared_space,
+)
+from pass_gym.wrappers._follow_users import shares_space
 
 
 def relative_space(config: Config) -> gym.spaces.Box:
-    count, users = config.num_waveguides, config.num_users
-    antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
-    size = 5 * users + count + 3 * count * users + antennas + entries_of(config).state.seen
-    return gym.spaces.Box(-1, 1, (size,), np.float32)
+    return gym.spaces.Box(-1, 1, (relative_size(config),), np.float32)
 
 
 def _space(env: Any, space_name: str) -> gym.spaces.Box:
@@ -77,26 +41,43 @@ def _space(env: Any, space_name: str) -> gym.spaces.Box:
     return space
 
 
-def _unsorted(env: Any, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...]) -> Any:
-    """The actions with their per-user controls in the env's own order of users."""
-    rooms = rooms_of(env)
-    own = (place.per_user for room in rooms for place in entries_of(room).controls.places.values())
-    if isinstance(inner, gym.spaces.Discrete) or not any(own):
-        return actions
+def _has_shares(env: Any, inner: gym.Space[Any], sort: bool) -> bool:
+    """Whether the actions that pass through the wrapper are those of `FollowUsers`, in the sorted order."""
+    if not (sort and has_flag(env, "_takes_shares")):
+        return False
+    if inner.shape != shared_space(env, shares_space).shape:
+        raise InputError(
+            "RelativeObservation cannot find the shares of FollowUsers in this action. Put it inside your own "
+            "wrapper of the action, or pass sort=False."
+        )
+    return True
 
-    def unsort(config: Config, rows: Array, observations: Array) -> Array:
-        if inner not in (action_space(config), action_space(config, antennas=False), aimed_space(config)):
+
+def _has_per_user_controls(rooms: dict[Config, Any], inner: gym.Space[Any]) -> bool:
+    if isinstance(inner, gym.spaces.Discrete):
+        return False
+    own = [room for room in rooms if any(one.per_user for one in entries_of(room).controls.places.values())]
+    for room in own:
+        if inner not in (action_space(room), action_space(room, antennas=False), aimed_space(room)):
             raise InputError(
                 "RelativeObservation cannot find the task's per-user controls in this action. Put it inside "
                 "your own wrapper of the action, or pass sort=False."
             )
-        controls, order = entries_of(config).controls, _order(config, observations).argsort(axis=1)
-        first = rows.shape[1] - controls.size
-        return np.c_[rows[:, :first], _rearranged(controls, rows[:, first:], order)]
+    return bool(own)
+
+
+def _unsorted(env: Any, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...], has_shares: bool) -> Any:
+    """The actions with their shares and per-user controls in the env's own order of users."""
+    rooms = rooms_of(env)
+    if not has_shares and not _has_per_user_controls(rooms, inner):
+        return actions
+
+    def unsort(config: Config, observations: Array, rows: Array) -> Array:
+        return unsorted(config, observations, rows, SHARES if has_shares else None)
 
     shape = (*batch, *(inner.shape or ()))
-    rows = checked_actions(actions, shape) if len(shape) > len(batch) else np.empty((0, 0))
-    return in_each_room(rooms, unsort, rows, last_observations(env)).reshape(shape)
+    rows = checked_actions(actions, shape)
+    return in_each_room(rooms, unsort, last_observations(env), rows).reshape(shape)
 
 
 def _checked_sort(sort: object) -> bool:
@@ -117,14 +98,24 @@ def _shown(rooms: dict[Config, Any], observations: Array, space: gym.Space[Any],
     return in_each_room(rooms, show, observations)
 
 
-class _Batch(VectorWrapper):
-    _sort = True  # in a pickle of 0.2.0
+class _Sorting:
+    # What pickles of earlier releases lack:
+    _sort = True
+    _has_shares = False
 
+    @property
+    def _sorts_users(self) -> bool:
+        """For a `FollowUsers` further out."""
+        return self._sort
+
+
+class _Batch(VectorWrapper, _Sorting):
     def __init__(self, env: VectorEnv, sort: bool = True) -> None:
         super().__init__(env)
         self._sort = _checked_sort(sort)
         self.single_observation_space = _space(env, "single_observation_space")
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self._has_shares = _has_shares(env, env.single_action_space, self._sort)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
@@ -134,9 +125,7 @@ class _Batch(VectorWrapper):
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
-        if self._sort:
-            actions = _unsorted(self.env, actions, self.single_action_space, (self.num_envs,))
-        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        observations, rewards, terminated, truncated, infos = self._step_inside(actions)
         if "final_obs" in infos:
             ended, finals = np.flatnonzero(infos["_final_obs"]), observations.copy()
             finals[ended] = np.stack(infos["final_obs"][ended])
@@ -145,8 +134,15 @@ class _Batch(VectorWrapper):
         shown = _shown(rooms_of(self.env), observations, space, self._sort)
         return shown, rewards, terminated, truncated, infos
 
+    def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if self._sort:
+            actions = _unsorted(
+                self.env, actions, self.single_action_space, (self.num_envs,), self._has_shares
+            )
+        return self.env.step(actions)
 
-class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
+
+class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], _Sorting):
     """Users sorted by y, and each waveguide's offset and path gain to each. A `Box(-1, 1)`, clipped.
 
     | entries | meaning |
@@ -159,23 +155,26 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any]):
     | the rest | A task's observed state |
 
     It comes from the observation and the config alone. Scatterers are left out. A task's per-user state and
-    controls are in the sorted order too.
+    controls are in the sorted order too, and so are the shares of `FollowUsers`.
 
     With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
     the users differently needs it, since sorting hides who is who.
     """
 
     _for_batches = _Batch
-    _sort = True  # in a pickle of 0.2.0
 
     def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
         space = _space(env, "observation_space")
         RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
-        self.observation_space, self._sort = space, bool(sort)
+        self.observation_space = space
+        self._sort = bool(sort)
+        self._has_shares = _has_shares(env, env.action_space, self._sort)
 
     def step(self, action: Any) -> Any:
-        return super().step(_unsorted(self.env, action, self.action_space, ()) if self._sort else action)
+        if self._sort:
+            action = _unsorted(self.env, action, self.action_space, (), self._has_shares)
+        return super().step(action)
 
     def observation(self, observation: Array) -> Array:
         return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]

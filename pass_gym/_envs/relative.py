@@ -1,0 +1,189 @@
+"""The observation of `RelativeObservation`. Stored weights depend on every detail here."""
+
+import functools
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import Array, X, Y
+from pass_gym._base.compiled import direct, inline, kernel
+from pass_gym._base.lanes import padded
+from pass_gym._base.numbers import clip
+from pass_gym._envs.observation import decode_part, scaling_for
+from pass_gym._envs.user_order import as_array, order_by_y, per_user_runs, sort_runs, unsort_runs
+from pass_gym._physics.obstacles import boxes_of
+from pass_gym._search.layouts import gain_scale, path_amplitudes
+from pass_gym._settings.config import Config
+from pass_gym._settings.entries import entries_of
+from pass_gym._settings.record import Params, params
+
+_GAIN_RANGE_DB = 40.0
+_SLOWEST_SCALE = 0.1
+"""In m/s, for users whose `user_speed` is 0."""
+
+
+class _Room(NamedTuple):
+    """What is fixed for a config."""
+
+    scaling: Array
+    boxes: Array
+    state_runs: Array
+    state_size: int
+    gain_scale: float
+
+
+class _Scratch(NamedTuple):
+    """One world, in SI units. What `path_amplitudes` takes has a first axis of that one world."""
+
+    users: Array
+    velocities: Array
+    rest_times: Array
+    waveguides: Array
+    antennas: Array
+    order: Array
+    padded_waveguides: Array
+    amplitudes: Array
+
+
+def relative_size(config: Config) -> int:
+    count, users = config.num_waveguides, config.num_users
+    antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
+    return 5 * users + count + 3 * count * users + antennas + entries_of(config).state.seen
+
+
+@functools.lru_cache(maxsize=16)
+def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
+    count, users = config.num_waveguides, config.num_users
+    state = entries_of(config).state
+    runs = as_array(per_user_runs(state, 0, state.seen))
+    room = _Room(scaling_for(config), boxes_of(config), runs, state.seen, float(gain_scale(config)))
+    scratch = _Scratch(
+        users=np.zeros((1, users, 2)),
+        velocities=np.zeros((users, 2)),
+        rest_times=np.zeros(users),
+        waveguides=np.zeros(count),
+        antennas=np.zeros(0 if config.antenna_speed is None else count * config.antennas_per_waveguide),
+        order=np.zeros(users, np.int64),
+        padded_waveguides=np.zeros((1, padded(count)), np.float32),
+        amplitudes=np.zeros((1, users, padded(count)), np.float32),
+    )
+    return params(config), room, scratch, relative_size(config)
+
+
+@inline
+def _read_users(scaling: Array, observation: Array, s: _Scratch) -> int:
+    first = s.users.size - s.velocities.size  # 0, but a literal would have `decode_part` compiled once more
+    return decode_part(s.users, first, scaling, observation)
+
+
+@inline
+def _tanh(x: float) -> float:
+    """Several times as fast as the library's, and as exact in float32."""
+    return 1 - 2 / (math.exp(2 * x) + 1)
+
+
+@inline
+def _write_users(p: Params, s: _Scratch, out: Array) -> int:
+    """Returns the next column."""
+    count = len(s.order)
+    speed = 2 * max(p.user_speed, _SLOWEST_SCALE)
+    for rank in range(count):
+        k = s.order[rank]
+        out[2 * rank + X] = 2 * s.users[0, k, X] / p.size_x - 1
+        out[2 * rank + Y] = 2 * s.users[0, k, Y] / p.size_y - 1
+        out[2 * (count + rank) + X] = s.velocities[k, X] / speed
+        out[2 * (count + rank) + Y] = s.velocities[k, Y] / speed
+        out[4 * count + rank] = 2 * s.rest_times[k] / (1.5 * p.dwell_time) - 1
+    return 5 * count
+
+
+@inline
+def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) -> int:
+    """Their y, and their offsets and gains to the users. Returns the next column."""
+    count, users = len(s.waveguides), len(s.order)
+    pairs = count * users
+    for n in range(s.padded_waveguides.size):
+        s.padded_waveguides[0, n] = s.waveguides[min(n, count - 1)]
+    path_amplitudes(p, room.boxes, s.users, s.padded_waveguides, s.amplitudes)
+    for n in range(count):
+        out[at + n] = 2 * s.waveguides[n] / p.size_y - 1
+        for rank in range(users):
+            k = s.order[rank]
+            offset = s.users[0, k, Y] - s.waveguides[n]
+            gain = s.amplitudes[0, k, n] ** 2 * room.gain_scale
+            column = at + count + n * users + rank
+            out[column] = offset / p.size_y
+            out[column + pairs] = _tanh(offset / p.height)
+            out[column + 2 * pairs] = 1 + math.log(gain + 1e-30) * (20 / math.log(10.0) / _GAIN_RANGE_DB)
+    return at + count + 3 * pairs
+
+
+@direct
+@kernel
+def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: Array, s: _Scratch) -> None:
+    for w in range(len(observations)):
+        observation, row = observations[w], out[w]
+        at = _read_users(room.scaling, observation, s)
+        at = decode_part(s.velocities, at, room.scaling, observation)
+        at = decode_part(s.rest_times, at, room.scaling, observation)
+        at = decode_part(s.waveguides, at, room.scaling, observation)
+        decode_part(s.antennas, at, room.scaling, observation)
+        if sort:
+            order_by_y(s.users[0], s.order)
+        else:
+            for k in range(len(s.order)):
+                s.order[k] = k
+
+        at = _write_users(p, s, row)
+        at = _write_waveguides(p, room, s, at, row)
+        for a in range(len(s.antennas)):
+            row[at + a] = 2 * s.antennas[a] / p.size_x - 1
+        state = observation[len(observation) - room.state_size :]
+        shown_state = row[len(row) - room.state_size :]
+        for i in range(room.state_size):
+            shown_state[i] = state[i]
+        sort_runs(room.state_runs, s.order, state, shown_state)
+        for i in range(len(row)):
+            row[i] = clip(row[i], np.float32(-1), np.float32(1))
+
+
+def relative(config: Config, observations: Array, sort: bool = True) -> Array:
+    """For a batch of the env's observations."""
+    p, room, scratch, size = _memory(config, threading.get_ident())
+    out = np.empty((len(observations), size), np.float32)
+    _relative_all(p, room, np.array(observations, np.float32, order="C"), sort, out, scratch)
+    return out
+
+
+@direct
+@kernel
+def _unsort_all(
+    scaling: Array, observations: Array, runs: Array, rows: Array, out: Array, s: _Scratch
+) -> None:
+    for w in range(len(rows)):
+        _read_users(scaling, observations[w], s)
+        order_by_y(s.users[0], s.order)
+        unsort_runs(runs, s.order, rows[w], out[w])
+
+
+@functools.lru_cache(maxsize=16)
+def _runs_of_actions(config: Config, size: int, first_share: int | None) -> Array:
+    controls = entries_of(config).controls
+    runs = per_user_runs(controls, size - controls.size, size)
+    if first_share is not None:
+        runs.append((first_share, 1))
+    return as_array(runs)
+
+
+def unsorted(config: Config, observations: Array, actions: Array, first_share: int | None) -> Array:
+    """Checked actions that list the users by their y, with any shares and controls in the env's order.
+
+    The observations are the env's own.
+    """
+    _, room, scratch, _ = _memory(config, threading.get_ident())
+    runs = _runs_of_actions(config, actions.shape[1], first_share)
+    out = actions.copy()
+    _unsort_all(room.scaling, observations, runs, actions, out, scratch)
+    return out

@@ -1,0 +1,107 @@
+"""The ids that are ready to learn: the plain env under `FollowUsers` and `RelativeObservation`.
+
+A released id never changes, and so neither do those two wrappers.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gymnasium.envs.registration import EnvSpec
+
+from pass_gym._base.arrays import Array
+from pass_gym._envs.action import checked_actions, control_count
+from pass_gym._envs.base import EnvBase
+from pass_gym._envs.following import following_actions
+from pass_gym._envs.relative import relative, unsorted
+from pass_gym._envs.single import PassEnv
+from pass_gym._envs.vector import PassVectorEnv
+from pass_gym.wrappers._follow_users import FollowUsers
+from pass_gym.wrappers._relative import RelativeObservation
+from pass_gym.wrappers._relative import _Batch as RelativeBatch
+
+READY_IDS = {
+    "MovableWaveguidePASS-Hall-v0": "hall",
+    "MovableWaveguidePASS-Warehouse-v0": "warehouse",
+    "MovableWaveguidePASS-Crowd-v0": "crowd",
+    "MovableWaveguidePASS-Downloads-v0": "downloads",
+    "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
+}
+"""Each id's scenario."""
+
+
+def _whole_actions(bare: EnvBase, actions: Any, shape: tuple[int, ...]) -> Array:
+    """What both wrappers make of the actions, in one go: most of their time is spent between them."""
+    worlds = bare._worlds
+    worlds.require_reset()
+    config, observations = worlds.config, worlds.state.observations
+    rows = checked_actions(actions, shape)
+    if control_count(config):
+        rows = unsorted(config, observations, rows, first_share=None)
+    return following_actions(config, observations, rows, is_sorted=True)
+
+
+class ReadyEnv(RelativeObservation):
+    """The outer of the two wrappers."""
+
+    def __init__(self, bare: PassEnv) -> None:
+        super().__init__(FollowUsers(bare))
+        self._bare = bare
+        self._action_shape = self.action_space.shape or ()
+
+    def step(self, action: Any) -> Any:
+        """Both wrappers' work in one go, since a single env spends most of its time between them."""
+        bare = self._bare
+        whole = _whole_actions(bare, action, self._action_shape)
+        observation, reward, terminated, truncated, info = bare.step(whole[0])
+        return relative(bare.config, observation[None])[0], reward, terminated, truncated, info
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """The id brings its own wrappers. If the spec listed them, `gym.make_vec` would refuse it."""
+        return self.unwrapped.spec
+
+
+class ReadyBatch(RelativeBatch):
+    """It has the methods of Gymnasium's own batches, which a vector wrapper would hide."""
+
+    def __init__(self, bare: PassVectorEnv) -> None:
+        following: Any = FollowUsers(bare)  # type: ignore[arg-type]
+        super().__init__(following)
+        self._bare = bare
+
+    def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        return self._bare.step(_whole_actions(self._bare, actions, self.action_space.shape or ()))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        if name in ("observation_space", "action_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        return self._bare.call(name, *args, **kwargs)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        self._bare.set_attr(name, values)
+
+
+def _in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments, with that scenario unless they give a whole room."""
+    config = arguments.get("config")
+    if arguments.get("scenario") is not None:
+        return arguments
+    if config is None:
+        return {**arguments, "scenario": name}
+    if isinstance(config, Mapping):
+        return {**arguments, "config": {"scenario": name, **config}}
+    return arguments
+
+
+def make_single(default_scenario: str, **arguments: Any) -> ReadyEnv:
+    return ReadyEnv(PassEnv(**_in_scenario(default_scenario, arguments)))
+
+
+make_single.metadata = PassEnv.metadata  # type: ignore[attr-defined]  # `gym.make` reads the render modes here
+
+
+def make_batch(default_scenario: str, **arguments: Any) -> ReadyBatch:
+    return ReadyBatch(PassVectorEnv(**_in_scenario(default_scenario, arguments)))
