@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y, owned
-from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode, decode_part, scaling_for
@@ -35,7 +35,7 @@ class AimScratch(NamedTuple):
     """The user of each waveguide."""
 
 
-@inner
+@inline
 def gather_within_reach(
     p: Params,
     target: Target,

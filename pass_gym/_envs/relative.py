@@ -80,8 +80,8 @@ def _read_users(scaling: Array, observation: Array, s: _Scratch) -> int:
 
 @inline
 def _tanh(x: float) -> float:
-    """Several times as fast as the library's, and as exact in float32."""
-    return 1 - 2 / (math.exp(2 * x) + 1)
+    """Several times as fast as the library's, and as exact as a float32 needs."""
+    return 1 - 2 / (math.exp(np.float32(2 * x)) + 1)
 
 
 @inline
@@ -104,6 +104,7 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
     """Their y, and their offsets and gains to the users. Returns the next column."""
     count, users = len(s.waveguides), len(s.order)
     pairs = count * users
+    per_width, per_height = 1 / p.size_y, 1 / p.height
     for n in range(s.padded_waveguides.size):
         s.padded_waveguides[0, n] = s.waveguides[min(n, count - 1)]
     path_amplitudes(p, room.boxes, s.users, s.padded_waveguides, s.amplitudes)
@@ -114,9 +115,9 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
             offset = s.users[0, k, Y] - s.waveguides[n]
             gain = s.amplitudes[0, k, n] ** 2 * room.gain_scale
             column = at + count + n * users + rank
-            out[column] = offset / p.size_y
-            out[column + pairs] = _tanh(offset / p.height)
-            out[column + 2 * pairs] = 1 + math.log(gain + 1e-30) * (20 / math.log(10.0) / _GAIN_RANGE_DB)
+            out[column] = offset * per_width
+            out[column + pairs] = _tanh(offset * per_height)
+            out[column + 2 * pairs] = 1 + math.log(np.float32(gain + 1e-30)) * (20 / math.log(10.0) / _GAIN_RANGE_DB)
     return at + count + 3 * pairs
 
 

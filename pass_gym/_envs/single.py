@@ -125,9 +125,13 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         return worlds.state.observations[0].copy(), dict.fromkeys(worlds.info_keys, 0.0)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        self._worlds.require_reset()
+        return self._step(checked_actions(action, self._action_shape))
+
+    def _step(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """After a reset, with a checked action as a batch of one."""
         worlds = self._worlds
-        worlds.require_reset()
-        results = worlds.step(worlds.all, checked_actions(action, self._action_shape))
+        results = worlds.step(worlds.all, actions)
         reward, rate, throughput, delay, travel, energy, *metrics = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
         if metrics:

@@ -25,6 +25,8 @@ from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
 from pass_gym._settings.config import Config
 
+_NEVER = np.iinfo(np.int64).max
+
 
 class OwnOptions(dict[Any, Any]):
     """Reset options by env, for every env in order, as Stable-Baselines3 allows."""
@@ -32,10 +34,14 @@ class OwnOptions(dict[Any, Any]):
 
 def _infos(worlds: Worlds, results: Array, present: Array) -> dict[str, Any]:
     """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
+    count = np.count_nonzero(present)
+    if count == 0:
+        return {}
+    rows = results[RATE:] if count == len(present) else results[RATE:] * present
     infos: dict[str, Any] = {}
-    if present.any():
-        for name, values in zip(worlds.info_keys, results[RATE:] * present, strict=True):
-            infos[name], infos["_" + name] = values, present.copy()
+    for name, values in zip(worlds.info_keys, rows, strict=True):
+        infos[name] = values
+        infos["_" + name] = present.copy()
     return infos
 
 
@@ -195,9 +201,14 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         self._restart(worlds, ended, worlds.checked_options(None), [None] * self.num_envs, keep_block)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        worlds, running = self._worlds, ~self._ended
-        worlds.require_reset()
-        actions, waiting = checked_actions(actions, self._action_shape), not running.all()
+        self._worlds.require_reset()
+        return self._step(checked_actions(actions, self._action_shape))
+
+    def _step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """After a reset, with checked actions."""
+        worlds = self._worlds
+        running = ~self._ended
+        waiting = np.count_nonzero(self._ended) > 0  # faster than .any()
         if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
         playing = np.flatnonzero(running) if waiting else worlds.all
@@ -207,7 +218,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._record(playing, results)
         if waiting:
             self._autoreset()
-        truncated = self._steps >= (self.max_episode_steps or np.inf)
+        truncated = self._steps >= (self.max_episode_steps or _NEVER)
         self._ended = np.zeros_like(truncated) if self._steps_past_end else truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             infos, final = _infos(worlds, results, ~truncated), np.full(self.num_envs, None, object)

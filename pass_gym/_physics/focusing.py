@@ -80,7 +80,7 @@ def _next_in_phase(p: Params, target: Target, phase: float, x: float, way: float
     r, u, n = flight(target, x), x - target.x, p.guided_turns_per_m / p.turns_per_m
     sign = way if n * r + u >= 0 else -way
     ahead = sign * (turns(p, target, x) - phase)
-    longer = sign * max(np.ceil(ahead - 1e-9) - ahead, 0.0) / p.turns_per_m
+    longer = sign * max(np.ceil(ahead - 1e-9) - ahead, 0.0) * (1 / p.turns_per_m)
     b, c = n * (r + longer) + u, longer * (2 * r + longer)
     further = c / (b + math.copysign(math.sqrt(b * b - (n * n - 1) * c), n * r + u))
     return x + further if further * way >= 0 else way * math.inf

@@ -52,7 +52,7 @@ class ReadyEnv(RelativeObservation):
         """Both wrappers' work in one go, since a single env spends most of its time between them."""
         bare = self._bare
         whole = _whole_actions(bare, action, self._action_shape)
-        observation, reward, terminated, truncated, info = bare.step(whole[0])
+        observation, reward, terminated, truncated, info = bare._step(whole)
         return relative(bare.config, observation[None])[0], reward, terminated, truncated, info
 
     @property
@@ -70,7 +70,7 @@ class ReadyBatch(RelativeBatch):
         self._bare = bare
 
     def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self._bare.step(_whole_actions(self._bare, actions, self.action_space.shape or ()))
+        return self._bare._step(_whole_actions(self._bare, actions, self.action_space.shape or ()))
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         if name in ("observation_space", "action_space"):
