@@ -20,7 +20,7 @@ def aimed_space(config: Config) -> gym.spaces.Box:
 
 def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
     space = either.shared_space(env, aimed_space)
-    if inner != either.shared_space(env, action_space):
+    if inner != either.shared_space(env, action_space) or either.has_flag(env, "_takes_shares"):
         raise InputError(
             f"AimedAntennas needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
             "inside those that change the action."

@@ -18,7 +18,8 @@ _BUDGETS = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
 def _space(env: Any, inner: gym.Space[Any]) -> gym.Space[Any]:
-    if inner != either.shared_space(env, lambda room: action_space(room, antennas=False)):
+    needed = either.shared_space(env, lambda room: action_space(room, antennas=False))
+    if inner != needed or either.has_flag(env, "_takes_shares"):
         raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
     return gym.spaces.Discrete(len(_BUDGETS))
 

@@ -79,27 +79,37 @@ def rooms_of(env: Any) -> dict[Config, Any]:
     return rooms
 
 
+def flags_of(env: Any, name: str) -> list[bool]:
+    """Whether a wrapper of the env has that attribute, and it is true. Wrappers find each other so.
+
+    The envs of one of Gymnasium's own batches have wrappers of their own, and so one answer each.
+    """
+    while isinstance(env, gym.Wrapper | VectorWrapper):
+        if hasattr(env, name):
+            return [getattr(env, name)]
+        env = env.env
+    if not isinstance(env, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
+        return [False]
+    present = env.call("has_wrapper_attr", name)  # asking for a missing one would end an async batch
+    return list(env.get_attr(name) if all(present) else present)
+
+
 def has_flag(env: Any, name: str) -> bool:
-    """Whether one of the env's wrappers has that attribute, and it is true. Wrappers find each other so."""
-    while isinstance(env, VectorWrapper):
-        if getattr(env, name, False):
-            return True
-        env = env.env
-    if isinstance(env, gym.vector.SyncVectorEnv | gym.vector.AsyncVectorEnv):
-        return _has_flag_in_all(env, name)
-    while isinstance(env, gym.Wrapper):
-        if getattr(env, name, False):
-            return True
-        env = env.env
-    return False
-
-
-def _has_flag_in_all(batch: Any, name: str) -> bool:
-    present = batch.call("has_wrapper_attr", name)  # asking for a missing one would end an async batch
-    flags = batch.get_attr(name) if all(present) else present
+    """The answer of `flags_of`, on which the envs of a batch must agree."""
+    flags = flags_of(env, name)
     if any(flags) and not all(flags):
         raise InputError("The envs of this batch have different wrappers. Give them all the same ones.")
     return all(flags)
+
+
+def require_true_order(env: Any) -> None:
+    """Before actions that list the users as a `RelativeObservation`, which may be `env`, has sorted them."""
+    if any(flags_of(env, "_shows_other_order")):
+        raise InputError(
+            "A wrapper inside RelativeObservation has changed the users' order in y, so shares and per-user "
+            "controls would reach the wrong users. Put RelativeObservation inside that wrapper, or pass "
+            "sort=False. For noisy positions there is the setting location_error."
+        )
 
 
 def ask_of_next_step(env: Any, **options: Any) -> None:

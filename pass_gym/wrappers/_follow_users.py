@@ -32,6 +32,8 @@ def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
 def _whole(env: Any, actions: Any, shape: tuple[int, ...], is_sorted: bool) -> Array:
     follow = functools.partial(following_actions, is_sorted=is_sorted)
     rows = checked_actions(actions, shape)
+    if is_sorted:
+        either.require_true_order(env)
     return either.in_each_room(either.rooms_of(env), follow, either.last_observations(env), rows)
 
 
@@ -48,7 +50,7 @@ class _Batch(either.ActionBatch):
 
 
 class FollowUsers(either.NewAction):
-    """On the plain id, an action that shares the waveguides among the users. A `Box(-1, 1, (1 + K,))`, clipped.
+    """On the plain id, an action that deals the waveguides to the users. A `Box(-1, 1, (1 + K,))`, clipped.
 
     | entries | meaning |
     |---|---|

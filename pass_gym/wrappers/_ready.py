@@ -14,7 +14,8 @@ from pass_gym._envs.base import EnvBase
 from pass_gym._envs.following import following_actions
 from pass_gym._envs.relative import relative, unsorted
 from pass_gym._envs.single import PassEnv
-from pass_gym._envs.vector import PassVectorEnv
+from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
+from pass_gym._settings.config import Config
 from pass_gym.wrappers._follow_users import FollowUsers
 from pass_gym.wrappers._relative import RelativeObservation
 from pass_gym.wrappers._relative import _Batch as RelativeBatch
@@ -61,7 +62,7 @@ class ReadyEnv(RelativeObservation):
         return self.unwrapped.spec
 
 
-class ReadyBatch(RelativeBatch):
+class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
     """It has the methods of Gymnasium's own batches, which a vector wrapper would hide."""
 
     def __init__(self, bare: PassVectorEnv) -> None:
@@ -72,7 +73,12 @@ class ReadyBatch(RelativeBatch):
     def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         return self._bare._step(_whole_actions(self._bare, actions, self.action_space.shape or ()))
 
+    def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
+        """No wrapper inside changes the observations."""
+
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        if name == "get_wrapper_attr" and args in (("observation_space",), ("action_space",)):
+            return self.call(*args)
         if name in ("observation_space", "action_space"):
             return (getattr(self, f"single_{name}"),) * self.num_envs
         return self._bare.call(name, *args, **kwargs)

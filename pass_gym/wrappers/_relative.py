@@ -8,9 +8,10 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import Array, Y
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
+from pass_gym._envs.base import EnvBase
 from pass_gym._envs.following import SHARES
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.relative import relative, relative_size, unsorted
@@ -19,9 +20,11 @@ from pass_gym._settings.entries import entries_of
 from pass_gym.wrappers._aimed_antennas import aimed_space
 from pass_gym.wrappers._either import (
     EitherWrapper,
+    flags_of,
     has_flag,
     in_each_room,
     last_observations,
+    require_true_order,
     rooms_of,
     shared_space,
 )
@@ -34,6 +37,11 @@ def relative_space(config: Config) -> gym.spaces.Box:
 
 def _space(env: Any, space_name: str) -> gym.spaces.Box:
     space = shared_space(env, relative_space)
+    if any(flags_of(env, "_is_relative")):  # in some rooms the two observations have the same size
+        raise InputError(
+            "RelativeObservation reads the env's own observation, and this env has a RelativeObservation "
+            "already, as the ids that are ready to learn do. Leave out the second one."
+        )
     if getattr(env, space_name) != shared_space(env, observation_space):
         raise InputError(
             "RelativeObservation reads the env's own observation. Put it inside wrappers that change that."
@@ -41,14 +49,21 @@ def _space(env: Any, space_name: str) -> gym.spaces.Box:
     return space
 
 
+def _has_like_entries(space: gym.Space[Any]) -> bool:
+    """Whether a value means the same in each entry of an action, so that entries can change places."""
+    if not isinstance(space, gym.spaces.Box) or space.dtype.kind != "f":
+        return False
+    return len(np.unique(space.low)) == len(np.unique(space.high)) == 1
+
+
 def _has_shares(env: Any, inner: gym.Space[Any], sort: bool) -> bool:
     """Whether the actions that pass through the wrapper are those of `FollowUsers`, in the sorted order."""
     if not (sort and has_flag(env, "_takes_shares")):
         return False
-    if inner.shape != shared_space(env, shares_space).shape:
+    if inner.shape != shared_space(env, shares_space).shape or not _has_like_entries(inner):
         raise InputError(
-            "RelativeObservation cannot find the shares of FollowUsers in this action. Put it inside your own "
-            "wrapper of the action, or pass sort=False."
+            "RelativeObservation cannot find the shares of FollowUsers in this action. Put it inside your "
+            "own wrapper of the action, or pass sort=False."
         )
     return True
 
@@ -64,20 +79,6 @@ def _has_per_user_controls(rooms: dict[Config, Any], inner: gym.Space[Any]) -> b
                 "your own wrapper of the action, or pass sort=False."
             )
     return bool(own)
-
-
-def _unsorted(env: Any, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...], has_shares: bool) -> Any:
-    """The actions with their shares and per-user controls in the env's own order of users."""
-    rooms = rooms_of(env)
-    if not has_shares and not _has_per_user_controls(rooms, inner):
-        return actions
-
-    def unsort(config: Config, observations: Array, rows: Array) -> Array:
-        return unsorted(config, observations, rows, SHARES if has_shares else None)
-
-    shape = (*batch, *(inner.shape or ()))
-    rows = checked_actions(actions, shape)
-    return in_each_room(rooms, unsort, last_observations(env), rows).reshape(shape)
 
 
 def _checked_sort(sort: object) -> bool:
@@ -99,14 +100,44 @@ def _shown(rooms: dict[Config, Any], observations: Array, space: gym.Space[Any],
 
 
 class _Sorting:
+    """What the forms for a single env and for a batch share."""
+
+    env: Any
+    _is_relative = True
     # What pickles of earlier releases lack:
     _sort = True
     _has_shares = False
+    _shows_other_order = False
+    """A wrapper further in has changed the last observation so much that its users sort otherwise."""
 
     @property
     def _sorts_users(self) -> bool:
         """For a `FollowUsers` further out."""
         return self._sort
+
+    def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
+        if not self._sort or isinstance(self.env, EnvBase):
+            return
+        columns = slice(Y, 2 * next(iter(rooms)).num_users, 2)
+        shown = observations[:, columns].argsort(kind="stable")
+        true = last_observations(self.env)[:, columns].argsort(kind="stable")
+        self._shows_other_order = not np.array_equal(shown, true)
+
+    def _unsorted(self, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...]) -> Any:
+        """The actions with their shares and per-user controls in the env's own order of users."""
+        if not self._sort:
+            return actions
+        rooms = rooms_of(self.env)
+        if not self._has_shares and not _has_per_user_controls(rooms, inner):
+            return actions
+        require_true_order(self)
+
+        def unsort(config: Config, observations: Array, rows: Array) -> Array:
+            return unsorted(config, observations, rows, SHARES if self._has_shares else None)
+
+        shape = (*batch, *(inner.shape or ()))
+        rows = checked_actions(actions, shape)
+        return in_each_room(rooms, unsort, last_observations(self.env), rows).reshape(shape)
 
 
 class _Batch(VectorWrapper, _Sorting):
@@ -121,7 +152,7 @@ class _Batch(VectorWrapper, _Sorting):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         observations, infos = self.env.reset(seed=seed, options=options)
-        return _shown(rooms_of(self.env), observations, self.single_observation_space, self._sort), infos
+        return self._show(observations), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
@@ -131,15 +162,15 @@ class _Batch(VectorWrapper, _Sorting):
             finals[ended] = np.stack(infos["final_obs"][ended])
             for w, final in zip(ended, _shown(before, finals, space, self._sort)[ended], strict=True):
                 infos["final_obs"][w] = final
-        shown = _shown(rooms_of(self.env), observations, space, self._sort)
-        return shown, rewards, terminated, truncated, infos
+        return self._show(observations), rewards, terminated, truncated, infos
+
+    def _show(self, observations: Array) -> Array:
+        rooms = rooms_of(self.env)
+        self._check_order(rooms, observations)
+        return _shown(rooms, observations, self.single_observation_space, self._sort)
 
     def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        if self._sort:
-            actions = _unsorted(
-                self.env, actions, self.single_action_space, (self.num_envs,), self._has_shares
-            )
-        return self.env.step(actions)
+        return self.env.step(self._unsorted(actions, self.single_action_space, (self.num_envs,)))
 
 
 class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], _Sorting):
@@ -171,10 +202,17 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
         self._sort = bool(sort)
         self._has_shares = _has_shares(env, env.action_space, self._sort)
 
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._show(observation), info
+
     def step(self, action: Any) -> Any:
-        if self._sort:
-            action = _unsorted(self.env, action, self.action_space, (), self._has_shares)
-        return super().step(action)
+        observation, *others = self.env.step(self._unsorted(action, self.action_space, ()))
+        return self._show(observation), *others
+
+    def _show(self, observation: Array) -> Array:
+        self._check_order(rooms_of(self.env), observation[None])
+        return self.observation(observation)
 
     def observation(self, observation: Array) -> Array:
         return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]

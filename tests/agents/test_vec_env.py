@@ -9,13 +9,16 @@ import pytest
 from gymnasium import wrappers as single
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers import vector
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
 from support import ENV_ID
 
-from pass_gym import agents
-from pass_gym.wrappers import DelayRamp, RelativeObservation
+from pass_gym import SCENARIOS, agents
+from pass_gym.wrappers import DelayRamp, FollowUsers, RelativeObservation
 
 SHORT, COUNT = {"scenario": "hall", "max_episode_steps": 4}, 3
+HALL_ID, LOW_ENERGY_ID = "MovableWaveguidePASS-Hall-v0", "MovableWaveguidePASS-LowEnergy-v0"
 
 
 class Rules:
@@ -148,6 +151,48 @@ def test_steps_are_those_of_a_dummy_vec_env(name):
     assert {info["TimeLimit.truncated"] for info in ends} == {True, not ruled}
     assert name != "statistics" or all(info["episode"]["l"] == info["age"] for info in ends)
     assert not ruled or any(0 < step[2].sum() < COUNT for step in expected[2:])
+
+
+@pytest.mark.parametrize("env_id", [HALL_ID, LOW_ENERGY_ID])
+@pytest.mark.parametrize(
+    "twins", [[], TWINS["statistics"], TWINS["rescale"]], ids=["alone", "ends", "rescale"]
+)
+def test_a_ready_id_plays_as_in_stable_baselines3s_own_batch(env_id, twins):
+    def wrap(env):
+        return functools.reduce(lambda env, pair: pair[1](env), twins, env.env)  # without its Monitor
+
+    wrappers = [pair[0] for pair in twins]
+    ours = agents.make_vec_env(num_envs=COUNT, env_id=env_id, wrappers=wrappers, max_episode_steps=4)
+    theirs = make_vec_env(env_id, COUNT, wrapper_class=wrap, env_kwargs={"max_episode_steps": 4})
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    np.testing.assert_equal(played(ours), played(theirs))
+
+
+def test_a_ready_id_takes_a_room_and_new_settings():
+    envs = agents.make_vec_env(SCENARIOS["starter"], 2, env_id=HALL_ID, height=5)
+    envs.env_method("configure", size_y=20)
+    envs.reset()
+    config = envs.get_attr("config")[0]
+    assert (config.num_users, config.height, config.size_y) == (1, 5, 20)
+    assert envs.env_is_wrapped(FollowUsers) == envs.env_is_wrapped(RelativeObservation) == [True, True]
+    assert envs.get_attr("action_space") == [envs.action_space] * 2
+
+
+def test_a_ready_id_refuses_a_second_relative_observation():
+    with pytest.raises(ValueError, match="Leave out the second"):
+        agents.make_vec_env(env_id=HALL_ID, wrappers=[RelativeObservation])
+
+
+@pytest.mark.filterwarnings("error")
+def test_stable_baselines3_needs_only_a_ready_id():
+    for env in HALL_ID, make_vec_env(HALL_ID, 2):
+        model = PPO("MlpPolicy", env, n_steps=8, batch_size=8, n_epochs=1, device="cpu").learn(16)
+        assert (model.num_timesteps, model.action_space.shape) == (16, (3,))
+
+
+def test_gymnasiums_batch_of_a_ready_id_names_the_one_for_stable_baselines3():
+    with pytest.raises(ValueError, match=r"use pass_gym\.agents\.make_vec_env"):
+        PPO("MlpPolicy", gym.make_vec(HALL_ID, 2))
 
 
 def test_attributes_and_methods_reach_the_wrappers():
