@@ -8,6 +8,7 @@ from pass_gym._settings.config import Config as _Config
 from pass_gym.baselines._policies import cross_entropy as _cross_entropy
 from pass_gym.baselines._policies import for_any_task as _for_any_task
 from pass_gym.baselines._policies import lookahead as _lookahead
+from pass_gym.baselines._policies import plain as _plain
 from pass_gym.baselines._policies import policy as _policy
 from pass_gym.baselines._policies import schemes as _schemes
 from pass_gym.baselines._policies.policy import Policy, WaveguidePolicy
@@ -33,6 +34,8 @@ _MAKERS: dict[str, _Any] = {
     "delay-aware": _schemes.DelayAware,
     "two-timescale": _schemes.TwoTimescale,
     "at-rest": _policy.AtRest,
+    "best-fixed": _plain.BestFixed,
+    "chase": _plain.Chase,
     "lookahead": _lookahead.Lookahead,
     "cross-entropy": _cross_entropy.CrossEntropy,
     "mpc": _for_any_task.Mpc,
@@ -53,9 +56,9 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
     In `NAME+search`, that scheme of the paper moves the waveguides, and our search places the antennas.
 
     Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` for
-    `at-rest`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`;
-    `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for `particle-swarm`; `seed` for
-    those two, `mpc` and `random`.
+    `at-rest`, `best-fixed`, `chase`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain
+    lasts) for `lookahead`; `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for
+    `particle-swarm`; `seed` for those two, `mpc` and `random`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")

@@ -39,8 +39,8 @@ class Policy(abc.ABC):
     in a comparison they follow from the episode's seed, and in your own loop from the policy's calls so far.
     """
 
-    initial_layout: str | None = None
-    """The layout that a comparison starts this policy in; None leaves it to the config."""
+    initial_layout: str | tuple[float, ...] | None = None
+    """The layout that a comparison starts this policy in, as in `Config`; None leaves it to the config."""
 
     env_id = ENV_ID
     """The env that `predict` gives actions for. For the AutoAntenna id it leaves out the antennas."""

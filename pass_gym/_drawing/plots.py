@@ -45,6 +45,8 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "delay-aware": ("#882255", "P", (0, (6, 1.5))),
     "two-timescale": ("#56B4E9", "X", (0, (4, 1, 1, 1, 1, 1))),
     "at-rest": ("#44AA99", "<", "--"),
+    "best-fixed": ("#6699CC", "h", (0, (5, 2))),
+    "chase": ("#994455", "8", (0, (1, 1))),
     "lookahead": ("#332288", ">", "-."),
     "ppo": ("#AA4499", "*", "-"),
     "ppo-general": ("#AA4499", "o", "-"),

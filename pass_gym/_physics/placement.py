@@ -11,9 +11,8 @@ from pass_gym._base.batches import Argument
 from pass_gym._base.checks import InputError, finite_array, float_array
 from pass_gym._physics import motors
 from pass_gym._settings.config import Config, antenna_gap
+from pass_gym._settings.fields import ROUNDING
 from pass_gym._settings.record import params
-
-_ROUNDING = 2e-7  # of the region's size: what a trip through a float32 observation can add
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,9 @@ def packed_waveguides(config: Config, centre: float) -> Array:
 
 
 def initial_waveguides(config: Config) -> Array:
-    """The paper's sparse or dense layout. A single waveguide is in the middle in both."""
+    """As given, or the paper's sparse or dense layout. A single waveguide is in the middle in both."""
+    if not isinstance(config.initial_layout, str):
+        return np.array(config.initial_layout)
     if config.initial_layout == "dense" or config.num_waveguides == 1:
         return packed_waveguides(config, config.size_y / 2)
     return np.linspace(0, config.size_y, config.num_waveguides)
@@ -92,7 +93,7 @@ def checked_shape(config: Config, placement: Any) -> Placement:
 
 def check_spacing(name: str, values: Array, size: float, gap_name: str, gap: float) -> None:
     """Refuse positions that leave [0, size] or do not ascend by `gap` along the last axis."""
-    slack = _ROUNDING * size
+    slack = ROUNDING * size
     if (outside := (values < -slack) | (values > size + slack)).any():
         index = np.argwhere(outside)[0]
         raise InputError(
@@ -127,7 +128,7 @@ def checked_feasible(config: Config, placement: Any) -> Placement:
     if pitch := config.antenna_pitch:
         off = (
             np.abs(placement.antennas - np.round(placement.antennas / pitch) * pitch)
-            > _ROUNDING * config.size_x
+            > ROUNDING * config.size_x
         )
         if off.any():
             raise InputError(

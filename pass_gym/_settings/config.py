@@ -16,7 +16,14 @@ from numpy.typing import ArrayLike, NDArray
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
 from pass_gym._settings.entries import TaskEntries, ask_for_entries, entries_of
-from pass_gym._settings.fields import FREQUENCY, check_setting, checked_movable, frequency_of, in_wavelengths
+from pass_gym._settings.fields import (
+    FREQUENCY,
+    ROUNDING,
+    check_setting,
+    checked_movable,
+    frequency_of,
+    in_wavelengths,
+)
 from pass_gym._settings.task import Task, describe_task, token_of
 
 
@@ -84,7 +91,7 @@ class Config(_Hashed):
     block_duration: float = _setting(10.0, "B, the length of one step (s)")
     waveguide_speed: float = _setting(2.0, "V (m/s); 0 fixes the waveguides")
     antenna_speed: float | None = _setting(None, "Of motorised antennas (m/s); None: switched at once")
-    initial_layout: str = _setting("sparse", "sparse or dense")
+    initial_layout: str | Sequence[float] = _setting("sparse", "sparse, dense, or each waveguide's y (m)")
     movable_waveguides: int | Sequence[int] | None = _setting(None, "A count, or the indices; None: all")
     user_distribution: str = _setting("hotspot", "hotspot, random, horizontal or vertical")
     mobility: str | MobilityModel = _setting(
@@ -152,6 +159,7 @@ class Config(_Hashed):
         self._check_pitch()
         self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
+        self._check_layout()
         if isinstance(self.mobility, FixedModel):
             self.mobility.check_fit(self)
         if self.task is not None:
@@ -221,6 +229,28 @@ class Config(_Hashed):
                 raise InputError(
                     f"obstacles[{index}] = {box} is as high as the waveguides, which must pass over it. Make "
                     f"it lower than height={self.height:g}, or raise height."
+                )
+
+    def _check_layout(self) -> None:
+        layout = self.initial_layout
+        if isinstance(layout, str):
+            return
+        if len(layout) != self.num_waveguides:
+            raise InputError(
+                f"initial_layout has {len(layout)} positions, but num_waveguides={self.num_waveguides}. Give "
+                "one y for each waveguide, or 'sparse' or 'dense'."
+            )
+        slack = ROUNDING * self.size_y
+        for index, y in enumerate(layout):
+            if not -slack <= y <= self.size_y + slack:
+                raise InputError(
+                    f"initial_layout[{index}] = {y:g} m is outside the region. Keep it from 0 to size_y="
+                    f"{self.size_y:g}."
+                )
+            if index and y - layout[index - 1] < self.min_waveguide_gap - slack:
+                raise InputError(
+                    f"initial_layout[{index}] = {y:g} m follows {layout[index - 1]:g} m. Give the positions "
+                    f"in ascending order, at least min_waveguide_gap={self.min_waveguide_gap:g} m apart."
                 )
 
     def _check_pitch(self) -> None:
@@ -295,8 +325,9 @@ def checked_config(config: object) -> Config:
 def describe(config: Config) -> dict[str, Any]:
     """The settings as JSON values. A function, or a mobility model that is an object, is only named."""
     settings = {**settings_of(config), "obstacles": [list(box) for box in config.obstacles]}
-    if isinstance(config.movable_waveguides, tuple):
-        settings["movable_waveguides"] = list(config.movable_waveguides)
+    for name in "initial_layout", "movable_waveguides":
+        if isinstance(settings[name], tuple):
+            settings[name] = list(settings[name])
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
             settings[name] = {"object": name_of(settings[name])}

@@ -6,21 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym._base.checks import InputError, choice, integer, real
+from pass_gym._base.checks import InputError, choice, integer, real, unknown_name
 from pass_gym._settings.task import checked_task
 
+LAYOUTS = ("sparse", "dense")
 DISTRIBUTIONS = ("hotspot", "random", "horizontal", "vertical")
 MOBILITIES = ("relocating", "static", "random-waypoint", "gauss-markov")
 OBJECTIVES = ("max-min", "sum-rate")
 PRECODERS = ("zf", "rzf", "mrt", "optimal")
 POWER_ALLOCATIONS = ("max-min", "equal", "water-filling")
 MAX_OBSTACLES = 256
+ROUNDING = 2e-7
+"""Of the region's size: what a trip through a float32 observation can add to a position."""
 FREQUENCY = "frequency_ghz"
 _LIGHT_METRES_PER_NS = 0.299792458
 Box = tuple[float, float, float, float, float]
 
 _CHOICES = {
-    "initial_layout": ("sparse", "dense"),
     "user_distribution": DISTRIBUTIONS,
     "mobility": MOBILITIES,
     "objective": OBJECTIVES,
@@ -103,6 +105,23 @@ def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None
     return tuple(sorted(indices))
 
 
+def _checked_layout(value: Any) -> str | tuple[float, ...]:
+    form = "initial_layout takes sparse, dense, or a list with each waveguide's y, as in [8, 16, 24, 32]"
+    if isinstance(value, str):
+        if value not in LAYOUTS:
+            raise InputError(f"{unknown_name('initial_layout', value, LAYOUTS)} {form}.")
+        return value
+    if not _is_list(value):
+        raise InputError(f"{form}, not {value!r:.80}.")
+    return tuple(real(f"initial_layout[{index}]", y, -1e9, 1e9) for index, y in enumerate(value))
+
+
+def _is_list(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1
+    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
 def _checked_obstacles(value: Any) -> tuple[Box, ...]:
     form = "obstacles must be a list of boxes, each (x0, y0, x1, y1, height), as in [(2, 4, 8, 5, 1.5)]"
     if value is None:
@@ -113,8 +132,7 @@ def _checked_obstacles(value: Any) -> tuple[Box, ...]:
     if len(given) > MAX_OBSTACLES:
         raise InputError(f"There can be at most {MAX_OBSTACLES} obstacles. Merge boxes that touch.")
     for index, box in enumerate(given):
-        listed = isinstance(box, Sequence) and not isinstance(box, str | bytes)
-        if not (listed or (isinstance(box, np.ndarray) and box.ndim == 1)) or len(box) != 5:
+        if not _is_list(box) or len(box) != 5:
             raise InputError(f"{form}; but obstacles[{index}] is {box!r:.80}.")
         x0, y0, x1, y1, top = (real(f"Each entry of obstacles[{index}]", entry, -1e9, 1e9) for entry in box)
         if not (x0 < x1 and y0 < y1 and top > 0):
@@ -136,6 +154,8 @@ def check_setting(name: str, value: Any) -> Any:
         return real(name, value, *_RANGES[name])
     if name == "movable_waveguides":
         return checked_movable(value, _COUNTS["num_waveguides"])
+    if name == "initial_layout":
+        return _checked_layout(value)
     if name == "task":
         return checked_task(value)
     if name == "obstacles":

@@ -1,4 +1,4 @@
-"""The shared flags: `--config`, `--scenario`, `--room`, and one for each field of `Config`."""
+"""The shared flags: `--config`, `--scenario`, `--env`, `--room`, and one for each field of `Config`."""
 
 import dataclasses
 import math
@@ -12,6 +12,8 @@ import tyro
 
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import say
+from pass_gym._evaluation.playing.arena import checked_env_id
+from pass_gym._evaluation.words import value_from
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import NAMES, Config, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
@@ -19,7 +21,8 @@ from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.trace import Trace
 from pass_gym.cli._config_file import STARTS, read_settings
-from pass_gym.cli._words import task_from, value_from
+from pass_gym.cli._words import task_from
+from pass_gym.wrappers._ready import READY_IDS
 
 _WORDS: dict[str, Any] = {
     "mobility": str,
@@ -43,6 +46,8 @@ def _setting_flag(setting: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
             text + ". One index is written '3,'",
             metavar="N [N ...]",
         )
+    if setting.name == "initial_layout":  # one word, so that a command's own arguments may follow it
+        return _flag(setting.name, str, setting.default, text + ", as in 8,16,24,32", metavar="NAME|Y,Y,...")
     if setting.name == "task":
         return _flag(
             setting.name, tuple[str], ("None",), f"{text}. One of: {', '.join(BUILT_IN)}", metavar="NAME"
@@ -69,6 +74,13 @@ Flags: Any = dataclasses.make_dataclass(
             metavar="FILE",
         ),
         _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
+        _flag(
+            "env",
+            str | None,
+            None,
+            "An id, in place of --scenario. A .zip model then plays through that id's wrappers",
+            metavar="ID",
+        ),
         _flag("room", str | None, None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
         _flag(FREQUENCY, float | None, None, "The carrier frequency, in place of --wavelength"),
@@ -106,7 +118,17 @@ def _obstacles(words: Sequence[str]) -> list[list[float]]:
     return [numbers[at : at + 5] for at in range(0, len(numbers), 5)]
 
 
+def _layout(words: Sequence[str]) -> str | list[float]:
+    """A name stays as it is, for `Config` to check."""
+    text = "".join(words)
+    try:
+        return [float(word) for word in text.strip("[]()").replace(",", " ").split()]
+    except ValueError:
+        return text
+
+
 _PARSERS = {
+    "initial_layout": _layout,
     "movable_waveguides": _movable,
     "obstacles": _obstacles,
     "task": lambda words: task_from(words[0]),
@@ -163,7 +185,13 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
     else:
         settings["mobility"] = trace_from(flags.trace, flags)
     in_file = {kind: settings.pop(kind) for kind in STARTS if kind in settings}
-    starts = {kind: name for kind in STARTS if (name := getattr(flags, kind)) is not None} or in_file
+    starts = {kind: name for kind in STARTS if (name := getattr(flags, kind)) is not None}
+    if flags.env is not None:
+        if starts:
+            raise InputError(f"--env takes the place of --{next(iter(starts))}. Choose one of them.")
+        if scenario := READY_IDS.get(checked_env_id(flags.env)):
+            starts = {"scenario": scenario}
+    starts = starts or in_file
     if len(starts) > 1:
         raise InputError("A scenario and a room each give all settings. Choose one of them.")
     for kind, name in starts.items():

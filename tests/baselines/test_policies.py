@@ -219,6 +219,8 @@ def test_only_our_own_policies_are_batched_unasked():
     assert [name for name in ours if ours[name].batched] == [
         "random",
         "at-rest",
+        "best-fixed",
+        "chase",
         "lookahead",
         "cross-entropy",
         "mpc",

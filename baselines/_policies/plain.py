@@ -1,0 +1,71 @@
+"""Two plain opponents: the best that fixed waveguides do, and a simple rule for moving them."""
+
+import warnings
+
+import numpy as np
+
+from pass_gym._base.arrays import HIGH, LOW, Array, Y
+from pass_gym._envs.observation import Scene
+from pass_gym._search.layouts import in_order
+from pass_gym._search.limits import waveguide_limits
+from pass_gym._settings.config import Config, movable_mask
+from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+from pass_gym.baselines._policies.stays import walking
+from pass_gym.baselines._searches.on_average import best_on_average
+
+_THERE = 1e-6  # of the room's width: a waveguide this near has arrived, as far as float32 shows
+# The limits of `chase`, tuned on drawn rooms and the named scenarios together.
+_NEAR = 0.3  # in heights
+_WALKING_SHARE = 0.15
+
+
+def nearest_reachable(config: Config, here: Array, goals: Array) -> Array:
+    """The feasible layouts nearest to `goals`, (W, N), that move no fixed waveguide and pass none."""
+    limits = waveguide_limits(config, here)
+    return in_order(config, np.clip(goals, limits[..., LOW], limits[..., HIGH]))
+
+
+class BestFixed(WaveguidePolicy):
+    """The waveguides stand where they serve the room's users best on average.
+
+    It is the system without motors, so it chooses the place of every waveguide, movable or not. A comparison
+    starts it there. In an env that starts elsewhere it drives there first, and pays for that.
+    """
+
+    def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
+        super().__init__(config, search_effort)
+        self.initial_layout = best_on_average(config)
+
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        config, here = self.config, scene.placement.waveguides
+        layout = np.array(self.initial_layout)
+        away = np.abs(layout - here) > _THERE * config.size_y
+        if not away.any():
+            return np.zeros_like(here)
+        if (away & ~movable_mask(config)).any():
+            warnings.warn(
+                "best-fixed cannot reach its layout, because this env starts a waveguide that cannot move "
+                "elsewhere. Make the env with initial_layout=policy.initial_layout.",
+                stacklevel=4,
+            )
+        moves = nearest_reachable(config, here, layout) - here
+        return np.where(np.abs(moves) > _THERE * config.size_y, moves, 0.0)
+
+
+class Chase(WaveguidePolicy):
+    """The waveguides are dealt out evenly to the users in the order of y, and head for them at full speed.
+
+    Two limits keep the motors from eating the blocks. They rest while every waveguide is near its goal, and
+    while anyone walks they run for only a share of each block.
+    """
+
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        config, here = self.config, scene.placement.waveguides
+        count = config.num_waveguides
+        dealt = (2 * np.arange(count) + 1) * config.num_users // (2 * count)
+        goals = np.sort(scene.users[..., Y], axis=1)[:, dealt]
+        moves = nearest_reachable(config, here, goals) - here
+        is_far = np.abs(moves).max(axis=1, keepdims=True) > _NEAR * config.height
+        share = np.where(walking(scene).any(axis=1, keepdims=True), _WALKING_SHARE, 1.0)
+        reach = is_far * share * config.block_duration * config.waveguide_speed
+        return np.clip(moves, -reach, reach)
