@@ -1,7 +1,7 @@
 """`agents.load`: opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,9 +10,11 @@ import torch
 from pass_gym._base.checks import InputError
 from pass_gym._envs.single import ENV_ID
 from pass_gym._evaluation.identity import identify
+from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
+from pass_gym._evaluation.playing.mismatches import check_setup, check_spaces
 from pass_gym._evaluation.training_runs import Origin, check_runs
 from pass_gym._runs.folders import is_study, planned_steps, runs_in
-from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in
+from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in, open_zip
 from pass_gym._settings.config import Config, checked_config, describe, without_task
 from pass_gym._settings.task import changed_fields
 from pass_gym.agents._loading import archive
@@ -26,6 +28,7 @@ from pass_gym.agents._running.run_folder import WEIGHTS
 from pass_gym.agents._torch_state import own_state
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on
+from pass_gym.wrappers._ready import READY_IDS
 
 
 class Trained(NamedTuple):
@@ -56,7 +59,7 @@ def load(
 
     Args:
         model: A shipped agent's name, such as `"ppo-general"`; a run directory, or its `weights.npz`; a
-            `.zip` that Stable-Baselines3 or sb3-contrib saved after training on either id; an RL Zoo run's
+            `.zip` that Stable-Baselines3 or sb3-contrib saved after training on any id; an RL Zoo run's
             folder; or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is a named
             scenario's own agent in exactly that scenario, and `"ppo-general"` in every other room.
             **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
@@ -66,16 +69,59 @@ def load(
         normalization: For a `.zip`: its `VecNormalize`, that one's file, or `False` for none. By default
             `vecnormalize.pkl` beside it, or where RL Zoo or `CheckpointCallback` puts it, unless the
             model was trained without it. A line on stderr names the file.
-        env_id: The env that the policy is to act on.
+        env_id: The env that the policy is to act on. A `.zip` that was trained on an id which is ready to
+            learn needs that id, and no other model can act on one.
     """
     checked_config(config)
-    is_row = _is_study(model) or isinstance(model, list | tuple)
-    policies = []
-    for run in _runs_of(model):
-        policy = _policy(run, config, search_effort, normalization)
-        policies.append(acting_on(env_id, policy))
+    env_id = checked_env_id(env_id, "env_id")
+
+    def one(run: Any) -> Any:
+        if env_id not in READY_IDS:
+            return acting_on(env_id, _policy(run, config, search_effort, normalization))
+        if not _is_zip(run, config):
+            raise InputError(
+                f"{run} acts on {ENV_ID}, and cannot give the shares of {env_id}. Leave out env_id=. "
+                "pass_gym.compare plays it all the same in the room of any id."
+            )
+        return _saved_model(run, on_id(env_id, config), search_effort, normalization)
+
+    return _each_run(model, one)
+
+
+def load_for(model: str, arena: Arena, search_effort: int | None = None) -> Any:
+    """What a word stands for. A `.zip` is the user's, and so plays through the id or the env, if any."""
+
+    def one(run: Any) -> Any:
+        if arena.setup is not None and _is_zip(run, arena.config):
+            return _saved_model(run, arena, search_effort, None)
+        return _policy(run, arena.config, search_effort, None)
+
+    return _each_run(model, one)
+
+
+def _each_run(model: Any, make: Callable[[Any], Any]) -> Any:
+    policies = [make(run) for run in _runs_of(model)]
     check_runs(policies)
+    is_row = _is_study(model) or isinstance(model, list | tuple)
     return policies if is_row else policies[0]
+
+
+def _is_zip(model: Any, config: Config) -> bool:
+    return locate(model, config)[1].suffix.lower() == ".zip"
+
+
+def _saved_model(model: Any, arena: Arena, search_effort: int | None, normalization: Any) -> Any:
+    assert arena.setup is not None
+    name, path = locate(model, arena.config)
+    if search_effort is not None:
+        raise InputError(f"{name} plays through {arena.setup}. Leave out its own search_effort.")
+    with own_state():
+        policy: Any = open_zip(path, arena.setup.env_id, normalization)
+    check_setup(name, policy._trained_in, arena.setup)
+    check_spaces(name, policy, arena)
+    policy._weights_name = name
+    policy._origin = Origin(_digest(policy._network))
+    return policy
 
 
 def _is_study(model: Any) -> bool:

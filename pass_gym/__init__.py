@@ -7,7 +7,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium as _gym
 
-from pass_gym import _released, tasks, wrappers
+from pass_gym import _policy_names, _released, tasks, wrappers
 from pass_gym._base import sources as _sources  # noqa: F401 (it notes the source as it is imported)
 from pass_gym._benchmark.draw import draw_room
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
@@ -16,6 +16,7 @@ from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for, apply_action
 from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._envs.simulate import simulate
+from pass_gym._evaluation import words as _words
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
 from pass_gym._evaluation.playing.gif import render
 from pass_gym._evaluation.playing.recording import record
@@ -66,6 +67,7 @@ __all__ = [
 ]
 
 _released.install()
+_words.make_policies_with(_policy_names.make)
 
 for _id, _name in (_single.ENV_ID, "Pass"), (_single.AUTO_ANTENNA_ID, "AutoAntenna"):
     _gym.register(

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.checks import InputError
+from pass_gym._benchmark.reference import references
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._envs.observation import layout
-from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.as_made import PolicyInRoom, by_policy
 from pass_gym._evaluation.plan import Job, Plan
+from pass_gym._evaluation.playing.arena import Arena
+from pass_gym._evaluation.words import policies_for
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
@@ -67,10 +69,9 @@ def plans_for(
     for room in rooms:
         config, seed = BENCHMARK_ROOMS[room], first_seed(room)
         with _naming(room):
-            policies = make_policies(config)
-            plan = plans[room] = Plan(
-                policies, config, episodes, seed, EPISODE_STEPS, against, False, search_effort
-            )
+            arena = Arena(config)
+            policies = policies_for(make_policies(config), arena, period=references()[room].period)
+            plan = plans[room] = Plan(policies, arena, episodes, seed, against, False, search_effort)
             if odd := _members(plan).keys() ^ _members(plans[rooms[0]]).keys():
                 raise InputError(
                     f"{min(str(name) for name, _ in odd)!r} is not there as it is in {rooms[0]}. A score "

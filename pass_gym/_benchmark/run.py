@@ -1,13 +1,13 @@
 """`pass_gym.benchmark`."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING
 
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, MAX_EPISODES
-from pass_gym._evaluation.compare import check_maker, check_resume
+from pass_gym._evaluation.compare import Policies, check_resume, checked_maker
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def _checked_rooms(rooms: Iterable[str] | None) -> list[str]:
 
 
 def benchmark(
-    make_policies: Callable[[Config], Mapping[str, Any]],
+    make_policies: Callable[[Config], Policies] | Policies,
     episodes: int = 8,
     *,
     out: str | os.PathLike[str] | None = None,
@@ -41,7 +41,8 @@ def benchmark(
     The arguments that are not listed are those of `compare` and `sweep`.
 
     Args:
-        make_policies: A function from a room's `Config` to the policies by name. It may train them.
+        make_policies: The policies by name, or a function from a room's `Config` to them, which may train
+            them. The word `two-timescale` gets the period that is tuned for each room.
         episodes: In each room, up to 1,000.
         out: A folder for `results.csv`, `results.tex`, `benchmark.json` and the plot. Finished episodes are
             kept there too, as in a sweep.
@@ -55,11 +56,11 @@ def benchmark(
     from pass_gym._evaluation.as_made import by_policy
     from pass_gym._evaluation.finished import play_all
 
-    check_maker(make_policies)
+    make = checked_maker(make_policies)
     check_resume(resume, out)
     episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
     folder = None if out is None else writable_folder(out)
-    plans, policies = plans_for(make_policies, names, episodes, against, search_effort)
+    plans, policies = plans_for(make, names, episodes, against, search_effort)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
     everyone = [one for room in names for one in policies[room] + by_policy(unstored[room])]
     outcomes, rows = iter(play_all(everyone, folder, resume, workers, scheduler, verbose)), []

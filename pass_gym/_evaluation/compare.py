@@ -1,29 +1,34 @@
 """The public ways to compare policies on identical episodes."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import gymnasium as gym
+
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import writable_folder
-from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._scenarios import resolve
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.words import policies_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
     from pass_gym._evaluation.results.comparison import Comparison
     from pass_gym._evaluation.results.sweep import Sweep
 
+Policies = Mapping[str, Any]
+
 
 def compare(
     policies: Mapping[str, Any],
-    config: Config | None = None,
+    config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     episodes: int = 20,
     seed: int = 0,
-    steps: int = EPISODE_STEPS,
+    steps: int = DEFAULT_STEPS,
     out: str | os.PathLike[str] | None = None,
     against: str | None = None,
     references: bool = True,
@@ -32,15 +37,18 @@ def compare(
     scheduler: str | None = None,
     verbose: bool = True,
 ) -> "Comparison":
-    """Play every policy on the episodes seeded `seed`, `seed + 1`, ... of the plain env.
+    """Play every policy on the episodes seeded `seed`, `seed + 1`, ..., and score the bare env's reward.
 
     Args:
-        policies: By name: objects with `predict`, or functions from an observation to an action. An action
-            of 1 + N entries is completed as in the AutoAntenna env. A policy with a `seed_episode(seed)`
-            method has it called before each episode. A list of policies, one for each training seed, makes
-            one row, whose intervals cover the seeds too.
-        config: The scenario, by default `Config()`.
-        steps: The length of an episode.
+        policies: By name: objects with `predict`, functions from an observation to an action, or words as
+            `--policies` takes them, such as `"two-timescale:period=5"` or a run's folder. A policy with a
+            `seed_episode(seed)` method has it called before each episode. A list of policies, one for each
+            training seed, makes one row, whose intervals cover the seeds too.
+        config: The scenario, by default `Config()`. Your policies then play on the plain env, and an action
+            of 1 + N entries is completed as in the AutoAntenna env. Or an id or a single env: then they play
+            through copies of its wrappers, with running statistics frozen, and the env stays as it is.
+            A `baselines.Policy`, and a `with_wrappers` that names wrappers or an id, take only its room.
+        steps: The length of an episode. If you leave it out, an env's own time limit holds.
         out: A folder for `results.csv`, `results.tex`, `comparison.json` and the plot.
         against: The policy that differences are paired with: by default `sparse-fpw`, or else the first.
         references: Add rows for the fixed arrays and the bounds.
@@ -52,11 +60,14 @@ def compare(
     # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
     from pass_gym._evaluation.jobs.running import run_jobs
     from pass_gym._evaluation.plan import Plan
+    from pass_gym._evaluation.struggling import struggling
 
-    plan = Plan(policies, resolve(config, {}), episodes, seed, steps, against, references, search_effort)
+    arena = arena_of(config, steps)
+    plan = Plan(policies_for(policies, arena), arena, episodes, seed, against, references, search_effort)
     folder = None if out is None else writable_folder(out)
     done = dict(run_jobs(plan.jobs, "Episodes", workers, scheduler, verbose))
     comparison = plan.result(done[index] for index in range(len(done)))
+    comparison = dataclasses.replace(comparison, _struggling=struggling(comparison, plan.jobs, arena))
     if folder is not None:
         comparison.save(folder)
     if verbose:
@@ -64,12 +75,16 @@ def compare(
     return comparison
 
 
-def check_maker(make_policies: object) -> None:
+def checked_maker(make_policies: Callable[[Config], Policies] | Policies) -> Callable[[Config], Policies]:
+    """A dict stands for the function that gives it for every config."""
+    if isinstance(make_policies, Mapping):
+        return lambda _: make_policies
     if not callable(make_policies):
         raise InputError(
-            "make_policies must be a function from a Config to a dict of policies, as in lambda config: "
-            f"{{'at-rest': baselines.make_policy('at-rest', config)}}, not {make_policies!r:.60}."
+            "make_policies must be a dict of policies, as in {'rest': 'at-rest'}, or a function from a "
+            f"Config to such a dict, not {make_policies!r:.60}."
         )
+    return make_policies
 
 
 def check_resume(resume: object, out: object) -> None:
@@ -80,14 +95,14 @@ def check_resume(resume: object, out: object) -> None:
 
 
 def sweep(
-    make_policies: Callable[[Config], Mapping[str, Any]],
+    make_policies: Callable[[Config], Policies] | Policies,
     setting: str,
     values: Iterable[Any],
-    config: Config | None = None,
+    config: Config | str | None = None,
     *,
     episodes: int = 20,
     seed: int = 0,
-    steps: int = EPISODE_STEPS,
+    steps: int = DEFAULT_STEPS,
     out: str | os.PathLike[str] | None = None,
     against: str | None = None,
     references: bool = False,
@@ -100,9 +115,11 @@ def sweep(
     """Run `compare` at each value of one setting, on the same seeds. The other arguments are `compare`'s.
 
     Args:
-        make_policies: A function from a `Config` to the policies by name.
+        make_policies: The policies by name, or a function from a `Config` to them. A word is made anew for
+            each value.
         setting: A field of `Config`, or one of its task's, as in `"task.needed"`.
         values: Up to 200 different values for it.
+        config: A config or an id. An env is refused, since its wrappers were made for one room.
         out: A folder for `results.csv`, `results.tex`, `sweep.json` and the plot. Finished episodes are kept
             there too. Those of pass-gym's own policies and settings are used again if nothing has changed.
         resume: Say that your own code has not changed either, so that its episodes in `out` are used too.
@@ -113,11 +130,19 @@ def sweep(
     from pass_gym._evaluation.plan import Plan
     from pass_gym._evaluation.results.sweep import Sweep, configs_along
 
-    check_maker(make_policies)
+    make = checked_maker(make_policies)
     check_resume(resume, out)
+    base = arena_of(config, steps)
+    if base.env is not None:
+        raise InputError(
+            "sweep takes a config or an id, and not an env, whose wrappers were made for one room. Give a "
+            "policy its wrappers with pass_gym.with_wrappers."
+        )
     plans, policies = [], []
-    for one in configs_along(resolve(config, {}), setting, values):
-        plans.append(Plan(make_policies(one), one, episodes, seed, steps, against, references, search_effort))
+    for one in configs_along(base.config, setting, values):
+        arena = base.with_config(one)
+        made = policies_for(make(one), arena, base.config)
+        plans.append(Plan(made, arena, episodes, seed, against, references, search_effort))
         policies += by_policy(plans[-1].jobs)
     for policy in policies:
         policy.settle()

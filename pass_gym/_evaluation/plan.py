@@ -8,6 +8,8 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer
 from pass_gym._evaluation.playing.actors import check_names
+from pass_gym._evaluation.playing.arena import Arena
+from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import (
     LOOSE_BOUND,
     has_bounds,
@@ -16,7 +18,7 @@ from pass_gym._evaluation.playing.episodes import (
     reference_rows,
 )
 from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.wrapped import Wrapped, playable
+from pass_gym._evaluation.playing.wrapped import Wrapped
 from pass_gym._evaluation.results.comparison import Comparison, Row, reward_cautions
 from pass_gym._evaluation.training_runs import check_runs
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
@@ -56,12 +58,12 @@ class Job:
         return rows if self.run is None else [{**row, "run": self.run} for row in rows]
 
 
-def _runs(name: str, entry: Any, config: Config) -> list[tuple[int | None, Any]]:
+def _runs(name: str, entry: Any, arena: Arena) -> list[tuple[int | None, Any]]:
     if not isinstance(entry, list | tuple):
-        return [(None, playable(name, entry, config))]
+        return [(None, playable(name, entry, arena))]
     if not entry:
         raise InputError(f"Policy {name!r} is an empty list. Give one policy for each training seed.")
-    runs = [playable(name, policy, config) for policy in entry]
+    runs = [playable(name, policy, arena) for policy in entry]
     check_runs([run.policy if isinstance(run, Wrapped) else run for run in runs])
     if len(set(map(id, entry))) < len(entry):
         warnings.warn(
@@ -73,20 +75,20 @@ def _runs(name: str, entry: Any, config: Config) -> list[tuple[int | None, Any]]
 
 
 class Plan:
-    """The arguments are those of `compare`."""
+    """The arguments are those of `compare`, with policies in the place of any words."""
 
     def __init__(
         self,
         policies: Mapping[str, Any],
-        config: Config,
+        arena: Arena,
         episodes: int,
         seed: int,
-        steps: int,
         against: str | None,
         references: bool,
         search_effort: int | None,
     ) -> None:
         check_names(policies)
+        config = arena.config
         for name in policies:
             if references and name in (CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, TIGHT_BOUND):
                 raise InputError(f"{name!r} is the name of a reference row. Give the policy another.")
@@ -94,7 +96,7 @@ class Plan:
             against = "sparse-fpw" if "sparse-fpw" in policies else next(iter(policies))
         if against not in policies:
             raise InputError(f"against={against!r} is not among the policies: {', '.join(policies)}.")
-        first, steps = integer("seed", seed, 0), integer("steps", steps, 1, 1_000_000)
+        first, steps = integer("seed", seed, 0), integer("steps", arena.episode_steps, 1, 1_000_000)
         seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
         effort = None if search_effort is None else checked_effort(search_effort)
         self.config, self._steps, self._against = config, steps, against
@@ -102,7 +104,7 @@ class Plan:
         self.jobs = [
             Job(config, name, run, policy, some, steps, effort)
             for name, entry in policies.items()
-            for run, policy in _runs(name, entry, config)
+            for run, policy in _runs(name, entry, arena)
             for some in portions(policy, seeds)
         ]
         if references and config.path_model is None and config.task is None:  # the arrays know neither

@@ -31,6 +31,9 @@ _BATCHES: dict[str, Callable[..., Any]] = {
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of single envs does. Its batch restarts them in the same step."""
 
+    _env_id: str | None = None
+    """What `make_vec_env` was given, by which a comparison knows what a model was trained on."""
+
     def __init__(self, envs: Any) -> None:
         self._envs, self._actions = envs, np.empty(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
@@ -203,14 +206,15 @@ def make_vec_env(
     `pass_gym.wrappers`. They may end episodes and add to `info`. When an episode ends, their `reset` is
     called, with `options={"reset_mask": ...}` unless all have ended. `VecMonitor` and `VecNormalize` go
     around the result. Further arguments are those of `gym.make_vec`: `max_episode_steps`, `num_threads`,
-    `Config` fields, and `search_effort` for the AutoAntenna id. With one of the ids that are ready to learn as
-    `env_id`, the config is that id's scenario unless it is given.
+    `Config` fields, and `search_effort` for the AutoAntenna id. With one of the ids that are ready to learn
+    as `env_id`, the config is that id's scenario unless it is given.
     """
     mode = AutoresetMode.DISABLED if wrappers else AutoresetMode.SAME_STEP
     make = _BATCHES[choice("env_id", env_id, _BATCHES)]
     bare = make(num_envs=num_envs, config=config, autoreset_mode=mode, **kwargs)
     batch = wrapped(bare, wrappers)
     envs = WrappedVecEnv(batch) if wrappers else NativeVecEnv(batch)
+    envs._env_id = env_id
     if seed is not None:
         envs.seed(seed)
     return envs

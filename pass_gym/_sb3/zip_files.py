@@ -8,9 +8,11 @@ from typing import Any
 from stable_baselines3.common.save_util import load_from_zip_file
 
 from pass_gym._base.checks import InputError
-from pass_gym._sb3.models import check_fit
+from pass_gym._sb3.models import SavedModel, check_fit
 from pass_gym._sb3.normalization import Statistics, found_for, is_ars, statistics_for
+from pass_gym._sb3.setups import IDS, Setup, setup_from_names
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._ready import READY_IDS
 from pass_gym.wrappers._relative import relative_space
 
 _STATISTICS, BEST_MODEL = "vecnormalize.pkl", "best_model.zip"
@@ -26,6 +28,16 @@ def model_in(run: Path) -> Path | None:
     zoo = _zoo_folder(run)
     names = [f"{zoo.name}.zip", BEST_MODEL] if zoo else [BEST_MODEL]
     return next((run / name for name in names if (run / name).is_file()), None)
+
+
+def _recorded_setup(path: Path) -> Setup | None:
+    """The id and the wrappers that RL Zoo has recorded beside a model."""
+    zoo = _zoo_folder(path.parent)
+    if zoo is None or zoo.name not in IDS:
+        return None
+    text = (zoo / "config.yml").read_text(encoding="utf-8", errors="replace")
+    names = re.findall(r"\b(?:pass_gym|gymnasium)\.wrappers\.(?:\w+\.)*([A-Z]\w*)", text)
+    return setup_from_names(zoo.name, reversed(names), sorts="sort: false" not in text)
 
 
 def _statistics_near(path: Path) -> Path | None:
@@ -64,13 +76,27 @@ def _read(path: Path) -> tuple[Any, Any]:
 
 
 def load_zip(path: Path, config: Config, normalization: Any) -> tuple[Any, bool, Statistics | None]:
-    """The network, whether it sees through `RelativeObservation`, and its statistics."""
+    """For the plain env: the network, whether it sees through `RelativeObservation`, and its statistics."""
     model, network = _read(path)
-    zoo = _zoo_folder(path.parent)
-    relative = (
-        zoo is not None and b"pass_gym.wrappers.RelativeObservation" in (zoo / "config.yml").read_bytes()
-    )
+    recorded = _recorded_setup(path)
+    ours = frozenset() if recorded is None else recorded.ours
+    if recorded is not None and (ours - {"RelativeObservation"} or recorded.translating):
+        mend = "Pass that env to pass_gym.compare in place of a config, with this path as the policy."
+        if recorded.env_id in READY_IDS and str(recorded) == recorded.env_id:
+            mend = f"Pass {recorded.env_id!r} in place of a config, as --env, or to agents.load as env_id=."
+        raise InputError(f"The model {path} was trained on {recorded}. {mend}")
+    relative = "RelativeObservation" in ours
     check_fit(str(path), model, config, relative_space(config) if relative else None)
+    return network, relative, _statistics(model, path, normalization)
+
+
+def open_zip(path: Path, env_id: str, normalization: Any) -> SavedModel:
+    """For an id, or for an env of it. The caller checks that it fits."""
+    model, network = _read(path)
+    return SavedModel(network, _statistics(model, path, normalization), env_id, _recorded_setup(path))
+
+
+def _statistics(model: Any, path: Path, normalization: Any) -> Statistics | None:
     source = normalization
     if normalization is None and (source := _statistics_near(path)):
         normalization = found_for(model, path, source)
@@ -80,4 +106,4 @@ def load_zip(path: Path, config: Config, normalization: Any) -> tuple[Any, bool,
             f"The VecNormalize {source!s:.200} is for other observations than the model {path}. Pass "
             "the model's own as normalization=, or False if it has none."
         )
-    return network, relative, statistics
+    return statistics

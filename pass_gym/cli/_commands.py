@@ -12,21 +12,21 @@ import pass_gym
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import latest, writable_folder
 from pass_gym._base.terminal import each_alert_once, say
-from pass_gym._benchmark.reference import references
 from pass_gym._drawing.plots import label, printable, save_figure
 from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
 from pass_gym._evaluation.playing.episodes import config_for
 from pass_gym._evaluation.results.sweep import settings_to_sweep
+from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
-from pass_gym.cli._policies import all_for, policies_for, rows_in
-from pass_gym.cli._words import named_values
+from pass_gym.cli._policies import all_for, chosen, rows_in
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
@@ -49,6 +49,10 @@ class Command:
 
     def run(self, settings: dict[str, Any]) -> None:
         raise NotImplementedError
+
+    def _arena(self, config: Config) -> Any:
+        """The config, under the wrappers of `--env` if that is given."""
+        return Arena(config) if self.flags.env is None else on_id(checked_env_id(self.flags.env), config)
 
 
 @dataclass(kw_only=True)
@@ -96,7 +100,7 @@ class Compare(_Episodes):
 
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
-        pass_gym.compare(policies_for(self.policies, config, all_for(config)), config, **self._options())
+        pass_gym.compare(chosen(self.policies, all_for(config)), self._arena(config), **self._options())
         _say_written(self.out, "results.csv", "comparison.png")
 
 
@@ -127,10 +131,10 @@ class Sweep(_Episodes):
                 raise
             base = Config(**{**settings, **in_wavelengths(dict(zip([setting], values, strict=False)))})
         pass_gym.sweep(
-            lambda config: policies_for(self.policies, config, all_for(config), base),
+            lambda config: chosen(self.policies, all_for(config)),
             setting,
             values,
-            base,
+            self._arena(base),
             resume=self.resume,
             **self._options(),
         )
@@ -153,11 +157,10 @@ class Benchmark(_Policies):
     """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
     def start(self, arguments: Sequence[str]) -> None:
-        periods = {pass_gym.BENCHMARK_ROOMS[room]: one.period for room, one in references().items()}
         names = "against", "search_effort", "workers", "scheduler", "out", "resume"
         with each_alert_once():
             pass_gym.benchmark(
-                lambda room: policies_for(self.policies, room, all_for(Config()), period=periods[room]),
+                chosen(self.policies, all_for(Config())),
                 self.episodes,
                 rooms=self.rooms or None,
                 **{name: getattr(self, name) for name in names},
@@ -301,10 +304,8 @@ class Render(Command):
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
         pass_gym.render(
-            policies_for(
-                self.policies, config, ["lookahead", "mpc"] if config.task else ["sparse-fpw", "ppo"]
-            ),
-            config,
+            chosen(self.policies, ["lookahead", "mpc"] if config.task else ["sparse-fpw", "ppo"]),
+            self._arena(config),
             out=self.out,
             seed=self.seed,
             steps=self.max_episode_steps,
@@ -329,9 +330,11 @@ class Map(Command):
     def run(self, settings: dict[str, Any]) -> None:
         _check_png(self.out)
         config, step = Config(**settings), integer("--step", self.step, 0, 100_000)
-        ((name, policy),) = policies_for([self.policy], config, []).items()
+        ((name, word),) = chosen([self.policy], []).items()
+        arena = self._arena(config)
+        policy = policy_for(word, arena)
         writable_folder(self.out.parent)
-        arrays = pass_gym.record(policy, config, episodes=1, steps=max(step, 1), seed=self.seed)
+        arrays = pass_gym.record(policy, arena, episodes=1, steps=max(step, 1), seed=self.seed)
         reached = pass_gym.Placement(arrays["waveguides"][0, -1], arrays["antennas"][0, -1])
         placement = reached if step else initial_placement(config_for(config, policy))
         title = f"{label(name)}, after {step} block{'s' * (step != 1)}"

@@ -63,7 +63,7 @@ def test_a_policy_that_never_moves_is_flagged():
     policies = {name: baselines.make_policy(name, HALL) for name in ("at-rest", "sparse-fpw", "lookahead")}
     policies.update(mine=resting, seeds=[resting, policies["lookahead"]])
     text = compare(policies).latex()
-    assert text.count("never moved") == text.count("pass_gym.wrappers") == 2
+    assert text.count("never moved") == 2
     assert "mine never moved" in text
     assert "seeds never moved a waveguide in 1 of its 2 runs" in text
     assert (

@@ -28,7 +28,7 @@ def check_policy(name: str, policy: object) -> None:
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise InputError(
             f"Policy {name!r} must be an object with `predict` or a function of the observation, not "
-            f"{policy!r:.60}. baselines.make_policy(name, config) and agents.load(name, config) make ours."
+            f"{policy!r:.60}. Ours go by their names, such as 'lookahead' and 'ppo'."
         )
 
 

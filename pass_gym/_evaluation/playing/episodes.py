@@ -72,6 +72,12 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
         self.played: list[Step] = []
         self._seed, self._steps, self._watcher, self._config = seed, steps, watcher, env.unwrapped.config
 
+    def __getattr__(self, name: str) -> Any:
+        """It stands in for the bare env in wrappers that hold on to that."""
+        if name == "env" or name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.unwrapped, name)
+
     @property
     def finished(self) -> bool:
         return len(self.played) >= self._steps
@@ -98,6 +104,10 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
             self.played.append({**info, "reward": reward, "tight_bound": _tight_bounds(bare)[0]})
             self._watcher(bare, self.played[-1])
         return result
+
+    def _step(self, actions: Array) -> Any:
+        """The bare env's short cut for a row that is checked already, which the ready ids take."""
+        return self.step(actions[0])
 
 
 def _warn_of_reward(wrapper: str) -> None:
@@ -127,6 +137,8 @@ def play(
                     on_other_reward(changer)
                 if env.finished:
                     break
+                if len(seconds) > steps and not env.played:
+                    raise InputError("a wrapper does not pass its steps on. It must call self.env.step.")
         return env.played, statistics.median(seconds)
     env, actor, seconds = _Scorer(PassEnv(config), seed, steps, watcher), PlainActor(config, policy, seed), []
     observation = env.reset()[0]

@@ -4,18 +4,22 @@ import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
 
 from pass_gym._base.checks import InputError, integer
 from pass_gym._base.files import atomic, writable_folder
 from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.antenna_search import watching
-from pass_gym._envs.single import EPISODE_STEPS, PassEnv
+from pass_gym._envs.single import PassEnv
 from pass_gym._evaluation.playing.actors import check_names
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.wrapped import playable
-from pass_gym._scenarios import resolve
+from pass_gym._evaluation.words import policies_for
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 
@@ -40,11 +44,11 @@ def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
 
 def render(
     policies: Mapping[str, object],
-    config: Config | None = None,
+    config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     out: str | os.PathLike[str],
     seed: int = 0,
-    steps: int = EPISODE_STEPS,
+    steps: int = DEFAULT_STEPS,
     search_effort: int | None = None,
 ) -> None:
     """Write a GIF of up to nine policies side by side on one episode. The arguments are as for `compare`."""
@@ -52,20 +56,22 @@ def render(
 
     from pass_gym._drawing.canvas import Canvas, carried
 
-    path, config = Path(out), resolve(config, {})
+    path, arena = Path(out), arena_of(config, steps)
+    room = arena.config
     check_names(policies)
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise InputError(f"--out must name a .gif file, not {path}.")
     integer("The number of policies", len(policies), 1, MAX_POLICIES)
-    seed, steps = integer("seed", seed, 0), integer("max_episode_steps", steps, 1, MAX_FRAMES)
+    seed, steps = integer("seed", seed, 0), integer("max_episode_steps", arena.episode_steps, 1, MAX_FRAMES)
+    players = [playable(name, policy, arena) for name, policy in policies_for(policies, arena).items()]
     writable_folder(path.parent)
     with watching(None if search_effort is None else checked_effort(search_effort)):
         episodes = [
-            with_own_generators(config, policy, seed, functools.partial(_shots, config, policy, seed, steps))
-            for policy in [playable(name, policy, config) for name, policy in policies.items()]
+            with_own_generators(room, player, seed, functools.partial(_shots, room, player, seed, steps))
+            for player in players
         ]
-    rates = [carried(config, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
-    canvas = Canvas(config, list(policies), rates, steps)
+    rates = [carried(room, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
+    canvas = Canvas(room, list(policies), rates, steps)
 
     def picture(step: int) -> Image.Image:
         return Image.fromarray(canvas.draw(*(shots[step] for shots in episodes)))

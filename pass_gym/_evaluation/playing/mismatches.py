@@ -7,17 +7,27 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from pass_gym._base.checks import InputError
 from pass_gym._envs.base import EnvBase
+from pass_gym._evaluation.playing.arena import Arena
+from pass_gym._sb3.models import SavedModel, has_sb3s_predict, is_like, ready_mend
+from pass_gym._sb3.setups import Setup
 from pass_gym._settings.config import Config, describe, differences
 from pass_gym._settings.task import task_label
 from pass_gym.wrappers import DelayRamp
+from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
+
+
+def owner_of(policy: Any) -> Any:
+    """The object whose method it is, or else the policy itself."""
+    while isinstance(policy, functools.partial):
+        policy = policy.func
+    return getattr(policy, "__self__", policy)
 
 
 def made_for(policy: Any) -> tuple[Config, ...]:
     """The config that a policy holds, or those of the envs that a Stable-Baselines3 model still has."""
-    while isinstance(policy, functools.partial):
-        policy = policy.func
-    policy = getattr(policy, "__self__", policy)
+    policy = owner_of(policy)
     if isinstance(own := getattr(policy, "config", None), Config):
         return (own,)
     batch = getattr(getattr(policy, "env", None), "unwrapped", None)
@@ -41,6 +51,59 @@ def warn_of_other_settings(name: str, own: tuple[Config, ...], config: Config) -
             f"Policy {name!r} was made for other settings than it plays in: {listed}. Unless you study this "
             "mismatch, make the policy with the Config that you pass as config=.",
             stacklevel=4,
+        )
+
+
+def _wrong_env(who: str, trained_in: Setup, place: object) -> InputError:
+    mend = "Pass the env that it was trained in, in place of a config"
+    if str(trained_in) == trained_in.env_id:
+        mend = f"Pass {trained_in.env_id!r} or an env of it, in place of a config (--env {trained_in.env_id})"
+    return InputError(
+        f"{who} was trained on {trained_in}, and would play on {place}. {mend}; or name its id and all its "
+        "wrappers with pass_gym.with_wrappers(model, ..., env_id=...)."
+    )
+
+
+def check_our_parts(who: str, trained_in: Setup | None, given: Setup | None) -> None:
+    """That a model gets the id and the wrappers of pass-gym that it had. A mere config has no wrappers."""
+    if trained_in is None:
+        return
+    if given is None:
+        if trained_in.ours:
+            raise _wrong_env(who, trained_in, "the plain env of a config")
+    elif not trained_in.has_our_parts_of(given):
+        raise _wrong_env(who, trained_in, given)
+
+
+def check_setup(name: str, trained_in: Setup | None, given: Setup) -> None:
+    """That a model which tells what env it had is compared in such an env. The shapes may fit in another."""
+    if trained_in is None:
+        return
+    who = f"The model {name}"
+    check_our_parts(who, trained_in, given)
+    ids = {trained_in.env_id, given.env_id}
+    is_other_id = len(ids) == 2 and ids <= READY_IDS.keys() and trained_in.config != given.config
+    if is_other_id or trained_in.translating != given.translating:
+        raise _wrong_env(who, trained_in, given)
+    if missing := trained_in.unknown - given.unknown:
+        warnings.warn(
+            f"{who} was trained under {', '.join(sorted(missing))}, and plays without. If that changes "
+            "observations or actions, pass the env that the model was trained in.",
+            stacklevel=7,
+        )
+
+
+def check_spaces(name: str, model: Any, arena: Arena) -> None:
+    """That a model of Stable-Baselines3 has the spaces of the id or the env, bounds included."""
+    if not (has_sb3s_predict(model) or isinstance(model, SavedModel)):
+        return
+    seen, taken = arena.spaces
+    if not (is_like(model.observation_space, seen) and is_like(model.action_space, taken, may_clip=True)):
+        raise InputError(
+            f"The model {name} does not fit {arena.setup}: it has observations "
+            f"{model.observation_space!s:.90} and actions {model.action_space!s:.90}, not {seen!s:.90} and "
+            f"{taken!s:.90}. Pass the id or the env that it was trained in, with its settings and wrappers."
+            + ready_mend(model)
         )
 
 
@@ -85,5 +148,7 @@ class RewardWatch:
 
 
 def _inside(layer: Any) -> Any:
+    if isinstance(layer, ReadyEnv):  # its step passes by the wrapper inside it
+        return layer._bare
     parts = vars(layer)
     return parts["envs"][0] if "envs" in parts else parts.get("venv", parts.get("env"))

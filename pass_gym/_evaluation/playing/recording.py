@@ -3,16 +3,17 @@
 import functools
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
 from pass_gym._envs.antenna_search import watching
-from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.wrapped import playable
-from pass_gym._scenarios import resolve
+from pass_gym._evaluation.words import policy_for
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 
@@ -21,10 +22,10 @@ MAX_NUMBERS = 2**28
 
 def record(
     policy: Any,
-    config: Config | None = None,
+    config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     episodes: int = 20,
-    steps: int = EPISODE_STEPS,
+    steps: int = DEFAULT_STEPS,
     seed: int = 0,
     search_effort: int | None = None,
 ) -> dict[str, Array]:
@@ -43,10 +44,13 @@ def record(
     | `antennas` | N, L | Their x |
     | a task's metrics | | Each by its name. The `rates` stay those of the config's own link |
     """
-    room, first = resolve(config, {}), integer("seed", seed, 0)
+    arena = arena_of(config, steps)
+    room, steps = arena.config, arena.episode_steps
+    first = integer("seed", seed, 0)
     size = integer("episodes", episodes, 1), integer("steps", steps, 1)
     effort = None if search_effort is None else checked_effort(search_effort)
-    count, people, player = room.num_waveguides, room.num_users, playable("policy", policy, room)
+    count, people = room.num_waveguides, room.num_users
+    player = playable("policy", policy_for(policy, arena), arena)
     shapes = {
         **{"reward": (), "rates": (people,), "delay": (), "users": (people, 2)},
         **{"waveguides": (count,), "antennas": (count, room.antennas_per_waveguide)},

@@ -12,13 +12,16 @@ from gymnasium.wrappers import NormalizeObservation
 
 from pass_gym._base.checks import InputError
 from pass_gym._envs.antenna_search import watched
-from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._evaluation.playing.actors import Actor, check_policy
-from pass_gym._evaluation.playing.mismatches import RewardWatch, made_for, warn_of_other_settings
-from pass_gym._sb3.models import MEND, check_fit, has_sb3s_predict, network_of
+from pass_gym._evaluation.playing.arena import checked_env_id
+from pass_gym._evaluation.playing.mismatches import RewardWatch, check_our_parts, made_for
+from pass_gym._sb3.models import MEND, has_sb3s_predict, network_of
 from pass_gym._sb3.normalization import Statistics, statistics_for
+from pass_gym._sb3.setups import Setup, setup_of_env, setup_of_model
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,12 @@ class Wrapped:
     env_id: str | None
     normalization: Statistics | None
     _made_for: tuple[Config, ...] = ()
+    _trained_in: Setup | None = None
+    _options: tuple[tuple[str, Any], ...] = ()
+    """Further keywords for `gym.make`."""
 
     @property
-    def initial_layout(self) -> str | None:
+    def initial_layout(self) -> str | tuple[float, ...] | None:
         return getattr(self.policy, "initial_layout", None)
 
     def _id_for(self, config: Config, steps: int) -> str:
@@ -55,9 +61,11 @@ class Wrapped:
         return count
 
     def bare_env(self, config: Config, steps: int) -> gym.Env[Any, Any]:
-        env_id, options = self._id_for(config, steps), {}
+        env_id, options = self._id_for(config, steps), dict(self._options)
+        if env_id in READY_IDS:
+            env_id = ENV_ID  # its wrappers go round the one that keeps the score
         if env_id == AUTO_ANTENNA_ID:
-            options["search_effort"] = watched(DEFAULT_EFFORT)
+            options["search_effort"] = watched(options.get("search_effort", DEFAULT_EFFORT))
         return gym.make(env_id, config=config, max_episode_steps=steps, disable_env_checker=True, **options)
 
     def _wrap(self, env: Any) -> Any:
@@ -66,6 +74,8 @@ class Wrapped:
 
     def _layers(self, env: Any) -> Iterator[Any]:
         """The env, and then each wrapper round it."""
+        if self.env_id in READY_IDS:
+            env = ReadyEnv(env)
         yield env
         waiting = self.normalization
         for wrapper in self.wrappers:
@@ -98,6 +108,8 @@ class Wrapped:
         """
         outer, actor = self._wrap(env), Actor(self.policy, seed)
         _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
+        single = outer.unwrapped.envs[0] if hasattr(outer, "step_async") else outer
+        check_our_parts("it", self._trained_in, setup_of_env(single))
         batch, rewards = hasattr(outer, "step_async"), RewardWatch(outer, env)
         observation = outer.reset() if batch else outer.reset(seed=seed)[0]
         ended = False
@@ -172,7 +184,7 @@ def with_wrappers(
         wrappers: Functions from an env to an env, innermost first. Wrappers of Stable-Baselines3's batches,
             as in `lambda envs: VecFrameStack(envs, 4)`, come last.
         env_id: The id beneath the wrappers. By default the plain one, unless the wrappers or the model's
-            `action_space` need the AutoAntenna id.
+            `action_space` need the AutoAntenna id. An id that is ready to learn brings its own two wrappers.
         normalization: A `VecNormalize`, or the file that it saved, which runs code when it is opened. By
             default that of the model's own env. `False` says that the model takes raw observations.
     """
@@ -188,20 +200,6 @@ def with_wrappers(
                 "with_wrappers(model, First, lambda env: Second(env, ...))."
             )
     if env_id is not None:
-        checked_id(env_id)
-    return Wrapped(network_of(model), wrappers, env_id, statistics_for(model, normalization), made_for(model))
-
-
-def playable(name: str, policy: Any, config: Config) -> Any:
-    """The policy as `compare` plays it: checked, and with the statistics that it was trained under."""
-    if isinstance(policy, Wrapped):
-        warn_of_other_settings(name, policy._made_for, config)
-        return policy
-    check_policy(name, policy)
-    warn_of_other_settings(name, made_for(policy), config)
-    if not has_sb3s_predict(policy):
-        return policy
-    check_fit(name, policy, config)
-    if (statistics := statistics_for(policy, None)) is None:
-        return network_of(policy)
-    return Wrapped(network_of(policy), (), None, statistics)
+        env_id = checked_env_id(env_id, "env_id")
+    statistics = statistics_for(model, normalization)
+    return Wrapped(network_of(model), wrappers, env_id, statistics, made_for(model), setup_of_model(model))

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_i
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import task_label
 from pass_gym._version import __version__
+from pass_gym.wrappers._ready import READY_IDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +32,7 @@ ROWS, RECORD = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
 _MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
-_NOT_LEARNERS = (*_MAY_REST, "at-rest", "mpc", "particle-swarm")
+_NOT_LEARNERS = (*_MAY_REST, "at-rest", "best-fixed", "mpc", "particle-swarm")
 _PAPERS = (*_MAY_REST, "two-scale", "single-user")
 _STILL_METRES = 1e-3  # a block, over all waveguides
 
@@ -80,6 +81,13 @@ def reward_cautions(rows: list[Row]) -> list[str]:
     return [other_reward_note(name, wrapper) for name, wrapper in changers.items()]
 
 
+def learning_hint(names: Sequence[str]) -> str:
+    return (
+        f"{', '.join(names)} did no better than waveguides that rest. The plain action is hard to learn, so "
+        f"train on an id that is ready to learn: {', '.join(READY_IDS)}. Each takes any setting as a keyword."
+    )
+
+
 def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """With None for NaN, which JSON lacks."""
     return {
@@ -118,6 +126,8 @@ class Comparison(Shown):
     steps: int
     against: str
     rows: list[Row]
+    _struggling: tuple[str, ...] = field(default=(), compare=False)
+    """The learners that get the hint."""
 
     def __post_init__(self) -> None:
         self._settings()  # now, since the task may be changed later
@@ -175,6 +185,13 @@ class Comparison(Shown):
     def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
         return sorted(self.summary().items(), key=lambda item: (item[1]["kind"], -item[1]["reward"]))
 
+    def _still_runs(self, name: str) -> Array:
+        """For each run of that policy, whether it never moved a waveguide although it could."""
+        settings = self._settings()
+        can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
+        travel = by_run([row for row in self.rows if row["policy"] == name], "travel_m").mean(axis=1)
+        return (travel < _STILL_METRES) & can_move
+
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
         groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
@@ -194,17 +211,15 @@ class Comparison(Shown):
                 f"The searches of {', '.join(blind)} do not see the path_model, though their rewards count "
                 "it. The baselines mpc, particle-swarm and cross-entropy see it."
             )
-        can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
         for name, rows in groups.items():
-            if not can_move or rows[0]["kind"] != "policy" or plots.scheme_of(name) in _NOT_LEARNERS:
+            if rows[0]["kind"] != "policy" or plots.scheme_of(name) in _NOT_LEARNERS:
                 continue
-            if (still := by_run(rows, "travel_m").mean(axis=1) < _STILL_METRES).any():
+            if (still := self._still_runs(name)).any():
                 which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
                 cause = ", so any lead is the antenna search's alone" * bool(efforts_in(rows) and still.all())
-                notes.append(
-                    f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest. A learner needs "
-                    "pass_gym.wrappers (RelativeObservation, DelayRamp) to find out that moving pays."
-                )
+                notes.append(f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest.")
+        if self._struggling:
+            notes.append(learning_hint(self._struggling))
         return notes
 
     def _table(self, metrics: Sequence[str]) -> Table:
@@ -247,6 +262,8 @@ class Comparison(Shown):
             "against": self.against,
             "summary": summary,
         }
+        if self._struggling:
+            record["struggling"] = list(self._struggling)
         return {**record, "metrics": self._metrics()} if "task" in self._settings() else record
 
     def _format_version(self) -> int:

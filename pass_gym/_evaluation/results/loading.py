@@ -118,7 +118,9 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
 def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
     settings, rows = about["config"], _rows(path, records, about, record)
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
-    comparison = Comparison(settings if named else Config(**settings), about["steps"], about["against"], rows)
+    config = settings if named else Config(**settings)
+    struggling = tuple(name for name in about["summary"] if name in about.get("struggling", ()))
+    comparison = Comparison(config, about["steps"], about["against"], rows, struggling)
     for name, entry in comparison.summary().items():
         if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):
             raise _damaged(path, f"the rewards of {name!r} are not those in {record}")
@@ -168,6 +170,6 @@ def read_result(given: Path) -> Comparison | Sweep:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{record} cannot be read as a record of compare or sweep ({error!r:.120}). If it is one, restore "
-            "it from a copy, or compare again."
+            f"{record} cannot be read as a record of compare or sweep ({error!r:.120}). If it is one, "
+            "restore it from a copy, or compare again."
         ) from None
