@@ -6,10 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, checked_actions, control_count
+from pass_gym._envs.action import checked_actions, control_count
 from pass_gym._envs.gathering import aimed_actions
-from pass_gym._envs.single import ENV_ID
 from pass_gym._settings.config import Config
 from pass_gym.wrappers import _either as either
 
@@ -19,13 +17,8 @@ def aimed_space(config: Config) -> gym.spaces.Box:
 
 
 def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
-    space = either.shared_space(env, aimed_space)
-    if inner != either.shared_space(env, action_space) or either.has_flag(env, "_takes_shares"):
-        raise InputError(
-            f"AimedAntennas needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
-            "inside those that change the action."
-        )
-    return space
+    either.require_action(env, inner, "AimedAntennas")
+    return either.shared_space(env, aimed_space)
 
 
 def _whole(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, control_count, move_entries, tuning_seconds
+from pass_gym._envs.action import control_count, move_entries, tuning_seconds
 from pass_gym._envs.observation import decode
-from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._search.layouts import best_within
 from pass_gym._settings.config import Config
 from pass_gym.wrappers import _either as either
@@ -18,9 +17,7 @@ _BUDGETS = np.array([0, 0.05, 0.1, 0.2, 0.4, 1])
 
 
 def _space(env: Any, inner: gym.Space[Any]) -> gym.Space[Any]:
-    needed = either.shared_space(env, lambda room: action_space(room, antennas=False))
-    if inner != needed or either.has_flag(env, "_takes_shares"):
-        raise InputError(f"DiscreteMoves needs the action of {AUTO_ANTENNA_ID}. Make the env with that id.")
+    either.require_action(env, inner, "DiscreteMoves", antennas=False)
     return gym.spaces.Discrete(len(_BUDGETS))
 
 

@@ -11,7 +11,9 @@ from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_space
 from pass_gym._envs.base import EnvBase
+from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._settings.config import Config
 
 Space = TypeVar("Space")
@@ -144,6 +146,16 @@ def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
                 "Give them the same numbers of waveguides, antennas and users, and the same kind of antennas."
             )
     return first
+
+
+def require_action(env: Any, inner: gym.Space[Any], wrapper: str, antennas: bool = True) -> None:
+    """That `inner` is the action of the plain id or, without `antennas`, that of the AutoAntenna id."""
+    needed = shared_space(env, lambda room: action_space(room, antennas))
+    if inner != needed or has_flag(env, "_takes_shares"):  # in some rooms the shares have the same size
+        raise InputError(
+            f"{wrapper} needs the action of {ENV_ID if antennas else AUTO_ANTENNA_ID}. Make the env with "
+            "that id, and put this wrapper inside those that change the action."
+        )
 
 
 def last_observations(env: Any) -> Array:

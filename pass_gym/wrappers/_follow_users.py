@@ -7,10 +7,8 @@ import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, checked_actions, control_count
+from pass_gym._envs.action import checked_actions, control_count
 from pass_gym._envs.following import SHARES, following_actions
-from pass_gym._envs.single import ENV_ID
 from pass_gym._settings.config import Config
 from pass_gym.wrappers import _either as either
 
@@ -20,13 +18,8 @@ def shares_space(config: Config) -> gym.spaces.Box:
 
 
 def _space(env: Any, inner: gym.Space[Any]) -> gym.spaces.Box:
-    space = either.shared_space(env, shares_space)
-    if inner != either.shared_space(env, action_space) or either.has_flag(env, "_takes_shares"):
-        raise InputError(
-            f"FollowUsers needs the action of {ENV_ID}. Make the env with that id, and put this wrapper "
-            "inside those that change the action."
-        )
-    return space
+    either.require_action(env, inner, "FollowUsers")
+    return either.shared_space(env, shares_space)
 
 
 def _whole(env: Any, actions: Any, shape: tuple[int, ...], is_sorted: bool) -> Array:

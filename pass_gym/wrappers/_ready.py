@@ -57,7 +57,7 @@ class ReadyEnv(RelativeObservation):
         return relative(bare.config, observation[None])[0], reward, terminated, truncated, info
 
     @property
-    def spec(self) -> EnvSpec | None:
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]  # as in `gym.Wrapper`
         """The id brings its own wrappers. If the spec listed them, `gym.make_vec` would refuse it."""
         return self.unwrapped.spec
 

@@ -1,8 +1,6 @@
 """Against the real libraries: `make ecosystem`."""
 
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import gymnasium as gym
@@ -10,16 +8,15 @@ import minari
 import numpy as np
 import pytest
 from sb3_contrib import RecurrentPPO
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
-from support import AUTO_ID, ENV_ID, read_rows, reward_by_hand
+from stable_baselines3.common.vec_env import DummyVecEnv
+from support import AUTO_ID, ENV_ID, reward_by_hand
 from torchrl.envs import GymEnv, check_env_specs
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, baselines
-from pass_gym.wrappers import RelativeObservation
 
 ROOT, HALL = Path(__file__).parents[2], SCENARIOS["hall"]
+READY_ID = "MovableWaveguidePASS-Hall-v0"
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +44,18 @@ def test_minari_records_an_expert_and_recovers_the_env(env_id):
     np.testing.assert_allclose([0] + [step[4]["rate"] for step in steps], episode.infos["rate"])
 
 
+def test_minari_recovers_a_ready_id_with_its_wrappers():
+    env = minari.DataCollector(gym.make(READY_ID, num_users=3, max_episode_steps=4))
+    env.reset(seed=0)
+    for action in np.random.default_rng(0).uniform(-1, 1, (4, 4)).astype(np.float32):
+        env.step(action)
+    env.create_dataset("hall/random-v0")
+    dataset = minari.load_dataset("hall/random-v0")
+    episode, again = dataset[0], dataset.recover_environment()
+    np.testing.assert_array_equal(again.reset(seed=0)[0], episode.observations[0])
+    np.testing.assert_allclose([again.step(action)[1] for action in episode.actions], episode.rewards)
+
+
 def test_the_docs_recipe_for_a_data_set_runs():
     (code,) = re.findall(
         r"```py\n(.*?)```", (ROOT / "docs/learners.md").read_text(encoding="utf-8"), re.DOTALL
@@ -55,29 +64,13 @@ def test_the_docs_recipe_for_a_data_set_runs():
     assert minari.load_dataset("hall/lookahead-v0").total_steps == 600
 
 
-@pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID])
+@pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID, READY_ID])
 @pytest.mark.parametrize("options", [{}, {"num_envs": 2}])
 def test_torchrl_passes_its_own_spec_check(env_id, options):
     env = GymEnv(f"pass_gym:{env_id}", scenario="hall", **options)
     check_env_specs(env)
     assert (env.rollout(5)["next", "reward"] >= 0).all()
     env.close()
-
-
-def test_rl_zoo_trains_from_our_file_and_compare_opens_the_run(command):
-    arguments = f"--algo ppo --env {AUTO_ID} --gym-packages pass_gym -n 6400 --eval-freq -1 --seed 1".split()
-    subprocess.run(
-        [sys.executable, "-m", "rl_zoo3.train", *arguments, "--conf-file", ROOT / "examples/rl_zoo.yml"],
-        check=True,
-    )
-    run = Path(f"logs/ppo/{AUTO_ID}_1")
-    flags = ["--scenario", "hall", "--episodes", "1", "--max-episode-steps", "20", "--workers", "1"]
-    assert command("compare", "--policies", run, *flags)[0] == 0
-    envs = DummyVecEnv([lambda: RelativeObservation(gym.make(AUTO_ID, config=HALL))])
-    envs = VecNormalize.load(run / AUTO_ID / "vecnormalize.pkl", envs)
-    envs.training = envs.norm_reward = False
-    expected = reward_by_hand(PPO.load(run / f"{AUTO_ID}.zip"), envs, 0, 20)
-    assert float(read_rows("results/compare/results.csv")[0]["reward"]) == pytest.approx(expected, abs=0.01)
 
 
 def test_a_recurrent_model_keeps_its_state_in_every_way_to_compare_it():

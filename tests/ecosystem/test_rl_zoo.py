@@ -1,0 +1,77 @@
+"""RL Zoo trains from the files in examples/, and `pass-gym compare` opens its runs: `make ecosystem`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+import yaml
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from support import AUTO_ID, read_rows, reward_by_hand
+
+from pass_gym.wrappers import RelativeObservation
+from pass_gym.wrappers._ready import READY_IDS
+
+EXAMPLES, STEPS = Path(__file__).parents[2] / "examples", 20
+LEARNERS = {"ppo": PPO, "sac": SAC}
+WITH_A_WRAPPER = {
+    "env_kwargs": {"scenario": "hall"},
+    "env_wrapper": ["pass_gym.wrappers.RelativeObservation", {"pass_gym.wrappers.DelayRamp": {"steps": 100}}],
+    "normalize": True,
+    "n_envs": 2,
+    "n_timesteps": 256,
+    "policy": "MlpPolicy",
+    "n_steps": 64,
+}
+
+
+def trained(learner, env_id, values, steps):
+    """The run's folder."""
+    flags = (
+        f"--algo {learner} --env {env_id} --gym-packages pass_gym -n {steps} --seed 1 --device cpu".split()
+    )
+    subprocess.run([sys.executable, "-m", "rl_zoo3.train", *flags, "--conf-file", values], check=True)
+    return Path(f"logs/{learner}/{env_id}_1")
+
+
+def by_hand(run, learner, env_id, env):
+    envs = DummyVecEnv([lambda: env])
+    statistics = run / env_id / "vecnormalize.pkl"
+    if statistics.exists():
+        envs = VecNormalize.load(statistics, envs)
+        envs.training = envs.norm_reward = False
+    return reward_by_hand(LEARNERS[learner].load(run / f"{env_id}.zip"), envs, 0, STEPS)
+
+
+def compared(command, run, *flags):
+    short = ["--episodes", 1, "--max-episode-steps", STEPS, "--workers", 1]
+    status, printed = command("compare", "--policies", run, *flags, *short)
+    assert status == 0, printed
+    return float(read_rows("results/compare/results.csv")[0]["reward"])
+
+
+@pytest.mark.parametrize("learner", LEARNERS)
+def test_our_files_have_values_for_every_ready_id(learner):
+    values = yaml.safe_load((EXAMPLES / f"rl_zoo_{learner}.yml").read_text(encoding="utf-8"))
+    for env_id in READY_IDS:
+        assert "n_timesteps" in values[env_id]
+        assert not {"env_wrapper", "env_kwargs"} & set(values[env_id])
+
+
+@pytest.mark.parametrize(
+    ("learner", "env_id"),
+    [("ppo", "MovableWaveguidePASS-Hall-v0"), ("sac", "MovableWaveguidePASS-LowEnergy-v0")],
+)
+def test_a_ready_id_is_all_that_it_needs(learner, env_id, command):
+    run = trained(learner, env_id, EXAMPLES / f"rl_zoo_{learner}.yml", 6400)
+    expected = by_hand(run, learner, env_id, gym.make(env_id))
+    assert compared(command, run, "--env", env_id) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_run_with_wrappers_of_ones_own_choice_opens_too(command):
+    Path("mine.yml").write_text(yaml.safe_dump({AUTO_ID: WITH_A_WRAPPER}), encoding="utf-8")
+    run = trained("ppo", AUTO_ID, "mine.yml", 256)
+    expected = by_hand(run, "ppo", AUTO_ID, RelativeObservation(gym.make(AUTO_ID, scenario="hall")))
+    assert compared(command, run, "--scenario", "hall") == pytest.approx(expected, abs=0.01)
