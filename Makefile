@@ -76,7 +76,7 @@ docs: $(DOCS_READY) wheel
 lowest: wheel
 	.ci/lowest
 
-# Minari, TorchRL, RL Zoo and sb3-contrib, in an environment of their own.
+# Minari, TorchRL, RL Zoo, sb3-contrib and SBX, in an environment of their own.
 ecosystem:
 	$(PYTHON) -m venv .venv-ecosystem
 	grep -E '^(torch|numba|numpy|gymnasium)==' constraints.txt > .venv-ecosystem/constraints.txt

@@ -13,7 +13,7 @@ from pass_gym._evaluation.identity import identify
 from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
 from pass_gym._evaluation.playing.mismatches import check_setup, check_spaces
 from pass_gym._evaluation.training_runs import Origin, check_runs
-from pass_gym._runs.folders import is_study, planned_steps, runs_in
+from pass_gym._runs.folders import WEIGHTS, is_study, planned_steps, runs_in
 from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in, open_zip
 from pass_gym._settings.config import Config, checked_config, describe, without_task
 from pass_gym._settings.task import changed_fields
@@ -24,7 +24,6 @@ from pass_gym.agents._loading.weak_spots import warn_if_weak
 from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.agents._networks.task_state import Signature, signature_of, signature_text
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._running.run_folder import WEIGHTS
 from pass_gym.agents._torch_state import own_state
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on

@@ -16,8 +16,8 @@ from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for, apply_action
 from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._envs.simulate import simulate
-from pass_gym._evaluation import words as _words
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
+from pass_gym._evaluation.playing import words as _words
 from pass_gym._evaluation.playing.gif import render
 from pass_gym._evaluation.playing.recording import record
 from pass_gym._evaluation.playing.wrapped import with_wrappers

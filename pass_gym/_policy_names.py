@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from pass_gym._base.checks import InputError, unknown_keyword, unknown_name
-from pass_gym._evaluation.words import Wanted
+from pass_gym._evaluation.playing.words import Wanted
 from pass_gym._scenarios import SCENARIOS
 
 _OF_ONE_ROOM = ("ppo-cloned", *(f"ppo-{name}" for name, room in SCENARIOS.items() if not room.task))
@@ -33,7 +33,7 @@ def make(wanted: Wanted) -> Any:
     if name in baselines.POLICIES:
         known = baselines._options_of(name)
         _check_options(wanted, known)
-        defaults = {"period": wanted.period} if wanted.period and "period" in known else {}
+        defaults: dict[str, Any] = {"period": wanted.period} if wanted.period and "period" in known else {}
         return baselines.make_policy(name, wanted.arena.config, **(defaults | wanted.options))
     if name in _AGENTS or os.path.exists(name):
         return _agent(wanted)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import torch
 
 from pass_gym._base.checks import InputError
+from pass_gym._runs.folders import WEIGHTS
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._loading.experience import Experience
@@ -38,7 +39,7 @@ def read(folder: Path) -> Checkpoint | None:
     """None if the run was killed before its first checkpoint."""
     path = folder / run_folder.CHECKPOINT
     if not path.exists():
-        if (folder / run_folder.WEIGHTS).exists():
+        if (folder / WEIGHTS).exists():
             raise InputError(
                 f"{path} is missing, so the run cannot continue. Restore it, or use --overwrite."
             )

@@ -18,6 +18,7 @@ from pass_gym._envs.action import control_count
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.identity import has_users_code
 from pass_gym._evaluation.playing.isolation import with_own_generators
+from pass_gym._runs.folders import WEIGHTS
 from pass_gym._settings.config import Config
 from pass_gym._version import __version__
 from pass_gym.agents._load import read_trained
@@ -113,7 +114,7 @@ def _check_curve(order: Order, run: Path) -> None:
 def _agent_earns_otherwise(order: Order, run: Path, checkpoint: checkpoints.Checkpoint) -> bool:
     """False if the curve has no point for the saved weights."""
     last = checkpoint.curve[-1]
-    weights = run / run_folder.WEIGHTS
+    weights = run / WEIGHTS
     trained = read_trained(weights, order.config) if weights.exists() else None
     if trained is None or trained.steps != last["steps"]:
         return False

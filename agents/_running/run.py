@@ -14,6 +14,7 @@ from stable_baselines3.common.utils import set_random_seed
 from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
 from pass_gym._drawing.words import unit_of
+from pass_gym._runs.folders import WEIGHTS
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
@@ -132,7 +133,7 @@ class _Run:
         about = {**self.settings, "steps": steps, "experience": dataclasses.asdict(self.experience)}
         progress = {"curve": self.curve, "seconds": time.monotonic() - self.began}
         checkpoints.write(self.folder, {**about, **progress}, learner.learned(), learner.optimizers)
-        archive.write(self.folder / run_folder.WEIGHTS, about, learner.network.state_dict())
+        archive.write(self.folder / WEIGHTS, about, learner.network.state_dict())
         if validate or steps >= self.course.steps:
             run_folder.write_curve(self.folder, self.curve)
         if steps >= self.course.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):

@@ -21,12 +21,12 @@ from pass_gym._base.files import (
 from pass_gym._base.terminal import alert
 from pass_gym._drawing import plots
 from pass_gym._drawing.words import bracketed
-from pass_gym._runs.folders import CURVE, FORMAT_VERSION, RECORD, STUDY, is_study, run_of, seeds_in
+from pass_gym._runs.folders import CURVE, FORMAT_VERSION, RECORD, STUDY, WEIGHTS, is_study, run_of, seeds_in
 from pass_gym._settings.fields import FREQUENCY
 from pass_gym._version import __version__
 from pass_gym.agents._loading.archive import damaged
 
-WEIGHTS, CHECKPOINT, TENSORBOARD = "weights.npz", "checkpoint.npz", "tensorboard"
+CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
 _ASIDE, _REPLACING = "new-run.partial", "replacing"
 _FILES = (CHECKPOINT, WEIGHTS, *(CURVE + suffix for suffix in (".csv", ".png", ".pdf")), TENSORBOARD, RECORD)
 _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")

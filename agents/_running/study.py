@@ -16,7 +16,7 @@ from pass_gym._base.terminal import each_alert_once
 from pass_gym._evaluation.jobs.child import temporary_folder
 from pass_gym._evaluation.jobs.cluster import WorkerLostError
 from pass_gym._evaluation.jobs.running import as_they_end, progress_bar
-from pass_gym._runs.folders import run_of
+from pass_gym._runs.folders import WEIGHTS, run_of
 from pass_gym.agents._loading import archive
 from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
@@ -54,7 +54,7 @@ class Study:
 
     def _saved_steps(self, seed: int) -> int:
         """Of the weights, which are written last."""
-        weights = run_of(self._folder, seed) / run_folder.WEIGHTS
+        weights = run_of(self._folder, seed) / WEIGHTS
         return (
             int(archive.read(weights)[0].get("steps", 0)) if weights.exists() and not self._replacing else 0
         )

@@ -15,7 +15,7 @@ from pass_gym._envs.observation import layout
 from pass_gym._evaluation.as_made import PolicyInRoom, by_policy
 from pass_gym._evaluation.plan import Job, Plan
 from pass_gym._evaluation.playing.arena import Arena
-from pass_gym._evaluation.words import policies_for
+from pass_gym._evaluation.playing.words import policies_for
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."

@@ -3,7 +3,7 @@
 import functools
 import math
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import Params, params
 
 _GAIN_RANGE_DB = 40.0
+_PER_LOG = 20 / math.log(10.0) / _GAIN_RANGE_DB
+_ONE: Any = np.float32(1)
 _SLOWEST_SCALE = 0.1
 """In m/s, for users whose `user_speed` is 0."""
 
@@ -117,7 +119,7 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
             column = at + count + n * users + rank
             out[column] = offset * per_width
             out[column + pairs] = _tanh(offset * per_height)
-            out[column + 2 * pairs] = 1 + math.log(np.float32(gain + 1e-30)) * (20 / math.log(10.0) / _GAIN_RANGE_DB)
+            out[column + 2 * pairs] = 1 + math.log(np.float32(gain + 1e-30)) * _PER_LOG
     return at + count + 3 * pairs
 
 
@@ -147,7 +149,7 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
             shown_state[i] = state[i]
         sort_runs(room.state_runs, s.order, state, shown_state)
         for i in range(len(row)):
-            row[i] = clip(row[i], np.float32(-1), np.float32(1))
+            row[i] = clip(row[i], -_ONE, _ONE)
 
 
 def relative(config: Config, observations: Array, sort: bool = True) -> Array:

@@ -12,7 +12,7 @@ import gymnasium as gym
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import writable_folder
 from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
-from pass_gym._evaluation.words import policies_for
+from pass_gym._evaluation.playing.words import policies_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 from pass_gym._evaluation.plan import Job
 from pass_gym._evaluation.playing.arena import Arena
 from pass_gym._evaluation.playing.entering import is_built_on_ours
+from pass_gym._evaluation.playing.words import policy_for
 from pass_gym._evaluation.playing.wrapped import Wrapped
 from pass_gym._evaluation.results.comparison import Comparison, by_policy
-from pass_gym._evaluation.words import policy_for
 from pass_gym._sb3.models import has_sb3s_predict
 from pass_gym.wrappers import FollowUsers
 from pass_gym.wrappers._ready import READY_IDS

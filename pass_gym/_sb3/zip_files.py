@@ -51,17 +51,28 @@ def _statistics_near(path: Path) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
+def _refuse_sbx(path: Path, model: Any) -> None:
+    if any(kind.__module__.startswith("sbx.") for kind in model.policy_class.__mro__):
+        raise InputError(
+            f"{path} is a model of SBX, whose JAX networks only SBX can open. Load it with its algorithm, as "
+            "in sbx.PPO.load(path), and pass that model to pass_gym.compare."
+        )
+
+
 def _read(path: Path) -> tuple[Any, Any]:
     """The algorithm's attributes, and its network. No buffer is made, and no seed is set."""
     try:
         data, weights, _ = load_from_zip_file(path, device="cpu")
         model = SimpleNamespace(**(data or {}))
+        _refuse_sbx(path, model)
         options = {name: value for name, value in model.policy_kwargs.items() if name != "device"}
         if getattr(model, "use_sde", False):
             options["use_sde"] = True
         schedule = () if is_ars(model) else (lambda _: 0.0,)  # of the learning rate
         network = model.policy_class(model.observation_space, model.action_space, *schedule, **options)
         network.load_state_dict(weights["policy"])
+    except InputError:
+        raise
     except ModuleNotFoundError as error:
         raise InputError(
             f"{path} needs the module {error.name}, which cannot be imported. Install the library that it "

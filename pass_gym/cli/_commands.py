@@ -18,8 +18,8 @@ from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
 from pass_gym._evaluation.playing.episodes import config_for
+from pass_gym._evaluation.playing.words import named_values, policy_for
 from pass_gym._evaluation.results.sweep import settings_to_sweep
-from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS

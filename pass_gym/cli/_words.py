@@ -2,7 +2,7 @@
 
 import re
 
-from pass_gym._evaluation.words import named_values
+from pass_gym._evaluation.playing.words import named_values
 from pass_gym._settings.task import Task, checked_task
 
 

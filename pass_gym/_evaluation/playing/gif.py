@@ -19,7 +19,7 @@ from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
 from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.words import policies_for
+from pass_gym._evaluation.playing.words import policies_for
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 

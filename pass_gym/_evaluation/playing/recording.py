@@ -13,7 +13,7 @@ from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
 from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.words import policy_for
+from pass_gym._evaluation.playing.words import policy_for
 from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 
