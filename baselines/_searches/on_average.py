@@ -6,6 +6,7 @@ of the users' y, and then moves one waveguide at a time.
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 
@@ -16,11 +17,12 @@ from pass_gym._settings.config import Config, FixedModel, slot_count
 from pass_gym._users.draws import drawn_users
 from pass_gym._users.own_models import advance_model, start_model
 
-_STRETCHES = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15])  # of the quantiles, about their middle
-_STEPS = (0.4, 0.2, 0.1, 0.05)  # of each sweep, as shares of the mean distance between waveguides
+_STRETCHES = (0, 0.4, 0.7, 0.82, 0.92, 1, 1.08)  # of a start, about its middle
+_STEPS = (0.3, 0.15, 0.07)  # of each sweep, as shares of the mean distance between waveguides
 _JUMPS = 12  # places across the room that each waveguide tries, if boxes cast shadows
-_WORK = 4e8  # in the units of `_cost`. It fixes the number of draws, since a clock would not repeat
-_MOST_DRAWS, _LEAST_DRAWS = 2048, 64
+_WORK = 1e9  # in the units of `_cost`. It fixes the number of draws, since a clock would not repeat
+_DRAWS, _LEAST_DRAWS = 1024, 32
+_DOUBT = 1.5  # standard errors, which are taken off a move's mean gain
 _EPISODES = 32  # that are played of a trace, or of the user's mobility model
 
 
@@ -38,17 +40,18 @@ def _track(config: Config, key: int) -> list[Array]:
     return track
 
 
-def typical_users(config: Config, count: int) -> Array:
-    """Draws of where the users are in a block of an episode, (count, K, 2)."""
+def typical_users(config: Config) -> Array:
+    """Draws of where the users are in a block of an episode, (D, K, 2)."""
     if isinstance(config.mobility, str):  # the built-in models start in their steady state
-        return np.array([drawn_users(config, key) for key in _keys(count)])
+        return np.array([drawn_users(config, key) for key in _keys(_DRAWS)])
     blocks = np.concatenate([_track(config, key) for key in _keys(_EPISODES)])
-    return blocks[np.linspace(0, len(blocks) - 1, count).astype(int)]
+    return _some(blocks, _DRAWS)
 
 
-def mean_estimate(config: Config, users: Array, layout: Array) -> float:
-    """Of one layout, (N,), over draws of the users, (D, K, 2)."""
-    return float(best_layouts(config, users, np.tile(layout, (len(users), 1)), sweeps=2).values.mean())
+def _estimates(config: Config, users: Array, layouts: Array) -> Array:
+    """Of each of the layouts, (C, N), for each draw of the users, (D, K, 2). Its shape is (C, D)."""
+    tiled = (np.tile(layout, (len(users), 1)) for layout in layouts)
+    return np.array([best_layouts(config, users, one, sweeps=2).values for one in tiled])
 
 
 def _cost(config: Config) -> float:
@@ -56,41 +59,53 @@ def _cost(config: Config) -> float:
     users, antennas = config.num_users, config.antennas_per_waveguide
     pairs = users * users / slot_count(config)
     paths = users * antennas * (1 + len(config.obstacles))
-    return config.num_waveguides * (300 + 20 * paths + pairs * (30 + config.num_waveguides))
+    return config.num_waveguides * (1000 + 50 * paths + pairs * (30 + config.num_waveguides))
 
 
-def _best_of(config: Config, users: Array, layouts: Array) -> Array:
-    """After each of the layouts, (C, N), has been made feasible. Of equal ones, the first."""
-    return max(in_order(config, layouts), key=lambda layout: mean_estimate(config, users, layout))
+def _some(users: Array, count: float) -> Array:
+    """At most so many of the draws, from all over the list."""
+    return users[:: math.ceil(len(users) / max(count, 1))]
 
 
-def _from_quantiles(config: Config, users: Array) -> Array:
-    shares = (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides
-    quantiles = np.quantile(users[..., Y], shares)
-    middle = quantiles.mean()
-    return middle + _STRETCHES[:, None] * (quantiles - middle)
+def _starts(config: Config, users: Array) -> Array:
+    """The quantiles of the users' y, and even steps over the same span, each at several stretches."""
+    count = config.num_waveguides
+    quantiles = np.quantile(users[..., Y], (np.arange(count) + 0.5) / count)
+    rows = quantiles, np.linspace(quantiles[0], quantiles[-1], count)
+    starts = [row.mean() + stretch * (row - row.mean()) for row in rows for stretch in _STRETCHES]
+    return in_order(config, np.array(starts))
 
 
 def _sweep(config: Config, users: Array, layout: Array, places: Array) -> Array:
-    """Each waveguide in turn tries its row of `places`."""
+    """Each waveguide in turn tries its row of `places`. It moves only for a gain that is hardly luck."""
+    (present,) = _estimates(config, users, layout[None])
     for start, tried in zip(layout, places, strict=True):
-        layouts = np.tile(layout, (1 + len(tried), 1))
-        layouts[1:, np.abs(layout - start).argmin()] = tried  # an earlier one may have passed it
-        layout = _best_of(config, users, layouts)
+        layouts = np.tile(layout, (len(tried), 1))
+        layouts[:, np.abs(layout - start).argmin()] = tried  # an earlier one may have passed it
+        layouts = in_order(config, layouts)
+        values = _estimates(config, users, layouts)
+        gains = values - present
+        sure_gains = gains.mean(axis=1) - _DOUBT * gains.std(axis=1) / math.sqrt(len(users))
+        if sure_gains.max() > 0:
+            best = sure_gains.argmax()
+            layout, present = layouts[best], values[best]
     return layout
 
 
 def _search(config: Config) -> Array:
     count, size = config.num_waveguides, config.size_y
+    users = typical_users(config)
     free = dataclasses.replace(config, movable_waveguides=None, waveguide_speed=1)
+    affordable = _WORK / _cost(config)
+
+    starts = _starts(free, users)
+    values = _estimates(free, _some(users, affordable / 2 / len(starts)), starts)
+    layout = starts[values.mean(axis=1).argmax()]
+
     jumps = _JUMPS if config.obstacles else 0
-    estimates = _WORK / _cost(config)
-    draws = min(int(estimates / (count * (jumps + 3 * len(_STEPS)))), _MOST_DRAWS)
-    users = typical_users(config, int(np.clip(estimates / len(_STRETCHES) / 4, 1, _MOST_DRAWS)))
-    layout = _best_of(free, users, _from_quantiles(config, users))
-    if draws < _LEAST_DRAWS:  # single waveguides would only be fitted to the luck of the draws
+    users = _some(users, affordable / (count * (jumps + 2 * len(_STEPS))))
+    if len(users) < _LEAST_DRAWS:
         return layout
-    users = users[np.linspace(0, len(users) - 1, draws).astype(int)]
     if jumps:
         across = (np.arange(jumps) + 0.5) / jumps * size
         layout = _sweep(free, users, layout, np.tile(across, (count, 1)))
