@@ -21,6 +21,7 @@ from pass_gym.agents._running.replay import check_same_rewards, with_scripted_re
 from pass_gym.agents._running.rooms import recorded, rooms_from
 from pass_gym.agents._running.run import Order
 from pass_gym.agents._running.study import Study
+from pass_gym.agents._running.verdict import say_if_below_baselines
 from pass_gym.agents._torch_state import own_state
 
 _MOST_SEEDS = 1000
@@ -99,9 +100,11 @@ def train(
         replacing = overwrite and any(map(run_folder.holds_run, [folder, *runs]))
         if seeds is None:
             _train_alone(folder, order, saved[0], replacing, verbose)
-            return folder
-        Study(folder, order, replacing).carry_out(seeds, workers, scheduler, verbose)
-        return runs
+        else:
+            Study(folder, order, replacing).carry_out(seeds, workers, scheduler, verbose)
+        for run in runs:
+            say_if_below_baselines(run, order.config)
+        return folder if seeds is None else runs
 
 
 def _train_alone(

@@ -30,6 +30,7 @@ from pass_gym.baselines import make_policy
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
+_BASELINES = "sparse-fpw", "at-rest", "best-fixed", "chase", "lookahead"
 Report = Callable[[int, bool], None]
 """A run calls it with its steps so far, and whether it has just saved."""
 
@@ -109,7 +110,7 @@ class _Run:
                 self._save(validate=due)
 
         if not self.curve:
-            for name in "sparse-fpw", "at-rest", "lookahead":
+            for name in _BASELINES:
                 self._add_point(name, functools.partial(make_policy, name), None)
             if self.untrained:
                 learner.warm_up()

@@ -1,18 +1,26 @@
 """The baselines that learn about the task, the objective and the channel through `simulate`."""
 
-import abc
+from collections.abc import Callable
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym._envs.action import action_size
+from pass_gym._envs.action import control_count
 from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.luck import Luck, next_luck
+from pass_gym._envs.observation import decode
+from pass_gym._envs.simulate import rule_controls
+from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config
-from pass_gym.baselines._policies import mpc
+from pass_gym.baselines._policies.lookahead import WithHome
+from pass_gym.baselines._policies.mpc.controls import with_best_controls
+from pass_gym.baselines._policies.mpc.decision import Decision, Tuning
+from pass_gym.baselines._policies.mpc.rollouts import Rollouts, candidates_at_once
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
 from pass_gym.baselines._searches import swarm
 
+_CANDIDATES = 256  # about as many as a search holds for one world
 _SWARM = swarm.Tuning()
 
 
@@ -28,31 +36,52 @@ class _Drawing(Policy):
     def blank_memory(self, worlds: int) -> State:
         return (np.zeros(worlds, int),)
 
-    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        (blocks,) = memory
-        blocks += 1
-        actions = np.empty((len(observations), action_size(self.config)))
+    def _in_groups(self, blocks: Array, decide: Callable[[Array, np.random.Generator], Array]) -> Array:
+        """Call `decide` with the indices of worlds that share their random numbers, and fit in the memory."""
+        size = max(candidates_at_once(self.config) // _CANDIDATES, 1)
+        groups, actions = [], []
         for block in np.unique(blocks):  # worlds that restarted alone are at other blocks
-            worlds = blocks == block
-            actions[worlds] = self._decide(observations[worlds], np.random.default_rng([self.seed, block]))
-        return actions
-
-    @abc.abstractmethod
-    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
-        """Whole actions without controls, for worlds that share their random numbers."""
+            worlds = np.flatnonzero(blocks == block)
+            for start in range(0, len(worlds), size):
+                groups.append(worlds[start : start + size])
+                actions.append(decide(groups[-1], np.random.default_rng([self.seed, block])))
+        return np.concatenate(actions)[np.concatenate(groups).argsort()]
 
 
-class Mpc(_Drawing):
+class Mpc(_Drawing, WithHome):
     """Model-predictive control: see `mpc`."""
 
-    tuning = mpc.Tuning()
+    tuning = Tuning()
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT, seed: int = 0) -> None:
         super().__init__(config, seed)
         self._search = AntennaSearch(config, search_effort)
+        self._start_at_home()
 
-    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
-        return mpc.Decision(self._search, observations, self.tuning, rng).best_actions()
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        (blocks,) = memory
+        blocks += 1
+        luck = next_luck(self, observations) if control_count(self.config) else None
+
+        def decide(worlds: Array, rng: np.random.Generator) -> Array:
+            seen = observations[worlds]
+            actions = Decision(self._search, self._habits, seen, self.tuning, rng).best_actions()
+            if luck is None:
+                return actions
+            return self._with_controls(seen, actions, Luck(luck.keys[worlds], luck.decisions), rng)
+
+        return self._in_groups(blocks, decide)
+
+    def _with_controls(
+        self, observations: Array, actions: Array, luck: Luck, rng: np.random.Generator
+    ) -> Array:
+        config = self.config
+        places_antennas = self.env_id != AUTO_ANTENNA_ID
+        if not places_antennas:  # the controls must suit the antennas that the env will place
+            actions = AntennaSearch(config).complete(observations, actions[:, : 1 + config.num_waveguides])
+        by_rule = np.concatenate([actions, rule_controls(config, observations, actions, luck)], axis=1)
+        rollouts = Rollouts(config, decode(config, observations))
+        return with_best_controls(rollouts, by_rule[:, None], self.tuning.blocks, places_antennas, rng)[:, 0]
 
 
 class ParticleSwarm(_Drawing):
@@ -66,5 +95,11 @@ class ParticleSwarm(_Drawing):
             integer("rounds", rounds, 1, 1000), integer("particles", particles, 2, 10_000)
         )
 
-    def _decide(self, observations: Array, rng: np.random.Generator) -> Array:
-        return swarm.best_actions(self.config, observations, self.tuning, rng)
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        (blocks,) = memory
+        blocks += 1
+
+        def decide(worlds: Array, rng: np.random.Generator) -> Array:
+            return swarm.best_actions(self.config, observations[worlds], self.tuning, rng)
+
+        return self._in_groups(blocks, decide)

@@ -1,4 +1,9 @@
-"""The hand-made yardstick for learning: it weighs a move against the time that its gain will last."""
+"""The hand-made yardstick for learning: it weighs a move against the time that its gain will last.
+
+Its *home* is the layout of `best-fixed`. The quicker the users are, the likelier it is that a waveguide which
+leaves home has to come back, and so the more of that trip a move is charged. Where they are too quick to
+follow, it goes home and stays there.
+"""
 
 import dataclasses
 import functools
@@ -9,30 +14,31 @@ import numpy as np
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._search.layouts import best_layouts, best_within, in_order
+from pass_gym._search.layouts import best_layouts, best_within, in_order, nearest_reachable
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
-from pass_gym._users.draws import drawn_users
-from pass_gym.baselines._policies.policy import Planner
+from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Planner, Policy
 from pass_gym.baselines._policies.stays import calm_seconds, walking
+from pass_gym.baselines._searches.on_average import Habits, habits_of
 
-# Tuned on all of the named scenarios together.
+# Tuned on drawn rooms and the named scenarios together.
 _AFTERLIFE = 1.0  # the standing users' gain that outlasts the next departure, in calm times
 _WALK_HEIGHTS = 2.2  # a walker has left a waveguide behind after this many heights
 _LEAD = 0.3  # of the lasting time: where walkers are taken to be meanwhile
 _KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
 _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
+_HOPELESS, _WORTHWHILE = 0.5, 0.8  # what following the users gains, over the share of time that it takes
+_MOST_RETURNS = 0.6  # the chance of having to come back home, where following is all but hopeless
 _REACHES = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
 
 
-@functools.lru_cache(maxsize=8)
-def _home(config: Config) -> Array:
-    """The layout that is readiest for anyone: the quantiles of where users are drawn."""
-    still = dataclasses.replace(config, mobility="static", obstacles=())
-    drawn = [drawn_users(still, key)[:, Y] for key in range(1, 400)]
-    shares = (np.arange(config.num_waveguides) + 0.5) / config.num_waveguides
-    return np.quantile(np.concatenate(drawn), shares)
+def _return_chance(config: Config, habits: Habits) -> float:
+    """From 0 where following the users pays well, to 1 where they are too quick for that."""
+    if _keep_their_y(config) or not habits.following_speed:
+        return 0.0
+    payoff = habits.following_gain * config.waveguide_speed / habits.following_speed
+    return float(np.interp(payoff, (_HOPELESS, _WORTHWHILE), (_MOST_RETURNS, 0), left=1))
 
 
 def _keep_their_y(config: Config) -> bool:
@@ -56,14 +62,26 @@ def lasting_seconds(config: Config, seen: Scene) -> Array:
     return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1 / longest)
 
 
+def _milling_radius(config: Config) -> float:
+    return SPOT_RADIUS if config.mobility == "relocating" and config.user_speed else 0.0
+
+
 def _jitter_gain(config: Config, values: Array) -> Array:
     """What a layout gains by fitting this block's milling about and location error. It lasts no longer."""
-    milling = SPOT_RADIUS if config.mobility == "relocating" and config.user_speed else 0.0
     p = search_params(config)
     rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
     slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
     error = 2 * config.location_error  # the layout was fitted to another erring position
-    return slope * np.log1p((milling**2 / 4 + error**2) / config.height**2)
+    return slope * np.log1p((_milling_radius(config) ** 2 + error**2) / config.height**2)
+
+
+def _without_jitter(config: Config, seen: Scene, goals: Array, values: Array) -> Array:
+    """The values of the goals, of which the first is to stay, as far as they outlast this block's jitter."""
+    staying = values[:, :1] + _jitter_gain(config, values[:, :1])
+    is_small = np.abs(goals - goals[:, :1]).max(axis=2) < 2 * _milling_radius(config)
+    follows_milling = is_small & ~walking(seen).any(axis=1, keepdims=True)
+    values = np.where(follows_milling, np.minimum(values, staying), values)
+    return np.concatenate([staying, values[:, 1:]], axis=1)
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
@@ -95,36 +113,53 @@ def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
     return travel.max(axis=-1) / config.waveguide_speed, per_metre * travel.sum(axis=-1)
 
 
-def lookahead_moves(config: Config, seen: Scene, horizon: float | None = None) -> Array:
+def _estimates(config: Config, users: Array, layouts: Array) -> Array:
+    """Of each world's layouts, (W, C, N)."""
+    worlds, count, waveguides = layouts.shape
+    flat = layouts.reshape(-1, waveguides)
+    return best_layouts(config, users.repeat(count, 0), flat, sweeps=2).values.reshape(worlds, count)
+
+
+def _straying_seconds(config: Config, seen: Scene, offsets: Array, return_chance: float) -> Array:
+    """The motor time that layouts will cost later, if they lie by `offsets`, (W, C, N), from home."""
+    weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
+    longer_next_move = weight * (offsets**2).mean(axis=2) / config.size_y
+    way_back = return_chance * np.abs(offsets).max(axis=2)
+    return (longer_next_move + way_back) / config.waveguide_speed
+
+
+def lookahead_moves(config: Config, seen: Scene, habits: Habits, horizon: float | None = None) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
-    here, block, speed = seen.placement.waveguides, config.block_duration, config.waveguide_speed
+    here, block = seen.placement.waveguides, config.block_duration
     if not movable_mask(config).any():
         return np.zeros_like(here)
-    lasting = (
-        lasting_seconds(config, seen) if horizon is None else np.full(len(here), max(horizon - block, 0))
-    )
+    if horizon is None:
+        lasting = lasting_seconds(config, seen)
+        return_chance = _return_chance(config, habits)
+    else:
+        lasting = np.full(len(here), max(horizon - block, 0))
+        return_chance = 0.0
+
+    # Where the users will be while a move's gain lasts, and the layouts that may suit them.
     lead = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0)
     walks = np.flatnonzero(walking(seen).any(axis=1))
     later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
     if _keep_their_y(config):
         later[..., Y] = seen.users[..., Y]
-    goals = _candidates(config, seen.users, later, here, walks)
+    home = nearest_reachable(config, here, np.array(habits.layout))[:, None]
+    others = here[:, None] if return_chance == 1 else _candidates(config, seen.users, later, here, walks)
+    goals = np.concatenate([others, home], axis=1)
 
-    def estimates(users: Array, layouts: Array) -> Array:
-        flat = layouts.reshape(-1, here.shape[1])
-        return best_layouts(config, users.repeat(goals.shape[1], 0), flat, sweeps=2).values.reshape(
-            -1, goals.shape[1]
-        )
-
-    now = estimates(seen.users, goals)
+    # What each earns in a second of this block, and of the time after it.
+    now = _estimates(config, seen.users, goals)
     future = now.copy()
-    future[walks] += (1 - _KEEPING_UP) * (estimates(later[walks], goals[walks]) - now[walks])
-    future[:, 0] += _jitter_gain(config, future[:, 0])
+    fading = 1 - _KEEPING_UP * (1 - return_chance)
+    future[walks] += fading * (_estimates(config, later[walks], goals[walks]) - now[walks])
+    future = _without_jitter(config, seen, goals, future)
     beyond = lasting[:, None] * future
-    if horizon is None and not _keep_their_y(config):  # straying will cost a longer move when users leave
-        straying = ((goals - _home(config)) ** 2).mean(axis=2) / (speed * config.size_y)
-        weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
-        beyond -= weight * now[:, :1] * straying
+    if horizon is None and not _keep_their_y(config):
+        beyond -= now[:, :1] * _straying_seconds(config, seen, goals - home, return_chance)
+
     # A layout is worth at least any other, less the trip there. So it need not run ahead of slow users.
     delay, energy = _trips(config, goals[:, :, None], goals[:, None])
     beyond = (beyond[:, None] - delay * future[:, None] - energy).max(axis=2)
@@ -133,6 +168,28 @@ def lookahead_moves(config: Config, seen: Scene, horizon: float | None = None) -
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 
 
-class Lookahead(Planner):
+class WithHome(Policy):
+    """A policy that builds on `lookahead_moves`."""
+
+    @functools.cached_property
+    def _habits(self) -> Habits:
+        """Pickles of 0.4.0 and earlier have none."""
+        return habits_of(self.config)
+
+    def _start_at_home(self) -> None:
+        """If it will mostly stand there anyway. A start that the user has chosen stays."""
+        stays_near_home = _return_chance(self.config, self._habits) > 0.25
+        if stays_near_home and self.config.initial_layout == "sparse" and movable_mask(self.config).all():
+            self.initial_layout = self._habits.layout
+
+
+class Lookahead(Planner, WithHome):
+    def __init__(
+        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
+    ) -> None:
+        super().__init__(config, search_effort, horizon)
+        if horizon is None:
+            self._start_at_home()
+
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        return lookahead_moves(self.config, scene, self.horizon)
+        return lookahead_moves(self.config, scene, self._habits, self.horizon)

@@ -4,25 +4,17 @@ import warnings
 
 import numpy as np
 
-from pass_gym._base.arrays import HIGH, LOW, Array, Y
+from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
-from pass_gym._search.layouts import in_order
-from pass_gym._search.limits import waveguide_limits
+from pass_gym._search.layouts import THERE, nearest_reachable
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
 from pass_gym.baselines._policies.stays import walking
-from pass_gym.baselines._searches.on_average import best_on_average
+from pass_gym.baselines._searches.on_average import habits_of
 
-_THERE = 1e-6  # of the room's width: a waveguide this near has arrived, as far as float32 shows
 # The limits of `chase`, tuned on drawn rooms and the named scenarios together.
 _NEAR = 0.3  # in heights
 _WALKING_SHARE = 0.15
-
-
-def nearest_reachable(config: Config, here: Array, goals: Array) -> Array:
-    """The feasible layouts nearest to `goals`, (W, N), that move no fixed waveguide and pass none."""
-    limits = waveguide_limits(config, here)
-    return in_order(config, np.clip(goals, limits[..., LOW], limits[..., HIGH]))
 
 
 class BestFixed(WaveguidePolicy):
@@ -34,12 +26,12 @@ class BestFixed(WaveguidePolicy):
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(config, search_effort)
-        self.initial_layout = best_on_average(config)
+        self.initial_layout = habits_of(config).layout
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         config, here = self.config, scene.placement.waveguides
         layout = np.array(self.initial_layout)
-        away = np.abs(layout - here) > _THERE * config.size_y
+        away = np.abs(layout - here) > THERE * config.size_y
         if not away.any():
             return np.zeros_like(here)
         if (away & ~movable_mask(config)).any():
@@ -48,8 +40,7 @@ class BestFixed(WaveguidePolicy):
                 "elsewhere. Make the env with initial_layout=policy.initial_layout.",
                 stacklevel=4,
             )
-        moves = nearest_reachable(config, here, layout) - here
-        return np.where(np.abs(moves) > _THERE * config.size_y, moves, 0.0)
+        return nearest_reachable(config, here, layout) - here
 
 
 class Chase(WaveguidePolicy):

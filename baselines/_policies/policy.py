@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
+from pass_gym._envs import rule_users
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.luck import next_luck
@@ -114,6 +115,7 @@ class Policy(abc.ABC):
         if not controls.size:
             placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
             controls = rule_controls(config, observations, placed, next_luck(self, observations))
+            rule_users.note(type(self))
         return np.concatenate([moves, controls], axis=1, dtype=np.float32)
 
     def blank_memory(self, worlds: int) -> State:

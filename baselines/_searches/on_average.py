@@ -7,45 +7,33 @@ of the users' y, and then moves one waveguide at a time.
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pass_gym._base.arrays import Array, Y
-from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._search.layouts import best_layouts, in_order
+from pass_gym._search.layouts import best_layouts, best_within, in_order
 from pass_gym._settings.config import Config, FixedModel, slot_count
-from pass_gym._users.draws import drawn_users
-from pass_gym._users.own_models import advance_model, start_model
+from pass_gym.baselines._searches.typical import some, typical_users
 
 _STRETCHES = (0, 0.4, 0.7, 0.82, 0.92, 1, 1.08)  # of a start, about its middle
 _STEPS = (0.3, 0.15, 0.07)  # of each sweep, as shares of the mean distance between waveguides
 _JUMPS = 12  # places across the room that each waveguide tries, if boxes cast shadows
 _WORK = 1e9  # in the units of `_cost`. It fixes the number of draws, since a clock would not repeat
-_DRAWS, _LEAST_DRAWS = 1024, 32
+_LEAST_DRAWS = 32
+_FOLLOWED_DRAWS = 256
 _DOUBT = 1.5  # standard errors, which are taken off a move's mean gain
-_EPISODES = 32  # that are played of a trace, or of the user's mobility model
 
 
-def _keys(count: int) -> list[int]:
-    """States of random streams. No seed of an episode gives this sequence, because of its spawn key."""
-    return np.random.SeedSequence(0, spawn_key=(1, 1)).generate_state(count, np.uint64).tolist()
+class Habits(NamedTuple):
+    """What a room's users do on average, as far as it matters to the waveguides."""
 
-
-def _track(config: Config, key: int) -> list[Array]:
-    """The users in each block of an episode of a mobility model that is written in Python."""
-    running, (users, _) = start_model(config, key, None)
-    track = [users]
-    while len(track) < EPISODE_STEPS:
-        track.append(advance_model(config, running, track[-1])[0])
-    return track
-
-
-def typical_users(config: Config) -> Array:
-    """Draws of where the users are in a block of an episode, (D, K, 2)."""
-    if isinstance(config.mobility, str):  # the built-in models start in their steady state
-        return np.array([drawn_users(config, key) for key in _keys(_DRAWS)])
-    blocks = np.concatenate([_track(config, key) for key in _keys(_EPISODES)])
-    return _some(blocks, _DRAWS)
+    layout: tuple[float, ...]
+    """Each waveguide's y, whether or not it has a motor."""
+    following_gain: float
+    """The share of the estimate that this layout loses against the best one for each block."""
+    following_speed: float
+    """In m/s: how fast the quickest waveguide must go on average, to keep up with the users."""
 
 
 def _estimates(config: Config, users: Array, layouts: Array) -> Array:
@@ -60,11 +48,6 @@ def _cost(config: Config) -> float:
     pairs = users * users / slot_count(config)
     paths = users * antennas * (1 + len(config.obstacles))
     return config.num_waveguides * (1000 + 50 * paths + pairs * (30 + config.num_waveguides))
-
-
-def _some(users: Array, count: float) -> Array:
-    """At most so many of the draws, from all over the list."""
-    return users[:: math.ceil(len(users) / max(count, 1))]
 
 
 def _starts(config: Config, users: Array) -> Array:
@@ -92,37 +75,50 @@ def _sweep(config: Config, users: Array, layout: Array, places: Array) -> Array:
     return layout
 
 
-def _search(config: Config) -> Array:
+def _search(config: Config, users: Array) -> Array:
     count, size = config.num_waveguides, config.size_y
-    users = typical_users(config)
-    free = dataclasses.replace(config, movable_waveguides=None, waveguide_speed=1)
     affordable = _WORK / _cost(config)
 
-    starts = _starts(free, users)
-    values = _estimates(free, _some(users, affordable / 2 / len(starts)), starts)
+    starts = _starts(config, users)
+    values = _estimates(config, some(users, affordable / 2 / len(starts)), starts)
     layout = starts[values.mean(axis=1).argmax()]
 
     jumps = _JUMPS if config.obstacles else 0
-    users = _some(users, affordable / (count * (jumps + 2 * len(_STEPS))))
+    users = some(users, affordable / (count * (jumps + 2 * len(_STEPS))))
     if len(users) < _LEAST_DRAWS:
         return layout
     if jumps:
         across = (np.arange(jumps) + 0.5) / jumps * size
-        layout = _sweep(free, users, layout, np.tile(across, (count, 1)))
+        layout = _sweep(config, users, layout, np.tile(across, (count, 1)))
     for step in _STEPS:
-        layout = _sweep(free, users, layout, layout[:, None] + np.array([-step, step]) * size / count)
+        layout = _sweep(config, users, layout, layout[:, None] + np.array([-step, step]) * size / count)
     return layout
 
 
-def _positions(config: Config) -> tuple[float, ...]:
-    return tuple(_search(config).tolist())
+def _following_gain(config: Config, users: Array, layout: Array) -> float:
+    users = some(users, min(_FOLLOWED_DRAWS, _WORK / _cost(config) / 8))
+    fixed = np.tile(layout, (len(users), 1))
+    following = best_within(config, users, fixed, math.inf)
+    fixed_value = best_layouts(config, users, fixed, sweeps=2).values.mean()
+    following_value = best_layouts(config, users, following, sweeps=2).values.mean()
+    return float(1 - fixed_value / following_value) if following_value > 0 else 0.0
 
 
-_kept_positions = functools.lru_cache(maxsize=64)(_positions)
+def _habits(config: Config) -> Habits:
+    typical = typical_users(config)
+    free = dataclasses.replace(config, movable_waveguides=None, waveguide_speed=1)
+    layout = _search(free, typical.users)
+    # Where two users cross, their waveguides swap roles. So it is the sorted positions that are followed.
+    shifts = np.sort(typical.next_users[..., Y]) - np.sort(typical.users[..., Y])
+    speed = np.abs(shifts).max(axis=1).mean() / config.block_duration
+    return Habits(tuple(layout.tolist()), _following_gain(free, typical.users, layout), float(speed))
 
 
-def best_on_average(config: Config) -> tuple[float, ...]:
-    """Each waveguide's y, whether or not it has a motor. It is the same in every process."""
+_kept_habits = functools.lru_cache(maxsize=64)(_habits)
+
+
+def habits_of(config: Config) -> Habits:
+    """They are the same in every process."""
     if isinstance(config.mobility, str | FixedModel):
-        return _kept_positions(config)
-    return _positions(config)  # the user's model may have changed since the last call
+        return _kept_habits(config)
+    return _habits(config)  # the user's model may have changed since the last call

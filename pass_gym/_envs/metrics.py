@@ -10,7 +10,7 @@ from pass_gym._settings.config import NAMES
 MAX_METRICS = 64
 COLUMNS = (
     *("policy", "seed", "run", "reward", "rate", "moving_share", "travel_m", "energy_j", "tight_bound"),
-    *("decision_ms", "kind", "search_effort", "weights", "reward_changed_by", "blind"),
+    *("decision_ms", "kind", "search_effort", "weights", "reward_changed_by", "blind", "controls_by_rule"),
 )
 """Of a comparison's rows."""
 _TAKEN = {

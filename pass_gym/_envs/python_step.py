@@ -7,7 +7,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, owned
 from pass_gym._base.threads import in_chunks
-from pass_gym._envs import rows
+from pass_gym._envs import rows, rule_users
 from pass_gym._envs.action import action_size
 from pass_gym._envs.clipping import RangeWatch
 from pass_gym._envs.completion import complete_all
@@ -126,6 +126,7 @@ class PythonStep:
             if "by_rule" in asked:
                 luck = Luck(self._keys[worlds], self._blocks[worlds])
                 actions = rule_controls(config, self._state.observations[worlds], whole, luck)
+                rule_users.note(rule_users.BY_WRAPPER)
             task.set_controls(facts, actions)
         if task is None:
             return facts[0], facts[0], factors

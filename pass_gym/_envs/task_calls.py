@@ -74,6 +74,12 @@ def _is_power_of_two(number: int) -> bool:
     return number & (number - 1) == 0
 
 
+def _read_only(rows: Array) -> Array:
+    view = rows.view()
+    view.setflags(write=False)
+    return view
+
+
 def _by_name(entries: Entries, rows: Array, first: int) -> Mapping[str, Array]:
     """As a task's methods get them, from rows that cannot be changed."""
     found = entries.split(rows, first)
@@ -192,13 +198,11 @@ class TaskCalls:
                 raise self._error(method, f"it set self.{changed[0]}. Declare that in state_entries.")
         return returned
 
-    def _seen(self, rows: Array) -> tuple[TaskBlock, Mapping[str, Array], Mapping[str, Array]]:
-        """The block, the controls and the state, none of which can be changed."""
-        (rows := rows.view()).setflags(write=False)
-        block, at = object.__new__(TaskBlock), self.columns.at
+    def _seen(self, rows: Array) -> tuple[TaskBlock, Mapping[str, Array]]:
+        """The block and the state, from `_read_only` rows."""
+        block = object.__new__(TaskBlock)
         block.__dict__["_source"] = self.columns, rows
-        controls = _by_name(self.controls, rows, at["controls"].start)
-        return block, controls, _by_name(self.state, rows, at["state"].start)
+        return block, _by_name(self.state, rows, self.columns.at["state"].start)
 
     def _number(self, method: str, entry: str | None, value: Any, shape: tuple[int, ...]) -> Array:
         """Without an `entry` it is the reward."""
@@ -257,13 +261,17 @@ class TaskCalls:
         return self._finite("start", rows)
 
     def _rule(self, facts: Facts) -> Array:
-        (block, _, state), controls = self._seen(facts[0]), self.controls
+        block, state = self._seen(_read_only(facts[0]))
+        controls = self.controls
         given = self._invoke("rule", block, state, Draws(facts[1], facts[2], "rule"))
         rows = self._write("rule", controls, given, np.tile(controls.centres, (len(facts[0]), 1)))
         return self._finite("rule", rows.clip(controls.low, controls.high))
 
     def outcome(self, facts: Facts) -> Outcome:
-        outcome = self._invoke("step", *self._seen(facts[0]), Draws(facts[1], facts[2], "step"))
+        rows = _read_only(facts[0])
+        block, state = self._seen(rows)
+        controls = _by_name(self.controls, rows, self.columns.at["controls"].start)
+        outcome = self._invoke("step", block, controls, state, Draws(facts[1], facts[2], "step"))
         if not isinstance(outcome, Outcome) or not isinstance(outcome.metrics, _MAPPINGS):
             raise self._error("step", f"it must return Outcome(reward, state, metrics), not {outcome!r:.80}.")
         return outcome

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base import lanes
-from pass_gym._base.arrays import Array, X, Y, owned
+from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import clip
@@ -20,6 +20,9 @@ from pass_gym._search.estimate import arrange
 from pass_gym._search.limits import pinned, waveguide_limits
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import Params, params, search_params
+
+THERE = 1e-6
+"""Of the room's width: a waveguide this near has arrived, as far as float32 shows."""
 
 
 class Layouts(NamedTuple):
@@ -66,6 +69,13 @@ def in_order(config: Config, waveguides: Array) -> Array:
     (result,) = owned(np.sort(waveguides, axis=1))
     _space_all(params(config), movable_mask(config), result, empty_pools(config))
     return result
+
+
+def nearest_reachable(config: Config, here: Array, goals: Array) -> Array:
+    """The feasible layouts nearest to `goals`, (W, N), that move no fixed waveguide and pass none."""
+    limits = waveguide_limits(config, here)
+    layouts = in_order(config, np.clip(goals, limits[..., LOW], limits[..., HIGH]))
+    return np.where(np.abs(layouts - here) > THERE * config.size_y, layouts, here)
 
 
 def best_within(config: Config, users: Array, waveguides: Array, reach: float | Array) -> Array:

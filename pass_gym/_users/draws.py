@@ -9,7 +9,7 @@ from pass_gym._physics.scatterers import draw_scatterers
 from pass_gym._settings.config import Config
 from pass_gym._settings.record import Params, params
 from pass_gym._users.floor import floor_for
-from pass_gym._users.mobility import Crowd, empty_crowd, start_users
+from pass_gym._users.mobility import Crowd, advance_users, empty_crowd, start_users
 from pass_gym._users.routes import Floor
 
 
@@ -18,6 +18,12 @@ def _draw_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) -> 
     """Start the users of every world in `crowd`, with no waveguides or observation."""
     for w in range(len(crowd.users)):
         start_users(p, stream, crowd, w, False, floor)
+
+
+@kernel
+def _advance_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) -> None:
+    for w in range(len(crowd.users)):
+        advance_users(p, stream, crowd, w, floor)
 
 
 @kernel
@@ -31,10 +37,24 @@ def draw_channels(p: Params, stream: Array, users: Array, scatterers: Array) -> 
             users[t, k, Y] += error.imag
 
 
+def _start(config: Config, key: int) -> tuple[Params, Array, Crowd, Floor | None]:
+    """The arguments of the kernels above, for one world that has just started."""
+    floor = floor_for(config) if config.obstacles else None
+    arguments = params(config), np.array([key], np.uint64), empty_crowd(1, config.num_users), floor
+    _draw_users(*arguments)
+    return arguments
+
+
 def drawn_users(config: Config, key: int) -> Array:
     """Where an episode might start, (K, 2). `key` is the state of the random stream."""
-    crowd = empty_crowd(1, config.num_users)
-    _draw_users(
-        params(config), np.array([key], np.uint64), crowd, floor_for(config) if config.obstacles else None
-    )
+    _, _, crowd, _ = _start(config, key)
     return crowd.users[0]
+
+
+def drawn_step(config: Config, key: int) -> tuple[Array, Array]:
+    """`drawn_users`, and where a built-in mobility model takes them in one block. Nobody mills about."""
+    p, stream, crowd, floor = _start(config, key)
+    first = crowd.users[0].copy()
+    _advance_users(p, stream, crowd, floor)
+    has_stayed = crowd.rest_times[0] >= config.block_duration
+    return first, np.where(has_stayed[:, None], first, crowd.users[0])

@@ -84,5 +84,6 @@ def test_it_acts_in_any_task_and_decides_a_batch_as_its_members(name, env_id, se
     resting = baselines.make_policy("at-rest", config, env_id=env_id).predict(observation)[0]
     assert actions[0] in env.action_space and not np.array_equal(actions[0], resting)
     env.step(actions[0])
-    expected = rule_by_hand(config, observation, env.unwrapped.last_block.rates)
-    assert actions[0, -CONTROLS:] == pytest.approx(expected, abs=0.2 if config.location_error else 2e-3)
+    if name == "particle-swarm":
+        expected = rule_by_hand(config, observation, env.unwrapped.last_block.rates)
+        assert actions[0, -CONTROLS:] == pytest.approx(expected, abs=0.2 if config.location_error else 2e-3)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from support import started
@@ -81,3 +83,43 @@ def test_it_keeps_a_packed_row_out_of_a_walls_shadow():
     room = {"size_x": 20, "size_y": 20, "height": 5, "obstacles": [(4, 6, 16, 7, 3.5)]}
     edge = 7.4 - 0.4 * 5 / 3.5  # where the line from the user over the wall's top meets the ceiling
     assert (settled([[10, 7.4]], num_waveguides=8, waveguide_speed=0.3, **room) < edge).sum() <= 1
+
+
+QUICK = dataclasses.replace(SCENARIOS["hall"], num_users=4, user_speed=1.4, waveguide_speed=0.5)
+
+
+def test_where_users_are_too_quick_it_earns_what_best_fixed_does():
+    policies = {"best-fixed": "best-fixed", "lookahead": "lookahead", "at-rest": "at-rest"}
+    summary = pass_gym.compare(
+        policies, QUICK, episodes=2, steps=30, references=False, verbose=False
+    ).summary()
+    assert summary["lookahead"]["reward"] == summary["best-fixed"]["reward"] > summary["at-rest"]["reward"]
+
+
+def test_from_any_other_start_it_settles_on_that_layout():
+    config = dataclasses.replace(QUICK, initial_layout="dense")
+    policy = baselines.make_policy("lookahead", config)
+    assert policy.initial_layout is None
+    env, observation = started(config=config)
+    for _ in range(40):
+        observation, *_, info = env.step(policy.predict(observation)[0])
+    best = baselines.make_policy("best-fixed", config).initial_layout
+    np.testing.assert_allclose(env.unwrapped.placement.waveguides, best, atol=1e-4)
+    assert info["delay"] < 1e-4
+
+
+@pytest.mark.parametrize("room", [SCENARIOS["hall"], dataclasses.replace(QUICK, movable_waveguides=2)])
+def test_it_gets_no_better_start_where_it_follows_users_or_some_waveguides_are_fixed(room):
+    assert baselines.make_policy("lookahead", room).initial_layout is None
+
+
+@pytest.mark.parametrize("block", [1, 10])
+def test_it_goes_to_a_user_who_mills_about_and_then_rests(block):
+    room = {**LONE, "mobility": "relocating", "dwell_time": 3000, "size_y": 20, "waveguide_speed": 0.5}
+    env, observation = started(options={"users": [[20, 17]]}, **room, block_duration=block, power_dbm=-15)
+    policy, delays = baselines.make_policy("lookahead", env.unwrapped.config), []
+    for _ in range(80):
+        observation, *_, info = env.step(policy.predict(observation)[0])
+        delays.append(info["delay"])
+    assert env.unwrapped.placement.waveguides[0] == pytest.approx(17, abs=1)
+    assert np.count_nonzero(delays[40:]) <= 1

@@ -13,7 +13,8 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_size
+from pass_gym._envs import rule_users
+from pass_gym._envs.action import action_size, control_count
 from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.luck import playing_episodes
@@ -22,7 +23,7 @@ from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._evaluation.playing.actors import PlainActor, takes_batches
 from pass_gym._evaluation.playing.isolation import copy_of
-from pass_gym._evaluation.playing.mismatches import other_reward_note
+from pass_gym._evaluation.playing.mismatches import other_reward_note, owner_of
 from pass_gym._evaluation.playing.wrapped import Wrapped
 from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
@@ -206,13 +207,15 @@ def policy_rows(
     """For one of its `portions`."""
     changers: set[str] = set()  # they go in the rows, since a worker's warning would not reach the user
     try:
-        with watching(effort) as watch:
+        with watching(effort) as watch, rule_users.collecting() as by_rule:
             means, seconds = _means(config, policy, seeds, steps, changers)
     except InputError as error:
         raise InputError(
             f"Policy {name!r}, seed {seeds[0]}{' or later' * (len(seeds) > 1)}: {error}"
         ) from error.__cause__
-    blind = getattr(policy.policy if isinstance(policy, Wrapped) else policy, "_blind", False)
+    deciding = policy.policy if isinstance(policy, Wrapped) else policy
+    blind = getattr(deciding, "_blind", False)
+    uses_rule = rule_users.BY_WRAPPER in by_rule or type(owner_of(deciding)) in by_rule
     return [
         {
             "policy": name,
@@ -228,6 +231,7 @@ def policy_rows(
             "kind": "policy",
             "search_effort": max(watch.seen, default=None),
             **({} if config.task is None else {"blind": int(blind is True)}),
+            **({"controls_by_rule": int(uses_rule)} if control_count(config) else {}),
             **({"reward_changed_by": min(changers)} if changers else {}),
         }
         for w, seed in enumerate(seeds)

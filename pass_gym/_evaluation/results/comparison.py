@@ -201,6 +201,8 @@ class Comparison(Shown):
                 f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas "
                 "without knowing the task, and takes any controls from its rule."
             )
+        if by_rule := [name for name, rows in groups.items() if rows[0].get("controls_by_rule")]:
+            notes.append(f"These take their controls from the task's rule: {', '.join(by_rule)}.")
         blind = [
             name
             for name, rows in groups.items()

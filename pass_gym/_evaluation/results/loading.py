@@ -17,7 +17,7 @@ from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
 _Record = tuple[int, dict[str, str]]
-_WHOLE = ("seed", "run", "search_effort", "blind")
+_WHOLE = ("seed", "run", "search_effort", "blind", "controls_by_rule")
 _NEEDED = {
     "reference": ("seed", "reward", "rate"),
     "policy": ("seed", "reward", "rate", "moving_share", "travel_m", "decision_ms"),

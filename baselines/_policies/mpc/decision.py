@@ -1,0 +1,205 @@
+"""Decides where waveguides and antennas go.
+
+A candidate is scored by what `simulate` pays in this block and in the next few, in which everything stands
+still and the task's rule acts. Some candidates are the blind planner's layouts, with our antenna search. In
+the others each waveguide heads for a user, or for any other spot. The antennas of the best are then tuned.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._envs.action import action_size, antenna_entries, apply_action, move_entries, tuning_seconds
+from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.observation import decode
+from pass_gym._search.layouts import best_layouts, best_within
+from pass_gym._settings.config import Config, calls_python, without_task
+from pass_gym._settings.entries import entries_of
+from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
+from pass_gym.baselines._policies.mpc.antennas import tuned
+from pass_gym.baselines._policies.mpc.rollouts import Rollouts, best_of
+from pass_gym.baselines._policies.mpc.spots import actions_at, best_anywhere, best_at_users
+from pass_gym.baselines._searches.on_average import Habits
+
+_REACHES = np.array([0.01, 0.03, 0.07, 0.15, 0.35])  # of the blind layouts, in blocks of travel
+_VARIANTS = 3  # of each finalist
+
+
+class Tuning(NamedTuple):
+    """One set for all tasks, chosen on tuning episodes in drawn rooms and in `hall`."""
+
+    blocks: int = 3
+    """How many it looks at after this one."""
+    caution: float = 1.2
+    """The weight of a lead over the planner's move that the paper's problem shows too."""
+    foresight: float = 6.0
+    """The weight of what the planner's layout gains on another while the users walk on for a block."""
+    draws: int = 4
+    """Over which the last few candidates are averaged, if the reward may be uncertain."""
+    blind: bool = True
+    """Whether the blind planner's candidates take part. Leaving them out shows what they are worth."""
+
+
+@functools.lru_cache(maxsize=8)
+def _as_the_planner_sees(config: Config) -> Config:
+    link: dict[str, Any] = {"objective": config.objective if isinstance(config.objective, str) else "max-min"}
+    if config.rate_model is not None:
+        link |= {"rate_model": None, "precoder": "rzf"}
+    return dataclasses.replace(without_task(config), path_model=None, **link)
+
+
+def _has_state(config: Config) -> bool:
+    return entries_of(config).state.size > 0
+
+
+class Decision:
+    """For W observations."""
+
+    def __init__(
+        self, search: AntennaSearch, habits: Habits, observations: Array, t: Tuning, rng: np.random.Generator
+    ) -> None:
+        config = search.config
+        self._config = config
+        self._search = search
+        self._habits = habits
+        self._observations = observations
+        self._t = t
+        self._rng = rng
+        self._seen = decode(config, observations)
+        self._rollouts = Rollouts(config, self._seen)
+        self._lasting = lasting_seconds(config, self._seen)[:, None] / config.block_duration
+        self._has_own_reward = config.task is not None or calls_python(config)
+        """If not, the reward wants nothing but what our searches look for."""
+
+    def _seeds(self, count: int) -> list[int]:
+        seeds = self._rng.integers(2**62, size=count).tolist()
+        is_uncertain = self._has_own_reward or self._config.location_error > 0
+        return seeds if is_uncertain else seeds[:1]
+
+    def _plans(self, actions: Array, later: Array | None = None) -> Array:
+        """A plan is an action, followed by that of the later blocks. By default it keeps the antennas."""
+        resting = self._rollouts.resting(actions if later is None else later)
+        return np.concatenate([actions, resting], axis=2)
+
+    def _totals(self, rollouts: Rollouts, plans: Array, seed: int, blocks: int) -> Array:
+        """(W, C, 2): over the horizon, and in its last block. Without state, all later blocks are alike."""
+        has_state = _has_state(rollouts.config)
+        actions, resting = np.split(plans, 2, axis=2)
+        now, *later = rollouts.play(actions, seed, [resting] * (blocks if has_state else 1)).rewards
+        weight = self._t.blocks / blocks if has_state else np.minimum(self._lasting, self._t.blocks)
+        return np.stack([now + weight * sum(later), later[-1]], axis=2)
+
+    def _scores(self, rollouts: Rollouts, plans: Array, seeds: list[int]) -> tuple[Array, Array]:
+        """The two `_totals`, as means over the seeds."""
+        totals = []
+        for seed in seeds:
+            score = functools.partial(self._totals, rollouts, seed=seed, blocks=self._t.blocks)
+            totals.append(rollouts.in_parts(score, plans))
+        means = np.mean(totals, axis=0)
+        return means[..., 0], means[..., 1]
+
+    def _blind(self) -> Array:
+        """The planner's move first, and then resting, half of that move, and layouts within some reaches."""
+        config, seen, here = self._config, self._seen, self._seen.placement.waveguides
+        planned = lookahead_moves(config, seen, self._habits)
+        count = len(_REACHES)
+        reaches = np.tile(_REACHES * config.block_duration * config.waveguide_speed, len(here))[:, None]
+        goals = best_within(config, seen.users.repeat(count, axis=0), here.repeat(count, axis=0), reaches)
+        moves = [planned[:, None] * [[1], [0], [0.5]], goals.reshape(len(here), count, -1) - here[:, None]]
+        entries = move_entries(config, np.concatenate(moves, axis=1), tuning_seconds(config))
+        observations = self._observations.repeat(entries.shape[1], axis=0)
+        actions = self._search.complete(observations, entries.reshape(len(observations), -1))
+        return actions.reshape(*entries.shape[:2], -1)
+
+    def _at_spots(self, seed: int) -> Array:
+        """The best action in which each waveguide heads for a user, and then the best for any spots."""
+        rollouts = self._rollouts
+
+        def score(spots: Array, blocks: int = self._t.blocks) -> Array:
+            def of_part(part: Array) -> Array:
+                return self._totals(rollouts, self._plans(actions_at(rollouts, part)), seed, blocks)[..., 0]
+
+            return rollouts.in_parts(of_part, spots)
+
+        spots = best_at_users(rollouts, score, self._rng)
+        if self._has_own_reward:
+            others = best_anywhere(rollouts, functools.partial(score, blocks=1), spots, self._rng)
+            spots = np.concatenate([spots, others], axis=1)
+        return actions_at(rollouts, spots)
+
+    def _as_they_stand(self) -> Array:
+        """The action that changes nothing. Where little moves, tuning it adds up over the blocks."""
+        here = self._rollouts.scene.placement
+        entries = move_entries(self._config, np.zeros_like(here.waveguides), tuning_seconds(self._config))
+        return np.concatenate([entries, antenna_entries(self._config, here.antennas)], axis=2)
+
+    def _variants(self, actions: Array) -> Array:
+        """For each action, its plan and two with tuned antennas: in this block alone, and in all.
+
+        The tuning looks at the next block only for the state that is carried into it.
+        """
+        (seed,) = self._seeds(1)
+
+        def of_part(plans: Array) -> Array:
+            tried, resting = np.split(plans, 2, axis=2)
+            later = [resting] if _has_state(self._config) else []
+            return np.sum(self._rollouts.play(tried, seed, later).rewards, axis=0)
+
+        score = functools.partial(self._rollouts.in_parts, of_part)
+        untuned = self._plans(actions)
+        tuned_now = tuned(self._rollouts, score, untuned, self._has_own_reward, self._rng)
+        tuned_always = self._plans(tuned_now[..., : actions.shape[2]])
+        return np.stack([untuned, tuned_now, tuned_always], axis=2).reshape(
+            len(actions), -1, untuned.shape[2]
+        )
+
+    def _handicaps(self, blind: Array, blind_scores: Array, finalists: Array, seeds: list[int]) -> Array:
+        """What standing still makes each finalist seem to gain on the planner's move.
+
+        The planner has declined any lead that the paper's problem shows too, since it knows that users walk
+        on. The scores of the `blind` candidates tell how the task's reward goes with that problem's.
+        """
+        papers = Rollouts(_as_the_planner_sees(self._config), self._seen)
+        both, _ = self._scores(papers, np.concatenate([blind, finalists], axis=1), seeds)
+        theirs, leads = np.split(both, [blind.shape[1]], axis=1)
+        theirs = theirs - theirs.mean(axis=1, keepdims=True)
+        slopes = (theirs * blind_scores).sum(axis=1) / ((theirs**2).sum(axis=1) + 1e-6)
+        lead = np.maximum(leads[:, _VARIANTS:] - leads[:, :_VARIANTS].max(axis=1, keepdims=True), 0)
+        gains = self._walking_gains(finalists[..., : action_size(self._config)])
+        lag = np.maximum(gains[:, :1] - gains[:, _VARIANTS:], 0)
+        return np.maximum(slopes, 0)[:, None] * (self._t.caution * lead + self._t.foresight * lag)
+
+    def _walking_gains(self, actions: Array) -> Array:
+        """How the phase-free estimate of each one's layout changes while the users walk on for a block."""
+        config, seen, count = self._config, self._seen, actions.shape[1]
+        there, _ = apply_action(config, self._rollouts.scene.placement, actions)
+        layouts = there.waveguides.reshape(-1, config.num_waveguides)
+        later = seen.users + seen.velocities * config.block_duration
+        later = np.clip(later, 0, (config.size_x, config.size_y))
+        now = best_layouts(config, seen.users.repeat(count, axis=0), layouts, sweeps=2).values
+        then = best_layouts(config, later.repeat(count, axis=0), layouts, sweeps=2).values
+        return (then - now).reshape(-1, count)
+
+    def best_actions(self) -> Array:
+        """(W, size), without controls."""
+        t, seeds, size = self._t, self._seeds(1), action_size(self._config)
+        finalists = self._at_spots(seeds[0])
+        if self._has_own_reward:
+            finalists = np.concatenate([finalists, self._as_they_stand()], axis=1)
+        if t.blind:
+            blind = self._plans(self._blind())
+            blind_scores, _ = self._scores(self._rollouts, blind, seeds)
+            other = best_of(blind[:, 1:], blind_scores[:, 1:])
+            finalists = np.concatenate([blind[:, :1, :size], other[..., :size], finalists], axis=1)
+        plans = self._variants(finalists)
+        scores, last = self._scores(self._rollouts, plans, self._seeds(t.draws))
+        if t.blind:
+            # The first are the planner's move, whose gain in the last block counts while it lasts.
+            planned, others = np.split(last, [_VARIANTS], axis=1)
+            beyond = np.maximum(planned.max(axis=1, keepdims=True) - others, 0)
+            scores[:, _VARIANTS:] -= np.maximum(self._lasting - t.blocks, 0) * beyond
+            scores[:, _VARIANTS:] -= self._handicaps(blind, blind_scores, plans, seeds)
+        return best_of(plans, scores)[:, 0, :size]
