@@ -154,9 +154,14 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
 
 def relative(config: Config, observations: Array, sort: bool = True) -> Array:
     """For a batch of the env's observations."""
+    return relative_of_own(config, np.array(observations, np.float32, order="C"), sort)
+
+
+def relative_of_own(config: Config, observations: Array, sort: bool = True) -> Array:
+    """For an array that the env itself has just made, and which is therefore fit for a kernel."""
     p, room, scratch, size = _memory(config, threading.get_ident())
     out = np.empty((len(observations), size), np.float32)
-    _relative_all(p, room, np.array(observations, np.float32, order="C"), sort, out, scratch)
+    _relative_all(p, room, observations, sort, out, scratch)
     return out
 
 

@@ -185,9 +185,11 @@ class Config(_Hashed):
         return self._key() == other._key() and entries_of(self) == entries_of(other)
 
     def __hash__(self) -> int:
-        if not hasattr(self, "_hash"):
+        try:
+            return self._hash
+        except AttributeError:
             object.__setattr__(self, "_hash", hash(self._key()))
-        return self._hash
+            return self._hash
 
     def _check_link(self) -> None:
         power = power_allocation(self)

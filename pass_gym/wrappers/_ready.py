@@ -12,7 +12,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import checked_actions, control_count
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.following import following_actions
-from pass_gym._envs.relative import relative, unsorted
+from pass_gym._envs.relative import relative_of_own, unsorted
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
 from pass_gym._settings.config import Config
@@ -54,7 +54,8 @@ class ReadyEnv(RelativeObservation):
         bare = self._bare
         whole = _whole_actions(bare, action, self._action_shape)
         observation, reward, terminated, truncated, info = bare._step(whole)
-        return relative(bare.config, observation[None])[0], reward, terminated, truncated, info
+        shown = relative_of_own(bare._worlds.config, observation[None])[0]
+        return shown, reward, terminated, truncated, info
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]  # as in `gym.Wrapper`

@@ -118,16 +118,14 @@ class Decision:
         """The best action in which each waveguide heads for a user, and then the best for any spots."""
         rollouts = self._rollouts
 
-        def score(spots: Array, blocks: int = self._t.blocks) -> Array:
-            def of_part(part: Array) -> Array:
-                return self._totals(rollouts, self._plans(actions_at(rollouts, part)), seed, blocks)[..., 0]
+        def of_part(spots: Array) -> Array:
+            plans = self._plans(actions_at(rollouts, spots))
+            return self._totals(rollouts, plans, seed, blocks=1)[..., 0]
 
-            return rollouts.in_parts(of_part, spots)
-
+        score = functools.partial(rollouts.in_parts, of_part)
         spots = best_at_users(rollouts, score, self._rng)
         if self._has_own_reward:
-            others = best_anywhere(rollouts, functools.partial(score, blocks=1), spots, self._rng)
-            spots = np.concatenate([spots, others], axis=1)
+            spots = np.concatenate([spots, best_anywhere(rollouts, score, spots, self._rng)], axis=1)
         return actions_at(rollouts, spots)
 
     def _as_they_stand(self) -> Array:
@@ -136,17 +134,25 @@ class Decision:
         entries = move_entries(self._config, np.zeros_like(here.waveguides), tuning_seconds(self._config))
         return np.concatenate([entries, antenna_entries(self._config, here.antennas)], axis=2)
 
+    def _carries_over(self, actions: Array, seed: int) -> Array:
+        """(W, 1): whether the state after this block depends on which of the actions is taken."""
+        depends = np.zeros(len(actions), bool)
+        for values in self._rollouts.play(actions, seed).scene.state.values():
+            depends |= (values != values[:, :1]).reshape(len(values), -1).any(axis=1)
+        return depends[:, None]
+
     def _variants(self, actions: Array) -> Array:
         """For each action, its plan and two with tuned antennas: in this block alone, and in all.
 
         The tuning looks at the next block only for the state that is carried into it.
         """
         (seed,) = self._seeds(1)
+        carries_over = self._carries_over(actions, seed)
 
         def of_part(plans: Array) -> Array:
             tried, resting = np.split(plans, 2, axis=2)
-            later = [resting] if _has_state(self._config) else []
-            return np.sum(self._rollouts.play(tried, seed, later).rewards, axis=0)
+            now, *later = self._rollouts.play(tried, seed, [resting] if carries_over.any() else []).rewards
+            return now + carries_over * sum(later)
 
         score = functools.partial(self._rollouts.in_parts, of_part)
         untuned = self._plans(actions)
