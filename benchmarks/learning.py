@@ -35,7 +35,16 @@ TASKS = {
     "Freshness": dataclasses.replace(HALL, num_users=4, objective="sum-rate", task=Freshness(28)),
 }
 PAPERS = "sparse-fpw", "dense-fpw", "two-scale", "delay-aware", "two-timescale"
-BLIND = *PAPERS, "at-rest", "lookahead", "two-scale+search", "delay-aware+search", "two-timescale+search"
+PLAIN = "best-fixed", "chase"
+BLIND = (
+    *PAPERS,
+    *PLAIN,
+    "at-rest",
+    "lookahead",
+    "two-scale+search",
+    "delay-aware+search",
+    "two-timescale+search",
+)
 
 
 def blind(name: str, config: Config) -> baselines.Policy:
@@ -107,7 +116,7 @@ def rules_for(config: Config) -> dict[str, ByRule]:
 def measure(name: str) -> None:
     """The best rule, blind baseline and scheme of the paper are each chosen on tuning episodes."""
     config, out = TASKS[name], Path("runs/tasks", name)
-    runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=3, resume=out.exists())
+    runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=None, resume=out.exists())
     for run in runs:
         *_, last = csv.DictReader((run / "learning_curve.csv").read_text(encoding="utf-8").splitlines())
         print(f"{run}: {last['seconds']} s")
@@ -115,10 +124,13 @@ def measure(name: str) -> None:
     others = {**{one: blind(one, config) for one in BLIND}, **(rules := rules_for(config))}
     tuned = play(others, episodes=4, seed=TUNING_SEED, verbose=False).summary()
     best = [max(kind, key=lambda one: tuned[one]["reward"]) for kind in (BLIND, PAPERS, rules)]
-    policies = {"learned": agents.load(runs, config), **{one: others[one] for one in [*best, "lookahead"]}}
+    policies = {
+        "learned": agents.load(runs, config),
+        **{one: others[one] for one in [*best, *PLAIN, "lookahead"]},
+    }
     if config.task.control_entries(config):
         policies["with the rule's controls"] = [agent._placing for agent in policies["learned"]]
-    if name == "downloads":
+    if name in ("downloads", "low-energy", "Secrecy"):
         policies["mpc"] = baselines.make_policy("mpc", config)
     result = play(policies, episodes=20, seed=TEST_SEED, against="learned", out=Path("results/tasks", name))
     rows = [row for row in result.rows if row["policy"] == "learned"]

@@ -1,6 +1,7 @@
-"""The baselines for any task: `python -m benchmarks.opponents [table|drawn|benchmark|gaps]`."""
+"""The baselines for any task: `python -m benchmarks.opponents [table|drawn|benchmark|memory|gaps]`."""
 
 import sys
+import tracemalloc
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +23,7 @@ ROOMS = {
     "Uplink": replace(HALL, task=Uplink("power")),
     "LeastPower": replace(HALL, task=LeastPower()),
 }
-BLIND = ("at-rest", "lookahead", "delay-aware+search", "two-timescale+search")
+BLIND = ("at-rest", "best-fixed", "chase", "lookahead", "delay-aware+search", "two-timescale+search")
 TASKS = Downlink("power"), Uplink(), EnergyEfficiency("power", 1), LeastPower(), Traffic()
 
 
@@ -43,24 +44,22 @@ def table() -> None:
         against_the_best_blind(config, BLIND, ("particle-swarm", "mpc"), episodes=20).print()
 
 
+def _clearly_below(result: Any, rival: str) -> str | None:
+    entry = replace(result, against=rival).summary()["mpc"]
+    lead, width = entry["difference"], entry["difference_ci95"]
+    return f"{rival} by {-lead:.3f} ± {width:.3f}" if lead < -width else None
+
+
 def drawn() -> None:
     for task in TASKS:
-        found = []
-        for seed in range(12, 24):
+        below = {}
+        for seed in range(12, 18):
             room = pass_gym.draw_room(seed, task=task)
-            entry = against_the_best_blind(
-                room, BLIND[:2] + BLIND[3:], ("mpc",), episodes=6, steps=30
-            ).summary()["mpc"]
-            found.append((entry["difference"], entry["difference_ci95"]))
-        lead, width = np.transpose(found)
-        below = {
-            12 + seed: f"{lead[seed]:.3f} ± {width[seed]:.3f}"
-            for seed in np.flatnonzero(lead < -width).tolist()
-        }
-        print(
-            f"{task}: clearly above in {(lead > width).sum()} of 12 rooms, and clearly below in {below}",
-            flush=True,
-        )
+            result = against_the_best_blind(room, BLIND[:4], ("particle-swarm", "mpc"), episodes=5, steps=20)
+            for rival in result.against, "particle-swarm":
+                if loss := _clearly_below(result, rival):
+                    below[seed, rival] = loss
+        print(f"{task}: in 6 rooms, mpc is clearly below {below or 'nobody'}", flush=True)
 
 
 def benchmark() -> None:
@@ -74,6 +73,20 @@ def benchmark() -> None:
 
     pass_gym.benchmark(make, 3, out="results/mpc")
     pass_gym.benchmark(without_blind, 1, out="results/mpc-without")
+
+
+def memory() -> None:
+    for users in 80, 256:
+        config = replace(SCENARIOS["downloads"], num_users=users)
+        observations, _ = gym.make_vec(ENV_ID, 20, config=config).reset(seed=TEST_SEED)
+        policy = baselines.make_policy("mpc", config)
+        tracemalloc.start()
+        policy.predict(observations)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        print(
+            f"One decision for 20 episodes of downloads with {users} users: {peak / 1e6:.0f} MB", flush=True
+        )
 
 
 def _share_of_best(config: Config, seed: int) -> float:
@@ -107,6 +120,6 @@ def gaps() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, drawn, benchmark, gaps)}
+    parts = {part.__name__: part for part in (table, drawn, benchmark, memory, gaps)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -11,6 +11,7 @@ from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
 from pass_gym import SCENARIOS, agents, baselines
 
 NAMES, EPISODES = ("hall", "warehouse", "crowd", "paper"), 40
+OURS = "at-rest", "best-fixed", "chase", "lookahead"
 
 
 def report(scenario: str) -> None:
@@ -26,12 +27,12 @@ def report(scenario: str) -> None:
     rival = max(tried, key=lambda name: tried[name]["reward"])
     # The race can be close, so the paper gets the best of its two strongest schemes and the race's winner.
     papers = dict.fromkeys([scheme, "delay-aware", "two-timescale"])
-    policies = {name: made(name) for name in (*papers, rival, "at-rest", "lookahead", "cross-entropy")}
+    policies = {name: made(name) for name in (*papers, rival, *OURS)}
     policies |= {name: agents.load(name, config) for name in (f"ppo-{scenario}", "ppo-general", "ppo-aimed")}
     out = f"results/scenarios/{scenario}"
     played = pass_gym.compare(policies, config, episodes=EPISODES, seed=TEST_SEED, out=out, **options)
     print(f"\n{scenario}; the best period of two-timescale is {period}")
-    for name in max(papers, key=lambda name: played.summary()[name]["reward"]), rival, "at-rest", "lookahead":
+    for name in max(papers, key=lambda name: played.summary()[name]["reward"]), rival, *OURS:
         dataclasses.replace(played, against=name).print()
 
 

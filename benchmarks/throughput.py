@@ -12,6 +12,7 @@ from pass_gym import Config, Placement, baselines
 from pass_gym.wrappers import AimedAntennas
 from tests import twin_search
 
+HALL_ID = "MovableWaveguidePASS-Hall-v0"
 Search = Callable[[Config, np.ndarray], Placement]
 
 
@@ -21,6 +22,9 @@ def steps() -> Results:
         "vector env, 256 envs": vector_steps(256, 402),
         "vector env, 256 envs, one thread": vector_steps(256, 402, num_threads=1),
         "vector env, 4,096 envs": vector_steps(4096, 201),
+        "a single Hall": single_steps(HALL_ID, 25),
+        "Hall, 256 envs": vector_steps(256, 402, env_id=HALL_ID),
+        "a single Downloads": single_steps("MovableWaveguidePASS-Downloads-v0", 5),
         "AimedAntennas, paper, 256 envs": vector_steps(256, 201, wrapper=AimedAntennas),
         "AutoAntenna, hall, 256 envs": vector_steps(256, 50, pass_gym.SCENARIOS["hall"], AUTO_ID),
         "AutoAntenna, paper, 256 envs": vector_steps(256, 12, None, AUTO_ID),

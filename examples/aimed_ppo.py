@@ -16,6 +16,7 @@ hall = pass_gym.SCENARIOS["hall"]
 wrappers = [AimedAntennas, RelativeObservation, lambda env: DelayRamp(env, steps // 2)]
 envs = VecNormalize(agents.make_vec_env(hall, 128, wrappers=wrappers), norm_obs=False)
 tuning = {"n_steps": 25, "batch_size": 800, "n_epochs": 4, "gamma": 0.8, "gae_lambda": 0.8, "seed": 10**7}
+tuning["device"] = "cpu"  # so small a network is slower on a GPU
 model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, policy_kwargs={"log_std_init": -1}, **tuning)
 model.learn(steps)
 

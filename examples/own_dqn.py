@@ -14,6 +14,7 @@ steps, episodes = map(int, sys.argv[1:] + ["300000", "20"][len(sys.argv) - 1 :])
 config, env_id = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0"
 envs = agents.make_vec_env(config, 32, env_id=env_id, wrappers=[RelativeObservation, DiscreteMoves])
 tuning = {"batch_size": 256, "gamma": 0.8, "train_freq": 1, "target_update_interval": 2000, "seed": 10**7}
+tuning["device"] = "cpu"  # so small a network is slower on a GPU
 model = DQN("MlpPolicy", envs, lambda left: 2e-3 * left, buffer_size=100_000, **tuning)
 model.learn(steps)
 

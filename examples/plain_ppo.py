@@ -1,14 +1,17 @@
-"""Stable-Baselines3's PPO, straight on the env. It soon learns to stop wasting time on the motors."""
+"""PPO with its defaults learns to follow the people in `hall`: `python plain_ppo.py [STEPS EPISODES]`."""
+
+import sys
 
 import gymnasium as gym
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.evaluation import evaluate_policy
 
-import pass_gym  # noqa: F401 (registers the env)
+import pass_gym
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
-env = gym.make("MovableWaveguidePASS-v0")
-model = PPO("MlpPolicy", env, seed=0, device="cpu").learn(10_000)
-total, _ = evaluate_policy(model, model.get_env(), n_eval_episodes=5)
-print(f"Mean reward: {total / 200:.2f} bit/s/Hz")
+steps, episodes = map(int, sys.argv[1:] or (200_000, 20))
+
+env = gym.make("MovableWaveguidePASS-Hall-v0")
+model = PPO("MlpPolicy", env, seed=0, device="cpu").learn(steps)  # so small a network is slower on a GPU
+policies = {"ppo": model, "paper": "delay-aware", "fixed": "best-fixed"}
+pass_gym.compare(policies, env, episodes=episodes, seed=2_000_000, against="paper", out="results/ppo")

@@ -17,6 +17,7 @@ config = dataclasses.replace(pass_gym.SCENARIOS["hall"], **link)
 wrappers = [AimedAntennas, lambda env: RelativeObservation(env, sort=False)]  # sorting would hide who is who
 envs = agents.make_vec_env(config, 128, wrappers=[*wrappers, lambda env: DelayRamp(env, steps // 2)])
 tuning = {"n_steps": 25, "batch_size": 800, "n_epochs": 4, "gamma": 0.8, "gae_lambda": 0.8, "seed": 10**7}
+tuning["device"] = "cpu"  # so small a network is slower on a GPU
 model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, policy_kwargs={"log_std_init": -1}, **tuning)
 policy = pass_gym.with_wrappers(model.learn(steps), *wrappers)
 

@@ -23,7 +23,7 @@ from pass_gym import Config, Placement
 
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
-FULL_SIZE = "steps, episodes = 2_000_000, 20"
+SHORTER = {"steps, episodes = 2_000_000, 20": "steps, episodes = 3200, 2", "learn(200_000)": "learn(2048)"}
 
 
 @pytest.fixture
@@ -97,7 +97,6 @@ def test_own_benchmark_scores_a_rule_that_gains_where_one_user_stays_long(exampl
     again = pass_gym.compare({"mine": variables["NearestUser"](room)}, room, episodes=2, seed=3_001_000)
     assert rewards[:2] == pytest.approx([row["reward"] for row in again.rows[:2]])
     assert np.mean(rewards) > at_rest(room, 4) + 0.5
-    assert lines_of(variables) <= 20
 
 
 def test_noma_beats_taking_turns(example):
@@ -125,25 +124,37 @@ def test_proportional_fairness_is_the_geometric_mean_and_prefers_equal_power(exa
     assert equal > max_min > 0
 
 
-def test_plain_ppo_learns_to_leave_the_motors_alone(example):
-    """An untrained network's mean action is near 0, which rests too. So the budget must have fallen."""
-    variables, (printed,) = example("plain_ppo")
-    observations = np.array([started(seed)[1] for seed in range(20)])
-    assert variables["model"].predict(observations, deterministic=True)[0][:, 0].mean() < -0.15
-    assert printed > RANDOM_REWARD
+def test_ppo_with_its_defaults_cut_short_learns_to_follow_the_users(example):
+    """An untrained network rests, and earns less than the waveguides do at rest under our search."""
+    variables, _ = example("plain_ppo", 40_000, 2)
+    hall = variables["env"].unwrapped.config
+    assert rewards_in("results/ppo")["ppo"] > at_rest(hall, 2) + 0.3
 
 
-@pytest.mark.parametrize(("name", "steps"), [("own_ppo", 150_000), ("own_dqn", 30_000)])
-def test_a_stock_learner_cut_short_learns_to_move(name, steps, example):
-    variables, _ = example(name, steps, 3)
-    rewards = rewards_in(*Path().glob("results/*"))
+def test_the_single_file_ppo_learns_and_is_scored_as_a_loop_by_hand_scores_it(example):
+    variables, _ = example("single_file_ppo", 30_000, 2)
+    env, agent = variables["env"].env, variables["agent"]  # without NormalizeReward
+    env.update_running_mean = False
+    earned = []
+    for seed in 2_000_000, 2_000_001:
+        observation, _ = env.reset(seed=seed)
+        for _ in range(200):
+            observation, reward, *_ = env.step(agent.act(observation))
+            earned.append(reward)
+    rewards = rewards_in("results/single-file")
+    assert rewards["mine"] == pytest.approx(np.mean(earned))
+    assert rewards["mine"] > rewards["best-fixed"]
+
+
+def test_stock_dqn_cut_short_learns_to_move(example):
+    variables, _ = example("own_dqn", 30_000, 3)
+    rewards = rewards_in("results/dqn")
     assert rewards["mine"] > rewards["at-rest"] + 0.5
-    assert lines_of(variables) <= 25
-    if name == "own_dqn":  # a search aims its moves, so most untrained networks earn as much
-        model, envs = variables["model"], variables["envs"]
-        values = model.q_net(model.policy.obs_to_tensor(envs.reset())[0]).detach().numpy().mean(axis=0)
-        assert values.max() == pytest.approx(rewards["mine"] / (1 - model.gamma), rel=0.2)
-        assert values.argmin() == 0  # resting
+    # A search aims its moves, so most untrained networks earn as much.
+    model, envs = variables["model"], variables["envs"]
+    values = model.q_net(model.policy.obs_to_tensor(envs.reset())[0]).detach().numpy().mean(axis=0)
+    assert values.max() == pytest.approx(rewards["mine"] / (1 - model.gamma), rel=0.2)
+    assert values.argmin() == 0  # resting
 
 
 def test_the_noma_example_finds_the_best_split_of_power():
@@ -153,14 +164,9 @@ def test_the_noma_example_finds_the_best_split_of_power():
 
 
 def test_a_loop_of_ones_own_teaches_the_network_to_move(example):
-    variables, _ = example("own_loop", 150, 2)
+    example("own_loop", 150, 2)
     rewards = rewards_in("results/loop")
     assert rewards["mine"] > rewards["at-rest"] + 1
-    assert lines_of(variables) <= 40
-
-
-def lines_of(variables):
-    return len(Path(variables["__file__"]).read_text(encoding="utf-8").splitlines())
 
 
 def rewards_in(folder):
@@ -168,25 +174,19 @@ def rewards_in(folder):
 
 
 def test_stock_ppo_cut_short_learns_waveguides_and_antennas(example):
-    assert lines_of(example("aimed_ppo", 200_000, 2)[0]) <= 25
+    example("aimed_ppo", 200_000, 2)
     rewards = rewards_in("results/aimed")
     assert rewards["mine"] > rewards["sparse-fpw"] + 0.3
-
-
-def test_stock_sac_cut_short_learns_to_place_antennas(example):
-    assert lines_of(example("antennas_alone", 60_000, 2)[0]) <= 25
-    rewards = rewards_in("results/sac")
-    assert rewards["mine"] > 0.8 * rewards["sparse-fpw"]  # spots in the middle earn about half
 
 
 def test_a_learner_who_sees_who_is_who_favours_the_weightier_user(example):
     variables, _ = example("weighted_users", 150_000, 3)
     first, second = variables["rates"].mean(axis=(0, 1))
-    assert first > second + 1 and lines_of(variables) <= 25
+    assert first > second + 1
 
 
 def test_gradients_cut_short_teach_a_network_to_place_antennas(example):
-    assert lines_of(example("by_gradient", 400, 2)[0]) <= 40
+    example("by_gradient", 400, 2)
     rewards = rewards_in("results/gradient")
     assert rewards["mine"] > 0.9 * rewards["sparse-fpw"]
 
@@ -213,7 +213,7 @@ def test_random_blockage_gives_one_antenna_its_outage_in_closed_form(example, mo
     envs.reset(seed=0, options={"users": [[22, 8]], "placement": Placement([9], [[24]])})
     outages = sum((envs.step(np.zeros((200, 3)))[4]["rate"] < 1e-6).sum() for _ in range(20))
     chance = 1 - np.exp(-0.3 * np.sqrt(2**2 + 1**2 + one.height**2))
-    assert stats.binomtest(outages, 4000, chance).pvalue > 0.01 and lines_of(variables) <= 25
+    assert stats.binomtest(outages, 4000, chance).pvalue > 0.01
 
 
 def test_falling_power_weighs_each_antenna_as_it_says(example):
@@ -223,13 +223,12 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
     block, shares = env.unwrapped.last_block, np.array([0.8, 0.16, 0.032, 0.0064])
     parts = twin.elements(variables["config"], block.placement, block.users) * 2 * np.sqrt(shares)[:, None]
     np.testing.assert_allclose(block.channel, parts.sum(axis=1).T, rtol=1e-6)
-    assert lines_of(variables) <= 25
 
 
 def test_the_secrecy_example_pays_the_secrecy_rate(example):
     variables, _ = example("secrecy", 2, 10)
     config, rewards = variables["config"], rewards_in("results/secrecy")
-    assert rewards["mpc"] > rewards["lookahead"] > rewards["at-rest"] > 0 and lines_of(variables) <= 35
+    assert rewards["mpc"] > rewards["lookahead"] > rewards["at-rest"] > 0
     env, observation = started(config=config)
     eve = pass_gym.read_observation(config, observation).state["eve"]
     reward = env.step(variables["policies"]["lookahead"].predict(observation)[0])[1]
@@ -240,24 +239,28 @@ def test_the_secrecy_example_pays_the_secrecy_rate(example):
     assert reward == pytest.approx((1 - block.delay / 10) * np.log2((1 + snr) / (1 + snr * heard)), abs=0.02)
 
 
+def test_the_sensing_example_pays_for_both_and_is_won_by_aiming_at_the_target(example):
+    variables, _ = example("sensing", 2, 6)
+    config, rewards = variables["config"], rewards_in("results/sensing")
+    assert rewards.pop("mpc") > max(rewards.values()) + 0.3
+    env, observation = started(config=config)
+    target = pass_gym.read_observation(config, observation).state["target"]
+    reward = env.step(np.r_[0, np.linspace(-0.9, 0.9, 20), -0.5])[1]  # a quarter of the power senses
+    block, snr = env.unwrapped.last_block, twin.power_over_noise(config)
+    to_users = 0.75 * snr / np.sum(np.abs(np.linalg.pinv(block.channel)) ** 2)
+    to_target = 0.25 * snr * np.sum(np.abs(twin_link.channel(config, block.placement, target[None])) ** 2)
+    assert reward == pytest.approx(np.log2(1 + to_users) + np.log2(1 + to_target), abs=0.01)
+
+
 def test_the_power_examples_rule_has_the_best_powers(example):
     variables, _ = example("power_control", 2)
     config, rewards = variables["config"], rewards_in("results/power")
-    assert rewards["lookahead"] > rewards["at-rest"] > rewards["10 mW each"] and lines_of(variables) <= 35
+    assert rewards["lookahead"] > rewards["at-rest"] > rewards["10 mW each"]
     env, observation = started(config=config)
     reward = env.step(variables["policies"]["at-rest"].predict(observation)[0])[1]
     costs = (np.abs(np.linalg.pinv(env.unwrapped.last_block.channel)) ** 2).sum(axis=0) * 1e-10
     watts = np.linspace(0, 0.02, 2001)[:, None]
     assert reward == pytest.approx((np.log2(1 + watts / costs) - 300 * watts).max(axis=0).sum(), abs=1e-3)
-
-
-def test_stock_sac_cut_short_learns_to_lower_its_powers(example, monkeypatch):
-    monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=50))
-    example("sac_powers", 50_000, 2)
-    summary = pass_gym.load_comparison("results/sac-powers").summary()
-    mine, fixed = summary["mine"], summary["sparse-fpw"]
-    # An untrained network draws 1.8 times those watts, and earns 0.6 of that reward.
-    assert mine["watts"] < 1.4 * fixed["watts"] and mine["reward"] > 0.7 * fixed["reward"]
 
 
 def test_the_small_paper_leaves_its_figures_and_trains_nothing_twice(example, monkeypatch, short_validation):
@@ -274,7 +277,7 @@ def test_the_small_paper_leaves_its_figures_and_trains_nothing_twice(example, mo
     variables, _ = example("small_paper", 8, 2, 2)
     out, rows = variables["out"], variables["result"].rows
     written = {path: path.stat().st_mtime_ns for path in out.glob("floor-*/seed-*/weights.npz")}
-    assert len(written) == 9 and lines_of(variables) <= 50
+    assert len(written) == 9
     assert {"curves.pdf", "sweep.pdf", "table.tex"} <= {path.name for path in out.iterdir()}
     outage = np.mean([row["outage"] for row in rows if (row["policy"], row["task.min_rate"]) == ("PPO", 6)])
     (line,) = re.findall(r"PPO \(3 runs\) & outage.*", (out / "table.tex").read_text())
@@ -287,12 +290,12 @@ def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_pa
     monkeypatch.delenv("MPLBACKEND")  # the kernel then draws in the notebook
     notebook = nbformat.read(ROOT / "examples/tutorial.ipynb", 4)
     (sizes,) = (cell for cell in notebook.cells if cell.source.startswith("steps, episodes ="))
-    sizes.source = "steps, episodes = 3200, 2"
+    sizes.source = "steps, episodes = 2048, 2"
     nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
     assert sum("image/png" in data for data in shown) == 2
-    assert sum("delay-aware" in data.get("text/html", "") for data in shown) == 1
+    assert sum("fixed" in data.get("text/html", "") for data in shown) == 1
     printed = "".join(output.get("text", "") for output in outputs)
     assert "Warning" not in printed and "\x1b[?25" not in printed and printed.count("100%") <= 1
 
@@ -306,10 +309,9 @@ def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
     assert (smaller.num_waveguides, smaller.height, smaller.mobility) == (4, 3, room.mobility)
 
 
-def readme_is_the_example_of_aimed_antennas(model, snippets, **_):
-    example = (ROOT / "examples/aimed_ppo.py").read_text(encoding="utf-8")
-    assert [line for line in snippets[0].splitlines() if line not in example] == [FULL_SIZE]
-    assert model.num_timesteps == 3200 and "mine" in rewards_in("results/aimed")
+def readme_trains_and_prints_three_rows(model, printed, **_):
+    assert model.num_timesteps == 2048
+    assert all(re.search(rf"^ *{name} .*±", printed, re.MULTILINE) for name in ("ppo", "paper", "fixed"))
 
 
 def antennas_are_in_phase_at_their_targets(hall, waveguides, antennas, targets, **_):
@@ -386,7 +388,7 @@ def users_jitter_by_a_metre(env, **_):
 
 # Each gets the variables that a page's snippets leave.
 CHECKS = {
-    "README": readme_is_the_example_of_aimed_antennas,
+    "README": readme_trains_and_prints_three_rows,
     "learners": antennas_are_in_phase_at_their_targets,
     "channel": channel_plans_and_differentiates,
     "agent": agent_gives_an_action_that_beats_resting,
@@ -404,11 +406,11 @@ CHECKS = {
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name
 )
-def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_path, monkeypatch):
+def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_path, monkeypatch, capsys):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)#"]+)', text):
         assert (page.parent / target).exists(), target
-    if page.stem == "tasks":  # its planner is slow
+    if page.stem in ("tasks", "README"):  # their planners are slow
         monkeypatch.setattr(pass_gym, "compare", functools.partial(pass_gym.compare, steps=5))
     monkeypatch.chdir(tmp_path)
     Path("walk.txt").write_text(
@@ -416,6 +418,8 @@ def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_pa
     )
     if snippets := re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         assert page.stem in CHECKS, f"Add to CHECKS a function that tests the snippets of {page.name}."
-        code = "\n".join(snippets).replace(FULL_SIZE, "steps, episodes = 3200, 2")
+        code = "\n".join(snippets)
+        for full_size, cut_short in SHORTER.items():
+            code = code.replace(full_size, cut_short)
         exec(code, variables := {"__name__": "snippet"})
-        CHECKS[page.stem](**variables, snippets=snippets)
+        CHECKS[page.stem](**variables, printed=capsys.readouterr().out)

@@ -1,0 +1,23 @@
+# PPO for RL Baselines3 Zoo, with one set of values for all the ids. See docs/learners.md.
+MovableWaveguidePASS-Hall-v0: &values
+  policy: MlpPolicy
+  n_timesteps: 1000000
+  n_envs: 128
+  n_steps: 25
+  batch_size: 800
+  n_epochs: 4
+  learning_rate: lin_3e-3
+  # A move pays off within a few blocks, so a short horizon keeps the noise of later ones out.
+  gamma: 0.8
+  gae_lambda: 0.8
+  normalize:
+    norm_obs: false
+    norm_reward: true
+  # Noisy shares send waveguides from user to user, which makes moving look worse than it is.
+  policy_kwargs:
+    log_std_init: -1.5
+
+MovableWaveguidePASS-Warehouse-v0: *values
+MovableWaveguidePASS-Crowd-v0: *values
+MovableWaveguidePASS-Downloads-v0: *values
+MovableWaveguidePASS-LowEnergy-v0: *values

@@ -1,0 +1,24 @@
+# SAC for RL Baselines3 Zoo, with one set of values for all the ids. See docs/learners.md.
+MovableWaveguidePASS-Hall-v0: &values
+  policy: MlpPolicy
+  n_timesteps: 600000
+  n_envs: 64
+  buffer_size: 100000
+  batch_size: 128
+  learning_starts: 4000
+  learning_rate: lin_2e-3
+  gamma: 0.8
+  # Returns over three steps carry a move's gain back to it sooner.
+  n_steps: 3
+  tau: 0.02
+  ent_coef: auto_0.05
+  normalize:
+    norm_obs: true
+    norm_reward: true
+  policy_kwargs:
+    net_arch: [64, 64]
+
+MovableWaveguidePASS-Warehouse-v0: *values
+MovableWaveguidePASS-Crowd-v0: *values
+MovableWaveguidePASS-Downloads-v0: *values
+MovableWaveguidePASS-LowEnergy-v0: *values
