@@ -9,6 +9,7 @@ GROUPS = {
     "steps": throughput.steps,
     "tasks": tasks.run,
     "searches": throughput.searches,
+    "decisions": throughput.decisions,
     "extras": throughput.extras,
     "comparing": throughput.comparing,
     "traces": traces.run,

@@ -94,6 +94,33 @@ def searches() -> Results:
     )
 
 
+def decisions() -> Results:
+    """For one observation: the median over the benchmark's rooms."""
+    from pass_gym import agents
+
+    names = "at-rest", "best-fixed", "chase", "lookahead", "mpc", "two-timescale", "delay-aware"
+    times = []
+    for room in pass_gym.BENCHMARK_ROOMS.values():
+        policies = {name: baselines.make_policy(name, room) for name in names}
+        policies |= {name: agents.load(name, room) for name in ("ppo-general", "ppo-aimed")}
+        observation, _ = gym.make(ENV_ID, config=room).reset(seed=0)
+        works = [_deciding(policy, observation) for policy in policies.values()]
+        times.append(seconds_per_unit(*works, rounds=3))
+    for name, seconds in zip(policies, np.median(times, axis=0), strict=True):
+        yield f"a decision of {name}", f"{1e3 * seconds:.1f} ms"
+
+
+def _deciding(policy: baselines.Policy, observation: np.ndarray) -> Work:
+    """It keeps its memory, so that a policy which plans now and then has planned already."""
+    _, memory = policy.predict(observation)
+
+    def work() -> int:
+        policy.predict(observation, memory, False)
+        return 1
+
+    return work
+
+
 def extras() -> Results:
     for name, settings in (
         ("default", {}),

@@ -31,5 +31,6 @@ class Secrecy(Task):
 if __name__ == "__main__":
     episodes, steps = map(int, sys.argv[1:] or (20, 100))
     config = replace(SCENARIOS["hall"], power_dbm=25, task=Secrecy())
-    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead", "mpc")}
+    names = "best-fixed", "chase", "lookahead", "mpc"
+    policies = {name: baselines.make_policy(name, config) for name in names}
     compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/secrecy")

@@ -228,7 +228,7 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
 def test_the_secrecy_example_pays_the_secrecy_rate(example):
     variables, _ = example("secrecy", 2, 10)
     config, rewards = variables["config"], rewards_in("results/secrecy")
-    assert rewards["mpc"] > rewards["lookahead"] > rewards["at-rest"] > 0
+    assert rewards["mpc"] > rewards["lookahead"] > rewards["best-fixed"] > 0
     env, observation = started(config=config)
     eve = pass_gym.read_observation(config, observation).state["eve"]
     reward = env.step(variables["policies"]["lookahead"].predict(observation)[0])[1]
