@@ -30,12 +30,13 @@ _KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
 _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
 _HOPELESS, _WORTHWHILE = 0.5, 0.8  # what following the users gains, over the share of time that it takes
 _MOST_RETURNS = 0.6  # the chance of having to come back home, where following is all but hopeless
+_STARTS_AT_HOME = 0.25  # from this chance on
 _REACHES = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
 
 
-def _return_chance(config: Config, habits: Habits) -> float:
+def _return_chance(config: Config, habits: Habits | None) -> float:
     """From 0 where following the users pays well, to 1 where they are too quick for that."""
-    if _keep_their_y(config) or not habits.following_speed:
+    if habits is None or not habits.following_speed:
         return 0.0
     payoff = habits.following_gain * config.waveguide_speed / habits.following_speed
     return float(np.interp(payoff, (_HOPELESS, _WORTHWHILE), (_MOST_RETURNS, 0), left=1))
@@ -128,7 +129,9 @@ def _straying_seconds(config: Config, seen: Scene, offsets: Array, return_chance
     return (longer_next_move + way_back) / config.waveguide_speed
 
 
-def lookahead_moves(config: Config, seen: Scene, habits: Habits, horizon: float | None = None) -> Array:
+def lookahead_moves(
+    config: Config, seen: Scene, habits: Habits | None, horizon: float | None = None
+) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
     here, block = seen.placement.waveguides, config.block_duration
     if not movable_mask(config).any():
@@ -146,7 +149,8 @@ def lookahead_moves(config: Config, seen: Scene, habits: Habits, horizon: float 
     later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
     if _keep_their_y(config):
         later[..., Y] = seen.users[..., Y]
-    home = nearest_reachable(config, here, np.array(habits.layout))[:, None]
+    home = here if habits is None else nearest_reachable(config, here, np.array(habits.layout))
+    home = home[:, None]
     others = here[:, None] if return_chance == 1 else _candidates(config, seen.users, later, here, walks)
     goals = np.concatenate([others, home], axis=1)
 
@@ -157,7 +161,7 @@ def lookahead_moves(config: Config, seen: Scene, habits: Habits, horizon: float 
     future[walks] += fading * (_estimates(config, later[walks], goals[walks]) - now[walks])
     future = _without_jitter(config, seen, goals, future)
     beyond = lasting[:, None] * future
-    if horizon is None and not _keep_their_y(config):
+    if horizon is None and habits is not None:
         beyond -= now[:, :1] * _straying_seconds(config, seen, goals - home, return_chance)
 
     # A layout is worth at least any other, less the trip there. So it need not run ahead of slow users.
@@ -172,14 +176,17 @@ class WithHome(Policy):
     """A policy that builds on `lookahead_moves`."""
 
     @functools.cached_property
-    def _habits(self) -> Habits:
-        """Pickles of 0.4.0 and earlier have none."""
+    def _habits(self) -> Habits | None:
+        """None where the users never leave a layout behind, or nothing moves."""
+        if _keep_their_y(self.config) or not movable_mask(self.config).any():
+            return None
         return habits_of(self.config)
 
     def _start_at_home(self) -> None:
         """If it will mostly stand there anyway. A start that the user has chosen stays."""
-        stays_near_home = _return_chance(self.config, self._habits) > 0.25
-        if stays_near_home and self.config.initial_layout == "sparse" and movable_mask(self.config).all():
+        if self._habits is None or self.config.initial_layout != "sparse":
+            return
+        if _return_chance(self.config, self._habits) > _STARTS_AT_HOME and movable_mask(self.config).all():
             self.initial_layout = self._habits.layout
 
 
@@ -190,6 +197,8 @@ class Lookahead(Planner, WithHome):
         super().__init__(config, search_effort, horizon)
         if horizon is None:
             self._start_at_home()
+        else:
+            self._habits = None
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         return lookahead_moves(self.config, scene, self._habits, self.horizon)

@@ -56,13 +56,21 @@ def _content(value: Any, foreign: list[Any]) -> Any:
     if type(value) is dict:
         return [_content(item, foreign) for item in value.items()]
     if torch is not None and isinstance(value, torch.nn.Module):
+        foreign.append(value)  # unlike one that an agent of ours holds
         return _network(value, foreign)
     if isinstance(value, Config):
         return _config(value, foreign)
     if _package_of(value) == "pass_gym" and not getattr(value, "_has_foreign_model", False):
-        return [type(value).__module__, type(value).__qualname__, _attributes(vars(value), foreign)]
+        return [type(value).__module__, type(value).__qualname__, _object(value, foreign)]
     foreign.append(value)
     return str(name_of(value))
+
+
+def _object(value: Any, foreign: list[Any]) -> Any:
+    """Our agents hold their network as `_network`."""
+    attributes = dict(vars(value))
+    network = attributes.pop("_network", None)
+    return [_attributes(attributes, foreign), None if network is None else _network(network, foreign)]
 
 
 def _attributes(attributes: Mapping[str, Any], foreign: list[Any]) -> Any:

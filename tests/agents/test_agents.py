@@ -54,7 +54,7 @@ def test_ppo_is_the_general_agent_outside_the_named_scenarios():
 
 def test_scratch_learns_from_random_weights(tmp_path):
     run = agents.train(pass_gym.SCENARIOS["hall"], out=tmp_path, steps=80_000, verbose=False)
-    _, rest, planner, first, *_, last = (
+    _, rest, _, _, planner, first, *_, last = (
         float(row["reward"]) for row in read_rows(run / "learning_curve.csv")
     )
     assert first < rest + 0.2 * (planner - rest)

@@ -46,7 +46,7 @@ def test_the_recipe_learns_waveguides_and_antennas_and_never_searches(tmp_path, 
     monkeypatch.setattr(Worlds, "__init__", without_search)
     monkeypatch.setattr(run, "make_policy", lambda name, room: baselines.make_policy("random", room))
     folder = agents.train(HALL, out=tmp_path, recipe="aimed", steps=40_000, verbose=False)
-    first, *_, last = (float(row["reward"]) for row in read_rows(folder / "learning_curve.csv")[3:])
+    first, *_, last = (float(row["reward"]) for row in read_rows(folder / "learning_curve.csv")[5:])
     assert first < 2 and last > 3.6  # waveguides at rest earn 2.8 with our search
     result = pass_gym.compare({"mine": agents.load(folder, HALL)}, HALL, episodes=2, steps=3, verbose=False)
     assert result.rows[0]["search_effort"] is None

@@ -24,6 +24,7 @@ def usable(config):
     return [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]
 
 
+@pytest.mark.filterwarnings("ignore:best-fixed cannot reach")
 @settings(max_examples=30)
 @given(configs())
 def test_every_policy_acts_in_any_config(config):

@@ -100,7 +100,7 @@ def test_names_stay_text(tmp_path, capsys):
     ("policies", "options", "message"),
     [
         (["random"], {}, "must be a dict"),
-        ({"a": "random"}, {}, "make_policy"),
+        ({"a": "randon"}, {}, "Did you mean 'random'"),
         (
             {"a": lambda observation: np.zeros(3)},
             {},

@@ -113,7 +113,7 @@ def test_training_goes_on_and_its_newest_state_is_what_opens(held, tmp_path, cap
     held.update(["learning_curve.csv", "weights.npz", "checkpoint.npz", "run.json"])
     assert steps(steps=first + 1, resume=True) == steps(resume=True) == 2 * first
     curve = read_rows(tmp_path / "learning_curve.newer.csv")
-    assert [row["steps"] for row in curve[3:]] == ["0", str(first), str(2 * first)]
+    assert [row["steps"] for row in curve[5:]] == ["0", str(first), str(2 * first)]
     with pytest.raises(ValueError, match=r"checkpoint\.npz .* Close the program"):
         steps(steps=1, overwrite=True)
     held.remove("checkpoint.npz")

@@ -35,7 +35,7 @@ def test_a_record_holds_the_blocks_of_compares_episodes(make):
 @pytest.mark.parametrize(
     ("policy", "options", "message"),
     [
-        ("ppo", {}, "must be an object with `predict`"),
+        (3, {}, "must be an object with `predict`"),
         (print, {"steps": 0}, "steps must be"),
         (print, {"episodes": 10**9}, "Record fewer episodes"),
     ],

@@ -149,7 +149,6 @@ def test_rows_saved_by_a_spreadsheet_open_and_damaged_ones_do_not(tmp_path):
     assert pass_gym.load_comparison(tmp_path).rows == result.rows
     first = str(result.rows[0]["reward"])
     for damaged in (
-        "",
         text[: len(text) // 2],
         text.replace(first, "x", 1),
         text.replace(first, "99", 1),
@@ -158,6 +157,9 @@ def test_rows_saved_by_a_spreadsheet_open_and_damaged_ones_do_not(tmp_path):
         path.write_text(damaged)
         with pytest.raises(ValueError, match="is damaged"):
             pass_gym.load_comparison(tmp_path)
+    path.write_text("")
+    with pytest.raises(ValueError, match="lacks the columns policy and seed"):
+        pass_gym.load_comparison(tmp_path)
     with pytest.raises(ValueError, match=r"has no comparison\.json"):
         pass_gym.load_comparison(tmp_path / "elsewhere")
 

@@ -95,7 +95,7 @@ def test_a_changed_policy_that_cannot_be_copied_is_refused():
 @pytest.mark.parametrize(
     ("make", "setting", "values", "message"),
     [
-        ({}, "height", [3], "must be a function"),
+        ([], "height", [3], "must be a dict of policies.* or a function"),
         (ours, "hieght", [3], "Did you mean 'height'"),
         (ours, "height", [], "1 to 200 values"),
         (ours, "height", range(3, 10**12), "1 to 200 values"),

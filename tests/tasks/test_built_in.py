@@ -294,10 +294,9 @@ def test_the_command_takes_a_task_and_its_results_open_whole(given, command, tmp
     status, printed = command("compare", "--scenario", "hall", *words, *SHORT)
     result = pass_gym.load_comparison("results/compare")
     assert status == 0 and result.config == replace(HALL, task=Traffic("priority", 100))
-    assert (
-        "mpc" in result.summary()
-        and "Blind to the task: lookahead, at-rest, delay-aware, sparse-fpw." in printed
-    )
+    assert "mpc" in result.summary()
+    blind = "lookahead, chase, best-fixed, at-rest, delay-aware, sparse-fpw."
+    assert f"Blind to the task: {blind}" in " ".join(printed.split())
     stored = json.loads((tmp_path / "results/compare/comparison.json").read_bytes())["config"]["task"]
     assert stored == {"name": "traffic", **dataclasses.asdict(result.config.task)}
 

@@ -59,7 +59,12 @@ class Decision:
     """For W observations."""
 
     def __init__(
-        self, search: AntennaSearch, habits: Habits, observations: Array, t: Tuning, rng: np.random.Generator
+        self,
+        search: AntennaSearch,
+        habits: Habits | None,
+        observations: Array,
+        t: Tuning,
+        rng: np.random.Generator,
     ) -> None:
         config = search.config
         self._config = config
