@@ -130,7 +130,7 @@ def measure(name: str) -> None:
     }
     if config.task.control_entries(config):
         policies["with the rule's controls"] = [agent._placing for agent in policies["learned"]]
-    if name in ("downloads", "low-energy", "Secrecy"):
+    if name == "downloads":
         policies["mpc"] = baselines.make_policy("mpc", config)
     result = play(policies, episodes=20, seed=TEST_SEED, against="learned", out=Path("results/tasks", name))
     rows = [row for row in result.rows if row["policy"] == "learned"]

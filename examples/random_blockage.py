@@ -18,6 +18,6 @@ def line_of_sight(placement: Placement, users: np.ndarray, rng: np.random.Genera
 steps, episodes = map(int, sys.argv[1:] + ["120000", "20"][len(sys.argv) - 1 :])
 config = dataclasses.replace(SCENARIOS["hall"], power_dbm=30, noise_dbm=-90, path_model=line_of_sight)
 run = agents.train(config, out="runs/blockage", recipe="aimed", steps=steps, overwrite=True)
-names = "delay-aware+search", "two-scale+search", "lookahead", "mpc"
+names = "delay-aware+search", "best-fixed", "chase", "mpc"
 policies = {"mine": agents.load(run, config), **{name: baselines.make_policy(name, config) for name in names}}
 compare(policies, config, episodes=episodes, seed=2_000_000, against="mine", out="results/blockage")

@@ -126,7 +126,7 @@ def test_proportional_fairness_is_the_geometric_mean_and_prefers_equal_power(exa
 
 def test_ppo_with_its_defaults_cut_short_learns_to_follow_the_users(example):
     """An untrained network rests, and earns less than the waveguides do at rest under our search."""
-    variables, _ = example("plain_ppo", 40_000, 2)
+    variables, _ = example("plain_ppo", 30_000, 2)
     hall = variables["env"].unwrapped.config
     assert rewards_in("results/ppo")["ppo"] > at_rest(hall, 2) + 0.3
 

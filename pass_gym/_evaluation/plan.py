@@ -19,7 +19,7 @@ from pass_gym._evaluation.playing.episodes import (
 )
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.wrapped import Wrapped
-from pass_gym._evaluation.results.comparison import Comparison, Row, reward_cautions
+from pass_gym._evaluation.results.comparison import Comparison, Row, may_be_learner, reward_cautions
 from pass_gym._evaluation.training_runs import check_runs
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
 from pass_gym._search.antennas import checked_effort
@@ -50,6 +50,12 @@ class Job:
         return getattr(
             self.policy.policy if isinstance(self.policy, Wrapped) else self.policy, "_weights_name", None
         )
+
+    @property
+    def is_renamed(self) -> bool:
+        """Whether one of our baselines plays, under a name by which a table would take it for a learner."""
+        is_baseline = type(self.policy).__module__.startswith("pass_gym.baselines.")
+        return is_baseline and may_be_learner(self.name or "")
 
     def _rows(self) -> list[Row]:
         if self.name is None:
@@ -120,7 +126,8 @@ class Plan:
         for note in reward_cautions(rows):
             warnings.warn(note, stacklevel=3)
         bounds = _tight_bound_rows(rows) if self._tight_bound else []
-        return Comparison(self.config, self._steps, self._against, rows + bounds)
+        renamed = dict.fromkeys(job.name for job in self.jobs if job.name and job.is_renamed)
+        return Comparison(self.config, self._steps, self._against, rows + bounds, _renamed=tuple(renamed))
 
 
 def _tight_bound_rows(rows: list[Row]) -> list[Row]:

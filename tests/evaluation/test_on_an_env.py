@@ -257,3 +257,10 @@ def test_learners_that_are_poor_on_the_plain_id_get_one_hint_and_no_others_do(ca
     assert printed({"first": lively(plain)}, HALL).count(HALL_ID) == 1
     assert HALL_ID not in printed({"random": "random", "agent": "ppo-general"}, plain)
     assert HALL_ID not in printed({"mine": lively(gym.make(HALL_ID))}, HALL_ID)
+
+
+def test_a_baseline_under_another_name_gets_no_note_for_resting(tmp_path):
+    policies = {"fixed": "best-fixed", "mine": lambda observation: np.zeros(3)}
+    pass_gym.compare(policies, HALL_ID, episodes=2, steps=STEPS, out=tmp_path, **QUIET)
+    text = pass_gym.load_comparison(tmp_path).latex()
+    assert "mine never moved" in text and "fixed never moved" not in text

@@ -32,7 +32,7 @@ ROWS, RECORD = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
 _MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
-_NOT_LEARNERS = (*_MAY_REST, "at-rest", "best-fixed", "mpc", "particle-swarm")
+_NOT_LEARNERS = (*_MAY_REST, "at-rest", "best-fixed", "lookahead", "mpc", "particle-swarm")
 _PAPERS = (*_MAY_REST, "two-scale", "single-user")
 _STILL_METRES = 1e-3  # a block, over all waveguides
 
@@ -42,6 +42,11 @@ def by_policy(rows: list[Row]) -> dict[str, list[Row]]:
     for row in rows:
         groups.setdefault(row["policy"], []).append(row)
     return groups
+
+
+def may_be_learner(name: str) -> bool:
+    """As far as its name tells. A learner that never moves gets a note."""
+    return plots.scheme_of(name) not in _NOT_LEARNERS
 
 
 def efforts_in(rows: list[Row]) -> list[int]:
@@ -128,6 +133,8 @@ class Comparison(Shown):
     rows: list[Row]
     _struggling: tuple[str, ...] = field(default=(), compare=False)
     """The learners that get the hint."""
+    _renamed: tuple[str, ...] = field(default=(), compare=False)
+    """Our baselines that play under another name. They may rest by design."""
 
     def __post_init__(self) -> None:
         self._settings()  # now, since the task may be changed later
@@ -214,7 +221,7 @@ class Comparison(Shown):
                 "it. The baselines mpc, particle-swarm and cross-entropy see it."
             )
         for name, rows in groups.items():
-            if rows[0]["kind"] != "policy" or plots.scheme_of(name) in _NOT_LEARNERS:
+            if rows[0]["kind"] != "policy" or not may_be_learner(name) or name in self._renamed:
                 continue
             if (still := self._still_runs(name)).any():
                 which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
@@ -264,6 +271,8 @@ class Comparison(Shown):
             "against": self.against,
             "summary": summary,
         }
+        if self._renamed:
+            record["renamed"] = list(self._renamed)
         if self._struggling:
             record["struggling"] = list(self._struggling)
         return {**record, "metrics": self._metrics()} if "task" in self._settings() else record

@@ -120,7 +120,8 @@ def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], r
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
     config = settings if named else Config(**settings)
     struggling = tuple(name for name in about["summary"] if name in about.get("struggling", ()))
-    comparison = Comparison(config, about["steps"], about["against"], rows, struggling)
+    renamed = tuple(name for name in about["summary"] if name in about.get("renamed", ()))
+    comparison = Comparison(config, about["steps"], about["against"], rows, struggling, renamed)
     for name, entry in comparison.summary().items():
         if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):
             raise _damaged(path, f"the rewards of {name!r} are not those in {record}")
