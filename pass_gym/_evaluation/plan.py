@@ -55,7 +55,7 @@ class Job:
     def is_renamed(self) -> bool:
         """Whether one of our baselines plays, under a name by which a table would take it for a learner."""
         is_baseline = type(self.policy).__module__.startswith("pass_gym.baselines.")
-        return is_baseline and may_be_learner(self.name or "")
+        return is_baseline and self.run is None and may_be_learner(self.name or "")
 
     def _rows(self) -> list[Row]:
         if self.name is None:
