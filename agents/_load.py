@@ -26,7 +26,7 @@ from pass_gym.agents._networks.task_state import Signature, signature_of, signat
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._torch_state import own_state
 from pass_gym.baselines import Policy
-from pass_gym.baselines._policies.policy import acting_on
+from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
 
 
@@ -49,6 +49,7 @@ def load(
     search_effort: int | None = None,
     normalization: Any = None,
     env_id: str = ENV_ID,
+    span: float | None = None,
 ) -> Any:
     """A policy for the env with this config; or a list of them, which makes one row in a comparison.
 
@@ -70,30 +71,32 @@ def load(
             model was trained without it. A line on stderr names the file.
         env_id: The env that the policy is to act on. A `.zip` that was trained on an id which is ready to
             learn needs that id, and no other model can act on one.
+        span: The most metres over which the antenna search may spread one waveguide's antennas.
     """
     checked_config(config)
     env_id = checked_env_id(env_id, "env_id")
 
     def one(run: Any) -> Any:
         if env_id not in READY_IDS:
-            return acting_on(env_id, _policy(run, config, search_effort, normalization))
+            policy = _policy(run, config, search_effort, normalization)
+            return acting_on(env_id, with_span(span, policy, env_id))
         if not _is_zip(run, config):
             raise InputError(
                 f"{run} acts on {ENV_ID}, and cannot give the shares of {env_id}. Leave out env_id=. "
                 "pass_gym.compare plays it all the same in the room of any id."
             )
-        return _saved_model(run, on_id(env_id, config), search_effort, normalization)
+        return with_span(span, _saved_model(run, on_id(env_id, config), search_effort, normalization))
 
     return _each_run(model, one)
 
 
-def load_for(model: str, arena: Arena, search_effort: int | None = None) -> Any:
+def load_for(model: str, arena: Arena, search_effort: int | None = None, span: float | None = None) -> Any:
     """What a word stands for. A `.zip` is the user's, and so plays through the id or the env, if any."""
 
     def one(run: Any) -> Any:
         if arena.setup is not None and _is_zip(run, arena.config):
-            return _saved_model(run, arena, search_effort, None)
-        return _policy(run, arena.config, search_effort, None)
+            return with_span(span, _saved_model(run, arena, search_effort, None))
+        return with_span(span, _policy(run, arena.config, search_effort, None))
 
     return _each_run(model, one)
 

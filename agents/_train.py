@@ -177,6 +177,8 @@ def _order(
         config.task is None or bool(start and start.experience.knows_task(config))
     )
     steps, usual = RECIPES[name].defaults(rooms is not None, adapting, config.task is not None)
+    if rooms is None and not record:
+        usual = RECIPES[name].for_room(usual, config)
     before = usual.changed((record["hyperparameters"] or RECIPES[name].unrecorded) if record else {})
     before, chosen = _hyperparameters(before, asked["hyperparameters"], start, init)
     settings = {
@@ -249,6 +251,7 @@ def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any], 
             "drawn rooms": one.get("rooms"),
             "entries": one.get("entries", {}),
             **describe(Config()),
+            "continuous_walking": False,  # a record names it only if it is on
             **one["config"],
             "task": None,  # it is compared field by field
             **one["hyperparameters"],

@@ -47,7 +47,10 @@ POLICIES = (*_MAKERS, *(f"{name}+search" for name in _PAPERS))
 
 def _options_of(name: str) -> list[str]:
     own, _, searching = name.partition("+")
-    return [*list(_inspect.signature(_MAKERS[own]).parameters)[1:], *["search_effort"] * bool(searching)]
+    options = list(_inspect.signature(_MAKERS[own]).parameters)[1:]
+    if searching or _MAKERS[own]._uses_search:
+        options += ["search_effort", "span"]
+    return list(dict.fromkeys(options))
 
 
 def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **options: _Any) -> Policy:
@@ -55,10 +58,11 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
 
     In `NAME+search`, that scheme of the paper moves the waveguides, and our search places the antennas.
 
-    Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` for
-    `at-rest`, `best-fixed`, `chase`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain
-    lasts) for `lookahead`; `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for
-    `particle-swarm`; `seed` for those two, `mpc` and `random`.
+    Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` and
+    `span` (the most metres that one waveguide's antennas may spread over) for `at-rest`, `best-fixed`,
+    `chase`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`;
+    `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for `particle-swarm`; `seed` for
+    those two, `mpc` and `random`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")
@@ -67,7 +71,10 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
     for option in options:
         if option not in known:
             raise _checks.unknown_keyword(name, "option", option, known)
-    if not searching:
-        return _policy.acting_on(env_id, _MAKERS[own](config, **options))
-    effort = options.pop("search_effort", _policy.SEARCH_EFFORT)
-    return _policy.acting_on(env_id, _schemes.WithOurSearch(_MAKERS[own](config, **options), effort))
+    span = options.pop("span", None)
+    if searching:
+        effort = options.pop("search_effort", _policy.SEARCH_EFFORT)
+        policy: Policy = _schemes.WithOurSearch(_MAKERS[own](config, **options), effort)
+    else:
+        policy = _MAKERS[own](config, **options)
+    return _policy.acting_on(env_id, _policy.with_span(span, policy, env_id))

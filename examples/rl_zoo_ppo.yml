@@ -21,3 +21,4 @@ MovableWaveguidePASS-Warehouse-v0: *values
 MovableWaveguidePASS-Crowd-v0: *values
 MovableWaveguidePASS-Downloads-v0: *values
 MovableWaveguidePASS-LowEnergy-v0: *values
+MovableWaveguidePASS-RealTime-v0: *values

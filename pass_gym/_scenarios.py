@@ -22,23 +22,24 @@ _HALL = Config(
     mobility="random-waypoint",
     user_speed=0.3,
 )
+_WAREHOUSE = Config(
+    num_waveguides=4,
+    num_users=3,
+    size_x=48,
+    size_y=30,
+    height=6,
+    power_dbm=10,
+    waveguide_speed=1,
+    user_distribution="random",
+    dwell_time=120,
+    obstacles=[(x, y - 1, x + 16, y + 1, 4.5) for y in (6, 12, 18, 24) for x in (6, 26)],
+)
 SCENARIOS: Mapping[str, Config] = MappingProxyType(
     {
         "paper": Config(),
         "hall": _HALL,
         "starter": dataclasses.replace(_HALL, num_waveguides=1, antennas_per_waveguide=1, num_users=1),
-        "warehouse": Config(
-            num_waveguides=4,
-            num_users=3,
-            size_x=48,
-            size_y=30,
-            height=6,
-            power_dbm=10,
-            waveguide_speed=1,
-            user_distribution="random",
-            dwell_time=120,
-            obstacles=[(x, y - 1, x + 16, y + 1, 4.5) for y in (6, 12, 18, 24) for x in (6, 26)],
-        ),
+        "warehouse": _WAREHOUSE,
         "crowd": Config(
             num_waveguides=6,
             num_users=12,
@@ -63,6 +64,7 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
         "low-energy": dataclasses.replace(
             _HALL, power_dbm=36, motor_energy_per_m=0.5, task=EnergyEfficiency(control="power", min_rate=5)
         ),
+        "real-time": dataclasses.replace(_WAREHOUSE, block_duration=1, continuous_walking=True),
     }
 )
 """Each name's `Config`: what `scenario=` starts from."""

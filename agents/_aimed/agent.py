@@ -10,6 +10,7 @@ from torch import nn
 from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.action import antenna_entries, drive_all, move_entries, tuning_seconds
 from pass_gym._envs.observation import Scene, decode, some_worlds
+from pass_gym._envs.walking import ahead
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config
 from pass_gym.agents._aimed.inputs import AimView, aim_view
@@ -61,7 +62,7 @@ def arrive(config: Config, seen: Scene, table: Array, choices: Array) -> Arrival
         config, waveguides, antennas, np.concatenate([entries, antenna_entries(config, antennas)], axis=1)
     )
     moved = (waveguides != seen.placement.waveguides).any(axis=1)
-    after = dataclasses.replace(seen, placement=Placement(waveguides, seen.placement.antennas))
+    after = dataclasses.replace(ahead(config, seen), placement=Placement(waveguides, seen.placement.antennas))
     if moved.any():
         table = table.copy()
         table[moved] = view(config, some_worlds(after, moved), state_in(table).size > 0)

@@ -48,6 +48,11 @@ class PlainAgent(Policy):
         self._network = network
         self._search = AntennaSearch(config, DEFAULT_EFFORT if search_effort is None else search_effort)
 
+    @property
+    def _uses_search(self) -> bool:  # type: ignore[override]
+        room = without_task(self.config) if self._blind else self.config
+        return self._network.action_space.shape != (action_size(room) + control_count(room),)
+
     def _inputs(self, room: Config, observations: Array) -> Array:
         return observations
 

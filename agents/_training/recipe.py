@@ -68,6 +68,10 @@ class Recipe(abc.ABC):
     def defaults(self, many_rooms: bool, from_weights: bool, task: bool = False) -> tuple[int, Any]:
         """The steps and the hyperparameters."""
 
+    def for_room(self, hyperparameters: Any, config: Config) -> Any:
+        """The defaults, fitted to the one room of a run."""
+        return hyperparameters
+
     @abc.abstractmethod
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module: ...
 

@@ -44,6 +44,11 @@ _FIRST_FORMAT = {
     **{"discount": 0.995, "gae_lambda": 0.92, "value_weight": 5.0, "contrast_weight": 0.0},
     "least_offset_std": 1e-6,
 }
+_TUNED_SECONDS, _MOST_SHORTNESS = (
+    10,
+    10,
+)  # of a block; and so many times shorter, beyond which nothing changes
+_LEAST_BLOCKS_AHEAD = 10  # of the tuned length
 _ROOM_SEEDS = 2**21, 2**31  # above those of validation, and within what every generator takes
 
 
@@ -126,6 +131,21 @@ class PairRecipe(Recipe):
     @abc.abstractmethod
     def placing_network(self, h: Any, state: int) -> torch.nn.Module:
         """For waveguides and perhaps antennas, with so many inputs for a task's state."""
+
+    def for_room(self, hyperparameters: Any, config: Config) -> Any:
+        """In blocks shorter than the defaults were tuned for, a move and its gain span more steps."""
+        h, shortness = hyperparameters, min(_TUNED_SECONDS / config.block_duration, _MOST_SHORTNESS)
+        if shortness <= 1:
+            return h
+        stretch = math.sqrt(shortness)
+        return h.changed(
+            {
+                "discount": max(h.discount, 1 - 1 / (_LEAST_BLOCKS_AHEAD * shortness)),
+                "gae_lambda": 1 - (1 - h.gae_lambda) / stretch,
+                "rollout": round(h.rollout * stretch),
+                "envs": h.envs // 2 if stretch > 2 else h.envs,  # to keep the updates frequent
+            }
+        )
 
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module:
         placing = self.placing_network(hyperparameters, state_width(config))

@@ -1,5 +1,6 @@
 """The baselines that learn about the task, the objective and the channel through `simulate`."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +16,7 @@ from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config
 from pass_gym.baselines._policies.lookahead import WithHome
 from pass_gym.baselines._policies.mpc.controls import with_best_controls
-from pass_gym.baselines._policies.mpc.decision import Decision, Tuning
+from pass_gym.baselines._policies.mpc.decision import Decision, Tuning, span_of
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, candidates_at_once
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
 from pass_gym.baselines._searches import swarm
@@ -52,6 +53,7 @@ class Mpc(_Drawing, WithHome):
     """Model-predictive control: see `mpc`."""
 
     tuning = Tuning()
+    _uses_search = True
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT, seed: int = 0) -> None:
         super().__init__(config, seed)
@@ -81,7 +83,8 @@ class Mpc(_Drawing, WithHome):
             actions = AntennaSearch(config).complete(observations, actions[:, : 1 + config.num_waveguides])
         by_rule = np.concatenate([actions, rule_controls(config, observations, actions, luck)], axis=1)
         rollouts = Rollouts(config, decode(config, observations))
-        return with_best_controls(rollouts, by_rule[:, None], self.tuning.blocks, places_antennas, rng)[:, 0]
+        may_tune = places_antennas and span_of(self._search) == math.inf
+        return with_best_controls(rollouts, by_rule[:, None], self.tuning.blocks, may_tune, rng)[:, 0]
 
 
 class ParticleSwarm(_Drawing):

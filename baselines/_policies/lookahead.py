@@ -14,6 +14,7 @@ import numpy as np
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._envs.walking import ahead, walked
 from pass_gym._search.layouts import best_layouts, best_within, in_order, nearest_reachable
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.record import SUM_RATE, search_params
@@ -133,6 +134,7 @@ def lookahead_moves(
     config: Config, seen: Scene, habits: Habits | None, horizon: float | None = None
 ) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
+    seen = ahead(config, seen)
     here, block = seen.placement.waveguides, config.block_duration
     if not movable_mask(config).any():
         return np.zeros_like(here)
@@ -146,7 +148,7 @@ def lookahead_moves(
     # Where the users will be while a move's gain lasts, and the layouts that may suit them.
     lead = np.where(lasting > 0, np.maximum(_LEAD * lasting, block), 0)
     walks = np.flatnonzero(walking(seen).any(axis=1))
-    later = np.clip(seen.users + seen.velocities * lead[:, None, None], 0, (config.size_x, config.size_y))
+    later = walked(config, seen.users, seen.velocities, lead[:, None, None])
     if _keep_their_y(config):
         later[..., Y] = seen.users[..., Y]
     home = here if habits is None else nearest_reachable(config, here, np.array(habits.layout))

@@ -12,10 +12,6 @@ from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
 from pass_gym.baselines._policies.stays import walking
 from pass_gym.baselines._searches.on_average import habits_of
 
-# The limits of `chase`, tuned on drawn rooms and the named scenarios together.
-_NEAR = 0.3  # in heights
-_WALKING_SHARE = 0.15
-
 
 class BestFixed(WaveguidePolicy):
     """The waveguides stand where they serve the room's users best on average.
@@ -50,13 +46,17 @@ class Chase(WaveguidePolicy):
     while anyone walks they run for only a share of each block.
     """
 
+    # Tuned on drawn rooms and the named scenarios together.
+    _near = 0.3  # in heights
+    _walking_share = 0.15
+
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         config, here = self.config, scene.placement.waveguides
         count = config.num_waveguides
         dealt = (2 * np.arange(count) + 1) * config.num_users // (2 * count)
         goals = np.sort(scene.users[..., Y], axis=1)[:, dealt]
         moves = nearest_reachable(config, here, goals) - here
-        is_far = np.abs(moves).max(axis=1, keepdims=True) > _NEAR * config.height
-        share = np.where(walking(scene).any(axis=1, keepdims=True), _WALKING_SHARE, 1.0)
+        is_far = np.abs(moves).max(axis=1, keepdims=True) > self._near * config.height
+        share = np.where(walking(scene).any(axis=1, keepdims=True), self._walking_share, 1.0)
         reach = is_far * share * config.block_duration * config.waveguide_speed
         return np.clip(moves, -reach, reach)

@@ -53,6 +53,8 @@ class Policy(abc.ABC):
     _hooks = "blank_memory", "act"
     _blind = True
     """Whether it is known to place waveguides and antennas without regard to a task."""
+    _uses_search = False
+    """Whether its antennas are those of its `_search`."""
     _played_as_copy = False
     _has_foreign_model = False
     """Whether its network is another library's, and so counts as the user's code."""
@@ -132,6 +134,19 @@ def acting_on(env_id: str, policy: Policy) -> Policy:
     return policy
 
 
+def with_span(span: float | None, policy: Any, env_id: str = ENV_ID) -> Any:
+    """The policy, whose antenna search then keeps each waveguide's antennas within so many metres."""
+    if span is None:
+        return policy
+    if env_id == AUTO_ANTENNA_ID:
+        raise InputError("On the AutoAntenna id the env places the antennas. Leave out span, or env_id.")
+    searching = getattr(policy, "_placing", policy)  # an agent that chooses controls holds one that places
+    if not getattr(searching, "_uses_search", False):
+        raise InputError("span is an option of our antenna search, which this policy does not use.")
+    searching._search = AntennaSearch(policy.config, searching._search.effort, span)
+    return policy
+
+
 @functools.lru_cache(maxsize=256)
 def _takes_memory(moves: Callable[..., Array]) -> bool:
     """Both forms of `moves` are public."""
@@ -141,9 +156,13 @@ def _takes_memory(moves: Callable[..., Array]) -> bool:
 class WaveguidePolicy(Policy):
     """Decides only how the waveguides move; search places the antennas. To write one, override `moves`."""
 
-    def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
+    _uses_search = True
+
+    def __init__(
+        self, config: Config, search_effort: int = SEARCH_EFFORT, *, span: float | None = None
+    ) -> None:
         super().__init__(config)
-        self._search = AntennaSearch(config, search_effort)
+        self._search = AntennaSearch(config, search_effort, span)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         scene = decode(self.config, observations)

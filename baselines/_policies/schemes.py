@@ -201,6 +201,8 @@ class TwoTimescale(_WaveguidesFirst):
 class WithOurSearch(Policy):
     """A scheme of the paper moves the waveguides, and our search places the antennas."""
 
+    _uses_search = True
+
     def __init__(self, scheme: _Scheme, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(scheme.config)
         self.initial_layout = scheme.initial_layout

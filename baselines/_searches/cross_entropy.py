@@ -32,16 +32,22 @@ class Tuning(NamedTuple):
     """At first a user's chance as an anchor falls with this power of the square distance to the waveguide."""
 
 
+def _aims(config: pass_gym.Config, scene: pass_gym.Scene) -> Array:
+    """Where the users will be in the middle of the block."""
+    if not config.continuous_walking:
+        return scene.users
+    return scene.users + scene.velocities * config.block_duration / 2
+
+
 def _whole_actions(config: pass_gym.Config, scene: pass_gym.Scene, moves: Array, spots: Array) -> Array:
     """What `AimedAntennas` does: the antennas gather in phase at the user who is nearest to each spot."""
     actions = np.zeros((*spots.shape[:2], 1 + config.num_waveguides * (1 + config.antennas_per_waveguide)))
     actions[..., : moves.shape[2]] = moves
     waveguides = pass_gym.apply_action(config, scene.placement, actions)[0].waveguides
-    x, y = scene.users[:, :, None, :, 0], scene.users[:, :, None, :, 1]
+    users = _aims(config, scene)
+    x, y = users[:, :, None, :, 0], users[:, :, None, :, 1]
     nearest = ((spots[..., None] - x) ** 2 + (waveguides[..., None] - y) ** 2).argmin(axis=3)
-    antennas = pass_gym.focus(
-        config, waveguides, spots, scene.users[np.arange(len(x))[:, None, None], 0, nearest]
-    )
+    antennas = pass_gym.focus(config, waveguides, spots, users[np.arange(len(x))[:, None, None], 0, nearest])
     actions[..., moves.shape[2] :] = antennas.reshape(*spots.shape[:2], -1) * (2 / config.size_x) - 1
     return actions
 
@@ -66,7 +72,7 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
     w, n, shape = np.arange(worlds)[:, None], np.arange(count), (tuning.candidates, count)
 
     own = np.stack([seen.placement.antennas.mean(axis=2), seen.placement.waveguides], axis=2)[:, :, None]
-    anchors = np.concatenate([seen.users[:, None].repeat(count, axis=1), own], axis=2)  # (W, N, K + 1, 2)
+    anchors = np.concatenate([_aims(config, scene).repeat(count, axis=1), own], axis=2)  # (W, N, K + 1, 2)
     chances = (1 + ((anchors[..., 1] - own[..., 1]) / height) ** 2) ** -tuning.nearness
     chances[..., people] = chances[..., :people].max(axis=2)
     chances /= chances.sum(axis=2, keepdims=True)
@@ -100,6 +106,9 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
         budget_chances += tuning.step * (used.mean(axis=1) - budget_chances)
 
     actions, rewards = np.concatenate(finalists, axis=1), np.concatenate(earned, axis=1)
-    if config.path_model is not None or config.task is not None:  # a round's draws may have been kind
+    has_draws = config.path_model is not None or config.task is not None
+    if has_draws or (
+        config.continuous_walking and config.mobility != "static"
+    ):  # a round's may have been kind
         rewards = sum(pass_gym.simulate(config, scene, actions, rng).reward for _ in range(_REDRAWS))
     return actions[w[:, 0], rewards.argmax(axis=1)]

@@ -8,8 +8,8 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer, unknown_keyword
 from pass_gym._physics.bounds import loose_bound
-from pass_gym._settings.config import NAMES, Config, antenna_gap, slot_count
-from pass_gym._settings.fields import Box, check_setting, in_wavelengths
+from pass_gym._settings.config import NAMES, Config, antenna_gap, check_setting, slot_count
+from pass_gym._settings.fields import Box, in_wavelengths
 from pass_gym._traces.trace import Trace
 
 _AISLE = 3.0  # the least distance from one row of racks to the next (m)

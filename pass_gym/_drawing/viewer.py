@@ -38,6 +38,10 @@ class Viewer:
         self.shot = Shot(0, 0.0, (users,), placement, (), (), levels)
         self._coming, self._coming_levels = users, levels
 
+    def walk_to(self, users: Array) -> None:
+        """Show the users of the block that is recorded next here, and not where it began."""
+        self._coming = users
+
     def record(
         self, coming: Array, placement: Placement, state: Array, reward: float, rate: float, delay: float
     ) -> None:

@@ -19,8 +19,8 @@ from pass_gym._settings.config import NAMES, Config, describe, settings_of
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.task import Entry, Task, describe_task
 
-STATE_VERSION = 3
-"""Version 1 lacks `path_model` and its arrays, and version 2 a task and its state."""
+STATE_VERSION = 4
+"""Version 1 lacks `path_model` and its arrays, 2 a task and its state, and 3 `continuous_walking`."""
 
 
 def sizes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -180,4 +180,6 @@ class EnvBase:
 
     def _record(self, worlds: Array, results: Array) -> None:
         for w in worlds.tolist():
+            if self.config.continuous_walking:
+                self._viewers[w].walk_to(self._worlds.state.served_users[w].copy())
             self._viewers[w].record(*self._in_view(w), *results[[REWARD, RATE, DELAY], w].tolist())

@@ -7,6 +7,7 @@ from pass_gym._base.compiled import direct, inner, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode_part
+from pass_gym._envs.walking import aim_ahead
 from pass_gym._physics.motors import antenna_reach, motor_time, move_waveguides
 from pass_gym._search.antennas import (
     AntennaScratch,
@@ -27,9 +28,12 @@ class Completion(NamedTuple):
     search: AntennaScratch
 
 
-def completion(config: Config, effort: int) -> Completion:
+def completion(config: Config, effort: int, span: float | None = None) -> Completion:
     action, request = scratch_array((action_size(config),)), scratch_array((config.num_waveguides,))
-    return Completion(search_params(config), action, request, antenna_scratch(config, effort))
+    p = search_params(config).copy()
+    if span is not None:
+        p["span"] = span
+    return Completion(p, action, request, antenna_scratch(config, effort, p["span"]))
 
 
 @inner
@@ -45,6 +49,7 @@ def complete(
     """Write the whole `c.action` for its first 1 + N entries. It knows only what the observation shows."""
     s = c.search
     at = decode_part(s.users, 0 * len(moves), scaling, observation)  # a literal 0 would compile it twice
+    aim_ahead(p, scaling, observation, s.users[0])
     at += s.users.size + s.users.shape[1]  # the velocities and rest times
     at = decode_part(s.waveguides, at, scaling, observation)
     at = decode_part(s.antennas, at, scaling, observation)

@@ -11,6 +11,7 @@ from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.gathering import AimScratch, aim_memory, gather_within_reach, read_world, write_antennas
 from pass_gym._envs.user_order import order_by_y
+from pass_gym._envs.walking import aim_ahead
 from pass_gym._physics.focusing import target_at
 from pass_gym._physics.motors import BUDGET, MOVES, antenna_reach, motor_time, move_waveguides
 from pass_gym._settings.config import Config
@@ -55,6 +56,7 @@ def _follow_all(
         read_world(p, scaling, observations[w], s)
         order_by_y(s.users, s.order)
         _deal(action, is_sorted, s)
+        aim_ahead(p, scaling, observations[w], s.users)
 
         # Each waveguide heads for its user, as far as the budget allows.
         seconds = motor_time(p, action)

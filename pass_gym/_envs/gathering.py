@@ -12,6 +12,7 @@ from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode, decode_part, scaling_for
+from pass_gym._envs.walking import ahead, aim_ahead
 from pass_gym._physics.focusing import FocusScratch, Target, focus_scratch, gather, target_at
 from pass_gym._physics.motors import MOVES, antenna_reach, motor_time, move_waveguides
 from pass_gym._settings.config import Config, movable_mask
@@ -90,6 +91,7 @@ def _aim_all(
     users, count = s.users, len(s.waveguides)
     for w in range(len(aims)):
         read_world(p, scaling, observations[w], s)
+        aim_ahead(p, scaling, observations[w], s.users)
         move_waveguides(p, movable, aims[w], s.waveguides, s.request, s.focus.pools)
         reach = antenna_reach(p, motor_time(p, aims[w]))
         for i in range(MOVES + count):
@@ -137,7 +139,7 @@ def aimed_at_nearest(config: Config, observations: Array, entries: Array, wavegu
 
     It completes the first 1 + N `entries` of W actions, which take the waveguides to `waveguides`.
     """
-    users = decode(config, observations).users
+    users = ahead(config, decode(config, observations)).users
     nearest = np.abs(users[:, None, :, Y] - waveguides[..., None]).argmin(axis=2)
     spots = 2 * np.take_along_axis(users[..., X], nearest, axis=1) / config.size_x - 1
     return aimed_actions(config, np.array(observations, np.float32, order="C"), *owned(np.c_[entries, spots]))

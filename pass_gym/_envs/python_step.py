@@ -1,6 +1,7 @@
 """The step of worlds whose config has a task or functions, and what those worlds keep for it."""
 
 import contextlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pass_gym._envs.reward import send
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
 from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.walking import walk_all
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import params
@@ -116,12 +118,23 @@ class PythonStep:
         in_chunks(complete, len(moves), len(self._memory))
         return whole
 
-    def play(self, worlds: Array, actions: Array) -> tuple[Array, Array, Array | None]:
-        """The arguments of `finish`. It changes nothing in the worlds."""
+    def _walked(self, worlds: Array, ends: Array, delays: Array) -> Array:
+        """Where the users will be at the scored instant. Copies of the worlds find that out."""
+        crowd = Crowd(*(part[worlds] for part in self._crowd))
+        users = ends.copy()
+        walk_all(params(self._config), self._state.streams[worlds], crowd, delays, users, self._floor)
+        return users
+
+    def play(self, worlds: Array, actions: Array, ends: Array | None) -> tuple[Array, Array, Array | None]:
+        """The arguments of `finish`. It changes nothing in the worlds.
+
+        If users walk on, `ends` are where a mobility model written in Python takes them in this block.
+        """
         config, task, asked, self.asked = self._config, self.task, self.asked, {}
         actions = actions if len(worlds) == len(actions) else actions[worlds]
         facts, whole = self._facts(worlds), self._completed(worlds, actions) if self._searches else actions
-        factors = send(config, facts, whole, asked.get("delay_share", 1.0))
+        walk = None if ends is None else functools.partial(self._walked, worlds, ends)
+        factors = send(config, facts, whole, walk, asked.get("delay_share", 1.0))
         if task and task.controls.size:
             if "by_rule" in asked:
                 luck = Luck(self._keys[worlds], self._blocks[worlds])

@@ -1,5 +1,7 @@
 """From actions to rewards where Python takes part. The env and `simulate` share it."""
 
+from collections.abc import Callable
+
 from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.action import drive_all
 from pass_gym._envs.rows import columns_of, play, settle_again
@@ -9,18 +11,29 @@ from pass_gym._physics.path_model import block_generator, in_lanes, path_factors
 from pass_gym._settings.config import Config, has_functions
 from pass_gym._settings.record import params
 
+Walk = Callable[[Array], Array]
+"""From the delays of W worlds to their users at the instant that is scored, (W, K, 2)."""
 
-def send(config: Config, facts: Facts, actions: Array, delay_share: float = 1.0) -> Array | None:
+
+def send(
+    config: Config, facts: Facts, actions: Array, walk: Walk | None = None, delay_share: float = 1.0
+) -> Array | None:
     """Complete the rows as the paper's problem has them. Returns the factors of a `path_model`.
 
     A task will see only that share of the delay.
     """
-    (rows, keys, blocks), factors = facts, None
-    if config.path_model is not None:
-        moved = owned(*(columns_of(config).get(rows, name) for name in ("waveguides", "antennas", "users")))
-        drive_all(config, moved[0], moved[1], actions)
-        generators = map(block_generator, keys.tolist(), blocks.tolist())
-        factors = path_factors(config, moved[0], moved[1], moved[2], generators)
+    rows, keys, blocks = facts
+    factors = None
+    if walk is not None or config.path_model is not None:  # both need to know what the motors will do
+        columns = columns_of(config)
+        waveguides, antennas = owned(columns.get(rows, "waveguides"), columns.get(rows, "antennas"))
+        delays = drive_all(config, waveguides, antennas, actions)
+        users = columns.get(rows, "users")
+        if walk is not None:
+            users[...] = walk(delays)
+        if config.path_model is not None:
+            generators = map(block_generator, keys.tolist(), blocks.tolist())
+            factors = path_factors(config, waveguides, antennas, users.copy(), generators)
     play(config, rows, actions, delay_share, None if factors is None else in_lanes(config, factors))
     if has_functions(config):
         channels, rates = (columns_of(config).get(rows, name) for name in ("channel", "rates"))

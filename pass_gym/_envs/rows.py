@@ -14,7 +14,18 @@ import numpy as np
 from pass_gym._base.arrays import IMAG, REAL, Array
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._envs.observation import encode_part
-from pass_gym._envs.step import DELAY, RESULTS, REWARD, TRAVEL, Scratch, State, move_on, scratch_for, settle
+from pass_gym._envs.step import (
+    DELAY,
+    RESULTS,
+    REWARD,
+    TRAVEL,
+    Scratch,
+    State,
+    move_on,
+    scratch_for,
+    serve,
+    settle,
+)
 from pass_gym._physics.channel import fill_channel, trace_paths
 from pass_gym._physics.link import Link, empty_link, transmit
 from pass_gym._physics.motors import drive
@@ -216,7 +227,8 @@ def finish(
         _read(rows[i], _read(rows[i], _KNOWN + 0 * i, state.waveguides[w]), state.antennas[w])
         _keep(state, ledger.task_state, seen, w, earned[i])
         ledger.blocks_played[w] += 1
-        move_on(p, state, crowd, w, rows[i, DELAY], floor)
+        serve(p, state, crowd, w, rows[i, DELAY], floor)
+        move_on(p, state, crowd, w, rows[i, DELAY])
 
 
 @direct

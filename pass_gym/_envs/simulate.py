@@ -15,14 +15,15 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.action import action_argument, action_size
 from pass_gym._envs.luck import Luck
 from pass_gym._envs.observation import Scene, decode
-from pass_gym._envs.reward import send
+from pass_gym._envs.reward import Walk, send
 from pass_gym._envs.rows import columns_of
 from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.walking import walked
 from pass_gym._physics.placement import Placement, check_spacings, placement_arguments
 from pass_gym._physics.positions import users_argument
 from pass_gym._physics.rates import Seed, generator_from
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL, scatterer_arguments, unpack_scatterers
-from pass_gym._settings.config import Config, checked_config, scatterer_count
+from pass_gym._settings.config import Config, checked_config, scatterer_count, walks_on
 from pass_gym._settings.entries import entries_of
 
 _calls_for = functools.lru_cache(maxsize=16)(lambda config, task: TaskCalls(config))
@@ -91,6 +92,18 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
     return batch, (rows, keys, blocks), whole
 
 
+def _walk(config: Config, facts: Facts, share: float) -> Walk:
+    """At the observed velocities, until that share of the sending is over."""
+    columns = columns_of(config)
+    users, velocities = columns.get(facts[0], "users"), columns.get(facts[0], "velocities")
+
+    def walk(delays: Array) -> Array:
+        seconds = delays + share * (config.block_duration - delays)
+        return walked(config, users, velocities, seconds[:, None, None])
+
+    return walk
+
+
 def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None) -> After:
     """What the plain env would pay if the users were where they are seen, with or without a task.
 
@@ -102,18 +115,24 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         scene: From `read_observation`, or from an earlier call. State that it lacks, because it is not
             observed, is taken from the task's `start`.
         actions: If they lack the task's controls, its `rule` supplies them.
-        rng: A generator or a seed for the draws of a task or a `path_model`. All candidates get the same
+        rng: A generator or a seed for the draws of a task or a `path_model`, and for the instant of
+            `continuous_walking`, until which users keep their velocities. All candidates get the same
             draws, which are never the env's. By default they differ from call to call.
     """
     if not isinstance(scene, Scene):
         raise InputError(f"scene must come from pass_gym.read_observation, and not be {scene!r:.60}.")
-    draws = checked_config(config).task is not None or config.path_model is not None
+    draws = checked_config(config).task is not None or config.path_model is not None or walks_on(config)
     key = generator_from(rng).bit_generator.random_raw() if draws else 0
     batch, facts, whole = _facts(config, scene, actions, Luck(np.array([key], np.uint64), 0))
     check_spacings(config, scene.placement)
-    send(config, facts, whole)
     columns, size = columns_of(config), action_size(config)
     get = functools.partial(columns.get, facts[0].reshape(*batch, columns.size))
+    users = get("users")
+    if walks_on(config):
+        users = users.copy()  # the rows get those of the instant
+        send(config, facts, whole, _walk(config, facts, np.random.default_rng(key).random()))
+    else:
+        send(config, facts, whole)
     reward, metrics, state = get("reward"), {}, {}
     if config.task is not None:
         task = _calls_for(config, id(config.task))
@@ -124,7 +143,7 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         reward, names = (earned := earned.reshape(*batch, earned.shape[1]))[..., 0], task.metrics or ()
         metrics = {name: earned[..., at][()] for at, name in enumerate(names, 1)}
         state = task.state.split(earned[..., 1 + len(names) :])
-    placement, users = Placement(get("waveguides"), get("antennas")), get("users")
+    placement = Placement(get("waveguides"), get("antennas"))
     rested = np.broadcast_to(scene.rest_times, users.shape[:-1])
     after = Scene(users, get("velocities"), rested, placement, unpack_scatterers(get("scatterers")), state)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
@@ -133,7 +152,7 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
 def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Facts:
     """The blocks that W actions of the plain env are expected to lead to."""
     _, facts, whole = _facts(config, scene, actions, luck)
-    send(config, facts, whole)
+    send(config, facts, whole, _walk(config, facts, 0.5) if walks_on(config) else None)
     return facts
 
 

@@ -33,7 +33,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
 
     One step is one transmission block of B seconds. The motors move first, which takes b seconds; the rest
     of the block carries data at the objective's rate, by default the zero-forcing max-min rate;
-    then the users move on.
+    then the users move on. With `continuous_walking` they walk meanwhile, and a random instant is scored.
 
     ## Action: Box(-1, 1, (1 + N + N·L,)), clipped
 

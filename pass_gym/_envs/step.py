@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 from pass_gym._base.arrays import Array, X, Y, scratch_array
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import clip
-from pass_gym._base.randomness import FADING, LOCATION_ERROR, STREAMS, TRACKS, in_disc, next_bits
+from pass_gym._base.randomness import FADING, LOCATION_ERROR, TRACKS, in_disc, next_bits
 from pass_gym._envs.completion import Completion, complete, completion
 from pass_gym._envs.observation import CENTRE, SCALE, encode_part
+from pass_gym._envs.walking import walk_on
 from pass_gym._physics.channel import fill_channel, trace_paths
 from pass_gym._physics.link import Link, RateScratch, empty_link, needs_link, rate_scratch, transmit
 from pass_gym._physics.motors import POOL, drive, throughput
@@ -91,14 +92,15 @@ def step(
         # The motors make the placement.
         delay, travel = drive(p, state.movable, action, waveguides, antennas, scratch.request, scratch.pools)
 
-        # The channel.
+        # The users whom the block serves, and their channel.
+        serve(p, state, crowd, w, delay, floor)
         radio = scratch.rate
-        trace_paths(p, crowd.users[w], state.scatterers[w], radio.paths, link)
+        trace_paths(p, state.served_users[w], state.scatterers[w], radio.paths, link)
         fill_channel(p, waveguides, antennas, False, radio, None, link)
 
         # The link, the objective and the reward.
         settle(p, transmit(p, radio, link), delay, travel, results, w)
-        move_on(p, state, crowd, w, delay, floor)
+        move_on(p, state, crowd, w, delay)
 
 
 @inline
@@ -111,13 +113,22 @@ def settle(p: Params, achieved: float, delay: float, travel: float, results: Arr
 
 
 @inline
-def move_on(p: Params, state: State, crowd: Crowd, w: int, delay: float, floor: Floor | None) -> None:
-    """The users move, and are observed. With a mobility model written in Python, the caller does both."""
-    state.delays[w] = delay
+def serve(p: Params, state: State, crowd: Crowd, w: int, delay: float, floor: Floor | None) -> None:
+    """Write the `served_users`, and move the crowd on, unless a mobility model in Python does that."""
+    if p.walks_on:
+        walk_on(p, state.streams[w], crowd, w, delay, state.served_users[w], floor)
+        return
     _copy(crowd.users[w], state.served_users[w])
-    _copy(state.scatterers[w], state.served_scatterers[w])
     if p.mobility != EXTERNAL:
         advance_users(p, state.streams[w, TRACKS], crowd, w, floor)
+
+
+@inline
+def move_on(p: Params, state: State, crowd: Crowd, w: int, delay: float) -> None:
+    """The next block is observed. With a mobility model written in Python, the caller does that."""
+    state.delays[w] = delay
+    _copy(state.scatterers[w], state.served_scatterers[w])
+    if p.mobility != EXTERNAL:
         sense(p, state, crowd, w)
 
 
@@ -150,7 +161,7 @@ def reset(
     """Start the listed worlds from one random key each."""
     for i in range(len(worlds)):
         w = worlds[i]
-        for source in range(STREAMS):
+        for source in range(state.streams.shape[1]):
             state.streams[w, source, 0] = next_bits(keys[i:])
         start_users(p, state.streams[w, TRACKS], crowd, w, given, floor)
         sense(p, state, crowd, w)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, owned
 from pass_gym._base.checks import InputError, choice, integer
-from pass_gym._base.randomness import STREAMS
+from pass_gym._base.randomness import INSTANT
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
 from pass_gym._envs.block import Block, block_of
@@ -27,12 +27,13 @@ from pass_gym._settings.config import (
     scatterer_count,
     settings_of,
     up_to_date,
+    walks_on,
 )
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import empty_crowd
-from pass_gym._users.own_models import Motion, Running, advance_model, start_model
+from pass_gym._users.own_models import Motion, Running, advance_model, start_model, walk_ends
 
 MAX_WORLDS = 262_144
 MAX_BATCH_ENTRIES = 2**27
@@ -60,7 +61,7 @@ class Worlds:
             waveguides=np.tile(self._initial.waveguides, (count, 1)),
             antennas=np.tile(self._initial.antennas, (count, 1, 1)),
             scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
-            streams=np.zeros((count, STREAMS, 1), np.uint64),
+            streams=np.zeros((count, INSTANT + walks_on(config), 1), np.uint64),
             observations=np.zeros((count, size), np.float32),
             served_users=np.zeros((count, users, 2)),
             served_scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
@@ -76,6 +77,7 @@ class Worlds:
         self._floor = floor_for(config) if config.obstacles else None
         self.python = PythonStep(config, self.state, self.crowd, self._floor, self._memory, effort)
         self._in_python = calls_python(config) or config.task is not None
+        self._walks_on = walks_on(config)
         self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
         self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
@@ -196,8 +198,11 @@ class Worlds:
 
         Nothing changes until all of the user's code has run.
         """
-        played = self.python.play(worlds, actions) if self._in_python and len(worlds) else None
-        motions = self._motions(worlds) if self._models else ()
+        if self._walks_on:
+            played, motions = self._play_walking(worlds, actions)
+        else:
+            played = self.python.play(worlds, actions, None) if self._in_python and len(worlds) else None
+            motions = self._motions(worlds, self._models) if self._models else []
         if played:
             results = self.python.finish(worlds, *played)
         else:
@@ -215,11 +220,28 @@ class Worlds:
         self._kept, self.replaced = [], None
         return results
 
-    def _motions(self, worlds: Array) -> list[tuple[int, Motion]]:
+    def _motions(self, worlds: Array, models: dict[int, Running]) -> list[tuple[int, Motion]]:
         """Where mobility models written in Python take the users next."""
-        return [
-            (w, advance_model(self.config, self._models[w], self.crowd.users[w])) for w in worlds.tolist()
-        ]
+        return [(w, advance_model(self.config, models[w], self.crowd.users[w])) for w in worlds.tolist()]
+
+    def _play_walking(self, worlds: Array, actions: Array) -> tuple[Any, list[tuple[int, Motion]]]:
+        """Here a mobility model written in Python goes first, since the block needs the users' next places.
+
+        A task may still fail, so it is a copy of the model that goes on.
+        """
+        if not (self._in_python or self._models):
+            return None, []
+        models = {w: self._models[w] for w in worlds.tolist() if self._models}
+        models = copy.deepcopy(models) if self._in_python else models
+        motions = self._motions(worlds, models) if models else []
+        ends = self.crowd.users[worlds]
+        for place, (w, motion) in enumerate(motions):
+            now = self.crowd.users[w], self.crowd.velocities[w]
+            ends[place] = walk_ends(self.config, models[w], now, motion)
+        played = self.python.play(worlds, actions, ends) if self._in_python and len(worlds) else None
+        self._models.update(models)
+        self.state.served_users[worlds] = ends
+        return played, motions
 
     def _show(self, w: int, motion: Motion, seconds: float) -> None:
         crowd = self.crowd

@@ -153,8 +153,9 @@ def sweep(
         curves.save(folder)
     if verbose:
         curves.print()
-    for note in () if verbose else curves._warnings():  # the table has these too
-        warnings.warn(note, stacklevel=2)
+    else:  # the table has these too
+        for note in curves._warnings():
+            warnings.warn(note, stacklevel=2)
     return curves
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import HIGH, LOW, Array, X, scratch_array
-from pass_gym._base.checks import integer
+from pass_gym._base.checks import InputError, integer, real
 from pass_gym._base.compiled import inner
 from pass_gym._base.numbers import clip, sort
 from pass_gym._physics.motors import POOL, project_antennas
@@ -32,7 +32,7 @@ def checked_effort(effort: object) -> int:
     return integer("search_effort", effort, 1, MAX_EFFORT)
 
 
-def _stages(config: Config, effort: int) -> Array:
+def _stages(config: Config, effort: int, span: float) -> Array:
     """Effort e is e + 1 sweeps of 32·e candidates.
 
     Each sweep has a window of another width, and so fresh candidates. The windows are metres long because
@@ -40,12 +40,21 @@ def _stages(config: Config, effort: int) -> Array:
     path loss does. With a location error they narrow, until the error can no longer put a waveguide's
     antennas out of phase. Boxes, slots and a pitch make far places worth a look, so they get one more
     sweep, over the whole length. Antennas that would crowd one window start apart, and divide it up.
+
+    With a `span`, each row keeps to so many metres, and a short one is the only window.
     """
     widest = 0.35 * config.height
+    if span <= widest:
+        sweeps = [stage(x_points=32 * effort - 1 - sweep % 4, keep=True) for sweep in range(effort + 1)]
+        return np.concatenate(sweeps)
     if config.location_error:
         widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
     count, gap, spacing = config.antennas_per_waveguide, antenna_gap(config), 0.0
-    if needs_more_room(config) and (count > PAPERS_COUNT or count * gap > widest / 8):
+    if (
+        span >= config.size_x
+        and needs_more_room(config)
+        and (count > PAPERS_COUNT or count * gap > widest / 8)
+    ):
         play = max(0.75 * widest / count, config.wavelength / (4 if config.location_error else 1))
         widest, spacing = max(3 * play, 2 * config.wavelength), start_spacing(config, play)
     else:
@@ -87,8 +96,22 @@ def any_link_scratch_at(config: Config, effort: int) -> AnyLinkScratch:
     return any_link_scratch(config, 32 * effort)
 
 
-def antenna_scratch(config: Config, effort: int) -> AntennaScratch:
-    count, users, stages = config.num_waveguides, config.num_users, _stages(config, effort)
+def checked_span(config: Config, span: object) -> float | None:
+    if span is None:
+        return None
+    metres = real("span", span, 0, 1e9)
+    packed = (config.antennas_per_waveguide - 1) * antenna_gap(config)
+    if metres < packed * (1 - 1e-9):
+        raise InputError(
+            f"span={metres:g} m cannot hold {config.antennas_per_waveguide} antennas at their least gap. "
+            f"Give at least {packed:g}."
+        )
+    return metres
+
+
+def antenna_scratch(config: Config, effort: int, span: float) -> AntennaScratch:
+    count, users = config.num_waveguides, config.num_users
+    stages = _stages(config, effort, span)
     antennas = (1, count, config.antennas_per_waveguide)
     scatterers = (1, users, scatterer_count(config), SCATTERER_FIELDS)
     return AntennaScratch(
@@ -104,6 +127,22 @@ def antenna_scratch(config: Config, effort: int) -> AntennaScratch:
         pools=scratch_array(empty_pools(config).shape, POOL),
         space=workspace(antennas, scatterers, int(stages["x_points"].max())),
     )
+
+
+@inner
+def _keep_to_span(p: Params, centre: float, antennas: Array, limits: Array) -> None:
+    """Narrow one row's `limits` to a span round the centre, as far as its motors reach, and put it there."""
+    span = np.floor(p.span / p.pitch + 1e-9) * p.pitch if p.pitch else p.span
+    low = clip(centre - span / 2, 0.0, p.last_x - span)
+    low = np.floor(low / p.pitch + 0.5) * p.pitch if p.pitch else low
+    for a in range(len(antennas)):
+        reach_low, reach_high = limits[a, LOW], limits[a, HIGH]
+        limits[a, LOW] = clip(low, reach_low, reach_high)
+        limits[a, HIGH] = clip(low + span, reach_low, reach_high)
+        offset = (a - (len(antennas) - 1) / 2) * p.antenna_gap
+        margin = (len(antennas) - 1) / 2 * p.antenna_gap
+        place = clip(centre, low + margin, low + span - margin) + offset
+        antennas[a] = clip(place, limits[a, LOW], limits[a, HIGH])
 
 
 @inner
@@ -124,6 +163,10 @@ def search_antennas(p: Params, reach: float, s: AntennaScratch, link: AnyLinkScr
         arrange(p, s.users[0], s.waveguides, antennas, s.y_limits, _START_SWEEPS + 0 * len(antennas), link)
     for n in range(len(antennas)):
         sort(antennas[n])
+        if p.span < p.last_x:
+            centre = s.spots[n, X] if link is None else antennas[n, antennas.shape[1] // 2]
+            _keep_to_span(p, centre, antennas[n], limits[n])
+            continue
         for a in range(antennas.shape[1]):
             antennas[n, a] = clip(
                 s.spots[n, X] if link is None else antennas[n, a], limits[n, a, LOW], limits[n, a, HIGH]

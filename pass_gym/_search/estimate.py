@@ -125,6 +125,9 @@ def _improve(
     users, count, trials = link.users, antennas.shape[1], link.trials
     low, high = limits[n, LOW], limits[n, HIGH]
     ramp = lanes.cast(lanes.count_from(0), trials) * (1 / (WIDTH - 1))
+    is_crowded = p.slots > 1 or 2 * len(users) > len(waveguides)
+    may_split = count > 1 and is_crowded and p.span > p.height
+    lone_antennas = count if may_split else 0
     leave_out(p, link, n)
     stay(link, waveguides[n], antennas[n])
     for first in range(0, len(users), WIDTH):
@@ -132,7 +135,7 @@ def _improve(
             for a in range(count + 1):
                 trials[a, q] = users[first + q, Y if a == count else X]
         value = _try(p, link, n, waveguides, antennas, limits, value)
-        for a in range(count if count > 1 and (p.slots > 1 or 2 * len(users) > len(waveguides)) else 0):
+        for a in range(lone_antennas):
             for q in range(min(WIDTH, len(users) - first)):  # a waveguide may serve several places
                 trials[a, q] = users[first + q, X]
             value = _try(p, link, n, waveguides, antennas, limits, value)

@@ -15,14 +15,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, unknown_keyword
+from pass_gym._settings import fields
 from pass_gym._settings.entries import TaskEntries, ask_for_entries, entries_of
 from pass_gym._settings.fields import (
     FREQUENCY,
     ROUNDING,
-    check_setting,
+    between,
     checked_movable,
+    count_up_to,
     frequency_of,
+    function,
     in_wavelengths,
+    one_of,
 )
 from pass_gym._settings.task import Task, describe_task, token_of
 
@@ -56,9 +60,16 @@ class FixedModel(abc.ABC):
     def check_fit(self, config: "Config") -> None:
         """Raise an `InputError` if the model cannot run with this config."""
 
+    @abc.abstractmethod
+    def jumped(self) -> NDArray[np.bool_]:
+        """For each user, whether the last step put another person in their place."""
 
-def _setting(default: Any, text: str) -> Any:
-    return field(default=default, metadata={"help": text})
+
+def _setting(default: Any, check: fields.Check, label: str, text: str) -> Any:
+    """All that is declared of a setting. The `label` is for axes, and the `text` for the flag's help."""
+    if default is None:
+        check = fields.or_none(check)
+    return field(default=default, metadata={"check": check, "label": label, "help": text})
 
 
 class _Hashed:
@@ -76,51 +87,132 @@ class Config(_Hashed):
     Units are SI unless the name says otherwise, and the defaults are the paper's Table I.
     """
 
-    num_waveguides: int = _setting(16, "N")
-    antennas_per_waveguide: int = _setting(4, "L")
-    num_users: int = _setting(6, "K")
-    size_x: float = _setting(100.0, "Length of the region along the waveguides (m)")
-    size_y: float = _setting(100.0, "Width of the region, across which the waveguides move (m)")
-    height: float = _setting(10.0, "Height of the waveguides above the users (m)")
-    wavelength: float = _setting(0.01, "In free space (m)")
-    refractive_index: float = _setting(1.4, "Effective index of the waveguides")
-    power_dbm: float = _setting(30.0, "Total transmit power")
-    noise_dbm: float = _setting(-90.0, "Noise power at each user")
-    min_waveguide_gap: float = _setting(0.5, "Least distance between waveguides (m)")
-    min_antenna_gap: float | None = _setting(None, "Least distance between antennas (m); None: λ/2")
-    block_duration: float = _setting(10.0, "B, the length of one step (s)")
-    waveguide_speed: float = _setting(2.0, "V (m/s); 0 fixes the waveguides")
-    antenna_speed: float | None = _setting(None, "Of motorised antennas (m/s); None: switched at once")
-    initial_layout: str | Sequence[float] = _setting("sparse", "sparse, dense, or each waveguide's y (m)")
-    movable_waveguides: int | Sequence[int] | None = _setting(None, "A count, or the indices; None: all")
-    user_distribution: str = _setting("hotspot", "hotspot, random, horizontal or vertical")
-    mobility: str | MobilityModel = _setting(
-        "relocating", "relocating, static, random-waypoint or gauss-markov"
+    num_waveguides: int = _setting(16, count_up_to(fields.MAX_WAVEGUIDES), "Number of waveguides", "N")
+    antennas_per_waveguide: int = _setting(4, count_up_to(256), "Antennas on each waveguide", "L")
+    num_users: int = _setting(6, count_up_to(256), "Number of users", "K")
+    size_x: float = _setting(
+        100.0, between(1e-3, 1e5), "Length of the region (m)", "Length of the region along the waveguides (m)"
     )
-    user_speed: float = _setting(1.0, "Walking speed (m/s)")
-    dwell_time: float = _setting(900.0, "Mean stay of a relocating group (s)")
-    location_error: float = _setting(0.0, "ξ: true positions are within this of the observed ones (m)")
-    rician_factor_db: float | None = _setting(None, "κ; None: line of sight only")
-    num_scatterers: int = _setting(4, "Per user, when κ is set")
-    attenuation_db_per_m: float = _setting(0.0, "Loss along a waveguide")
-    motor_energy_per_m: float = _setting(0.0, "Joules per metre and waveguide")
-    energy_weight: float = _setting(0.0, "Reward lost per joule")
-    objective: str | Callable[[Array], float] = _setting("max-min", "max-min or sum-rate")
-    precoder: str = _setting("zf", "zf, rzf, mrt or optimal")
+    size_y: float = _setting(
+        100.0,
+        between(1e-3, 1e5),
+        "Width of the region (m)",
+        "Width of the region, across which the waveguides move (m)",
+    )
+    height: float = _setting(
+        10.0,
+        between(1e-3, 1e5),
+        "Height of the waveguides (m)",
+        "Height of the waveguides above the users (m)",
+    )
+    wavelength: float = _setting(0.01, between(1e-6, 1e3), "Wavelength (m)", "In free space (m)")
+    refractive_index: float = _setting(
+        1.4, between(1e-3, 1e3), "Refractive index of the waveguides", "Effective index of the waveguides"
+    )
+    power_dbm: float = _setting(30.0, between(-300, 300), "Transmit power (dBm)", "Total transmit power")
+    noise_dbm: float = _setting(-90.0, between(-300, 300), "Noise power (dBm)", "Noise power at each user")
+    min_waveguide_gap: float = _setting(
+        0.5, between(0, 1e5), "Least gap between waveguides (m)", "Least distance between waveguides (m)"
+    )
+    min_antenna_gap: float | None = _setting(
+        None,
+        between(0, 1e5),
+        "Least gap between antennas (m)",
+        "Least distance between antennas (m); None: λ/2",
+    )
+    block_duration: float = _setting(
+        10.0, between(1e-6, 1e9), "Duration of a block (s)", "B, the length of one step (s)"
+    )
+    waveguide_speed: float = _setting(
+        2.0, between(0, 1e9), "Speed of the waveguides (m/s)", "V (m/s); 0 fixes the waveguides"
+    )
+    antenna_speed: float | None = _setting(
+        None,
+        between(0, 1e9),
+        "Speed of the antennas (m/s)",
+        "Of motorised antennas (m/s); None: switched at once",
+    )
+    initial_layout: str | Sequence[float] = _setting(
+        "sparse", fields.layout, "Layout at the start", "sparse, dense, or each waveguide's y (m)"
+    )
+    movable_waveguides: int | Sequence[int] | None = _setting(
+        None, fields.movable, "Movable waveguides", "A count, or the indices; None: all"
+    )
+    user_distribution: str = _setting(
+        "hotspot",
+        one_of(fields.DISTRIBUTIONS),
+        "Distribution of the users",
+        "hotspot, random, horizontal or vertical",
+    )
+    mobility: str | MobilityModel = _setting(
+        "relocating", fields.mobility, "Mobility model", "relocating, static, random-waypoint or gauss-markov"
+    )
+    user_speed: float = _setting(1.0, between(0, 1e3), "Walking speed (m/s)", "Walking speed (m/s)")
+    dwell_time: float = _setting(
+        900.0, between(1e-6, 1e12), "Mean stay of a group (s)", "Mean stay of a relocating group (s)"
+    )
+    location_error: float = _setting(
+        0.0,
+        between(0, 1e5),
+        "Location error (m)",
+        "ξ: true positions are within this of the observed ones (m)",
+    )
+    rician_factor_db: float | None = _setting(
+        None, between(-300, 300), "Rician factor (dB)", "κ; None: line of sight only"
+    )
+    num_scatterers: int = _setting(4, count_up_to(64), "Scatterers for each user", "Per user, when κ is set")
+    attenuation_db_per_m: float = _setting(
+        0.0, between(0, 100), "Loss in the waveguide (dB/m)", "Loss along a waveguide"
+    )
+    motor_energy_per_m: float = _setting(
+        0.0, between(0, 1e9), "Energy of a motor (J/m)", "Joules per metre and waveguide"
+    )
+    energy_weight: float = _setting(
+        0.0, between(0, 1e9), "Cost of energy (reward/J)", "Reward lost per joule"
+    )
+    objective: str | Callable[[Array], float] = _setting(
+        "max-min", fields.objective, "Objective", "max-min or sum-rate"
+    )
+    precoder: str = _setting("zf", one_of(fields.PRECODERS), "Precoder", "zf, rzf, mrt or optimal")
     power_allocation: str | None = _setting(
-        None, "max-min, equal or water-filling; None: to suit the objective"
+        None,
+        one_of(fields.POWER_ALLOCATIONS),
+        "Power allocation",
+        "max-min, equal or water-filling; None: to suit the objective",
     )
     rate_model: Callable[[Array, float, float], ArrayLike] | None = _setting(
-        None, "A function in place of precoder and power allocation, from Python only"
+        None,
+        function("None, or a function (channel, power, noise) that returns the rates of one slot's users"),
+        "Rate model",
+        "A function in place of precoder and power allocation, from Python only",
     )
-    users_per_slot: int | None = _setting(None, "Users served at once; 1 is TDMA. None: all")
-    obstacles: Sequence[Sequence[float]] = _setting((), "Boxes on the floor, each x0 y0 x1 y1 height (m)")
-    obstacle_loss_db: float = _setting(20.0, "Lost for each box that a path passes through")
-    antenna_pitch: float | None = _setting(None, "Antennas only at multiples of this (m); None: anywhere")
+    users_per_slot: int | None = _setting(
+        None, count_up_to(256), "Users in a time slot", "Users served at once; 1 is TDMA. None: all"
+    )
+    obstacles: Sequence[Sequence[float]] = _setting(
+        (), fields.obstacles, "Boxes", "Boxes on the floor, each x0 y0 x1 y1 height (m)"
+    )
+    obstacle_loss_db: float = _setting(
+        20.0, between(0, 1e4), "Loss through a box (dB)", "Lost for each box that a path passes through"
+    )
+    antenna_pitch: float | None = _setting(
+        None,
+        between(1e-6, 1e5),
+        "Pitch of the antenna positions (m)",
+        "Antennas only at multiples of this (m); None: anywhere",
+    )
     path_model: Callable[[Any, Array, np.random.Generator], ArrayLike] | None = _setting(
-        None, "A function that gives factors for the direct paths, from Python only"
+        None,
+        function("None, or a function (placement, users, rng) that returns factors of shape (K, N, L)"),
+        "Path model",
+        "A function that gives factors for the direct paths, from Python only",
     )
-    task: Task | None = _setting(None, "Another problem, as in traffic:file_size=100; None: the paper's")
+    task: Task | None = _setting(
+        None, fields.task, "Task", "Another problem, as in traffic:file_size=100; None: the paper's"
+    )
+    continuous_walking: bool = _setting(
+        False, fields.switch, "Users walk on within a block", "Users walk on within a block"
+    )
     frequency_ghz: dataclasses.InitVar[float | None] = None
     """May be given in place of `wavelength`, which is what the config keeps, and is read from that."""
 
@@ -282,7 +374,15 @@ setattr(Config, FREQUENCY, property(lambda config: frequency_of(config.wavelengt
 DEFAULTS = {setting.name: setting.default for setting in dataclasses.fields(Config)}
 NAMES = (*DEFAULTS, FREQUENCY)
 """Under which settings can be given."""
+_DECLARED = {setting.name: setting.metadata for setting in dataclasses.fields(Config)}
+LABELS = {FREQUENCY: "Carrier frequency (GHz)"} | {name: one["label"] for name, one in _DECLARED.items()}
 _OBJECTS = ("mobility", "objective", "rate_model", "path_model")
+
+
+def check_setting(name: str, value: Any) -> Any:
+    """One setting in its canonical type, checked as far as it can be without the others."""
+    check = fields.frequency if name == FREQUENCY else _DECLARED[name]["check"]
+    return check(name, value)
 
 
 def _token(value: Any) -> Any:
@@ -333,8 +433,11 @@ def describe(config: Config) -> dict[str, Any]:
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
             settings[name] = {"object": name_of(settings[name])}
-    if (task := settings.pop("task")) is not None:  # the records of the paper's problem stay as released
+    # The records of the paper's problem stay as released, and so lack these two.
+    if (task := settings.pop("task")) is not None:
         settings["task"] = describe_task(task)
+    if not config.continuous_walking:
+        del settings["continuous_walking"]
     return settings
 
 
@@ -402,6 +505,13 @@ def has_functions(config: Config) -> bool:
 def calls_python(config: Config) -> bool:
     """Whether any part of the way from a placement to the objective is the user's own."""
     return has_functions(config) or config.path_model is not None
+
+
+def walks_on(config: Config) -> bool:
+    """Whether anyone can be elsewhere in a block than they were observed, by walking."""
+    if isinstance(config.mobility, str) and (config.mobility == "static" or config.user_speed == 0):
+        return False
+    return config.continuous_walking
 
 
 def scatterer_count(config: Config) -> int:

@@ -1,7 +1,7 @@
-"""What each setting may be, as far as that does not depend on the others."""
+"""The checks that `Config` names for its settings. None depends on another setting."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,68 +15,74 @@ MOBILITIES = ("relocating", "static", "random-waypoint", "gauss-markov")
 OBJECTIVES = ("max-min", "sum-rate")
 PRECODERS = ("zf", "rzf", "mrt", "optimal")
 POWER_ALLOCATIONS = ("max-min", "equal", "water-filling")
-MAX_OBSTACLES = 256
+MAX_WAVEGUIDES, MAX_OBSTACLES = 1024, 256
 ROUNDING = 2e-7
 """Of the region's size: what a trip through a float32 observation can add to a position."""
 FREQUENCY = "frequency_ghz"
 _LIGHT_METRES_PER_NS = 0.299792458
 Box = tuple[float, float, float, float, float]
 
-_CHOICES = {
-    "user_distribution": DISTRIBUTIONS,
-    "mobility": MOBILITIES,
-    "objective": OBJECTIVES,
-    "precoder": PRECODERS,
-    "power_allocation": POWER_ALLOCATIONS,
-}
-_COUNTS = {
-    "num_waveguides": 1024,
-    "antennas_per_waveguide": 256,
-    "num_users": 256,
-    "num_scatterers": 64,
-    "users_per_slot": 256,
-}
-_RANGES = {
-    "size_x": (1e-3, 1e5),
-    "size_y": (1e-3, 1e5),
-    "height": (1e-3, 1e5),
-    "wavelength": (1e-6, 1e3),
-    FREQUENCY: (3e-4, 2.9e5),
-    "refractive_index": (1e-3, 1e3),
-    "power_dbm": (-300, 300),
-    "noise_dbm": (-300, 300),
-    "min_waveguide_gap": (0, 1e5),
-    "min_antenna_gap": (0, 1e5),
-    "block_duration": (1e-6, 1e9),
-    "waveguide_speed": (0, 1e9),
-    "antenna_speed": (0, 1e9),
-    "user_speed": (0, 1e3),
-    "dwell_time": (1e-6, 1e12),
-    "location_error": (0, 1e5),
-    "rician_factor_db": (-300, 300),
-    "attenuation_db_per_m": (0, 100),
-    "motor_energy_per_m": (0, 1e9),
-    "energy_weight": (0, 1e9),
-    "obstacle_loss_db": (0, 1e4),
-    "antenna_pitch": (1e-6, 1e5),
-}
-_FUNCTIONS = {
-    "objective": "max-min, sum-rate, or a function from the K rates to a number",
-    "rate_model": "None, or a function (channel, power, noise) that returns the rates of one slot's users",
-    "path_model": "None, or a function (placement, users, rng) that returns factors of shape (K, N, L)",
-}
-_OPTIONAL = (
-    "min_antenna_gap",
-    "antenna_speed",
-    "rician_factor_db",
-    "power_allocation",
-    "rate_model",
-    "users_per_slot",
-    "antenna_pitch",
-    "path_model",
-    "task",
-    FREQUENCY,
-)
+Check = Callable[[str, Any], Any]
+"""From a setting's name and value to that value in its canonical type. It raises for a bad one."""
+
+
+def count_up_to(most: int) -> Check:
+    return lambda name, value: integer(name, value, 1, most)
+
+
+def between(low: float, high: float) -> Check:
+    return lambda name, value: real(name, value, low, high)
+
+
+def one_of(words: Sequence[str]) -> Check:
+    return lambda name, value: choice(name, value, words)
+
+
+def or_none(check: Check) -> Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def function(form: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, type) or not callable(value):
+            raise InputError(f"{name} must be {form}, not {value!r:.80}. Pass a function from Python.")
+        return value
+
+    return check
+
+
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
+def objective(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return choice(name, value, OBJECTIVES)
+    return function("max-min, sum-rate, or a function from the K rates to a number")(name, value)
+
+
+def mobility(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return choice(name, value, MOBILITIES)
+    if isinstance(value, type) or not all(hasattr(value, method) for method in ("reset", "step")):
+        raise InputError(
+            f"mobility must be one of {', '.join(MOBILITIES)}, a trace, or an object with the methods reset "
+            f"and step (see pass_gym.MobilityModel), not {value!r}."
+        )
+    return value
+
+
+def task(name: str, value: Any) -> Any:
+    return checked_task(value)
+
+
+def movable(name: str, value: Any) -> Any:
+    return checked_movable(value, MAX_WAVEGUIDES)
+
+
+frequency = or_none(between(3e-4, 2.9e5))
 
 
 def frequency_of(wavelength: float) -> float:
@@ -87,11 +93,12 @@ def frequency_of(wavelength: float) -> float:
 def in_wavelengths(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings with `wavelength` in place of `frequency_ghz`."""
     others = dict(settings)
-    if (frequency := check_setting(FREQUENCY, others.pop(FREQUENCY, None))) is None:
+    gigahertz = frequency(FREQUENCY, others.pop(FREQUENCY, None))
+    if gigahertz is None:
         return others
     if "wavelength" in others:
         raise InputError("frequency_ghz and wavelength say the same thing. Give only one of them.")
-    return {**others, "wavelength": _LIGHT_METRES_PER_NS / frequency}
+    return {**others, "wavelength": _LIGHT_METRES_PER_NS / gigahertz}
 
 
 def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None:
@@ -105,7 +112,7 @@ def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None
     return tuple(sorted(indices))
 
 
-def _checked_layout(value: Any) -> str | tuple[float, ...]:
+def layout(name: str, value: Any) -> str | tuple[float, ...]:
     form = "initial_layout takes sparse, dense, or a list with each waveguide's y, as in [8, 16, 24, 32]"
     if isinstance(value, str):
         if value not in LAYOUTS:
@@ -122,7 +129,7 @@ def _is_list(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def _checked_obstacles(value: Any) -> tuple[Box, ...]:
+def obstacles(name: str, value: Any) -> tuple[Box, ...]:
     form = "obstacles must be a list of boxes, each (x0, y0, x1, y1, height), as in [(2, 4, 8, 5, 1.5)]"
     if value is None:
         return ()
@@ -142,35 +149,3 @@ def _checked_obstacles(value: Any) -> tuple[Box, ...]:
             )
         boxes.append((x0, y0, x1, y1, top))
     return tuple(boxes)
-
-
-def check_setting(name: str, value: Any) -> Any:
-    """One setting in its canonical type, checked as far as it can be without the others."""
-    if value is None and name in _OPTIONAL:
-        return None
-    if name in _COUNTS:
-        return integer(name, value, 1, _COUNTS[name])
-    if name in _RANGES:
-        return real(name, value, *_RANGES[name])
-    if name == "movable_waveguides":
-        return checked_movable(value, _COUNTS["num_waveguides"])
-    if name == "initial_layout":
-        return _checked_layout(value)
-    if name == "task":
-        return checked_task(value)
-    if name == "obstacles":
-        return _checked_obstacles(value)
-    if name in ("rate_model", "path_model") or (name == "objective" and not isinstance(value, str)):
-        if isinstance(value, type) or not callable(value):
-            raise InputError(
-                f"{name} must be {_FUNCTIONS[name]}, not {value!r:.80}. Pass a function from Python."
-            )
-        return value
-    if name != "mobility" or isinstance(value, str):
-        return choice(name, value, _CHOICES[name])
-    if isinstance(value, type) or not all(hasattr(value, method) for method in ("reset", "step")):
-        raise InputError(
-            f"mobility must be one of {', '.join(MOBILITIES)}, a trace, or an object with the methods reset "
-            f"and step (see pass_gym.MobilityModel), not {value!r}."
-        )
-    return value

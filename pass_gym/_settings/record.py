@@ -7,6 +7,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Record
 from pass_gym._settings.config import (
+    DEFAULTS,
     Config,
     antenna_gap,
     has_functions,
@@ -15,6 +16,7 @@ from pass_gym._settings.config import (
     precoder_of,
     root_beta,
     slot_count,
+    walks_on,
 )
 from pass_gym._settings.fields import DISTRIBUTIONS, MOBILITIES, POWER_ALLOCATIONS, PRECODERS
 
@@ -23,21 +25,43 @@ RELOCATING, STATIC, RANDOM_WAYPOINT, GAUSS_MARKOV, EXTERNAL = range(5)
 MAX_MIN, SUM_RATE = range(2)
 ZF, RZF, MRT, OPTIMAL = range(4)
 EQUAL_SINR, EQUAL_POWER, WATER_FILLING = range(3)
+_MISS = 0.5  # of a block's walk: how far users are taken to be from where the antennas aim
+_PLAY, _PITCHES = 0.3, 2  # to spare between two antennas of a short row: in wavelengths, and in pitches
 
 Params = Record
 """Of dtype `PARAMS`."""
 
-_COPIED = (
-    *("size_x", "size_y", "height", "block_duration", "waveguide_speed", "user_speed", "dwell_time"),
-    *("location_error", "motor_energy_per_m", "energy_weight"),
-)
+_COPIED = tuple(name for name, default in DEFAULTS.items() if isinstance(default, float))
+"""Kernels read every setting that is always a real number under its own name."""
 _DERIVED = (
     *("waveguide_gap", "antenna_gap", "antenna_speed", "turns_per_m", "guided_turns_per_m"),
     *("antenna_share", "decay_per_m", "snr_at_one_metre", "direct_gain", "scattered_gain"),
-    *("pitch", "last_x", "least_window", "through_box"),
+    *("pitch", "last_x", "least_window", "through_box", "lead_seconds", "span"),
 )
-_CODES = ("distribution", "mobility", "objective", "precoder", "power", "slots")
+_CODES = ("distribution", "mobility", "objective", "precoder", "power", "slots", "walks_on")
 PARAMS = np.dtype([(name, "f8") for name in _COPIED + _DERIVED] + [(name, "i8") for name in _CODES])
+
+
+def lead_seconds(config: Config) -> float:
+    """How far into a block searches and formulas aim: its middle, and a little more for the motors' time."""
+    return 0.55 * config.block_duration if walks_on(config) else 0.0
+
+
+def usual_span(config: Config) -> float:
+    """The most metres over which our search spreads a waveguide's antennas, unless it is told otherwise.
+
+    A row of the length s stays in phase within about height · λ / (π·s) of its target. The shortest has
+    some room for each antenna to find its phase.
+    """
+    if not walks_on(config):
+        return math.inf
+    walk = max(config.user_speed, 0.0 if isinstance(config.mobility, str) else 1.0) * config.block_duration
+    in_phase = config.height * config.wavelength / (math.pi * walk * _MISS)
+    guided = config.wavelength / config.refractive_index
+    step = math.ceil(antenna_gap(config) / guided) * guided + _PLAY * config.wavelength
+    if config.antenna_pitch:
+        step = max(step, antenna_gap(config) + _PITCHES * config.antenna_pitch)
+    return max(in_phase, (config.antennas_per_waveguide - 1) * step)
 
 
 @functools.lru_cache(maxsize=32)
@@ -70,6 +94,9 @@ def params(config: Config) -> Params:
     p["precoder"] = PRECODERS.index(precoder_of(config))
     p["power"] = POWER_ALLOCATIONS.index(power_allocation(config))
     p["slots"] = slot_count(config)
+    p["walks_on"] = walks_on(config)
+    p["lead_seconds"] = lead_seconds(config)
+    p["span"] = usual_span(config)
     return p
 
 

@@ -157,11 +157,18 @@ class Trace(FixedModel):
         return self._motion(config, users, rng)
 
     def step(self, config: Config, users: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        before = self._followed.copy()
         self._now += config.block_duration
-        if self._now >= self._events[-1]:
+        starts_over = self._now >= self._events[-1]
+        if starts_over:
             self._now = self._events[0] + (self._now - self._events[0]) % (self._events[-1] - self._events[0])
             self._followed[:] = -1
-        return self._motion(config, users, rng)
+        motion = self._motion(config, users, rng)
+        self._jumped = (self._followed != before) | starts_over
+        return motion
+
+    def jumped(self) -> Array:
+        return self._jumped
 
     def _motion(self, config: Config, users: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         now, followed = self._now, self._followed

@@ -8,7 +8,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array
 from pass_gym._physics.positions import checked_inside
-from pass_gym._settings.config import Config, MobilityModel
+from pass_gym._settings.config import Config, FixedModel, MobilityModel
 from pass_gym._users.draws import drawn_users
 
 Motion = tuple[Array, Array]
@@ -38,3 +38,18 @@ def start_model(config: Config, key: int, given: Array | None) -> tuple[Running,
 def advance_model(config: Config, running: Running, users: Array) -> Motion:
     model, rng = running
     return _checked_motion(config, model.step(config, users.copy(), rng))
+
+
+def walk_ends(config: Config, running: Running, now: Motion, following: Motion) -> Array:
+    """Where the users' walk within this block ends. One who jumps stands still until the block is over.
+
+    A trace knows whom it has replaced. In a user's model, it is a jump to go over twice as far as the
+    velocity before, the velocity after, or `user_speed` explain.
+    """
+    model, _ = running
+    if isinstance(model, FixedModel):
+        jumps = model.jumped()
+    else:
+        speeds = np.linalg.norm([now[1], following[1]], axis=2).max(axis=0, initial=config.user_speed)
+        jumps = np.linalg.norm(following[0] - now[0], axis=1) > 2 * speeds * config.block_duration
+    return np.where(jumps[:, None], now[0], following[0])

@@ -11,8 +11,8 @@ from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._scenarios import SCENARIOS
-from pass_gym._settings.config import NAMES
-from pass_gym._settings.fields import check_setting, in_wavelengths
+from pass_gym._settings.config import NAMES, check_setting
+from pass_gym._settings.fields import in_wavelengths
 from pass_gym.cli._words import task_from
 
 FORMAT_VERSION = 1

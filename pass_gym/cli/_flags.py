@@ -15,7 +15,7 @@ from pass_gym._base.terminal import say
 from pass_gym._evaluation.playing.arena import checked_env_id
 from pass_gym._evaluation.playing.words import value_from
 from pass_gym._scenarios import SCENARIOS
-from pass_gym._settings.config import NAMES, Config, settings_of
+from pass_gym._settings.config import DEFAULTS, NAMES, Config, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
@@ -139,6 +139,8 @@ def setting_from(name: str, word: str) -> Any:
     """One value of a setting, written as for its flag. `Config` checks it."""
     if name in _PARSERS:
         return _PARSERS[name]([word])
+    if isinstance(DEFAULTS.get(name), bool):
+        return {"true": True, "false": False}.get(word.lower(), word)
     return value_from(word)
 
 
@@ -157,7 +159,7 @@ def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False)
     """
     settings = {} if flags.config is None else read_settings(flags.config)
     given = {word[2:].split("=")[0].replace("-", "_") for word in arguments if word.startswith("--")}
-    flagged = {name: getattr(flags, name) for name in NAMES if name in given}
+    flagged = {name: getattr(flags, name) for name in NAMES if {name, f"no_{name}"} & given}
     flagged.update({name: parse(flagged[name]) for name, parse in _PARSERS.items() if name in flagged})
     settings.update(in_wavelengths(flagged))
     word = flags.mobility

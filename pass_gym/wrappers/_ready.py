@@ -26,6 +26,7 @@ READY_IDS = {
     "MovableWaveguidePASS-Crowd-v0": "crowd",
     "MovableWaveguidePASS-Downloads-v0": "downloads",
     "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
+    "MovableWaveguidePASS-RealTime-v0": "real-time",
 }
 """Each id's scenario."""
 

@@ -11,9 +11,9 @@ from support import SMALL, started, sum_of_roots
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, baselines
-from pass_gym._drawing import plots, words
+from pass_gym._drawing import plots
 from pass_gym._drawing.rate_map import draw_map
-from pass_gym._settings.config import NAMES
+from pass_gym._settings.config import LABELS, NAMES
 
 HALL, SHORT = SCENARIOS["hall"], {"episodes": 3, "steps": 3, "verbose": False}
 
@@ -28,7 +28,7 @@ def lines(axes):
 
 
 def test_every_setting_has_words():
-    assert set(words.SETTINGS) == {*NAMES, "frequency_ghz"}
+    assert set(LABELS) == set(NAMES) and all(LABELS.values())
 
 
 @pytest.mark.parametrize(

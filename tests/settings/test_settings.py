@@ -36,6 +36,7 @@ RELEASED = {
         "task": {"name": "energy-efficiency", "control": "power", "min_rate": 5},
     },
 }
+RELEASED["real-time"] = {**RELEASED["warehouse"], "block_duration": 1, "continuous_walking": True}
 
 
 def test_the_scenarios_never_change():

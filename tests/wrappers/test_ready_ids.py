@@ -21,8 +21,9 @@ IDS = {
     "MovableWaveguidePASS-Crowd-v0": "crowd",
     "MovableWaveguidePASS-Downloads-v0": "downloads",
     "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
+    "MovableWaveguidePASS-RealTime-v0": "real-time",
 }
-HALL, _, _, DOWNLOADS, LOW_ENERGY = IDS
+HALL, _, _, DOWNLOADS, LOW_ENERGY, _ = IDS
 each_id = pytest.mark.parametrize("env_id", IDS)
 each_form = pytest.mark.parametrize(
     "make", [gym.make, lambda *id, **more: gym.make_vec(*id, 2, **more)], ids=["single", "batch"]

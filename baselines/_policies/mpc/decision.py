@@ -15,9 +15,11 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, antenna_entries, apply_action, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import decode
+from pass_gym._envs.walking import walked
 from pass_gym._search.layouts import best_layouts, best_within
-from pass_gym._settings.config import Config, calls_python, without_task
+from pass_gym._settings.config import Config, calls_python, walks_on, without_task
 from pass_gym._settings.entries import entries_of
+from pass_gym._settings.record import usual_span
 from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
 from pass_gym.baselines._policies.mpc.antennas import tuned
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, best_of
@@ -51,6 +53,10 @@ def _as_the_planner_sees(config: Config) -> Config:
     return dataclasses.replace(without_task(config), path_model=None, **link)
 
 
+def span_of(search: AntennaSearch) -> float:
+    return usual_span(search.config) if search.span is None else search.span
+
+
 def _has_state(config: Config) -> bool:
     return entries_of(config).state.size > 0
 
@@ -81,7 +87,7 @@ class Decision:
 
     def _seeds(self, count: int) -> list[int]:
         seeds = self._rng.integers(2**62, size=count).tolist()
-        is_uncertain = self._has_own_reward or self._config.location_error > 0
+        is_uncertain = self._has_own_reward or self._config.location_error > 0 or walks_on(self._config)
         return seeds if is_uncertain else seeds[:1]
 
     def _plans(self, actions: Array, later: Array | None = None) -> Array:
@@ -185,18 +191,28 @@ class Decision:
 
     def _walking_gains(self, actions: Array) -> Array:
         """How the phase-free estimate of each one's layout changes while the users walk on for a block."""
-        config, seen, count = self._config, self._seen, actions.shape[1]
+        config, seen = self._config, self._seen
+        count = actions.shape[1]
         there, _ = apply_action(config, self._rollouts.scene.placement, actions)
         layouts = there.waveguides.reshape(-1, config.num_waveguides)
-        later = seen.users + seen.velocities * config.block_duration
-        later = np.clip(later, 0, (config.size_x, config.size_y))
+        later = walked(config, seen.users, seen.velocities, config.block_duration)
         now = best_layouts(config, seen.users.repeat(count, axis=0), layouts, sweeps=2).values
         then = best_layouts(config, later.repeat(count, axis=0), layouts, sweeps=2).values
         return (then - now).reshape(-1, count)
 
+    def _are_too_wide(self, plans: Array) -> Array:
+        """Whether a row is longer than the span. The first plan's rows are the search's, and always count."""
+        config = self._config
+        there, _ = apply_action(config, self._rollouts.scene.placement, plans[..., : action_size(config)])
+        too_wide = np.ptp(there.antennas, axis=3).max(axis=2) > span_of(self._search) * (1 + 1e-6)
+        too_wide[:, 0] = False
+        return too_wide
+
     def best_actions(self) -> Array:
         """(W, size), without controls."""
-        t, seeds, size = self._t, self._seeds(1), action_size(self._config)
+        t = self._t
+        seeds = self._seeds(1)
+        size = action_size(self._config)
         finalists = self._at_spots(seeds[0])
         if self._has_own_reward:
             finalists = np.concatenate([finalists, self._as_they_stand()], axis=1)
@@ -213,4 +229,4 @@ class Decision:
             beyond = np.maximum(planned.max(axis=1, keepdims=True) - others, 0)
             scores[:, _VARIANTS:] -= np.maximum(self._lasting - t.blocks, 0) * beyond
             scores[:, _VARIANTS:] -= self._handicaps(blind, blind_scores, plans, seeds)
-        return best_of(plans, scores)[:, 0, :size]
+        return best_of(plans, np.where(self._are_too_wide(plans), -np.inf, scores))[:, 0, :size]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
 from pass_gym._envs.action import antenna_entries, apply_action, move_entries, tuning_seconds
+from pass_gym._envs.walking import ahead
 from pass_gym._physics.focusing import focus
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, Score, best_of, chosen
 
@@ -55,12 +56,14 @@ def best_at_users(rollouts: Rollouts, score: Score, rng: np.random.Generator) ->
     """One candidate. After the first round, each that is tried changes one user in the best so far."""
     count, users = rollouts.config.num_waveguides, rollouts.config.num_users
     worlds = np.arange(len(rollouts.seen.users))[:, None, None]
+    targets = ahead(rollouts.config, rollouts.seen).users
     owners = _first_owners(rollouts, rng)
     budgets = np.tile(np.arange(len(_BUDGETS)), (len(worlds), 1))
-    for turn in range(3 if users > 1 else 1):
+    turns = 3 if users > 1 else 1
+    for turn in range(turns):
         tried_owners = owners.repeat(budgets.shape[1], axis=1)
         tried_budgets = np.tile(budgets, owners.shape[1])
-        spots = _above(rollouts.seen.users[worlds, tried_owners], _BUDGETS[tried_budgets])
+        spots = _above(targets[worlds, tried_owners], _BUDGETS[tried_budgets])
         best = score(spots).argmax(axis=1, keepdims=True)
 
         changes = rng.permutation(count * users)[:_MOST_CHANGES]

@@ -29,7 +29,6 @@ from pass_gym._physics.bounds import bound_for, loose_bound
 from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._sb3.models import has_sb3s_predict
 from pass_gym._settings.config import Config, calls_python
 
@@ -244,11 +243,10 @@ def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]
     env, rates = PassEnv(config), dict.fromkeys(arrays, 0.0)
     env.reset(seed=seed)
     for _ in range(steps):
-        for name, positions in arrays.items():
-            rates[name] += (
-                array_rate(config, positions, env.users, pack_scatterers(config, env.scatterers)) / steps
-            )
         env.step(np.zeros(action_size(config)))
+        users, scatterers = env._worlds.state.served_users[0], env._worlds.state.served_scatterers[0]
+        for name, positions in arrays.items():
+            rates[name] += array_rate(config, positions, users, scatterers) / steps
     if config.rician_factor_db is None and has_bounds(config):
         rates[LOOSE_BOUND] = loose_bound(config)
     return [

@@ -12,7 +12,7 @@ from pass_gym._envs.base import EnvBase
 from pass_gym._evaluation.playing.arena import Arena
 from pass_gym._sb3.models import SavedModel, has_sb3s_predict, is_like, ready_mend
 from pass_gym._sb3.setups import Setup
-from pass_gym._settings.config import Config, describe, differences
+from pass_gym._settings.config import DEFAULTS, Config, describe, differences
 from pass_gym._settings.task import task_label
 from pass_gym.wrappers import DelayRamp
 from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
@@ -41,7 +41,8 @@ def warn_of_other_settings(name: str, own: tuple[Config, ...], config: Config) -
     names, room = min(each, key=lambda pair: len(pair[0]), default=([], config))
     if names:
         then, now = (
-            {**(one := describe(each)), "task": task_label(one.get("task"))} for each in (room, config)
+            {**DEFAULTS, **(one := describe(each)), "task": task_label(one.get("task"))}
+            for each in (room, config)
         )
         listed = "; ".join(
             f"another {one}" if then[one] == now[one] else f"{one}={then[one]!r:.90}, not {now[one]!r:.90}"

@@ -26,7 +26,7 @@ from pass_gym._evaluation.results.comparison import (
 from pass_gym._evaluation.results.sweep_plot import draw_sweep
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
-from pass_gym._settings.config import NAMES, Config
+from pass_gym._settings.config import DEFAULTS, NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
 from pass_gym._settings.task import labels_of, task_label, with_fields
 from pass_gym._version import __version__
@@ -59,7 +59,9 @@ def _value_in(settings: dict[str, Any], setting: str) -> Any:
         return labels_of(settings["task"])["fields"][setting.removeprefix(_OF_TASK)]
     if setting == "task":
         return task_label(settings.get("task"))
-    return frequency_of(settings["wavelength"]) if setting == FREQUENCY else settings[setting]
+    if setting == FREQUENCY:
+        return frequency_of(settings["wavelength"])
+    return settings.get(setting, DEFAULTS[setting])  # a record may leave out a setting that is off
 
 
 def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym._drawing import plots, words
+from pass_gym._drawing import plots
+from pass_gym._settings.config import LABELS
 
 Curves = Mapping[str, Mapping[Any, Mapping[str, Any]]]
 """Entries of a comparison's summary, by policy and value."""
@@ -14,7 +15,7 @@ _LOG_RATIO = 30
 
 
 def _label_x(axes: Any, setting: str, values: Sequence[Any], texts: Sequence[str]) -> None:
-    axes.set_xlabel(words.SETTINGS.get(setting, setting))
+    axes.set_xlabel(LABELS.get(setting, setting))
     if any(isinstance(value, str) for value in values):
         axes.set_xticks(range(len(values)), [textwrap.fill(plots.label(text), 12) for text in texts])
         axes.set_xlim(-0.5, len(values) - 0.5)
