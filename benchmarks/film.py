@@ -1,4 +1,4 @@
-"""The docs' films: `python -m benchmarks.film` writes results/episode.gif and results/downloads.gif.
+"""The docs' films: `python -m benchmarks.film` writes three GIFs to results/.
 
 The first is like `hall`, with a waveguide for each of three users. Short blocks keep it smooth.
 """
@@ -26,3 +26,6 @@ if __name__ == "__main__":
     room = pass_gym.SCENARIOS["downloads"]
     policies = {name: baselines.make_policy(name, room) for name in ("lookahead", "mpc")}
     pass_gym.render(policies, room, out="results/downloads.gif", steps=80)
+
+    policies = {name: name for name in ("best-fixed", "lookahead")}
+    pass_gym.render(policies, pass_gym.SCENARIOS["real-time"], out="results/real-time.gif", steps=80)

@@ -17,6 +17,7 @@ Search = Callable[[Config, np.ndarray], Placement]
 
 
 def steps() -> Results:
+    hall = pass_gym.SCENARIOS["hall"]
     rivals = {
         "single env": single_steps(ENV_ID, 50),
         "vector env, 256 envs": vector_steps(256, 402),
@@ -24,9 +25,11 @@ def steps() -> Results:
         "vector env, 4,096 envs": vector_steps(4096, 201),
         "a single Hall": single_steps(HALL_ID, 25),
         "Hall, 256 envs": vector_steps(256, 402, env_id=HALL_ID),
+        "hall, 256 envs": vector_steps(256, 402, hall),
+        "hall with continuous_walking, 256 envs": vector_steps(256, 402, hall, continuous_walking=True),
         "a single Downloads": single_steps("MovableWaveguidePASS-Downloads-v0", 5),
         "AimedAntennas, paper, 256 envs": vector_steps(256, 201, wrapper=AimedAntennas),
-        "AutoAntenna, hall, 256 envs": vector_steps(256, 50, pass_gym.SCENARIOS["hall"], AUTO_ID),
+        "AutoAntenna, hall, 256 envs": vector_steps(256, 50, hall, AUTO_ID),
         "AutoAntenna, paper, 256 envs": vector_steps(256, 12, None, AUTO_ID),
     }
     pendulum, *others = seconds_per_unit(single_steps("Pendulum-v1", 50), *rivals.values())

@@ -126,7 +126,7 @@ def test_proportional_fairness_is_the_geometric_mean_and_prefers_equal_power(exa
 
 def test_ppo_with_its_defaults_cut_short_learns_to_follow_the_users(example):
     """An untrained network rests, and earns less than the waveguides do at rest under our search."""
-    variables, _ = example("plain_ppo", 30_000, 2)
+    variables, _ = example("plain_ppo", 40_000, 2)
     hall = variables["env"].unwrapped.config
     assert rewards_in("results/ppo")["ppo"] > at_rest(hall, 2) + 0.3
 
@@ -223,6 +223,22 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
     block, shares = env.unwrapped.last_block, np.array([0.8, 0.16, 0.032, 0.0064])
     parts = twin.elements(variables["config"], block.placement, block.users) * 2 * np.sqrt(shares)[:, None]
     np.testing.assert_allclose(block.channel, parts.sum(axis=1).T, rtol=1e-6)
+
+
+def test_the_wide_band_is_the_channel_at_another_frequency_and_favours_short_rows(example):
+    variables, _ = example("wide_band", 2, 10)
+    rewards = rewards_in("results/band")
+    assert rewards["lookahead:span=0.1"] > rewards["lookahead"] + 0.3
+    env, _ = started(config=variables["config"])
+    env.step(np.linspace(-0.5, 0.5, 81))
+    block, room = env.unwrapped.last_block, variables["room"]
+    factors = variables["Band"](room)(block.placement, block.users, np.random.default_rng(0))
+    gigahertz = room.frequency_ghz + 0.4 * np.random.default_rng(0).uniform(-0.5, 0.5)
+    shifted = dataclasses.replace(room, wavelength=0.299792458 / gigahertz)
+    expected = twin.elements(shifted, block.placement, block.users)
+    np.testing.assert_allclose(
+        twin.elements(room, block.placement, block.users) * factors.transpose(1, 2, 0), expected, rtol=1e-5
+    )
 
 
 def test_the_secrecy_example_pays_the_secrecy_rate(example):
