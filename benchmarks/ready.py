@@ -83,8 +83,8 @@ def report(env_id: str) -> None:
 
 
 def draw_curves() -> None:
-    figure = Figure(figsize=(12, 2.9), layout="constrained")
-    for env_id, axes in zip(READY_IDS, figure.subplots(1, len(READY_IDS)), strict=True):
+    figure = Figure(figsize=(10.5, 5.6), layout="constrained")
+    for env_id, axes in zip(READY_IDS, figure.subplots(2, 3).flat, strict=True):
         curves = {}
         for learner in LEARNERS:
             records = [json.loads((run / "curve.json").read_text()) for run in finished_runs(env_id, learner)]
@@ -92,7 +92,8 @@ def draw_curves() -> None:
                 curves[LABELS[learner]] = [tuple(np.transpose(record["points"])) for record in records]
         pass_gym.plot_curves(curves, ax=axes)
         axes.set_title(env_id.split("-")[1])
-    figure.savefig(OUT / "stock-learners.png", dpi=130)
+        axes.get_legend().set_visible(axes is figure.axes[0])
+    figure.savefig(OUT / "stock-learners.png", dpi=100)
 
 
 if __name__ == "__main__":
