@@ -12,6 +12,7 @@ from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._settings.config import Config
+from pass_gym.baselines._policies.plain import dealt_ranks
 
 FIRST_SEED = 2**32
 _CHANCES_TO_MOVE = 0, 0.1, 0.3, 0.6
@@ -19,9 +20,7 @@ _CHANCES_TO_MOVE = 0, 0.1, 0.3, 0.6
 
 def dealt_out(config: Config, observations: Array) -> Array:
     """(W, N): the y of each waveguide's user, if the users get equal shares of them in the order of y."""
-    count = config.num_waveguides
-    ranks = (2 * np.arange(count) + 1) * config.num_users // (2 * count)
-    return np.sort(decode(config, observations).users[..., Y])[:, ranks]
+    return np.sort(decode(config, observations).users[..., Y])[:, dealt_ranks(config)]
 
 
 def _play(

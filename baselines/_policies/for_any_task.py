@@ -37,8 +37,13 @@ class _Drawing(Policy):
     def blank_memory(self, worlds: int) -> State:
         return (np.zeros(worlds, int),)
 
-    def _in_groups(self, blocks: Array, decide: Callable[[Array, np.random.Generator], Array]) -> Array:
-        """Call `decide` with the indices of worlds that share their random numbers, and fit in the memory."""
+    def _in_groups(self, memory: State, decide: Callable[[Array, np.random.Generator], Array]) -> Array:
+        """Count a block, and call `decide` for groups of worlds that share their random numbers.
+
+        It gets their indices. A group is small enough for a search to hold.
+        """
+        (blocks,) = memory
+        blocks += 1
         size = max(candidates_at_once(self.config) // _CANDIDATES, 1)
         groups, actions = [], []
         for block in np.unique(blocks):  # worlds that restarted alone are at other blocks
@@ -61,8 +66,6 @@ class Mpc(_Drawing, WithHome):
         self._start_at_home()
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        (blocks,) = memory
-        blocks += 1
         luck = next_luck(self, observations) if control_count(self.config) else None
 
         def decide(worlds: Array, rng: np.random.Generator) -> Array:
@@ -72,7 +75,7 @@ class Mpc(_Drawing, WithHome):
                 return actions
             return self._with_controls(seen, actions, Luck(luck.keys[worlds], luck.decisions), rng)
 
-        return self._in_groups(blocks, decide)
+        return self._in_groups(memory, decide)
 
     def _with_controls(
         self, observations: Array, actions: Array, luck: Luck, rng: np.random.Generator
@@ -99,10 +102,8 @@ class ParticleSwarm(_Drawing):
         )
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        (blocks,) = memory
-        blocks += 1
 
         def decide(worlds: Array, rng: np.random.Generator) -> Array:
             return swarm.best_actions(self.config, observations[worlds], self.tuning, rng)
 
-        return self._in_groups(blocks, decide)
+        return self._in_groups(memory, decide)

@@ -115,7 +115,7 @@ def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
     return travel.max(axis=-1) / config.waveguide_speed, per_metre * travel.sum(axis=-1)
 
 
-def _estimates(config: Config, users: Array, layouts: Array) -> Array:
+def layout_estimates(config: Config, users: Array, layouts: Array) -> Array:
     """Of each world's layouts, (W, C, N)."""
     worlds, count, waveguides = layouts.shape
     flat = layouts.reshape(-1, waveguides)
@@ -157,10 +157,10 @@ def lookahead_moves(
     goals = np.concatenate([others, home], axis=1)
 
     # What each earns in a second of this block, and of the time after it.
-    now = _estimates(config, seen.users, goals)
+    now = layout_estimates(config, seen.users, goals)
     future = now.copy()
     fading = 1 - _KEEPING_UP * (1 - return_chance)
-    future[walks] += fading * (_estimates(config, later[walks], goals[walks]) - now[walks])
+    future[walks] += fading * (layout_estimates(config, later[walks], goals[walks]) - now[walks])
     future = _without_jitter(config, seen, goals, future)
     beyond = lasting[:, None] * future
     if horizon is None and habits is not None:

@@ -13,6 +13,12 @@ from pass_gym.baselines._policies.stays import walking
 from pass_gym.baselines._searches.on_average import habits_of
 
 
+def dealt_ranks(config: Config) -> Array:
+    """(N,): the rank in y of each waveguide's user, if the users get equal shares of the waveguides."""
+    count = config.num_waveguides
+    return (2 * np.arange(count) + 1) * config.num_users // (2 * count)
+
+
 class BestFixed(WaveguidePolicy):
     """The waveguides stand where they serve the room's users best on average.
 
@@ -52,9 +58,7 @@ class Chase(WaveguidePolicy):
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
         config, here = self.config, scene.placement.waveguides
-        count = config.num_waveguides
-        dealt = (2 * np.arange(count) + 1) * config.num_users // (2 * count)
-        goals = np.sort(scene.users[..., Y], axis=1)[:, dealt]
+        goals = np.sort(scene.users[..., Y], axis=1)[:, dealt_ranks(config)]
         moves = nearest_reachable(config, here, goals) - here
         is_far = np.abs(moves).max(axis=1, keepdims=True) > self._near * config.height
         share = np.where(walking(scene).any(axis=1, keepdims=True), self._walking_share, 1.0)

@@ -16,11 +16,11 @@ from pass_gym._envs.action import action_size, antenna_entries, apply_action, mo
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import decode
 from pass_gym._envs.walking import walked
-from pass_gym._search.layouts import best_layouts, best_within
+from pass_gym._search.layouts import best_within
 from pass_gym._settings.config import Config, calls_python, walks_on, without_task
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.record import usual_span
-from pass_gym.baselines._policies.lookahead import lasting_seconds, lookahead_moves
+from pass_gym.baselines._policies.lookahead import lasting_seconds, layout_estimates, lookahead_moves
 from pass_gym.baselines._policies.mpc.antennas import tuned
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, best_of
 from pass_gym.baselines._policies.mpc.spots import actions_at, best_anywhere, best_at_users
@@ -192,13 +192,10 @@ class Decision:
     def _walking_gains(self, actions: Array) -> Array:
         """How the phase-free estimate of each one's layout changes while the users walk on for a block."""
         config, seen = self._config, self._seen
-        count = actions.shape[1]
         there, _ = apply_action(config, self._rollouts.scene.placement, actions)
-        layouts = there.waveguides.reshape(-1, config.num_waveguides)
         later = walked(config, seen.users, seen.velocities, config.block_duration)
-        now = best_layouts(config, seen.users.repeat(count, axis=0), layouts, sweeps=2).values
-        then = best_layouts(config, later.repeat(count, axis=0), layouts, sweeps=2).values
-        return (then - now).reshape(-1, count)
+        now = layout_estimates(config, seen.users, there.waveguides)
+        return layout_estimates(config, later, there.waveguides) - now
 
     def _are_too_wide(self, plans: Array) -> Array:
         """Whether a row is longer than the span. The first plan's rows are the search's, and always count."""

@@ -10,6 +10,7 @@ from pass_gym._envs.action import antenna_entries, apply_action, move_entries, t
 from pass_gym._envs.walking import ahead
 from pass_gym._physics.focusing import focus
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, Score, best_of, chosen
+from pass_gym.baselines._policies.plain import dealt_ranks
 
 _TARGET_X, _TARGET_Y, _CENTRE, _GOAL, _BUDGET = range(5)
 """The point at which the antennas are in phase, their x, the waveguide's y, and the share of the block."""
@@ -46,7 +47,7 @@ def _first_owners(rollouts: Rollouts, rng: np.random.Generator) -> Array:
     count, users = rollouts.config.num_waveguides, rollouts.config.num_users
     y = rollouts.seen.users[..., Y]
     nearest = np.abs(y[:, None] - rollouts.seen.placement.waveguides[..., None]).argmin(axis=2)
-    in_order = y.argsort(axis=1)[:, (2 * np.arange(count) + 1) * users // (2 * count)]
+    in_order = y.argsort(axis=1)[:, dealt_ranks(rollouts.config)]
     lone_users = rng.permutation(users)[: max(_MOST_ALONE, 256 // count)]
     alone = np.broadcast_to(lone_users[:, None], (len(y), len(lone_users), count))
     return np.concatenate([nearest[:, None], in_order[:, None], alone], axis=1)
