@@ -45,7 +45,7 @@ def scenario() -> None:
 
 def rooms() -> None:
     """The paper's best is chosen on the same episodes, which favours it."""
-    configs = {f"Room {seed}": pass_gym.draw_room(seed, block_duration=1) for seed in range(200, 212)}
+    configs = {f"Room {seed}": pass_gym.draw_room(seed, block_duration=1) for seed in range(212, 224)}
     for name, room in {**configs, "paper": SCENARIOS["paper"]}.items():
         papers = PAPERS[:2] + PAPERS[3:]
         policies = {word: word for word in ("lookahead", "best-fixed", "chase", *papers)}

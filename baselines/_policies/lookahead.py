@@ -16,7 +16,7 @@ from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._envs.walking import ahead, walked
 from pass_gym._search.layouts import best_layouts, best_within, in_order, nearest_reachable
-from pass_gym._settings.config import Config, movable_mask
+from pass_gym._settings.config import Config, movable_mask, walks_on
 from pass_gym._settings.record import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Planner, Policy
@@ -32,6 +32,9 @@ _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand
 _HOPELESS, _WORTHWHILE = 0.5, 0.8  # what following the users gains, over the share of time that it takes
 _MOST_RETURNS = 0.6  # the chance of having to come back home, where following is all but hopeless
 _STARTS_AT_HOME = 0.25  # from this chance on
+# With `continuous_walking`, these two take the places of their namesakes. They were tuned on blocks of 1 s.
+_CONTINUOUS_WALK_HEIGHTS = 4.0
+_CONTINUOUS_HEDGE = 2.0
 _REACHES = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80])  # in blocks of travel
 
 
@@ -61,7 +64,8 @@ def lasting_seconds(config: Config, seen: Scene) -> Array:
         config, dataclasses.replace(seen, rest_times=np.where(walks, longest_rest, seen.rest_times))
     )
     leaving = np.where(walks.all(axis=1), 0.0, 1 / np.maximum(calm * (1 + _AFTERLIFE), config.block_duration))
-    return 1 / np.maximum(leaving + speeds / (_WALK_HEIGHTS * config.height), 1 / longest)
+    heights = _CONTINUOUS_WALK_HEIGHTS if walks_on(config) else _WALK_HEIGHTS
+    return 1 / np.maximum(leaving + speeds / (heights * config.height), 1 / longest)
 
 
 def _milling_radius(config: Config) -> float:
@@ -124,7 +128,8 @@ def layout_estimates(config: Config, users: Array, layouts: Array) -> Array:
 
 def _straying_seconds(config: Config, seen: Scene, offsets: Array, return_chance: float) -> Array:
     """The motor time that layouts will cost later, if they lie by `offsets`, (W, C, N), from home."""
-    weight = _HEDGE + (_WALK_HEDGE - _HEDGE) * walking(seen).mean(axis=1, keepdims=True)
+    standing = _CONTINUOUS_HEDGE if walks_on(config) else _HEDGE
+    weight = standing + (_WALK_HEDGE - standing) * walking(seen).mean(axis=1, keepdims=True)
     longer_next_move = weight * (offsets**2).mean(axis=2) / config.size_y
     way_back = return_chance * np.abs(offsets).max(axis=2)
     return (longer_next_move + way_back) / config.waveguide_speed
@@ -153,7 +158,10 @@ def lookahead_moves(
         later[..., Y] = seen.users[..., Y]
     home = here if habits is None else nearest_reachable(config, here, np.array(habits.layout))
     home = home[:, None]
-    others = here[:, None] if return_chance == 1 else _candidates(config, seen.users, later, here, walks)
+    # Users who cannot be followed leave only the way home. If they walk on, a small move may still pay.
+    others = here[:, None]
+    if return_chance < 1 or walks_on(config):
+        others = _candidates(config, seen.users, later, here, walks)
     goals = np.concatenate([others, home], axis=1)
 
     # What each earns in a second of this block, and of the time after it.
