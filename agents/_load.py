@@ -198,7 +198,8 @@ def read_trained(path: Path, config: Config) -> Trained:
     if not isinstance(name, str) or name not in RECIPES or not isinstance(trained_on, dict):
         raise archive.damaged(path, "it names no known recipe and config")
     recipe = RECIPES[name]
-    trained, wanted = recipe.sizes(trained_on), recipe.sizes(describe(config))
+    trained = recipe.sizes(trained_on)
+    wanted = recipe.sizes(describe(config))
     if wrong := [
         f"{key} = {trained[key]}, not {wanted[key]}" for key in wanted if trained[key] != wanted[key]
     ]:
@@ -208,7 +209,8 @@ def read_trained(path: Path, config: Config) -> Trained:
         )
     try:
         hyperparameters = recipe.defaults(False, False)[1].changed(about.get("hyperparameters", {}))
-        experience, entries = Experience.of(about), about.get("entries", {})
+        experience = Experience.of(about)
+        entries = about.get("entries", {})
         needed = signature_text(entries)
         task = trained_on.get("task")
         if task and config.task is not None and not changed_fields(task, config.task):

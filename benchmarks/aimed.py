@@ -27,8 +27,10 @@ class AimingRule(torch.nn.Module):
         self.tight = tight
 
     def likeliest(self, seen: AimView) -> torch.Tensor:
-        (worlds, count, people, _), spill = seen.spill.shape, seen.spill
-        w, users = np.arange(worlds), spill.diagonal(axis1=2, axis2=3).argmax(axis=2)
+        worlds, count, people, _ = seen.spill.shape
+        spill = seen.spill
+        w = np.arange(worlds)
+        users = spill.diagonal(axis1=2, axis2=3).argmax(axis=2)
         for n in [*range(count)] * 2:
             others = np.delete(spill[w[:, None], np.arange(count), users], n, axis=1).sum(axis=1)
             users[:, n] = (1 / (others[:, None] + spill[:, n] + 1e-12)).sum(axis=2).argmin(axis=1)

@@ -20,10 +20,13 @@ def _repeated(call: Callable[[], object], times: int) -> Work:
 def run() -> Results:
     from pass_gym import agents
 
-    config, envs = Config(), gym.make_vec(ENV_ID, WORLDS)
+    config = Config()
+    envs = gym.make_vec(ENV_ID, WORLDS)
     observations = envs.reset(seed=0)[0]
     seen = pass_gym.read_observation(config, observations)
-    placement, users, actions = envs.unwrapped.placement, seen.users, np.full(envs.action_space.shape, 0.1)
+    placement = envs.unwrapped.placement
+    users = seen.users
+    actions = np.full(envs.action_space.shape, 0.1)
     calls = {
         "apply_action": functools.partial(pass_gym.apply_action, config, placement, actions),
         **{

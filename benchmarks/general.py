@@ -14,7 +14,8 @@ from pass_gym import Config, agents, draw_room
 
 def wider_room(seed: int) -> Config:
     """A room of `draw_room`. In about half of them, one or more things lie beyond its ranges."""
-    dice, settings = random.Random(seed), dict[str, Any]()
+    dice = random.Random(seed)
+    settings = dict[str, Any]()
 
     def sometimes(share: float) -> bool:
         return dice.random() < share
@@ -40,7 +41,8 @@ def wider_room(seed: int) -> Config:
         settings["user_distribution"] = dice.choice(["horizontal", "vertical"])
     if sometimes(0.03):
         settings["mobility"] = "static"
-    room, more = draw_room(seed, **settings), dict[str, Any]()
+    room = draw_room(seed, **settings)
+    more = dict[str, Any]()
     if sometimes(0.1):
         more["objective"] = "sum-rate"
     if sometimes(0.08):
@@ -61,6 +63,7 @@ def wider_room(seed: int) -> Config:
 
 
 if __name__ == "__main__":
-    seed, aimed = int(sys.argv[1]), sys.argv[2:] == ["aimed"]
+    seed = int(sys.argv[1])
+    aimed = sys.argv[2:] == ["aimed"]
     out = Path(f"runs/{'aimed' if aimed else 'general'}-{seed}")
     agents.train(wider_room, out=out, recipe="aimed" if aimed else "scratch", seed=seed, resume=out.exists())

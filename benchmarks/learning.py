@@ -62,22 +62,19 @@ class ByRule(baselines.Policy):
 
     def __init__(self, config: Config, planner: str | None, budget: int, few: int, tight: bool) -> None:
         super().__init__(config)
-        self.planner, self.budget, self.few, self.tight = (
-            planner and blind(planner, config),
-            budget,
-            few,
-            tight,
-        )
+        self.planner = planner and blind(planner, config)
+        self.budget = budget
+        self.few = few
+        self.tight = tight
 
     def blank_memory(self, worlds: int) -> Any:
         return self.planner.blank_memory(worlds) if self.planner else ()
 
     def act(self, observations: Array, memory: Any, deterministic: bool) -> Array:
-        config, count = self.config, self.config.num_waveguides
-        seen, choices = (
-            pass_gym.read_observation(config, observations),
-            np.zeros((len(observations), 1 + 2 * count)),
-        )
+        config = self.config
+        count = self.config.num_waveguides
+        seen = pass_gym.read_observation(config, observations)
+        choices = np.zeros((len(observations), 1 + 2 * count))
         if self.few:
             (need,) = seen.state.values()
             users = np.argsort(-need, axis=1, kind="stable")[:, : self.few]
@@ -91,7 +88,8 @@ class ByRule(baselines.Policy):
             goals = pass_gym.apply_action(
                 config, seen.placement, self.planner.act(observations, memory, True)
             )[0]
-            choices[:, 0], choices[:, 1 : 1 + count] = len(BUDGETS) - 1, config.num_users
+            choices[:, 0] = len(BUDGETS) - 1
+            choices[:, 1 : 1 + count] = config.num_users
             choices[:, 1 + count :] = (goals.waveguides - seen.placement.waveguides) / config.height
         arrival = arrive(config, seen, view(config, seen), choices)
         aims = AimingRule(self.tight).likeliest(arrival.view).numpy()
@@ -115,7 +113,8 @@ def rules_for(config: Config) -> dict[str, ByRule]:
 
 def measure(name: str) -> None:
     """The best rule, blind baseline and scheme of the paper are each chosen on tuning episodes."""
-    config, out = TASKS[name], Path("runs/tasks", name)
+    config = TASKS[name]
+    out = Path("runs/tasks", name)
     runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=None, resume=out.exists())
     for run in runs:
         *_, last = csv.DictReader((run / "learning_curve.csv").read_text(encoding="utf-8").splitlines())
@@ -145,7 +144,8 @@ def speed() -> None:
     seconds = []
     for seeds in [0], [0], [0, 1]:  # the first fills the cache of compiled code
         with tempfile.TemporaryDirectory() as out:
-            began, steps = time.monotonic(), 200_000 if seconds else 1
+            began = time.monotonic()
+            steps = 200_000 if seconds else 1
             agents.train(TASKS["low-energy"], out=out, seeds=seeds, steps=steps, workers=2, verbose=False)
             seconds.append(time.monotonic() - began)
     print(f"One seed: {seconds[1]:.0f} s. Two: {seconds[2]:.0f} s. Ratio: {seconds[2] / seconds[1]:.2f}.")

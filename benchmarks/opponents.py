@@ -92,7 +92,8 @@ def memory() -> None:
 def _share_of_best(config: Config, seed: int) -> float:
     """The rule's reward in one block, over the best that differential evolution finds with the controls."""
     observation = gym.make(ENV_ID, config=config).reset(seed=seed)[0]
-    scene, size = pass_gym.read_observation(config, observation), 1 + 5 * config.num_waveguides
+    scene = pass_gym.read_observation(config, observation)
+    size = 1 + 5 * config.num_waveguides
     own = baselines.make_policy("lookahead", config).predict(observation)[0]
 
     def loss(controls: np.ndarray) -> np.ndarray:

@@ -22,7 +22,10 @@ OUT = Path("results/ready")
 PAPERS_BEST = {"crowd": "two-timescale:period=10"}
 """Where it is not `delay-aware`, as those two scripts find."""
 LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC, tuned"}
-_CANDIDATES, _ELITE, _ROUNDS, _EPISODES = 32, 6, 14, 16
+_CANDIDATES = 32
+_ELITE = 6
+_ROUNDS = 14
+_EPISODES = 16
 
 
 def best_constant(env_id: str) -> np.ndarray:
@@ -55,7 +58,8 @@ def finished_runs(env_id: str, learner: str) -> list[Path]:
 
 
 def report(env_id: str) -> None:
-    scenario, env = READY_IDS[env_id], gym.make(env_id)
+    scenario = READY_IDS[env_id]
+    env = gym.make(env_id)
     size = env.action_space.shape
     constant = best_constant(env_id)
     print(f"\n{env_id}: the best constant action is {constant.round(2)}")

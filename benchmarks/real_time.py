@@ -29,7 +29,8 @@ def chasers() -> dict[str, Any]:
     policies = {}
     for near, share in itertools.product((0.15, 0.3, 0.6), (0.15, 0.3, 0.6, 1)):
         policy: Any = baselines.make_policy("chase", ROOM)
-        policy._near, policy._walking_share = near, share
+        policy._near = near
+        policy._walking_share = share
         policies[f"chase, {near} heights and {share:.0%}"] = policy
     return policies
 
@@ -55,7 +56,8 @@ def rooms() -> None:
         papers_best = max(papers, key=lambda word: summary[word]["reward"])
         cells = []
         for rival in papers_best, "best-fixed", "chase":
-            lead, width = -summary[rival]["difference"], summary[rival]["difference_ci95"]
+            lead = -summary[rival]["difference"]
+            width = summary[rival]["difference_ci95"]
             cells.append(f"{rival} by {lead:+.3f} ± {width:.3f}{' BELOW' * (lead < -width)}")
         earned = summary["lookahead"]["reward"]
         print(f"{name}: lookahead earns {earned:.3f}, and leads {', '.join(cells)}", flush=True)

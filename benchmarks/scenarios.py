@@ -10,7 +10,8 @@ import pass_gym
 from benchmarks.tuning import TEST_SEED, TUNING_SEED, papers_best
 from pass_gym import SCENARIOS, agents, baselines
 
-NAMES, EPISODES = ("hall", "warehouse", "crowd", "paper"), 40
+NAMES = "hall", "warehouse", "crowd", "paper"
+EPISODES = 40
 OURS = "at-rest", "best-fixed", "chase", "lookahead"
 
 

@@ -12,7 +12,9 @@ from pass_gym._base.files import writable_folder
 from pass_gym._drawing import plots
 from pass_gym._settings.config import movable_mask, slot_count
 
-MOVABLE, FIXED, USERS = "#0072B2", "0.35", "#D55E00"
+MOVABLE = "#0072B2"
+FIXED = "0.35"
+USERS = "#D55E00"
 TRAIL_SECONDS = 60
 
 

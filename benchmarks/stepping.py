@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-NAMES, TURNS = ("single env", "256 envs, one thread", "the same in warehouse", "AutoAntenna in hall"), 5
+NAMES = "single env", "256 envs, one thread", "the same in warehouse", "AutoAntenna in hall"
+TURNS = 5
 _TIME = """
 from timing import *
 from pass_gym import SCENARIOS

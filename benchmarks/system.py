@@ -8,7 +8,9 @@ from pass_gym._base.files import writable_folder
 from pass_gym._drawing import plots
 from pass_gym._drawing.top_view import USER_COLOURS
 
-LENGTH, WIDTH, HEIGHT = 10, 6, 3.7
+LENGTH = 10
+WIDTH = 6
+HEIGHT = 3.7
 USERS = (3.0, 1.4), (7.2, 4.2)
 WAVEGUIDES = (0.8, 3.0, 0), (3.1, 6.9, 1), (5.3, 7.1, 1)
 """The y of each, the x of its antennas, and its user."""

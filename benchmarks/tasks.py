@@ -57,7 +57,8 @@ def run() -> Results:
     pendulum, *others = seconds_per_unit(single_steps("Pendulum-v1", 25), *rivals.values())
     for name, seconds in zip(rivals, others, strict=True):
         yield name, f"{1 / seconds:,.0f} steps/s, {pendulum / seconds:.2f} × Pendulum-v1"
-    mpc, seen = baselines.make_policy("mpc", HALL), gym.make_vec(ENV_ID, 25, config=HALL).reset(seed=0)[0]
+    mpc = baselines.make_policy("mpc", HALL)
+    seen = gym.make_vec(ENV_ID, 25, config=HALL).reset(seed=0)[0]
     times = seconds_per_unit(
         lambda: len([mpc.predict(one) for one in seen]), lambda: len(mpc.predict(seen)[0]), rounds=3
     )

@@ -75,8 +75,13 @@ def searches() -> Results:
         _race(Config(), 300, baselines.refined_search, baselines.two_scale_search),
     )
 
-    auto, plain, policy = gym.make(AUTO_ID), gym.make(ENV_ID), baselines.make_policy("sparse-fpw", Config())
-    seen, rest, papers, ours = [], np.zeros(17, np.float32), [], []
+    auto = gym.make(AUTO_ID)
+    plain = gym.make(ENV_ID)
+    policy = baselines.make_policy("sparse-fpw", Config())
+    seen = []
+    rest = np.zeros(17, np.float32)
+    papers = []
+    ours = []
     for seed in range(10):
         seen.append(plain.reset(seed=seed)[0])
         for _ in range(100):
@@ -144,7 +149,8 @@ def comparing() -> Results:
     policies["ppo"] = agents.load("ppo", config)
 
     def seconds(name: str, batched: bool, episodes: int = 100) -> float:
-        policies[name].batched, began = batched, time.perf_counter()
+        policies[name].batched = batched
+        began = time.perf_counter()
         pass_gym.compare({name: policies[name]}, config, episodes=episodes, references=False, verbose=False)
         return time.perf_counter() - began
 

@@ -9,7 +9,8 @@ import gymnasium as gym
 
 from pass_gym import Config
 
-ENV_ID, AUTO_ID = "MovableWaveguidePASS-v0", "MovableWaveguidePASS-AutoAntenna-v0"
+ENV_ID = "MovableWaveguidePASS-v0"
+AUTO_ID = "MovableWaveguidePASS-AutoAntenna-v0"
 Results = Iterator[tuple[str, str]]
 Work = Callable[[], int]
 """Does something, and returns how many units that was."""

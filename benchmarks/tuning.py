@@ -22,7 +22,8 @@ def _near_best(means: dict[Candidate, float], share: float, most: int) -> list[C
 def papers_best(rooms: dict[str, Config]) -> dict[str, Candidate]:
     """By room: the best scheme, and the best period of `two-timescale` whether or not that is the scheme."""
     everyone = [*((scheme, 0) for scheme in SCHEMES), *(("two-timescale", period) for period in PERIODS)]
-    schemes, periods = dict.fromkeys(rooms, everyone), dict.fromkeys(rooms, everyone[len(SCHEMES) :])
+    schemes = dict.fromkeys(rooms, everyone)
+    periods = dict.fromkeys(rooms, everyone[len(SCHEMES) :])
     earned: dict[tuple[str, Candidate, int], float] = {}
     for episodes, share in ROUNDS.items():
         races = [(room, race) for race in (schemes, periods) for room in rooms if len(race[room]) > 1]

@@ -14,9 +14,12 @@ from pass_gym import baselines
 
 
 def made_up_crowd(path: Path) -> Path:
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     for person in range(100):
-        start, lane, speed = rng.uniform(0, 200), rng.uniform(0, 10), rng.uniform(0.9, 1.6)
+        start = rng.uniform(0, 200)
+        lane = rng.uniform(0, 10)
+        speed = rng.uniform(0.9, 1.6)
         rows += [(start + x / speed, person, x if person % 2 else 20 - x, lane) for x in range(21)]
     path.parent.mkdir(exist_ok=True)
     np.savetxt(path, rows, "%g", ",", header="time,id,x,y", comments="")

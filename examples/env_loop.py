@@ -8,7 +8,8 @@ import pass_gym
 env = gym.make("MovableWaveguidePASS-v0", num_users=4)
 config = env.unwrapped.config
 observation, _ = env.reset(seed=0)
-rewards, truncated = [], False
+rewards = []
+truncated = False
 while not truncated:
     scene = pass_gym.read_observation(config, observation)
     waveguides = scene.placement.waveguides

@@ -11,7 +11,8 @@ from pass_gym.wrappers import DiscreteMoves, RelativeObservation
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 steps, episodes = map(int, sys.argv[1:] + ["300000", "20"][len(sys.argv) - 1 :])
-config, env_id = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0"
+config = pass_gym.SCENARIOS["hall"]
+env_id = "MovableWaveguidePASS-AutoAntenna-v0"
 envs = agents.make_vec_env(config, 32, env_id=env_id, wrappers=[RelativeObservation, DiscreteMoves])
 tuning = {"batch_size": 256, "gamma": 0.8, "train_freq": 1, "target_update_interval": 2000, "seed": 10**7}
 tuning["device"] = "cpu"  # so small a network is slower on a GPU

@@ -11,7 +11,9 @@ from pass_gym import agents, baselines
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 torch.manual_seed(0)
 updates, episodes = map(int, sys.argv[1:] + ["1000", "20"][len(sys.argv) - 1 :])
-config, env_id, discount = pass_gym.SCENARIOS["hall"], "MovableWaveguidePASS-AutoAntenna-v0", 0.7
+config = pass_gym.SCENARIOS["hall"]
+env_id = "MovableWaveguidePASS-AutoAntenna-v0"
+discount = 0.7
 envs = gym.make_vec(env_id, 256, config=config, search_effort=1, max_episode_steps=-1)
 network = agents.PairNetwork(width=32, rounds=1)
 optimizer = torch.optim.Adam(network.parameters(), 3e-3)

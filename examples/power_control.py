@@ -23,7 +23,8 @@ class PricedPower(Task):
         return {"watts": 1 / (self.price * np.log(2)) - 10 ** (config.noise_dbm / 10 - 3) / (gains + 1e-30)}
 
     def step(self, config, block, controls, state, draws):
-        beams, watts = link.beams(config, block.channel), controls["watts"].sum(axis=1)
+        beams = link.beams(config, block.channel)
+        watts = controls["watts"].sum(axis=1)
         rate = link.downlink_rates(config, block.channel, beams, controls["watts"]).sum(axis=1)
         share = block.seconds / config.block_duration
         return Outcome(share * (rate - self.price * watts), metrics={"sum_rate": rate, "watts": watts})

@@ -10,7 +10,8 @@ from pass_gym import SCENARIOS, Placement, agents, baselines, compare
 
 def line_of_sight(placement: Placement, users: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Each path is clear with the probability exp(−φ·distance), where φ is 0.3 per metre."""
-    dx, dy = placement.antennas - users[:, 0, None, None], placement.waveguides - users[:, 1, None]
+    dx = placement.antennas - users[:, 0, None, None]
+    dy = placement.waveguides - users[:, 1, None]
     distance = np.sqrt(dx**2 + dy[..., None] ** 2 + 3**2)  # (K, N, L); the hall is 3 m high
     return rng.random(distance.shape) < np.exp(-0.3 * distance)
 

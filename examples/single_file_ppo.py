@@ -30,7 +30,8 @@ def network(inputs, outputs):
 class Agent(nn.Module):
     def __init__(self, env):
         super().__init__()
-        inputs, outputs = env.observation_space.shape[0], env.action_space.shape[0]
+        inputs = env.observation_space.shape[0]
+        outputs = env.action_space.shape[0]
         self.actor = network(inputs, outputs)
         self.critic = network(inputs, 1)
         self.log_std = nn.Parameter(torch.full((outputs,), -1.0))
@@ -49,7 +50,8 @@ class Agent(nn.Module):
 def play(env, agent):
     """One episode with noisy actions. There is one more observation than there are actions."""
     observations = [env.reset()[0]]
-    actions, rewards = [], []
+    actions = []
+    rewards = []
     spread = agent.log_std.detach().exp().numpy()
     truncated = False
     while not truncated:  # these envs never terminate

@@ -12,11 +12,14 @@ import pass_gym
 from pass_gym import agents, baselines
 
 steps, episodes, blocks = map(int, sys.argv[1:] or (450_000, 10, 200))
-room, floors, out = pass_gym.SCENARIOS["low-energy"], (4, 5, 6), Path("results/small-paper")
+room = pass_gym.SCENARIOS["low-energy"]
+floors = 4, 5, 6
+out = Path("results/small-paper")
 studies = {floor: out / f"floor-{floor}" for floor in floors}
 
 for floor, study in studies.items():
-    config, begun = replace(room, task=replace(room.task, min_rate=floor)), (study / "study.json").exists()
+    config = replace(room, task=replace(room.task, min_rate=floor))
+    begun = (study / "study.json").exists()
     agents.train(config, out=study, seeds=[0, 1, 2], steps=steps, workers=3, resume=begun)
 
 curves = {f"floor {floor}": study for floor, study in studies.items()}

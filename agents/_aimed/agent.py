@@ -28,10 +28,8 @@ _PAIRS_AT_ONCE = 12_288  # of a waveguide and a user; with more, the layers' out
 class AimedNetworks(nn.Module):
     def __init__(self, width: int, rounds: int, aim_width: int, aim_rounds: int, state: int = 0) -> None:
         super().__init__()
-        self.mover, self.aimer = (
-            PairNetwork(width, rounds, _state=state),
-            AimNetwork(aim_width, aim_rounds, state),
-        )
+        self.mover = PairNetwork(width, rounds, _state=state)
+        self.aimer = AimNetwork(aim_width, aim_rounds, state)
 
 
 class Arrival(NamedTuple):
@@ -89,7 +87,9 @@ class AimedAgent(Policy):
         return np.concatenate([self._decide(part, deterministic) for part in parts])
 
     def _decide(self, observations: Array, deterministic: bool) -> Array:
-        mover, aimer, seen = self._network.mover, self._network.aimer, decode(self.config, observations)
+        mover = self._network.mover
+        aimer = self._network.aimer
+        seen = decode(self.config, observations)
         table = view(self.config, seen, mover._state > 0)
         with acting():
             choices = mover(torch.from_numpy(table), deterministic=deterministic).choices

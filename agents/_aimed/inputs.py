@@ -45,13 +45,17 @@ class AimView(NamedTuple):
 
 
 def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
-    people, count, height = config.num_users, config.antennas_per_waveguide, config.height
+    people = config.num_users
+    count = config.antennas_per_waveguide
+    height = config.height
     waveguides = seen.placement.waveguides
     stretches = clear_stretches(config, seen.users, seen.placement.waveguides)
     spots = np.clip(seen.users[:, None, :, X], stretches[..., LOW], stretches[..., HIGH])
-    reached, spots = gains_from(config, seen.users, waveguides, spots), (spots / height).astype(np.float32)
+    reached = gains_from(config, seen.users, waveguides, spots)
+    spots = (spots / height).astype(np.float32)
     x, y = (seen.users[..., axis].astype(np.float32) / height for axis in (X, Y))
-    gains, along = reached.diagonal(axis1=2, axis2=3), x[:, None, None] - spots[..., None]
+    gains = reached.diagonal(axis1=2, axis2=3)
+    along = x[:, None, None] - spots[..., None]
     across = y[:, None] - waveguides[..., None].astype(np.float32) / height
     squares = (1 + across**2)[:, :, None] + along * along
     cosines = along / np.sqrt(squares)
@@ -60,10 +64,12 @@ def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
     step = math.ceil(antenna_gap(config) * config.refractive_index / config.wavelength)
     slips = cosines * (max(step, 1) / config.refractive_index)
     beams = 1 / count + (1 - 1 / count) * np.exp(-np.minimum(4.5 * (count * slips) ** 2, 20))
-    slots, others = np.arange(people) % slot_count(config), 1 - np.eye(people, dtype=np.float32)
+    slots = np.arange(people) % slot_count(config)
+    others = 1 - np.eye(people, dtype=np.float32)
     mates = (slots[:, None] == slots) * others
     partners = (reached * (mates + _OTHER_SLOT * others)).argmax(axis=3)
-    spill, chosen = reached * beams, people * np.arange(partners.size).reshape(partners.shape) + partners
+    spill = reached * beams
+    chosen = people * np.arange(partners.size).reshape(partners.shape) + partners
     cosine, apart = cosines.take(chosen), along.take(chosen)
     columns = [
         np.log(np.einsum("wnkj,kj->wnk", spill, mates) / gains + 0.01) / 3,

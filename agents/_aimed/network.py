@@ -17,7 +17,8 @@ def _tally(logs: Tensor, spill: Tensor) -> tuple[Tensor, Tensor]:
 
     Returns inputs for each pair and for each user. They let a waveguide see who is served already.
     """
-    chances, flat = logs.exp(), spill.flatten(1, 2)
+    chances = logs.exp()
+    flat = spill.flatten(1, 2)
     own = spill.diagonal(dim1=2, dim2=3)
     given = chances * own
     aimed = given.sum(1) + 1e-5
@@ -52,8 +53,10 @@ class _Round(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.pair, self.tally = nn.Linear(width, width), nn.Linear(_TALLY_PAIR, width, bias=False)
-        self.user, self.waveguide = nn.Linear(width + _TALLY_USER, width), nn.Linear(width, width, bias=False)
+        self.pair = nn.Linear(width, width)
+        self.tally = nn.Linear(_TALLY_PAIR, width, bias=False)
+        self.user = nn.Linear(width + _TALLY_USER, width)
+        self.waveguide = nn.Linear(width, width, bias=False)
         self.leaning = nn.Linear(width, 1, bias=False)
         nn.init.normal_(self.leaning.weight, std=0.01)
 
@@ -76,8 +79,10 @@ class AimNetwork(nn.Module):
 
     def __init__(self, width: int, rounds: int, state: int = 0) -> None:
         super().__init__()
-        self.pair, self.aim = nn.Linear(PAIR, width), nn.Linear(AIM, width, bias=False)
-        self.user, self.waveguide = nn.Linear(USER + TRAITS + state, width), nn.Linear(WAVEGUIDE, width)
+        self.pair = nn.Linear(PAIR, width)
+        self.aim = nn.Linear(AIM, width, bias=False)
+        self.user = nn.Linear(USER + TRAITS + state, width)
+        self.waveguide = nn.Linear(WAVEGUIDE, width)
         self.first = nn.Linear(width, 1, bias=False)
         self.rounds = nn.ModuleList(_Round(width) for _ in range(rounds))
         self.head = nn.Linear(width, PATTERNS + 1)
@@ -116,7 +121,8 @@ class AimNetwork(nn.Module):
         chances = joint.exp()
         drawn = torch.multinomial(chances.detach().flatten(0, 1), tries, True).view(*logs.shape[:2], tries)
         users, patterns = drawn // PATTERNS, drawn % PATTERNS
-        centres, spread = rest[..., PATTERNS].gather(2, users), self.log_std.exp()
+        centres = rest[..., PATTERNS].gather(2, users)
+        spread = self.log_std.exp()
         offsets = (centres + spread * torch.randn_like(centres)).detach()
         density = -((offsets - centres) / spread).square() / 2 - (self.log_std + math.log(2 * math.pi) / 2)
         aims = torch.stack([users, patterns, offsets], -1).transpose(1, 2)

@@ -68,14 +68,20 @@ def _in_sight(world: _World, n: int, k: int, x: float) -> float:
 @inner
 def _radiate(p: Params, world: _World, n: int, k: int, antennas: Array, s: _Scratch) -> None:
     """The column's entries for the users in the slot of user k."""
-    paths, at, mates = s.paths, 0, range(k % p.slots, len(s.column), p.slots)
+    paths = s.paths
+    at = 0
+    mates = range(k % p.slots, len(s.column), p.slots)
     for j in mates:
-        target, root = _target(p, world, n, j), math.sqrt(world.shadows[n, k, j])
+        target = _target(p, world, n, j)
+        root = math.sqrt(world.shadows[n, k, j])
         for x in antennas:
             phase = turns(p, target, x)
-            paths[0, at], paths[1, at], at = phase - np.rint(phase), root / flight(target, x), at + 1
+            paths[0, at] = phase - np.rint(phase)
+            paths[1, at] = root / flight(target, x)
+            at = at + 1
     for i in range(0, at, WIDTH):
-        (cos, sin), amplitude = lanes.cos_sin(lanes.load(paths, (0, i))), lanes.load(paths, (1, i))
+        cos, sin = lanes.cos_sin(lanes.load(paths, (0, i)))
+        amplitude = lanes.load(paths, (1, i))
         lanes.store(paths, (0, i), cos * amplitude)
         lanes.store(paths, (1, i), sin * amplitude)
     at = 0
@@ -83,7 +89,8 @@ def _radiate(p: Params, world: _World, n: int, k: int, antennas: Array, s: _Scra
         s.column[j] = 0j
     for j in mates:
         for _ in antennas:
-            s.column[j], at = s.column[j] + complex(paths[0, at], paths[1, at]), at + 1
+            s.column[j] = s.column[j] + complex(paths[0, at], paths[1, at])
+            at = at + 1
 
 
 @inline
@@ -93,12 +100,16 @@ def _shifted(p: Params, world: _World, n: int, k: int, centre: float, s: _Scratc
     Zero forcing wastes power on users whose channels overlap. A shift changes the other's phase against that
     of user k, and Newton's method finds the shift for a given change.
     """
-    j, most = k, 0.0
+    j = k
+    most = 0.0
     for i in range(len(s.column)):
         weight = abs(s.overlaps[k, i] * s.column[i]) / s.gains[i]
         if i != k and weight > most:
-            j, most = i, weight
-    user, other, x = _target(p, world, n, k), _target(p, world, n, j), centre
+            j = i
+            most = weight
+    user = _target(p, world, n, k)
+    other = _target(p, world, n, j)
+    x = centre
     change = -s.overlaps[k, j] * s.column[k] * s.column[j].conjugate()
     wanted = turns(p, other, x) - turns(p, user, x) + math.atan2(change.imag, change.real) / (2 * math.pi)
     for _ in range(2):
@@ -112,11 +123,13 @@ def _shifted(p: Params, world: _World, n: int, k: int, centre: float, s: _Scratc
 @inline
 def _neediest(spill: Array, k: int, gains: Array) -> int:
     """The user whose cost falls most with half of the antennas, which give a quarter of the power."""
-    j, most = k, 0.0
+    j = k
+    most = 0.0
     for i in range(len(gains)):
         saved = 1 / gains[i] - 1 / (gains[i] + spill[i, i] / 4)
         if i != k and saved > most:
-            j, most = i, saved
+            j = i
+            most = saved
     gains[j] += spill[j, j] / 4
     gains[k] -= spill[k, k] * 0.75
     return j
@@ -124,19 +137,23 @@ def _neediest(spill: Array, k: int, gains: Array) -> int:
 
 @inner
 def _place(p: Params, world: _World, n: int, aim: Array, reach: float, antennas: Array, s: _Scratch) -> None:
-    k, kind, shift, count = int(aim[0]), int(aim[1]) // 2, int(aim[1]) % 2, len(antennas)
-    user, partner, now = (
-        _target(p, world, n, k),
-        _target(p, world, n, int(world.partners[n, k])),
-        world.antennas[n],
-    )
+    k = int(aim[0])
+    kind = int(aim[1]) // 2
+    shift = int(aim[1]) % 2
+    count = len(antennas)
+    user = _target(p, world, n, k)
+    partner = _target(p, world, n, int(world.partners[n, k]))
+    now = world.antennas[n]
     centre = _in_sight(world, n, k, user.x + aim[2] * math.copysign(p.height, partner.x - user.x))
-    first, end, spacing = 0, count, 0.0
+    first = 0
+    end = count
+    spacing = 0.0
     if kind == SHARED and partner.x != user.x:  # over this spacing, the partner's phase slips by one turn
         beat = 1 / abs(turns_per_metre(p, partner, centre) - turns_per_metre(p, user, centre))
         spacing = min(beat, _WIDEST * p.height / count)
     elif kind == SPLIT and count > 1 and len(s.gains) > 1:
-        j, half = _neediest(world.spill[n], k, s.gains), count // 2
+        j = _neediest(world.spill[n], k, s.gains)
+        half = count // 2
         other = _target(p, world, n, j)
         spot = _in_sight(world, n, j, other.x)
         first, end, low, high = (
@@ -191,7 +208,8 @@ def _place_all(p: Params, b: _World, entries: Array, aims: Array, out: Array, s:
 
 def antennas_of(config: Config, seen: Scene, view: AimView, entries: Array, aims: Array) -> Array:
     """(W, T, N, L), for T tries of aims, (W, T, N, 3). `entries` are the first 1 + N of the actions."""
-    out, people = np.empty((*aims.shape[:3], config.antennas_per_waveguide)), config.num_users
+    out = np.empty((*aims.shape[:3], config.antennas_per_waveguide))
+    people = config.num_users
     batch = owned(
         seen.users,
         seen.placement.waveguides,

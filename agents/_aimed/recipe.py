@@ -58,11 +58,9 @@ class _Learner(PpoLearner):
         return _AimedEpisodes(room, first_seed, self._shared, self._aimer)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h, optimizer, (_, controls, memory) = (
-            self._course.hyperparameters,
-            self.optimizers["aim_optimizer"],
-            self._shared,
-        )
+        h = self._course.hyperparameters
+        optimizer = self.optimizers["aim_optimizer"]
+        _, controls, memory = self._shared
         optimizer.param_groups[0]["lr"] = learning_rate(h.aim_learning_rate, remaining, rise=0.002)
         loss_of = functools.partial(
             aim_loss, self._aimer, controls, self._judge, remaining * h.aim_entropy, h.tries
@@ -75,7 +73,8 @@ class _Learner(PpoLearner):
 
 
 class Aimed(PairRecipe):
-    agent_class, learner_class = AimedAgent, _Learner
+    agent_class = AimedAgent
+    learner_class = _Learner
 
     def defaults(
         self, many_rooms: bool, from_weights: bool, task: bool = False

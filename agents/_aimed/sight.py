@@ -22,10 +22,13 @@ def _shadow(p: Params, box: np.void, x: float, y: float, waveguide: float) -> tu
     across = waveguide - y if abs(waveguide - y) > 1e-9 else 1e-9
     a, b = (box["y0"] - y) / across, (box["y1"] - y) / across
     # These shares of the way from the user lie between the box's long faces, and below its top.
-    first, last = max(min(a, b), 1e-6), min(max(a, b), box["top"] / p.height, 1.0)
+    first = max(min(a, b), 1e-6)
+    last = min(max(a, b), box["top"] / p.height, 1.0)
     if first >= last:
         return math.inf, -math.inf
-    left, right, margin = box["x0"] - x, box["x1"] - x, _MARGIN * p.height
+    left = box["x0"] - x
+    right = box["x1"] - x
+    margin = _MARGIN * p.height
     return x + min(left / first, left / last) - margin, x + max(right / first, right / last) + margin
 
 
@@ -48,18 +51,22 @@ def _find_stretches(
     for w in range(len(users)):
         for n in range(waveguides.shape[1]):
             for k in range(users.shape[1]):
-                x, y = min(max(users[w, k, X], 0.0), p.last_x), users[w, k, Y]
+                x = min(max(users[w, k, X], 0.0), p.last_x)
+                y = users[w, k, Y]
                 for i in range(len(boxes)):
                     shadows[i, LOW], shadows[i, HIGH] = _shadow(p, boxes[i], x, y, waveguides[w, n])
-                left, right = _first_clear(shadows, x, LOW), _first_clear(shadows, x, HIGH)
+                left = _first_clear(shadows, x, LOW)
+                right = _first_clear(shadows, x, HIGH)
                 clear = left if left >= 0 and (right > p.last_x or x - left < right - x) else right
                 square = square_distance(0.0, y - waveguides[w, n], p.height**2)
-                low, high = 0.0, p.last_x
+                low = 0.0
+                high = p.last_x
                 if clear <= high and square > p.through_box**2 * (square + (clear - x) ** 2):
                     for i in range(len(boxes)):
                         low = max(low, shadows[i, HIGH]) if shadows[i, HIGH] <= clear else low
                         high = min(high, shadows[i, LOW]) if shadows[i, LOW] >= clear else high
-                out[w, n, k, LOW], out[w, n, k, HIGH] = low, high
+                out[w, n, k, LOW] = low
+                out[w, n, k, HIGH] = high
 
 
 def clear_stretches(config: Config, users: Array, waveguides: Array) -> Array:
@@ -67,7 +74,8 @@ def clear_stretches(config: Config, users: Array, waveguides: Array) -> Array:
 
     It is the whole waveguide if there is none, or if the way there costs more power than one box does.
     """
-    out, boxes = np.empty((*waveguides.shape, users.shape[1], 2)), boxes_of(config)
+    out = np.empty((*waveguides.shape, users.shape[1], 2))
+    boxes = boxes_of(config)
     users, waveguides = owned(users, waveguides)
     _find_stretches(params(config), boxes, users, waveguides, np.empty((len(boxes), 2)), out)
     return out
@@ -86,10 +94,8 @@ def gains_from(config: Config, users: Array, waveguides: Array, spots: Array) ->
     """[w, n, k, j]: the power gain from x = `spots[w, n, k]` to user j, over that from right above."""
     count = spots[0].size
     points = np.zeros((len(users), 2, padded(count)), np.float32)
-    points[:, X, :count], points[:, Y, :count] = (
-        spots.reshape(-1, count),
-        waveguides.repeat(spots.shape[2], 1),
-    )
+    points[:, X, :count] = spots.reshape(-1, count)
+    points[:, Y, :count] = waveguides.repeat(spots.shape[2], 1)
     out = np.empty((*users.shape[:2], padded(count)), np.float32)
     _amplitudes(params(config), boxes_of(config), owned(users)[0], points, out)
     gains = np.ascontiguousarray(out[..., :count].swapaxes(1, 2)).reshape(*spots.shape, -1) ** 2

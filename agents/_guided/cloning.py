@@ -8,13 +8,17 @@ from pass_gym.agents._guided.env import GuidedEnv
 from pass_gym.agents._guided.network import SharedPolicy
 from pass_gym.agents._guided.teacher import teacher_moves
 
-_EPOCHS, _BATCH, _LEARNING_RATE = 20, 256, 5e-3
+_EPOCHS = 20
+_BATCH = 256
+_LEARNING_RATE = 5e-3
 _REST = -0.08  # the budget taught for staying: near enough to 0 for exploration to try a move
 _MOVE_WEIGHT = 5.0
 
 
 def _demonstrations(env: GuidedEnv, steps: int) -> tuple[torch.Tensor, torch.Tensor]:
-    config, shown, taught = env.config, [env.reset()], []
+    config = env.config
+    shown = [env.reset()]
+    taught = []
     for _ in range(steps):
         entries = move_entries(config, teacher_moves(config, env.seen))
         entries[:, 1:] *= entries[:, :1]

@@ -55,7 +55,9 @@ class GuidedEnv(VecEnvWrapper):
         self.venv.step_async(whole)
 
     def step_wait(self) -> VecEnvStepReturn:
-        config, before, users = self.config, self._view, self.seen.users
+        config = self.config
+        before = self._view
+        users = self.seen.users
         observations, _, ended, infos = self.venv.step_wait()
         self.seen = reached = decode(config, np.asarray(observations))
         self._view = after = view(config, reached)

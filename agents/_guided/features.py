@@ -36,8 +36,11 @@ def _reach(config: Config) -> float:
 
 
 def view(config: Config, seen: Scene) -> View:
-    full_reach, here, count = _reach(config), seen.placement.waveguides, config.num_waveguides
-    now, limits = plan(config, seen.users, here), waveguide_limits(config, here)
+    full_reach = _reach(config)
+    here = seen.placement.waveguides
+    count = config.num_waveguides
+    now = plan(config, seen.users, here)
+    limits = waveguide_limits(config, here)
     ideal = plan(
         config, seen.users, np.clip(initial_waveguides(config), limits[..., 0], limits[..., 1]), limits
     )
@@ -58,7 +61,8 @@ def view(config: Config, seen: Scene) -> View:
         weights = ((x * x + y * y + config.height**2) * gains[:, None]) ** -2.0
         return np.moveaxis(weights @ traits / weights.sum(axis=-1, keepdims=True), -1, 0)
 
-    served, awaited = of_users_at(now.spots, now.gains), of_users_at(goals, ideal.gains)
+    served = of_users_at(now.spots, now.gains)
+    awaited = of_users_at(goals, ideal.gains)
     places = [*(waveguides for waveguides, _ in options), even_spread(config), served[3]]
     own = [
         *(np.clip((place - here) / full_reach, -2, 2) for place in places),
@@ -76,7 +80,8 @@ def view(config: Config, seen: Scene) -> View:
     ]
     shared.append(np.sqrt(unreadiness(config, here)) / 2)
     for waveguides, rates in options:
-        gain, delay = rates - now.rates, np.abs(waveguides - here).max(axis=1) / full_reach
+        gain = rates - now.rates
+        delay = np.abs(waveguides - here).max(axis=1) / full_reach
         shared.append(np.clip(gain, -1, 3))
         shared.append(
             np.arcsinh(3 * (gain * (blocks + 10) / np.maximum(now.rates, 0.1) - delay))

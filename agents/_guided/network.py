@@ -42,10 +42,14 @@ class _ActorCritic(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        self.actor, self.critic = _Encoder(), _Encoder()
-        self.mix, self.context = nn.Linear(_WIDTH, _WIDTH), nn.Linear(_HEAD, _WIDTH)
-        self.move, self.shortcut = _last_layer(_WIDTH), _last_layer(OWN + SHARED)
-        self.budget, self.value = _last_layer(_HEAD), _last_layer(_HEAD)
+        self.actor = _Encoder()
+        self.critic = _Encoder()
+        self.mix = nn.Linear(_WIDTH, _WIDTH)
+        self.context = nn.Linear(_HEAD, _WIDTH)
+        self.move = _last_layer(_WIDTH)
+        self.shortcut = _last_layer(OWN + SHARED)
+        self.budget = _last_layer(_HEAD)
+        self.value = _last_layer(_HEAD)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         return self.forward_actor(features), self.forward_critic(features)
@@ -68,7 +72,8 @@ class _ClippedGaussian(DiagGaussianDistribution):
     """
 
     def log_prob(self, actions: Tensor) -> Tensor:
-        normal, budget = self.distribution, actions[:, :1].clamp(0, 1)
+        normal = self.distribution
+        budget = actions[:, :1].clamp(0, 1)
         high = torch.cat([torch.ones_like(budget), budget.expand(-1, actions.shape[1] - 1)], 1)
         low = torch.cat([torch.zeros_like(budget), -high[:, 1:]], 1)
         beyond = torch.where(actions >= high, normal.mean - high, low - normal.mean) / normal.stddev
@@ -83,7 +88,8 @@ class SharedPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         extractor: Any = _ActorCritic()
         head: Any = nn.Identity()
-        self.mlp_extractor, self.value_net = extractor, head
+        self.mlp_extractor = extractor
+        self.value_net = head
         self.log_std = nn.Parameter(torch.tensor(_FIRST_DEVIATIONS).log(), requires_grad=False)
         self.action_dist = _ClippedGaussian(math.prod(self.action_space.shape or ()))
         critic = [*extractor.critic.parameters(), *extractor.value.parameters()]

@@ -58,7 +58,10 @@ class _Learner(StockLearner):
 
 
 class Guided(StockRecipe):
-    steps, policy_class, agent_class, learner_class = 3_000_000, SharedPolicy, GuidedAgent, _Learner
+    steps = 3_000_000
+    policy_class = SharedPolicy
+    agent_class = GuidedAgent
+    learner_class = _Learner
     hyperparameters = PpoHyperparameters(
         learning_rate=4e-4,
         n_steps=100,

@@ -42,7 +42,8 @@ def bound_within(config: Config, seen: Scene, reach: float) -> tuple[Array, Arra
 
 def teacher_moves(config: Config, seen: Scene, horizon: float | None = None) -> Array:
     """Wait while anyone walks. Else the move, or none, that is worth the most bit/Hz over the horizon."""
-    moves, still = np.zeros_like(seen.placement.waveguides), np.flatnonzero(~walking(seen).any(axis=1))
+    moves = np.zeros_like(seen.placement.waveguides)
+    still = np.flatnonzero(~walking(seen).any(axis=1))
     if config.waveguide_speed == 0 or not len(still):
         return moves
     seen = some_worlds(seen, still)
@@ -65,7 +66,8 @@ def teacher_moves(config: Config, seen: Scene, horizon: float | None = None) -> 
         ):
             value = worth(goal, rates)
             better = value > most
-            moves[still[better]], most[better] = (goal - here)[better], value[better]
+            moves[still[better]] = (goal - here)[better]
+            most[better] = value[better]
     return moves
 
 

@@ -7,8 +7,11 @@ from pass_gym._settings.config import Config, slot_count
 
 
 def _of_aimed(config: Config) -> dict[str, bool]:
-    count, slots, kappa = config.num_waveguides, slot_count(config), config.rician_factor_db
-    together, speed = math.ceil(config.num_users / slots), config.antenna_speed
+    count = config.num_waveguides
+    slots = slot_count(config)
+    kappa = config.rician_factor_db
+    together = math.ceil(config.num_users / slots)
+    speed = config.antenna_speed
     full = together > count / 2 and together >= (2 if slots > 1 else 5)
     return {
         f"{together} users at once on {count} waveguides": full,

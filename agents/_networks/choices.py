@@ -18,8 +18,10 @@ BUDGETS = np.array([0, 0.025, 0.05, 0.1, 0.17, 0.3, 0.5, 1])
 
 def moves_of(config: Config, seen: Scene, choices: Array) -> Array:
     """Metres, (W, N). Waveguides cannot pass each other, so those that ask to swap their targets."""
-    count, here = config.num_waveguides, seen.placement.waveguides
-    anchors, offsets = choices[:, 1 : 1 + count].astype(int), choices[:, 1 + count :]
+    count = config.num_waveguides
+    here = seen.placement.waveguides
+    anchors = choices[:, 1 : 1 + count].astype(int)
+    offsets = choices[:, 1 + count :]
     chosen = np.take_along_axis(seen.users[..., Y], np.minimum(anchors, config.num_users - 1), axis=1)
     wanted = np.where(anchors < config.num_users, chosen, here) + offsets * config.height
     reaches = BUDGETS[choices[:, :1].astype(int)] * config.block_duration * config.waveguide_speed

@@ -104,8 +104,10 @@ class PairNetwork(nn.Module):
 
     def __init__(self, width: int = 32, rounds: int = 1, *, _state: int = 0) -> None:
         super().__init__()
-        self._state, user = _state, USER + TRAITS + _state
-        self.width, self.rounds = integer("width", width, 1, 1024), integer("rounds", rounds, 1, 16)
+        self._state = _state
+        user = USER + TRAITS + _state
+        self.width = integer("width", width, 1, 1024)
+        self.rounds = integer("rounds", rounds, 1, 16)
         # Checkpoints number the parameters in this order, and weights files hold them under these names.
         self.log_std = nn.Parameter(torch.tensor(-0.7))
         # By budget: how a pair, or a waveguide alone, gives an anchor's logit and its offset.
@@ -117,13 +119,15 @@ class PairNetwork(nn.Module):
         self.context = nn.Linear(4 * width, width)
         self.mix, self.mix_user, self.mix_waveguide = (nn.Linear(width, width) for _ in range(3))
         summary = 4 * width + POOLED + user + _state
-        self.budget, self.value = _head(summary, 2 * width, len(BUDGETS)), _head(summary, 2 * width, 1)
+        self.budget = _head(summary, 2 * width, len(BUDGETS))
+        self.value = _head(summary, 2 * width, 1)
         self.early_rounds = nn.Sequential(*(_Round(width) for _ in range(rounds - 1)))
 
     def forward(self, inputs: Tensor, choices: Tensor | None = None, deterministic: bool = False) -> Decision:
         """Draw choices for these `inputs`, take the likeliest ones, or judge the `choices` that are given."""
         pairs, people, waveguides, room = split(inputs)
-        (worlds, count), state = waveguides.shape[:2], state_in(inputs)
+        worlds, count = waveguides.shape[:2]
+        state = state_in(inputs)
         people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1), state], -1)
 
         # Describe every pair, then every user and waveguide, then the whole scene.
@@ -134,7 +138,8 @@ class PairNetwork(nn.Module):
         peaks, highest = ([each.amax(2)], [state.amax(1)]) if self._state else ([], [])
         waveguides = self.waveguides(torch.cat([_mean(each, 2), waveguides, *peaks], -1))
         pooled = torch.cat([users.mean(1), users.amax(1), waveguides.mean(1), waveguides.amax(1)], -1)
-        means, most = people.mean(1), people[..., :POOLED].amax(1)
+        means = people.mean(1)
+        most = people[..., :POOLED].amax(1)
         scene = torch.cat([pooled, means[:, :POOLED], most, means[:, POOLED:], *highest], -1)
 
         # The budget.
@@ -153,7 +158,8 @@ class PairNetwork(nn.Module):
             anchors = choices[rows, 1 : 1 + count].long()
         else:
             anchors = logs.argmax(-1) if deterministic else _draw(logs)
-        centres, spread = centres.gather(-1, anchors[..., None])[..., 0], self.log_std.exp()
+        centres = centres.gather(-1, anchors[..., None])[..., 0]
+        spread = self.log_std.exp()
         if choices is None:
             offsets = centres if deterministic else centres + spread * torch.randn_like(centres)
             choices = inputs.new_zeros(worlds, 1 + 2 * count)

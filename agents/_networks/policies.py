@@ -83,7 +83,8 @@ class FilteredAgent(PlainAgent):
         statistics: Statistics | None,
     ) -> None:
         super().__init__(config, network, search_effort)
-        self._relative, self._statistics = relative, statistics
+        self._relative = relative
+        self._statistics = statistics
 
     def _inputs(self, room: Config, observations: Array) -> Array:
         inputs = relative(room, observations) if self._relative else observations

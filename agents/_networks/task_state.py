@@ -22,7 +22,8 @@ Signature = dict[str, list[dict[str, Any]]]
 
 def _described(config: Config, entries: Entries, name: str) -> dict[str, Any]:
     columns, shape, per_user = entries.places[name]
-    own, ends = list(shape[per_user:]), np.array([entries.low[columns], entries.high[columns]])
+    own = list(shape[per_user:])
+    ends = np.array([entries.low[columns], entries.high[columns]])
     floor = np.array([[[0, 0]], [[config.size_x, config.size_y]]])
     point = own == [2] and bool(np.allclose(ends.reshape(2, -1, 2), floor))
     return {"name": name, "per_user": per_user, "shape": own, "point": point}
@@ -66,10 +67,12 @@ def state_width(config: Config) -> int:
 
 def state_inputs(config: Config, seen: Scene) -> Array:
     """(W, K, `state_width`). An entry that is not per user is shown to every user."""
-    entries, (worlds, people, _) = entries_of(config).state, seen.users.shape
+    entries = entries_of(config).state
+    worlds, people, _ = seen.users.shape
     columns = [np.zeros((worlds, people, 0))]
     for one in signature_of(config).get("state", ()):
-        at, rows = entries.places[one["name"]].columns, people if one["per_user"] else 1
+        at = entries.places[one["name"]].columns
+        rows = people if one["per_user"] else 1
         low, high = (end[at].reshape(rows, -1) for end in (entries.low, entries.high))
         values = seen.state[one["name"]].reshape(worlds, *low.shape).clip(low, high)
         shares = (values - low) / (high - low)

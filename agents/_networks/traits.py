@@ -24,10 +24,12 @@ def traits(config: Config) -> dict[str, float]:
     block = config.block_duration
     count = config.num_waveguides
     slots = slot_count(config)
-    reach, relocating = block * config.waveguide_speed, config.mobility == "relocating"
+    reach = block * config.waveguide_speed
+    relocating = config.mobility == "relocating"
     walk = 0 if config.mobility == "static" else block * config.user_speed
     tuning = 0.0 if config.antenna_speed is None else config.size_x / (block * config.antenna_speed + 1e-9)
-    bound, kappa = slot_bound(config), config.rician_factor_db
+    bound = slot_bound(config)
+    kappa = config.rician_factor_db
     energy = config.energy_weight * config.motor_energy_per_m * reach / (bound + 1e-9)
     return {
         "num_waveguides": _ratio(count, 6),

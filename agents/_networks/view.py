@@ -42,7 +42,8 @@ def with_state(config: Config, seen: Scene, table: Array) -> Array:
     """The table for a network that reads the task's state. Its users' row goes on with `state_inputs`."""
     state = state_inputs(config, seen)
     wider = np.zeros((*table.shape[:3], TRAITS + state.shape[2]), np.float32)
-    wider[..., :TRAITS], state_in(wider)[...] = table, state
+    wider[..., :TRAITS] = table
+    state_in(wider)[...] = state
     return wider
 
 
@@ -61,11 +62,17 @@ class _Sight:
     """What several inputs share, in float32. Pairs have the axes (W, N, K), and users (W, K)."""
 
     def __init__(self, config: Config, seen: Scene) -> None:
-        users, self.here = seen.users.astype(np.float32), seen.placement.waveguides.astype(np.float32)
-        self.x, self.y, count, people = users[..., X], users[..., Y], config.num_waveguides, config.num_users
+        users = seen.users.astype(np.float32)
+        self.here = seen.placement.waveguides.astype(np.float32)
+        self.x = users[..., X]
+        self.y = users[..., Y]
+        count = config.num_waveguides
+        people = config.num_users
         self.gains = path_gains(config, seen.users, seen.placement.waveguides) + 1e-6
-        self.totals, slots = self.gains.sum(axis=1), np.arange(people) % slot_count(config)
-        self.costs, self.mates = 1 / self.totals, (slots[:, None] == slots).astype(np.float32)
+        self.totals = self.gains.sum(axis=1)
+        slots = np.arange(people) % slot_count(config)
+        self.costs = 1 / self.totals
+        self.mates = (slots[:, None] == slots).astype(np.float32)
         self.mean_cost = self.costs.mean(axis=1, keepdims=True)
         self.ranks = (self.y.argsort(axis=1).argsort(axis=1) + 0.5).astype(np.float32) / people
         self.places = (np.arange(count, dtype=np.float32) + 0.5) / count
@@ -75,8 +82,11 @@ class _Sight:
 
 
 def _of_pairs(config: Config, s: _Sight) -> dict[str, Any]:
-    offsets, gains, shares = s.y[:, None] - s.here[..., None], s.gains, s.gains / s.totals[:, None]
-    distances, heights = np.abs(offsets), offsets / config.height
+    offsets = s.y[:, None] - s.here[..., None]
+    gains = s.gains
+    shares = s.gains / s.totals[:, None]
+    distances = np.abs(offsets)
+    heights = offsets / config.height
     reach = config.block_duration * (config.waveguide_speed or 1.0)
     worth = s.costs * s.costs / (config.num_users * s.mean_cost)
     clear = np.where(offsets > 0, s.below[:, None], s.above[:, None])
@@ -102,7 +112,8 @@ def _of_pairs(config: Config, s: _Sight) -> dict[str, Any]:
 def _of_users(config: Config, s: _Sight, rested: Array) -> dict[str, Any]:
     count, people = config.num_waveguides, config.num_users
     along, across = (((one[:, None] - one[..., None]) / config.height) ** 2 for one in (s.x, s.y))
-    nearness, stay = 1 / (1 + across + along), config.dwell_time
+    nearness = 1 / (1 + across + along)
+    stay = config.dwell_time
     left = np.log1p(np.maximum(stay - rested, 0) / config.block_duration)
     return {
         "x": 2 * s.x / config.size_x - 1,

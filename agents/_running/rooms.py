@@ -53,7 +53,8 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
         return config, None, _about(config, None)
     if given is Config:
         raise InputError("config is the class Config. Call it, as in Config(num_users=4).")
-    config, function = _room(given, VALIDATION_SEED), getattr(given, "func", given)
+    config = _room(given, VALIDATION_SEED)
+    function = getattr(given, "func", given)
     entry: dict[str, Any] = {"function": getattr(function, "__qualname__", type(function).__qualname__)}
     if function is draw_room:
         entry["fixed"] = run_folder.stored_names(getattr(given, "keywords", ()))
@@ -62,8 +63,10 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
 
 def recorded(folder: Path, **changes: Any) -> Config | Rooms:
     """What the run in `folder` trains on, with those settings changed."""
-    record, changes = run_folder.read_record(folder), in_wavelengths(changes)
-    settings, rooms = {**record["config"], **changes}, record.get("rooms")
+    record = run_folder.read_record(folder)
+    changes = in_wavelengths(changes)
+    settings = {**record["config"], **changes}
+    rooms = record.get("rooms")
     if rooms and "fixed" not in rooms:
         raise InputError(
             f"The run in {folder} draws its rooms with a function of its own, which it only names. Pass that "

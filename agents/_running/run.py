@@ -54,15 +54,14 @@ class Order(NamedTuple):
 class _Run:
     def __init__(self, folder: Path, order: Order, checkpoint: Checkpoint | None, report: Report) -> None:
         config, rooms, hyperparameters, settings, weights = order
-        recipe, done = RECIPES[settings["recipe"]], checkpoint.steps if checkpoint else 0
+        recipe = RECIPES[settings["recipe"]]
+        done = checkpoint.steps if checkpoint else 0
         course = Course(config, rooms, hyperparameters, settings["steps"], done, settings["seed"])
-        self.out, self.recipe, self.course, self.settings, self.report = (
-            folder,
-            recipe,
-            course,
-            settings,
-            report,
-        )
+        self.out = folder
+        self.recipe = recipe
+        self.course = course
+        self.settings = settings
+        self.report = report
         self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
         self.experience = Experience()
         if checkpoint:
@@ -97,7 +96,8 @@ class _Run:
         return [make_output_format("tensorboard", str(self.folder / run_folder.TENSORBOARD))]
 
     def _train(self, turns: Turns) -> None:
-        learner, total = self.learner, self.course.steps
+        learner = self.learner
+        total = self.course.steps
         set_random_seed((self.course.seed + learner.steps) % 2**32)
         least = _LEAST_CURVE_STEPS * (8 if self.course.rooms else 1)
 
@@ -125,7 +125,8 @@ class _Run:
         self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
 
     def _save(self, validate: bool) -> None:
-        learner, steps = self.learner, self.learner.steps
+        learner = self.learner
+        steps = self.learner.steps
         if validate:
             name = "sac" if self.settings["recipe"] == "sac" else "ppo"
             self._add_point(name, lambda room: self.recipe.agent(room, learner.network), steps)

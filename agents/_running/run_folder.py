@@ -125,10 +125,8 @@ def read_record(folder: Path) -> dict[str, Any]:
     """That of a study has `seeds` in place of `seed`."""
     if not (path := record_file(folder)).is_file():
         raise InputError(f"There is no run to resume in {folder}: {RECORD} is missing. Leave out --resume.")
-    record, seed = (
-        read_versioned_json(path, FORMAT_VERSION),
-        ("seeds", list) if is_study(folder) else ("seed", int),
-    )
+    record = read_versioned_json(path, FORMAT_VERSION)
+    seed = ("seeds", list) if is_study(folder) else ("seed", int)
     for name, kind in ("recipe", str), seed, ("steps", int), ("config", dict):
         if not isinstance(record.get(name), kind):
             raise damaged(path, f"it has no valid {name}")
@@ -153,7 +151,8 @@ def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
 
 def draw_curve(folder: Path, curve: list[dict[str, Any]], unit: str) -> None:
     with plots.figure(folder / CURVE, 5.5, 3.4) as figure:
-        axes, points = figure.subplots(), [row for row in curve if row["steps"] is not None]
+        axes = figure.subplots()
+        points = [row for row in curve if row["steps"] is not None]
         steps, rewards, intervals = (
             [row[key] for row in points] for key in ("steps", "reward", "reward_ci95")
         )

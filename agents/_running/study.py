@@ -30,7 +30,9 @@ Files = dict[str, bytes]
 def _train(order: Order, files: Files, tell: Callable[[Any], None]) -> None:
     """Its messages are the steps so far, and the files that have changed."""
     with temporary_folder() as name:
-        folder, sent, told_at = Path(name), dict(files), 0.0
+        folder = Path(name)
+        sent = dict(files)
+        told_at = 0.0
         run_folder.write_files(folder, files)
 
         def report(steps: int, saved: bool) -> None:
@@ -49,7 +51,9 @@ class Study:
     seeds has saved some training."""
 
     def __init__(self, folder: Path, order: Order, replacing: bool) -> None:
-        self._folder, self._order, self._replacing = writable_folder(folder), order, replacing
+        self._folder = writable_folder(folder)
+        self._order = order
+        self._replacing = replacing
         self._held: dict[int, Files] = {}
 
     def _saved_steps(self, seed: int) -> int:

@@ -12,7 +12,9 @@ from pass_gym._settings.config import Config
 from pass_gym.agents._running.rooms import Rooms
 from pass_gym.agents._training.recipe import VALIDATION_SEED
 
-_EPISODES, _ROOMS, _EPISODES_OF_MANY = 8, 8, 4
+_EPISODES = 8
+_ROOMS = 8
+_EPISODES_OF_MANY = 4
 
 
 def validation_rooms(config: Config, rooms: Rooms | None) -> list[Config]:

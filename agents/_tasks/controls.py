@@ -57,8 +57,10 @@ def control_inputs(config: Config, seen: Scene, actions: Array, luck: Luck | Non
     own = gram.diagonal(axis1=1, axis2=2).real
     loaded = gram + np.eye(config.num_users) * (1 + 1e-12 * own[..., None])
     # What each user's rate would be with all of P: alone, and with a beam that spares the others.
-    alone, sparing = np.log2(1 + own), -np.log2(np.linalg.inv(loaded).diagonal(axis1=1, axis2=2).real)
-    usual, share = _usual_rate(config) - 1.5, seconds[:, None] / config.block_duration
+    alone = np.log2(1 + own)
+    sparing = -np.log2(np.linalg.inv(loaded).diagonal(axis1=1, axis2=2).real)
+    usual = _usual_rate(config) - 1.5
+    share = seconds[:, None] / config.block_duration
     speeds = np.hypot(*np.moveaxis(seen.velocities, 2, 0)) / max(config.user_speed, 0.1)
     columns = [
         *((rate - usual) / 2 for rate in (alone, sparing, rates * slot_count(config))),
@@ -86,7 +88,8 @@ class ControlNetwork(nn.Module):
             sum(math.prod(one["shape"]) for one in entries if one["per_user"] == kind)
             for kind in (True, False)
         )
-        self._own, inputs = own, _INPUTS + TRAITS + state_width(config)
+        self._own = own
+        inputs = _INPUTS + TRAITS + state_width(config)
         self.first = nn.Sequential(nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU())
         self.second = nn.Sequential(nn.Linear(3 * width, width), nn.SiLU())
         self.head = nn.Linear(2 * width, own + shared)
@@ -96,10 +99,13 @@ class ControlNetwork(nn.Module):
 
     def forward(self, config: Config, inputs: Tensor) -> tuple[Tensor, Tensor]:
         """The means, (W, size), and the logarithms of their noise, (size,), in the order of the action."""
-        users, mates = self.first(inputs), torch.from_numpy(_mates(config))
+        users = self.first(inputs)
+        mates = torch.from_numpy(_mates(config))
         others = (mates / mates.sum(1, True)) @ users, users.amax(1, True).expand_as(users)
         outputs = self.head(torch.cat([users, self.second(torch.cat([users, *others], -1))], -1))
-        means, noise, starts = [], [], {True: 0, False: self._own}
+        means = []
+        noise = []
+        starts = {True: 0, False: self._own}
         for _, shape, per_user in entries_of(config).controls.places.values():
             at = slice(starts[per_user], starts[per_user] + math.prod(shape[per_user:]))
             starts[per_user] = at.stop
@@ -127,7 +133,8 @@ class WithControls(nn.Module):
 
     def __init__(self, placing: nn.Module, controls: ControlNetwork) -> None:
         super().__init__()
-        self.placing, self.controls = placing, controls
+        self.placing = placing
+        self.controls = controls
 
 
 class ControllingAgent(Policy):
@@ -135,10 +142,12 @@ class ControllingAgent(Policy):
 
     def __init__(self, config: Config, placing: Policy, network: ControlNetwork) -> None:
         super().__init__(config)
-        self._placing, self._network = placing, network
+        self._placing = placing
+        self._network = network
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        config, actions = self.config, self._placing.act(observations, memory, deterministic)
+        config = self.config
+        actions = self._placing.act(observations, memory, deterministic)
         if self.env_id == AUTO_ANTENNA_ID:  # the controls must suit the antennas that the env will place
             actions = AntennaSearch(config).complete(
                 observations, actions[:, : action_size(config, antennas=False)]

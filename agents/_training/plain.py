@@ -19,8 +19,10 @@ from pass_gym.agents._training.stock import PpoHyperparameters, StockRecipe
 
 
 class Plain(StockRecipe):
-    steps, hyperparameters = 3_000_000, PpoHyperparameters()
-    policy_class, agent_class = ActorCriticPolicy, PlainAgent
+    steps = 3_000_000
+    hyperparameters = PpoHyperparameters()
+    policy_class = ActorCriticPolicy
+    agent_class = PlainAgent
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
         return sizes(settings)

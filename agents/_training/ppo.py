@@ -127,7 +127,8 @@ def samples_of(rollout: Rollout, h: Hyperparameters) -> Samples:
     # Where the users go next swamps what a move earns. It is the same for all of a group, and so cancels.
     advantages = advantages - (advantages.mean(1, True) if h.group > 1 else advantages.mean())
     spread = advantages.square().mean().sqrt() + 1e-8
-    advantages, moving = advantages[..., None] / spread, (choices[..., :1] > 0).float()
+    advantages = advantages[..., None] / spread
+    moving = (choices[..., :1] > 0).float()
     # The waveguides' part of the gradient keeps its size, however many they are and however seldom they move.
     count = log_likelihoods.shape[-1] - 1
     each = h.waveguide_weight * advantages * moving / (count * moving.mean().clamp(min=0.01)).sqrt()
@@ -173,7 +174,8 @@ def update(
     remaining: float,
 ) -> dict[str, float]:
     """Learn from one rollout of each room, and return the means of the figures for the log."""
-    rooms, log = [samples_of(rollout, h) for rollout in rollouts], defaultdict(list)
+    rooms = [samples_of(rollout, h) for rollout in rollouts]
+    log = defaultdict(list)
     for _ in range(h.epochs):
         minibatches = [
             (room, rows)

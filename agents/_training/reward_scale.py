@@ -18,8 +18,11 @@ from pass_gym._settings.config import Config
 from pass_gym.agents._training.probes import FIRST_SEED, calm_rewards, dealt_out, exploring_rewards
 from pass_gym.wrappers._either import config_of
 
-_PROBES, _TASK_PROBES, _TASK_BLOCKS = 128, 32, 40
-_MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS = 10, 0.03
+_PROBES = 128
+_TASK_PROBES = 32
+_TASK_BLOCKS = 40
+_MOST_SPREADS_GAINED = 10
+_LEAST_SHARE_OF_LOSS = 0.03
 _FLAT_SHARE_OF_GAIN, _FLAT_SHARE_OF_LOSS = 3e-3, 1e-7
 _ROUNDING = 1e-13
 
@@ -82,13 +85,15 @@ def _measured(config: Config, aimed: bool) -> tuple[float, float]:
 
     seen = decode(config, observations)
     targets = dealt_out(config, observations)
-    actions[:, 0], actions[:, 1:] = 1, (targets - seen.placement.waveguides) / config.size_y
+    actions[:, 0] = 1
+    actions[:, 1:] = (targets - seen.placement.waveguides) / config.size_y
     infos = step(observations, targets)[4]
     # A block that is spent on moving earns 0, less the energy.
     reached = np.r_[infos["rate"], -config.energy_weight * infos["energy"], 0]
 
     mean = at_rest.mean()
-    gain, loss = reached.max() - mean, mean - reached.min()
+    gain = reached.max() - mean
+    loss = mean - reached.min()
     spread = max(at_rest.std(), gain / _MOST_SPREADS_GAINED, _LEAST_SHARE_OF_LOSS * loss)
     return float(mean), float(spread) or 1.0
 

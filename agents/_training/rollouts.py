@@ -40,8 +40,13 @@ class Episodes:
     aimed = False
 
     def __init__(self, config: Config, first_seed: int, shared: Shared) -> None:
-        self.config, (h, self._controls, self._memory) = config, shared
-        self._h, self.length, self.steps, self.earned, self._played = h, h.episode, 0, 0.0, 0
+        self.config = config
+        h, self._controls, self._memory = shared
+        self._h = h
+        self.length = h.episode
+        self.steps = 0
+        self.earned = 0.0
+        self._played = 0
         self._tried = self.aimed or self._controls is not None
         self._envs = (
             PassVectorEnv(h.envs, config, max_episode_steps=-1)
@@ -52,7 +57,8 @@ class Episodes:
         self._observe(self._envs.reset(seed=[first_seed + w // h.group for w in range(h.envs)])[0])
 
     def _observe(self, observations: Array) -> None:
-        self._observations, self._seen = observations, decode(self.config, observations)
+        self._observations = observations
+        self._seen = decode(self.config, observations)
 
     def _placed(self, table: Array, choices: Array) -> Array:
         """The actions for the network's choices, without controls. `table` is what it saw."""
@@ -66,7 +72,8 @@ class Episodes:
         return None
 
     def _remember(self, actions: Array) -> None:
-        envs, rows = self._envs, torch.randperm(len(actions))[: self._h.aim_minibatch].numpy()
+        envs = self._envs
+        rows = torch.randperm(len(actions))[: self._h.aim_minibatch].numpy()
         state = entries_of(self.config).state.split(envs._worlds.python.task_state)
         truth = dataclasses.replace(self._seen, users=envs.users, scatterers=envs.scatterers, state=state)
         scenes = some_worlds(self._seen, rows), some_worlds(truth, rows)
@@ -75,7 +82,8 @@ class Episodes:
         )
 
     def _actions(self, table: Array, choices: Array) -> Array:
-        actions, self._played = self._placed(table, choices), self._played + 1
+        actions = self._placed(table, choices)
+        self._played = self._played + 1
         if self._tried and self._played % max(self._h.rollout // _KEPT_FROM_A_ROLLOUT, 1) == 0:
             self._remember(actions)
         if self._controls:  # with noise, the critic also meets the states that other controls lead to
@@ -83,7 +91,9 @@ class Episodes:
         return actions
 
     def play(self, network: PairNetwork) -> Rollout:
-        config, steps, rewards = self.config, [], []
+        config = self.config
+        steps = []
+        rewards = []
         for step in range(self._h.rollout + 1):
             inputs = torch.from_numpy(view(config, self._seen, network._state > 0))
             with torch.inference_mode():
@@ -93,7 +103,8 @@ class Episodes:
                 observations, reward, *_ = self._envs.step(self._actions(inputs.numpy(), choices.numpy()))
                 self._observe(observations)
                 rewards.append(reward)
-        self.steps, self.earned = self.steps + len(rewards), self.earned + np.mean(rewards, axis=1).sum()
+        self.steps = self.steps + len(rewards)
+        self.earned = self.earned + np.mean(rewards, axis=1).sum()
         # So that one set of hyperparameters fits every room, values are in spreads above the reward at rest.
         scaled = (np.array(rewards) - self._at_rest) / self._spread * (1 - self._h.discount)
         inputs, choices, log_likelihoods, values = map(torch.stack, zip(*steps, strict=True))

@@ -48,8 +48,12 @@ class _Learner(StockLearner):
 
 
 class Sac(StockRecipe):
-    steps, hyperparameters, rise = 600_000, SacHyperparameters(), 0.02
-    policy_class, agent_class, learner_class = SACPolicy, staticmethod(relative_agent), _Learner
+    steps = 600_000
+    hyperparameters = SacHyperparameters()
+    rise = 0.02
+    policy_class = SACPolicy
+    agent_class = staticmethod(relative_agent)
+    learner_class = _Learner
 
     def sizes(self, settings: dict[str, Any]) -> dict[str, Any]:
         motorised = settings.get("antenna_speed") is not None

@@ -60,13 +60,17 @@ class PpoLearner(Learner):
     """Teaches the waveguides by PPO, and a task's controls by tries."""
 
     def __init__(self, course: Course, network: Any) -> None:
-        self._course, self._steps, self.network, h = course, course.done, network, course.hyperparameters
+        self._course = course
+        self._steps = course.done
+        self.network = network
+        h = course.hyperparameters
         self._placing, controls = parts_of(network)
         self._mover: PairNetwork = getattr(self._placing, "mover", self._placing)
         self.optimizers = {"optimizer": optimizer_for(self._mover.parameters(), h.soap_period)}
         if controls:
             self.optimizers["control_optimizer"] = optimizer_for(controls.parameters(), h.soap_period)
-        self._rng, self._begun = np.random.default_rng([course.seed, course.done]), 0
+        self._rng = np.random.default_rng([course.seed, course.done])
+        self._begun = 0
         self._shared = Shared(h, controls, deque(maxlen=h.aim_memory))
         self._judge = Judge(self._mover, h.discount, self._rng)
 
@@ -75,7 +79,8 @@ class PpoLearner(Learner):
         return self._steps
 
     def _new_episodes(self) -> Episodes:
-        course, h = self._course, self._course.hyperparameters
+        course = self._course
+        h = self._course.hyperparameters
         room = course.rooms(int(self._rng.integers(*_ROOM_SEEDS))) if course.rooms else course.config
         self._begun += h.envs
         return self._episodes(room, course.first_episode + self._begun - h.envs)
@@ -84,13 +89,15 @@ class PpoLearner(Learner):
         return Episodes(room, first_seed, self._shared)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h, optimizer = self._course.hyperparameters, self.optimizers["optimizer"]
+        h = self._course.hyperparameters
+        optimizer = self.optimizers["optimizer"]
         rate = optimizer.param_groups[0]["lr"] = learning_rate(h.learning_rate, remaining, rise=0.02)
         return {**update(self._mover, optimizer, rollouts, h, remaining), "learning_rate": rate}
 
     def _update_controls(self, network: ControlNetwork, remaining: float) -> float:
         """Returns their noise."""
-        (h, _, memory), optimizer = self._shared, self.optimizers["control_optimizer"]
+        h, _, memory = self._shared
+        optimizer = self.optimizers["control_optimizer"]
         optimizer.param_groups[0]["lr"] = learning_rate(h.control_learning_rate, remaining, rise=0.002)
         loss_of = functools.partial(control_loss, network, self._judge, h)
         for _ in range(h.control_updates):
@@ -134,7 +141,8 @@ class PairRecipe(Recipe):
 
     def for_room(self, hyperparameters: Any, config: Config) -> Any:
         """In blocks shorter than the defaults were tuned for, a move and its gain span more steps."""
-        h, shortness = hyperparameters, min(_TUNED_SECONDS / config.block_duration, _MOST_SHORTNESS)
+        h = hyperparameters
+        shortness = min(_TUNED_SECONDS / config.block_duration, _MOST_SHORTNESS)
         if shortness <= 1:
             return h
         stretch = math.sqrt(shortness)
@@ -163,7 +171,8 @@ class PairRecipe(Recipe):
 
 
 class Scratch(PairRecipe):
-    agent_class, unrecorded = PairAgent, _FIRST_FORMAT
+    agent_class = PairAgent
+    unrecorded = _FIRST_FORMAT
 
     def defaults(
         self, many_rooms: bool, from_weights: bool, task: bool = False

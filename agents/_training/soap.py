@@ -37,7 +37,8 @@ class Soap(torch.optim.Optimizer):
         if not state:
             state.update(step=torch.zeros(()), mean=0 * gradient, squares=0 * gradient)
             for side, size in zip(_SIDES, gradient.shape, strict=True):
-                state[side], state[f"{side}_axes"] = gradient.new_zeros(size, size), torch.eye(size)
+                state[side] = gradient.new_zeros(size, size)
+                state[f"{side}_axes"] = torch.eye(size)
         step = int(state["step"].add_(1))
         state["rows"].addmm_(gradient, gradient.T, beta=_SECOND, alpha=1 - _SECOND)
         state["columns"].addmm_(gradient.T, gradient, beta=_SECOND, alpha=1 - _SECOND)

@@ -46,8 +46,11 @@ class _BetweenRollouts(BaseCallback):
 
 class StockLearner(Learner):
     def __init__(self, recipe: "StockRecipe", course: Course) -> None:
-        self.course, self.envs, options = course, recipe.make_envs(course), dict(vars(course.hyperparameters))
-        peak, rise = options.pop("learning_rate"), recipe.rise
+        self.course = course
+        self.envs = recipe.make_envs(course)
+        options = dict(vars(course.hyperparameters))
+        peak = options.pop("learning_rate")
+        rise = recipe.rise
         self.model = recipe.make_model(
             self.envs,
             learning_rate=lambda remaining: learning_rate(peak, remaining, rise),
@@ -56,7 +59,8 @@ class StockLearner(Learner):
             device="cpu",
             **options,
         )
-        self.model.num_timesteps, self.network = course.done, self.model.policy
+        self.model.num_timesteps = course.done
+        self.network = self.model.policy
         self.optimizers = self._named_optimizers()
 
     def _named_optimizers(self) -> dict[str, Any]:

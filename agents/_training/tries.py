@@ -50,7 +50,8 @@ class Judge(NamedTuple):
 
     def worth(self, situations: Situations, actions: Array) -> Array:
         """(W, T), in the reward's unit, for T tries of actions with their controls."""
-        config, (worlds, tries, _) = situations.config, actions.shape
+        config = situations.config
+        worlds, tries, _ = actions.shape
         after = simulate(
             config, for_tries(situations.truth, tries), actions.reshape(worlds * tries, -1), self.rng
         )

@@ -57,7 +57,8 @@ def write(stem: Path, experiment: Experiment, samples: Samples, sum_rate: bool) 
 
 def _looks(experiment: Experiment, rows: Rows) -> dict[str, dict[str, Any]]:
     """A label and a style for each curve. "proposed, ξ = 1 m" is a variant of "proposed"."""
-    titles, looks = {**TITLES, "proposed": _PROPOSED_AS.get(experiment.measure, "Proposed")}, dict[str, Any]()
+    titles = {**TITLES, "proposed": _PROPOSED_AS.get(experiment.measure, "Proposed")}
+    looks = dict[str, Any]()
     names = dict.fromkeys(row["scheme"] for row in rows)
     for name in sorted(names, key=lambda name: list(TITLES).index(name.partition(",")[0])):
         scheme, comma, variant = name.partition(",")
@@ -67,13 +68,15 @@ def _looks(experiment: Experiment, rows: Rows) -> dict[str, dict[str, Any]]:
 
 
 def _curves(stem: Path, experiment: Experiment, rows: Rows, value: str) -> None:
-    panels, looks = list(dict.fromkeys(row["panel"] for row in rows)), _looks(experiment, rows)
+    panels = list(dict.fromkeys(row["panel"] for row in rows))
+    looks = _looks(experiment, rows)
     per_second = value == "throughput"  # C grows with B and hides the differences: a second row shows C / B
     shape = (2, len(panels)) if per_second else (2, 2) if len(panels) == 4 else (1, 1)
     with plots.figure(stem, *((7.2, 5.2) if len(panels) > 1 else (4.6, 4.1))) as figure:
         grid = figure.subplots(*shape, sharex=True, sharey="row" if per_second else True, squeeze=False)
         for index, axes in enumerate(grid.flat):
-            panel, divided = panels[index % len(panels)], index >= len(panels)
+            panel = panels[index % len(panels)]
+            divided = index >= len(panels)
             for name, look in looks.items():
                 curve = [row for row in rows if (row["panel"], row["scheme"]) == (panel, name)]
                 x, y, interval = (
@@ -106,7 +109,8 @@ def _curves(stem: Path, experiment: Experiment, rows: Rows, value: str) -> None:
 
 
 def _table(stem: Path, samples: Samples) -> None:
-    times, cells = [], []
+    times = []
+    cells = []
     for (panel, _), schemes in samples.items():
         for scheme in "proposed", "dense-fpw", "sparse-fpw":
             milliseconds = 1e3 * float(np.median(schemes[measures.RUN_TIME + scheme]))

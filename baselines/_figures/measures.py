@@ -74,7 +74,8 @@ def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -
 def _all_schemes(
     config: Config, seed: int, seen: Array, true: Array, scatterers: Array
 ) -> tuple[Rates, Placement]:
-    rates, found = {}, {}
+    rates = {}
+    found = {}
     for scheme in "proposed", "sparse-fpw", "dense-fpw":
         began = time.perf_counter()
         found[scheme] = placement_of(scheme, config, seen, scatterers)
@@ -110,7 +111,8 @@ def _with_error(config: Config, error: float) -> Config:
 
 def partial_mobility(config: Config, seed: int) -> Rates:
     """As in the paper, and unlike in the env, movable waveguides may pass fixed ones."""
-    (seen, true, scatterers), rates = _draw(config, seed), {}
+    seen, true, scatterers = _draw(config, seed)
+    rates = {}
     for layout in "sparse", "dense":
         laid_out = dataclasses.replace(config, initial_layout=layout)
         limits = pinned(initial_waveguides(laid_out))
@@ -124,7 +126,9 @@ def partial_mobility(config: Config, seed: int) -> Rates:
 
 def throughput(config: Config, seed: int) -> Rates:
     """Bit/Hz in one block that starts from the initial layout."""
-    (seen, true, scatterers), p, here = _draw(config, seed), params(config), initial_placement(config)
+    seen, true, scatterers = _draw(config, seed)
+    p = params(config)
+    here = initial_placement(config)
     scene = Scene(seen, np.zeros_like(seen), np.zeros(len(seen)), here, unpack_scatterers(scatterers))
     actions = {
         "proposed": action_for(config, here, _two_scale(config, seen, scatterers)),
@@ -142,7 +146,8 @@ def throughput(config: Config, seed: int) -> Rates:
 
 def ergodic(config: Config, seed: int, count: int) -> Rates:
     """Means over `count` channel realisations. The statistical plan is made on as many others."""
-    seen, totals = users_for(config, seed), dict[str, float]()
+    seen = users_for(config, seed)
+    totals = dict[str, float]()
     window = paper.printed_window(config)
     planned = statistical_waveguides(
         config, seen, initial_waveguides(config), count, _seed(seed, _TRAINING), window

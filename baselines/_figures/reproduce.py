@@ -105,8 +105,10 @@ def reproduce(
     """Each experiment changes in `config` only what it sweeps or is about. Users stand still."""
     if config.task is not None:
         raise InputError("`reproduce` makes the paper's figures, and takes no task. Use `sweep` for one.")
-    asked, names = bool(names), [choice("experiment", name, NAMES) for name in names or NAMES]
-    config, seed = dataclasses.replace(config, mobility="static"), integer("seed", seed, 0)
+    asked = bool(names)
+    names = [choice("experiment", name, NAMES) for name in names or NAMES]
+    config = dataclasses.replace(config, mobility="static")
+    seed = integer("seed", seed, 0)
     count = (
         (20 if quick else 100) if realisations is None else integer("realisations", realisations, 1, 10_000)
     )

@@ -47,7 +47,8 @@ def write(stem: Path, base: Config, seed: int) -> None:
     with plots.figure(stem, 7.2, 5.6) as figure:
         for axes, (scheme, distribution) in zip(figure.subplots(2, 3).flat, _VIEWS, strict=True):
             config = dataclasses.replace(base, user_distribution=distribution)
-            users, scatterers = _users(config, seed), pack_scatterers(config, None)
+            users = _users(config, seed)
+            scatterers = pack_scatterers(config, None)
             found = placement_of(scheme, config, users, scatterers)
             antennas = np.column_stack(
                 [found.antennas.ravel(), found.waveguides.repeat(config.antennas_per_waveguide)]

@@ -45,7 +45,8 @@ class _Drawing(Policy):
         (blocks,) = memory
         blocks += 1
         size = max(candidates_at_once(self.config) // _CANDIDATES, 1)
-        groups, actions = [], []
+        groups = []
+        actions = []
         for block in np.unique(blocks):  # worlds that restarted alone are at other blocks
             worlds = np.flatnonzero(blocks == block)
             for start in range(0, len(worlds), size):

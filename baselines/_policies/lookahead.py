@@ -140,7 +140,8 @@ def lookahead_moves(
 ) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
     seen = ahead(config, seen)
-    here, block = seen.placement.waveguides, config.block_duration
+    here = seen.placement.waveguides
+    block = config.block_duration
     if not movable_mask(config).any():
         return np.zeros_like(here)
     if horizon is None:
@@ -177,7 +178,8 @@ def lookahead_moves(
     # A layout is worth at least any other, less the trip there. So it need not run ahead of slow users.
     delay, energy = _trips(config, goals[:, :, None], goals[:, None])
     beyond = (beyond[:, None] - delay * future[:, None] - energy).max(axis=2)
-    delay, energy = delay[:, 0], energy[:, 0]
+    delay = delay[:, 0]
+    energy = energy[:, 0]
     worth = np.maximum(block - delay, 0) * now - np.maximum(delay - block, 0) * future - energy + beyond
     return goals[np.arange(len(here)), worth.argmax(axis=1)] - here
 

@@ -31,7 +31,8 @@ class BestFixed(WaveguidePolicy):
         self.initial_layout = habits_of(config).layout
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        config, here = self.config, scene.placement.waveguides
+        config = self.config
+        here = scene.placement.waveguides
         layout = np.array(self.initial_layout)
         away = np.abs(layout - here) > THERE * config.size_y
         if not away.any():
@@ -57,7 +58,8 @@ class Chase(WaveguidePolicy):
     _walking_share = 0.15
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        config, here = self.config, scene.placement.waveguides
+        config = self.config
+        here = scene.placement.waveguides
         goals = np.sort(scene.users[..., Y], axis=1)[:, dealt_ranks(config)]
         moves = nearest_reachable(config, here, goals) - here
         is_far = np.abs(moves).max(axis=1, keepdims=True) > self._near * config.height

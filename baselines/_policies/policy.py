@@ -68,7 +68,8 @@ class Policy(abc.ABC):
         super().__init_subclass__(**options)
         adopt_private_hooks(cls)
         if not _is_ours(cls):
-            cls._played_as_copy, cls._blind = True, False
+            cls._played_as_copy = True
+            cls._blind = False
             chooser = next(kind for kind in cls.__mro__ if "batched" in vars(kind))
             if _is_ours(chooser) or ("predict" in vars(cls) and chooser is not cls):
                 cls.batched = False
@@ -97,11 +98,15 @@ class Policy(abc.ABC):
 
     def _for_env(self, observations: Array, actions: Array) -> Array:
         """Without the antennas on the AutoAntenna id, and with the rule's controls if `act` gave none."""
-        config, auto = self.config, self.env_id == AUTO_ANTENNA_ID
-        short, whole, more = action_size(config, antennas=False), action_size(config), control_count(config)
+        config = self.config
+        auto = self.env_id == AUTO_ANTENNA_ID
+        short = action_size(config, antennas=False)
+        whole = action_size(config)
+        more = control_count(config)
         if not more:
             return actions[:, :short] if auto else actions
-        size, sizes = actions.shape[-1], (short, whole, short + more, whole + more)
+        size = actions.shape[-1]
+        sizes = short, whole, short + more, whole + more
         if actions.shape != (len(observations), size) or size not in sizes:
             raise InputError(
                 f"What `act` returns must have the shape ({len(observations)}, {whole}), or {whole + more} "
@@ -113,7 +118,8 @@ class Policy(abc.ABC):
                 f"Return the first {short} entries alone, or all {whole + more}."
             )
         end = size if size in (short, whole) else size - more
-        moves, controls = actions[:, : short if auto else end], actions[:, end:]
+        moves = actions[:, : short if auto else end]
+        controls = actions[:, end:]
         if not controls.size:
             placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
             controls = rule_controls(config, observations, placed, next_luck(self, observations))

@@ -73,9 +73,11 @@ def delay_aware_action(config: Config, seen: Scene, window: float | None = None)
     The delay is a maximum over waveguides, so moving one at a time would stall. Instead Algorithm 2 runs
     once for each of several reaches that all waveguides share.
     """
-    p, here = params(config), seen.placement
+    p = params(config)
+    here = seen.placement
     ceiling = math.inf if scatterer_count(config) or calls_python(config) else loose_bound(config)
-    best, most = np.empty(0), -math.inf
+    best = np.empty(0)
+    most = -math.inf
     for share in _BUDGETS:
         reach = share * config.block_duration * config.waveguide_speed
         if reach == 0:
@@ -89,7 +91,8 @@ def delay_aware_action(config: Config, seen: Scene, window: float | None = None)
             p, delay, evaluate(config, there, seen.users, pack_scatterers(config, seen.scatterers))
         )
         if carried > most:
-            best, most = action, carried
+            best = action
+            most = carried
         no_further = config.waveguide_speed == 0 or reach >= config.size_y
         if no_further or (1 - share) * config.block_duration * ceiling <= most:
             break
@@ -188,7 +191,8 @@ class TwoTimescale(_WaveguidesFirst):
         return np.zeros((worlds, 1)), np.zeros((worlds, self.config.num_waveguides))
 
     def _goal(self, seen: Scene, memory: State) -> Array:
-        config, (blocks, target) = self.config, memory
+        config = self.config
+        blocks, target = memory
         if blocks[0] % self.period == 0:
             target[:] = statistical_waveguides(
                 config, seen.users, seen.placement.waveguides, self.realisations
@@ -206,7 +210,8 @@ class WithOurSearch(Policy):
     def __init__(self, scheme: _Scheme, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(scheme.config)
         self.initial_layout = scheme.initial_layout
-        self._scheme, self._search = scheme, AntennaSearch(scheme.config, search_effort)
+        self._scheme = scheme
+        self._search = AntennaSearch(scheme.config, search_effort)
 
     def blank_memory(self, worlds: int) -> State:
         return self._scheme.blank_memory(worlds)

@@ -59,7 +59,8 @@ def _drawn(chances: Array, uniform: Array) -> Array:
 
 def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, seed: int) -> Array:
     """For W observations. The axes below are the world, the candidate and the waveguide."""
-    seen, rng = pass_gym.read_observation(config, observations), np.random.default_rng(seed)
+    seen = pass_gym.read_observation(config, observations)
+    rng = np.random.default_rng(seed)
     paths = seen.scatterers and pass_gym.Scatterers(
         seen.scatterers.offsets[:, None], seen.scatterers.gains[:, None]
     )
@@ -68,8 +69,12 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
     scene = pass_gym.Scene(
         seen.users[:, None], seen.velocities[:, None], seen.rest_times[:, None], here, paths, state
     )
-    (worlds, people, _), count, height = seen.users.shape, config.num_waveguides, config.height
-    w, n, shape = np.arange(worlds)[:, None], np.arange(count), (tuning.candidates, count)
+    worlds, people, _ = seen.users.shape
+    count = config.num_waveguides
+    height = config.height
+    w = np.arange(worlds)[:, None]
+    n = np.arange(count)
+    shape = tuning.candidates, count
 
     own = np.stack([seen.placement.antennas.mean(axis=2), seen.placement.waveguides], axis=2)[:, :, None]
     anchors = np.concatenate([_aims(config, scene).repeat(count, axis=1), own], axis=2)  # (W, N, K + 1, 2)
@@ -77,14 +82,17 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
     chances[..., people] = chances[..., :people].max(axis=2)
     chances /= chances.sum(axis=2, keepdims=True)
     budget_chances = np.full((worlds, len(_BUDGETS)), 1 / len(_BUDGETS))
-    means, variances = np.zeros(anchors.shape), np.full(anchors.shape, (tuning.spread * height) ** 2)
-    finalists, earned = [], []
+    means = np.zeros(anchors.shape)
+    variances = np.full(anchors.shape, (tuning.spread * height) ** 2)
+    finalists = []
+    earned = []
     for _ in range(tuning.rounds):
         budgets = _drawn(budget_chances[:, None], rng.random(tuning.candidates))
         chosen = _drawn(chances[:, None], rng.random(shape))
         at = w[..., None], n, chosen
         offsets = means[at] + np.sqrt(variances)[at] * rng.standard_normal((*shape, 2))
-        goals, shares = anchors[at] + offsets, _BUDGETS[budgets][..., None]
+        goals = anchors[at] + offsets
+        shares = _BUDGETS[budgets][..., None]
         reach = shares * config.block_duration * config.waveguide_speed
         moves = np.concatenate(
             [shares, ((goals[..., 1] - here.waveguides) / (reach + 1e-12)).clip(-1, 1)], axis=2
@@ -105,7 +113,8 @@ def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, s
         used = budgets[w, elite][..., None] == np.arange(len(_BUDGETS))
         budget_chances += tuning.step * (used.mean(axis=1) - budget_chances)
 
-    actions, rewards = np.concatenate(finalists, axis=1), np.concatenate(earned, axis=1)
+    actions = np.concatenate(finalists, axis=1)
+    rewards = np.concatenate(earned, axis=1)
     has_draws = config.path_model is not None or config.task is not None
     if has_draws or (
         config.continuous_walking and config.mobility != "static"

@@ -35,7 +35,9 @@ def _antenna_window(config: Config, name: str, value: float | None) -> tuple[flo
     if value is None:
         play = config.wavelength * (0.25 if config.location_error else 2.5)  # a short row forgives errors
         return printed_window(config), start_spacing(config, play) if needs_more_room(config) else 0.0
-    window, count, gap = real(name, value, 1e-9, 1e5), config.antennas_per_waveguide, antenna_gap(config)
+    window = real(name, value, 1e-9, 1e5)
+    count = config.antennas_per_waveguide
+    gap = antenna_gap(config)
     if window < 2 * (count - 1) * gap and not config.antenna_pitch:
         warnings.warn(
             f"The paper's search has a window of {window:g} m, which is too short to be sure of holding "
@@ -81,7 +83,8 @@ def round_user(config: Config, users: Array, waveguides: Array) -> Array:
     movable = movable_mask(config)
     if np.count_nonzero(movable) == len(movable):
         return packed_waveguides(config, users[0, 1])
-    limits, result = waveguide_limits(config, waveguides), waveguides.copy()
+    limits = waveguide_limits(config, waveguides)
+    result = waveguides.copy()
     runs = np.cumsum(~movable)
     for run in np.unique(runs[movable]):
         members = np.flatnonzero(movable & (runs == run))
@@ -112,7 +115,8 @@ def single_user_search(
         tolerance: ε: stop when a sweep gains less than this many bit/s/Hz.
     """
     require_one_user(config)
-    users, stages = checked_users(config, users), single_user_stages(config, points, window, tolerance)
+    users = checked_users(config, users)
+    stages = single_user_stages(config, points, window, tolerance)
     waveguides, _ = search_room(config, fixed_waveguides)
     if fixed_waveguides is None:
         waveguides = round_user(config, users, waveguides)
@@ -129,7 +133,8 @@ def two_scale_stages(
     antenna_window: float | None = None,
     tolerance: float = 1e-5,
 ) -> Array:
-    coarse, fine = _points("coarse_points", coarse_points), _points("fine_points", fine_points)
+    coarse = _points("coarse_points", coarse_points)
+    fine = _points("fine_points", fine_points)
     tolerance = real("tolerance", tolerance, 0, 1e3)
     window, spacing = _antenna_window(config, "antenna_window", antenna_window)
     large = stage(
@@ -173,9 +178,11 @@ def place_antennas(
 ) -> Placement:
     """The antennas of a fixed-waveguide scheme: by Algorithm 1 for one user, else by Algorithm 2."""
     if config.num_users == 1:
-        stages, start = single_user_stages(config, window=window), above_user(config, users, waveguides)
+        stages = single_user_stages(config, window=window)
+        start = above_user(config, users, waveguides)
     else:
-        stages, start = two_scale_stages(config, antenna_window=window), random_start(config, waveguides)
+        stages = two_scale_stages(config, antenna_window=window)
+        start = random_start(config, waveguides)
     return ascend(config, stages, users, scatterers, start, pinned(waveguides), limits)
 
 
@@ -221,7 +228,8 @@ def two_scale_search(
         tolerance: ε: a stage stops when a sweep gains less than this many bit/s/Hz.
         seed: Of the random antenna positions that it starts from.
     """
-    users, packed = checked_users(config, users), pack_scatterers(config, scatterers)
+    users = checked_users(config, users)
+    packed = pack_scatterers(config, scatterers)
     stages = two_scale_stages(config, coarse_points, fine_points, waveguide_window, antenna_window, tolerance)
     waveguides, limits = search_room(config, fixed_waveguides)
     start = random_start(config, waveguides, integer("seed", seed, 0))

@@ -32,7 +32,8 @@ def refined_search(
     It starts from the layout that maximises a phase-free estimate of the rate, and tunes the phases in
     windows that shrink from sweep to sweep. The arguments are those of `two_scale_search`.
     """
-    users, packed = checked_users(config, users), pack_scatterers(config, scatterers)
+    users = checked_users(config, users)
+    packed = pack_scatterers(config, scatterers)
     waveguides, limits = search_room(config, fixed_waveguides)
     play = max(0.1 * config.height / config.antennas_per_waveguide, 2 * config.wavelength)
     spacing = start_spacing(config, play) if needs_more_room(config) else 0.0

@@ -31,5 +31,6 @@ def statistical_waveguides(
     _, scatterers = realisations(config, users, count, seed)
     looser = {} if count == 1 else {"tolerance": _TOLERANCE}
     stages = two_scale_stages(config, antenna_window=window, **looser)
-    start, limits = random_start(config, waveguides), waveguide_limits(config, waveguides)
+    start = random_start(config, waveguides)
+    limits = waveguide_limits(config, waveguides)
     return ascend(config, stages, np.tile(users, (count, 1, 1)), scatterers, start, limits).waveguides

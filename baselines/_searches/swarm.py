@@ -32,8 +32,10 @@ class Tuning(NamedTuple):
 
 def best_actions(config: Config, observations: Array, t: Tuning, rng: np.random.Generator) -> Array:
     """For W observations. The axes below are the world, the particle and the action's entry."""
-    scene, w = some_worlds(decode(config, observations), np.s_[:, None]), np.arange(len(observations))
-    shape, draws = (t.particles, 1 + 2 * config.num_waveguides), int(rng.integers(2**62))
+    scene = some_worlds(decode(config, observations), np.s_[:, None])
+    w = np.arange(len(observations))
+    shape = t.particles, 1 + 2 * config.num_waveguides
+    draws = int(rng.integers(2**62))
     repeated = np.ascontiguousarray(observations.repeat(t.particles, axis=0), np.float32)
 
     def whole(places: Array) -> Array:
@@ -41,11 +43,15 @@ def best_actions(config: Config, observations: Array, t: Tuning, rng: np.random.
 
     places = np.tile(rng.uniform(-1, 1, shape), (len(w), 1, 1))
     places[..., 0] = np.linspace(t.lowest_budget, t.highest_budget, t.particles)
-    speeds, bests, values = np.zeros_like(places), places, np.full(places.shape[:2], -np.inf)
+    speeds = np.zeros_like(places)
+    bests = places
+    values = np.full(places.shape[:2], -np.inf)
     for inertia in np.linspace(t.first_inertia, t.last_inertia, t.rounds):
         earned = simulate(config, scene, whole(places), draws).reward
-        bests, values = np.where((earned > values)[..., None], places, bests), np.maximum(earned, values)
-        own, swarm = bests - places, bests[w, values.argmax(axis=1), None] - places
+        bests = np.where((earned > values)[..., None], places, bests)
+        values = np.maximum(earned, values)
+        own = bests - places
+        swarm = bests[w, values.argmax(axis=1), None] - places
         speeds = (
             inertia * speeds + t.own_pull * rng.random(shape) * own + t.swarm_pull * rng.random(shape) * swarm
         )

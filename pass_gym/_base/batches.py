@@ -14,7 +14,8 @@ Argument = tuple[str, Any, tuple[int, ...], str]
 
 def checked_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
     """The shape to which the leading axes broadcast, and finite float64 copies."""
-    arrays, batches = [], {}
+    arrays = []
+    batches = {}
     for name, value, shape, meaning in arguments:
         array = float_array(name, value)
         batches[name] = leading = array.shape[: max(array.ndim - len(shape), 0)]

@@ -62,7 +62,8 @@ def capacity(sinr: Lanes) -> Lanes:
     mantissa, exponent = lanes.split(sinr + 1.0)
     excess = lanes.where_less(sinr, 0.4, sinr, mantissa - 1.0)
     z = excess / (excess + 2.0)
-    square, series = z * z, lanes.cast(1 / 15, sinr)
+    square = z * z
+    series = lanes.cast(1 / 15, sinr)
     for odd in range(13, 0, -2):
         series = series * square + 1 / odd
     return exponent + z * series * (2 / math.log(2.0))

@@ -17,7 +17,8 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _GZIP = b"\x1f\x8b"
-_PART, _LINE_MEGABYTES = 2**20, 100
+_PART = 2**20
+_LINE_MEGABYTES = 100
 
 
 class NotTextError(InputError):
@@ -49,10 +50,15 @@ def _parts(path: Path) -> Iterator[bytes]:
 
 
 def _within_limits(path: Path, max_megabytes: int, max_lines: float) -> Iterator[bytes]:
-    size, lines, unbroken, packed = 0, 0, 0, path.stat().st_size if path.is_file() else 0
+    size = 0
+    lines = 0
+    unbroken = 0
+    packed = path.stat().st_size if path.is_file() else 0
     for part in _parts(path):
-        size, ends = size + len(part), max(part.count(b"\n"), part.count(b"\r"))
-        lines, unbroken = lines + ends, 0 if ends else unbroken + len(part)
+        size = size + len(part)
+        ends = max(part.count(b"\n"), part.count(b"\r"))
+        lines = lines + ends
+        unbroken = 0 if ends else unbroken + len(part)
         if max(size, packed) > max_megabytes * 10**6:
             cause = f"is larger{' when unpacked' * (size > packed > 0)} than the limit of {max_megabytes} MB"
         elif lines > max_lines:

@@ -49,7 +49,8 @@ def in_chunks(work: Callable[[int, slice], None], items: int, chunks: int) -> No
     if chunks <= 1:
         work(0, slice(None))
         return
-    locks, waiting = [threading.Lock() for _ in range(chunks)], set(range(chunks))
+    locks = [threading.Lock() for _ in range(chunks)]
+    waiting = set(range(chunks))
     errors: list[BaseException] = []
 
     def finish(chunk: int) -> None:

@@ -55,7 +55,8 @@ def _count(dice: _Dice, room: dict[str, Any]) -> None:
     needed = max(movable if isinstance(movable, int) else max(movable) + 1, room.get("users_per_slot") or 0)
     if room.get("users_per_slot", 0) is None:
         needed = max(needed, room.get("num_users", 0))
-    wanted, line = max(int(dice.scale("num_waveguides", 2, 16.9)), needed), _one_waveguide(room)
+    wanted = max(int(dice.scale("num_waveguides", 2, 16.9)), needed)
+    line = _one_waveguide(room)
     count = room.setdefault(
         "num_waveguides", _fitting(wanted, room.get("min_waveguide_gap", 0), room.get("size_y", _LONGEST))
     )
@@ -77,13 +78,15 @@ def _count(dice: _Dice, room: dict[str, Any]) -> None:
 
 def _racks(dice: _Dice, size_x: float, size_y: float, height: float) -> list[Box]:
     """Rows along the waveguides, with a way round both ends and, in a long row, one through the middle."""
-    rows, margin = min(dice.pick("rows", (1, 2, 3, 4)), int(size_y / _AISLE) - 1), max(size_x / 8, 1)
+    rows = min(dice.pick("rows", (1, 2, 3, 4)), int(size_y / _AISLE) - 1)
+    margin = max(size_x / 8, 1)
     if rows < 1 or size_x < 3 or height < 1:
         return []
     ends = [(margin, size_x - margin)]
     if size_x > 30:
         ends = [(margin, size_x / 2 - 2), (size_x / 2 + 2, size_x - margin)]
-    half, top = min(size_y / (rows + 1) / 6, 1), round(height * dice.scale("rack height", 0.5, 0.85), 2)
+    half = min(size_y / (rows + 1) / 6, 1)
+    top = round(height * dice.scale("rack height", 0.5, 0.85), 2)
     return [
         (round(x0, 2), round(y - half, 2), round(x1, 2), round(y + half, 2), top)
         for y in (size_y * (row + 1) / (rows + 1) for row in range(rows))
@@ -98,7 +101,8 @@ def _holding(drawn: float, needed: float) -> float:
 
 def _build(dice: _Dice, room: dict[str, Any]) -> None:
     """The room is made large enough for what is given to stand in it."""
-    boxes, count = room.get("obstacles", ()), room["num_waveguides"]
+    boxes = room.get("obstacles", ())
+    count = room["num_waveguides"]
     x, y, top = (max((box[at] + 1.0 for box in boxes), default=0.0) for at in (2, 3, 4))
     y = max(y, count * room.get("min_waveguide_gap", 0))
     x = max(
@@ -144,11 +148,13 @@ def slot_bound(config: Config) -> float:
 
 def room_from(seed: int, settings: dict[str, Any]) -> Config:
     """`draw_room` for any seed, also those of the benchmark."""
-    dice, room = _Dice(seed), {name: check_setting(name, value) for name, value in settings.items()}
+    dice = _Dice(seed)
+    room = {name: check_setting(name, value) for name, value in settings.items()}
     for part in _count, _build, _populate:
         part(dice, room)
     if "power_dbm" not in room:
-        present, wanted = max(slot_bound(Config(**room)), 1e-100), dice.scale("bound", 4, 15)
+        present = max(slot_bound(Config(**room)), 1e-100)
+        wanted = dice.scale("bound", 4, 15)
         gain = math.expm1(wanted * math.log(2)) / math.expm1(present * math.log(2))
         room["power_dbm"] = round(Config.power_dbm + 10 * math.log10(gain), 1)
     return Config(**room)

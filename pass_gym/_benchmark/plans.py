@@ -67,7 +67,8 @@ def plans_for(
     plans: dict[str, Plan] = {}
     made: dict[str, list[PolicyInRoom]] = {}
     for room in rooms:
-        config, seed = BENCHMARK_ROOMS[room], first_seed(room)
+        config = BENCHMARK_ROOMS[room]
+        seed = first_seed(room)
         with _naming(room):
             arena = Arena(config)
             policies = policies_for(make_policies(config), arena, period=references()[room].period)

@@ -87,8 +87,11 @@ class Benchmark(Shown):
         `rooms_won`; a loaded agent's `weights`; the median `decision_ms`; and the numbers of `rooms`,
         `episodes` and `runs`. `complete` is False if rooms were left out.
         """
-        groups, rooms, summary = by_policy(self.rows), self.rooms, {}
-        base, best = _grid(groups[self.against], "reward"), _grid(groups[self.against], "papers_best")[0]
+        groups = by_policy(self.rows)
+        rooms = self.rooms
+        summary = {}
+        base = _grid(groups[self.against], "reward")
+        best = _grid(groups[self.against], "papers_best")[0]
         drawn = np.array([is_drawn(room) for room in rooms])
         for name, rows in groups.items():
             rewards = _grid(rows, "reward")
@@ -117,11 +120,14 @@ class Benchmark(Shown):
 
     def _title(self) -> str:
         """Of the score, wherever it is shown."""
-        count, total = len(self.rooms), len(BENCHMARK_ROOMS)
+        count = len(self.rooms)
+        total = len(BENCHMARK_ROOMS)
         return "score" if count == total else f"partial score, {count} of {total} rooms"
 
     def _table(self, metrics: Sequence[str]) -> Table:
-        ranked, groups, cells = self._ranked(), by_policy(self.rows), []
+        ranked = self._ranked()
+        groups = by_policy(self.rows)
+        cells = []
         for name, entry in ranked:
             difference = entry["difference"], entry["difference_low"], entry["difference_high"]
             cells.append(
@@ -161,8 +167,10 @@ class Benchmark(Shown):
         self._plot(path / "benchmark")
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
-        ranked, groups = self._ranked(), by_policy(self.rows)
-        size, styles = (7.2, min(1.3 + 0.3 * len(ranked), 60)), plots.styles(list(groups))
+        ranked = self._ranked()
+        groups = by_policy(self.rows)
+        size = 7.2, min(1.3 + 0.3 * len(ranked), 60)
+        styles = plots.styles(list(groups))
         with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, (left, *others)):
             for place, (name, entry) in enumerate(ranked):
                 style = {**styles[name], "linestyle": "none"}

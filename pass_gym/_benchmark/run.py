@@ -58,12 +58,14 @@ def benchmark(
 
     make = checked_maker(make_policies)
     check_resume(resume, out)
-    episodes, names = integer("episodes", episodes, 1, MAX_EPISODES), _checked_rooms(rooms)
+    episodes = integer("episodes", episodes, 1, MAX_EPISODES)
+    names = _checked_rooms(rooms)
     folder = None if out is None else writable_folder(out)
     plans, policies = plans_for(make, names, episodes, against, search_effort)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
     everyone = [one for room in names for one in policies[room] + by_policy(unstored[room])]
-    outcomes, rows = iter(play_all(everyone, folder, resume, workers, scheduler, verbose)), []
+    outcomes = iter(play_all(everyone, folder, resume, workers, scheduler, verbose))
+    rows = []
     for room in names:
         played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]

@@ -45,7 +45,8 @@ def _resampled(rewards: bytes, best: bytes, rooms: int, episodes: int) -> Array:
     The draws are the same for every policy, so differences are paired.
     """
     own, theirs = (np.frombuffer(one).reshape(-1, rooms, episodes) for one in (rewards, best))
-    rng, scores = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    scores = []
     for _ in range(_RESAMPLES // _AT_ONCE):
         chosen = (
             rng.integers(rooms, size=(_AT_ONCE, rooms, 1)),
@@ -65,7 +66,8 @@ def _shares(rewards: Array, best: Array) -> Array:
     scores = room_scores(rewards, best)
     if len(best) == 1:
         return np.asarray((100 * rewards[:, 0] - scores * best).mean(axis=0) / best.mean())
-    ordered, cut = np.sort(scores, axis=None), scores.size // 4
+    ordered = np.sort(scores, axis=None)
+    cut = scores.size // 4
     return np.asarray(scores.clip(ordered[cut], ordered[-1 - cut]).mean(axis=0))
 
 

@@ -16,7 +16,12 @@ from pass_gym._drawing.top_view import TopView, aspect_of
 from pass_gym._settings.config import Config, describe
 
 # In pixels: the margins of a top view, and the room for the legend and for the strip.
-_LEFT, _RIGHT, _ABOVE, _BELOW, _LEGEND, _STRIP = 52, 12, 24, 40, 24, 132
+_LEFT = 52
+_RIGHT = 12
+_ABOVE = 24
+_BELOW = 40
+_LEGEND = 24
+_STRIP = 132
 _DPI, _VIDEO_BLOCK = 100, 16  # video codecs want whole blocks of pixels
 
 
@@ -34,15 +39,21 @@ class Canvas:
         blocks: int = STRIP_BLOCKS,
     ) -> None:
         """The strip covers so many `blocks` at a time, and the `rates`. It grows to cover what is drawn."""
-        self._config, self._blocks, self._limits = config, min(blocks, STRIP_BLOCKS), tuple[Any, ...]()
-        self._low, self._high = min([0, *rates]), max([0, *rates])
+        self._config = config
+        self._blocks = min(blocks, STRIP_BLOCKS)
+        self._limits = tuple[Any, ...]()
+        self._low = min([0, *rates])
+        self._high = max([0, *rates])
         aspect = aspect_of(config)
-        columns, wide = min(len(titles), 2 if aspect < 0.55 else 3), 608 if aspect < 0.55 else 400
+        columns = min(len(titles), 2 if aspect < 0.55 else 3)
+        wide = 608 if aspect < 0.55 else 400
         cell = _LEFT + wide + _RIGHT, _ABOVE + round(wide * aspect) + _BELOW
         rows = -(-len(titles) // columns)
         width = columns * cell[0]
         height = -(-(_LEGEND + rows * cell[1] + _STRIP) // _VIDEO_BLOCK) * _VIDEO_BLOCK
-        self._views, self._statuses, self._curves = list[TopView](), list[Any](), list[Any]()
+        self._views = list[TopView]()
+        self._statuses = list[Any]()
+        self._curves = list[Any]()
         with matplotlib.rc_context(plots.RC):
             figure = Figure((width / _DPI, height / _DPI), dpi=_DPI, facecolor="white")
             self._agg: Any = FigureCanvasAgg(figure)
@@ -61,7 +72,8 @@ class Canvas:
             self._strip.tick_params("y", pad=1)
             self._strip.locator_params("x", integer=True)
             for place, (title, style) in enumerate(zip(titles, _styles(titles), strict=True)):
-                left, top = place % columns * cell[0] + _LEFT, height - _LEGEND - place // columns * cell[1]
+                left = place % columns * cell[0] + _LEFT
+                top = height - _LEGEND - place // columns * cell[1]
                 axes = axes_at(left, top - cell[1] + _BELOW, wide, round(wide * aspect))
                 axes.set_title(plots.label(title), loc="left", fontweight="bold", fontsize=10, pad=4)
                 self._views.append(TopView(axes, config, wide * 72 / _DPI))
@@ -90,7 +102,8 @@ class Canvas:
 
     def _cover(self, block: int, rates: Array) -> None:
         """Draws the axes anew if their limits change."""
-        self._low, self._high = rates.min(initial=self._low), rates.max(initial=self._high)
+        self._low = rates.min(initial=self._low)
+        self._high = rates.max(initial=self._high)
         unit = 10 ** math.floor(math.log10((self._high - self._low) / 2 or 1))
         first = max(block - 1, 0) // self._blocks * self._blocks
         limits = (first, first + self._blocks), (self._low // unit * unit, (self._high // unit + 1) * unit)
@@ -100,11 +113,13 @@ class Canvas:
                 status.set_text("")
             with matplotlib.rc_context(plots.RC):
                 self._agg.draw()
-            self._background, self._limits = self._agg.copy_from_bbox(self._agg.figure.bbox), limits
+            self._background = self._agg.copy_from_bbox(self._agg.figure.bbox)
+            self._limits = limits
 
     def draw(self, *shots: Shot) -> Array:
         """A fresh (height, width, 3) array, from a shot of the same block for each title."""
-        rates, block = np.array([carried(self._config, shot) for shot in shots]), shots[0].block
+        rates = np.array([carried(self._config, shot) for shot in shots])
+        block = shots[0].block
         self._cover(block, rates)
         for shot, view, status, curve, own in zip(
             shots, self._views, self._statuses, self._curves, rates, strict=True

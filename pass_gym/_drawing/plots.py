@@ -58,7 +58,8 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "random": ("#999933", "p", ":"),
 }
 _OTHER_COLOURS = ("#000000", "#BB1111", "#004488", "#117733", "#997700")
-_MARKERS, _LINES = "osD^v<>PX*hd", ("-", "--", "-.", ":")
+_MARKERS = "osD^v<>PX*hd"
+_LINES = "-", "--", "-.", ":"
 
 
 def scheme_of(name: str) -> str:

@@ -15,7 +15,8 @@ from pass_gym._settings.config import Config
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS, _INCHES = 400, 3.6
+_COLUMNS = 400
+_INCHES = 3.6
 
 
 def lone_rates(config: Config, placement: Placement, rows: int, columns: int) -> Array:
@@ -35,7 +36,8 @@ def draw_map(config: Config, placement: Placement, users: Array, title: str) -> 
 
     rates = lone_rates(config, placement, round(_COLUMNS * aspect_of(config)), _COLUMNS)
     with plots.figure(None, _INCHES + 1.3, _INCHES * aspect_of(config) + 1) as figure:
-        axes, extent = figure.subplots(), (0, config.size_x, 0, config.size_y)
+        axes = figure.subplots()
+        extent = 0, config.size_x, 0, config.size_y
         image = axes.imshow(
             rates, "Greys_r", vmin=np.quantile(rates, 0.02), origin="lower", extent=extent, aspect="auto"
         )

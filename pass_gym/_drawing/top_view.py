@@ -40,8 +40,10 @@ class TopView:
     """`points` is the width of the axes, from which it follows how far apart antennas must be drawn."""
 
     def __init__(self, axes: Any, config: Config, points: float) -> None:
-        self._config, crowded = config, config.num_waveguides > 12
-        side, each = 2.5 if config.num_waveguides > 32 else 4 if crowded else 6, config.antennas_per_waveguide
+        self._config = config
+        crowded = config.num_waveguides > 12
+        side = 2.5 if config.num_waveguides > 32 else 4 if crowded else 6
+        each = config.antennas_per_waveguide
         gap = config.size_x * min(side / points, 1 / each)
         self._spread = dataclasses.replace(config, min_antenna_gap=gap, antenna_pitch=None)
         self._colours = to_rgba_array(USER_COLOURS)[np.arange(config.num_users) % len(USER_COLOURS)]
@@ -96,7 +98,9 @@ class TopView:
         It is drawn as dots, since the way from one to the next may lead round a box. Each antenna and each
         waveguide has the colour of the user whom it reaches best.
         """
-        users, colours, y = trail[-1], self._colours, placement.waveguides
+        users = trail[-1]
+        colours = self._colours
+        y = placement.waveguides
         reached = strengths(self._config, placement, users)
         served = reached.argmax(axis=0).ravel()
         x = nearest_feasible(self._spread, y, placement.antennas).antennas

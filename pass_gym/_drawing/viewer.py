@@ -29,14 +29,16 @@ class Viewer:
     def restore(self, saved: dict[str, Any] | None) -> None:
         if saved is not None:
             saved = copy.deepcopy(saved)
-            self._coming, self._coming_levels = saved.pop("coming"), saved.pop("coming_levels", ())
+            self._coming = saved.pop("coming")
+            self._coming_levels = saved.pop("coming_levels", ())
             saved.pop("last_move", None)  # of format version 1
             self.shot = Shot(**{**saved, "placement": Placement(**saved["placement"])})
 
     def start(self, users: Array, placement: Placement, state: Array) -> None:
         levels = user_levels(self._config, state)
         self.shot = Shot(0, 0.0, (users,), placement, (), (), levels)
-        self._coming, self._coming_levels = users, levels
+        self._coming = users
+        self._coming_levels = levels
 
     def walk_to(self, users: Array) -> None:
         """Show the users of the block that is recorded next here, and not where it began."""
@@ -46,7 +48,8 @@ class Viewer:
         self, coming: Array, placement: Placement, state: Array, reward: float, rate: float, delay: float
     ) -> None:
         """`coming` are the users of the next block, and `state` is the task's for that block."""
-        shot, (rate, delay) = self.shot, (rate, delay) if self._config.task is None else (reward, 0.0)
+        shot = self.shot
+        rate, delay = (rate, delay) if self._config.task is None else (reward, 0.0)
         self.shot = Shot(
             shot.block + 1,
             shot.mean_reward + (reward - shot.mean_reward) / (shot.block + 1),
@@ -56,7 +59,8 @@ class Viewer:
             (*shot.delays, delay)[-STRIP_BLOCKS:],
             self._coming_levels,
         )
-        self._coming, self._coming_levels = coming, user_levels(self._config, state)
+        self._coming = coming
+        self._coming_levels = user_levels(self._config, state)
 
     def frame(self) -> Array:
         from pass_gym._drawing.canvas import Canvas

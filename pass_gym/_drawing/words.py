@@ -19,10 +19,8 @@ def _unit(settings: Mapping[str, Any]) -> str:
 
 def unit_of(*settings: Mapping[str, Any]) -> str:
     """Of the reward, for configs as `describe` gives them. The user's own objective goes by its name."""
-    units, owner = (
-        set(map(_unit, settings)),
-        "task" if any("task" in one for one in settings) else "objective",
-    )
+    units = set(map(_unit, settings))
+    owner = "task" if any("task" in one for one in settings) else "objective"
     return units.pop() if len(units) == 1 else f"each {owner}'s own unit"
 
 

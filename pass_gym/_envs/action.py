@@ -119,7 +119,8 @@ def outcome(config: Config, placement: Placement, action: Array) -> tuple[Placem
 
 def drive_all(config: Config, waveguides: Array, antennas: Array, actions: Array) -> Array:
     """Carry out W actions in place, on arrays that are fit for a kernel. Returns the delays."""
-    pools, delays = empty_pools(config), np.empty(len(actions))
+    pools = empty_pools(config)
+    delays = np.empty(len(actions))
     _drive_all(
         params(config),
         movable_mask(config),

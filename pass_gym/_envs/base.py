@@ -64,7 +64,8 @@ def _portable(config: Config) -> Config:
 
 def _storable(spec: Any) -> Any:
     """With a built-in task as a dict. `EnvSpec.to_json` would keep its fields, and lose its class."""
-    kwargs, config = dict(spec.kwargs), spec.kwargs.get("config")
+    kwargs = dict(spec.kwargs)
+    config = spec.kwargs.get("config")
     if isinstance(kwargs.get("task"), Task) and "name" in (task := describe_task(kwargs["task"])):
         kwargs["task"] = task
     if (
@@ -112,7 +113,8 @@ class EnvBase:
     def _adopt(self, worlds: Worlds) -> None:
         """After `worlds` have been reset."""
         if worlds is not self._worlds:
-            self._worlds, self._coming = worlds, None
+            self._worlds = worlds
+            self._coming = None
             for viewer in self._viewers:
                 viewer.close()
             self._viewers = [Viewer(self.config) for _ in self._viewers]

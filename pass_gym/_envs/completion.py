@@ -29,7 +29,8 @@ class Completion(NamedTuple):
 
 
 def completion(config: Config, effort: int, span: float | None = None) -> Completion:
-    action, request = scratch_array((action_size(config),)), scratch_array((config.num_waveguides,))
+    action = scratch_array((action_size(config),))
+    request = scratch_array((config.num_waveguides,))
     p = search_params(config).copy()
     if span is not None:
         p["span"] = span

@@ -28,7 +28,8 @@ def _poisson(mean: float, chance: float) -> float:
         above *= mean / up
         chance -= above
         if chance >= 0:
-            below, down = below * down / mean, down - 1
+            below = below * down / mean
+            down = down - 1
             chance -= below
             if chance < 0:
                 return down
@@ -56,7 +57,10 @@ class Draws:
     """What a task's methods get as `draws`. Each call returns an array of shape (W, *shape)."""
 
     def __init__(self, keys: Array, blocks: Array, method: str) -> None:
-        self.worlds, self._keys, self._blocks, self._call = len(keys), keys, blocks, _METHODS.index(method)
+        self.worlds = len(keys)
+        self._keys = keys
+        self._blocks = blocks
+        self._call = _METHODS.index(method)
 
     def _blank(self, shape: tuple[Any, ...]) -> Array:
         sizes = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple) else shape
@@ -78,7 +82,8 @@ class Draws:
 
     def poisson(self, mean: Any, *shape: int) -> Array:
         """Counts. The mean broadcasts against the result."""
-        out, means = self._blank(shape), float_array("The mean of draws.poisson", mean)
+        out = self._blank(shape)
+        means = float_array("The mean of draws.poisson", mean)
         if not ((means >= 0) & (means <= MAX_MEAN)).all():
             raise InputError(f"The mean of draws.poisson must be from 0 to {MAX_MEAN:g}")
         out[...] = means

@@ -58,7 +58,8 @@ def gather_within_reach(
             return
         low, high = -math.inf, math.inf
         for a in range(len(now)):
-            low, high = max(low, now[a] - antennas[a] - reach), min(high, now[a] - antennas[a] + reach)
+            low = max(low, now[a] - antennas[a] - reach)
+            high = min(high, now[a] - antennas[a] + reach)
         if low <= 0 <= high or low > high:
             return
         spare = min(len(now) / p.turns_per_m, (high - low) / 2)  # the spacing differs a little there
@@ -88,7 +89,8 @@ def write_antennas(p: Params, n: int, s: AimScratch, action: Array) -> None:
 def _aim_all(
     p: Params, movable: Array, scaling: Array, observations: Array, aims: Array, out: Array, s: AimScratch
 ) -> None:
-    users, count = s.users, len(s.waveguides)
+    users = s.users
+    count = len(s.waveguides)
     for w in range(len(aims)):
         read_world(p, scaling, observations[w], s)
         aim_ahead(p, scaling, observations[w], s.users)
@@ -97,11 +99,14 @@ def _aim_all(
         for i in range(MOVES + count):
             out[w, i] = aims[w, i]
         for n in range(count):
-            x, y = (clip(aims[w, MOVES + count + n], -1.0, 1.0) + 1) / 2 * p.size_x, s.waveguides[n]
-            nearest, least = 0, math.inf
+            x = (clip(aims[w, MOVES + count + n], -1.0, 1.0) + 1) / 2 * p.size_x
+            y = s.waveguides[n]
+            nearest = 0
+            least = math.inf
             for k in range(len(users)):
                 square = (users[k, X] - x) ** 2 + (users[k, Y] - y) ** 2
-                nearest, least = k if square < least else nearest, min(square, least)
+                nearest = k if square < least else nearest
+                least = min(square, least)
             target = target_at(p, y, users[nearest, X], users[nearest, Y])
             gather_within_reach(p, target, x, 0.0, reach, s.antennas[n], s.row, s.focus)
             write_antennas(p, n, s, out[w])

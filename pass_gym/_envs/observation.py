@@ -52,7 +52,9 @@ class Layout(NamedTuple):
 
 @functools.lru_cache(maxsize=32)
 def layout(config: Config) -> Layout:
-    users, count, task = config.num_users, config.num_waveguides, entries_of(config).state
+    users = config.num_users
+    count = config.num_waveguides
+    task = entries_of(config).state
     speed = 5 * max(config.user_speed, 1.0)
     scatter = np.array([SCATTERER_RADIUS] * 3 + [_LARGEST_PATH_GAIN] * 2)
     parts: list[tuple[tuple[int, ...], Any, Any]] = [  # shape, and the values shown as -1 and +1
@@ -78,7 +80,8 @@ def observation_space(config: Config) -> gym.spaces.Box:
 
 def checked_observations(config: Config, observations: ArrayLike) -> Array:
     """One observation or a batch, as float64."""
-    values, size = float_array("The observation", observations), len(layout(config).centres)
+    values = float_array("The observation", observations)
+    size = len(layout(config).centres)
     if values.ndim not in (1, 2) or values.shape[-1] != size:
         raise InputError(
             f"An observation of this config has shape ({size},), not {values.shape}. "
@@ -92,11 +95,13 @@ def checked_observations(config: Config, observations: ArrayLike) -> Array:
 def decode(config: Config, observations: Array) -> Scene:
     """Undo the scaling of one observation or of a batch."""
     centres, half_spans, parts = layout(config)
-    values, batch = observations * half_spans + centres, observations.shape[:-1]
+    values = observations * half_spans + centres
+    batch = observations.shape[:-1]
     users, velocities, rest_times, waveguides, antennas, scatterers = (
         np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts[:-1]
     )
-    entries, state = entries_of(config).state, {}
+    entries = entries_of(config).state
+    state = {}
     if entries.seen:
         state = entries.split(entries.in_units(observations[..., -entries.seen :]))
     placement = Placement(waveguides, antennas)
@@ -125,12 +130,10 @@ def scaling_for(config: Config) -> Array:
 def encode_part(values: Array, at: int, scaling: Array, observation: Array) -> int:
     """Write `values` from entry `at` on, and return where the next part begins."""
     end = at + values.size
-    flat, centres, scales, entries = (
-        values.flat,
-        scaling[CENTRE, at:end],
-        scaling[SCALE, at:end],
-        observation[at:end],
-    )
+    flat = values.flat
+    centres = scaling[CENTRE, at:end]
+    scales = scaling[SCALE, at:end]
+    entries = observation[at:end]
     for i in range(values.size):
         entries[i] = clip((flat[i] - centres[i]) * scales[i], -1.0, 1.0)
     return end

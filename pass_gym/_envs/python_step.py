@@ -38,7 +38,8 @@ class PythonStep:
         memory: list[Any],
         effort: int | None,
     ) -> None:
-        (count, users, _), entries = crowd.users.shape, entries_of(config).state
+        count, users, _ = crowd.users.shape
+        entries = entries_of(config).state
         self.task = None if config.task is None else TaskCalls(config)
         self._watch = RangeWatch(config)
         self.task_state = np.zeros((count, entries.size))
@@ -50,15 +51,15 @@ class PythonStep:
         """By wrappers, of the coming step: a `delay_share`, or controls that are chosen `by_rule`."""
         self.foreseen: tuple[str, ...] | None = None
         """The metrics that a block is likely to give."""
-        self._config, self._state, self._crowd, self._floor, self._memory = (
-            config,
-            state,
-            crowd,
-            floor,
-            memory,
-        )
-        self._keys, self._blocks = np.zeros(count, np.uint64), np.zeros(count, np.int64)
-        self._searches, self._columns = effort is not None, rows.columns_of(config)
+        self._config = config
+        self._state = state
+        self._crowd = crowd
+        self._floor = floor
+        self._memory = memory
+        self._keys = np.zeros(count, np.uint64)
+        self._blocks = np.zeros(count, np.int64)
+        self._searches = effort is not None
+        self._columns = rows.columns_of(config)
         self._known = rows.World(state.waveguides, state.antennas, crowd.users, state.scatterers)
         self._kept = params(config), state, crowd, rows.Ledger(self.task_state, self._blocks), entries.seen
 
@@ -80,7 +81,9 @@ class PythonStep:
         return state
 
     def reset(self, worlds: Array, keys: Array, first_state: Array) -> None:
-        self._keys[worlds], self._blocks[worlds], self.asked = keys, 0, {}
+        self._keys[worlds] = keys
+        self._blocks[worlds] = 0
+        self.asked = {}
         if task := self.task:
             rows.start_task(self._state, self.task_state, task.state.seen, worlds, first_state)
             if self.foreseen is None and len(worlds):
@@ -130,9 +133,13 @@ class PythonStep:
 
         If users walk on, `ends` are where a mobility model written in Python takes them in this block.
         """
-        config, task, asked, self.asked = self._config, self.task, self.asked, {}
+        config = self._config
+        task = self.task
+        asked = self.asked
+        self.asked = {}
         actions = actions if len(worlds) == len(actions) else actions[worlds]
-        facts, whole = self._facts(worlds), self._completed(worlds, actions) if self._searches else actions
+        facts = self._facts(worlds)
+        whole = self._completed(worlds, actions) if self._searches else actions
         walk = None if ends is None else functools.partial(self._walked, worlds, ends)
         factors = send(config, facts, whole, walk, asked.get("delay_share", 1.0))
         if task and task.controls.size:

@@ -45,7 +45,9 @@ class Columns:
     """Where each part lies in a row. The kernels below go through the parts in this order."""
 
     def __init__(self, config: Config) -> None:
-        users, count, (state, controls) = config.num_users, config.num_waveguides, entries_of(config)
+        users = config.num_users
+        count = config.num_waveguides
+        state, controls = entries_of(config)
         self.shapes: dict[str, tuple[int, ...]] = {
             **dict.fromkeys(("reward", "rate", "throughput", "true delay", "travel", "energy"), ()),
             **dict.fromkeys(("delay", "seconds"), ()),  # as a task sees them
@@ -60,7 +62,8 @@ class Columns:
             "rates": (users,),
         }
         edges = list(itertools.accumulate(map(math.prod, self.shapes.values()), initial=0))
-        self.size, self.at = edges[-1], dict(zip(self.shapes, map(slice, edges, edges[1:]), strict=True))
+        self.size = edges[-1]
+        self.at = dict(zip(self.shapes, map(slice, edges, edges[1:]), strict=True))
         self._plain = {
             name: (..., at if self.shapes[name] else at.start)
             for name, at in self.at.items()
@@ -127,14 +130,16 @@ def _play(
     link: Link,
     factors: Array | None,
 ) -> None:
-    (waveguides, antennas, users, scatterers), radio = world, scratch.rate
+    waveguides, antennas, users, scatterers = world
+    radio = scratch.rate
     for w in range(len(rows)):
         row = rows[w]
         at = _read(row, _read(row, _KNOWN + 0 * w, waveguides), antennas)
         _read(row, _read(row, at, users), scatterers)
         delay, travel = drive(p, movable, actions[w], waveguides, antennas, scratch.request, scratch.pools)
         _write(row, _write(row, _KNOWN + 0 * w, waveguides), antennas)
-        row[RESULTS], row[RESULTS + 1] = delay_share * delay, p.block_duration - delay_share * delay
+        row[RESULTS] = delay_share * delay
+        row[RESULTS + 1] = p.block_duration - delay_share * delay
         trace_paths(p, users, scatterers, radio.paths, link)
         if factors is None:
             fill_channel(p, waveguides, antennas, False, radio, None, link)
@@ -144,10 +149,8 @@ def _play(
         for k in range(len(users)):
             seat = seat_of(p, len(users), k)
             for n in range(len(waveguides)):
-                row[at], row[at + 1] = (
-                    amplitude * radio.channel[REAL, seat, n],
-                    amplitude * radio.channel[IMAG, seat, n],
-                )
+                row[at] = amplitude * radio.channel[REAL, seat, n]
+                row[at + 1] = amplitude * radio.channel[IMAG, seat, n]
                 at += 2
         settle(p, transmit(p, radio, link), delay, travel, rows.T, w)
         for k in range(len(users)):

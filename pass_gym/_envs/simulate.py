@@ -61,7 +61,8 @@ def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
 
 def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tuple[Any, Facts, Array]:
     """The batch's shape, and its worlds and actions along one axis. The luck is of one world, or of each."""
-    known, paths = _state_arguments(config, scene.state), scatterer_arguments(config, scene.scatterers)
+    known = _state_arguments(config, scene.state)
+    paths = scatterer_arguments(config, scene.scatterers)
     if not paths and scatterer_count(config):
         raise InputError("This config has multipath, and the scene no scatterers. Read it with this config.")
     batch, (moves, *parts) = checked_batches(
@@ -72,7 +73,9 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
         *paths,
         *known.values(),
     )
-    columns, entries, count = columns_of(config), entries_of(config).state, math.prod(batch)
+    columns = columns_of(config)
+    entries = entries_of(config).state
+    count = math.prod(batch)
     rows = np.empty((count, columns.size))
     keys, blocks = luck.keys, luck.blocks
     if len(known) < len(entries.places):
@@ -95,7 +98,8 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
 def _walk(config: Config, facts: Facts, share: float) -> Walk:
     """At the observed velocities, until that share of the sending is over."""
     columns = columns_of(config)
-    users, velocities = columns.get(facts[0], "users"), columns.get(facts[0], "velocities")
+    users = columns.get(facts[0], "users")
+    velocities = columns.get(facts[0], "velocities")
 
     def walk(delays: Array) -> Array:
         seconds = delays + share * (config.block_duration - delays)
@@ -133,14 +137,17 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         send(config, facts, whole, _walk(config, facts, np.random.default_rng(key).random()))
     else:
         send(config, facts, whole)
-    reward, metrics, state = get("reward"), {}, {}
+    reward = get("reward")
+    metrics = {}
+    state = {}
     if config.task is not None:
         task = _calls_for(config, id(config.task))
         if whole.shape[1] < size + task.controls.size:
             whole = np.concatenate([whole, task.rule(facts)], axis=1)
         task.set_controls(facts, whole)
         earned = task.step(facts)
-        reward, names = (earned := earned.reshape(*batch, earned.shape[1]))[..., 0], task.metrics or ()
+        reward = (earned := earned.reshape(*batch, earned.shape[1]))[..., 0]
+        names = task.metrics or ()
         metrics = {name: earned[..., at][()] for at, name in enumerate(names, 1)}
         state = task.state.split(earned[..., 1 + len(names) :])
     placement = Placement(get("waveguides"), get("antennas"))

@@ -117,7 +117,8 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         else:
             generator, seed = seeding.np_random(integer("seed", seed, 0))
             worlds.reset(worlds.all, [generator], start)
-            self._np_random, self._np_random_seed = generator, seed
+            self._np_random = generator
+            self._np_random_seed = seed
         self._adopt(worlds)
         if self._viewers:
             self._start_viewers(worlds.all)

@@ -53,7 +53,8 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(config: Config) -> Scratch:
-    size, users = empty_pools(config).shape, config.num_users
+    size = empty_pools(config).shape
+    users = config.num_users
     return Scratch(
         scratch_array(size),
         scratch_array(size, POOL),
@@ -82,7 +83,9 @@ def step(
     """
     for i in range(len(worlds)):
         w = worlds[i]
-        action, waveguides, antennas = actions[w], state.waveguides[w], state.antennas[w]
+        action = actions[w]
+        waveguides = state.waveguides[w]
+        antennas = state.antennas[w]
 
         # The action. On the AutoAntenna id, search supplies its antennas.
         if search is not None:
@@ -106,10 +109,14 @@ def step(
 @inline
 def settle(p: Params, achieved: float, delay: float, travel: float, results: Array, w: int) -> None:
     """Write world w's reward and `info`."""
-    carried, energy = throughput(p, delay, achieved), travel * p.motor_energy_per_m
+    carried = throughput(p, delay, achieved)
+    energy = travel * p.motor_energy_per_m
     results[REWARD, w] = carried / p.block_duration - p.energy_weight * energy
-    results[RATE, w], results[THROUGHPUT, w], results[DELAY, w] = achieved, carried, delay
-    results[TRAVEL, w], results[ENERGY, w] = travel, energy
+    results[RATE, w] = achieved
+    results[THROUGHPUT, w] = carried
+    results[DELAY, w] = delay
+    results[TRAVEL, w] = travel
+    results[ENERGY, w] = energy
 
 
 @inline
@@ -142,7 +149,9 @@ def _copy(source: Array, target: Array) -> None:
 def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
     """Draw the block's scatterers and location errors, and write world w's observation."""
     draw_scatterers(state.streams[w, FADING], state.scatterers[w])
-    scaling, users, observation = state.scaling, crowd.users[w], state.observations[w]
+    scaling = state.scaling
+    users = crowd.users[w]
+    observation = state.observations[w]
     for k in range(len(users)):
         error = in_disc(state.streams[w, LOCATION_ERROR]) * p.location_error if p.location_error else 0j
         for i, value in (2 * k + X, users[k, X] + error.real), (2 * k + Y, users[k, Y] + error.imag):

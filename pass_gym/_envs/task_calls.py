@@ -46,7 +46,8 @@ class _FromRows:
     def __get__(self, block: Any, owner: type) -> Any:
         if block is None:
             return self
-        name, (columns, rows) = self._name, block._source
+        name = self._name
+        columns, rows = block._source
         if name == "placement":
             value = _frozen(Placement(columns.get(rows, "waveguides"), columns.get(rows, "antennas")))
         else:
@@ -93,7 +94,8 @@ class TaskCalls:
     """For a config with a task. Its methods return state and controls as `Entries` lays them out."""
 
     def __init__(self, config: Config) -> None:
-        self.config, (self.state, self.controls) = config, entries_of(config)
+        self.config = config
+        self.state, self.controls = entries_of(config)
         self.columns = columns_of(config)
         self.metrics: tuple[str, ...] | None = None
         """The names, once a block has given them."""
@@ -132,7 +134,8 @@ class TaskCalls:
 
         In the 1st, 2nd, 4th, 8th … call, the worlds are also checked for being treated each by itself.
         """
-        count, calls = len(data[0]), self._calls[method] + 1
+        count = len(data[0])
+        calls = self._calls[method] + 1
         size = next(size for size in itertools.count(count) if size not in self._other_axes)
         if size > count:
             data = [part[np.arange(size) % count] for part in data]
@@ -145,7 +148,8 @@ class TaskCalls:
 
     def _with_trials(self, method: str, run: Callable[[Any], Array], data: Any, count: int) -> Array:
         """Two worlds are first tried alone, since one may be the very world that has the batch's maximum."""
-        held, tried = self._token(), sorted({0, count - 1})
+        held = self._token()
+        tried = sorted({0, count - 1})
         alone = np.concatenate([run([part[w : w + 1] for part in data]) for w in tried])
         rows = run(data)
         if self._token() != held:
@@ -277,14 +281,16 @@ class TaskCalls:
         return outcome
 
     def _step(self, facts: Facts) -> Array:
-        outcome, names = self.outcome(facts), self.metrics
+        outcome = self.outcome(facts)
+        names = self.metrics
         if names is None:
             names = self.metrics = checked_metrics(str(self._error("step", "")), outcome.metrics)
         elif tuple(outcome.metrics) != names and (odd := outcome.metrics.keys() ^ names):
             raise self._error(
                 "step", f"only some blocks give the metric {min(map(str, odd))!r}. Give it in all."
             )
-        each, first = (len(facts[0]),), 1 + len(names)
+        each = (len(facts[0]),)
+        first = 1 + len(names)
         columns = (rows := np.empty((*each, first + self.state.size))).T
         columns[0] = self._number("step", None, outcome.reward, each)
         for column, name in enumerate(names, 1):

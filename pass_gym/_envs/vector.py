@@ -102,13 +102,16 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         if max_episode_steps not in (None, -1):
             self.max_episode_steps = integer("max_episode_steps", max_episode_steps, 1)
         self._worlds = self._make_worlds(resolve(config, settings), num_envs, thread_count(num_threads))
-        self.num_envs, self.render_mode = self._worlds.count, render_mode
+        self.num_envs = self._worlds.count
+        self.render_mode = render_mode
         self.single_observation_space = observation_space(self.config)
         self.single_action_space = action_space(self.config, self._worlds.effort is None)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._action_shape = (self.num_envs, *self.single_action_space.shape)
-        self._generators, self._seeds, self._own = {}, {}, {}
+        self._generators = {}
+        self._seeds = {}
+        self._own = {}
         self._steps = np.zeros(self.num_envs, np.int64)
         self._ended = np.zeros(self.num_envs, bool)
         self._viewers = [Viewer(self.config) for _ in range(self.num_envs if render_mode else 0)]
@@ -156,7 +159,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
     ) -> tuple[Array, dict[str, Any]]:
         seeds = self._checked_seeds(seed)
         if isinstance(options, OwnOptions):
-            chosen, worlds = self._worlds.all, self._worlds_for(self._worlds.all)
+            chosen = self._worlds.all
+            worlds = self._worlds_for(self._worlds.all)
             for w, start in enumerate([worlds.checked_options(one) for one in options.values()]):
                 self._restart(worlds, np.array([w]), start, seeds)
         else:
@@ -190,8 +194,10 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             worlds.replaced = self._worlds
         self._adopt(worlds)
         for w, (generator, seed) in fresh.items():
-            self._generators[w], self._seeds[w] = generator, seed
-        self._steps[chosen], self._ended[chosen] = 0, False
+            self._generators[w] = generator
+            self._seeds[w] = seed
+        self._steps[chosen] = 0
+        self._ended[chosen] = False
         if self._viewers:
             self._start_viewers(chosen)
 
@@ -212,7 +218,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         if waiting and self.autoreset_mode == AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
         playing = np.flatnonzero(running) if waiting else worlds.all
-        results, observations = worlds.step(playing, actions), worlds.state.observations
+        results = worlds.step(playing, actions)
+        observations = worlds.state.observations
         self._steps += 1
         if self._viewers:
             self._record(playing, results)
@@ -221,7 +228,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         truncated = self._steps >= (self.max_episode_steps or _NEVER)
         self._ended = np.zeros_like(truncated) if self._steps_past_end else truncated.copy()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            infos, final = _infos(worlds, results, ~truncated), np.full(self.num_envs, None, object)
+            infos = _infos(worlds, results, ~truncated)
+            final = np.full(self.num_envs, None, object)
             for w in np.flatnonzero(truncated).tolist():
                 final[w] = observations[w].copy()
             infos.update(final_obs=final, final_info=_infos(worlds, results, truncated))

@@ -46,16 +46,24 @@ class Worlds:
 
     def __init__(self, config: Config, count: int, threads: int = 1, effort: int | None = None) -> None:
         config = up_to_date(config)
-        count, scaling = integer("num_envs", count, 1, MAX_WORLDS), scaling_for(config)
-        size, (remembered, chosen) = scaling.shape[1], entries_of(config)
+        count = integer("num_envs", count, 1, MAX_WORLDS)
+        scaling = scaling_for(config)
+        size = scaling.shape[1]
+        remembered, chosen = entries_of(config)
         if count * (each := size + remembered.size - remembered.seen + chosen.size) > MAX_BATCH_ENTRIES:
             raise InputError(
                 f"num_envs={count:,} with observations of {each:,} entries is past the limit of "
                 f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most {MAX_BATCH_ENTRIES // each:,} envs."
             )
-        self.config, self.count, self.threads, self.effort = config, count, threads, effort
-        self.params, self.all, self._initial = params(config), np.arange(count), initial_placement(config)
-        users, scatterers = config.num_users, scatterer_count(config)
+        self.config = config
+        self.count = count
+        self.threads = threads
+        self.effort = effort
+        self.params = params(config)
+        self.all = np.arange(count)
+        self._initial = initial_placement(config)
+        users = config.num_users
+        scatterers = scatterer_count(config)
         self.crowd = empty_crowd(count, users)
         self.state = kernels.State(
             waveguides=np.tile(self._initial.waveguides, (count, 1)),
@@ -180,7 +188,8 @@ class Worlds:
             self.state.delays[worlds] = np.nan
             if self.replaced:
                 self.replaced.state.delays[worlds] = np.nan
-        self.state.waveguides[worlds], self.state.antennas[worlds] = placement.waveguides, placement.antennas
+        self.state.waveguides[worlds] = placement.waveguides
+        self.state.antennas[worlds] = placement.antennas
         if users is not None:
             self.crowd.users[worlds] = users
         kernels.reset(self.params, self.state, self.crowd, worlds, keys, users is not None, self._floor)
@@ -207,7 +216,8 @@ class Worlds:
             results = self.python.finish(worlds, *played)
         else:
             metrics = len(self.python.metrics) if self._in_python else 0
-            results, memory = np.zeros((kernels.RESULTS + metrics, self.count)), self._memory
+            results = np.zeros((kernels.RESULTS + metrics, self.count))
+            memory = self._memory
             shared = self.params, self.state, self.crowd, actions, results
             if len(memory) == 1:
                 kernels.step(*shared, worlds, *memory[0])
@@ -217,7 +227,8 @@ class Worlds:
                 )
         for w, motion in motions:
             self._show(w, motion, self.config.block_duration)
-        self._kept, self.replaced = [], None
+        self._kept = []
+        self.replaced = None
         return results
 
     def _motions(self, worlds: Array, models: dict[int, Running]) -> list[tuple[int, Motion]]:

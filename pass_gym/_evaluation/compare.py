@@ -138,7 +138,8 @@ def sweep(
             "sweep takes a config or an id, and not an env, whose wrappers were made for one room. Give a "
             "policy its wrappers with pass_gym.with_wrappers."
         )
-    plans, policies = [], []
+    plans = []
+    policies = []
     for one in configs_along(base.config, setting, values):
         arena = base.with_config(one)
         made = policies_for(make(one), arena, base.config)

@@ -102,10 +102,13 @@ class Plan:
             against = "sparse-fpw" if "sparse-fpw" in policies else next(iter(policies))
         if against not in policies:
             raise InputError(f"against={against!r} is not among the policies: {', '.join(policies)}.")
-        first, steps = integer("seed", seed, 0), integer("steps", arena.episode_steps, 1, 1_000_000)
+        first = integer("seed", seed, 0)
+        steps = integer("steps", arena.episode_steps, 1, 1_000_000)
         seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
         effort = None if search_effort is None else checked_effort(search_effort)
-        self.config, self._steps, self._against = config, steps, against
+        self.config = config
+        self._steps = steps
+        self._against = against
         self._tight_bound = references and has_bounds(config)
         self.jobs = [
             Job(config, name, run, policy, some, steps, effort)
@@ -136,7 +139,8 @@ def _tight_bound_rows(rows: list[Row]) -> list[Row]:
     for row in rows:
         if row["kind"] == "policy":
             rewards.setdefault(row["policy"], []).append(row["reward"])
-    best, bounds = max(rewards, key=lambda name: fmean(rewards[name])), dict[int, list[float]]()
+    best = max(rewards, key=lambda name: fmean(rewards[name]))
+    bounds = dict[int, list[float]]()
     for row in rows:
         if row["policy"] == best:
             bounds.setdefault(row["seed"], []).append(row["tight_bound"])

@@ -47,7 +47,8 @@ def check_runs(policies: Sequence[Any]) -> None:
     if any(origin.is_unfinished for _, origin in counted):
         fault, mend = "is unfinished", "Finish it with --resume (resume=True)"
     elif len({origin.steps for _, origin in counted}) > 1:
-        fault, mend = "is of unequal length", "A mean over seeds needs runs of the same length"
+        fault = "is of unequal length"
+        mend = "A mean over seeds needs runs of the same length"
     else:
         return
     parts = [f"{name} has {origin.progress()}" for name, origin in counted]

@@ -30,14 +30,16 @@ def scale(values: Array, users: int, total: float) -> None:
 @inner
 def balance_uplink(b: Beams, users: int, rank: int) -> None:
     """The powers up to 1 that give the best smallest SINR with MMSE combining. One user is at the limit."""
-    sinr, limited = 0.0, 0 * users
+    sinr = 0.0
+    limited = 0 * users
     for k in range(users):
         b.shares[k] = 1.0
     for _ in range(MAX_ROUNDS):
         point(b, users, rank, 1.0)
         before = sinr
         for _ in range(users):
-            sinr, assumed = balance(b, users, 1.0, np.bool_(True), limited), limited
+            sinr = balance(b, users, 1.0, np.bool_(True), limited)
+            assumed = limited
             for k in range(users):
                 limited = k if b.shares[k] > b.shares[limited] * (1 + 1e-9) else limited
             if limited == assumed:
@@ -70,7 +72,9 @@ def least_power(b: Beams, users: int, rank: int, sinrs: Array, weights: Array) -
 
     Balancing at a rising total finds beams that can reach them. From there, beams and powers improve in turn.
     """
-    power, least, level = 1e-300, math.inf, 0.0
+    power = 1e-300
+    least = math.inf
+    level = 0.0
     point(b, users, rank, 0.0)
     for k in range(users):
         b.shares[k] = sinrs[k] / b.gains[k, k] + 1e-300 if sinrs[k] else 1e-300
@@ -88,7 +92,8 @@ def least_power(b: Beams, users: int, rank: int, sinrs: Array, weights: Array) -
             continue
         for k in range(users):
             b.gains[k, k] = b.gains[k, k] / sinrs[k] if sinrs[k] else 1e100
-        power, before = min(30 * power, ceiling), level
+        power = min(30 * power, ceiling)
+        before = level
         level = balance(b, users, power, np.bool_(True), -users)
         if least < math.inf or (power == ceiling and not level > before * (1 + 1e-9)):
             break
@@ -116,14 +121,17 @@ def _wmmse_from(
         for k in range(users):
             b.shares[k] = p[k] * b.norms[k] if turn else p[k]
         scale(b.shares, users, power)
-        before, value = value, 0.0
+        before = value
+        value = 0.0
         for k in range(users):
-            p[k], b.trial[k] = b.shares[k], sinr_of(b, users, k, 1.0, np.bool_(False))
+            p[k] = b.shares[k]
+            b.trial[k] = sinr_of(b, users, k, 1.0, np.bool_(False))
             value += priorities[k] * math.log1p(b.trial[k])
         if turn == _WMMSE_ROUNDS or not value > before * (1 + 1e-7) or value == 0:
             break
         for k in range(users):
-            sinr, signal = b.trial[k], b.gains[k, k] * p[k] + 1e-300
+            sinr = b.trial[k]
+            signal = b.gains[k, k] * p[k] + 1e-300
             q[k] = priorities[k] * sinr / signal * sinr / (1 + sinr)  # MSE weight × squared receiver
             p[k] = priorities[k] * (1 + sinr) * q[k]
         scale(q, users, power)
@@ -137,7 +145,9 @@ def wmmse(b: Beams, users: int, rank: int, power: float, priorities: Array, q: A
 
     It overwrites `priorities`, and leaves the weights in q.
     """
-    best, best_q, best_p = -1.0, b.coupling[0], b.system[0]
+    best = -1.0
+    best_q = b.coupling[0]
+    best_p = b.system[0]
     for _ in range(users):
         for k in range(users):
             q[k] = p[k] = priorities[k] + 1e-200
@@ -145,14 +155,17 @@ def wmmse(b: Beams, users: int, rank: int, power: float, priorities: Array, q: A
         value = _wmmse_from(b, users, rank, power, priorities, q, p)
         if value < best * (1 - 1e-3):
             break
-        weakest, least = 0, math.inf
+        weakest = 0
+        least = math.inf
         for k in range(users):
             if value > best:
                 best_q[k], best_p[k] = q[k], p[k]
             earned = priorities[k] * math.log1p(b.trial[k])
             if priorities[k] > 0 and earned < least:
-                weakest, least = k, earned
-        best, priorities[weakest] = max(best, value), 0.0
+                weakest = k
+                least = earned
+        best = max(best, value)
+        priorities[weakest] = 0.0
     for k in range(users):
         b.shares[k] = q[k] = best_q[k]
     point(b, users, rank, 1.0)

@@ -29,22 +29,30 @@ def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, link: 
         seat = k if link is None else seat_of(p, len(users), k)
         sight = paths[seat, 0]
         sight.z = 0.0
-        sight.x, sight.y, sight.square_drop, sight.onward = users[k, X], users[k, Y], p.height**2, 0.0
-        sight.gain_real, sight.gain_imag = (p.direct_gain if scatterers.shape[1] else 1.0), 0.0
+        sight.x = users[k, X]
+        sight.y = users[k, Y]
+        sight.square_drop = p.height**2
+        sight.onward = 0.0
+        sight.gain_real = p.direct_gain if scatterers.shape[1] else 1.0
+        sight.gain_imag = 0.0
         for i in range(scatterers.shape[1]):
-            path, x, y, z = paths[seat, i + 1], scatterers[k, i, X], scatterers[k, i, Y], scatterers[k, i, Z]
-            path.x, path.y, path.square_drop = users[k, X] + x, users[k, Y] + y, (p.height - z) ** 2
+            path = paths[seat, i + 1]
+            x = scatterers[k, i, X]
+            y = scatterers[k, i, Y]
+            z = scatterers[k, i, Z]
+            path.x = users[k, X] + x
+            path.y = users[k, Y] + y
+            path.square_drop = (p.height - z) ** 2
             path.onward = math.sqrt(x * x + y * y + z * z)
-            path.z, gain = z, p.scattered_gain
+            path.z = z
+            gain = p.scattered_gain
             if link is not None:
                 dx, dy = lanes.cast(x, users), lanes.cast(y, users)
                 gain *= lanes.largest(
                     transmission(p.through_box, link.boxes, sight.x, sight.y, 0.0, dx, dy, z)
                 )
-            path.gain_real, path.gain_imag = (
-                gain * scatterers[k, i, GAIN_REAL],
-                gain * scatterers[k, i, GAIN_IMAG],
-            )
+            path.gain_real = gain * scatterers[k, i, GAIN_REAL]
+            path.gain_imag = gain * scatterers[k, i, GAIN_IMAG]
 
 
 @inline
@@ -89,7 +97,9 @@ def fill_channel(
     With `in_phase` each waveguide's antennas add up by modulus, as the tight bound supposes. The `factors`
     of a `path_model` multiply the lines of sight.
     """
-    paths, positions, channel = scratch.paths, scratch.positions, scratch.channel
+    paths = scratch.paths
+    positions = scratch.positions
+    channel = scratch.channel
     count, per_waveguide = antennas.shape
     for n in range(count):
         positions[per_waveguide, n] = waveguides[n]
@@ -107,11 +117,13 @@ def fill_channel(
                 if factors is None:
                     real, imag = response(p, paths, k, x, y, share, link)
                 else:
-                    b, c = lanes.load(factors, (REAL, k, a, n)), lanes.load(factors, (IMAG, k, a, n))
+                    b = lanes.load(factors, (REAL, k, a, n))
+                    c = lanes.load(factors, (IMAG, k, a, n))
                     d, e = response(p, paths[:, :1], k, x, y, share, link)
                     real, imag = response(p, paths[:, 1:], k, x, y, share, link)
                     real, imag = real + (b * d - c * e), imag + (b * e + c * d)
                 if in_phase:
-                    real, imag = lanes.sqrt(real * real + imag * imag), lanes.cast(0.0, imag)
+                    real = lanes.sqrt(real * real + imag * imag)
+                    imag = lanes.cast(0.0, imag)
                 lanes.store(channel, (REAL, k, n), lanes.load(channel, (REAL, k, n)) + real)
                 lanes.store(channel, (IMAG, k, n), lanes.load(channel, (IMAG, k, n)) + imag)

@@ -31,5 +31,7 @@ def fixed_arrays(config: Config, seed: int) -> dict[str, Array]:
 def array_rate(config: Config, positions: Array, users: Array, scatterers: Array) -> float:
     """The objective with an RF chain for each antenna: no power split, guided phase or loss."""
     p = params(config).copy()
-    p["antenna_share"], p["guided_turns_per_m"], p["decay_per_m"] = 1, 0, 0
+    p["antenna_share"] = 1
+    p["guided_turns_per_m"] = 0
+    p["decay_per_m"] = 0
     return evaluate(config, Placement(positions[:, 1], positions[:, :1]), users, scatterers, p)

@@ -77,11 +77,14 @@ def _next_in_phase(p: Params, target: Target, phase: float, x: float, way: float
     A path that is longer by Δ lies δ further, where (n² − 1)·δ² − 2·(n·(r + Δ) + u)·δ + Δ·(2r + Δ) = 0 and
     u = x − target.x. The root is taken in the form that holds at n = 1 too. It is infinite if there is none.
     """
-    r, u, n = flight(target, x), x - target.x, p.guided_turns_per_m / p.turns_per_m
+    r = flight(target, x)
+    u = x - target.x
+    n = p.guided_turns_per_m / p.turns_per_m
     sign = way if n * r + u >= 0 else -way
     ahead = sign * (turns(p, target, x) - phase)
     longer = sign * max(np.ceil(ahead - 1e-9) - ahead, 0.0) * (1 / p.turns_per_m)
-    b, c = n * (r + longer) + u, longer * (2 * r + longer)
+    b = n * (r + longer) + u
+    c = longer * (2 * r + longer)
     further = c / (b + math.copysign(math.sqrt(b * b - (n * n - 1) * c), n * r + u))
     return x + further if further * way >= 0 else way * math.inf
 
@@ -92,7 +95,8 @@ def _line_up(p: Params, target: Target, spacing: float, first: int, x: float, an
 
     Each takes the point that is nearest to a whole number of `spacing`s from x, if the least gap allows.
     """
-    antennas[first], phase = x, turns(p, target, x)
+    antennas[first] = x
+    phase = turns(p, target, x)
     early = 0.5 / abs(turns_per_metre(p, target, x)) if spacing else 0.0
     for a in range(first + 1, len(antennas)):
         start = max(antennas[a - 1] + p.antenna_gap, x + (a - first) * spacing - early)
@@ -116,7 +120,9 @@ def _choose_pitches(p: Params, target: Target, antennas: Array, scratch: FocusSc
     For a given phase of the sum, each antenna adds its own share, and the best feasible choice follows by
     dynamic programming. Sixteen phases are tried, and the best is done again last.
     """
-    phasors, sums, count = scratch.phasors, scratch.sums, len(antennas)
+    phasors = scratch.phasors
+    sums = scratch.sums
+    count = len(antennas)
     side = _side(p)
     for a in range(count):
         for j in range(2 * side + 1):
@@ -124,24 +130,28 @@ def _choose_pitches(p: Params, target: Target, antennas: Array, scratch: FocusSc
             angle = 2 * math.pi * (turns(p, target, x) % 1.0)
             inside = -p.pitch / 2 < x < p.last_x + p.pitch / 2
             phasors[a, j] = complex(math.cos(angle), math.sin(angle)) if inside else complex(math.nan, 0.0)
-    best, most = 0, -math.inf
+    best = 0
+    most = -math.inf
     for trial in range(_PHASES + 1):
         angle = 2 * math.pi * (trial if trial < _PHASES else best) / _PHASES
         back = complex(math.cos(angle), -math.sin(angle))
         for a in range(count):
-            slack, total = _slack(p, antennas, a), -math.inf
+            slack = _slack(p, antennas, a)
+            total = -math.inf
             for j in range(2 * side + 1):
                 own = (phasors[a, j] * back).real - 1e-6 * abs(j - side)  # a tie goes to the nearest
                 own += sums[a - 1, min(j + slack, 2 * side)] if a else 0.0
                 sums[a, j] = total = own if own > total else total
         if sums[count - 1, 2 * side] > most:
-            best, most = trial, sums[count - 1, 2 * side]
+            best = trial
+            most = sums[count - 1, 2 * side]
     j = 2 * side
     for a in range(count - 1, -1, -1):
         while j > 0 and sums[a, j - 1] == sums[a, j]:
             j -= 1
         slack = _slack(p, antennas, a)
-        antennas[a], j = antennas[a] + (j - side) * p.pitch, min(j + slack, 2 * side)
+        antennas[a] = antennas[a] + (j - side) * p.pitch
+        j = min(j + slack, 2 * side)
 
 
 @inline
@@ -158,14 +168,18 @@ def gather(
 
     They stand about `spacing` apart, or with 0 as close together as they can.
     """
-    count, centre, gap = len(antennas), clip(centre, 0.0, p.last_x), p.antenna_gap
+    count = len(antennas)
+    centre = clip(centre, 0.0, p.last_x)
+    gap = p.antenna_gap
     if p.pitch and count > max(_side(p), _FEW):  # packed, they would have too few positions to choose from
         spacing = max(spacing, min(gap + 2 * (1 - _side(p) / count) * p.pitch, p.last_x / count))
-    slope, middle = abs(turns_per_metre(p, target, centre)), (count - 1) // 2
+    slope = abs(turns_per_metre(p, target, centre))
+    middle = (count - 1) // 2
     in_phase = False
     if slope * gap * (count - 1) > NEARLY_IN_PHASE:
         half_step = max(np.ceil(gap * slope) / slope, spacing) / 2 if count % 2 == 0 else 0.0
-        first, x = middle, centre - half_step
+        first = middle
+        x = centre - half_step
         for _ in range(2):  # if they run over an end, they start again from it
             in_phase = _line_up(p, target, spacing, first, x, antennas)
             if in_phase:
@@ -204,7 +218,8 @@ def focus(config: Config, waveguides: ArrayLike, centres: ArrayLike, targets: Ar
         centres: An x on each waveguide, (..., N).
         targets: A point on the floor for each waveguide, (..., N, 2). The leading axes broadcast.
     """
-    count, per_waveguide = checked_config(config).num_waveguides, config.antennas_per_waveguide
+    count = checked_config(config).num_waveguides
+    per_waveguide = config.antennas_per_waveguide
     batch, (waveguides, centres, targets) = flat_batches(
         ("waveguides", waveguides, (count,), "one y per waveguide"),
         ("centres", centres, (count,), "one x per waveguide"),

@@ -12,7 +12,8 @@ from pass_gym._settings.config import Config, slot_count, watts
 def modelled_rates(config: Config, channel: Array) -> Array:
     """Every user's rate by the config's `rate_model`. The slots are equally long."""
     model: Any = config.rate_model
-    slots, rates = slot_count(config), np.empty(len(channel))
+    slots = slot_count(config)
+    rates = np.empty(len(channel))
     for slot in range(slots):
         rows = channel[slot::slots].copy()
         returned = model(rows, watts(config.power_dbm), watts(config.noise_dbm))

@@ -60,7 +60,8 @@ def transmit(p: Params, scratch: RateScratch, link: Link | None) -> float:
     if link is None:
         return rate_for_cost(p, factorise(channel, 0 * users, users, factors))
     for slot in range(p.slots):
-        first, end = first_seat(p, users, slot), first_seat(p, users, slot + 1)
+        first = first_seat(p, users, slot)
+        end = first_seat(p, users, slot + 1)
         factorise(channel, first, end, factors)
         if p.precoder != ZF:
             precode(p, factors, first, end, link.beams, link.rates)

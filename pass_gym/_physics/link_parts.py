@@ -38,12 +38,16 @@ class Parts(NamedTuple):
 @inner
 def _unheard(s: Parts, users: int, beam: Array) -> None:
     """A beam that reaches none of the users: of the feed that they hear least, what they do not hear."""
-    rows, norms, feed, least = s.channel, s.factors.norms, 0, math.inf
+    rows = s.channel
+    norms = s.factors.norms
+    feed = 0
+    least = math.inf
     for n in range(len(beam)):
         heard = 0.0
         for k in range(users):
             heard += (rows[REAL, k, n] ** 2 + rows[IMAG, k, n] ** 2) / norms[k] if norms[k] else 0.0
-        feed, least = n if heard < least else feed, min(heard, least)
+        feed = n if heard < least else feed
+        least = min(heard, least)
     for n in range(len(beam)):
         beam[n] = 1.0 if n == feed else 0.0
         for k in range(users):
@@ -55,7 +59,8 @@ def _unheard(s: Parts, users: int, beam: Array) -> None:
 @inner
 def _write_beam(s: Parts, users: int, j: int, zero_forcing: bool, beam: Array) -> None:
     """User j's, over the feeds. After `factorise`, `s.channel` holds the orthogonal rows."""
-    (triangle, norms, costs), rank = s.factors, 0
+    triangle, norms, costs = s.factors
+    rank = 0
     for n in range(len(beam)):
         beam[n] = 0j
     for k in range(users):
@@ -63,7 +68,8 @@ def _write_beam(s: Parts, users: int, j: int, zero_forcing: bool, beam: Array) -
             if zero_forcing:
                 part = triangle[k, j] * (1 / norms[k]) if k >= j and costs[j] < math.inf else 0j
             else:
-                part, rank = s.beams.beams[j, rank] * (1 / math.sqrt(norms[k])), rank + 1
+                part = s.beams.beams[j, rank] * (1 / math.sqrt(norms[k]))
+                rank = rank + 1
             for n in range(len(beam)):
                 beam[n] += part * complex(s.channel[REAL, k, n], -s.channel[IMAG, k, n])
     for _ in range(2):
@@ -79,7 +85,9 @@ def _write_beam(s: Parts, users: int, j: int, zero_forcing: bool, beam: Array) -
 
 @inner
 def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
-    b, power, rank = s.beams, p.snr_at_one_metre, in_basis(s.factors, 0 * users, users, s.beams)
+    b = s.beams
+    power = p.snr_at_one_metre
+    rank = in_basis(s.factors, 0 * users, users, s.beams)
     if job == BEST_MAX_MIN:
         point(b, users, rank, power)
         optimise(b, users, rank, power)
@@ -112,15 +120,14 @@ def _choose(job: int, p: Params, channel: Array, given: Array, beams: Array, out
             for i, k in enumerate(members):
                 s.given[i] = given[w, k]
                 for n in range(channel.shape[2]):
-                    s.channel[REAL, i, n], s.channel[IMAG, i, n] = (
-                        channel[w, k, n].real,
-                        channel[w, k, n].imag,
-                    )
+                    s.channel[REAL, i, n] = channel[w, k, n].real
+                    s.channel[IMAG, i, n] = channel[w, k, n].imag
             factorise(s.channel, 0 * slot, len(members), s.factors)
             if job != ZERO_FORCING:
                 _choose_in_slot(job, p, s, len(members))
             for i, k in enumerate(members):
-                out[0, w, k], out[1, w, k] = s.beams.shares[i], s.weights[i]
+                out[0, w, k] = s.beams.shares[i]
+                out[1, w, k] = s.weights[i]
                 if job < UPLINK_POWERS:
                     _write_beam(s, len(members), i, job == ZERO_FORCING, beams[w, k])
 
@@ -129,7 +136,8 @@ def _choose(job: int, p: Params, channel: Array, given: Array, beams: Array, out
 @kernel
 def _follow(job: int, p: Params, channel: Array, beams: Array, numbers: Array, s: Parts) -> None:
     """For given beams, (W, N, K): write the config's powers in `numbers`, or turn powers there into SINRs."""
-    b, power = s.beams, p.snr_at_one_metre
+    b = s.beams
+    power = p.snr_at_one_metre
     for w in range(len(channel)):
         for slot in range(p.slots):
             members = range(slot, channel.shape[1], p.slots)
@@ -159,7 +167,8 @@ def _follow(job: int, p: Params, channel: Array, beams: Array, numbers: Array, s
 @functools.lru_cache(maxsize=16)
 def _memory(config: Config, thread: int) -> tuple[Params, Parts]:
     users = -(-config.num_users // slot_count(config))
-    rows, lists = scratch_array((2, users, padded(config.num_waveguides))), np.zeros((3, users))
+    rows = scratch_array((2, users, padded(config.num_waveguides)))
+    lists = np.zeros((3, users))
     costs = scratch_array((users, WIDTH))
     return params(config), Parts(rows, empty_factors(users), empty_beams(users), *lists, costs)  # type: ignore
 
@@ -172,7 +181,8 @@ def unit_watts(config: Config) -> float:
 def choose(job: int, config: Config, channel: Array, given: Array) -> tuple[Array, Array, Array]:
     """The beams, (W, N, K), and two numbers for each user. The arguments must be fit for a kernel."""
     p, scratch = _memory(config, threading.get_ident())
-    beams, out = np.empty_like(channel), np.empty((2, *given.shape))
+    beams = np.empty_like(channel)
+    out = np.empty((2, *given.shape))
     _choose(job, p, channel, given, beams, out, scratch)
     return beams.swapaxes(1, 2), out[0], out[1]
 

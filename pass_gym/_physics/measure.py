@@ -66,7 +66,9 @@ def _measure(
 ) -> None:
     """Without a `link`, only `out.values` is written."""
     waveguides, antennas, users, scatterers = cases
-    count, channel, costs = users.shape[1], scratch.channel, scratch.factors.costs
+    count = users.shape[1]
+    channel = scratch.channel
+    costs = scratch.factors.costs
     for w in range(len(users)):
         trace_paths(p, users[w], scatterers[w], scratch.paths, link)
         if factors is None:
@@ -109,7 +111,8 @@ def measure(
 
     `p` stands in for the config's record. Without `whole`, only `values` counts.
     """
-    (worlds, count, each), size = cases.antennas.shape, cases.users.shape[:2]
+    worlds, count, each = cases.antennas.shape
+    size = cases.users.shape[:2]
     out = Links(np.empty(worlds), np.empty(size), np.empty((*size, count), complex))
     scratch, link, needed = _memory(config, count, each, cases.scatterers.shape[2], threading.get_ident())
     laid_out = None if factors is None else in_lanes(config, factors)

@@ -29,11 +29,13 @@ def project(values: Array, gap: float, low: float, high: float, pools: Array) ->
         return
     top = 0
     for i in range(count):
-        level, size = values[i] - i * gap, 1.0
+        level = values[i] - i * gap
+        size = 1.0
         while top > 0 and pools[top - 1].level * size > level * pools[top - 1].count:
             top -= 1
             level, size = level + pools[top].level, size + pools[top].count
-        pools[top].level, pools[top].count = level, size
+        pools[top].level = level
+        pools[top].count = size
         top += 1
     i = 0
     for pool in range(top):
@@ -49,14 +51,16 @@ def project(values: Array, gap: float, low: float, high: float, pools: Array) ->
 @inner
 def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Array) -> None:
     """`project` each run of movable waveguides into the room between its fixed neighbours."""
-    first, low = 0, 0.0
+    first = 0
+    low = 0.0
     for n in range(len(waveguides) + 1):
         if n == len(waveguides):
             project(waveguides[first:n], p.waveguide_gap, low, p.size_y, pools)
         elif not movable[n]:
             high = max(waveguides[n] - p.waveguide_gap, 0.0)  # with no room to spare, it can round below 0
             project(waveguides[first:n], p.waveguide_gap, low, high, pools)
-            first, low = n + 1, waveguides[n] + p.waveguide_gap
+            first = n + 1
+            low = waveguides[n] + p.waveguide_gap
 
 
 @inline
@@ -66,7 +70,8 @@ def project_antennas(p: Params, antennas: Array, pools: Array) -> None:
     lowest = 0.0
     for a in range(len(antennas) if p.pitch else 0):  # `lowest` settles ties alike for neighbours
         steps = max(np.floor(antennas[a] / p.pitch + 0.5), lowest)
-        antennas[a], lowest = min(steps * p.pitch, p.last_x), steps + np.floor(p.antenna_gap / p.pitch + 0.5)
+        antennas[a] = min(steps * p.pitch, p.last_x)
+        lowest = steps + np.floor(p.antenna_gap / p.pitch + 0.5)
 
 
 @kernel
@@ -99,7 +104,9 @@ def move_waveguides(
         # The projection never lengthens the longest move; this clip only removes rounding.
         arrival = clip(request[n], waveguides[n] - reach, waveguides[n] + reach)
         distance = min(abs(arrival - waveguides[n]), reach)
-        longest, travel, waveguides[n] = max(longest, distance), travel + distance, arrival
+        longest = max(longest, distance)
+        travel = travel + distance
+        waveguides[n] = arrival
     return longest / p.waveguide_speed, travel
 
 
@@ -119,7 +126,8 @@ def _move_antennas(p: Params, action: Array, antennas: Array, request: Array, po
             targets[a] = clip(targets[a], antennas[n, a] - reach, antennas[n, a] + reach)
         project_antennas(p, targets, pools)
         for a in range(per_waveguide):
-            longest, antennas[n, a] = max(longest, abs(targets[a] - antennas[n, a])), targets[a]
+            longest = max(longest, abs(targets[a] - antennas[n, a]))
+            antennas[n, a] = targets[a]
     return min(longest, reach) / p.antenna_speed
 
 

@@ -43,22 +43,28 @@ def transmission(
     Each box that a leg passes through multiplies it by `through`. It does so if the stretches of the leg
     between the box's three pairs of faces overlap.
     """
-    left, right = min(-lanes.largest(dx * -1.0), 0.0), max(lanes.largest(dx), 0.0)
-    front, back = min(-lanes.largest(dy * -1.0), 0.0), max(lanes.largest(dy), 0.0)
-    per_x, per_y, per_z = _per_metre(dx), _per_metre(dy), 1 / dz if dz else 1e15
+    left = min(-lanes.largest(dx * -1.0), 0.0)
+    right = max(lanes.largest(dx), 0.0)
+    front = min(-lanes.largest(dy * -1.0), 0.0)
+    back = max(lanes.largest(dy), 0.0)
+    per_x = _per_metre(dx)
+    per_y = _per_metre(dy)
+    per_z = 1 / dz if dz else 1e15
     amplitude = lanes.cast(1.0, dx)
     for i in range(len(boxes)):
         box = boxes[i]
-        floor, top = -z * per_z, (box.top - _GRAZING - z) * per_z
+        floor = -z * per_z
+        top = (box.top - _GRAZING - z) * per_z
         first, last = max(min(floor, top), 0.0), min(max(floor, top), 1.0)
         x0, x1 = box.x0 + _GRAZING - x, box.x1 - _GRAZING - x
         y0, y1 = box.y0 + _GRAZING - y, box.y1 - _GRAZING - y
         if x0 < right * last and x1 > left * last and y0 < back * last and y1 > front * last:
-            a, b, c, d = per_x * x0, per_x * x1, per_y * y0, per_y * y1
-            enter, leave = (
-                most(most(least(a, b), least(c, d)), first),
-                least(least(most(a, b), most(c, d)), last),
-            )
+            a = per_x * x0
+            b = per_x * x1
+            c = per_y * y0
+            d = per_y * y1
+            enter = most(most(least(a, b), least(c, d)), first)
+            leave = least(least(most(a, b), most(c, d)), last)
             amplitude = lanes.where_less(enter, leave, amplitude * through, amplitude)
     return amplitude
 
@@ -68,7 +74,8 @@ def _find_shadows(boxes: Array, height: float, users: Array, antennas: Array, ou
     for k in range(len(users)):
         x, y = users[k, X], users[k, Y]
         for i in range(0, antennas.shape[1], WIDTH):
-            dx, dy = lanes.load(antennas, (X, i)) - x, lanes.load(antennas, (Y, i)) - y
+            dx = lanes.load(antennas, (X, i)) - x
+            dy = lanes.load(antennas, (Y, i)) - y
             out[k] &= lanes.largest(transmission(0.0, boxes, x, y, 0.0, dx, dy, height)) == 0
 
 

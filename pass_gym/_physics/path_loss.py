@@ -40,7 +40,8 @@ def gathered_power(p: Params, x: float) -> float:
 @inline
 def sight_amplitude(p: Params, boxes: Array, user_x: float, user_y: float, x: Lanes, y: Lanes) -> Lanes:
     """The modulus of the line of sight from antennas at (x, y) to a user."""
-    dx, dy = x - user_x, y - user_y
+    dx = x - user_x
+    dy = y - user_y
     amplitude = radiated_share(p, x, x) / lanes.sqrt(square_distance(dx, dy, p.height**2))
     if len(boxes):
         amplitude *= transmission(p.through_box, boxes, user_x, user_y, 0.0, dx, dy, p.height)

@@ -25,7 +25,8 @@ def path_factors(
     """(W, K, N, L), with a generator for each of W worlds; or None without a model."""
     if config.path_model is None:
         return None
-    model, shape = f"The path_model {name_of(config.path_model)}", (users.shape[1], *antennas.shape[1:])
+    model = f"The path_model {name_of(config.path_model)}"
+    shape = users.shape[1], *antennas.shape[1:]
     factors = np.empty((len(users), *shape), complex)
     for w, rng in zip(range(len(users)), generators, strict=False):
         try:
@@ -61,5 +62,6 @@ def in_lanes(config: Config, factors: Array) -> Array:
     worlds, users, count, each = factors.shape
     seated = factors[:, np.argsort(np.arange(users) % slot_count(config), kind="stable")].swapaxes(2, 3)
     result = np.zeros((worlds, 2, users, each, padded(count)))
-    result[:, REAL, ..., :count], result[:, IMAG, ..., :count] = seated.real, seated.imag
+    result[:, REAL, ..., :count] = seated.real
+    result[:, IMAG, ..., :count] = seated.imag
     return result

@@ -55,7 +55,8 @@ def point(b: Beams, users: int, rank: int, power: float) -> None:
                 entry -= root[i, k] * root[j, k].conjugate()
             root[i, j] = 1 / math.sqrt(max(entry.real, 1.0)) if i == j else entry * root[j, j].real
     for j in range(users):
-        beam, norm = b.beams[j], 1e-300
+        beam = b.beams[j]
+        norm = 1e-300
         for i in range(rank):
             beam[i] = rows[j, i].conjugate()
             for k in range(i):
@@ -97,18 +98,24 @@ def balance(b: Beams, users: int, power: float, uplink: np.bool_, limited: int) 
     The shares are the Perron vector of the coupling matrix. Noda's iteration finds it in a few rounds, where
     plain multiplication stalls for two users who mostly hear each other.
     """
-    coupling, shares, trial, high = b.coupling, b.shares, b.trial, math.inf
+    coupling = b.coupling
+    shares = b.shares
+    trial = b.trial
+    high = math.inf
     for i in range(users):
         for j in range(users):
             heard = 0.0 if i == j else b.gains[j, i] if uplink else b.gains[i, j]
             coupling[i, j] = (heard + (1 / power if limited < 0 or j == limited else 0.0)) / b.gains[i, i]
     for turn in range(2 * MAX_ROUNDS):
-        low, high, total = math.inf, 0.0, 0.0
+        low = math.inf
+        high = 0.0
+        total = 0.0
         for i in range(users):
             trial[i] = 0.0
             for j in range(users):
                 trial[i] += coupling[i, j] * shares[j]
-            low, high = min(low, trial[i] / shares[i]), max(high, trial[i] / shares[i])
+            low = min(low, trial[i] / shares[i])
+            high = max(high, trial[i] / shares[i])
         if not high - low > 1e-11 * high:
             break
         if turn % 2:
@@ -144,7 +151,8 @@ def optimise(b: Beams, users: int, rank: int, power: float) -> None:
     """From beams that have been pointed, to the `shares` and the beams of the best max-min SINR."""
     sinr = 0.0
     for _ in range(MAX_ROUNDS):
-        before, sinr = sinr, balance(b, users, power, np.bool_(True), -users)
+        before = sinr
+        sinr = balance(b, users, power, np.bool_(True), -users)
         if not sinr > before * (1 + 1e-10):
             break
         point(b, users, rank, power)
@@ -162,7 +170,9 @@ def sinr_of(b: Beams, users: int, i: int, power: float, uplink: np.bool_) -> flo
 @inner
 def precode(p: Params, factors: Factors, first: int, end: int, b: Beams, rates: Array) -> None:
     """Write the rates within the slot of seats `first` to `end`, whose channel has been factorised."""
-    users, rank, power = end - first, in_basis(factors, first, end, b), p.snr_at_one_metre
+    users = end - first
+    rank = in_basis(factors, first, end, b)
+    power = p.snr_at_one_metre
     point(b, users, rank, 0.0 if p.precoder == MRT else power)
     if p.precoder == OPTIMAL:
         optimise(b, users, rank, power)

@@ -40,7 +40,8 @@ def scatterer_arguments(config: Config, scatterers: Scatterers | None, points: i
         raise InputError(f"scatterers must be a pass_gym.Scatterers(offsets, gains), not {scatterers!r:.80}.")
     if config.rician_factor_db is None:
         raise InputError("This config has no multipath: set rician_factor_db, or leave scatterers out.")
-    shape, meaning = (points or config.num_users, config.num_scatterers), "num_users, num_scatterers"
+    shape = points or config.num_users, config.num_scatterers
+    meaning = "num_users, num_scatterers"
     return [
         ("scatterers.offsets", scatterers.offsets, (*shape, 3), meaning + ", xyz"),
         *(("scatterers.gains", part(scatterers.gains), shape, meaning) for part in (np.real, np.imag)),
@@ -72,4 +73,5 @@ def draw_scatterers(stream: Array, scatterers: Array) -> None:
                     scatterers[k, i, axis] = uniform(stream, -SCATTERER_RADIUS, SCATTERER_RADIUS)
                     square += scatterers[k, i, axis] ** 2
             gain = complex_normal(stream)
-            scatterers[k, i, GAIN_REAL], scatterers[k, i, GAIN_IMAG] = gain.real, gain.imag
+            scatterers[k, i, GAIN_REAL] = gain.real
+            scatterers[k, i, GAIN_IMAG] = gain.imag

@@ -39,9 +39,11 @@ def share_time(p: Params, rates: Array) -> None:
     """
     if p.slots == 1:
         return
-    users, total = len(rates), lanes.cast(0.0, rates)
+    users = len(rates)
+    total = lanes.cast(0.0, rates)
     for slot in range(p.slots):
-        first, end = first_seat(p, users, slot), first_seat(p, users, slot + 1)
+        first = first_seat(p, users, slot)
+        end = first_seat(p, users, slot + 1)
         length = 1.0 / _smallest(rates, first, end) if p.power == EQUAL_SINR else lanes.cast(1.0, rates)
         total += length
         for seat in range(first, end):

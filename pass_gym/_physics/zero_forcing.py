@@ -40,8 +40,10 @@ def _dot(channel: Array, i: int, j: int) -> complex:
     """Σₙ conj(row i) · row j."""
     real = imag = lanes.cast(0.0, channel)
     for n in range(0, channel.shape[2], WIDTH):
-        a, b = lanes.load(channel, (REAL, i, n)), lanes.load(channel, (IMAG, i, n))
-        c, d = lanes.load(channel, (REAL, j, n)), lanes.load(channel, (IMAG, j, n))
+        a = lanes.load(channel, (REAL, i, n))
+        b = lanes.load(channel, (IMAG, i, n))
+        c = lanes.load(channel, (REAL, j, n))
+        d = lanes.load(channel, (IMAG, j, n))
         real += a * c + b * d
         imag += a * d - b * c
     return complex(lanes.total(real), lanes.total(imag))
@@ -60,20 +62,24 @@ def factorise(channel: Array, first: int, end: int, factors: Factors) -> float:
     for k in range(first, end):
         norm = _dot(channel, k, k).real
         spanned = not norm > _DEPENDENT * norms[k] + 1e-300
-        norms[k], triangle[k, k], scale = 0.0 if spanned else norm, 1.0, 0.0 if spanned else 1 / norm
+        norms[k] = 0.0 if spanned else norm
+        triangle[k, k] = 1.0
+        scale = 0.0 if spanned else 1 / norm
         for i in range(first, k + 1):
             weight = triangle[k, i].real ** 2 + triangle[k, i].imag ** 2
             costs[i] += math.inf if spanned and weight > 1e-16 else weight * scale
         for j in range(k + 1, end):
             overlap = _dot(channel, k, j) * scale
             for n in range(0, channel.shape[2], WIDTH):
-                a, b = lanes.load(channel, (REAL, k, n)), lanes.load(channel, (IMAG, k, n))
+                a = lanes.load(channel, (REAL, k, n))
+                b = lanes.load(channel, (IMAG, k, n))
                 real = lanes.load(channel, (REAL, j, n)) - a * overlap.real + b * overlap.imag
                 imag = lanes.load(channel, (IMAG, j, n)) - b * overlap.real - a * overlap.imag
                 lanes.store(channel, (REAL, j, n), real)
                 lanes.store(channel, (IMAG, j, n), imag)
             norms[j] += (overlap.real**2 + overlap.imag**2) * norm
-            triangle[j, k], triangle[k, j] = 0.0, overlap
+            triangle[j, k] = 0.0
+            triangle[k, j] = overlap
             for i in range(first, k + 1):
                 triangle[j, i] -= overlap * triangle[k, i]
     total = 0.0
@@ -99,7 +105,8 @@ def fill_water(p: Params, first: int, end: int, values: Array) -> None:
     for seat in range(first, end):
         lowest = least(lanes.load(values, (seat, 0)), lowest)
     for _ in range(first, end):
-        volume, wet = lanes.cast(p.snr_at_one_metre, values), lanes.cast(0.0, values)
+        volume = lanes.cast(p.snr_at_one_metre, values)
+        wet = lanes.cast(0.0, values)
         for seat in range(first, end):
             floor = lanes.load(values, (seat, 0)) - lowest
             volume += lanes.where_less(floor, level, floor, 0.0)
@@ -114,7 +121,8 @@ def fill_water(p: Params, first: int, end: int, values: Array) -> None:
 def allocate(p: Params, values: Array) -> None:
     """Turn each seat's row of sixteen costs into its rates within its slot."""
     for slot in range(p.slots):
-        first, end = first_seat(p, len(values), slot), first_seat(p, len(values), slot + 1)
+        first = first_seat(p, len(values), slot)
+        end = first_seat(p, len(values), slot + 1)
         if p.power == EQUAL_SINR:
             total = lanes.cast(0.0, values)
             for seat in range(first, end):

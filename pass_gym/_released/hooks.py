@@ -25,7 +25,8 @@ def _takes(method: Any, count: int) -> bool:
 
 
 def _is_users_hook(kind: type, name: str) -> bool:
-    method, count = _method(kind, name), _ARGUMENTS[name]
+    method = _method(kind, name)
+    count = _ARGUMENTS[name]
     if not callable(method) or (getattr(method, "__module__", None) or "").startswith("pass_gym."):
         return False
     if "memory" in inspect.signature(method).parameters or _takes(method, count + 2):

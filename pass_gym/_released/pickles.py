@@ -31,12 +31,14 @@ class Viewer:
 class Worlds:
     def upgraded(self, env: dict[str, Any]) -> dict[str, Any]:
         """Version 1 of the state of the env that held these worlds and had the attributes `env`."""
-        old, attributes = vars(self), dict(env)
+        old = vars(self)
+        attributes = dict(env)
         del attributes["_worlds"]
         arrays = dict(zip(_STATE + _CROWD, old["state"][: len(_STATE)] + old["crowd"], strict=True))
         arrays.update(started=old["_started"], observations=old.get("_seen", np.float32(0)))
         if "_viewers" in attributes:
-            viewers, arrays["observations"] = attributes.pop("_viewers"), attributes.pop("_latest")
+            viewers = attributes.pop("_viewers")
+            arrays["observations"] = attributes.pop("_latest")
             attributes.update(_seeds={}, _own={})
         else:
             viewers = [viewer for viewer in [attributes.pop("_viewer")] if viewer is not None]

@@ -126,7 +126,8 @@ def _draw(axes: Any, runs: list[Curve], style: dict[str, Any], name: str) -> Any
 def _draw_baselines(axes: Any, curves: dict[str, list[Curve]], styles: dict[str, Any]) -> list[Any]:
     """Once if all agree. Otherwise each curve gets its own, in its colour."""
     levels = {name: runs[0].baselines for name, runs in curves.items() if runs[0].baselines}
-    alike, lines = _agree(list(levels.values())), {}
+    alike = _agree(list(levels.values()))
+    lines = {}
     own = plots.styles(list(dict.fromkeys(scheme for one in levels.values() for scheme in one)))
     drawn = list(levels.items())[:1] if alike else list(levels.items())
     for name, baselines in drawn:

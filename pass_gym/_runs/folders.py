@@ -8,7 +8,9 @@ from pass_gym._base.files import read_versioned_json
 
 FORMAT_VERSION = 3
 """Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
-RECORD, STUDY, CURVE = "run.json", "study.json", "learning_curve"
+RECORD = "run.json"
+STUDY = "study.json"
+CURVE = "learning_curve"
 WEIGHTS = "weights.npz"
 SEED_FOLDERS = "seed-*"
 """The pattern of the names of a study's runs."""

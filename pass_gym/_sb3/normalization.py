@@ -46,7 +46,9 @@ def _was_normalized(model: Any) -> bool:
     """If observations were scaled, and not rewards alone, the last one has all but surely left its bounds."""
     if getattr(model, "_last_original_obs", None) is None:
         return False
-    last, space, on_policy = model._last_obs, model.observation_space, not _is_off_policy(model)
+    last = model._last_obs
+    space = model.observation_space
+    on_policy = not _is_off_policy(model)
     if last is None:  # `load` forgets it when it is given an env
         return on_policy
     if is_ars(model):  # it keeps its very first observation, both raw and as it saw it
@@ -141,7 +143,8 @@ class Statistics:
     """A `VecNormalize` as it stands now. Its own pickling works only while it has an env."""
 
     def __init__(self, envs: Any) -> None:
-        self._kind, self.observation_space = type(envs), envs.observation_space
+        self._kind = type(envs)
+        self.observation_space = envs.observation_space
         kept = {
             name: value
             for name, value in vars(envs).items()

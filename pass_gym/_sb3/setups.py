@@ -69,7 +69,8 @@ def _name_of(kind: type) -> str:
 
 def _setup(env_id: str, kinds: Iterable[type], sorts: bool, config: Config | None = None) -> Setup:
     ours = set(_OF_READY_IDS if env_id in READY_IDS else ())
-    translating, unknown = [], set()
+    translating = []
+    unknown = set()
     for kind in kinds:
         name = _name_of(kind)
         if name in _HARMLESS or issubclass(kind, gym.RewardWrapper | gym.vector.VectorRewardWrapper):

@@ -58,5 +58,6 @@ def swap(observations: Any, fresh: Any, w: int) -> Array | dict[str, Any] | tupl
         return {name: swap(part, fresh[name], w) for name, part in observations.items()}
     if isinstance(observations, tuple):
         return tuple(swap(part, new, w) for part, new in zip(observations, fresh, strict=True))
-    last, observations[w] = observations[w].copy(), fresh[w]
+    last = observations[w].copy()
+    observations[w] = fresh[w]
     return last

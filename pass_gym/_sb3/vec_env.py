@@ -35,7 +35,8 @@ class NativeVecEnv(VecEnv):
     """What `make_vec_env` was given, by which a comparison knows what a model was trained on."""
 
     def __init__(self, envs: Any) -> None:
-        self._envs, self._actions = envs, np.empty(0)
+        self._envs = envs
+        self._actions = np.empty(0)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = envs.metadata["render_fps"]
 
@@ -59,7 +60,8 @@ class NativeVecEnv(VecEnv):
             for part in (batch, batch.get("final_info", {}))
             if "rate" in part
         )
-        columns, ours = np.asarray(values).tolist(), len(INFO_KEYS)
+        columns = np.asarray(values).tolist()
+        ours = len(INFO_KEYS)
         rows = zip(*columns[:ours], truncated.tolist(), strict=True)
         infos: list[dict[str, Any]] = [
             {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
@@ -163,7 +165,8 @@ class WrappedVecEnv(NativeVecEnv):
         observations, rewards, terminated, truncated, batch = self._envs.step(self._actions)
         # All is copied before the reset, in which a wrapper may clear the arrays that it has returned.
         observations = copied(self.observation_space, observations, self.num_envs)
-        rewards, ended = np.array(rewards, np.float32), np.logical_or(terminated, truncated)
+        rewards = np.array(rewards, np.float32)
+        ended = np.logical_or(terminated, truncated)
         infos = infos_by_env(batch, self.num_envs)
         for info, cut in zip(infos, (ended & np.logical_not(terminated)).tolist(), strict=True):
             info["TimeLimit.truncated"] = cut

@@ -49,14 +49,17 @@ def _stages(config: Config, effort: int, span: float) -> Array:
         return np.concatenate(sweeps)
     if config.location_error:
         widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
-    count, gap, spacing = config.antennas_per_waveguide, antenna_gap(config), 0.0
+    count = config.antennas_per_waveguide
+    gap = antenna_gap(config)
+    spacing = 0.0
     if (
         span >= config.size_x
         and needs_more_room(config)
         and (count > PAPERS_COUNT or count * gap > widest / 8)
     ):
         play = max(0.75 * widest / count, config.wavelength / (4 if config.location_error else 1))
-        widest, spacing = max(3 * play, 2 * config.wavelength), start_spacing(config, play)
+        widest = max(3 * play, 2 * config.wavelength)
+        spacing = start_spacing(config, play)
     else:
         widest = max(widest, count * (gap + config.wavelength / 2))
     widest = min(widest, 0.99 * config.size_x)
@@ -70,7 +73,8 @@ def _stages(config: Config, effort: int, span: float) -> Array:
         stages[2]["recentre"] = True
     result = np.concatenate(stages)
     if spacing:  # later stages leave the phases that the first has found
-        result["spacing"], result["spacing"][0] = gap, spacing
+        result["spacing"] = gap
+        result["spacing"][0] = spacing
     return result
 
 
@@ -148,15 +152,14 @@ def _keep_to_span(p: Params, centre: float, antennas: Array, limits: Array) -> N
 @inner
 def search_antennas(p: Params, reach: float, s: AntennaScratch, link: AnyLinkScratch | None) -> None:
     """Move each of `s.antennas` by at most `reach`, to a feasible place that serves `s.users` well."""
-    antennas, limits = s.antennas[0], s.x_limits
+    antennas = s.antennas[0]
+    limits = s.x_limits
     for n in range(len(antennas)):
         s.y_limits[n, LOW] = s.y_limits[n, HIGH] = s.waveguides[n]
         for a in range(antennas.shape[1]):
             x = np.floor(antennas[n, a] / p.pitch + 0.5) * p.pitch if p.pitch else antennas[n, a]
-            limits[n, a, LOW], limits[n, a, HIGH] = (
-                clip(x - reach, 0.0, p.last_x),
-                clip(x + reach, 0.0, p.last_x),
-            )
+            limits[n, a, LOW] = clip(x - reach, 0.0, p.last_x)
+            limits[n, a, HIGH] = clip(x + reach, 0.0, p.last_x)
     if link is None:
         best_spots(p, s.users[0], s.waveguides, s.y_limits, s.spots, s.gains)
     else:

@@ -71,7 +71,9 @@ class Workspace(NamedTuple):
 
 def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: int) -> Workspace:
     """For antennas of shape (T, N, L), scatterers of shape (T, K, S, ...) and grids of up to `points`."""
-    (draws, count, per_waveguide), users, width = antennas, scatterers[1], padded(points + 1) + WIDTH
+    draws, count, per_waveguide = antennas
+    users = scatterers[1]
+    width = padded(points + 1) + WIDTH
     return Workspace(
         paths=scratch_array((draws, users, 1 + scatterers[2]), PATH),
         y_centres=scratch_array((count,)),
@@ -98,7 +100,8 @@ def _respond(
     for k in range(len(paths)):
         real, imag = response(p, paths, k, x, y, share, link)
         if add:
-            real, imag = real + lanes.load(out, (REAL, k, q)), imag + lanes.load(out, (IMAG, k, q))
+            real = real + lanes.load(out, (REAL, k, q))
+            imag = imag + lanes.load(out, (IMAG, k, q))
         lanes.store(out, (REAL, k, q), real)
         lanes.store(out, (IMAG, k, q), imag)
 
@@ -108,7 +111,8 @@ def _measure(
     p: Params, w: Workspace, t: int, n: int, y: float, antennas: Array, link: AnyLinkScratch | None
 ) -> None:
     """Compute waveguide n's elements and column, and add it to the Gram matrix."""
-    count, elements = len(antennas), w.elements[t, n]
+    count = len(antennas)
+    elements = w.elements[t, n]
     for a in range(count):
         w.row[a] = antennas[a]
     for a in range(0, count, WIDTH):
@@ -133,7 +137,8 @@ def _grid(limits: Array, centre: float, points: int, window: float) -> Grid:
 def _on_pitch(grid: Grid, pitch: float) -> Grid:
     """At most as many points over the same span, all at multiples of the pitch."""
     last = min(grid.first + (grid.points - 1) * grid.step, grid.limit)
-    low, high = np.ceil(grid.first / pitch - 1e-3), np.floor(last / pitch + 1e-3)
+    low = np.ceil(grid.first / pitch - 1e-3)
+    high = np.floor(last / pitch + 1e-3)
     stride = max(np.ceil(grid.step / pitch - 1e-9), 1.0)
     points = int(clip(np.ceil((high - low) / stride) + 1, 1.0, float(grid.points)))
     return Grid(low * pitch, stride * pitch, max(high, low) * pitch, points)
@@ -174,7 +179,8 @@ def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array,
     The candidate after the grid's last is the present position. It counts with `keep`, or if no other does.
     """
     first, step, limit, count = grid
-    last, gap = min(first + (count - 1) * step, limit), gap * (1 - 1e-9)
+    last = min(first + (count - 1) * step, limit)
+    gap = gap * (1 - 1e-9)
     for other in range(len(positions) if gap > 0 else 0):
         if other != own:
             offset = positions[other] - first
@@ -198,7 +204,9 @@ def _move_waveguide(
 ) -> None:
     waveguides, antennas = problem.waveguides, problem.antennas
     grid = _grid(problem.y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
-    draws, count, scores = len(antennas), grid.points, w.scores
+    draws = len(antennas)
+    count = grid.points
+    scores = w.scores
     for t in range(draws):
         column = w.elements[t, n, antennas.shape[2]]
         for q in range(0, count, WIDTH):
@@ -206,11 +214,9 @@ def _move_waveguide(
                 x = lanes.cast(antennas[t, n, a], antennas)
                 _respond(p, w.paths[t], x, _positions(grid, q), w.candidates, q, a > 0, link)
         for k in range(len(column)):
-            w.base[k], w.candidates[REAL, k, count], w.candidates[IMAG, k, count] = (
-                0j,
-                column[k].real,
-                column[k].imag,
-            )
+            w.base[k] = 0j
+            w.candidates[REAL, k, count] = column[k].real
+            w.candidates[IMAG, k, count] = column[k].imag
         ranking.add_column(w.grams[t], column, -1.0)
         trace = _prepare(p, w, t, link)
         _score(p, w, count + 1, w.one_draw if draws > 1 else scores, link)
@@ -236,7 +242,8 @@ def _spread(
 
     The limits ascend by the least gap too, so the result is feasible, and every later move keeps it so.
     """
-    antennas, limits = problem.antennas[t, n], problem.x_limits[n]
+    antennas = problem.antennas[t, n]
+    limits = problem.x_limits[n]
     sort(antennas)
     project(antennas, spacing, 0.0, p.last_x, w.pools)
     for a in range(len(antennas)):
@@ -252,9 +259,15 @@ def _spread(
 def _move_antennas(
     p: Params, w: Workspace, stage: Record, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
-    y, antennas, limits = problem.waveguides[n], problem.antennas[t, n], problem.x_limits[n]
-    elements, candidates, scores, base = w.elements[t, n], w.candidates, w.scores, w.base
-    column, computed = elements[len(antennas)], Grid(0.0, 0.0, 0.0, 0)
+    y = problem.waveguides[n]
+    antennas = problem.antennas[t, n]
+    limits = problem.x_limits[n]
+    elements = w.elements[t, n]
+    candidates = w.candidates
+    scores = w.scores
+    base = w.base
+    column = elements[len(antennas)]
+    computed = Grid(0.0, 0.0, 0.0, 0)
     ranking.add_column(w.grams[t], column, -1.0)
     _prepare(p, w, t, link)
     window = max(stage.x_window, 0.0 if stage.spacing else p.least_window, (stage.x_points - 1) * p.pitch)
@@ -272,7 +285,8 @@ def _move_antennas(
             computed = grid
         for k in range(len(column)):
             base[k] = column[k] - elements[a, k]
-            candidates[REAL, k, count], candidates[IMAG, k, count] = elements[a, k].real, elements[a, k].imag
+            candidates[REAL, k, count] = elements[a, k].real
+            candidates[IMAG, k, count] = elements[a, k].imag
         _score(p, w, count + stage.keep, scores, link)
         q = _choose(scores, grid, stage.keep != 0, gap, antennas, a)
         for k in range(len(column)):
@@ -294,7 +308,8 @@ def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLin
         for n in range(count):
             _measure(p, w, t, n, waveguides[n], antennas[t, n], link)
     for index in range(len(stages)):
-        stage, before = stages[index], -math.inf
+        stage = stages[index]
+        before = -math.inf
         if stage.recentre:
             for n in range(count):
                 w.y_centres[n] = waveguides[n]

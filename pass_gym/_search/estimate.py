@@ -25,7 +25,8 @@ _FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by 
 @inner
 def leave_out(p: Params, link: AnyLinkScratch, n: int) -> None:
     """Sum up all waveguides but n."""
-    users, amplitudes = len(link.users), link.amplitudes
+    users = len(link.users)
+    amplitudes = link.amplitudes
     for slot in range(p.slots):
         first = first_seat(p, users, slot)
         for i in range(first, first_seat(p, users, slot + 1)):
@@ -35,14 +36,17 @@ def leave_out(p: Params, link: AnyLinkScratch, n: int) -> None:
                     terms = lanes.load(amplitudes, (i, m)) * lanes.load(amplitudes, (j, m))
                     offset = lanes.cast(lanes.count_from(m - n), amplitudes)
                     terms = lanes.where_less(offset * offset, 0.5, 0.0, terms)
-                    total, peak = total + terms, most(terms, peak)
-                link.sums[i, j], link.peaks[i, j] = lanes.total(total), lanes.largest(peak)
+                    total = total + terms
+                    peak = most(terms, peak)
+                link.sums[i, j] = lanes.total(total)
+                link.peaks[i, j] = lanes.largest(peak)
 
 
 @inner
 def shine(p: Params, link: AnyLinkScratch) -> None:
     """The `column` of amplitudes from a waveguide at each of the `trials`."""
-    trials, count = link.trials, len(link.repeats)
+    trials = link.trials
+    count = len(link.repeats)
     for a in range(1, count):
         apart = lanes.load(trials, (a, 0)) - lanes.load(trials, (a - 1, 0))
         link.repeats[a] = lanes.largest(apart * apart) == 0
@@ -60,7 +64,8 @@ def shine(p: Params, link: AnyLinkScratch) -> None:
 @inner
 def estimates(p: Params, link: AnyLinkScratch) -> Lanes:
     """With `column` beside the waveguides that stay."""
-    users, values = len(link.users), link.values
+    users = len(link.users)
+    values = link.values
     for slot in range(p.slots):
         first = first_seat(p, users, slot)
         for i in range(first, first_seat(p, users, slot + 1)):
@@ -98,10 +103,8 @@ def _try(
     lanes.store(link.slot_scores, (0, 0), estimates(p, link))
     q = ranking.best(link.slot_scores[0], WIDTH + 0 * n)
     if q >= 0 and link.slot_scores[0, q] > present * (1 + 1e-5):
-        present, waveguides[n] = (
-            link.slot_scores[0, q],
-            clip(link.trials[count, q], limits[n, LOW], limits[n, HIGH]),
-        )
+        present = link.slot_scores[0, q]
+        waveguides[n] = clip(link.trials[count, q], limits[n, LOW], limits[n, HIGH])
         for a in range(count):
             antennas[n, a] = link.trials[a, q]
         for k in range(len(link.users)):
@@ -122,7 +125,9 @@ def _improve(
     value: float,
 ) -> float:
     """Try waveguide n over each user, along its length, across its limits, and `span` metres round."""
-    users, count, trials = link.users, antennas.shape[1], link.trials
+    users = link.users
+    count = antennas.shape[1]
+    trials = link.trials
     low, high = limits[n, LOW], limits[n, HIGH]
     ramp = lanes.cast(lanes.count_from(0), trials) * (1 / (WIDTH - 1))
     is_crowded = p.slots > 1 or 2 * len(users) > len(waveguides)

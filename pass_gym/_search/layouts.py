@@ -103,8 +103,11 @@ def gain_scale(config: Config) -> np.float32:
 
 def path_gains(config: Config, users: Array, waveguides: Array) -> Array:
     """[w, n, k]: the power gain from the nearest point of the waveguide, over that from right above."""
-    count, width = config.num_waveguides, padded(config.num_waveguides)
-    rows, out = np.empty((len(users), width), np.float32), np.empty((*users.shape[:2], width), np.float32)
-    rows[:, :count], rows[:, count:] = waveguides, waveguides[:, -1:]
+    count = config.num_waveguides
+    width = padded(config.num_waveguides)
+    rows = np.empty((len(users), width), np.float32)
+    out = np.empty((*users.shape[:2], width), np.float32)
+    rows[:, :count] = waveguides
+    rows[:, count:] = waveguides[:, -1:]
     path_amplitudes(params(config), boxes_of(config), owned(users)[0], rows, out)
     return out[..., :count].swapaxes(1, 2) ** 2 * gain_scale(config)

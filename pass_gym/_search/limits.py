@@ -28,8 +28,10 @@ def antenna_limits(config: Config, antennas: Array, seconds: float) -> Array:
 
 def waveguide_limits(config: Config, waveguides: Array, reach: float | Array = math.inf) -> Array:
     """The lowest and highest y of each waveguide, (..., N, 2): within `reach`, and not past a fixed one."""
-    low, high = np.maximum(waveguides - reach, 0), np.minimum(waveguides + reach, config.size_y)
-    movable, gap = movable_mask(config), config.min_waveguide_gap
+    low = np.maximum(waveguides - reach, 0)
+    high = np.minimum(waveguides + reach, config.size_y)
+    movable = movable_mask(config)
+    gap = config.min_waveguide_gap
     if not movable.all():
         below = np.maximum.accumulate(np.where(movable, 0, waveguides + gap), axis=-1)
         above = np.minimum.accumulate(np.where(movable, math.inf, waveguides - gap)[..., ::-1], axis=-1)

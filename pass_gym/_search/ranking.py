@@ -32,7 +32,8 @@ def invert(gram: Array, inverse: Array, first: int, end: int) -> float:
 
     Goodnight's sweep operator, which keeps the result exactly Hermitian. Row K of `inverse` is scratch.
     """
-    users, ridge = len(gram), 1e-30
+    users = len(gram)
+    ridge = 1e-30
     for i in range(first, end):
         ridge += gram[i, i].real * (_RIDGE / (end - first))
         for j in range(first, i + 1):
@@ -71,8 +72,10 @@ def prepare(gram: Array, inverse: Array, forms: Array, first: int, end: int) -> 
             square = 0j
             for k in range(first, end):
                 square += inverse[i, k] * inverse[k, j]
-            entry, weight = inverse[i, j], 1.0 if i == j else 2.0
-            forms[i, j].above_real, forms[i, j].above_imag = weight * entry.real, -weight * entry.imag
+            entry = inverse[i, j]
+            weight = 1.0 if i == j else 2.0
+            forms[i, j].above_real = weight * entry.real
+            forms[i, j].above_imag = -weight * entry.imag
             forms[i, j].below_real = weight * (entry.real - square.real * scale)
             forms[i, j].below_imag = -weight * (entry.imag - square.imag * scale)
     return trace
@@ -91,13 +94,12 @@ def score(
 ) -> None:
     """`scores[q]` for the columns `base + candidates[:, :, q]`; `column` is scratch."""
     if end - first == 1:  # the second form vanishes
-        x, y, form = (
-            lanes.cast(base[first].real, scores),
-            lanes.cast(base[first].imag, scores),
-            forms[first, first].above_real,
-        )
+        x = lanes.cast(base[first].real, scores)
+        y = lanes.cast(base[first].imag, scores)
+        form = forms[first, first].above_real
         for q in range(0, count, WIDTH):
-            a, b = lanes.load(candidates, (REAL, first, q)) + x, lanes.load(candidates, (IMAG, first, q)) + y
+            a = lanes.load(candidates, (REAL, first, q)) + x
+            b = lanes.load(candidates, (IMAG, first, q)) + y
             lanes.store(scores, (q,), (a * a + b * b) * form + 1.0)
         return
     for q in range(0, count, WIDTH):
@@ -111,7 +113,8 @@ def score(
             above += power * forms[i, i].above_real
             below += power * forms[i, i].below_real
             for j in range(first, i):
-                c, d = lanes.load(column, (j, REAL, 0)), lanes.load(column, (j, IMAG, 0))
+                c = lanes.load(column, (j, REAL, 0))
+                d = lanes.load(column, (j, IMAG, 0))
                 real, imag = a * c + b * d, a * d - b * c
                 above += real * forms[i, j].above_real + imag * forms[i, j].above_imag
                 below += real * forms[i, j].below_real + imag * forms[i, j].below_imag
@@ -126,7 +129,8 @@ def best(scores: Array, count: int) -> int:
     index = lanes.cast(lanes.count_from(0) * -1.0, scores)
     for q in range(0, count, WIDTH):
         values = lanes.load(scores, (q,))
-        where, top = lanes.where_less(top, values, index, where), lanes.where_less(top, values, values, top)
+        where = lanes.where_less(top, values, index, where)
+        top = lanes.where_less(top, values, values, top)
         index -= WIDTH
     highest = lanes.largest(top)
     return int(-lanes.largest(lanes.where_less(top, highest, -1e30, where))) if highest > 0 else -1

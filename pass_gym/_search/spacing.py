@@ -7,7 +7,8 @@ _PITCHES = 8  # of play: on a pitch, an antenna has only as many phases to choos
 
 
 def needs_more_room(config: Config) -> bool:
-    count, gap = config.antennas_per_waveguide, antenna_gap(config)
+    count = config.antennas_per_waveguide
+    gap = antenna_gap(config)
     if count > PAPERS_COUNT:
         return gap > 0
     # On a pitch, the default gap is the first whole number of pitches that reaches half a wavelength.
@@ -17,6 +18,7 @@ def needs_more_room(config: Config) -> bool:
 
 def start_spacing(config: Config, play: float) -> float:
     """The least gap and `play` metres to find a phase in, as far as the waveguide's length allows."""
-    gap, pitch = antenna_gap(config), config.antenna_pitch or 0.0
+    gap = antenna_gap(config)
+    pitch = config.antenna_pitch or 0.0
     play = max(play, min(_PITCHES * pitch, gap))
     return max(min(gap + play, last_position(config) / (config.antennas_per_waveguide - 1)), gap)

@@ -37,7 +37,8 @@ def _add(p: Params, users: Array, x: float, y: float, sign: float, gains: Array)
 
 @inline
 def _cost_with(p: Params, users: Array, x: float, y: float, gains: Array) -> float:
-    power, cost = gathered_power(p, x), 0.0
+    power = gathered_power(p, x)
+    cost = 0.0
     for k in range(len(users)):
         square = _square_distance(p, users, k, x, y)
         cost += square / (gains[k] * square + power)
@@ -48,13 +49,17 @@ def _cost_with(p: Params, users: Array, x: float, y: float, gains: Array) -> flo
 def _jump(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> bool:
     """Send one spot as near as it can get to the user where it helps most, or to the feed."""
     _add(p, users, spot[X], spot[Y], -1.0, gains)
-    least, moved = _cost_with(p, users, spot[X], spot[Y], gains), False
+    least = _cost_with(p, users, spot[X], spot[Y], gains)
+    moved = False
     for j in range(len(users) * (2 if p.decay_per_m else 1)):
         x = clip(users[j, X], 0.0, p.size_x) if j < len(users) else 0.0
         y = clip(users[j if j < len(users) else j - len(users), Y], limits[LOW], limits[HIGH])
         cost = _cost_with(p, users, x, y, gains)
         if cost < least:
-            least, moved, spot[X], spot[Y] = cost, True, x, y
+            least = cost
+            moved = True
+            spot[X] = x
+            spot[Y] = y
     _add(p, users, spot[X], spot[Y], 1.0, gains)
     return moved
 
@@ -66,10 +71,12 @@ def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) ->
     for k in range(len(users)):
         square = _square_distance(p, users, k, spot[X], spot[Y])
         weight = 1 / (square * gains[k]) ** 2
-        x, y = x + weight * (users[k, X] - p.decay_per_m * square), y + weight * users[k, Y]
+        x = x + weight * (users[k, X] - p.decay_per_m * square)
+        y = y + weight * users[k, Y]
         total += weight
     _add(p, users, spot[X], spot[Y], -1.0, gains)
-    spot[X], spot[Y] = clip(x / total, 0.0, p.size_x), clip(y / total, limits[LOW], limits[HIGH])
+    spot[X] = clip(x / total, 0.0, p.size_x)
+    spot[Y] = clip(y / total, limits[LOW], limits[HIGH])
     _add(p, users, spot[X], spot[Y], 1.0, gains)
 
 
@@ -94,7 +101,8 @@ def best_spots(
     for k in range(len(users)):
         gains[k] = _FLOOR
     for n in range(len(spots)):
-        spots[n, X], spots[n, Y] = clip(x_of_nearest(users, waveguides[n]), 0.0, p.size_x), waveguides[n]
+        spots[n, X] = clip(x_of_nearest(users, waveguides[n]), 0.0, p.size_x)
+        spots[n, Y] = waveguides[n]
         _add(p, users, spots[n, X], spots[n, Y], 1.0, gains)
     for _ in range(_JUMP_SWEEPS):
         moved = False

@@ -46,7 +46,8 @@ def _memory(config: Config, *sizes: Any) -> tuple[ascent.Workspace, AnyLinkScrat
     """Each thread keeps its last: making one is slow beside a short search."""
     if getattr(_THREAD, "key", None) != (config, sizes):
         link = any_link_scratch(config, sizes[-1]) if needs_any_link(config) else None
-        _THREAD.memory, _THREAD.key = (ascent.workspace(*sizes), link), (config, sizes)
+        _THREAD.memory = ascent.workspace(*sizes), link
+        _THREAD.key = config, sizes
     return _THREAD.memory
 
 
@@ -66,7 +67,8 @@ def ascend(
     """
     if users.ndim == 2:
         users, scatterers = users[None], scatterers[None]
-    waveguides, antennas = start.waveguides.copy(), start.antennas[None].repeat(len(users), axis=0)
+    waveguides = start.waveguides.copy()
+    antennas = start.antennas[None].repeat(len(users), axis=0)
     points = max(stages["x_points"].tolist() + stages["y_points"].tolist())
     space, link = _memory(config, antennas.shape, scatterers.shape, points)
     if x_limits is None:

@@ -16,7 +16,8 @@ from pass_gym._settings.record import EQUAL_SINR, Params
 @inner
 def prepare_slots(p: Params, gram: Array, inverse: Array, forms: Array, link: AnyLinkScratch) -> None:
     for slot in range(p.slots):
-        first, end = first_seat(p, len(gram), slot), first_seat(p, len(gram), slot + 1)
+        first = first_seat(p, len(gram), slot)
+        end = first_seat(p, len(gram), slot + 1)
         link.traces[slot] = ranking.prepare(gram, inverse, forms, first, end)
 
 
@@ -59,15 +60,21 @@ def _own_costs(
 @inner
 def value_candidates(p: Params, w: Any, count: int, scores: Array, link: AnyLinkScratch) -> None:
     """`scores[q]` is the objective with the column `base + candidates[:, :, q]` of the `Workspace` w."""
-    inverse, forms, base, candidates, column = w.inverse, w.forms, w.base, w.candidates, w.column
+    inverse = w.inverse
+    forms = w.forms
+    base = w.base
+    candidates = w.candidates
+    column = w.column
     users = len(base)
     for slot in range(p.slots if p.power == EQUAL_SINR else 0):
-        first, end = first_seat(p, users, slot), first_seat(p, users, slot + 1)
+        first = first_seat(p, users, slot)
+        end = first_seat(p, users, slot + 1)
         ranking.score(forms, base, candidates, count, column, link.slot_scores[slot], first, end)
     for q in range(0, count, WIDTH):
         end = 0
         for slot in range(p.slots):
-            first, end = end, first_seat(p, users, slot + 1)
+            first = end
+            end = first_seat(p, users, slot + 1)
             if p.power == EQUAL_SINR:  # only the sum of a slot's costs counts
                 cost = link.traces[slot] / (end - first) / lanes.load(link.slot_scores, (slot, q))
                 for seat in range(first, end):

@@ -46,7 +46,8 @@ class Entries:
         ranges = [np.empty(0, RANGE)]
         for name, entry in sorted(entries.items(), key=lambda item: not item[1].observed):
             shape = (users,) * bool(entry.per_user) + _shape(f"{where}: the shape of {name!r}", entry.shape)
-            first, self.size = self.size, self.size + math.prod(shape)
+            first = self.size
+            self.size = self.size + math.prod(shape)
             if self.size > MAX_NUMBERS:
                 raise InputError(
                     f"{where}: with {name!r} there are {self.size:,} numbers in each world, and the limit is "
@@ -57,8 +58,10 @@ class Entries:
             ranges.append(_ranges(f"{where}: the range of {name!r}", entry, shape))
         self.entries: dict[str, Entry] = copy.deepcopy(dict(entries))
         self.ranges = np.concatenate(ranges)
-        self.low, self.high = self.ranges["low"].copy(), self.ranges["high"].copy()
-        self.centres, self.half_spans = self.ranges["centre"].copy(), self.ranges["half_span"].copy()
+        self.low = self.ranges["low"].copy()
+        self.high = self.ranges["high"].copy()
+        self.centres = self.ranges["centre"].copy()
+        self.half_spans = self.ranges["half_span"].copy()
         self.integers = [name for name, entry in entries.items() if entry.integer]
         self._content = list(self.places.items()), self.seen, self.ranges.tobytes()
 
@@ -110,8 +113,11 @@ def _ranges(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
             "below a finite high."
         )
     ranges = np.empty(len(low), RANGE)
-    ranges["low"], ranges["high"], ranges["integer"] = low, high, bool(entry.integer)
-    ranges["centre"], ranges["half_span"] = (low + high) / 2, (high - low) / 2
+    ranges["low"] = low
+    ranges["high"] = high
+    ranges["integer"] = bool(entry.integer)
+    ranges["centre"] = (low + high) / 2
+    ranges["half_span"] = (high - low) / 2
     if entry.integer:
         if (bounds != np.rint(bounds)).any():
             raise InputError(
@@ -133,7 +139,8 @@ class TaskEntries(NamedTuple):
 
 def raised(task: Any, method: str, error: Exception) -> InputError:
     """For an error in a task's own code."""
-    text, hint = str(error), ""
+    text = str(error)
+    hint = ""
     if "read-only" in text:
         hint = " A task must not change its arguments: work on a copy."
     elif "broadcast" in text:

@@ -135,7 +135,8 @@ def obstacles(name: str, value: Any) -> tuple[Box, ...]:
         return ()
     if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
         raise InputError(f"{form}, not {value!r:.80}.")
-    given, boxes = list(itertools.islice(value, MAX_OBSTACLES + 1)), []
+    given = list(itertools.islice(value, MAX_OBSTACLES + 1))
+    boxes = []
     if len(given) > MAX_OBSTACLES:
         raise InputError(f"There can be at most {MAX_OBSTACLES} obstacles. Merge boxes that touch.")
     for index, box in enumerate(given):

@@ -86,7 +86,8 @@ def params(config: Config) -> Params:
         p["scattered_gain"] = math.sqrt(1 / (kappa + 1) / config.num_scatterers)
     p["distribution"] = DISTRIBUTIONS.index(config.user_distribution)
     p["mobility"] = MOBILITIES.index(config.mobility) if isinstance(config.mobility, str) else EXTERNAL
-    p["pitch"], p["last_x"] = config.antenna_pitch or 0.0, last_position(config)
+    p["pitch"] = config.antenna_pitch or 0.0
+    p["last_x"] = last_position(config)
     if config.antenna_pitch:  # for a search: room for all antennas on either side
         p["least_window"] = 2 * config.antennas_per_waveguide * antenna_gap(config)
     p["through_box"] = 10 ** (-config.obstacle_loss_db / 20)

@@ -141,7 +141,8 @@ def fields_of(task: Any) -> dict[str, Any]:
 
 
 def held_by(task: Any) -> dict[str, Any]:
-    kind, cached = type(task), functools.cached_property
+    kind = type(task)
+    cached = functools.cached_property
     return {
         name: one for name, one in vars(task).items() if not isinstance(getattr(kind, name, None), cached)
     }
@@ -197,6 +198,7 @@ def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:
     labels = labels_of(stored)
     if labels["object"] != type(task).__qualname__:
         return ["class"]
-    then, now = labels["fields"], fields_of(task)
+    then = labels["fields"]
+    now = fields_of(task)
     same = {name for name in then.keys() & now.keys() if is_record_of(then[name], now[name])}
     return [name for name in {**now, **then} if name not in same]

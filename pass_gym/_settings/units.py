@@ -18,7 +18,8 @@ def to_units(rows: Array, ranges: Array) -> None:
     """From −1 … 1, in place. What differs from a whole number only by rounding becomes that number."""
     for w in range(rows.shape[0]):
         for i in range(rows.shape[1]):
-            scaled, span = rows[w, i], ranges[i]
+            scaled = rows[w, i]
+            span = ranges[i]
             value = span.centre + scaled * span.half_span
             whole = np.floor(value + 0.5)
             error = _DOUBLE_ERROR * (abs(span.centre) + span.half_span)

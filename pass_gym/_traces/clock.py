@@ -46,7 +46,8 @@ def seconds_per_tick(path: Path, samples: Samples, fps: float | None) -> tuple[f
     if unit not in (*SECONDS, "utc", None):
         raise InputError(f"{path} gives time in the unknown unit {unit!r}. {mend}")
     unit = unit or "s"
-    seconds, last = SECONDS.get(unit, 1.0), int(samples.ticks.argmax())
+    seconds = SECONDS.get(unit, 1.0)
+    last = int(samples.ticks.argmax())
     if samples.ticks[last] * seconds > _LATEST and not samples.waypoints:
         raise InputError(
             f"{path}, line {samples.lines[last]}: the time {samples.ticks[last]:.15g} would be thousands of "

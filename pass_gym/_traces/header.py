@@ -109,7 +109,8 @@ def _given_roles(columns: _Given, names: list[str], width: int) -> tuple[dict[st
     if columns is None:
         return {}, {}
     if isinstance(columns, Mapping):
-        roles, lowered = {}, [name.lower() for name in names]
+        roles = {}
+        lowered = [name.lower() for name in names]
         for role, column in columns.items():
             if isinstance(column, str):
                 column = lowered.index(choice("column", column.lower(), lowered))
@@ -183,7 +184,8 @@ def _find_rows(path: Path, lines: list[str], columns: _Given) -> tuple[Header, i
     given = columns.values() if isinstance(columns, Mapping) else ()
     wanted = [name for name in given if isinstance(name, str)]
     fewest = 3 if columns is not None and len(columns) == 3 and not wanted else 4
-    named, named_at = None, 0
+    named = None
+    named_at = 0
     for index, line in enumerate(lines[:_MAX_TOP_LINES]):
         if not line.strip(_BLANK):
             continue
@@ -191,7 +193,8 @@ def _find_rows(path: Path, lines: list[str], columns: _Given) -> tuple[Header, i
             if not _units_in(line, named[0]):
                 return Header(index, named[0], len(named[1]), names=named[1]), named_at
         elif (found := _names_in(lines, index, wanted)) is not None:
-            named, named_at = found, index
+            named = found
+            named_at = index
         elif not is_comment(line) and (delimiter := _row_delimiter(line, fewest)):
             header = Header(
                 index, delimiter, len(split_cells(line, delimiter)), names=named[1] if named else []
@@ -210,10 +213,12 @@ def read_header(path: Path, lines: list[str], columns: Columns | None) -> Header
     if columns is not None and not isinstance(columns, Mapping):
         columns = [str(word) for word in columns]
     header, named_at = _find_rows(path, lines, columns)
-    above, units = [index for index in range(header.first_row) if lines[index].strip(_BLANK)], []
+    above = [index for index in range(header.first_row) if lines[index].strip(_BLANK)]
+    units = []
     if len(above) > 1 and above[-1] != named_at and (found := _units_in(lines[above[-1]], header.delimiter)):
         if len(found) >= header.width or (header.delimiter != SPACES and not is_comment(lines[above[-1]])):
-            units, _ = found, above.pop()
+            units = found
+            _ = above.pop()
         elif not is_comment(lines[above[-1]]) and named_at is not None:
             cause = f"{len(found)} units for {header.width} columns. Write - for a column that has none."
             raise line_error(path, above[-1] + 1, cause)
@@ -231,7 +236,8 @@ def read_header(path: Path, lines: list[str], columns: Columns | None) -> Header
             or indexed
             or (columns is not None and len(cells) == header.width)
         ):
-            header.names, named_at = cells, titles[-1]
+            header.names = cells
+            named_at = titles[-1]
     elif above and named_at is None and columns is not None:  # names in a comment may have units too
         cells = split_cells(lines[above[-1]].lstrip("# "), header.delimiter)
         header.names = cells if len(cells) == header.width else []

@@ -19,7 +19,8 @@ from pass_gym._traces.trace import Trace
 
 MAX_MEGABYTES, MAX_LINES = 400, 5_000_000
 _LONGEST_ROW = 1_000_000
-_ABSENCE_SAMPLES, _ABSENCE_SECONDS = 10, 5.0
+_ABSENCE_SAMPLES = 10
+_ABSENCE_SECONDS = 5.0
 _PAUSE_METRES = 0.5
 
 
@@ -47,7 +48,8 @@ def load_trace(
         check_speeds: Refuse speeds that pedestrians do not have, and samples over a minute apart in a
             file that names no units, since both point to a misreading.
     """
-    path, fps = Path(path), None if fps is None else real("fps", fps, 1e-6, 1e9)
+    path = Path(path)
+    fps = None if fps is None else real("fps", fps, 1e-6, 1e9)
     samples = _read(path, columns, fps)
     seconds, clock = seconds_per_tick(path, samples, fps)
     metres = [
@@ -132,8 +134,10 @@ def _with_last_stays(times: Array, people: Array, points: Array, lines: Array) -
 
 def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float]) -> tuple[Trace, str, float]:
     """The trace, what is implausible in its speeds, and the median seconds between a person's samples."""
-    times, people = (samples.ticks - samples.ticks.min()) * seconds, samples.people
-    points, lines = samples.points * metres, np.asarray(samples.lines)
+    times = (samples.ticks - samples.ticks.min()) * seconds
+    people = samples.people
+    points = samples.points * metres
+    lines = np.asarray(samples.lines)
     if samples.waypoints:
         times, people, points, lines = _with_last_stays(times, people, points, lines)
     order = np.lexsort((times, people))
@@ -144,7 +148,9 @@ def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float])
         cause = f"this person is somewhere else at the same time on line {earlier}."
         raise line_error(path, later, f"{cause} Remove one row, or check columns= (--columns).")
     order = order[np.append(True, ~at_once | jumps)]
-    times, people, points = times[order], people[order], points[order]
+    times = times[order]
+    people = people[order]
+    points = points[order]
     gaps = np.diff(times)
     linked = (np.diff(people) == 0) & (gaps > 0)
     if not linked.any():

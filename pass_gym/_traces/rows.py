@@ -42,8 +42,12 @@ class Rows:
     def __init__(
         self, path: Path, lines: list[str], header: Header, indices: Sequence[int], sparse: bool = False
     ) -> None:
-        self.path, self.lines, cells_kept = path, list[int](), list[str]()
-        pick, width, needed = operator.itemgetter(*indices), header.width, max(indices)
+        self.path = path
+        self.lines = list[int]()
+        cells_kept = list[str]()
+        pick = operator.itemgetter(*indices)
+        width = header.width
+        needed = max(indices)
         self.filled = filled = _filled(next(_split_rows(path, lines, header))[1])
         for number, cells in _split_rows(path, lines, header):
             if len(cells) != width or not (sparse or cells[needed].strip()):
@@ -94,7 +98,9 @@ class Rows:
 
     def labels(self, index: int) -> Array:
         """An integer for each distinct id. 7 and 7.0 are one person; 1 and 1,000 are not, beside 999."""
-        cells, codes, names = self.cells[index], dict[str, int](), dict[str, int]()
+        cells = self.cells[index]
+        codes = dict[str, int]()
+        names = dict[str, int]()
         distinct = dict.fromkeys(cells)
         zeros = "(?!000$)0*" if any(len(cell) == 3 and cell.isdigit() for cell in distinct) else "0*"
         whole = re.compile(rf"^(-?\d+)[.,]{zeros}$")

@@ -21,7 +21,8 @@ class Speeds(NamedTuple):
 def _over_windows(gaps: Array, points: Array, linked: Array) -> Array:
     """From each sample that has a successor, to the first a window later or the last of its visit."""
     clock = np.append(0, np.cumsum(np.where(linked, np.minimum(gaps, 2 * _WINDOW), 2 * _WINDOW)))
-    elapsed, starts = np.append(0, np.cumsum(gaps * linked)), np.flatnonzero(linked)
+    elapsed = np.append(0, np.cumsum(gaps * linked))
+    starts = np.flatnonzero(linked)
     lasts = np.flatnonzero(np.append(~linked, True))
     ends = np.minimum(np.searchsorted(clock, clock[starts] + _WINDOW), lasts[np.searchsorted(lasts, starts)])
     seconds = np.maximum(elapsed[ends] - elapsed[starts], gaps[starts])
@@ -43,7 +44,8 @@ def median_of(legs: Array) -> float:
 
 def judge(gaps: Array, points: Array, linked: Array, grain: float, waypoints: bool, vehicles: bool) -> Speeds:
     """`gaps` and `linked` are between samples. Positions are multiples of `grain` metres, unless it is 0."""
-    steps, seconds = np.linalg.norm(np.diff(points, axis=0), axis=1)[linked], gaps[linked]
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)[linked]
+    seconds = gaps[linked]
     windowed = steps / seconds if waypoints else _over_windows(gaps, points, linked)
     speeds = windowed if np.median(steps) < 2 * grain else steps / seconds
     legs = np.full(len(points), np.nan)

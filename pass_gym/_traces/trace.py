@@ -43,19 +43,26 @@ class Trace(FixedModel):
         low, high = points.min(axis=0), points.max(axis=0)
         self._hold(times - times.min(), points, firsts, owners, speeds)
         self._points = points - (low + high) / 2  # after the visits are ordered, which rounding could change
-        self.duration, self.size = float(self._times.max()), tuple((high - low).tolist())
+        self.duration = float(self._times.max())
+        self.size = tuple((high - low).tolist())
         self._name(np.sort(np.column_stack([self._times, self._points]), axis=0).tobytes())
 
     def _hold(self, times: Array, points: Array, firsts: Array, owners: Array, speeds: Array) -> None:
         """Take these samples, whose times count from the start, and find who is present when."""
-        self._times, self._points, self._speeds = times, points, speeds
-        self.people, self.median_speed = len(np.unique(owners)), median_of(speeds)
+        self._times = times
+        self._points = points
+        self._speeds = speeds
+        self.people = len(np.unique(owners))
+        self.median_speed = median_of(speeds)
         lasts = np.append(firsts[1:], len(times)) - 1
         firsts, lasts, owners = (one[lasts > firsts] for one in (firsts, lasts, owners))
         # An order that depends on neither the rows' order nor the people's names.
         order = np.lexsort((*points[lasts].T, times[lasts], *points[firsts].T, times[firsts]))
-        self._firsts, self._lasts, self._owners = firsts[order], lasts[order], owners[order]
-        self._arrivals, self._departures = self._times[self._firsts], self._times[self._lasts]
+        self._firsts = firsts[order]
+        self._lasts = lasts[order]
+        self._owners = owners[order]
+        self._arrivals = self._times[self._firsts]
+        self._departures = self._times[self._lasts]
         self._events = np.unique([self._arrivals, self._departures])
         arrived, departed = (
             np.searchsorted(np.sort(t), self._events[:-1], "right")
@@ -63,7 +70,8 @@ class Trace(FixedModel):
         )
         self._present = arrived - departed  # between one event and the next
         self.most_present = int(self._present.max())
-        self._now, self._followed = 0.0, np.empty(0, int)
+        self._now = 0.0
+        self._followed = np.empty(0, int)
 
     def _name(self, identity: bytes) -> None:
         digest = hashlib.sha256(identity).hexdigest()[:12]
@@ -83,7 +91,8 @@ class Trace(FixedModel):
                 f"with 0 <= start < end <= {self.duration:g}, which is its duration."
             )
         start, end = abs(start), min(end, self.duration)  # -0.0 would get a name of its own
-        arrivals, departures = np.maximum(self._arrivals, start), np.minimum(self._departures, end)
+        arrivals = np.maximum(self._arrivals, start)
+        departures = np.minimum(self._departures, end)
         if not len(visits := np.flatnonzero(departures - arrivals > _INSTANT)):
             raise InputError(f"Nobody is in the trace from {start:g} s to {end:g} s. Choose other times.")
         pieces = [self._piece(visit, arrivals[visit], departures[visit]) for visit in visits.tolist()]
@@ -91,7 +100,8 @@ class Trace(FixedModel):
         firsts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])])
         part = copy.deepcopy(self)
         part._hold(times - start, points, firsts, self._owners[visits], speeds)
-        part.people, part.duration = min(part.people, self.people), end - start
+        part.people = min(part.people, self.people)
+        part.duration = end - start
         part._name(f"{self.description} from {start!r} to {end!r}".encode())
         part.reading = f"{self.reading} Of that, this is the part from {start:g} s to {end:g} s.".strip()
         return part
@@ -123,7 +133,8 @@ class Trace(FixedModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(copy.deepcopy(state))  # unpickled arrays may be read-only or shared
         if "_owners" not in state:  # Up to 0.2.0, neither was kept. Each visit then counts as a person.
-            self._owners, self._speeds = np.arange(len(self._firsts)), np.full(len(self._times), np.nan)
+            self._owners = np.arange(len(self._firsts))
+            self._speeds = np.full(len(self._times), np.nan)
             for first, last in zip(self._firsts, self._lasts, strict=True):
                 steps = np.linalg.norm(np.diff(self._points[first : last + 1], axis=0), axis=1)
                 self._speeds[first:last] = steps / np.diff(self._times[first : last + 1])
@@ -177,7 +188,8 @@ class Trace(FixedModel):
             present = np.flatnonzero((self._arrivals <= now) & (now < self._departures))
             free = rng.permutation(np.setdiff1d(present, followed))[: len(idle)]
             followed[idle[: len(free)]] = free
-        region, velocities = np.array([config.size_x, config.size_y]), np.zeros_like(users)
+        region = np.array([config.size_x, config.size_y])
+        velocities = np.zeros_like(users)
         for k in np.flatnonzero(followed >= 0):
             first, last = self._firsts[followed[k]], self._lasts[followed[k]]
             i = first + np.searchsorted(self._times[first:last], now, "right") - 1

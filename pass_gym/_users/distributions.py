@@ -62,9 +62,11 @@ def draw_offset(p: Params, stream: Array, centre: complex) -> complex:
     """An offset from `centre`, uniform over the part of its spot that lies in the distribution's area."""
     low, high = area(p, 0.0)
     corner = complex(SPOT_RADIUS, SPOT_RADIUS)
-    low, high = clip_point(low - centre, -corner, 0j), clip_point(high - centre, 0j, corner)
+    low = clip_point(low - centre, -corner, 0j)
+    high = clip_point(high - centre, 0j, corner)
     while True:
-        x, y = uniform(stream, low.real, high.real), uniform(stream, low.imag, high.imag)
+        x = uniform(stream, low.real, high.real)
+        y = uniform(stream, low.imag, high.imag)
         if x * x + y * y <= SPOT_RADIUS**2:
             return complex(x, y)
 

@@ -18,7 +18,8 @@ from pass_gym._users.routes import CLEARANCE, Floor, sight_lines
 
 def _tiles(grown: Array, low: complex, high: complex) -> tuple[Array, Array, Array]:
     """A rectangle cut along all edges of the boxes: the cuts in x and in y, and which tiles are free."""
-    cuts, covered = [], []
+    cuts = []
+    covered = []
     for axis, ends in (X, (low.real, high.real)), (Y, (low.imag, high.imag)):
         edges = np.unique(np.clip(np.append(grown[:, :, axis], ends), *ends))
         cuts.append(edges if len(edges) > 1 else edges.repeat(2))
@@ -65,7 +66,8 @@ def _ways(obstacles: tuple[Box, ...], size: complex) -> tuple[Array, Array, Arra
 @functools.lru_cache(maxsize=8)
 def _floor(config: Config) -> Floor:
     if not config.obstacles or not isinstance(config.mobility, str):
-        points, square = np.empty((0, 2), complex), np.empty((0, 0))
+        points = np.empty((0, 2), complex)
+        square = np.empty((0, 0))
         return Floor(
             np.empty(0, BOX),
             points.ravel(),

@@ -101,11 +101,10 @@ def _enter_cycle(
     if floor is not None and len(floor.boxes):
         longest += (floor.longest + 2 * distance(0j, complex(p.size_x, p.size_y))) / p.user_speed
     for _ in range(_MAX_CYCLES):
-        origin, goal = (
-            draw_centre(p, stream, points[GOAL], g, floor),
-            draw_centre(p, stream, points[GOAL], g, floor),
-        )
-        walk, stay = distance(origin, goal) / p.user_speed, _draw_stay(p, stream)
+        origin = draw_centre(p, stream, points[GOAL], g, floor)
+        goal = draw_centre(p, stream, points[GOAL], g, floor)
+        walk = distance(origin, goal) / p.user_speed
+        stay = _draw_stay(p, stream)
         instant = uniform(stream, 0.0, longest)
         if floor is not None and len(floor.boxes):
             walk = plan_route(floor, origin, goal, route) / p.user_speed
@@ -159,7 +158,8 @@ def _walk(
                 points[CENTRE, g] += points[OFFSET, g]
             points[OFFSET, g] = 0j
         points[GOAL, g] = draw_centre(p, stream, points[GOAL], g, floor)
-        clocks[STAY_LEFT, g], clocks[RESTED, g] = _draw_stay(p, stream), 0.0
+        clocks[STAY_LEFT, g] = _draw_stay(p, stream)
+        clocks[RESTED, g] = 0.0
         if (
             floor is not None
             and len(floor.boxes)
@@ -187,7 +187,10 @@ def _drift(p: Params, stream: Array, points: Array, g: int, floor: Floor | None)
     y, along_y = _bounce(centre.imag, velocity.imag, p.block_duration, low.imag, high.imag)
     if floor is not None and len(floor.boxes):
         centre, velocity = rebound(floor, centre, velocity, p.block_duration, low, high)
-        x, y, along_x, along_y = centre.real, centre.imag, velocity.real, velocity.imag
+        x = centre.real
+        y = centre.imag
+        along_x = velocity.real
+        along_y = velocity.imag
     memory = math.exp(-p.block_duration / GAUSS_MARKOV_MEMORY)
     points[CENTRE, g] = complex(x, y)
     points[VELOCITY, g] = complex(along_x, along_y) * memory + _draw_velocity(p, stream) * math.sqrt(
@@ -207,8 +210,10 @@ def _publish(p: Params, crowd: Crowd, w: int, g: int, floor: Floor | None) -> No
         velocity = (ahead - points[CENTRE, g]) * (p.user_speed / way)
     for k in range(g, crowd.group_ends[w, g]):
         position = _member(p, points[CENTRE, g], points[OFFSET, k], floor)
-        crowd.users[w, k, X], crowd.users[w, k, Y] = position.real, position.imag
-        crowd.velocities[w, k, X], crowd.velocities[w, k, Y] = velocity.real, velocity.imag
+        crowd.users[w, k, X] = position.real
+        crowd.users[w, k, Y] = position.imag
+        crowd.velocities[w, k, X] = velocity.real
+        crowd.velocities[w, k, Y] = velocity.imag
         crowd.rest_times[w, k] = crowd.clocks[w, RESTED, g]
 
 
@@ -225,7 +230,8 @@ def _gather(crowd: Crowd, w: int, g: int, end: int, floor: Floor | None) -> int:
         if floor is not None and len(floor.boxes):
             apart |= short_of_boxes(floor, centre, points[OFFSET, k]) != points[OFFSET, k]
         if apart:
-            centre, end = points[OFFSET, g], g + 1
+            centre = points[OFFSET, g]
+            end = g + 1
             break
     for k in range(g, end):
         points[OFFSET, k] -= centre
@@ -236,10 +242,14 @@ def _gather(crowd: Crowd, w: int, g: int, end: int, floor: Floor | None) -> int:
 @inner
 def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, floor: Floor | None) -> None:
     """Start world w in the steady state or, if `given`, from the positions already in `crowd.users`."""
-    points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
+    points = crowd.points[w]
+    clocks = crowd.clocks[w]
+    count = crowd.users.shape[1]
     cycles = p.user_speed > 0 and p.mobility in (RELOCATING, RANDOM_WAYPOINT)
     for k in range(count):
-        points[GOAL, k], points[VELOCITY, k], points[OFFSET, k] = _NOWHERE, 0j, 0j
+        points[GOAL, k] = _NOWHERE
+        points[VELOCITY, k] = 0j
+        points[OFFSET, k] = 0j
         clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
         crowd.routes[w, k, NEXT] = STRAIGHT
     g = 0 * count  # a literal 0 would compile every callee twice
@@ -266,7 +276,9 @@ def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, flo
 @inner
 def advance_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor | None) -> None:
     """Move world w's users on by one block."""
-    points, clocks, count = crowd.points[w], crowd.clocks[w], crowd.users.shape[1]
+    points = crowd.points[w]
+    clocks = crowd.clocks[w]
+    count = crowd.users.shape[1]
     if p.mobility == STATIC or p.user_speed == 0:
         for k in range(count):
             crowd.rest_times[w, k] += p.block_duration

@@ -28,7 +28,8 @@ def _checked_motion(config: Config, motion: Any) -> Motion:
 
 def start_model(config: Config, key: int, given: Array | None) -> tuple[Running, Motion]:
     model: Any = copy.deepcopy(config.mobility)
-    rng, users = np.random.default_rng(key), drawn_users(config, key) if given is None else given.copy()
+    rng = np.random.default_rng(key)
+    users = drawn_users(config, key) if given is None else given.copy()
     positions, velocities = _checked_motion(config, model.reset(config, users, rng))
     if given is not None and not np.array_equal(positions, given):
         raise InputError("This mobility model chooses where users start; leave out the reset option 'users'.")

@@ -57,9 +57,13 @@ def _first_hit(boxes: Array, start: complex, step: complex, clearance: float) ->
 
     Someone who starts nearer to a box than that only gets no nearer.
     """
-    share, across_x, end = 1.0, False, start + step
-    left, right = min(start.real, end.real) - clearance, max(start.real, end.real) + clearance
-    front, back = min(start.imag, end.imag) - clearance, max(start.imag, end.imag) + clearance
+    share = 1.0
+    across_x = False
+    end = start + step
+    left = min(start.real, end.real) - clearance
+    right = max(start.real, end.real) + clearance
+    front = min(start.imag, end.imag) - clearance
+    back = max(start.imag, end.imag) + clearance
     for i in range(len(boxes)):
         box = boxes[i]
         if (box.x0 < right) & (box.x1 > left) & (box.y0 < back) & (box.y1 > front):
@@ -68,7 +72,8 @@ def _first_hit(boxes: Array, start: complex, step: complex, clearance: float) ->
             enter_y, leave_y = _stretch(start.imag, step.imag, box.y0 - margin, box.y1 + margin)
             enter = max(enter_x, enter_y, 0.0)
             if enter < min(leave_x, leave_y, share):
-                share, across_x = enter, enter_x > enter_y
+                share = enter
+                across_x = enter_x > enter_y
     return share, across_x
 
 
@@ -96,7 +101,9 @@ def short_of_boxes(floor: Floor, centre: complex, point: complex) -> complex:
 @inner
 def free_point(floor: Floor, stream: Array) -> complex:
     """Uniform over the cells."""
-    low, high, chosen = 0, len(floor.areas) - 1, uniform(stream, 0.0, 1.0)
+    low = 0
+    high = len(floor.areas) - 1
+    chosen = uniform(stream, 0.0, 1.0)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if floor.areas[middle] <= chosen else (low, middle)
@@ -107,7 +114,9 @@ def free_point(floor: Floor, stream: Array) -> complex:
 @inner
 def plan_route(floor: Floor, start: complex, goal: complex, route: Array) -> float:
     """Write the shortest route and return its length, which is infinite if there is none."""
-    route[NEXT], corners, shortest = STRAIGHT, floor.corners, math.inf
+    route[NEXT] = STRAIGHT
+    corners = floor.corners
+    shortest = math.inf
     if is_clear(floor.boxes, start, goal):
         return distance(start, goal)
     for j in range(len(corners)):
@@ -121,7 +130,9 @@ def plan_route(floor: Floor, start: complex, goal: complex, route: Array) -> flo
                         distance(goal, corners[j]) if is_clear(floor.boxes, goal, corners[j]) else math.inf
                     )
                 if there + floor.lengths[i, j] + floor.to_goal[j] < shortest:
-                    shortest, route[NEXT], route[LAST] = there + floor.lengths[i, j] + floor.to_goal[j], i, j
+                    shortest = there + floor.lengths[i, j] + floor.to_goal[j]
+                    route[NEXT] = i
+                    route[LAST] = j
     return shortest
 
 
@@ -133,7 +144,8 @@ def follow(floor: Floor, centre: complex, metres: float, route: Array) -> tuple[
         way = distance(centre, corner)
         if way > metres:
             return centre + (corner - centre) * (metres / way), 0.0
-        centre, metres = corner, metres - way
+        centre = corner
+        metres = metres - way
         route[NEXT] = STRAIGHT if route[NEXT] == route[LAST] else floor.turns[route[LAST], route[NEXT]]
     return centre, metres
 
@@ -150,9 +162,11 @@ def rebound(
         edge_x = ((high.real if step.real > 0 else low.real) - centre.real) / step.real if step.real else 1.0
         edge_y = ((high.imag if step.imag > 0 else low.imag) - centre.imag) / step.imag if step.imag else 1.0
         if min(edge_x, edge_y) < share:
-            share, across_x = max(min(edge_x, edge_y), 0.0), edge_x < edge_y
+            share = max(min(edge_x, edge_y), 0.0)
+            across_x = edge_x < edge_y
         if share == 1:
             return centre + step, velocity
-        centre, seconds = centre + step * (share * (1 - 1e-9)), seconds * (1 - share)
+        centre = centre + step * (share * (1 - 1e-9))
+        seconds = seconds * (1 - share)
         velocity = -velocity.conjugate() if across_x else velocity.conjugate()
     return centre, velocity

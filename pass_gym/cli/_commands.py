@@ -329,7 +329,8 @@ class Map(Command):
 
     def run(self, settings: dict[str, Any]) -> None:
         _check_png(self.out)
-        config, step = Config(**settings), integer("--step", self.step, 0, 100_000)
+        config = Config(**settings)
+        step = integer("--step", self.step, 0, 100_000)
         ((name, word),) = chosen([self.policy], []).items()
         arena = self._arena(config)
         policy = policy_for(word, arena)

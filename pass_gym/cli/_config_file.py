@@ -33,7 +33,8 @@ def _parse(path: Path, text: str) -> list[tuple[str, Any]]:
             json.loads(text, object_pairs_hook=_Pairs) if is_json else _Pairs(tomllib.loads(text).items())
         )
     except (ValueError, RecursionError) as error:
-        lines, found = text.split("\n"), re.search(r"line (\d+)", str(error))
+        lines = text.split("\n")
+        found = re.search(r"line (\d+)", str(error))
         number = int(found[1]) if found else len(lines)
         line = lines[number - 1].strip()
         mend = (
@@ -87,7 +88,8 @@ def _task_table(table: Any) -> Any:
 
 def read_settings(path: Path) -> dict[str, Any]:
     """Names and words may be in any letter case, with - for _. TOML, which has no null, writes "none"."""
-    text, settings = read_text(path, MAX_MEGABYTES), dict[str, Any]()
+    text = read_text(path, MAX_MEGABYTES)
+    settings = dict[str, Any]()
     for key, value in _parse(path, text):
         name = _name(key)
         if name == "format_version":

@@ -30,7 +30,9 @@ def refuse(config: Config, function: str, *settings: str) -> None:
 def in_float64(**arguments: tuple[Any, tuple[int, ...]]) -> tuple[list[Tensor], torch.dtype]:
     """Each argument is a value and the shape of its last axes. Returns them, and the dtype for the result."""
     given = [value for value, _ in arguments.values() if isinstance(value, Tensor)]
-    tensors, batches, device = [], {}, given[0].device if given else None
+    tensors = []
+    batches = {}
+    device = given[0].device if given else None
     for name, (value, shape) in arguments.items():
         tensor = (
             value if isinstance(value, Tensor) else torch.as_tensor(float_array(name, value), device=device)

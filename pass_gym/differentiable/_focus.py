@@ -18,12 +18,16 @@ def focus(config: Config, waveguides: Tensor, centres: Tensor, targets: Tensor) 
         targets: A point on the floor for each waveguide, (..., N, 2).
     """
     refuse(config, "focus", "antenna_pitch")
-    shape, count, gap = (config.num_waveguides,), config.antennas_per_waveguide, antenna_gap(config)
+    shape = (config.num_waveguides,)
+    count = config.antennas_per_waveguide
+    gap = antenna_gap(config)
     (waveguides, centres, targets), dtype = in_float64(
         waveguides=(waveguides, shape), centres=(centres, shape), targets=(targets, (*shape, 2))
     )
     y, centre, target_x, target_y = torch.broadcast_tensors(waveguides, centres, *targets.unbind(-1))
-    n, wavelength, end = config.refractive_index, config.wavelength, config.size_x
+    n = config.refractive_index
+    wavelength = config.wavelength
+    end = config.size_x
     centre = centre.clamp(0, end)
 
     def flight(x: Tensor) -> Tensor:
@@ -31,11 +35,13 @@ def focus(config: Config, waveguides: Tensor, centres: Tensor, targets: Tensor) 
 
     def next_in_phase(first: Tensor, x: Tensor, way: int) -> Tensor:
         """The nearest point from x on whose path differs from that of `first` by whole wavelengths."""
-        r, u = flight(x), x - target_x
+        r = flight(x)
+        u = x - target_x
         rising = torch.ones_like(r).copysign(n * r + u).detach()
         ahead = way * rising * (r - flight(first) + n * (x - first)) / wavelength
         longer = way * rising * wavelength * ((ahead - 1e-9).ceil() - ahead).clamp(min=0)
-        b, c = n * (r + longer) + u, longer * (2 * r + longer)
+        b = n * (r + longer) + u
+        c = longer * (2 * r + longer)
         square = b * b - (n * n - 1) * c
         further = c / (b + rising * square.clamp(min=1e-100).sqrt())
         return torch.where((square >= 0) & (further * way >= 0), x + further, way * 2 * end)
@@ -56,6 +62,7 @@ def focus(config: Config, waveguides: Tensor, centres: Tensor, targets: Tensor) 
     # If they run over an end, they start again from it. If that fails too, they stand at their least gap.
     from_end = line_up(count - 1, torch.full_like(centre, end))
     row = row.where(fits(row), from_end.where(row[..., :1] >= 0, line_up(0, torch.zeros_like(centre))))
-    length, steps = (count - 1) * gap, torch.arange(count, dtype=row.dtype, device=row.device)
+    length = (count - 1) * gap
+    steps = torch.arange(count, dtype=row.dtype, device=row.device)
     packed = (centre - length / 2).clamp(0, end - length)[..., None] + gap * steps
     return row.where(fits(row) & (slope[..., None] * length > NEARLY_IN_PHASE), packed).to(dtype)

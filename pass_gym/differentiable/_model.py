@@ -13,7 +13,8 @@ _TINY = 1e-100  # keeps a user whom nothing reaches from dividing by zero
 
 
 def _positions(config: Config, *given: Tensor) -> tuple[list[Tensor], torch.dtype]:
-    count, (waveguides, antennas, users) = config.num_waveguides, given
+    count = config.num_waveguides
+    waveguides, antennas, users = given
     return in_float64(
         waveguides=(waveguides, (count,)),
         antennas=(antennas, (count, config.antennas_per_waveguide)),
@@ -28,18 +29,22 @@ def _boxes_crossed(config: Config, x: Tensor, y: Tensor, dx: Tensor, dy: Tensor)
     """
     crossed = torch.zeros_like(dx + dy)
     for x0, y0, x1, y1, top in config.obstacles:
-        enter, leave = torch.zeros_like(crossed), torch.full_like(crossed, (top - 1e-9) / config.height)
+        enter = torch.zeros_like(crossed)
+        leave = torch.full_like(crossed, (top - 1e-9) / config.height)
         for low, high, start, step in (x0, x1, x, dx), (y0, y1, y, dy):
             a, b = ((face - start) / step.where(step != 0, 1e-15) for face in (low + 1e-9, high - 1e-9))
-            enter, leave = enter.maximum(a.minimum(b)), leave.minimum(a.maximum(b))
+            enter = enter.maximum(a.minimum(b))
+            leave = leave.minimum(a.maximum(b))
         crossed += enter < leave
     return crossed
 
 
 def _channel(config: Config, waveguides: Tensor, antennas: Tensor, users: Tensor) -> Tensor:
     """Below, the last three axes are the user, the waveguide and the antenna."""
-    x, (user_x, user_y) = antennas[..., None, :, :], users[..., None, None, :].unbind(-1)
-    dx, dy = x - user_x, waveguides[..., None, :, None] - user_y
+    x = antennas[..., None, :, :]
+    user_x, user_y = users[..., None, None, :].unbind(-1)
+    dx = x - user_x
+    dy = waveguides[..., None, :, None] - user_y
     distance = (dx**2 + dy**2 + config.height**2).sqrt()
     with torch.no_grad():  # shadows have sharp edges, and so no gradient
         shadow_db = config.obstacle_loss_db * _boxes_crossed(config, user_x, user_y, dx, dy)
@@ -55,7 +60,8 @@ def _power(values: Tensor) -> Tensor:
 
 def _gains(precoder: str, h: Tensor) -> Tensor:
     """[i, j]: the power that user i receives of the unit beam of user j. The noise and the power are 1."""
-    users, beams = h.shape[-2], h.mH
+    users = h.shape[-2]
+    beams = h.mH
     if precoder != "mrt":  # Hᴴ(HHᴴ + r·I)⁻¹ = QR⁻ᴴ, without forming HHᴴ, which would lose half the digits
         identity = torch.eye(users, dtype=h.dtype, device=h.device).expand(*h.shape[:-1], users)
         q, r = torch.linalg.qr(
@@ -69,7 +75,8 @@ def _gains(precoder: str, h: Tensor) -> Tensor:
 
 
 def _sinrs(allocation: str, gains: Tensor) -> Tensor:
-    users, own = gains.shape[-1], gains.diagonal(0, -2, -1) + _TINY
+    users = gains.shape[-1]
+    own = gains.diagonal(0, -2, -1) + _TINY
     others = gains.tril(-1) + gains.triu(1)
     if allocation == "equal":
         return own / (users + others.sum(-1))

@@ -80,10 +80,8 @@ class Downlink(Task):
 
     def chosen(self, config: Any, channel: Any, controls: Any) -> tuple[Any, Any]:
         """The beams and the powers that the controls stand for."""
-        total, shares = (
-            10 ** (config.power_dbm / 10 - 3),
-            {name: 10 ** (db / 10) for name, db in controls.items()},
-        )
+        total = 10 ** (config.power_dbm / 10 - 3)
+        shares = {name: 10 ** (db / 10) for name, db in controls.items()}
         beams = link.beams(config, channel, total * shares["weight_db"] if "weight_db" in shares else None)
         if not shares:
             return beams, link.powers(config, channel, beams)
@@ -91,10 +89,8 @@ class Downlink(Task):
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
         beams, powers = self.chosen(config, self.known(config, block, draws), controls)
-        rates, share = (
-            link.downlink_rates(config, block.channel, beams, powers),
-            block.seconds / config.block_duration,
-        )
+        rates = link.downlink_rates(config, block.channel, beams, powers)
+        share = block.seconds / config.block_duration
         reward = share * link.objective(config, rates) - config.energy_weight * block.energy
         return Outcome(
             reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}

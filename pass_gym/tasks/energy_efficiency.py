@@ -51,12 +51,15 @@ class EnergyEfficiency(Task):
 
     def dinkelbach(self, config: Any, block: Any, costs: Any) -> Any:
         """The best powers if user k's SINR is pₖ / `costs`. Floors that are out of reach sink together."""
-        total, mates, slots = 10 ** (config.power_dbm / 10 - 3), Downlink.slot_mates(config), _slots(config)
+        total = 10 ** (config.power_dbm / 10 - 3)
+        mates = Downlink.slot_mates(config)
+        slots = _slots(config)
         share = np.maximum(block.seconds / config.block_duration, 1e-9)
         needed = np.expm1(np.minimum(math.log(2) * slots * self.min_rate / share, 600))
         floors = costs * np.minimum(needed, total / (costs @ mates).max(axis=1))[:, None]
         floors = np.maximum(floors, 1e-4 * total if self.control else 0)
-        shores, spare = costs + floors, np.maximum(total - floors @ mates, 0)
+        shores = costs + floors
+        spare = np.maximum(total - floors @ mates, 0)
         highest = np.inf  # the water level at which a slot has all of P
         for _ in range(int(mates[0].sum())):
             wet = shores <= highest
@@ -65,18 +68,19 @@ class EnergyEfficiency(Task):
         for _ in range(50):
             ratio = share * np.log1p(powers / costs).sum(axis=1) / slots / self.watts(config, block, powers)
             level = np.minimum(self.amplifier_efficiency / (ratio[:, None] + 1e-300), highest)
-            before, powers = powers, np.minimum(floors + np.maximum(level - shores, 0), total)
+            before = powers
+            powers = np.minimum(floors + np.maximum(level - shores, 0), total)
             if (np.abs(powers - before) <= 1e-4 * before).all():
                 break
         return powers
 
     def best(self, config: Any, block: Any) -> tuple[Any, Any]:
         """The rule's beams and powers. With "beams", the powers also serve as the weights."""
-        total, slots, steered = 10 ** (config.power_dbm / 10 - 3), _slots(config), self.control == "beams"
-        beams, powers = (
-            link.beams(config, block.channel),
-            np.full(block.rates.shape, total * slots / config.num_users),
-        )
+        total = 10 ** (config.power_dbm / 10 - 3)
+        slots = _slots(config)
+        steered = self.control == "beams"
+        beams = link.beams(config, block.channel)
+        powers = np.full(block.rates.shape, total * slots / config.num_users)
         for _ in range(1 if config.precoder == "zf" and not steered else 20):
             beams = link.beams(config, block.channel, powers) if steered else beams
             rates = link.downlink_rates(config, block.channel, beams, probe := powers + 1e-12 * total)
@@ -92,7 +96,8 @@ class EnergyEfficiency(Task):
         )
         share = block.seconds / config.block_duration
         rates = share[:, None] * link.downlink_rates(config, block.channel, beams, powers)
-        carried, watts = rates.sum(axis=1), self.watts(config, block, powers)
+        carried = rates.sum(axis=1)
+        watts = self.watts(config, block, powers)
         short = np.maximum(self.min_rate - rates.min(axis=1), 0)
         kept = (1 - short / (self.min_rate or 1)) * 4 ** (-_slots(config) * short / np.maximum(share, 1e-9))
         metrics = {"efficiency": carried / watts, "sum_rate": carried, "watts": watts}

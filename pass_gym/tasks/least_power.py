@@ -39,7 +39,8 @@ class LeastPower(Task):
         return {}
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
-        total, users = 10 ** (config.power_dbm / 10 - 3), config.num_users
+        total = 10 ** (config.power_dbm / 10 - 3)
+        users = config.num_users
         slots = math.ceil(users / (config.users_per_slot or users))
         rates = self.min_rate / np.maximum(block.seconds[:, None] / config.block_duration, 1e-30)
         powers = link.least_powers(config, block.channel, rates).powers

@@ -60,7 +60,8 @@ def _beams(rows: Array, beams: ArrayLike) -> Array:
 
 
 def _each(name: str, value: ArrayLike, rows: Array, unit: float = 1.0) -> Array:
-    array, out = float_array(name, value), np.empty(rows.shape[:2])
+    array = float_array(name, value)
+    out = np.empty(rows.shape[:2])
     try:
         np.divide(array, unit, out=out)
     except ValueError:
@@ -77,7 +78,8 @@ def _rates(config: Config, sinrs: Array) -> Array:
 
 
 def _solution(job: int, config: Config, rows: Array, given: Array) -> Solution:
-    (found, sent, weights), unit = parts.choose(job, config, rows, given), parts.unit_watts(config)
+    found, sent, weights = parts.choose(job, config, rows, given)
+    unit = parts.unit_watts(config)
     return Solution(found, sent * unit, weights * unit)
 
 
@@ -86,7 +88,8 @@ def beams(config: Config, channel: ArrayLike, weights: ArrayLike | None = None) 
 
     Users whom zero forcing cannot tell apart get beams that reach no one.
     """
-    rows, job = _channel(config, channel), parts.WEIGHTED
+    rows = _channel(config, channel)
+    job = parts.WEIGHTED
     if weights is None:
         if config.rate_model is not None:
             raise InputError("This config has a rate_model in place of a precoder. Give link.beams weights.")
@@ -168,7 +171,8 @@ def estimate(config: Config, channel: ArrayLike, pilot_dbm: float, draws: Any) -
 
     Each entry has an error of the variance σ² / (K · pilot power).
     """
-    shape, pilot = _channel(config, channel).shape, watts(real("pilot_dbm", pilot_dbm, -300, 300))
+    shape = _channel(config, channel).shape
+    pilot = watts(real("pilot_dbm", pilot_dbm, -300, 300))
     if getattr(draws, "worlds", None) != shape[0]:
         raise InputError(f"draws must be those that the task's method got for these {shape[0]} worlds.")
     errors = draws.normal(*shape[1:], 2).view(complex)[..., 0]

@@ -54,7 +54,9 @@ class Traffic(Task):
         return {"priority": state["backlog"] / self.buffer}
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
-        backlog, duration, each = state["backlog"], config.block_duration, self.file_size * self.arrival_rate
+        backlog = state["backlog"]
+        duration = config.block_duration
+        each = self.file_size * self.arrival_rate
         weights = controls.get("priority", backlog)
         sent = scheduled(config, block.channel, backlog, weights, block.seconds)
         left = backlog - sent

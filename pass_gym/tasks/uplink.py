@@ -55,7 +55,8 @@ class Uplink(Task):
             powers = self.limit * 10 ** (controls["power_db"] / 10)
         else:
             powers = link.uplink_powers(config, block.channel, self.limit)
-        rates, share = link.uplink_rates(config, block.channel, powers), block.seconds / config.block_duration
+        rates = link.uplink_rates(config, block.channel, powers)
+        share = block.seconds / config.block_duration
         reward = share * link.objective(config, rates) - config.energy_weight * block.energy
         return Outcome(
             reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}

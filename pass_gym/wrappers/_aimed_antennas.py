@@ -27,7 +27,8 @@ def _whole(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
 
 
 class _Batch(either.ActionBatch):
-    _space_for, _translate = _space, _whole
+    _space_for = _space
+    _translate = _whole
 
 
 class AimedAntennas(either.NewAction):

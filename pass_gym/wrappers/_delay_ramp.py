@@ -22,7 +22,8 @@ class _Ramp:
 
     def _begin(self, steps: int) -> None:
         rooms_of(self.env)
-        self.steps, self.steps_done = integer("steps", steps, 0), 0
+        self.steps = integer("steps", steps, 0)
+        self.steps_done = 0
 
     @property
     def share(self) -> float:
@@ -31,7 +32,8 @@ class _Ramp:
 
     def _prepare(self, worlds: int) -> Array:
         """Shortens the delay that tasks see. Returns each env's block duration, infinite if it has a task."""
-        blocks, rooms = np.empty(worlds), rooms_of(self.env)
+        blocks = np.empty(worlds)
+        rooms = rooms_of(self.env)
         for config, rows in rooms.items():
             blocks[rows] = config.block_duration if config.task is None else np.inf
         if any(config.task is not None for config in rooms):

@@ -32,7 +32,8 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
             f"The action must be whole numbers from 0 to {len(_BUDGETS) - 1} of shape {shape}, not "
             f"{actions!r:.80}."
         )
-    rooms, budgets = either.rooms_of(env), _BUDGETS[chosen.reshape(-1, 1)]
+    rooms = either.rooms_of(env)
+    budgets = _BUDGETS[chosen.reshape(-1, 1)]
     moves = either.in_each_room(rooms, _within, either.last_observations(env), budgets)
     if any(map(control_count, rooms)):
         either.ask_of_next_step(env, by_rule=True)
@@ -40,8 +41,10 @@ def _moves(env: Any, actions: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _within(config: Config, observations: Array, budgets: Array) -> Array:
-    seen, reaches = decode(config, observations), budgets * config.block_duration * config.waveguide_speed
-    moves, going = np.zeros_like(seen.placement.waveguides), reaches[:, 0] > 0
+    seen = decode(config, observations)
+    reaches = budgets * config.block_duration * config.waveguide_speed
+    moves = np.zeros_like(seen.placement.waveguides)
+    going = reaches[:, 0] > 0
     moves[going] = (
         best_within(config, seen.users[going], seen.placement.waveguides[going], reaches[going])
         - seen.placement.waveguides[going]
@@ -52,7 +55,8 @@ def _within(config: Config, observations: Array, budgets: Array) -> Array:
 
 
 class _Batch(either.ActionBatch):
-    _space_for, _translate = _space, _moves
+    _space_for = _space
+    _translate = _moves
 
 
 class DiscreteMoves(either.NewAction):

@@ -35,7 +35,8 @@ def _whole_actions(bare: EnvBase, actions: Any, shape: tuple[int, ...]) -> Array
     """What both wrappers make of the actions, in one go: most of their time is spent between them."""
     worlds = bare._worlds
     worlds.require_reset()
-    config, observations = worlds.config, worlds.state.observations
+    config = worlds.config
+    observations = worlds.state.observations
     rows = checked_actions(actions, shape)
     if control_count(config):
         rows = unsorted(config, observations, rows, first_share=None)

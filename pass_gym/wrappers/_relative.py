@@ -158,7 +158,8 @@ class _Batch(VectorWrapper, _Sorting):
         space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
         observations, rewards, terminated, truncated, infos = self._step_inside(actions)
         if "final_obs" in infos:
-            ended, finals = np.flatnonzero(infos["_final_obs"]), observations.copy()
+            ended = np.flatnonzero(infos["_final_obs"])
+            finals = observations.copy()
             finals[ended] = np.stack(infos["final_obs"][ended])
             for w, final in zip(ended, _shown(before, finals, space, self._sort)[ended], strict=True):
                 infos["final_obs"][w] = final

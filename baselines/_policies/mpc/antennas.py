@@ -53,7 +53,8 @@ def _entries(config: Config, places: Array) -> Array:
 def _move_rows(rollouts: Rollouts, score: Score, actions: Array, rng: np.random.Generator) -> None:
     """All the antennas of a waveguide try places along its length together, in phase at the floor below."""
     config = rollouts.config
-    first, each = action_size(config, antennas=False), config.antennas_per_waveguide
+    first = action_size(config, antennas=False)
+    each = config.antennas_per_waveguide
     centres = (np.arange(_ROW_TRIES) + rng.random(_ROW_TRIES)) * config.size_x / _ROW_TRIES
     centres = centres[:, None].repeat(config.num_waveguides, axis=1)
     anywhere = np.zeros_like(centres)  # below an antenna, its phase does not depend on the waveguide's y
@@ -70,7 +71,8 @@ def tuned(rollouts: Rollouts, score: Score, actions: Array, go_far: bool, rng: n
     The actions may go on after their antennas, and that part stays as it is.
     """
     config = rollouts.config
-    first, each = action_size(config, antennas=False), config.antennas_per_waveguide
+    first = action_size(config, antennas=False)
+    each = config.antennas_per_waveguide
     there, _ = apply_action(config, rollouts.scene.placement, actions[..., : action_size(config)])
     actions = actions.copy()
     actions[..., first : action_size(config)] = antenna_entries(config, there.antennas)
@@ -81,7 +83,8 @@ def tuned(rollouts: Rollouts, score: Score, actions: Array, go_far: bool, rng: n
     for antenna in np.sort(rng.permutation(config.num_waveguides * each)[:_MOST_TUNED]):
         n, a = divmod(antenna, each)
         row = (actions[..., first + n * each : first + (n + 1) * each] + 1) / 2 * config.size_x
-        x, y = row[..., a, None], there.waveguides[:, :, n, None]
+        x = row[..., a, None]
+        y = there.waveguides[:, :, n, None]
         near = x + _WINDOW * config.height * rng.uniform(-1, 1, _NEAR_TRIES)
         places = [x + steps, _in_phase(config, rollouts.scene.users, x, y, near)]
         if go_far:

@@ -13,7 +13,9 @@ from pass_gym._settings.entries import Entries, entries_of
 from pass_gym.baselines._policies.mpc.antennas import tuned
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, Score, best_of
 
-_ROUNDS, _OFFSPRING, _PARENTS = 14, 128, 10
+_ROUNDS = 14
+_OFFSPRING = 128
+_PARENTS = 10
 _MOST_NUMBERS = 2**22  # in the offspring of one world
 _HABIT = 100  # blocks, for which a change of the state is imagined to pile up
 _SHORTAGE = 10  # blocks, for which the loss from that is charged
@@ -43,7 +45,8 @@ def _gains(rollouts: Rollouts, by_rule: Array, actions: Array, seed: int, later_
     if all((values == values[:, :1]).all() for values in scene.state.values()):
         return gains[:, 1:]  # nothing is carried over
 
-    resting, rng = rollouts.resting(by_rule), np.random.default_rng([seed, 1])
+    resting = rollouts.resting(by_rule)
+    rng = np.random.default_rng([seed, 1])
     for _ in range(later_blocks):
         after = simulate(config, scene, resting, rng)
         gains += after.reward - after.reward[:, :1]

@@ -114,7 +114,9 @@ class Decision:
 
     def _blind(self) -> Array:
         """The planner's move first, and then resting, half of that move, and layouts within some reaches."""
-        config, seen, here = self._config, self._seen, self._seen.placement.waveguides
+        config = self._config
+        seen = self._seen
+        here = self._seen.placement.waveguides
         planned = lookahead_moves(config, seen, self._habits)
         count = len(_REACHES)
         reaches = np.tile(_REACHES * config.block_duration * config.waveguide_speed, len(here))[:, None]

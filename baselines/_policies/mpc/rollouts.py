@@ -58,7 +58,8 @@ class Rollouts:
     def play(self, actions: Array, seed: int, later: Sequence[Array] = ()) -> Rollout:
         """The actions, and then one block for each of the `later` ones."""
         rng = np.random.default_rng(seed)
-        scene, rewards = self._start(rng), []
+        scene = self._start(rng)
+        rewards = []
         for one in actions, *later:
             after = simulate(self.config, scene, one, rng)
             scene = after.scene

@@ -16,11 +16,14 @@ _TARGET_X, _TARGET_Y, _CENTRE, _GOAL, _BUDGET = range(5)
 """The point at which the antennas are in phase, their x, the waveguide's y, and the share of the block."""
 _BUDGETS = np.array([0, 0.03, 0.08, 0.16, 0.3, 0.55, 1])
 _MOST_CHANGES, _MOST_ALONE = 48, 16
-_ROUNDS, _OFFSPRING, _PARENTS = 6, 112, 4
+_ROUNDS = 6
+_OFFSPRING = 112
+_PARENTS = 4
 
 
 def actions_at(rollouts: Rollouts, spots: Array) -> Array:
-    config, here = rollouts.config, rollouts.scene.placement
+    config = rollouts.config
+    here = rollouts.scene.placement
     seconds = spots[..., :1, _BUDGET] * config.block_duration
     reach = seconds * config.waveguide_speed
     least_seconds = np.maximum(seconds, tuning_seconds(config)) if config.antenna_speed else 0.0
@@ -44,7 +47,8 @@ def _above(points: Array, budgets: Array | float) -> Array:
 
 def _first_owners(rollouts: Rollouts, rng: np.random.Generator) -> Array:
     """Each waveguide's user: the nearest, those in the order of y, and then the same one for all."""
-    count, users = rollouts.config.num_waveguides, rollouts.config.num_users
+    count = rollouts.config.num_waveguides
+    users = rollouts.config.num_users
     y = rollouts.seen.users[..., Y]
     nearest = np.abs(y[:, None] - rollouts.seen.placement.waveguides[..., None]).argmin(axis=2)
     in_order = y.argsort(axis=1)[:, dealt_ranks(rollouts.config)]
@@ -55,7 +59,8 @@ def _first_owners(rollouts: Rollouts, rng: np.random.Generator) -> Array:
 
 def best_at_users(rollouts: Rollouts, score: Score, rng: np.random.Generator) -> Array:
     """One candidate. After the first round, each that is tried changes one user in the best so far."""
-    count, users = rollouts.config.num_waveguides, rollouts.config.num_users
+    count = rollouts.config.num_waveguides
+    users = rollouts.config.num_users
     worlds = np.arange(len(rollouts.seen.users))[:, None, None]
     targets = ahead(rollouts.config, rollouts.seen).users
     owners = _first_owners(rollouts, rng)

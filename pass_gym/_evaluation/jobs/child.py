@@ -85,12 +85,15 @@ def serve(scratch: str) -> None:
 
     while True:
         surroundings, request = requests.get()
-        result, error, where = b"", None, ""
+        result = b""
+        error = None
+        where = ""
         try:
             _enter(surroundings, request.caller)
             result = cloudpickle.dumps(_run(request, send))
         except Exception as failure:
-            error, where = _portable(failure), traceback.format_exc()
+            error = _portable(failure)
+            where = traceback.format_exc()
         sys.stdout.flush()
         has_users_modules = bool(users_files().keys() - from_the_start)
         send(Answer(result, error, where, AS_IMPORTED, has_users_modules))

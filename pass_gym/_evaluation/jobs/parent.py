@@ -72,7 +72,8 @@ class _Child:
             with self._as_death():
                 message = pickle.load(self._process.stdout)
             if isinstance(message, Answer):
-                self._last_call, self._last_answer = request.caller.call, message
+                self._last_call = request.caller.call
+                self._last_answer = message
                 return message
             hear(message)
 

@@ -55,7 +55,8 @@ class Actor:
             policy.seed_episode(seed)
 
     def __call__(self, observation: Any) -> Any:
-        action, state = self._call(observation, **self._arguments), None
+        action = self._call(observation, **self._arguments)
+        state = None
         if isinstance(action, tuple) and len(action) == 2 and (np.ndim(action[0]) or _is_index(action[0])):
             action, state = action
         for name, value in ("state", state), ("episode_start", np.zeros(self._worlds, bool)):
@@ -73,14 +74,13 @@ class PlainActor(Actor):
 
     def __init__(self, config: Config, policy: Any, seed: int, worlds: int = 1) -> None:
         super().__init__(policy, seed, worlds)
-        self._search, self._short = AntennaSearch(config), action_size(config, antennas=False)
+        self._search = AntennaSearch(config)
+        self._short = action_size(config, antennas=False)
         self._controls = control_count(config)
 
     def __call__(self, observation: Array) -> Array:
-        action, short = (
-            super().__call__(observation.copy()),
-            (*observation.shape[:-1], self._short + self._controls),
-        )
+        action = super().__call__(observation.copy())
+        short = *observation.shape[:-1], self._short + self._controls
         if np.shape(action) != short:
             return action
         moves, controls = np.split(checked_actions(action, short), [self._short], axis=1)

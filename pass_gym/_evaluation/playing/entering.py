@@ -67,12 +67,14 @@ def playable(name: str, policy: Any, arena: Arena) -> Any:
     if isinstance(policy, SavedModel) and arena.setup is None:
         arena = on_id(policy.env_id, config)
     if isinstance(policy, Wrapped):
-        own, entered = policy._made_for, policy
+        own = policy._made_for
+        entered = policy
         if arena.setup is not None and not policy.wrappers and policy.env_id is None:
             entered = _through(name, policy, arena)
     else:
         check_policy(name, policy)
-        own, entered = made_for(policy), _entered(name, policy, arena)
+        own = made_for(policy)
+        entered = _entered(name, policy, arena)
     warn_of_other_settings(name, own, config)
     return entered
 

@@ -60,7 +60,8 @@ class _Packer(cloudpickle.Pickler):
 class _Unpacker(pickle.Unpickler):
     def __init__(self, payload: bytes, shared: list[Any], bare: Any) -> None:
         super().__init__(io.BytesIO(payload))
-        self._shared, self._bare = shared, bare
+        self._shared = shared
+        self._bare = bare
 
     def persistent_load(self, key: Any) -> Any:
         return self._bare if key == _BARE else self._shared[key]
@@ -87,11 +88,13 @@ class _WholeEpisodes(gym.Wrapper[Any, Any, Any, Any]):
 
     def __init__(self, env: Any, scorer: Any, must_end: bool) -> None:
         super().__init__(env)
-        self._scorer, self._must_end = scorer, must_end
+        self._scorer = scorer
+        self._must_end = must_end
 
     def step(self, action: Any) -> Any:
         result = _, _, terminated, truncated, _ = self.env.step(action)
-        ended, blocks = terminated or truncated, len(self._scorer.played)
+        ended = terminated or truncated
+        blocks = len(self._scorer.played)
         if ended and not self._scorer.finished:
             raise InputError(
                 f"a wrapper of the env ended the episode after {blocks} steps. All policies play episodes of "

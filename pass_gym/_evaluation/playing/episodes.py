@@ -70,7 +70,10 @@ class _Scorer(gym.Wrapper[Any, Any, Any, Any]):
     def __init__(self, env: Any, seed: int, steps: int, watcher: Callable[[Any, Step | None], None]) -> None:
         super().__init__(env)
         self.played: list[Step] = []
-        self._seed, self._steps, self._watcher, self._config = seed, steps, watcher, env.unwrapped.config
+        self._seed = seed
+        self._steps = steps
+        self._watcher = watcher
+        self._config = env.unwrapped.config
 
     def __getattr__(self, name: str) -> Any:
         """It stands in for the bare env in wrappers that hold on to that."""
@@ -129,7 +132,8 @@ def play(
     """
     config = config_for(config, policy)
     if isinstance(policy, Wrapped):
-        env, seconds = _Scorer(policy.bare_env(config, steps), seed, steps, watcher), []
+        env = _Scorer(policy.bare_env(config, steps), seed, steps, watcher)
+        seconds = []
         with playing_episodes([seed]):
             for taken, changer in policy.decisions(env, seed):
                 seconds.append(taken)
@@ -140,7 +144,9 @@ def play(
                 if len(seconds) > steps and not env.played:
                     raise InputError("a wrapper does not pass its steps on. It must call self.env.step.")
         return env.played, statistics.median(seconds)
-    env, actor, seconds = _Scorer(PassEnv(config), seed, steps, watcher), PlainActor(config, policy, seed), []
+    env = _Scorer(PassEnv(config), seed, steps, watcher)
+    actor = PlainActor(config, policy, seed)
+    seconds = []
     observation = env.reset()[0]
     with playing_episodes([seed]):
         while not env.finished:
@@ -155,9 +161,12 @@ def _play_batch(
     config: Config, policy: Any, seeds: range, steps: int
 ) -> tuple[dict[str, Array], list[Array]]:
     """The means of each episode, and some of the observations that were met."""
-    config, count, met = config_for(config, policy), len(seeds), list[Array]()
+    config = config_for(config, policy)
+    count = len(seeds)
+    met = list[Array]()
     envs = PassVectorEnv(count, config, max_episode_steps=-1, num_threads=1)
-    actor, observations = PlainActor(config, policy, seeds[0], count), envs.reset(seed=seeds[0])[0]
+    actor = PlainActor(config, policy, seeds[0], count)
+    observations = envs.reset(seed=seeds[0])[0]
     sums: dict[str, Array] = {}
     with playing_episodes(seeds):
         for step in range(steps):
@@ -180,7 +189,8 @@ def _means(
     """
     if len(seeds) > 1 and (spare := copy_of(policy, has_sb3s_predict)) is not policy:
         means, met = _play_batch(config, policy, seeds, steps)
-        timed, times = PlainActor(config_for(config, policy), spare, seeds[0]), []
+        timed = PlainActor(config_for(config, policy), spare, seeds[0])
+        times = []
         for observation in met:
             began = time.perf_counter()
             timed(observation)
@@ -240,11 +250,13 @@ def policy_rows(
 def reference_rows(config: Config, seed: int, steps: int) -> list[dict[str, Any]]:
     """The fixed arrays on the episode's users and scatterers, and the loose bound where it holds."""
     arrays = fixed_arrays(config, seed)
-    env, rates = PassEnv(config), dict.fromkeys(arrays, 0.0)
+    env = PassEnv(config)
+    rates = dict.fromkeys(arrays, 0.0)
     env.reset(seed=seed)
     for _ in range(steps):
         env.step(np.zeros(action_size(config)))
-        users, scatterers = env._worlds.state.served_users[0], env._worlds.state.served_scatterers[0]
+        users = env._worlds.state.served_users[0]
+        scatterers = env._worlds.state.served_scatterers[0]
         for name, positions in arrays.items():
             rates[name] += array_rate(config, positions, users, scatterers) / steps
     if config.rician_factor_db is None and has_bounds(config):

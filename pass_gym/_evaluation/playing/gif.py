@@ -29,7 +29,8 @@ _FRAME_MS = 200
 
 def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
     """One for each step of the episode."""
-    viewer, shots = Viewer(config), []
+    viewer = Viewer(config)
+    shots = []
 
     def watch(env: PassEnv, step: Step | None) -> None:
         if step is None:
@@ -56,13 +57,15 @@ def render(
 
     from pass_gym._drawing.canvas import Canvas, carried
 
-    path, arena = Path(out), arena_of(config, steps)
+    path = Path(out)
+    arena = arena_of(config, steps)
     room = arena.config
     check_names(policies)
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise InputError(f"--out must name a .gif file, not {path}.")
     integer("The number of policies", len(policies), 1, MAX_POLICIES)
-    seed, steps = integer("seed", seed, 0), integer("max_episode_steps", arena.episode_steps, 1, MAX_FRAMES)
+    seed = integer("seed", seed, 0)
+    steps = integer("max_episode_steps", arena.episode_steps, 1, MAX_FRAMES)
     players = [playable(name, policy, arena) for name, policy in policies_for(policies, arena).items()]
     writable_folder(path.parent)
     with watching(None if search_effort is None else checked_effort(search_effort)):

@@ -138,7 +138,8 @@ class RewardWatch:
 
     def changer(self) -> str | None:
         """The innermost such wrapper's name, since the last call."""
-        totals, self._totals = self._totals, [0.0] * len(self._layers)
+        totals = self._totals
+        self._totals = [0.0] * len(self._layers)
         for layer, given, taken in reversed(list(zip(self._layers, totals, totals[1:], strict=False))):
             eases = isinstance(layer, DelayRamp | gym.wrappers.NormalizeReward) or "norm_reward" in vars(
                 layer

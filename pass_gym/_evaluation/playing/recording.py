@@ -67,7 +67,8 @@ def record(
 
         def keep(env: Any, step: Step | None) -> None:
             if step is not None:
-                block, at = env.last_block, next(places)
+                block = env.last_block
+                at = next(places)
                 values = {**vars(block), **vars(block.placement), **step}
                 arrays.update({name: np.empty(size) for name in metrics_in(step) if name not in arrays})
                 for name, array in arrays.items():

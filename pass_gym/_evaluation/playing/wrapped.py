@@ -61,7 +61,8 @@ class Wrapped:
         return count
 
     def bare_env(self, config: Config, steps: int) -> gym.Env[Any, Any]:
-        env_id, options = self._id_for(config, steps), dict(self._options)
+        env_id = self._id_for(config, steps)
+        options = dict(self._options)
         if env_id in READY_IDS:
             env_id = ENV_ID  # its wrappers go round the one that keeps the score
         if env_id == AUTO_ANTENNA_ID:
@@ -90,7 +91,8 @@ class Wrapped:
                 if waiting is not None and _shapes(waiting.observation_space) == _shapes(
                     env.observation_space
                 ):
-                    env, waiting = waiting.around(env), None
+                    env = waiting.around(env)
+                    waiting = None
                 outer = wrapper(env)
             if not hasattr(env := outer, "observation_space"):
                 raise InputError(f"the wrapper {wrapper!r:.80} must return an env, not {outer!r:.60}.")
@@ -106,7 +108,8 @@ class Wrapped:
 
         The seconds include the wrappers and the step, because search may run in either.
         """
-        outer, actor = self._wrap(env), Actor(self.policy, seed)
+        outer = self._wrap(env)
+        actor = Actor(self.policy, seed)
         _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
         single = outer.unwrapped.envs[0] if hasattr(outer, "step_async") else outer
         check_our_parts("it", self._trained_in, setup_of_env(single))

@@ -59,7 +59,9 @@ def weights_in(rows: list[Row]) -> list[str]:
 
 def shown_name(rows: list[Row]) -> str:
     """Of one policy: its label, with the number of its runs, or the weights that it stands for."""
-    name, runs, weights = rows[0]["policy"], len({row.get("run") for row in rows}), weights_in(rows)
+    name = rows[0]["policy"]
+    runs = len({row.get("run") for row in rows})
+    weights = weights_in(rows)
     if runs > 1:
         return f"{name} ({runs} runs)"
     if len(weights) > 2:
@@ -162,7 +164,8 @@ class Comparison(Shown):
         a loaded agent the names of its `weights`. A task's metrics are there by name, with their half-widths.
         """
         groups = by_policy(self.rows)
-        base, summary = by_run(groups[self.against], "reward"), {}
+        base = by_run(groups[self.against], "reward")
+        summary = {}
         for name, rows in groups.items():
             rewards = by_run(rows, "reward")
             own, runs = rewards.mean(axis=0), rewards.mean(axis=1)
@@ -201,7 +204,9 @@ class Comparison(Shown):
 
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
-        groups, settings, notes = by_policy(self.rows), self._settings(), effort_caution(self.rows)
+        groups = by_policy(self.rows)
+        settings = self._settings()
+        notes = effort_caution(self.rows)
         notes += reward_cautions(self.rows)
         if unaware := [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]:
             notes.append(
@@ -232,7 +237,9 @@ class Comparison(Shown):
         return notes
 
     def _table(self, metrics: Sequence[str]) -> Table:
-        ranked, groups, unit = self._ranked(), by_policy(self.rows), words.unit_of(self._settings())
+        ranked = self._ranked()
+        groups = by_policy(self.rows)
+        unit = words.unit_of(self._settings())
         task = task_label(self._settings().get("task"))
         caption = unit if task is None else f"The reward{words.bracketed(unit)} of {task}"
         caption += f"; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
@@ -292,9 +299,11 @@ class Comparison(Shown):
         self._plot(path / "comparison")
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
-        ranked, groups = self._of(metric)._ranked(), by_policy(self.rows)
+        ranked = self._of(metric)._ranked()
+        groups = by_policy(self.rows)
         unit = plots.label(words.unit_of(self._settings())) if metric == "reward" else ""
-        size, styles = (7.2, min(1.2 + 0.28 * len(ranked), 60)), plots.styles(list(groups))
+        size = 7.2, min(1.2 + 0.28 * len(ranked), 60)
+        styles = plots.styles(list(groups))
         with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, panels):
             for axes, key in zip(panels, ("reward", "difference"), strict=False):
                 for place, (name, entry) in enumerate(ranked):

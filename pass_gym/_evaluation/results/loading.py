@@ -32,7 +32,8 @@ def _damaged(where: object, cause: object) -> InputError:
 
 def _records(path: Path) -> Iterator[_Record]:
     """Each row's line and cells."""
-    reader, header = csv_rows(read_text(path, MAX_MEGABYTES)), None
+    reader = csv_rows(read_text(path, MAX_MEGABYTES))
+    header = None
     try:
         for cells in reader:
             if header is not None and any(cell.strip() for cell in cells):
@@ -58,7 +59,8 @@ def _number(cell: str) -> float:
 
 def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[str, str]) -> Row:
     row: Row = {}
-    kind, weights = entry["kind"], entry.get("weights", [])
+    kind = entry["kind"]
+    weights = entry.get("weights", [])
     for column, cell in cells.items():
         if column in ("policy", "kind"):
             row[column] = name if column == "policy" else kind
@@ -85,7 +87,8 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
 
 def _rows(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> list[Row]:
     """The summary has the names as they were given, and says how many rows each must have."""
-    summary, metrics = about["summary"], {folded(name): name for name in about.get("metrics", ())}
+    summary = about["summary"]
+    metrics = {folded(name): name for name in about.get("metrics", ())}
     left = {name: entry["episodes"] * entry.get("runs", 1) for name, entry in summary.items()}
     names: dict[str, list[str]] = {}
     for name in summary:
@@ -106,7 +109,8 @@ def _rows(path: Path, records: Iterable[_Record], about: dict[str, Any], record:
 
 def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
     """If the rows went to a spare, `ROWS` will do only once the user has moved them there."""
-    path, digest = to_read(folder / ROWS), about.get("rows_sha256")
+    path = to_read(folder / ROWS)
+    digest = about.get("rows_sha256")
     if digest and path.name == ROWS and not (path.is_file() and file_digest(path) == digest):
         raise InputError(
             f"{path} could not be replaced when {RECORD} was written, and does not hold its rows. They went "
@@ -116,7 +120,8 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
 
 
 def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
-    settings, rows = about["config"], _rows(path, records, about, record)
+    settings = about["config"]
+    rows = _rows(path, records, about, record)
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
     config = settings if named else Config(**settings)
     struggling = tuple(name for name in about["summary"] if name in about.get("struggling", ()))
@@ -137,7 +142,8 @@ def _place(cell: str, values: list[Any]) -> int:
 
 
 def _sweep(path: Path, about: dict[str, Any]) -> Sweep:
-    setting, groups = about["setting"], [list[_Record]() for _ in about["values"]]
+    setting = about["setting"]
+    groups = [list[_Record]() for _ in about["values"]]
     for line, cells in _records(path):
         try:
             groups[_place(cells[folded(setting)], about["values"])].append((line, cells))

@@ -46,11 +46,10 @@ def settings_to_sweep(task: Any) -> list[str]:
 
 def _changed(config: Any, setting: str, value: Any) -> Config:
     if setting.startswith(_OF_TASK):
-        make, fields = (
-            functools.partial(dataclasses.replace, config.task),
-            {setting.removeprefix(_OF_TASK): value},
-        )
-        setting, value = "task", with_fields(make, type(config.task), fields)
+        make = functools.partial(dataclasses.replace, config.task)
+        fields = {setting.removeprefix(_OF_TASK): value}
+        setting = "task"
+        value = with_fields(make, type(config.task), fields)
     return resolve(config, {setting: value})
 
 
@@ -174,7 +173,9 @@ class Sweep(Shown):
         ]
 
     def _table(self, metrics: Sequence[str]) -> Table:
-        groups, values, first = by_policy(self.rows), self.values, self.comparisons[0]
+        groups = by_policy(self.rows)
+        values = self.values
+        first = self.comparisons[0]
         sections: dict[tuple[str, str], list[list[str]]] = {}
         for metric in "reward", *metrics:
             curves = self._curves(metric)
@@ -233,11 +234,13 @@ class Sweep(Shown):
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         names = {name: plots.label(shown_name(rows)) for name, rows in by_policy(self.rows).items()}
-        unit, against = plots.label(self._unit()), plots.label(self.comparisons[0].against)
+        unit = plots.label(self._unit())
+        against = plots.label(self.comparisons[0].against)
         measure = "reward" + words.bracketed(unit, "\n") if metric == "reward" else plots.label(metric)
         labels = f"Mean {measure}", f"Paired difference\nto {against}"
         columns, rows = plots.legend_shape(list(names.values()))
-        size, texts = (3.5, min(3.7 + 0.17 * rows, 60)), {value: _text(value) for value in self.values}
+        size = 3.5, min(3.7 + 0.17 * rows, 60)
+        texts = {value: _text(value) for value in self.values}
         with plots.panels(stem, ax, size, nrows=2, sharex=True, height_ratios=(3, 2)) as (figure, panels):
             legend = draw_sweep(panels, self.setting, texts, self._curves(metric), names, labels)
             if ax is None:

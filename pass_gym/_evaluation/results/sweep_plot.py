@@ -40,7 +40,10 @@ def draw_sweep(
 
     A policy that acts at random would squeeze all others together, so it does not count for the scale.
     """
-    values, styles, lines, legend = list(texts), plots.styles(list(curves)), list[Any](), dict(names)
+    values = list(texts)
+    styles = plots.styles(list(curves))
+    lines = list[Any]()
+    legend = dict(names)
     numeric = not any(isinstance(value, str) for value in values)
     aside = [name for name in curves if plots.scheme_of(name) == "random" and len(curves) > 1]
     for axes, key, label in zip(panels, ("reward", "difference"), labels, strict=False):

@@ -30,7 +30,8 @@ def _lengths_beside(table: Table, tags: Tags) -> Series | None:
 
 
 def read(table: Table, episode_steps: int | None) -> Curve:
-    path, returns = table.path, _series(table)
+    path = table.path
+    returns = _series(table)
     for tags in KNOWN_TAGS:
         if _in_name(tags.lengths) in path.name:
             raise InputError(f"{path} holds the lengths of episodes. Give the download of {tags.returns}.")

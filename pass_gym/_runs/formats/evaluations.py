@@ -66,7 +66,8 @@ def read(path: Path, episode_steps: int | None) -> Curve:
     arrays = _arrays(path)
     if "timesteps" not in arrays or "results" not in arrays:
         raise _other_kind(path, "it lacks the arrays timesteps and results")
-    steps, returns = arrays["timesteps"], _by_episode(arrays["results"])
+    steps = arrays["timesteps"]
+    returns = _by_episode(arrays["results"])
     if "ep_lengths" in arrays:
         lengths = _by_episode(arrays["ep_lengths"])
     else:

@@ -76,7 +76,8 @@ def read(paths: list[Path], episode_steps: int | None) -> Curve:
         )
     points = [point for sitting in sittings for point in sitting]
     tags = tags_among(where, {point.tag for point in points})
-    returns, lengths = _series(points, tags.returns), _series(points, tags.lengths)
+    returns = _series(points, tags.returns)
+    lengths = _series(points, tags.lengths)
     if len(lengths.steps) and np.array_equal(returns.steps[:-1], lengths.steps):
         returns = Series(returns.steps[:-1], returns.values[:-1])  # the log ends before the last length
     curve = curve_of(where, tags, returns, lengths, episode_steps)

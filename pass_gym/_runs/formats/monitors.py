@@ -48,7 +48,8 @@ def _monitor(table: Table) -> _Monitor:
     if len(restarts) > max(2, 0.4 * len(ends)):  # shuffled rows fall back every other time
         raise InputError(f"The episodes in {table.path} are not in the order of their ends. Sort them by t.")
 
-    start, env_id = _START.search(table.above), _ENV_ID.search(table.above)
+    start = _START.search(table.above)
+    env_id = _ENV_ID.search(table.above)
     if start:
         ends = ends + float(start[1])
     parts = np.split(np.arange(len(ends)), restarts)

@@ -95,5 +95,6 @@ def curve_of(
     if tags.single_episodes:
         steps, rewards = pooled(steps[kept], returns.values[kept], played[kept])
     else:
-        steps, rewards = steps[kept], (returns.values / played)[kept]
+        steps = steps[kept]
+        rewards = (returns.values / played)[kept]
     return Curve(steps, rewards, {}, in_training=tags.in_training, doubts=doubts)

@@ -35,9 +35,14 @@ def read(path: Path, text: str) -> Samples | None:
     width = 4 if re.match(r"\s*+#3D[ \t]*\n", text) else 3
     if width == 3 and not _looks_right(text):
         return None
-    cells, counts, lines, line, at = list[str](), [], [], 1, 0
+    cells = list[str]()
+    counts = []
+    lines = []
+    line = 1
+    at = 0
     for node in _nodes(text):
-        line, at = line + text.count("\n", at, node.start()), node.start()
+        line = line + text.count("\n", at, node.start())
+        at = node.start()
         if len(node[0]) > MAX_SAMPLES:  # before a list of that size is made
             check_count(path, (node[0].count(" ") + node[0].count("\t")) // (width + 1))
         cells += (own := node[0].split())
@@ -52,7 +57,8 @@ def read(path: Path, text: str) -> Samples | None:
         lines.append(line)
     if not cells:
         return None
-    where, people = np.repeat(lines, counts), np.repeat(np.arange(len(counts)), counts)
+    where = np.repeat(lines, counts)
+    people = np.repeat(np.arange(len(counts)), counts)
     times, x, y = (numbers(path, cells[at::width], where, role) for at, role in enumerate(("time", "x", "y")))
     if (back := (np.diff(times) < 0) & (np.diff(people) == 0)).any():
         cause = "the times of the waypoints go backward. If they have z too, put #3D on the first line."

@@ -34,7 +34,10 @@ def _commands(path: Path, lines: list[str]) -> dict[int, list[_Command]]:
             )
         at, node, x, y, axis, last = found.groups()
         try:
-            time, x, y, value = float(at or 0), float(x or 0), float(y or 0), float(last)
+            time = float(at or 0)
+            x = float(x or 0)
+            y = float(y or 0)
+            value = float(last)
         except ValueError:
             time = x = y = value = math.nan
         if not (time + abs(x) + abs(y) + abs(value) < LARGEST and time >= 0 and (axis or value >= 0)):
@@ -52,15 +55,21 @@ def _waypoints(path: Path, node: int, commands: list[_Command], out: list[float]
     start = {axis: value for time, _, axis, _, _, value in commands if axis and time <= 0}
     if len(start) < 2:
         raise InputError(f"{path}: node {node} has no start. Add `$node_({node}) set X_ ...`, and Y_.")
-    now, x, y = 0.0, start["X"], start["Y"]
-    arrival, goal_x, goal_y, line = 0.0, x, y, commands[0][1]
+    now = 0.0
+    x = start["X"]
+    y = start["Y"]
+    arrival = 0.0
+    goal_x = x
+    goal_y = y
+    line = commands[0][1]
     out += now, x, y, line
     for time, number, axis, to_x, to_y, value in commands:
         if axis and time <= 0:
             continue
         if time > now:
             if arrival <= time:
-                x, y = goal_x, goal_y
+                x = goal_x
+                y = goal_y
                 if now < arrival < time * (1 - 1e-12):
                     out += arrival, x, y, line
             else:
@@ -72,7 +81,8 @@ def _waypoints(path: Path, node: int, commands: list[_Command], out: list[float]
             x, y = (value, y) if axis == "X" else (x, value)
             out += now, x, y, number
         goal_x, goal_y = (to_x, to_y) if value and not axis else (x, y)
-        arrival, line = now + math.hypot(goal_x - x, goal_y - y) / (value or 1), number
+        arrival = now + math.hypot(goal_x - x, goal_y - y) / (value or 1)
+        line = number
         if not arrival < LARGEST:
             raise line_error(
                 path, number, "at this speed the node never arrives. Mend or remove the command."
@@ -84,13 +94,15 @@ def _waypoints(path: Path, node: int, commands: list[_Command], out: list[float]
 def read(path: Path, text: str) -> Samples | None:
     if not _SIGN.search(text, 0, 200_000):
         return None
-    flat, counts = list[float](), []
+    flat = list[float]()
+    counts = []
     for node, commands in _commands(path, text.split("\n")).items():
         _waypoints(path, node, commands, flat)
         counts.append(len(flat) // 4)
     if not flat:
         raise InputError(f"{path} has no node. Check that it is the file you mean.")
-    table, people = np.reshape(flat, (-1, 4)), np.repeat(np.arange(len(counts)), np.diff(counts, prepend=0))
+    table = np.reshape(flat, (-1, 4))
+    people = np.repeat(np.arange(len(counts)), np.diff(counts, prepend=0))
     return Samples(
         "ns-2 movements", table[:, 0], people, table[:, 1:3], table[:, 3].astype(int), waypoints=True
     )

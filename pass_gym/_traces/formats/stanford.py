@@ -11,7 +11,10 @@ from pass_gym._traces.rows import Rows
 from pass_gym._traces.samples import PEDESTRIANS, Samples, keep_pedestrians
 
 _ROW = re.compile(r'(-?\d+([.,]\d*)? ){6}([01]([.,]0*)? ){3}"?[A-Za-z].*')
-_RIGHT, _BOTTOM, _LOST, _LABEL = 3, 4, 6, 9
+_RIGHT = 3
+_BOTTOM = 4
+_LOST = 6
+_LABEL = 9
 
 
 def read(path: Path, lines: list[str], header: Header, fps: float | None) -> Samples | None:
@@ -20,7 +23,9 @@ def read(path: Path, lines: list[str], header: Header, fps: float | None) -> Sam
     if header.names and "lost" not in "".join(header.names[_LOST : _LOST + 1]).lower():
         return None
     roles = roles_of(header, fps) if header.roles else {"frame": 5, "id": 0, "x": 1, "y": 2}
-    header.width, header.open_ended, header.units = _LABEL + 1, True, {"x": "px", "y": "px", **header.units}
+    header.width = _LABEL + 1
+    header.open_ended = True
+    header.units = {"x": "px", "y": "px", **header.units}
     rows = Rows(path, lines, header, sorted({*roles.values(), _RIGHT, _BOTTOM, _LOST, _LABEL}))
     (lost,) = rows.numbers({"lost": _LOST})
     rows.keep((lost == 0).tolist())

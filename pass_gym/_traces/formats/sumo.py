@@ -35,7 +35,9 @@ class _Records:
     """The samples of all kinds, as text."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.lines, self.walking = path, list[int](), list[bool]()
+        self.path = path
+        self.lines = list[int]()
+        self.walking = list[bool]()
         self.cells: list[Any] = []
         self._vehicle: tuple[Any, ...] = ()
 
@@ -49,7 +51,9 @@ class _Records:
         self.walking.append(kind == "person" and not rides and (time, x, y) != self._vehicle)
 
     def samples(self, name: str, columns: Iterable[str], in_table: bool) -> Samples:
-        path, lines, cells = self.path, self.lines, [self.cells[at::4] for at in (0, 2, 3)]
+        path = self.path
+        lines = self.lines
+        cells = [self.cells[at::4] for at in (0, 2, 3)]
         if not lines:
             raise InputError(
                 f"{path} has no person and no vehicle in any time step. Check the simulation's output."
@@ -72,7 +76,10 @@ def read_xml(path: Path, text: str) -> Samples | None:
         raise InputError(
             f"{path} has longitude and latitude. Run SUMO without --fcd-output.geo to get metres."
         )
-    parser, records, within, time = expat.ParserCreate(), _Records(path), list[str](), None
+    parser = expat.ParserCreate()
+    records = _Records(path)
+    within = list[str]()
+    time = None
     skipped = text.count("\n", 0, start := text.index("<"))
 
     def begin(tag: str, attributes: dict[str, str]) -> None:
@@ -80,7 +87,8 @@ def read_xml(path: Path, text: str) -> Samples | None:
         if not within and tag != "fcd-export":
             raise unknown_format(path, f"it is XML with the root {tag!r:.40}, where SUMO's has 'fcd-export'")
         if tag in _KINDS:
-            get, line = attributes.get, parser.CurrentLineNumber + skipped
+            get = attributes.get
+            line = parser.CurrentLineNumber + skipped
             rides = get("vehicle") or within[-1] == "vehicle"
             records.add(line, tag, time, get("id"), get("x"), get("y"), rides)
         elif tag == "timestep":
@@ -92,7 +100,8 @@ def read_xml(path: Path, text: str) -> Samples | None:
     def refuse_entities(*_: Any) -> None:
         raise InputError(f"{path} declares a DOCTYPE, whose entities could grow without limit. Remove it.")
 
-    parser.StartElementHandler, parser.EndElementHandler = begin, lambda _: within.pop()
+    parser.StartElementHandler = begin
+    parser.EndElementHandler = lambda _: within.pop()
     parser.StartDoctypeDeclHandler = refuse_entities
     check_count(path, sum(text.count("<" + kind) for kind in _KINDS))
     try:
@@ -126,15 +135,18 @@ def read_csv(path: Path, lines: list[str], columns: Columns | None) -> Samples |
     parts = {
         kind: indices for kind, indices in reversed(parts.items()) if -1 not in indices
     }  # vehicles first
-    time, ride = at["timestep_time"], at.get("person_vehicle")
+    time = at["timestep_time"]
+    ride = at.get("person_vehicle")
     used = [
         time,
         *(index for indices in parts.values() for index in indices),
         *([] if ride is None else [ride]),
     ]
-    rows, records = Rows(path, lines, header, used, sparse=True), _Records(path)
+    rows = Rows(path, lines, header, used, sparse=True)
+    records = _Records(path)
     each = [(kind, [rows.cells[index] for index in indices]) for kind, indices in parts.items()]
-    times, rides = rows.cells[time], [""] * len(rows.lines) if ride is None else rows.cells[ride]
+    times = rows.cells[time]
+    rides = [""] * len(rows.lines) if ride is None else rows.cells[ride]
     for row, line in enumerate(rows.lines):
         for kind, (names, xs, ys) in each:
             if names[row] or xs[row] or ys[row]:

@@ -61,7 +61,8 @@ def _without_header(path: Path, lines: list[str], header: Header) -> Samples:
     if rows.filled in (4, 5) or wide:
         first, second, x, *height, y = rows.numbers({name: index for index, name in enumerate(names)})
         points = np.column_stack([x, y])
-        frame_first, id_first = _typical_step(first, second, points), _typical_step(second, first, points)
+        frame_first = _typical_step(first, second, points)
+        id_first = _typical_step(second, first, points)
         if wide and not height[0].any() and not 2 * id_first < frame_first:
             return _samples("ETH obsmat", rows, header, {"frame": 0, "id": 1, "x": 2, "y": 4}, first, points)
         if rows.filled == 4 and 2 * frame_first < id_first:

@@ -16,7 +16,10 @@ _LONGEST_LINE = 100_000
 def read(path: Path, text: str, fps: float | None) -> Samples | None:
     if not re.match(r'\s*+\{\s*+"(scene|track)"', text):
         return None
-    cells, lines, rates, predicted = list[Any](), [], dict[Any, int](), 0
+    cells = list[Any]()
+    lines = []
+    rates = dict[Any, int]()
+    predicted = 0
     decode = json.JSONDecoder().decode
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip():
