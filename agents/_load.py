@@ -19,12 +19,12 @@ from pass_gym._settings.config import Config, checked_config, describe, without_
 from pass_gym._settings.task import changed_fields
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._loading.names import SHIPPED, shipped_for
-from pass_gym.agents._loading.weak_spots import warn_if_weak
+from pass_gym.agents._loading.shipped import SHIPPED, shipped_for, warn_if_weak
 from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.agents._networks.task_state import Signature, signature_of, signature_text
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._torch_state import own_state
+from pass_gym.agents._training.hyperparameters import Circumstances
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
@@ -208,7 +208,7 @@ def read_trained(path: Path, config: Config) -> Trained:
             "Use the settings that it was trained with."
         )
     try:
-        hyperparameters = recipe.defaults(False, False)[1].changed(about.get("hyperparameters", {}))
+        hyperparameters = recipe.defaults(Circumstances())[1].changed(about.get("hyperparameters", {}))
         experience = Experience.of(about)
         entries = about.get("entries", {})
         needed = signature_text(entries)

@@ -62,7 +62,8 @@ def own_state() -> Iterator[Turns]:
         stack.enter_context(torch.autocast("cpu", enabled=False))
         if torch.get_default_device().type != "cpu":  # it slows every call down
             stack.enter_context(torch.device("cpu"))
-        stack.callback((turns := Turns()).end)
+        turns = Turns()
+        stack.callback(turns.end)
         # The networks are too small to gain from more threads.
         turns.begin([lambda: torch.set_default_dtype(torch.float32), lambda: torch.set_num_threads(1)])
         yield turns

@@ -12,17 +12,18 @@ from pass_gym._runs.folders import run_of, seeds_in
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import changed_fields, describe_task, task_label
 from pass_gym.agents._load import Trained, locate, read_trained
-from pass_gym.agents._loading.names import shipped_for
+from pass_gym.agents._loading.shipped import shipped_for
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
 from pass_gym.agents._running.lock import claimed
 from pass_gym.agents._running.replay import check_same_rewards, with_scripted_rewards
 from pass_gym.agents._running.rooms import recorded, rooms_from
-from pass_gym.agents._running.run import Order
+from pass_gym.agents._running.run import RunSpec
 from pass_gym.agents._running.study import Study
-from pass_gym.agents._running.verdict import say_if_below_baselines
+from pass_gym.agents._running.validation import say_if_below_baselines
 from pass_gym.agents._torch_state import own_state
+from pass_gym.agents._training.hyperparameters import Circumstances
 
 _MOST_SEEDS = 1000
 _SIZES = ("width", "rounds", "aim_width", "aim_rounds")
@@ -70,8 +71,8 @@ def train(
     folder = Path(out)
     with claimed(folder):
         _check_free(folder, resume, overwrite)
-        record = run_folder.read_record(folder) if resume else {}
-        seeds = _checked_seeds(folder, record, seed, seeds, workers, scheduler)
+        metadata = run_folder.read_metadata(folder) if resume else {}
+        seeds = _checked_seeds(folder, metadata, seed, seeds, workers, scheduler)
         asked: dict[str, Any] = {
             "recipe": recipe,
             "steps": steps,
@@ -79,10 +80,10 @@ def train(
             "hyperparameters": hyperparameters,
         }
         if seeds is None:
-            asked["seed"] = integer("seed", record.get("seed", 0) if seed is None else seed, 0, 2**31)
+            asked["seed"] = integer("seed", metadata.get("seed", 0) if seed is None else seed, 0, 2**31)
             runs = recorded_runs = [folder]
         else:
-            every_seed = list(dict.fromkeys([*record.get("seeds", ()), *seeds]))
+            every_seed = list(dict.fromkeys([*metadata.get("seeds", ()), *seeds]))
             asked["seeds"] = every_seed
             runs = [run_of(folder, one) for one in seeds]
             recorded_runs = [run_of(folder, one) for one in every_seed]
@@ -90,47 +91,47 @@ def train(
 
         with own_state():  # the user's code may draw from the generators while another thread trains
             rooms = rooms_from(recorded(folder) if config is None and resume else config)
-            order = _order(folder, record, rooms, asked, all(saved))
+            spec = _spec(folder, metadata, rooms, asked, all(saved))
             for one in seeds or ():
-                _check_seed(run_of(folder, one), one, order, resume, overwrite)
-            order = with_scripted_rewards(order)
+                _check_seed(run_of(folder, one), one, spec, resume, overwrite)
+            spec = with_scripted_rewards(spec)
             if resume:
-                check_same_rewards(order, recorded_runs)
+                check_same_rewards(spec, recorded_runs)
 
         replacing = overwrite and any(map(run_folder.holds_run, [folder, *runs]))
         if seeds is None:
-            _train_alone(folder, order, saved[0], replacing, verbose)
+            _train_alone(folder, spec, saved[0], replacing, verbose)
         else:
-            Study(folder, order, replacing).carry_out(seeds, workers, scheduler, verbose)
+            Study(folder, spec, replacing).train(seeds, workers, scheduler, verbose)
         for run in runs:
-            say_if_below_baselines(run, order.config)
+            say_if_below_baselines(run, spec.config)
         return folder if seeds is None else runs
 
 
 def _train_alone(
-    folder: Path, order: Order, saved: checkpoints.Checkpoint | None, replacing: bool, verbose: bool
+    folder: Path, spec: RunSpec, saved: checkpoints.Checkpoint | None, replacing: bool, verbose: bool
 ) -> None:
-    total = order.settings["steps"]
+    total = spec.settings["steps"]
     with progress_bar(verbose) as bar:
         line = bar.add_task("Preparing", total=total, completed=saved.steps if saved else 0)
 
         def report(steps: int, has_saved: bool) -> None:
             bar.update(line, completed=min(steps, total), description="Training")
 
-        order.carry_out(folder, saved, replacing, report)
+        spec.train(folder, saved, replacing, report)
 
 
-def _check_seed(run: Path, seed: int, order: Order, resume: bool, overwrite: bool) -> None:
+def _check_seed(run: Path, seed: int, spec: RunSpec, resume: bool, overwrite: bool) -> None:
     """Whether a study may train that seed in what its folder holds."""
     if resume and run_folder.holds_run(run):
-        _check_same(run, run_folder.read_record(run), {**order.settings, "seed": seed}, order.config)
+        _check_same(run, run_folder.read_metadata(run), {**spec.settings, "seed": seed}, spec.config)
     else:
         _check_free(run, False, overwrite)
 
 
 def _checked_seeds(
     folder: Path,
-    record: dict[str, Any],
+    metadata: dict[str, Any],
     seed: int | None,
     seeds: Any,
     workers: int | None,
@@ -138,13 +139,13 @@ def _checked_seeds(
 ) -> list[int] | None:
     """None for a single run."""
     worker_count(workers, 1)  # for its check
-    if seed is not None and (seeds is not None or "seeds" in record):
+    if seed is not None and (seeds is not None or "seeds" in metadata):
         raise InputError("A study takes seeds (--seeds), not seed (--seed). Leave that out.")
     if seeds is None:
-        if scheduler is not None and "seeds" not in record:
+        if scheduler is not None and "seeds" not in metadata:
             raise InputError("Only a study runs on a scheduler. Give seeds, as in seeds=[0] (--seeds 0).")
-        return seeds_in(folder) if "seeds" in record else None
-    if "seed" in record:
+        return seeds_in(folder) if "seeds" in metadata else None
+    if "seed" in metadata:
         raise InputError(
             f"{folder} holds one run, not a study. Resume it without seeds, or choose another --out."
         )
@@ -153,47 +154,49 @@ def _checked_seeds(
         raise InputError(
             f"seeds must be a list of 1 to {_MOST_SEEDS} seeds, as in [0, 1, 2], not {seeds!r:.60}."
         )
-    if len(set(listed := [integer("Each of the seeds", one, 0, 2**31) for one in listed])) < len(listed):
+    listed = [integer("Each of the seeds", one, 0, 2**31) for one in listed]
+    if len(set(listed)) < len(listed):
         raise InputError(f"The seeds {listed!r:.60} have one twice. List each once.")
     return listed
 
 
-def _order(
+def _spec(
     folder: Path,
-    record: dict[str, Any],
+    metadata: dict[str, Any],
     given: tuple[Config, Any, dict[str, Any]],
     asked: dict[str, Any],
     started: bool,
-) -> Order:
-    """What was not `asked` for is the `record`'s, or the default. Runs that have `started` need no init."""
+) -> RunSpec:
+    """What was not `asked` for is the `metadata`'s, or the default. Runs that have `started` need no init."""
     config, rooms, about_rooms = given
-    init = record.get("init") if asked["init"] is None else asked["init"]
+    init = metadata.get("init") if asked["init"] is None else asked["init"]
     if init == "ppo":
         init = shipped_for(None if rooms else config)
     start = _start(init, config) if init is not None and not started else None
-    name = _checked_recipe(asked["recipe"] or record.get("recipe"), start, init, rooms is not None, config)
+    name = _checked_recipe(asked["recipe"] or metadata.get("recipe"), start, init, rooms is not None, config)
     # An agent that has not met the task must explore as much as a new one.
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
-    steps, usual = RECIPES[name].defaults(rooms is not None, adapting, config.task is not None)
-    if rooms is None and not record:
+    run = Circumstances(many_rooms=rooms is not None, task=config.task is not None, from_weights=adapting)
+    steps, usual = RECIPES[name].defaults(run)
+    steps = metadata.get("steps", steps) if asked["steps"] is None else asked["steps"]
+    if rooms is None and not metadata:
         usual = RECIPES[name].for_room(usual, config)
-    before = usual.changed((record["hyperparameters"] or RECIPES[name].unrecorded) if record else {})
-    before, chosen = _hyperparameters(before, asked["hyperparameters"], start, init)
+    if metadata:
+        usual = usual.changed(metadata["hyperparameters"] or RECIPES[name].unrecorded)
+    before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
     settings = {
         **asked,
         "recipe": name,
-        "steps": integer(
-            "steps", record.get("steps", steps) if asked["steps"] is None else asked["steps"], 1, 2**31
-        ),
+        "steps": integer("steps", steps, 1, 2**31),
         **about_rooms,
         "init": init and os.fspath(init),
         "hyperparameters": vars(chosen),
     }
-    if record:
-        _check_same(folder, {**record, "hyperparameters": vars(before)}, settings, config)
-    return Order(config, rooms, chosen, settings, start.network.state_dict() if start else None)
+    if metadata:
+        _check_same(folder, {**metadata, "hyperparameters": vars(before)}, settings, config)
+    return RunSpec(config, rooms, chosen, settings, start.network.state_dict() if start else None)
 
 
 def _check_free(folder: Path, resume: bool, overwrite: bool) -> None:
@@ -225,9 +228,12 @@ def _checked_recipe(
 
 def _hyperparameters(usual: Any, changes: Any, start: Trained | None, init: object) -> tuple[Any, Any]:
     """Without the user's changes, and with them. A network to start from fixes the sizes."""
-    fixed = _SIZES + ("control_width",) * bool(start and start.entries.get("controls"))
-    sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in fixed} if start else {}
-    chosen = (before := usual.changed(sizes)).changed({} if changes is None else changes)
+    sizes = {}
+    if start:
+        fixed = (*_SIZES, "control_width") if start.entries.get("controls") else _SIZES
+        sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in fixed}
+    before = usual.changed(sizes)
+    chosen = before.changed({} if changes is None else changes)
     if changed := [f"{key}={value}" for key, value in sizes.items() if getattr(chosen, key) != value]:
         raise InputError(f"The network of {init} has {changed[0]}, which init cannot change. Leave it out.")
     return before, chosen
@@ -244,21 +250,21 @@ def _start(init: str | os.PathLike[str], config: Config) -> Trained:
         return read_trained(path, config)
 
 
-def _check_same(folder: Path, record: dict[str, Any], settings: dict[str, Any], config: Config) -> None:
+def _check_same(folder: Path, metadata: dict[str, Any], settings: dict[str, Any], config: Config) -> None:
     before, now = (
         {
             **{name: one.get(name) for name in ("recipe", "seed", "init")},
             "drawn rooms": one.get("rooms"),
             "entries": one.get("entries", {}),
             **describe(Config()),
-            "continuous_walking": False,  # a record names it only if it is on
+            "continuous_walking": False,  # the metadata names it only if it is on
             **one["config"],
             "task": None,  # it is compared field by field
             **one["hyperparameters"],
         }
-        for one in (record, settings)
+        for one in (metadata, settings)
     )
-    changed = _task_changes(record["config"].get("task"), config)
+    changed = _task_changes(metadata["config"].get("task"), config)
     for name, value in before.items():
         if value != now.get(name):
             changed.append(f"{name}={value!r}, not {now.get(name)!r}")

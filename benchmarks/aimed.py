@@ -15,7 +15,7 @@ from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym.agents._aimed.inputs import SHARED, SPLIT, TIGHT, AimView
 
 
-class AimingRule(torch.nn.Module):
+class AimingHeuristic(torch.nn.Module):
     """Stands in for the aiming network. It takes no offset, and the shifted form of one pattern.
 
     Each waveguide starts with the user whom it reaches best. Then each in turn, twice over, takes the user
@@ -47,10 +47,10 @@ class Resting(torch.nn.Module):
 
 
 def with_rules(config: Config) -> dict[str, Any]:
-    names = "ppo-aimed", "tight-rule", "wide-rule", "formulas-alone"
+    names = "ppo-aimed", "tight-heuristic", "wide-heuristic", "formulas-alone"
     policies: dict[str, Any] = {name: agents.load("ppo-aimed", config) for name in names}
     for name in names[1:]:
-        policies[name]._network.aimer = AimingRule(tight=name != "wide-rule")
+        policies[name]._network.aimer = AimingHeuristic(tight=name != "wide-heuristic")
     policies["formulas-alone"]._network.mover = Resting()
     return policies
 

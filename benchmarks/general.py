@@ -31,9 +31,8 @@ def wider_room(seed: int) -> Config:
     elif sometimes(0.03):
         settings["num_waveguides"] = 1
     elif sometimes(0.05):
-        settings.update(
-            users_per_slot=(together := dice.randint(2, 4)), num_users=together * dice.randint(2, 4)
-        )
+        together = dice.randint(2, 4)
+        settings.update(users_per_slot=together, num_users=together * dice.randint(2, 4))
     if sometimes(0.07):
         height = draw_room(seed).height
         settings.update(size_y=height * between(1.5, 8), size_x=height * between(15, 45))

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import pass_gym
-from benchmarks.aimed import AimingRule
+from benchmarks.aimed import AimingHeuristic
 from benchmarks.opponents import HALL, ROOMS
 from benchmarks.tasks import Freshness
 from benchmarks.tuning import TEST_SEED, TUNING_SEED
@@ -51,11 +51,11 @@ def blind(name: str, config: Config) -> baselines.Policy:
     return baselines.make_policy(name, config, **{"period": 5} if "timescale" in name else {})
 
 
-class ByRule(baselines.Policy):
+class Heuristic(baselines.Policy):
     """The formulas of the recipe `aimed` and the task's rule, with no network.
 
     The waveguides follow a blind `planner`, or else head for their users within a `budget`. They share the
-    `few` users who have most of the task's state. With 0 of those, `AimingRule` chooses the users.
+    `few` users who have most of the task's state. With 0 of those, `AimingHeuristic` chooses the users.
     """
 
     batched = True
@@ -92,18 +92,18 @@ class ByRule(baselines.Policy):
             choices[:, 1 : 1 + count] = config.num_users
             choices[:, 1 + count :] = (goals.waveguides - seen.placement.waveguides) / config.height
         arrival = arrive(config, seen, view(config, seen), choices)
-        aims = AimingRule(self.tight).likeliest(arrival.view).numpy()
+        aims = AimingHeuristic(self.tight).likeliest(arrival.view).numpy()
         if self.few:
             aims[:, 0, :, 0] = users
         return actions_of(config, arrival, aims)[:, 0]
 
 
-def rules_for(config: Config) -> dict[str, ByRule]:
+def heuristics_for(config: Config) -> dict[str, Heuristic]:
     state = config.task.state_entries(config).values()
     fews = [0, *range(1, 1 + min(config.num_waveguides, 3))] if any(one.per_user for one in state) else [0]
     movers = [("lookahead", 0), ("delay-aware", 0), *((None, budget) for budget in (0, 3, 4, 5, 6))]
     return {
-        f"rule {planner or BUDGETS[budget]} {few} {'tight' if tight else 'wide'}": ByRule(
+        f"heuristic {planner or BUDGETS[budget]} {few} {'tight' if tight else 'wide'}": Heuristic(
             config, planner, budget, few, tight
         )
         for (planner, budget), few, tight in itertools.product(movers, fews, (True, False))
@@ -112,7 +112,7 @@ def rules_for(config: Config) -> dict[str, ByRule]:
 
 
 def measure(name: str) -> None:
-    """The best rule, blind baseline and scheme of the paper are each chosen on tuning episodes."""
+    """The best heuristic, blind baseline and scheme of the paper are each chosen on tuning episodes."""
     config = TASKS[name]
     out = Path("runs/tasks", name)
     runs = agents.train(config, out=out, seeds=[0, 1, 2], workers=None, resume=out.exists())
@@ -120,9 +120,9 @@ def measure(name: str) -> None:
         *_, last = csv.DictReader((run / "learning_curve.csv").read_text(encoding="utf-8").splitlines())
         print(f"{run}: {last['seconds']} s")
     play = functools.partial(pass_gym.compare, config=config, workers=2)
-    others = {**{one: blind(one, config) for one in BLIND}, **(rules := rules_for(config))}
+    others = {**{one: blind(one, config) for one in BLIND}, **(heuristics := heuristics_for(config))}
     tuned = play(others, episodes=4, seed=TUNING_SEED, verbose=False).summary()
-    best = [max(kind, key=lambda one: tuned[one]["reward"]) for kind in (BLIND, PAPERS, rules)]
+    best = [max(kind, key=lambda one: tuned[one]["reward"]) for kind in (BLIND, PAPERS, heuristics)]
     policies = {
         "learned": agents.load(runs, config),
         **{one: others[one] for one in [*best, *PLAIN, "lookahead"]},

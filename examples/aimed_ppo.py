@@ -11,7 +11,8 @@ from pass_gym import agents, baselines
 from pass_gym.wrappers import AimedAntennas, DelayRamp, RelativeObservation
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
-steps, episodes = map(int, sys.argv[1:] + ["2000000", "20"][len(sys.argv) - 1 :])
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 hall = pass_gym.SCENARIOS["hall"]
 wrappers = [AimedAntennas, RelativeObservation, lambda env: DelayRamp(env, steps // 2)]
 envs = VecNormalize(agents.make_vec_env(hall, 128, wrappers=wrappers), norm_obs=False)

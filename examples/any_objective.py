@@ -14,7 +14,8 @@ def best_user(rates: np.ndarray) -> float:
     return rates.max()
 
 
-episodes, steps = map(int, sys.argv[1:] + ["10", "100"][len(sys.argv) - 1 :])
+episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+steps = int(sys.argv[2]) if len(sys.argv) > 2 else 100
 link = {"objective": best_user, "power_allocation": "equal"}
 config = dataclasses.replace(pass_gym.SCENARIOS["hall"], num_users=4, **link)
 names = "at-rest", "lookahead", "delay-aware", "two-scale+search", "cross-entropy", "mpc"

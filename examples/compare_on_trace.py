@@ -27,9 +27,9 @@ def made_up_crowd(path: Path) -> Path:
 
 
 file, fps, unit = [*sys.argv[1:], None, None, None][:3]
-trace = pass_gym.load_trace(
-    file or made_up_crowd(Path("results/crowd.csv")), fps=fps and float(fps), unit=unit
-)
+if file is None:
+    file = made_up_crowd(Path("results/crowd.csv"))
+trace = pass_gym.load_trace(file, fps=float(fps) if fps else None, unit=unit)
 print(trace)
 
 # People cross such a scene in seconds: short blocks, a low ceiling, and a region that just holds it.

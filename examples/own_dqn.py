@@ -10,7 +10,8 @@ from pass_gym import agents, baselines
 from pass_gym.wrappers import DiscreteMoves, RelativeObservation
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
-steps, episodes = map(int, sys.argv[1:] + ["300000", "20"][len(sys.argv) - 1 :])
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 300_000
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 config = pass_gym.SCENARIOS["hall"]
 env_id = "MovableWaveguidePASS-AutoAntenna-v0"
 envs = agents.make_vec_env(config, 32, env_id=env_id, wrappers=[RelativeObservation, DiscreteMoves])

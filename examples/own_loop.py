@@ -10,7 +10,8 @@ from pass_gym import agents, baselines
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
 torch.manual_seed(0)
-updates, episodes = map(int, sys.argv[1:] + ["1000", "20"][len(sys.argv) - 1 :])
+updates = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 config = pass_gym.SCENARIOS["hall"]
 env_id = "MovableWaveguidePASS-AutoAntenna-v0"
 discount = 0.7
@@ -22,15 +23,17 @@ observations, _ = envs.reset(seed=2**32)
 inputs = network.inputs(config, observations)
 for _ in range(updates):
     decision = network(inputs)
-    observations, rewards, *_ = envs.step(network.actions(config, observations, decision.choices))
+    actions = network.actions(config, observations, decision.choices)
+    observations, rewards, *_ = envs.step(actions)
     inputs = network.inputs(config, observations)
     with torch.no_grad():  # the target is one step's reward above the batch's mean, and what follows it
         targets = torch.tensor(rewards - rewards.mean()).float() + discount * network(inputs).values
     advantages = targets - decision.values
     weights = (advantages - advantages.mean()).detach() / advantages.detach().std()
     gain = weights * decision.log_likelihoods.sum(1) + 0.05 * decision.entropies[:, 0]
+    loss = (advantages.square() - gain).mean()
     optimizer.zero_grad()
-    (advantages.square() - gain).mean().backward()
+    loss.backward()
     optimizer.step()
 
 policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}

@@ -20,7 +20,7 @@ class PricedPower(Task):
 
     def rule(self, config, block, state, draws):  # water-filling: the best powers under zero forcing
         gains = np.abs(np.einsum("wkn,wnk->wk", block.channel, link.beams(config, block.channel))) ** 2
-        return {"watts": 1 / (self.price * np.log(2)) - 10 ** (config.noise_dbm / 10 - 3) / (gains + 1e-30)}
+        return {"watts": 1 / (self.price * np.log(2)) - link.watts(config.noise_dbm) / (gains + 1e-30)}
 
     def step(self, config, block, controls, state, draws):
         beams = link.beams(config, block.channel)

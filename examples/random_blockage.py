@@ -16,7 +16,8 @@ def line_of_sight(placement: Placement, users: np.ndarray, rng: np.random.Genera
     return rng.random(distance.shape) < np.exp(-0.3 * distance)
 
 
-steps, episodes = map(int, sys.argv[1:] + ["120000", "20"][len(sys.argv) - 1 :])
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 120_000
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 config = dataclasses.replace(SCENARIOS["hall"], power_dbm=30, noise_dbm=-90, path_model=line_of_sight)
 run = agents.train(config, out="runs/blockage", recipe="aimed", steps=steps, overwrite=True)
 names = "delay-aware+search", "best-fixed", "chase", "mpc"

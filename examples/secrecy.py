@@ -22,7 +22,7 @@ class Secrecy(Task):
         beams = link.beams(config, block.channel)
         heard = (channel(config, block.placement, state["eve"][:, None], rng=draws) @ beams)[:, 0]
         watts = link.powers(config, block.channel, beams) * np.abs(heard) ** 2  # she cancels the other users
-        leaked = np.log2(1 + watts / 10 ** (config.noise_dbm / 10 - 3))
+        leaked = np.log2(1 + watts / link.watts(config.noise_dbm))
         secret = np.maximum(block.rates - leaked, 0).min(axis=1) * block.seconds / config.block_duration
         eve = np.clip(state["eve"] + 2 * draws.normal(2), 0, [config.size_x, config.size_y])
         return Outcome(secret, {"eve": eve}, {"leaked": leaked.max(axis=1)})

@@ -29,9 +29,8 @@ for suffix in "pdf", "png":
 
 def make_policies(config):
     """`delay-aware` is the paper's best scheme here. The baselines take their powers from the task's rule."""
-    policies = {
-        name: baselines.make_policy(name, config) for name in ("mpc", "particle-swarm", "delay-aware")
-    }
+    names = "mpc", "particle-swarm", "delay-aware"
+    policies = {name: baselines.make_policy(name, config) for name in names}
     return {"PPO": agents.load(studies[config.task.min_rate], config), **policies}
 
 

@@ -11,7 +11,8 @@ from pass_gym import agents
 from pass_gym.wrappers import AimedAntennas, DelayRamp, RelativeObservation
 
 torch.set_num_threads(1)  # more gain nothing on a small network, and stall on a busy machine
-steps, episodes = map(int, sys.argv[1:] + ["600000", "20"][len(sys.argv) - 1 :])
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 600_000
+episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 20
 link = {"objective": lambda rates: rates @ [0.8, 0.2], "power_allocation": "equal"}
 config = dataclasses.replace(pass_gym.SCENARIOS["hall"], **link)
 wrappers = [AimedAntennas, lambda env: RelativeObservation(env, sort=False)]  # sorting would hide who is who

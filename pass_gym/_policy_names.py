@@ -19,7 +19,7 @@ def _check_options(wanted: Wanted, known: list[str]) -> None:
 def _agent(wanted: Wanted) -> Any:
     _check_options(wanted, ["search_effort", "span"])
     from pass_gym.agents._load import load_for
-    from pass_gym.agents._loading.names import shipped_for
+    from pass_gym.agents._loading.shipped import shipped_for
 
     name = shipped_for(wanted.base) if wanted.name == "ppo" else wanted.name
     return load_for(name, wanted.arena, **wanted.options)

@@ -23,7 +23,7 @@ from pass_gym._physics.focusing import (
 )
 from pass_gym._physics.motors import antenna_reach, motor_time, project_antennas
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 from pass_gym.agents._aimed.inputs import SHARED, SPLIT, AimView
 
 _WIDEST, _FURTHEST = 0.25, 0.3  # in heights: a group of antennas, and its shift

@@ -8,25 +8,42 @@ import functools
 import math
 from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from pass_gym._base.arrays import Array
 from pass_gym._settings.config import Config
 from pass_gym.agents._aimed.agent import AimedAgent, AimedNetworks, Arrival, actions_of, arrive, some_arrivals
-from pass_gym.agents._aimed.learning import AimedHyperparameters, aim_loss
 from pass_gym.agents._aimed.network import AimNetwork
-from pass_gym.agents._training.hyperparameters import learning_rate
+from pass_gym.agents._tasks.controls import ControlNetwork
+from pass_gym.agents._training.hyperparameters import AimedHyperparameters, learning_rate
 from pass_gym.agents._training.ppo import Rollout
-from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.recipe import TrainingSetup
 from pass_gym.agents._training.rollouts import Episodes, Shared
-from pass_gym.agents._training.scratch import A_TASK, FROM_WEIGHTS, MANY_ROOMS, PairRecipe, PpoLearner
+from pass_gym.agents._training.scratch import PairRecipe, PpoLearner
 from pass_gym.agents._training.soap import optimizer_for
-from pass_gym.agents._training.tries import learn_by_tries
+from pass_gym.agents._training.tries import Judge, Situations, advantages_among, for_tries, learn_by_tries
 
-# What differs from the defaults of `AimedHyperparameters`, beyond what differs in `scratch`.
-_ALWAYS = {"soap_period": 20}
-_MANY_ROOMS = {"aim_updates": 8, "aim_entropy": 0.1}
-_FROM_WEIGHTS = {"aim_learning_rate": 1e-3, "aim_entropy": 0.02}
+
+def aim_loss(
+    network: AimNetwork,
+    controls: ControlNetwork | None,
+    judge: Judge,
+    bonus: float,
+    tries: int,
+    situations: Situations,
+) -> tuple[Tensor, Tensor]:
+    """The loss, and the entropy for the log. Each try gets the controls that the agent would give it."""
+    config, arrival = situations.config, situations.arrival
+    aims, log_likelihoods, entropy = network.draw(arrival.view, tries)
+    actions = actions_of(config, arrival, aims.numpy())
+    if controls:
+        whole = controls.completed(config, for_tries(situations.seen, tries), np.concatenate(actions))
+        actions = whole.reshape(len(actions), tries, -1)
+    advantages = advantages_among(judge.worth(situations, actions), situations.spread)
+    gain = (advantages * log_likelihoods).mean()
+    return -gain / math.sqrt(aims.shape[2]) - bonus * entropy, entropy.detach()
 
 
 class _AimedEpisodes(Episodes):
@@ -47,18 +64,18 @@ class _AimedEpisodes(Episodes):
 
 
 class _Learner(PpoLearner):
-    def __init__(self, course: Course, network: Any) -> None:
-        super().__init__(course, network)
+    def __init__(self, setup: TrainingSetup, network: Any) -> None:
+        super().__init__(setup, network)
         self._aimer: AimNetwork = self._placing.aimer
         self.optimizers["aim_optimizer"] = optimizer_for(
-            self._aimer.parameters(), course.hyperparameters.soap_period
+            self._aimer.parameters(), setup.hyperparameters.soap_period
         )
 
     def _episodes(self, room: Config, first_seed: int) -> Episodes:
         return _AimedEpisodes(room, first_seed, self._shared, self._aimer)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        h = self._course.hyperparameters
+        h = self._setup.hyperparameters
         optimizer = self.optimizers["aim_optimizer"]
         _, controls, memory = self._shared
         optimizer.param_groups[0]["lr"] = learning_rate(h.aim_learning_rate, remaining, rise=0.002)
@@ -75,18 +92,7 @@ class _Learner(PpoLearner):
 class Aimed(PairRecipe):
     agent_class = AimedAgent
     learner_class = _Learner
-
-    def defaults(
-        self, many_rooms: bool, from_weights: bool, task: bool = False
-    ) -> tuple[int, AimedHyperparameters]:
-        changes: dict[str, float] = {
-            **_ALWAYS,
-            **({**MANY_ROOMS, **_MANY_ROOMS} if many_rooms else {}),
-            **(A_TASK if task else {}),
-            **({**FROM_WEIGHTS, **_FROM_WEIGHTS} if from_weights else {}),
-        }
-        steps = (4_000_000 if many_rooms else 400_000 if task else 600_000) // (4 if from_weights else 1)
-        return steps, AimedHyperparameters().changed(changes)
+    aimed = True
 
     def placing_network(self, h: AimedHyperparameters, state: int) -> AimedNetworks:
         return AimedNetworks(h.width, h.rounds, h.aim_width, h.aim_rounds, state)

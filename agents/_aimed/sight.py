@@ -11,7 +11,7 @@ from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._physics.path_loss import sight_amplitude, square_distance
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _MARGIN = 0.04  # in heights, round a shadow
 

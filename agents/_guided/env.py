@@ -1,11 +1,14 @@
 """The env that the `guided` recipe trains on. Nothing is ever evaluated on it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+from torch import Tensor
 
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, action_space, antenna_entries, move_entries
@@ -13,8 +16,9 @@ from pass_gym._envs.observation import decode
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
 from pass_gym.agents._guided.features import OWN, SHARED, View, moves_for, view
-from pass_gym.agents._guided.paired import in_groups
 
+GROUP = 4
+"""This many envs in a row have the same tracks."""
 DISCOUNT = 0.995
 _POTENTIAL_BLOCKS = 25
 
@@ -75,3 +79,19 @@ class GuidedEnv(VecEnvWrapper):
         rewards = shares * rates - config.energy_weight * np.array([info["energy"] for info in infos])
         rewards += DISCOUNT * _potential(after) - _potential(before) - before.ideal
         return self._view.features, rewards.astype(np.float32), ended, infos
+
+
+def in_groups(seeds: Sequence[Any]) -> list[Any]:
+    return [seeds[w - w % GROUP] for w in range(len(seeds))]
+
+
+class PairedBuffer(RolloutBuffer):
+    """Judges each action against those of the other envs with the same tracks.
+
+    Where the users go next swamps what a move earns. It is the same for all of a group, and so cancels.
+    """
+
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: Array) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        groups = self.advantages.reshape(self.buffer_size, -1, GROUP)
+        groups -= groups.mean(axis=-1, keepdims=True)

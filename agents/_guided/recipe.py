@@ -13,14 +13,14 @@ from pass_gym._envs.observation import Scene
 from pass_gym._sb3.vec_env import make_vec_env
 from pass_gym._settings.config import Config
 from pass_gym.agents._guided.cloning import clone_teacher
-from pass_gym.agents._guided.env import DISCOUNT, GuidedEnv, feature_space
+from pass_gym.agents._guided.env import DISCOUNT, GuidedEnv, PairedBuffer, feature_space
 from pass_gym.agents._guided.features import moves_for, view
 from pass_gym.agents._guided.network import SharedPolicy
-from pass_gym.agents._guided.paired import PairedBuffer
 from pass_gym.agents._networks.policies import MovingAgent
 from pass_gym.agents._torch_state import acting
-from pass_gym.agents._training.recipe import Course
-from pass_gym.agents._training.stock import PpoHyperparameters, StockLearner, StockRecipe
+from pass_gym.agents._training.hyperparameters import PpoHyperparameters
+from pass_gym.agents._training.recipe import TrainingSetup
+from pass_gym.agents._training.stock import StockLearner, StockRecipe
 
 
 class GuidedAgent(MovingAgent):
@@ -44,14 +44,14 @@ class _Learner(StockLearner):
 
     def warm_up(self) -> None:
         # Not in groups, whose members the teacher would move alike.
-        self.envs.venv.seed(self.course.first_episode + 2**31)
+        self.envs.venv.seed(self.setup.first_episode + 2**31)
         clone_teacher(
-            self.model.policy, self.envs, min(-(-self.course.steps // (4 * self.envs.num_envs)), 400)
+            self.model.policy, self.envs, min(-(-self.setup.steps // (4 * self.envs.num_envs)), 400)
         )
 
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
         def narrowing() -> None:
-            self.model.policy.narrow_exploration(self.steps / self.course.steps)
+            self.model.policy.narrow_exploration(self.steps / self.setup.steps)
             between_rollouts()
 
         super().learn(logger, narrowing)
@@ -76,8 +76,8 @@ class Guided(StockRecipe):
     def spaces(self, config: Config) -> tuple[Any, Any]:
         return feature_space(config), action_space(config, antennas=False)
 
-    def make_envs(self, course: Course) -> VecEnv:
-        return GuidedEnv(make_vec_env(course.config, 256), course.config)
+    def make_envs(self, setup: TrainingSetup) -> VecEnv:
+        return GuidedEnv(make_vec_env(setup.config, 256), setup.config)
 
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
         return _PacedPPO(SharedPolicy, VecMonitor(envs), rollout_buffer_class=PairedBuffer, **options)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._envs.observation import Scene, some_worlds
+from pass_gym._search.layouts import toward_each
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.spots import plan
 from pass_gym._settings.config import Config
@@ -58,12 +59,10 @@ def teacher_moves(config: Config, seen: Scene, horizon: float | None = None) -> 
 
     ideal, _ = bound_within(config, seen, np.inf)
     most = worth(here, plan(config, seen.users, here).rates)
-    for reach in _BUDGETS * config.block_duration * config.waveguide_speed:
-        toward = np.clip(ideal, here - reach, here + reach)
-        for goal, rates in (
-            bound_within(config, seen, reach),
-            (toward, plan(config, seen.users, toward).rates),
-        ):
+    reaches = _BUDGETS * config.block_duration * config.waveguide_speed
+    for reach, toward in zip(reaches, toward_each(ideal, here, reaches).swapaxes(0, 1), strict=True):
+        on_the_way = toward, plan(config, seen.users, toward).rates
+        for goal, rates in bound_within(config, seen, reach), on_the_way:
             value = worth(goal, rates)
             better = value > most
             moves[still[better]] = (goal - here)[better]

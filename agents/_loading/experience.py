@@ -57,7 +57,7 @@ class Experience:
 
     @classmethod
     def of(cls, about: dict[str, Any]) -> "Experience":
-        """From the record of a weights file. One of format version 1 was trained on its config alone."""
+        """From the metadata of a weights file. One of format version 1 was trained on its config alone."""
         if "experience" in about:
             stored = about["experience"]
             ranges = {name: [float(low), float(high)] for name, (low, high) in stored["ranges"].items()}
@@ -67,7 +67,8 @@ class Experience:
         settings = {name: value for name, value in about["config"].items() if not isinstance(value, dict)}
         if "rate_model" not in settings and "rate_model" in about["config"]:  # it may serve all at once
             settings["precoder"] = "mrt"
-        (experience := cls()).add(Config(**settings))
+        experience = cls()
+        experience.add(Config(**settings))
         if "mobility" not in settings:
             del experience.ranges["relocating users"], experience.ranges["dwell_time in blocks"]
         experience.objectives = [_aim(about["config"])]

@@ -5,6 +5,19 @@ import torch
 from pass_gym.agents._networks.pair import PairNetwork
 
 _RENAMED = {"guide": "waveguide", "guides": "waveguides", "mix_guide": "mix_waveguide", "radius": "budget"}
+HYPERPARAMETERS = {
+    "envs": 64,
+    "rollout": 50,
+    "epochs": 2,
+    "minibatch": 400,
+    "learning_rate": 2.5e-3,
+    "discount": 0.995,
+    "gae_lambda": 0.92,
+    "value_weight": 5.0,
+    "contrast_weight": 0.0,
+    "least_offset_std": 1e-6,
+}
+"""Runs of that version stored none. These are those in which they differ from today's defaults."""
 
 
 def widened(tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:

@@ -111,9 +111,12 @@ class PairNetwork(nn.Module):
         # Checkpoints number the parameters in this order, and weights files hold them under these names.
         self.log_std = nn.Parameter(torch.tensor(-0.7))
         # By budget: how a pair, or a waveguide alone, gives an anchor's logit and its offset.
-        self.to_user, self.to_self = (nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2)) for _ in "12")
+        self.to_user = nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2))
+        self.to_self = nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2))
         self.shared = nn.Parameter(0.01 * torch.randn(2, width, 2))
-        self.pair, self.user, self.waveguide = (nn.Linear(size, width) for size in (PAIR, user, WAVEGUIDE))
+        self.pair = nn.Linear(PAIR, width)
+        self.user = nn.Linear(user, width)
+        self.waveguide = nn.Linear(WAVEGUIDE, width)
         self.users = nn.Sequential(nn.Linear(width + user, width), nn.SiLU())
         self.waveguides = nn.Sequential(nn.Linear(width + WAVEGUIDE + width * bool(_state), width), nn.SiLU())
         self.context = nn.Linear(4 * width, width)
@@ -135,7 +138,8 @@ class PairNetwork(nn.Module):
         each = self.early_rounds(each)
         users = self.users(torch.cat([_mean(each, 1), people], -1))
         # State can single out a few users, whom a mean would drown.
-        peaks, highest = ([each.amax(2)], [state.amax(1)]) if self._state else ([], [])
+        peaks = [each.amax(2)] if self._state else []
+        highest = [state.amax(1)] if self._state else []
         waveguides = self.waveguides(torch.cat([_mean(each, 2), waveguides, *peaks], -1))
         pooled = torch.cat([users.mean(1), users.amax(1), waveguides.mean(1), waveguides.amax(1)], -1)
         means = people.mean(1)
@@ -165,22 +169,17 @@ class PairNetwork(nn.Module):
             choices = inputs.new_zeros(worlds, 1 + 2 * count)
             choices[rows] = torch.cat([budgets[rows, None], anchors, offsets.detach()], 1)
 
+        # How likely and how uncertain the choices are. Without a budget, the waveguides' parts are 0.
         errors = (choices[rows, 1 + count :] - centres) / spread
         density = -errors.square() / 2 - (self.log_std + np.log(2 * np.pi) / 2)
-        moved = torch.cat(
-            [
-                logs.gather(-1, anchors[..., None])[..., 0] + density,
-                -(logs.exp() * logs).sum(2).mean(1, True),
-            ],
-            1,
-        )
+        of_waveguides = logs.gather(-1, anchors[..., None])[..., 0] + density
+        anchor_entropy = -(logs.exp() * logs).sum(2).mean(1, True)
+        moved = torch.cat([of_waveguides, anchor_entropy], 1)
         moved = inputs.new_zeros(worlds, count + 1).index_copy(0, rows, moved)
-        return Decision(
-            choices,
-            torch.cat([budget_logs.gather(1, budgets[:, None]), moved[:, :count]], 1),
-            torch.stack([-(budget_logs.exp() * budget_logs).sum(1), moved[:, count]], 1),
-            self.value(scene)[:, 0],
-        )
+        log_likelihoods = torch.cat([budget_logs.gather(1, budgets[:, None]), moved[:, :count]], 1)
+        budget_entropy = -(budget_logs.exp() * budget_logs).sum(1)
+        entropies = torch.stack([budget_entropy, moved[:, count]], 1)
+        return Decision(choices, log_likelihoods, entropies, self.value(scene)[:, 0])
 
     def _anchors(
         self, each: Tensor, users: Tensor, waveguides: Tensor, pooled: Tensor, budgets: Tensor

@@ -26,7 +26,7 @@ from pass_gym.agents._loading.archive import damaged
 from pass_gym.agents._recipes import RECIPES
 from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
-from pass_gym.agents._running.run import Order
+from pass_gym.agents._running.run import RunSpec
 from pass_gym.agents._running.validation import validate, validation_rooms
 from pass_gym.agents._training.probes import exploring_rewards
 from pass_gym.baselines import make_policy
@@ -40,30 +40,30 @@ _STEADY_BASELINE = "sparse-fpw"
 """The paper fixes it, so no release improves it."""
 
 
-def with_scripted_rewards(order: Order) -> Order:
+def with_scripted_rewards(spec: RunSpec) -> RunSpec:
     """If it has code of the user's, its settings gain the mean reward of each episode in each room."""
-    rooms = validation_rooms(order.config, order.rooms)
-    has_own_function = order.rooms is not None and "fixed" not in order.settings["rooms"]
+    rooms = validation_rooms(spec.config, spec.rooms)
+    has_own_function = spec.rooms is not None and "fixed" not in spec.settings["rooms"]
     if not (has_own_function or any(map(has_users_code, rooms))):
-        return order
+        return spec
     rewards = [_earned(room, len(rooms)).tolist() for room in rooms]
-    return order._replace(settings={**order.settings, _KEY: rewards})
+    return spec._replace(settings={**spec.settings, _KEY: rewards})
 
 
-def check_same_rewards(order: Order, runs: list[Path]) -> None:
-    """For an order `with_scripted_rewards`. A run that has saved nothing may go on with mended code."""
-    if _KEY not in order.settings:
+def check_same_rewards(spec: RunSpec, runs: list[Path]) -> None:
+    """For a spec `with_scripted_rewards`. A run that has saved nothing may go on with mended code."""
+    if _KEY not in spec.settings:
         return
-    records = {run: run_folder.read_record(run) for run in runs if (run / run_folder.CHECKPOINT).exists()}
-    ours = [run for run, record in records.items() if _KEY in record and _is_of_this_release(record)]
+    stored = {run: run_folder.read_metadata(run) for run in runs if (run / run_folder.CHECKPOINT).exists()}
+    ours = [run for run, metadata in stored.items() if _KEY in metadata and _is_of_this_release(metadata)]
     for run in ours:
-        _check_script(order, run, records[run][_KEY])
-    if records and not ours:
-        _check_curve(order, next(iter(records)))
+        _check_script(spec, run, stored[run][_KEY])
+    if stored and not ours:
+        _check_curve(spec, next(iter(stored)))
 
 
-def _is_of_this_release(record: dict[str, Any]) -> bool:
-    versions = record.get("versions")
+def _is_of_this_release(metadata: dict[str, Any]) -> bool:
+    versions = metadata.get("versions")
     return isinstance(versions, dict) and versions.get("pass-gym") == __version__
 
 
@@ -72,13 +72,13 @@ def _earned(room: Config, room_count: int) -> Array:
     return with_own_generators(room, None, 0, play).mean(axis=0)
 
 
-def _check_script(order: Order, run: Path, stored: Any) -> None:
-    played = np.array(order.settings[_KEY])
+def _check_script(spec: RunSpec, run: Path, stored: Any) -> None:
+    played = np.array(spec.settings[_KEY])
     try:
         recorded = np.array(stored, float).reshape(played.shape)
     except (ValueError, TypeError):
-        raise damaged(run_folder.record_file(run), f"it has no valid {_KEY}") from None
-    rooms = validation_rooms(order.config, order.rooms)
+        raise damaged(run_folder.metadata_file(run), f"it has no valid {_KEY}") from None
+    rooms = validation_rooms(spec.config, spec.rooms)
     for room, then, now in zip(rooms, recorded, played, strict=True):
         gaps = np.abs(now - then)
         telling = gaps.argsort()[-2]  # in a single episode, rounding may have crossed a threshold
@@ -94,16 +94,16 @@ def _jitter(room: Config, room_count: int, earned: Array) -> float:
     return max(np.abs(_earned(one, room_count) - earned).max() for one in nudged)
 
 
-def _check_curve(order: Order, run: Path) -> None:
+def _check_curve(spec: RunSpec, run: Path) -> None:
     """A run of another release has only its learning curve to go by."""
     checkpoint = checkpoints.read(run)
     curve = checkpoint.curve if checkpoint else []
     point = next((one for one in curve if one["policy"] == _STEADY_BASELINE), None)
-    change = point and _change_at(order, point, functools.partial(make_policy, _STEADY_BASELINE))
+    change = point and _change_at(spec, point, functools.partial(make_policy, _STEADY_BASELINE))
     if not (checkpoint and change):
         return
     # A rule's draws and whole numbers were wrong in 0.4.0. So only the agent, which has no rule, can confirm.
-    if not control_count(order.config) or _agent_earns_otherwise(order, run, checkpoint):
+    if not control_count(spec.config) or _agent_earns_otherwise(spec, run, checkpoint):
         raise _refusal(run, change)
     alert(
         f"The run in {run} is from another release, and {change}. That release may have played the "
@@ -111,21 +111,21 @@ def _check_curve(order: Order, run: Path) -> None:
     )
 
 
-def _agent_earns_otherwise(order: Order, run: Path, checkpoint: checkpoints.Checkpoint) -> bool:
+def _agent_earns_otherwise(spec: RunSpec, run: Path, checkpoint: checkpoints.Checkpoint) -> bool:
     """False if the curve has no point for the saved weights."""
     last = checkpoint.curve[-1]
     weights = run / WEIGHTS
-    trained = read_trained(weights, order.config) if weights.exists() else None
+    trained = read_trained(weights, spec.config) if weights.exists() else None
     if trained is None or trained.steps != last["steps"]:
         return False
     agent = functools.partial(RECIPES[trained.recipe].agent, network=trained.network)
-    return _change_at(order, last, agent) is not None
+    return _change_at(spec, last, agent) is not None
 
 
-def _change_at(order: Order, point: dict[str, Any], policy_for: Any) -> str | None:
+def _change_at(spec: RunSpec, point: dict[str, Any], policy_for: Any) -> str | None:
     """None if the policy earns what the point says, within its interval or 1%. That covers near ties."""
     then = point["reward"]
-    now = validate(order.config, order.rooms, point["policy"], policy_for)["reward"]
+    now = validate(spec.config, spec.rooms, point["policy"], policy_for)["reward"]
     if abs(now - then) <= max(point["reward_ci95"], 0.01 * abs(then)):
         return None
     return _change(point["policy"], then, now)

@@ -63,7 +63,7 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
 
 def recorded(folder: Path, **changes: Any) -> Config | Rooms:
     """What the run in `folder` trains on, with those settings changed."""
-    record = run_folder.read_record(folder)
+    record = run_folder.read_metadata(folder)
     changes = in_wavelengths(changes)
     settings = {**record["config"], **changes}
     rooms = record.get("rooms")
@@ -85,4 +85,4 @@ def recorded(folder: Path, **changes: Any) -> Config | Rooms:
             )
         return Config(**settings)
     except (TypeError, KeyError) as error:
-        raise damaged(run_folder.record_file(folder), error) from None
+        raise damaged(run_folder.metadata_file(folder), error) from None

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
 
-from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
 from pass_gym._drawing.words import unit_of
 from pass_gym._runs.folders import WEIGHTS
@@ -23,9 +22,9 @@ from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
 from pass_gym.agents._running.checkpoint import Checkpoint
 from pass_gym.agents._running.validation import validate
-from pass_gym.agents._tasks.widening import start_from
+from pass_gym.agents._tasks.controls import start_from
 from pass_gym.agents._torch_state import Turns, own_state
-from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.recipe import TrainingSetup
 from pass_gym.baselines import make_policy
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
@@ -35,7 +34,7 @@ Report = Callable[[int, bool], None]
 """A run calls it with its steps so far, and whether it has just saved."""
 
 
-class Order(NamedTuple):
+class RunSpec(NamedTuple):
     """All that a run needs, in any process."""
 
     config: Config
@@ -46,32 +45,35 @@ class Order(NamedTuple):
     weights: archive.Tensors | None
     """To start from, if there is no checkpoint."""
 
-    def carry_out(self, folder: Path, checkpoint: Checkpoint | None, replacing: bool, report: Report) -> None:
+    def train(self, folder: Path, checkpoint: Checkpoint | None, replacing: bool, report: Report) -> None:
         with own_state() as turns, each_alert_once():  # the same files are written again and again
-            _Run(writable_folder(folder), self, checkpoint, report).carry_out(replacing, turns)
+            _Run(run_folder.Output(folder, replacing), self, checkpoint, report).train(turns)
 
 
 class _Run:
-    def __init__(self, folder: Path, order: Order, checkpoint: Checkpoint | None, report: Report) -> None:
-        config, rooms, hyperparameters, settings, weights = order
+    def __init__(
+        self, output: run_folder.Output, spec: RunSpec, checkpoint: Checkpoint | None, report: Report
+    ) -> None:
+        config, rooms, hyperparameters, settings, weights = spec
         recipe = RECIPES[settings["recipe"]]
         done = checkpoint.steps if checkpoint else 0
-        course = Course(config, rooms, hyperparameters, settings["steps"], done, settings["seed"])
-        self.out = folder
+        setup = TrainingSetup(config, rooms, hyperparameters, settings["steps"], done, settings["seed"])
+        self.output = output
         self.recipe = recipe
-        self.course = course
+        self.setup = setup
         self.settings = settings
         self.report = report
-        self.curve, seconds = (checkpoint.curve, checkpoint.seconds) if checkpoint else ([], 0.0)
+        self.curve = checkpoint.curve if checkpoint else []
+        seconds = checkpoint.seconds if checkpoint else 0.0
         self.experience = Experience()
         if checkpoint:
             self.experience = checkpoint.experience
             self.experience.relabel_task(config)  # `train` has checked that it is the same
-        self.experience.add(course.config)
+        self.experience.add(setup.config)
         self.saved_at = self.drawn_at = time.monotonic()
         self.began = self.saved_at - seconds
-        set_random_seed(course.seed)
-        self.learner = recipe.learner(course._replace(rooms=self._met) if course.rooms else course)
+        set_random_seed(setup.seed)
+        self.learner = recipe.learner(setup._replace(rooms=self._met) if setup.rooms else setup)
         self.untrained = checkpoint is None and weights is None
         if checkpoint:
             upgraded = checkpoint._replace(tensors=recipe.upgraded(checkpoint.tensors, checkpoint.version))
@@ -80,14 +82,18 @@ class _Run:
             start_from(self.learner.network, weights)
 
     def _met(self, seed: int) -> Config:
-        rooms: Any = self.course.rooms
-        self.experience.add(room := rooms(seed))
+        rooms: Any = self.setup.rooms
+        room = rooms(seed)
+        self.experience.add(room)
         return room
 
-    def carry_out(self, replacing: bool, turns: Turns) -> None:
-        """A run that is `replacing` another has a folder of its own until it has saved some training."""
-        with run_folder.aside(self.out) if replacing else contextlib.nullcontext(self.out) as self.folder:
-            run_folder.write_record(self.folder, self.settings)
+    @property
+    def folder(self) -> Path:
+        return self.output.folder
+
+    def train(self, turns: Turns) -> None:
+        with self.output:
+            run_folder.write_metadata(self.folder, self.settings)
             self.logger = Logger(None, self._log_files())
             with contextlib.closing(self.logger):
                 self._train(turns)
@@ -97,9 +103,9 @@ class _Run:
 
     def _train(self, turns: Turns) -> None:
         learner = self.learner
-        total = self.course.steps
-        set_random_seed((self.course.seed + learner.steps) % 2**32)
-        least = _LEAST_CURVE_STEPS * (8 if self.course.rooms else 1)
+        total = self.setup.steps
+        set_random_seed((self.setup.seed + learner.steps) % 2**32)
+        least = _LEAST_CURVE_STEPS * (8 if self.setup.rooms else 1)
 
         def between_rollouts() -> None:
             self.report(learner.steps, False)
@@ -120,7 +126,7 @@ class _Run:
         self._save(validate=self.curve[-1]["steps"] != learner.steps)
 
     def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
-        rewards = validate(self.course.config, self.course.rooms, name, policy_for)
+        rewards = validate(self.setup.config, self.setup.rooms, name, policy_for)
         seconds = None if steps is None else round(time.monotonic() - self.began, 1)
         self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
 
@@ -136,15 +142,14 @@ class _Run:
         progress = {"curve": self.curve, "seconds": time.monotonic() - self.began}
         checkpoints.write(self.folder, {**about, **progress}, learner.learned(), learner.optimizers)
         archive.write(self.folder / WEIGHTS, about, learner.network.state_dict())
-        if validate or steps >= self.course.steps:
+        if validate or steps >= self.setup.steps:
             run_folder.write_curve(self.folder, self.curve)
-        if steps >= self.course.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
+        if steps >= self.setup.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):
             run_folder.draw_curve(self.folder, self.curve, unit_of(self.settings["config"]))
             self.drawn_at = time.monotonic()
-        if steps and self.folder != self.out:
+        if steps and self.output.is_aside:
             self.logger.close()  # Windows cannot move an open file
-            run_folder.replace(self.out, self.folder)
-            self.folder = self.out
+            self.output.take_place()
             self.logger.output_formats = self._log_files()
         self.report(steps, True)
         self.saved_at = time.monotonic()

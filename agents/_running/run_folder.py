@@ -4,9 +4,11 @@ import contextlib
 import importlib.metadata
 import platform
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import (
@@ -20,15 +22,22 @@ from pass_gym._base.files import (
 )
 from pass_gym._base.terminal import alert
 from pass_gym._drawing import plots
-from pass_gym._drawing.words import bracketed
-from pass_gym._runs.folders import CURVE, FORMAT_VERSION, RECORD, STUDY, WEIGHTS, is_study, run_of, seeds_in
+from pass_gym._runs.curves import draw_curves
+from pass_gym._runs.folders import CURVE, FORMAT_VERSION, METADATA, STUDY, WEIGHTS, is_study, run_of, seeds_in
+from pass_gym._runs.formats.curve import Curve
 from pass_gym._settings.fields import FREQUENCY
 from pass_gym._version import __version__
 from pass_gym.agents._loading.archive import damaged
 
 CHECKPOINT, TENSORBOARD = "checkpoint.npz", "tensorboard"
 _ASIDE, _REPLACING = "new-run.partial", "replacing"
-_FILES = (CHECKPOINT, WEIGHTS, *(CURVE + suffix for suffix in (".csv", ".png", ".pdf")), TENSORBOARD, RECORD)
+_FILES = (
+    CHECKPOINT,
+    WEIGHTS,
+    *(CURVE + suffix for suffix in (".csv", ".png", ".pdf")),
+    TENSORBOARD,
+    METADATA,
+)
 _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 
 
@@ -77,71 +86,97 @@ def clear(folder: Path) -> None:
                 alert(f"{cause} If another program has it open, close it there.")
 
 
-@contextlib.contextmanager
-def aside(folder: Path) -> Iterator[Path]:
-    """An empty folder for a run that is to `replace` the one in `folder`."""
-    new = folder / _ASIDE
-    shutil.rmtree(new, ignore_errors=True)  # what a killed run has left
-    try:
-        yield writable_folder(new)
-    finally:
-        # If `replace` was cut short, neither run is in place, and the new one's files must stay.
-        if (folder / CHECKPOINT).exists() or not (new / _REPLACING).exists():
-            shutil.rmtree(new, ignore_errors=True)
-
-
-def replace(folder: Path, new: Path) -> None:
-    """Put the run in `new` in the place of the one in `folder`."""
-    (new / _REPLACING).touch()
-    clear(folder)
-    (folder / TENSORBOARD).mkdir(exist_ok=True)
-    logs = [path.relative_to(new) for path in (new / TENSORBOARD).iterdir()]
+def _put_run(source: Path, target: Path) -> None:
+    logs = [path.relative_to(source) for path in (source / TENSORBOARD).glob("*")]
+    (target / TENSORBOARD).mkdir(parents=True, exist_ok=True)
     for name in [*logs, *map(Path, reversed(_FILES))]:  # the checkpoint comes last
-        if (path := latest(new / name)).is_file():
-            with atomic(folder / name) as partial:
+        path = latest(source / name)
+        if path.is_file():
+            with atomic(target / name) as partial:
                 shutil.copyfile(path, partial)
-    shutil.rmtree(new, ignore_errors=True)
 
 
-def write_record(folder: Path, settings: dict[str, Any]) -> None:
+class Output:
+    """Where a run or a study writes.
+
+    One that is `replacing` another has a folder aside, so that the other stays until `take_place` is called.
+    """
+
+    def __init__(self, out: Path, replacing: bool) -> None:
+        self._out = writable_folder(out)
+        self.folder = out / _ASIDE if replacing else out
+
+    @property
+    def is_aside(self) -> bool:
+        return self.folder != self._out
+
+    def __enter__(self) -> Self:
+        if self.is_aside:
+            shutil.rmtree(self.folder, ignore_errors=True)  # what a killed run has left
+            writable_folder(self.folder)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # If `take_place` was cut short, neither run is in place, and the new one's files must stay.
+        was_cut_short = (self.folder / _REPLACING).exists() and not (self._out / CHECKPOINT).exists()
+        if self.is_aside and not was_cut_short:
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def take_place(self) -> None:
+        """Of the other. Call it once some training has been saved."""
+        aside = self.folder
+        (aside / _REPLACING).touch()
+        clear(self._out)
+        if is_study(aside):
+            seeds = seeds_in(aside)
+            for seed in seeds:
+                clear(run_of(self._out, seed))
+            with atomic(self._out / STUDY) as partial:
+                shutil.copyfile(aside / STUDY, partial)
+            for seed in seeds:
+                if run_of(aside, seed).exists():
+                    _put_run(run_of(aside, seed), run_of(self._out, seed))
+        else:
+            _put_run(aside, self._out)
+        self.folder = self._out
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def write_metadata(folder: Path, settings: dict[str, Any]) -> None:
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     versions.update({"pass-gym": __version__, "python": platform.python_version()})
-    write_json(
-        folder / (STUDY if "seeds" in settings else RECORD),
-        {"format_version": FORMAT_VERSION, **settings, "versions": versions},
-    )
+    path = folder / (STUDY if "seeds" in settings else METADATA)
+    write_json(path, {"format_version": FORMAT_VERSION, **settings, "versions": versions})
 
 
 def stored_names(settings: Iterable[str]) -> list[str]:
-    """The names under which the record's `config` has those settings."""
+    """The names under which the metadata's `config` has those settings."""
     return sorted({"wavelength" if name == FREQUENCY else str(name) for name in settings})
 
 
-def record_file(folder: Path) -> Path:
-    return folder / (STUDY if is_study(folder) else RECORD)
+def metadata_file(folder: Path) -> Path:
+    return folder / (STUDY if is_study(folder) else METADATA)
 
 
-def read_record(folder: Path) -> dict[str, Any]:
+def read_metadata(folder: Path) -> dict[str, Any]:
     """That of a study has `seeds` in place of `seed`."""
-    if not (path := record_file(folder)).is_file():
-        raise InputError(f"There is no run to resume in {folder}: {RECORD} is missing. Leave out --resume.")
-    record = read_versioned_json(path, FORMAT_VERSION)
+    path = metadata_file(folder)
+    if not path.is_file():
+        raise InputError(f"There is no run to resume in {folder}: {METADATA} is missing. Leave out --resume.")
+    metadata = read_versioned_json(path, FORMAT_VERSION)
     seed = ("seeds", list) if is_study(folder) else ("seed", int)
     for name, kind in ("recipe", str), seed, ("steps", int), ("config", dict):
-        if not isinstance(record.get(name), kind):
+        if not isinstance(metadata.get(name), kind):
             raise damaged(path, f"it has no valid {name}")
-    for name, kind in (
-        ("hyperparameters", dict),
-        ("rooms", dict),
-        ("init", str),
-    ):  # version 1 has none of these
-        if not isinstance(record.get(name) or kind(), kind):
+    for name, kind in ("hyperparameters", dict), ("rooms", dict), ("init", str):  # version 1 has none
+        if not isinstance(metadata.get(name) or kind(), kind):
             raise damaged(path, f"it has no valid {name}")
-    if "fixed" in (rooms := record.get("rooms") or {}):
+    rooms = metadata.get("rooms") or {}
+    if "fixed" in rooms:
         if not isinstance(rooms["fixed"], list):
             raise damaged(path, "it has no valid rooms")
         rooms["fixed"] = stored_names(rooms["fixed"])  # 0.3.0 kept them as they were given
-    return {**record, "hyperparameters": record.get("hyperparameters") or {}}
+    return {**metadata, "hyperparameters": metadata.get("hyperparameters") or {}}
 
 
 def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
@@ -150,21 +185,10 @@ def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
 
 
 def draw_curve(folder: Path, curve: list[dict[str, Any]], unit: str) -> None:
-    with plots.figure(folder / CURVE, 5.5, 3.4) as figure:
-        axes = figure.subplots()
-        points = [row for row in curve if row["steps"] is not None]
-        steps, rewards, intervals = (
-            [row[key] for row in points] for key in ("steps", "reward", "reward_ci95")
-        )
-        axes.errorbar(steps, rewards, intervals, label="this run", **plots.style("ppo"))
-        for row in curve:
-            if row["steps"] is None:
-                axes.plot(
-                    [0, steps[-1]], [row["reward"]] * 2, label=row["policy"], **plots.style(row["policy"])
-                )
-        axes.set(
-            xlabel="Env steps",
-            ylabel=f"Mean reward{bracketed(plots.label(unit))}",
-            title="Validation episodes, 95% intervals",
-        )
-        figure.legend(loc="outside right center")
+    points = [row for row in curve if row["steps"] is not None]
+    steps = np.array([row["steps"] for row in points])
+    rewards = np.array([row["reward"] for row in points])
+    baselines = {row["policy"]: row["reward"] for row in curve if row["steps"] is None}
+    figure = draw_curves({"this run": [Curve(steps, rewards, baselines, unit)]})
+    for suffix in ".png", ".pdf":
+        plots.save_figure(figure, folder / f"{CURVE}{suffix}")

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, SetupError
-from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once
 from pass_gym._evaluation.jobs.child import temporary_folder
 from pass_gym._evaluation.jobs.cluster import WorkerLostError
@@ -20,14 +19,14 @@ from pass_gym._runs.folders import WEIGHTS, run_of
 from pass_gym.agents._loading import archive
 from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running import run_folder
-from pass_gym.agents._running.run import Order
+from pass_gym.agents._running.run import RunSpec
 
 _REPORT_SECONDS = 0.5
 _MOST_STARTS = 4
 Files = dict[str, bytes]
 
 
-def _train(order: Order, files: Files, tell: Callable[[Any], None]) -> None:
+def _train(spec: RunSpec, files: Files, tell: Callable[[Any], None]) -> None:
     """Its messages are the steps so far, and the files that have changed."""
     with temporary_folder() as name:
         folder = Path(name)
@@ -43,71 +42,43 @@ def _train(order: Order, files: Files, tell: Callable[[Any], None]) -> None:
                 sent.update(now)
                 told_at = time.monotonic()
 
-        order.carry_out(folder, checkpoints.read(folder), False, report)
+        spec.train(folder, checkpoints.read(folder), False, report)
 
 
 class Study:
-    """The `order`'s settings have `seeds`. If it is `replacing` a run or a study, that stays until one of the
+    """The `spec`'s settings have `seeds`. If it is `replacing` a run or a study, that stays until one of the
     seeds has saved some training."""
 
-    def __init__(self, folder: Path, order: Order, replacing: bool) -> None:
-        self._folder = writable_folder(folder)
-        self._order = order
-        self._replacing = replacing
-        self._held: dict[int, Files] = {}
+    def __init__(self, folder: Path, spec: RunSpec, replacing: bool) -> None:
+        self._folder = folder
+        self._spec = spec
+        self._output = run_folder.Output(folder, replacing)
+
+    def _run_of(self, seed: int) -> Path:
+        return run_of(self._output.folder, seed)
 
     def _saved_steps(self, seed: int) -> int:
         """Of the weights, which are written last."""
-        weights = run_of(self._folder, seed) / WEIGHTS
-        return (
-            int(archive.read(weights)[0].get("steps", 0)) if weights.exists() and not self._replacing else 0
-        )
+        weights = self._run_of(seed) / WEIGHTS
+        if not weights.exists():
+            return 0
+        about, _ = archive.read(weights)
+        return int(about.get("steps", 0))
 
     def _job(self, seed: int) -> Any:
-        settings = {name: value for name, value in self._order.settings.items() if name != "seeds"}
-        files = (
-            self._held.get(seed, {}) if self._replacing else run_folder.files_of(run_of(self._folder, seed))
-        )
-        return functools.partial(_train, self._order._replace(settings={**settings, "seed": seed}), files)
+        settings = {name: value for name, value in self._spec.settings.items() if name != "seeds"}
+        spec = self._spec._replace(settings={**settings, "seed": seed})
+        return functools.partial(_train, spec, run_folder.files_of(self._run_of(seed)))
 
     def _keep(self, seed: int, steps: int, files: Files) -> None:
-        self._held.setdefault(seed, {}).update(files)
-        if self._replacing and steps:
-            run_folder.clear(self._folder)
-            self._begin()
-        while self._held and not self._replacing:
-            seed, files = self._held.popitem()
-            run_folder.write_files(run_of(self._folder, seed), files)
+        run_folder.write_files(self._run_of(seed), files)
+        if steps and self._output.is_aside:
+            self._output.take_place()
 
-    def _begin(self) -> None:
-        for seed in self._order.settings["seeds"] if self._replacing else ():
-            run_folder.clear(run_of(self._folder, seed))
-        run_folder.write_record(self._folder, self._order.settings)
-        self._replacing = False
-
-    def carry_out(self, seeds: list[int], workers: int | None, scheduler: str | None, verbose: bool) -> None:
+    def train(self, seeds: list[int], workers: int | None, scheduler: str | None, verbose: bool) -> None:
         """Train those of the study's seeds, unless they are finished."""
-        total = self._order.settings["steps"]
-        done = {seed: min(self._saved_steps(seed), total) for seed in seeds}
-        todo = [seed for seed in seeds if done[seed] < total]
-        if not self._replacing:
-            self._begin()
-        with progress_bar(verbose and bool(todo)) as bar, each_alert_once():
-            line = bar.add_task(
-                f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
-            )
-
-            def hear(seed: int, steps: int, files: Files) -> None:
-                if files:
-                    self._keep(seed, steps, files)
-                done[seed] = min(steps, total)
-                bar.update(line, completed=sum(done.values()))
-
-            failures: dict[int, Exception] = {}
-            for _ in range(_MOST_STARTS):  # a seed whose worker is lost goes on from what it has sent
-                failures = {seed: error for seed, error in failures.items() if seed not in todo}
-                failures |= self._train(todo, hear, workers, scheduler)
-                todo = [seed for seed in todo if isinstance(failures.get(seed), WorkerLostError)]
+        with self._output:
+            failures = self._train_all(seeds, workers, scheduler, verbose)
         if failures:
             first = failures[min(failures)]
             failed = ", ".join(map(str, sorted(failures)))
@@ -118,14 +89,33 @@ class Study:
                 f"cause, and go on with --resume (resume=True). Seed {min(failures)}: {cause}"
             ) from first
 
-    def _train(
-        self,
-        seeds: list[int],
-        hear: Callable[[int, int, Files], None],
-        workers: int | None,
-        scheduler: str | None,
+    def _train_all(
+        self, seeds: list[int], workers: int | None, scheduler: str | None, verbose: bool
     ) -> dict[int, Exception]:
-        """The errors of the seeds that failed."""
-        jobs = [self._job(seed) for seed in seeds]
-        ending = as_they_end(jobs, workers, scheduler, lambda index, message: hear(seeds[index], *message))
-        return {seeds[index]: error for index, _, error in ending if error is not None}
+        """Returns the errors of the seeds that failed."""
+        total = self._spec.settings["steps"]
+        done = {seed: min(self._saved_steps(seed), total) for seed in seeds}
+        todo = [seed for seed in seeds if done[seed] < total]
+        run_folder.write_metadata(self._output.folder, self._spec.settings)
+        with progress_bar(verbose and bool(todo)) as bar, each_alert_once():
+            line = bar.add_task(
+                f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
+            )
+
+            def hear(running: list[int], index: int, message: tuple[int, Files]) -> None:
+                seed = running[index]
+                steps, files = message
+                if files:
+                    self._keep(seed, steps, files)
+                done[seed] = min(steps, total)
+                bar.update(line, completed=sum(done.values()))
+
+            failures: dict[int, Exception] = {}
+            for _ in range(_MOST_STARTS):  # a seed whose worker is lost goes on from what it has sent
+                failures = {seed: error for seed, error in failures.items() if seed not in todo}
+                jobs = [self._job(seed) for seed in todo]
+                for index, _, error in as_they_end(jobs, workers, scheduler, functools.partial(hear, todo)):
+                    if error is not None:
+                        failures[todo[index]] = error
+                todo = [seed for seed in todo if isinstance(failures.get(seed), WorkerLostError)]
+        return failures

@@ -1,14 +1,17 @@
 """The points of a learning curve: the plain env's true reward, on episodes that training never meets."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pass_gym._base.terminal import alert
 from pass_gym._evaluation.compare import compare
 from pass_gym._evaluation.results.statistics import mean_and_interval
 from pass_gym._runs.folders import column_of
 from pass_gym._settings.config import Config
+from pass_gym.agents._running import checkpoint as checkpoints
 from pass_gym.agents._running.rooms import Rooms
 from pass_gym.agents._training.recipe import VALIDATION_SEED
 
@@ -39,3 +42,19 @@ def validate(
             means = np.mean([[row[key] for row in one.rows] for one in played], axis=0)
             point[column_of(key)], point[column_of(key) + "_ci95"] = mean_and_interval(means)
     return point
+
+
+def say_if_below_baselines(run: Path, config: Config) -> None:
+    """At the end of a training."""
+    checkpoint = checkpoints.read(run)
+    if checkpoint is None:
+        return
+    earned = checkpoint.curve[-1]["reward"]
+    levels = {point["policy"]: point["reward"] for point in checkpoint.curve if point["steps"] is None}
+    better = [f"{name} ({reward:.4g})" for name, reward in levels.items() if reward > earned]
+    if not better:
+        return
+    text = f"The agent in {run} ends at {earned:.4g} on validation episodes, below {', '.join(better)}."
+    if config.task is not None:
+        text += " It aims only at users. If the task needs a strong channel anywhere else, try mpc."
+    alert(text)

@@ -21,6 +21,7 @@ from pass_gym._envs.simulate import expected_block
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._settings.config import Config, slot_count
 from pass_gym._settings.entries import entries_of
+from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._networks.task_state import signature_of, state_inputs, state_width
 from pass_gym.agents._networks.traits import TRAITS, traits
 from pass_gym.agents._torch_state import acting
@@ -154,3 +155,16 @@ class ControllingAgent(Policy):
             )
         luck = next_luck(self, observations)
         return self._network.completed(config, decode(config, observations), actions, deterministic, luck)
+
+
+def start_from(network: torch.nn.Module, weights: Tensors) -> None:
+    """From an agent that may not have met the task.
+
+    New inputs get zero weights, so placements stay as they were. New controls start at random.
+    """
+    if isinstance(network, WithControls) and not any(name.startswith("controls.") for name in weights):
+        network = network.placing
+    for name, tensor in network.state_dict().items():
+        known = tuple(map(slice, weights[name].shape))
+        tensor.zero_()
+        tensor[known] = weights[name]

@@ -1,26 +1,85 @@
-"""What the hyperparameters of all recipes share: checks by name and range, and the learning rate's course."""
+"""The recipes' hyperparameters: what a run gets by default, and what each one means."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 from pass_gym._base.checks import InputError, choice, integer, real
 
+# The defaults of the recipes `scratch` and `aimed`. A run gets the last value in each row that applies to it.
+# The columns after the first apply to the recipe `aimed`, to many rooms, to a task, and to a start from
+# weights, and `_` changes nothing. With a task the entropies are high, since a move may pay only once the
+# controls are good. `for_short_blocks` then changes four values, in one room whose blocks are under 10 s.
+_ = None
+# fmt: off
+DEFAULTS: dict[str, tuple[float | None, ...]] = {
+    #                          usual   aimed   many    task    weights
+    "width":                  (32,     _,      _,      _,      _),
+    "rounds":                 (1,      _,      _,      _,      _),
+    "rooms":                  (1,      _,      4,      _,      _),
+    "envs":                   (256,    _,      96,     _,      _),
+    "group":                  (4,      _,      _,      _,      _),
+    "search_effort":          (1,      _,      _,      _,      _),
+    "episode":                (200,    _,      100,    _,      _),
+    "rollout":                (10,     _,      20,     _,      _),
+    "epochs":                 (1,      _,      2,      _,      _),
+    "minibatch":              (512,    _,      384,    _,      _),
+    "rooms_per_step":         (1,      _,      2,      _,      _),
+    "learning_rate":          (3e-3,   _,      2e-3,   _,      7e-4),
+    "soap_period":            (0,      20,     _,      20,     _),
+    "discount":               (0.99,   _,      _,      0.9,    _),
+    "gae_lambda":             (0.85,   _,      _,      0.7,    _),
+    "clip":                   (0.2,    _,      _,      _,      _),
+    "waveguide_weight":       (0.5,    _,      _,      _,      _),
+    "budget_entropy":         (0.04,   _,      _,      0.12,   0.005),
+    "anchor_entropy":         (0.01,   _,      0.02,   0.06,   0.001),
+    "least_offset_std":       (0.16,   _,      _,      _,      _),
+    "value_weight":           (1.0,    _,      _,      _,      _),
+    "contrast_weight":        (0.4,    _,      _,      _,      _),
+    "max_gradient":           (1.0,    _,      _,      _,      _),
+    "tries":                  (8,      _,      _,      _,      _),
+    "aim_minibatch":          (64,     _,      _,      _,      _),
+    "aim_memory":             (16,     _,      600,    _,      _),
+    "control_width":          (48,     _,      _,      _,      _),
+    "control_updates":        (12,     _,      _,      _,      _),
+    "control_learning_rate":  (4e-3,   _,      _,      _,      _),
+    "least_control_std":      (0.1,    _,      _,      _,      _),
+    "aim_width":              (32,     _,      _,      _,      _),
+    "aim_rounds":             (3,      _,      _,      _,      _),
+    "aim_updates":            (4,      _,      8,      _,      _),
+    "aim_learning_rate":      (4e-3,   _,      _,      _,      1e-3),
+    "aim_entropy":            (0.03,   _,      0.1,    _,      0.02),
+    "least_aim_std":          (0.15,   _,      _,      _,      _),
+}
+# fmt: on
+_TUNED_SECONDS = 10  # of a block
+_MOST_SHORTNESS = 10  # so many times shorter, beyond which nothing changes
+_LEAST_BLOCKS_AHEAD = 10  # of the tuned length
 
-def within(default: float, low: float, high: float) -> Any:
+
+class Circumstances(NamedTuple):
+    """Of a run, as far as its defaults depend on them."""
+
+    many_rooms: bool = False
+    task: bool = False
+    from_weights: bool = False
+
+
+def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"range": (low, high)})
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclass(frozen=True)
 class Checked:
     """Every field is made by `within`."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             check = integer if field.type is int else real
-            object.__setattr__(
-                self, field.name, check(field.name, getattr(self, field.name), *field.metadata["range"])
-            )
+            value = check(field.name, getattr(self, field.name), *field.metadata["range"])
+            object.__setattr__(self, field.name, value)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         if not isinstance(changes, Mapping):
@@ -30,6 +89,163 @@ class Checked:
         for name in changes:
             choice("hyperparameter", name, vars(self))
         return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True)
+class Hyperparameters(Checked):
+    """Of the `scratch` recipe. `DEFAULTS` has their values."""
+
+    width: int = within(1, 1024)
+    """Of the network's layers."""
+    rounds: int = within(1, 16)
+    """How often the network's pairs hear from each other."""
+    rooms: int = within(1, 256)
+    """Played side by side. Each is replaced when its episodes end."""
+    envs: int = within(1, 4096)
+    """In each room."""
+    group: int = within(1, 4096)
+    """So many envs share their users' tracks, and judge their actions against each other. 1 turns it off."""
+    search_effort: int = within(1, 64)
+    """Of the antenna search during training."""
+    episode: int = within(1, 1_000_000)
+    """The steps of an episode in training, rounded up to whole rollouts."""
+    rollout: int = within(1, 10_000)
+    """The steps of every env from one update to the next."""
+    epochs: int = within(1, 100)
+    """The passes over a rollout in an update."""
+    minibatch: int = within(1, 1_000_000)
+    """The steps in a minibatch. They come from one room, since rooms differ in size."""
+    rooms_per_step: int = within(1, 256)
+    """The minibatches whose gradients are averaged for one step of the optimiser."""
+    learning_rate: float = within(0, 1)
+    """At its peak. It rises over the first 2% of the run, and then falls linearly."""
+    soap_period: int = within(0, 10_000)
+    """With 0 the optimiser is Adam. Otherwise it is SOAP, which renews its axes after so many steps."""
+    discount: float = within(0, 0.9999)
+    """γ: what a reward is worth one block earlier."""
+    gae_lambda: float = within(0, 1)
+    """λ: near 1 an advantage trusts the rewards that followed, and near 0 the critic."""
+    clip: float = within(0, 10)
+    """How far a likelihood ratio may leave 1 before it stops counting."""
+    waveguide_weight: float = within(0, 100)
+    """Of the waveguides' choices in the loss, beside the budget's."""
+    budget_entropy: float = within(0, 100)
+    """The bonus for an uncertain budget. It falls to 0 over the run."""
+    anchor_entropy: float = within(0, 100)
+    """The same for the anchors."""
+    least_offset_std: float = within(1e-6, 10)
+    """In heights. Left alone, the offsets' noise dwindles until their gradient drowns all others."""
+    value_weight: float = within(0, 1e6)
+    """Of the critic's squared error in the loss."""
+    contrast_weight: float = within(0, 1e6)
+    """Of the part of that error in which the envs of a group differ, over the advantages' variance."""
+    max_gradient: float = within(1e-9, 1e9)
+    """The norm to which gradients are clipped."""
+    tries: int = within(2, 4096)
+    """Of aims, or of a task's controls, in each situation."""
+    aim_minibatch: int = within(1, 100_000)
+    """The situations in a minibatch of tries, which all come from one step in one room."""
+    aim_memory: int = within(1, 10_000)
+    """So many of the latest minibatches are kept to draw from. They are tried afresh each time."""
+    control_width: int = within(1, 1024)
+    """Of the layers of the network that chooses a task's controls."""
+    control_updates: int = within(1, 10_000)
+    """The steps of its optimiser after each rollout."""
+    control_learning_rate: float = within(0, 1)
+    """At its peak."""
+    least_control_std: float = within(1e-6, 10)
+    """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.envs % self.group or self.minibatch % self.group:
+            raise InputError(
+                f"envs and minibatch must be multiples of group={self.group}. Change one of them."
+            )
+
+
+@dataclass(frozen=True)
+class AimedHyperparameters(Hyperparameters):
+    """Of the `aimed` recipe. Those of `scratch` hold for the waveguides, but for `search_effort`."""
+
+    aim_width: int = within(1, 1024)
+    """Of the aiming network's layers."""
+    aim_rounds: int = within(1, 16)
+    """How often the waveguides hear of each other's leanings."""
+    aim_updates: int = within(1, 10_000)
+    """The steps of its optimiser after each rollout."""
+    aim_learning_rate: float = within(0, 1)
+    """At its peak."""
+    aim_entropy: float = within(0, 100)
+    """The bonus for an uncertain user and pattern. It falls to 0 over the run."""
+    least_aim_std: float = within(1e-6, 10)
+    """Of the noise on an aim's offset, in heights."""
+
+
+@dataclass(frozen=True)
+class PpoHyperparameters(Checked):
+    """Stable-Baselines3's `PPO` takes them under these names. The defaults are the `plain` recipe's."""
+
+    learning_rate: float = within(0, 1, default=1e-3)
+    n_steps: int = within(1, 10_000, default=64)
+    batch_size: int = within(2, 1_000_000, default=512)
+    n_epochs: int = within(1, 100, default=4)
+    gamma: float = within(0, 1, default=0.5)
+    gae_lambda: float = within(0, 1, default=0.5)
+    clip_range: float = within(0, 10, default=0.2)
+    ent_coef: float = within(0, 100, default=0.0)
+    vf_coef: float = within(0, 1e6, default=0.5)
+    max_grad_norm: float = within(1e-9, 1e9, default=0.5)
+
+
+@dataclass(frozen=True)
+class SacHyperparameters(Checked):
+    """Stable-Baselines3's `SAC` takes them under these names."""
+
+    learning_rate: float = within(0, 1, default=1.5e-3)
+    buffer_size: int = within(1, 100_000_000, default=200_000)
+    learning_starts: int = within(0, 2**31, default=5000)
+    batch_size: int = within(1, 1_000_000, default=256)
+    tau: float = within(0, 1, default=0.02)
+    gamma: float = within(0, 1, default=0.9)
+    gradient_steps: int = within(1, 10_000, default=2)
+
+
+def default_hyperparameters(aimed: bool, run: Circumstances) -> Hyperparameters:
+    kind = AimedHyperparameters if aimed else Hyperparameters
+    columns = True, aimed, run.many_rooms, run.task, run.from_weights
+    values: dict[str, Any] = {}
+    for field in dataclasses.fields(kind):
+        for value, applies in zip(DEFAULTS[field.name], columns, strict=True):
+            if applies and value is not None:
+                values[field.name] = value
+    return kind(**values)
+
+
+def default_steps(aimed: bool, run: Circumstances) -> int:
+    if run.many_rooms:
+        steps = 4_000_000 if aimed else 7_000_000
+    elif aimed:
+        steps = 400_000 if run.task else 600_000
+    else:
+        steps = 1_000_000
+    return steps // 4 if run.from_weights else steps
+
+
+def for_short_blocks(h: Hyperparameters, block_duration: float) -> Hyperparameters:
+    """In blocks shorter than the defaults were tuned for, a move and its gain span more steps."""
+    shortness = min(_TUNED_SECONDS / block_duration, _MOST_SHORTNESS)
+    if shortness <= 1:
+        return h
+    stretch = math.sqrt(shortness)
+    return h.changed(
+        {
+            "discount": max(h.discount, 1 - 1 / (_LEAST_BLOCKS_AHEAD * shortness)),
+            "gae_lambda": 1 - (1 - h.gae_lambda) / stretch,
+            "rollout": round(h.rollout * stretch),
+            "envs": h.envs // 2 if stretch > 2 else h.envs,  # to keep the updates frequent
+        }
+    )
 
 
 def learning_rate(peak: float, remaining: float, rise: float) -> float:

@@ -13,9 +13,10 @@ from pass_gym._envs.observation import observation_space
 from pass_gym._sb3.vec_env import make_vec_env
 from pass_gym._settings.config import Config
 from pass_gym.agents._networks.policies import PlainAgent
-from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.hyperparameters import PpoHyperparameters
+from pass_gym.agents._training.recipe import TrainingSetup
 from pass_gym.agents._training.reward_scale import StandardReward
-from pass_gym.agents._training.stock import PpoHyperparameters, StockRecipe
+from pass_gym.agents._training.stock import StockRecipe
 
 
 class Plain(StockRecipe):
@@ -33,11 +34,11 @@ class Plain(StockRecipe):
     def network_options(self) -> dict[str, Any]:
         return {"log_std_init": -1.0}
 
-    def make_envs(self, course: Course) -> VecEnv:
-        if isinstance(course.config.objective, str):
-            return VecMonitor(make_vec_env(course.config, 64))
+    def make_envs(self, setup: TrainingSetup) -> VecEnv:
+        if isinstance(setup.config.objective, str):
+            return VecMonitor(make_vec_env(setup.config, 64))
         # The hyperparameters suit rates, and the user's objective may be in any unit.
-        return make_vec_env(course.config, 64, wrappers=[RecordEpisodeStatistics, StandardReward])
+        return make_vec_env(setup.config, 64, wrappers=[RecordEpisodeStatistics, StandardReward])
 
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
         return PPO(ActorCriticPolicy, envs, **options)

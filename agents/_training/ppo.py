@@ -1,89 +1,14 @@
-"""PPO for `PairNetwork`, in one room or in many: its hyperparameters, its advantages and its update."""
+"""PPO for `PairNetwork`, in one room or in many: its advantages and its update."""
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from pass_gym._base.checks import InputError
 from pass_gym.agents._networks.pair import PairNetwork
-from pass_gym.agents._training.hyperparameters import Checked, within
-
-
-@dataclass(frozen=True)
-class Hyperparameters(Checked):
-    """Of the `scratch` recipe. These defaults are for one room, from random weights."""
-
-    width: int = within(32, 1, 1024)
-    """Of the network's layers."""
-    rounds: int = within(1, 1, 16)
-    """How often the network's pairs hear from each other."""
-    rooms: int = within(1, 1, 256)
-    """Played side by side. Each is replaced when its episodes end."""
-    envs: int = within(256, 1, 4096)
-    """In each room."""
-    group: int = within(4, 1, 4096)
-    """So many envs share their users' tracks, and judge their actions against each other. 1 turns it off."""
-    search_effort: int = within(1, 1, 64)
-    """Of the antenna search during training."""
-    episode: int = within(200, 1, 1_000_000)
-    """The steps of an episode in training, rounded up to whole rollouts."""
-    rollout: int = within(10, 1, 10_000)
-    """The steps of every env from one update to the next."""
-    epochs: int = within(1, 1, 100)
-    """The passes over a rollout in an update."""
-    minibatch: int = within(512, 1, 1_000_000)
-    """The steps in a minibatch. They come from one room, since rooms differ in size."""
-    rooms_per_step: int = within(1, 1, 256)
-    """The minibatches whose gradients are averaged for one step of the optimiser."""
-    learning_rate: float = within(3e-3, 0, 1)
-    """At its peak. It rises over the first 2% of the run, and then falls linearly."""
-    soap_period: int = within(0, 0, 10_000)
-    """With 0 the optimiser is Adam. Otherwise it is SOAP, which renews its axes after so many steps."""
-    discount: float = within(0.99, 0, 0.9999)
-    """γ: what a reward is worth one block earlier."""
-    gae_lambda: float = within(0.85, 0, 1)
-    """λ: near 1 an advantage trusts the rewards that followed, and near 0 the critic."""
-    clip: float = within(0.2, 0, 10)
-    """How far a likelihood ratio may leave 1 before it stops counting."""
-    waveguide_weight: float = within(0.5, 0, 100)
-    """Of the waveguides' choices in the loss, beside the budget's."""
-    budget_entropy: float = within(0.04, 0, 100)
-    """The bonus for an uncertain budget. It falls to 0 over the run."""
-    anchor_entropy: float = within(0.01, 0, 100)
-    """The same for the anchors."""
-    least_offset_std: float = within(0.16, 1e-6, 10)
-    """In heights. Left alone, the offsets' noise dwindles until their gradient drowns all others."""
-    value_weight: float = within(1.0, 0, 1e6)
-    """Of the critic's squared error in the loss."""
-    contrast_weight: float = within(0.4, 0, 1e6)
-    """Of the part of that error in which the envs of a group differ, over the advantages' variance."""
-    max_gradient: float = within(1.0, 1e-9, 1e9)
-    """The norm to which gradients are clipped."""
-    tries: int = within(8, 2, 4096)
-    """Of aims, or of a task's controls, in each situation."""
-    aim_minibatch: int = within(64, 1, 100_000)
-    """The situations in a minibatch of tries, which all come from one step in one room."""
-    aim_memory: int = within(16, 1, 10_000)
-    """So many of the latest minibatches are kept to draw from. They are tried afresh each time."""
-    control_width: int = within(48, 1, 1024)
-    """Of the layers of the network that chooses a task's controls."""
-    control_updates: int = within(12, 1, 10_000)
-    """The steps of its optimiser after each rollout."""
-    control_learning_rate: float = within(4e-3, 0, 1)
-    """At its peak."""
-    least_control_std: float = within(0.1, 1e-6, 10)
-    """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.envs % self.group or self.minibatch % self.group:
-            raise InputError(
-                f"envs and minibatch must be multiples of group={self.group}. Change one of them."
-            )
+from pass_gym.agents._training.hyperparameters import Hyperparameters
 
 
 class Rollout(NamedTuple):
@@ -120,10 +45,10 @@ def advantages_of(rewards: Tensor, values: Tensor, discount: float, gae_lambda: 
 
 def samples_of(rollout: Rollout, h: Hyperparameters) -> Samples:
     advantages = advantages_of(rollout.rewards, rollout.values, h.discount, h.gae_lambda)
-    inputs, choices, log_likelihoods, returns, advantages = (
-        part.flatten(0, 1).unflatten(0, (-1, h.group))
-        for part in (*rollout[:3], advantages + rollout.values[:-1], advantages)
-    )
+    returns = advantages + rollout.values[:-1]
+    parts = rollout.inputs, rollout.choices, rollout.log_likelihoods, returns, advantages
+    in_groups = [part.flatten(0, 1).unflatten(0, (-1, h.group)) for part in parts]
+    inputs, choices, log_likelihoods, returns, advantages = in_groups
     # Where the users go next swamps what a move earns. It is the same for all of a group, and so cancels.
     advantages = advantages - (advantages.mean(1, True) if h.group > 1 else advantages.mean())
     spread = advantages.square().mean().sqrt() + 1e-8
@@ -195,9 +120,8 @@ def update(
             network.log_std.data.clamp_(min=math.log(h.least_offset_std))
     for room, rollout in zip(rooms, rollouts, strict=True):
         missed = room.returns.flatten() - rollout.values[:-1].flatten()
-        log["explained_variance"].append(
-            1 - missed.var(correction=0) / (room.returns.var(correction=0) + 1e-30)
-        )
+        unexplained = missed.var(correction=0) / (room.returns.var(correction=0) + 1e-30)
+        log["explained_variance"].append(1 - unexplained)
         log["moving_share"].append((room.choices[..., 0] > 0).float().mean())
     log["offset_std"].append(network.log_std.detach().exp())
     return {name: float(torch.stack(figures).mean()) for name, figures in log.items()}

@@ -10,13 +10,14 @@ from stable_baselines3.common.logger import Logger
 
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading.archive import Tensors
+from pass_gym.agents._training.hyperparameters import Circumstances
 from pass_gym.baselines import Policy
 
 VALIDATION_SEED = 1_000_000
 
 
-class Course(NamedTuple):
-    """What a run is to do."""
+class TrainingSetup(NamedTuple):
+    """What a learner is given."""
 
     config: Config
     """The room, or one example if there are `rooms`."""
@@ -54,7 +55,7 @@ class Learner(abc.ABC):
 
     @abc.abstractmethod
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
-        """Train to the end of the course."""
+        """Train until the setup's steps are done."""
 
 
 class Recipe(abc.ABC):
@@ -65,7 +66,7 @@ class Recipe(abc.ABC):
     """How a run of format version 1, which records no hyperparameters, differs from today's defaults."""
 
     @abc.abstractmethod
-    def defaults(self, many_rooms: bool, from_weights: bool, task: bool = False) -> tuple[int, Any]:
+    def defaults(self, run: Circumstances) -> tuple[int, Any]:
         """The steps and the hyperparameters."""
 
     def for_room(self, hyperparameters: Any, config: Config) -> Any:
@@ -76,7 +77,7 @@ class Recipe(abc.ABC):
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module: ...
 
     @abc.abstractmethod
-    def learner(self, course: Course) -> Learner: ...
+    def learner(self, setup: TrainingSetup) -> Learner: ...
 
     def agent(self, config: Config, network: Any, search_effort: int | None = None) -> Policy:
         return self.agent_class(config, network, search_effort)

@@ -32,7 +32,7 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
 
     At rest the reward may be constant, or nearly so. The spread is therefore widened until it also covers
     what moving can gain and lose, as told by a second step that takes the waveguides to the users.
-    Our search places the antennas; with `aimed`, the simple rule does.
+    Our search places the antennas; with `aimed`, `aimed_at_nearest` does.
     """
     if has_users_code(config):  # which may have changed since the last call
         return _scale(config, aimed)

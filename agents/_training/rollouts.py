@@ -18,7 +18,8 @@ from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._tasks.controls import ControlNetwork
-from pass_gym.agents._training.ppo import Hyperparameters, Rollout
+from pass_gym.agents._training.hyperparameters import Hyperparameters
+from pass_gym.agents._training.ppo import Rollout
 from pass_gym.agents._training.reward_scale import reward_scale
 from pass_gym.agents._training.tries import Situations
 
@@ -48,13 +49,16 @@ class Episodes:
         self.earned = 0.0
         self._played = 0
         self._tried = self.aimed or self._controls is not None
-        self._envs = (
-            PassVectorEnv(h.envs, config, max_episode_steps=-1)
-            if self._tried
-            else AutoAntennaVectorEnv(h.envs, config, search_effort=h.search_effort, max_episode_steps=-1)
-        )
+        """Whether any network learns by tries."""
+        if self._tried:
+            self._envs = PassVectorEnv(h.envs, config, max_episode_steps=-1)
+        else:
+            effort = h.search_effort
+            self._envs = AutoAntennaVectorEnv(h.envs, config, search_effort=effort, max_episode_steps=-1)
         self._at_rest, self._spread = reward_scale(config, self.aimed)
-        self._observe(self._envs.reset(seed=[first_seed + w // h.group for w in range(h.envs)])[0])
+        seeds = [first_seed + w // h.group for w in range(h.envs)]
+        observations, _ = self._envs.reset(seed=seeds)
+        self._observe(observations)
 
     def _observe(self, observations: Array) -> None:
         self._observations = observations
@@ -77,9 +81,8 @@ class Episodes:
         state = entries_of(self.config).state.split(envs._worlds.python.task_state)
         truth = dataclasses.replace(self._seen, users=envs.users, scatterers=envs.scatterers, state=state)
         scenes = some_worlds(self._seen, rows), some_worlds(truth, rows)
-        self._memory.append(
-            Situations(self.config, *scenes, self._spread, actions[rows], self._arrival_of(rows))
-        )
+        situations = Situations(self.config, *scenes, self._spread, actions[rows], self._arrival_of(rows))
+        self._memory.append(situations)
 
     def _actions(self, table: Array, choices: Array) -> Array:
         actions = self._placed(table, choices)
@@ -100,7 +103,8 @@ class Episodes:
                 choices, log_likelihoods, _, values = network(inputs)
             steps.append((inputs, choices, log_likelihoods, values))
             if step < self._h.rollout:  # the last look is only for its values
-                observations, reward, *_ = self._envs.step(self._actions(inputs.numpy(), choices.numpy()))
+                actions = self._actions(inputs.numpy(), choices.numpy())
+                observations, reward, *_ = self._envs.step(actions)
                 self._observe(observations)
                 rewards.append(reward)
         self.steps = self.steps + len(rewards)
@@ -108,6 +112,5 @@ class Episodes:
         # So that one set of hyperparameters fits every room, values are in spreads above the reward at rest.
         scaled = (np.array(rewards) - self._at_rest) / self._spread * (1 - self._h.discount)
         inputs, choices, log_likelihoods, values = map(torch.stack, zip(*steps, strict=True))
-        return Rollout(
-            inputs[:-1], choices[:-1], log_likelihoods[:-1], torch.from_numpy(scaled).float(), values
-        )
+        scaled = torch.from_numpy(scaled).float()
+        return Rollout(inputs[:-1], choices[:-1], log_likelihoods[:-1], scaled, values)

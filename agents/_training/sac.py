@@ -1,6 +1,5 @@
 """The `sac` recipe: stock SAC on the AutoAntenna id, under our wrappers."""
 
-import dataclasses
 from typing import Any
 
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
@@ -14,25 +13,12 @@ from pass_gym._sb3.vec_env import make_vec_env
 from pass_gym._settings.config import Config
 from pass_gym.agents._loading.archive import Tensors
 from pass_gym.agents._networks.policies import relative_agent
-from pass_gym.agents._training.hyperparameters import Checked, within
-from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.hyperparameters import SacHyperparameters
+from pass_gym.agents._training.recipe import TrainingSetup
 from pass_gym.agents._training.reward_scale import StandardReward
 from pass_gym.agents._training.stock import StockLearner, StockRecipe
 from pass_gym.wrappers import DelayRamp, RelativeObservation
 from pass_gym.wrappers._relative import relative_space
-
-
-@dataclasses.dataclass(frozen=True)
-class SacHyperparameters(Checked):
-    """Stable-Baselines3's `SAC` takes them under these names."""
-
-    learning_rate: float = within(1.5e-3, 0, 1)
-    buffer_size: int = within(200_000, 1, 100_000_000)
-    learning_starts: int = within(5000, 0, 2**31)
-    batch_size: int = within(256, 1, 1_000_000)
-    tau: float = within(0.02, 0, 1)
-    gamma: float = within(0.9, 0, 1)
-    gradient_steps: int = within(2, 1, 10_000)
 
 
 class _Learner(StockLearner):
@@ -68,14 +54,14 @@ class Sac(StockRecipe):
     def network_options(self) -> dict[str, Any]:
         return {"net_arch": [128, 128]}
 
-    def make_envs(self, course: Course) -> VecEnv:
+    def make_envs(self, setup: TrainingSetup) -> VecEnv:
         def ramp(envs: Any) -> Any:
-            ramped = DelayRamp(envs, course.steps // 2)
-            ramped.steps_done = course.done
+            ramped = DelayRamp(envs, setup.steps // 2)
+            ramped.steps_done = setup.done
             return ramped
 
         wrappers: list[Any] = [RecordEpisodeStatistics, ramp, StandardReward, RelativeObservation]
-        return make_vec_env(course.config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
+        return make_vec_env(setup.config, 64, env_id=AUTO_ANTENNA_ID, search_effort=1, wrappers=wrappers)
 
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
         return SAC(SACPolicy, envs, ent_coef="auto_0.1", **options)

@@ -6,7 +6,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
-_FIRST, _SECOND, _EPSILON = 0.9, 0.99, 1e-8  # Adam's β₁, β₂ and ε
+_FIRST, _SECOND = 0.9, 0.99  # Adam's β₁ and β₂
+_EPSILON = 1e-8
 _SIDES = ("rows", "columns")
 
 

@@ -1,7 +1,6 @@
 """What the recipes share that run one of Stable-Baselines3's algorithms."""
 
 import abc
-import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -12,24 +11,8 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
 from pass_gym._settings.config import Config
-from pass_gym.agents._training.hyperparameters import Checked, learning_rate, within
-from pass_gym.agents._training.recipe import Course, Learner, Recipe
-
-
-@dataclasses.dataclass(frozen=True)
-class PpoHyperparameters(Checked):
-    """Stable-Baselines3's `PPO` takes them under these names. The defaults are the `plain` recipe's."""
-
-    learning_rate: float = within(1e-3, 0, 1)
-    n_steps: int = within(64, 1, 10_000)
-    batch_size: int = within(512, 2, 1_000_000)
-    n_epochs: int = within(4, 1, 100)
-    gamma: float = within(0.5, 0, 1)
-    gae_lambda: float = within(0.5, 0, 1)
-    clip_range: float = within(0.2, 0, 10)
-    ent_coef: float = within(0.0, 0, 100)
-    vf_coef: float = within(0.5, 0, 1e6)
-    max_grad_norm: float = within(0.5, 1e-9, 1e9)
+from pass_gym.agents._training.hyperparameters import Checked, Circumstances, learning_rate
+from pass_gym.agents._training.recipe import Learner, Recipe, TrainingSetup
 
 
 class _BetweenRollouts(BaseCallback):
@@ -45,21 +28,21 @@ class _BetweenRollouts(BaseCallback):
 
 
 class StockLearner(Learner):
-    def __init__(self, recipe: "StockRecipe", course: Course) -> None:
-        self.course = course
-        self.envs = recipe.make_envs(course)
-        options = dict(vars(course.hyperparameters))
+    def __init__(self, recipe: "StockRecipe", setup: TrainingSetup) -> None:
+        self.setup = setup
+        self.envs = recipe.make_envs(setup)
+        options = dict(vars(setup.hyperparameters))
         peak = options.pop("learning_rate")
         rise = recipe.rise
         self.model = recipe.make_model(
             self.envs,
             learning_rate=lambda remaining: learning_rate(peak, remaining, rise),
             policy_kwargs=recipe.network_options(),
-            seed=course.seed,
+            seed=setup.seed,
             device="cpu",
             **options,
         )
-        self.model.num_timesteps = course.done
+        self.model.num_timesteps = setup.done
         self.network = self.model.policy
         self.optimizers = self._named_optimizers()
 
@@ -72,9 +55,9 @@ class StockLearner(Learner):
 
     def learn(self, logger: Logger, between_rollouts: Callable[[], None]) -> None:
         self.model.set_logger(logger)
-        self.envs.seed(self.course.first_episode)
+        self.envs.seed(self.setup.first_episode)
         self.model.learn(
-            self.course.steps - self.steps, _BetweenRollouts(between_rollouts), reset_num_timesteps=False
+            self.setup.steps - self.steps, _BetweenRollouts(between_rollouts), reset_num_timesteps=False
         )
 
 
@@ -91,7 +74,7 @@ class StockRecipe(Recipe):
         """Of the network's inputs and outputs."""
 
     @abc.abstractmethod
-    def make_envs(self, course: Course) -> VecEnv: ...
+    def make_envs(self, setup: TrainingSetup) -> VecEnv: ...
 
     @abc.abstractmethod
     def make_model(self, envs: VecEnv, **options: Any) -> Any:
@@ -100,11 +83,11 @@ class StockRecipe(Recipe):
     def network_options(self) -> dict[str, Any]:
         return {}
 
-    def defaults(self, many_rooms: bool, from_weights: bool, task: bool = False) -> tuple[int, Checked]:
+    def defaults(self, run: Circumstances) -> tuple[int, Checked]:
         return self.steps, self.hyperparameters
 
     def blank_network(self, config: Config, hyperparameters: Checked) -> torch.nn.Module:
         return self.policy_class(*self.spaces(config), lambda _: 0.0, **self.network_options())
 
-    def learner(self, course: Course) -> Learner:
-        return self.learner_class(self, course)
+    def learner(self, setup: TrainingSetup) -> Learner:
+        return self.learner_class(self, setup)

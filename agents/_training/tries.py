@@ -20,7 +20,7 @@ from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.task_state import state_width
 from pass_gym.agents._networks.view import view, with_state
 from pass_gym.agents._tasks.controls import ControlNetwork, control_inputs
-from pass_gym.agents._training.ppo import Hyperparameters
+from pass_gym.agents._training.hyperparameters import Hyperparameters
 
 
 class Situations(NamedTuple):
@@ -52,18 +52,16 @@ class Judge(NamedTuple):
         """(W, T), in the reward's unit, for T tries of actions with their controls."""
         config = situations.config
         worlds, tries, _ = actions.shape
-        after = simulate(
-            config, for_tries(situations.truth, tries), actions.reshape(worlds * tries, -1), self.rng
-        )
+        scenes = for_tries(situations.truth, tries)
+        after = simulate(config, scenes, actions.reshape(worlds * tries, -1), self.rng)
         worth = after.reward
         if state_width(config):  # all of a world's tries leave the waveguides in one place
             table = view(config, some_worlds(after.scene, np.s_[::tries])).repeat(tries, axis=0)
             with torch.inference_mode():
                 inputs = torch.from_numpy(with_state(config, after.scene, table))
                 values = self.critic(inputs, torch.zeros(len(table), 1 + 2 * config.num_waveguides)).values
-            worth = worth + values.double().numpy() * (
-                situations.spread * self.discount / (1 - self.discount)
-            )
+            per_value = situations.spread * self.discount / (1 - self.discount)
+            worth = worth + values.double().numpy() * per_value
         return worth.reshape(worlds, tries)
 
 

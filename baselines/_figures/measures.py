@@ -21,7 +21,7 @@ from pass_gym._physics.scatterers import unpack_scatterers
 from pass_gym._search.limits import pinned
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 from pass_gym._users.draws import drawn_users
 from pass_gym.baselines._policies.schemes import delay_aware_action
 from pass_gym.baselines._searches import paper

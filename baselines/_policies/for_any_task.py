@@ -19,8 +19,9 @@ from pass_gym.baselines._policies.mpc.controls import with_best_controls
 from pass_gym.baselines._policies.mpc.decision import Decision, Tuning, span_of
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, candidates_at_once
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
-from pass_gym.baselines._searches import swarm
+from pass_gym.baselines._searches import cross_entropy, swarm
 
+_CROSS = cross_entropy.Tuning()
 _CANDIDATES = 256  # about as many as a search holds for one world
 _SWARM = swarm.Tuning()
 
@@ -108,3 +109,21 @@ class ParticleSwarm(_Drawing):
             return swarm.best_actions(self.config, observations[worlds], self.tuning, rng)
 
         return self._in_groups(memory, decide)
+
+
+class CrossEntropy(Policy):
+    """Searches for the best reward in this block. Every decision starts from the same `seed`."""
+
+    _blind = False
+
+    def __init__(
+        self, config: Config, rounds: int = _CROSS.rounds, candidates: int = _CROSS.candidates, seed: int = 0
+    ) -> None:
+        super().__init__(config)
+        rounds = integer("rounds", rounds, 1, 1000)
+        candidates = integer("candidates", candidates, 2, 10_000)
+        self.tuning = cross_entropy.Tuning(rounds, candidates)
+        self.seed = integer("seed", seed, 0)
+
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        return cross_entropy.best_actions(self.config, observations, self.tuning, self.seed)

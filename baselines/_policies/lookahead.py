@@ -15,9 +15,16 @@ from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._envs.walking import ahead, walked
-from pass_gym._search.layouts import best_layouts, best_within, in_order, nearest_reachable
+from pass_gym._search.layouts import (
+    best_layouts,
+    best_within,
+    best_within_each,
+    in_order,
+    nearest_reachable,
+    toward_each,
+)
 from pass_gym._settings.config import Config, movable_mask, walks_on
-from pass_gym._settings.record import SUM_RATE, search_params
+from pass_gym._settings.params import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Planner, Policy
 from pass_gym.baselines._policies.stays import calm_seconds, walking
@@ -93,19 +100,12 @@ def _without_jitter(config: Config, seen: Scene, goals: Array, values: Array) ->
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
     """(W, C, N): staying; and at each reach the best layout for now, and one for later."""
     full_reach = config.block_duration * config.waveguide_speed
-    reaches = (_REACHES * full_reach)[: np.searchsorted(_REACHES * full_reach, config.size_y / 2) + 1]
-    shape = (len(here), len(reaches), here.shape[1])
-
-    def within(users: Array, start: Array) -> Array:
-        limit = np.tile(reaches, len(users))[:, None]
-        return best_within(
-            config, users.repeat(len(reaches), 0), start.repeat(len(reaches), 0), limit
-        ).reshape(-1, *shape[1:])
-
-    ideal = best_within(config, later, here, math.inf)[:, None]
-    others = np.clip(ideal, here[:, None] - reaches[:, None], here[:, None] + reaches[:, None])
-    others[walks] = within((now + later)[walks] / 2, here[walks])
-    goals = [here[:, None], within(now, here), others]
+    reaches = _REACHES * full_reach
+    reaches = reaches[: np.searchsorted(reaches, config.size_y / 2) + 1]
+    for_now = best_within_each(config, now, here, reaches)
+    for_later = toward_each(best_within(config, later, here, math.inf), here, reaches)
+    for_later[walks] = best_within_each(config, (now + later)[walks] / 2, here[walks], reaches)
+    goals = [here[:, None], for_now, for_later]
     if config.obstacles:  # the search ignores spacing, which can push a packed row into shadow
         slide = config.min_waveguide_gap * movable_mask(config)
         goals += [in_order(config, here + way * slide)[:, None] for way in (-1, 1)]

@@ -1,4 +1,4 @@
-"""Two plain opponents: the best that fixed waveguides do, and a simple rule for moving them."""
+"""Two plain opponents: the best that fixed waveguides do, and a heuristic for moving them."""
 
 import warnings
 

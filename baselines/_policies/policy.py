@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
-from pass_gym._envs import rule_users
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.luck import next_luck
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
+from pass_gym._envs.watching import note_rule_user
 from pass_gym._released.hooks import adopt_private_hooks
 from pass_gym._settings.config import Config, checked_config
 
@@ -123,7 +123,7 @@ class Policy(abc.ABC):
         if not controls.size:
             placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
             controls = rule_controls(config, observations, placed, next_luck(self, observations))
-            rule_users.note(type(self))
+            note_rule_user(type(self))
         return np.concatenate([moves, controls], axis=1, dtype=np.float32)
 
     def blank_memory(self, worlds: int) -> State:

@@ -27,7 +27,7 @@ from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, calls_python, scatterer_count
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
 from pass_gym.baselines._searches import paper
 from pass_gym.baselines._searches.statistical import statistical_waveguides

@@ -11,8 +11,7 @@ from pass_gym._base.checks import InputError, integer, real
 from pass_gym._physics.placement import Placement, checked_waveguides, initial_waveguides, packed_waveguides
 from pass_gym._physics.positions import checked_users
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
-from pass_gym._search.limits import pinned, waveguide_limits
-from pass_gym._search.spacing import needs_more_room, start_spacing
+from pass_gym._search.limits import needs_more_room, pinned, start_spacing, waveguide_limits
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config, antenna_gap, movable_mask

@@ -10,7 +10,7 @@ from pass_gym._physics.positions import checked_users
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
 from pass_gym._search.any_link import needs_any_link
 from pass_gym._search.layouts import best_layouts
-from pass_gym._search.spacing import needs_more_room, start_spacing
+from pass_gym._search.limits import needs_more_room, start_spacing
 from pass_gym._search.spots import at_spots, plan
 from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config

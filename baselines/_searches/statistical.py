@@ -7,7 +7,7 @@ from pass_gym._physics.scatterers import SCATTERER_FIELDS
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, scatterer_count
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 from pass_gym._users.draws import draw_channels
 from pass_gym.baselines._searches.paper import random_start, two_scale_stages
 

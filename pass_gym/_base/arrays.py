@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
-Record = Any
+Struct = Any
 """One entry of a structured array, whose fields compiled code reads as attributes."""
 
 X, Y, Z = range(3)

@@ -22,8 +22,9 @@ def checked_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]
         if array.shape != leading + shape or np.count_nonzero(np.isfinite(array)) < array.size:
             finite_array(name, array, leading + shape, meaning)  # for its error
         arrays.append(array)
+    kinds = set(batches.values())
     try:
-        batch = np.broadcast_shapes(*kinds) if len(kinds := set(batches.values())) > 1 else kinds.pop()
+        batch = np.broadcast_shapes(*kinds) if len(kinds) > 1 else kinds.pop()
     except ValueError:
         listed = ", ".join(f"{leading} in {name}" for name, leading in batches.items())
         raise InputError(

@@ -22,7 +22,8 @@ def try_writing(folder: Path) -> None:
     On Windows, `tempfile` would try other names almost for ever (CPython issue 66305).
     """
     folder.mkdir(parents=True, exist_ok=True)
-    (trial := folder / f".{uuid.uuid4().hex[:16]}").touch()
+    trial = folder / f".{uuid.uuid4().hex[:16]}"
+    trial.touch()
     with contextlib.suppress(OSError):  # a virus scanner may hold it
         trial.unlink()
 
@@ -58,7 +59,9 @@ def to_read(path: Path) -> Path:
 
 def _keep_as_spare(partial: Path, path: Path, error: OSError) -> None:
     names, last = spares(path), latest(path)
-    for spare in names[names.index(last) if last in names else 0 :]:
+    if last in names:
+        names = names[names.index(last) :]
+    for spare in names:
         try:
             partial.replace(spare)
         except OSError:

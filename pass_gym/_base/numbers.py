@@ -2,10 +2,18 @@
 
 import math
 
+import numpy as np
+
 from pass_gym._base import lanes
 from pass_gym._base.arrays import Array
-from pass_gym._base.compiled import inline, inner, kernel
+from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.lanes import Lanes
+
+
+@inline
+def as_variable(constant: int) -> int:
+    """For an argument. Numba would compile the called function once more, for this very constant."""
+    return np.int64(constant)  # type: ignore[return-value]
 
 
 @inline
@@ -38,6 +46,15 @@ def has_nan(values: Array) -> bool:
     for i in range(values.size):
         found |= values.flat[i] != values.flat[i]
     return found
+
+
+@direct
+@kernel
+def all_finite(values: Array, size: int) -> bool:
+    finite = True
+    for i in range(size):
+        finite &= abs(values.flat[i]) < math.inf
+    return finite
 
 
 @inline

@@ -153,7 +153,8 @@ def save_figure(drawing: "Figure", path: Path) -> None:
 
 
 def _png(drawing: "Figure") -> bytes:
-    drawing.savefig(data := io.BytesIO(), format="png", dpi=110)
+    data = io.BytesIO()
+    drawing.savefig(data, format="png", dpi=110)
     return data.getvalue()
 
 

@@ -44,7 +44,7 @@ class Viewer:
         """Show the users of the block that is recorded next here, and not where it began."""
         self._coming = users
 
-    def record(
+    def add_block(
         self, coming: Array, placement: Placement, state: Array, reward: float, rate: float, delay: float
     ) -> None:
         """`coming` are the users of the next block, and `state` is the task's for that block."""

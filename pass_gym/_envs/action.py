@@ -15,7 +15,7 @@ from pass_gym._physics.motors import drive
 from pass_gym._physics.placement import Placement, check_spacings, empty_pools, placement_arguments
 from pass_gym._settings.config import Config, checked_config, movable_mask
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _TUNING_SHARE = 0.02
 
@@ -47,10 +47,8 @@ def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
 
 def antenna_entries(config: Config, antennas: Array) -> Array:
     """The action's entries for antenna targets of shape (..., N, L)."""
-    entries = (
-        2 * antennas.reshape(*antennas.shape[:-2], antennas.shape[-2] * antennas.shape[-1]) / config.size_x
-        - 1
-    )
+    *batch, waveguides, each = antennas.shape
+    entries = 2 * antennas.reshape(*batch, waveguides * each) / config.size_x - 1
     return np.minimum(np.maximum(entries, -1.0), 1.0)  # faster than np.clip
 
 
@@ -75,11 +73,9 @@ def action_for(config: Config, placement: Placement, target: Placement) -> Array
         *placement_arguments(config, target, "target"),
     )
     spots.sort()
-    seconds = (
-        np.abs(spots - antennas).max(axis=(1, 2))[:, None] / config.antenna_speed
-        if config.antenna_speed
-        else 0.0
-    )
+    seconds = 0.0
+    if config.antenna_speed:
+        seconds = np.abs(spots - antennas).max(axis=(1, 2))[:, None] / config.antenna_speed
     entries = [move_entries(config, goals - waveguides, seconds), antenna_entries(config, spots)]
     return np.concatenate(entries, axis=1).reshape(*batch, action_size(config))
 
@@ -88,8 +84,12 @@ def action_argument(config: Config, action: ArrayLike) -> Argument:
     """Of the plain env, with all of a task's controls or none."""
     entries = float_array("action", action).clip(-1, 1)  # as the env does, even to infinity
     size, more = action_size(config), control_count(config)
-    meaning = "1 + N + N·L entries" + f", and then the task's {more} controls or none" * bool(more)
-    return "action", entries, (size + more * (entries.shape[-1:] == (size + more,)),), meaning
+    meaning = "1 + N + N·L entries"
+    if more:
+        meaning += f", and then the task's {more} controls or none"
+    if entries.shape[-1:] == (size + more,):
+        size += more
+    return "action", entries, (size,), meaning
 
 
 def apply_action(config: Config, placement: Placement, action: ArrayLike) -> tuple[Placement, Any]:
@@ -112,9 +112,8 @@ def apply_action(config: Config, placement: Placement, action: ArrayLike) -> tup
 def outcome(config: Config, placement: Placement, action: Array) -> tuple[Placement, float]:
     """`apply_action` for one world, without its checks."""
     result = Placement(placement.waveguides, placement.antennas)
-    return result, float(
-        drive_all(config, result.waveguides[None], result.antennas[None], *owned(action[None]))[0]
-    )
+    (delay,) = drive_all(config, result.waveguides[None], result.antennas[None], *owned(action[None]))
+    return result, float(delay)
 
 
 def drive_all(config: Config, waveguides: Array, antennas: Array, actions: Array) -> Array:

@@ -1,52 +1,19 @@
 """The AutoAntenna env's search, for policies that act on the plain env."""
 
-import contextlib
 import threading
-from collections.abc import Iterator
-from contextvars import ContextVar
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.completion import Completion, complete_all, completion
 from pass_gym._envs.observation import scaling_for
+from pass_gym._envs.watching import watched
 from pass_gym._search.antennas import DEFAULT_EFFORT, any_link_scratch_at, checked_effort, checked_span
 from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _THREAD = threading.local()
-
-
-@dataclass
-class Watch:
-    """While `watching`, it notes the effort of every search that runs, and imposes its own if it has one.
-
-    So a comparison reaches our search however deep in a user's policy it lies.
-    """
-
-    effort: int | None
-    seen: set[int] = field(default_factory=set)
-
-
-_WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
-
-
-@contextlib.contextmanager
-def watching(effort: int | None) -> Iterator[Watch]:
-    token = _WATCH.set(watch := Watch(effort))
-    try:
-        yield watch
-    finally:
-        _WATCH.reset(token)
-
-
-def watched(effort: int) -> int:
-    """The effort to search with, for a search whose own is `effort`."""
-    if watch := _WATCH.get():
-        watch.seen.add(effort := watch.effort or effort)
-    return effort
 
 
 def _memory(

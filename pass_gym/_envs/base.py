@@ -62,19 +62,22 @@ def _portable(config: Config) -> Config:
     return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
 
 
+def _built_in(task: Any) -> dict[str, Any] | None:
+    """Its name and fields, if it is a built-in task."""
+    described = describe_task(task) if isinstance(task, Task) else {}
+    return described if "name" in described else None
+
+
 def _storable(spec: Any) -> Any:
     """With a built-in task as a dict. `EnvSpec.to_json` would keep its fields, and lose its class."""
     kwargs = dict(spec.kwargs)
     config = spec.kwargs.get("config")
-    if isinstance(kwargs.get("task"), Task) and "name" in (task := describe_task(kwargs["task"])):
+    if task := _built_in(kwargs.get("task")):
         kwargs["task"] = task
-    if (
-        isinstance(config, Config)
-        and config.task is not None
-        and "name" in (task := describe_task(config.task))
-    ):
+    if isinstance(config, Config) and (task := _built_in(config.task)):
         kwargs["config"] = {**settings_of(config), "task": task}
-    (spec := copy.copy(spec)).kwargs = kwargs
+    spec = copy.copy(spec)
+    spec.kwargs = kwargs
     return spec
 
 
@@ -180,8 +183,8 @@ class EnvBase:
         worlds = self._worlds
         return worlds.crowd.users[w].copy(), worlds.placement(w), worlds.python.task_state[w]
 
-    def _record(self, worlds: Array, results: Array) -> None:
+    def _show_block(self, worlds: Array, results: Array) -> None:
         for w in worlds.tolist():
             if self.config.continuous_walking:
                 self._viewers[w].walk_to(self._worlds.state.served_users[w].copy())
-            self._viewers[w].record(*self._in_view(w), *results[[REWARD, RATE, DELAY], w].tolist())
+            self._viewers[w].add_block(*self._in_view(w), *results[[REWARD, RATE, DELAY], w].tolist())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pass_gym._base.arrays import Array, scratch_array
 from pass_gym._base.compiled import direct, inner, kernel
-from pass_gym._base.numbers import clip
+from pass_gym._base.numbers import as_variable, clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode_part
 from pass_gym._envs.walking import aim_ahead
@@ -16,7 +16,7 @@ from pass_gym._search.antennas import (
 )
 from pass_gym._search.any_link import AnyLinkScratch
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, search_params
+from pass_gym._settings.params import Params, search_params
 
 
 class Completion(NamedTuple):
@@ -49,7 +49,7 @@ def complete(
 ) -> None:
     """Write the whole `c.action` for its first 1 + N entries. It knows only what the observation shows."""
     s = c.search
-    at = decode_part(s.users, 0 * len(moves), scaling, observation)  # a literal 0 would compile it twice
+    at = decode_part(s.users, as_variable(0), scaling, observation)
     aim_ahead(p, scaling, observation, s.users[0])
     at += s.users.size + s.users.shape[1]  # the velocities and rest times
     at = decode_part(s.waveguides, at, scaling, observation)

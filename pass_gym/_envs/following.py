@@ -15,7 +15,7 @@ from pass_gym._envs.walking import aim_ahead
 from pass_gym._physics.focusing import target_at
 from pass_gym._physics.motors import BUDGET, MOVES, antenna_reach, motor_time, move_waveguides
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params
+from pass_gym._settings.params import Params
 
 SHARES = 1
 """An action of shares is the move budget, then a share for each user, then a task's controls."""

@@ -9,14 +9,14 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, kernel
-from pass_gym._base.numbers import clip
+from pass_gym._base.numbers import as_variable, clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.observation import decode, decode_part, scaling_for
 from pass_gym._envs.walking import ahead, aim_ahead
 from pass_gym._physics.focusing import FocusScratch, Target, focus_scratch, gather, target_at
 from pass_gym._physics.motors import MOVES, antenna_reach, motor_time, move_waveguides
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 
 class AimScratch(NamedTuple):
@@ -69,7 +69,7 @@ def gather_within_reach(
 @inline
 def read_world(p: Params, scaling: Array, observation: Array, s: AimScratch) -> None:
     """The users, the waveguides and, if they are motorised, the antennas."""
-    at = decode_part(s.users, 0 * len(s.users), scaling, observation)
+    at = decode_part(s.users, as_variable(0), scaling, observation)
     at += s.users.size + len(s.users)  # past the velocities and the rest times
     at = decode_part(s.waveguides, at, scaling, observation)
     if p.antenna_speed < math.inf:
@@ -133,14 +133,15 @@ def aimed_actions(config: Config, observations: Array, aims: Array) -> Array:
     """Whole actions, from the env's own float32 observations and checked actions of `AimedAntennas`."""
     p, movable, scaling, scratch = aim_memory(config, threading.get_ident())
     controls = aims[:, 1 + 2 * config.num_waveguides :]
-    out = np.empty((len(aims), (size := action_size(config)) + controls.shape[1]))
+    size = action_size(config)
+    out = np.empty((len(aims), size + controls.shape[1]))
     _aim_all(p, movable, scaling, observations, aims, out, scratch)
     out[:, size:] = controls
     return out
 
 
 def aimed_at_nearest(config: Config, observations: Array, entries: Array, waveguides: Array) -> Array:
-    """The simple rule: each waveguide's antennas gather at the x of the user who is nearest to it in y.
+    """A heuristic: each waveguide's antennas gather at the x of the user who is nearest to it in y.
 
     It completes the first 1 + N `entries` of W actions, which take the waveguides to `waveguides`.
     """

@@ -98,7 +98,8 @@ class Members(EnvBase):
                 "options={'reset_mask': ...}."
             )
         if name == "configure":
-            if len(set(envs := list(envs))) < self.num_envs:
+            envs = list(envs)
+            if len(set(envs)) < self.num_envs:
                 raise InputError("The envs of a native batch share their settings. Leave out `indices`.")
             self.configure(*args, **kwargs)
             return [None] * len(envs)

@@ -1,29 +1,66 @@
-"""The step of worlds whose config has a task or functions, and what those worlds keep for it."""
+"""The step of worlds whose config has a task or functions. Read `PythonStep.play` first."""
 
 import contextlib
 import functools
+import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pass_gym._base.arrays import Array, owned
 from pass_gym._base.threads import in_chunks
-from pass_gym._envs import rows, rule_users
+from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
-from pass_gym._envs.clipping import RangeWatch
 from pass_gym._envs.completion import complete_all
 from pass_gym._envs.luck import Luck
 from pass_gym._envs.metrics import checked_metrics
-from pass_gym._envs.reward import send
+from pass_gym._envs.rows import Blocks, play_physics
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
-from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.task_calls import TaskCalls
 from pass_gym._envs.walking import walk_all
+from pass_gym._envs.watching import BY_WRAPPER, note_rule_user
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
+from pass_gym._settings.units import first_outside
 from pass_gym._users.mobility import Crowd
 from pass_gym._users.routes import Floor
+
+
+@dataclass(slots=True)
+class Played:
+    """Blocks that no world has taken in yet."""
+
+    rows: Array
+    outcome_table: Array
+    factors: Array | None
+    """Of a `path_model`."""
+
+
+class _RangeWatch:
+    """Warns once of each observed entry of a task's state that leaves its range."""
+
+    def __init__(self, config: Config) -> None:
+        self._task = type(config.task).__name__
+        self._entries = entries_of(config).state
+        self._watched = np.arange(self._entries.size) < self._entries.seen
+
+    def check(self, rows: Array) -> None:
+        """The rows must end with the state, and be fit for a kernel."""
+        entries = self._entries
+        while (column := first_outside(rows, entries.ranges, self._watched)) >= 0:
+            name = entries.name_at(column)
+            self._watched[entries.places[name].columns] = False
+            entry = entries.entries[name]
+            warnings.warn(
+                f"The state {name!r} of the task {self._task} has left its range, {entry.low!s:.40} to "
+                f"{entry.high!s:.40}. The env keeps the true value, but the observation shows it clipped, so "
+                "policies, the rule, simulate and mpc work with a wrong one. Widen the Entry, or cap the "
+                "state.",
+                stacklevel=2,
+            )
 
 
 class PythonStep:
@@ -38,40 +75,110 @@ class PythonStep:
         memory: list[Any],
         effort: int | None,
     ) -> None:
-        count, users, _ = crowd.users.shape
+        count = len(crowd.users)
         entries = entries_of(config).state
         self.task = None if config.task is None else TaskCalls(config)
-        self._watch = RangeWatch(config)
         self.task_state = np.zeros((count, entries.size))
-        self.modelled_rates = np.zeros((count, users * (config.rate_model is not None)))
-        self.factors = np.zeros(
-            (count, users * (config.path_model is not None), *state.antennas.shape[1:]), complex
-        )
         self.asked: dict[str, Any] = {}
         """By wrappers, of the coming step: a `delay_share`, or controls that are chosen `by_rule`."""
         self.foreseen: tuple[str, ...] | None = None
         """The metrics that a block is likely to give."""
+
+        # What the user's models gave in the last block. Without a model, its array is empty.
+        rated_users = 0 if config.rate_model is None else config.num_users
+        traced_users = 0 if config.path_model is None else config.num_users
+        self.modelled_rates = np.zeros((count, rated_users))
+        self.factors = np.zeros((count, traced_users, *state.antennas.shape[1:]), complex)
+
         self._config = config
         self._state = state
         self._crowd = crowd
         self._floor = floor
         self._memory = memory
-        self._keys = np.zeros(count, np.uint64)
-        self._blocks = np.zeros(count, np.int64)
         self._searches = effort is not None
+        self._watch = _RangeWatch(config)
+        self._keys = np.zeros(count, np.uint64)
+        self._blocks_played = np.zeros(count, np.int64)
         self._columns = rows.columns_of(config)
-        self._known = rows.World(state.waveguides, state.antennas, crowd.users, state.scatterers)
-        self._kept = params(config), state, crowd, rows.Ledger(self.task_state, self._blocks), entries.seen
+        self._known = rows.Known(
+            state.waveguides, state.antennas, crowd.users, state.scatterers, crowd.velocities, self.task_state
+        )
+        self._finish = functools.partial(
+            rows.finish,
+            self._columns.starts,
+            params(config),
+            state,
+            crowd,
+            self.task_state,
+            entries.seen,
+            self._blocks_played,
+        )
+
+    def play(self, worlds: Array, actions: Array, ends: Array | None) -> Played:
+        """One block in the listed worlds, from the action to the reward. Only `finish` changes the worlds.
+
+        If users walk on, `ends` are where a mobility model written in Python takes them in this block.
+        """
+        config = self._config
+        task = self.task
+        asked = self.asked
+        self.asked = {}
+        if len(worlds) < len(actions):
+            actions = actions[worlds]
+
+        # What is known beforehand: the placement, the users and the task's state.
+        blocks = self._begin(worlds)
+
+        # The action. On the AutoAntenna id, search supplies its antennas.
+        placing = self._completed(worlds, actions) if self._searches else actions
+
+        # The motors, the channel and the link, which give the paper's reward.
+        walk = None if ends is None else functools.partial(self._walked, worlds, ends)
+        factors = play_physics(config, blocks, placing, walk, asked.get("delay_share", 1.0))
+        if task is None:
+            rewards = self._columns.get(blocks.rows, "reward")
+            return Played(blocks.rows, rewards[:, None].copy(), factors)
+
+        # The task's controls end the action, unless a wrapper leaves them to the task's rule.
+        if task.controls.size:
+            if "by_rule" in asked:
+                luck = Luck(self._keys[worlds], self._blocks_played[worlds])
+                actions = rule_controls(config, self._state.observations[worlds], placing, luck)
+                note_rule_user(BY_WRAPPER)
+            task.set_controls(blocks, actions)
+
+        # The task gives its own reward, its metrics and its next state.
+        outcome_table = task.step(blocks)
+        self._watch.check(outcome_table)
+        return Played(blocks.rows, outcome_table, factors)
+
+    def finish(self, worlds: Array, played: Played) -> Array:
+        """Move on to the next block, and return the results."""
+        results = np.zeros((RESULTS + len(self.metrics), len(self._keys)))
+        self._finish(worlds, played.rows, played.outcome_table, results, self._floor)
+        if played.factors is not None:
+            self.factors[worlds] = played.factors
+        if self.modelled_rates.size:
+            self.modelled_rates[worlds] = self._columns.get(played.rows, "rates")
+        return results
 
     def arrays(self) -> dict[str, Array]:
         """All that changes as the worlds run."""
-        own = {name: getattr(self, name) for name in ("modelled_rates", "factors", "task_state")}
-        return {**own, "episode_keys": self._keys, "blocks_played": self._blocks}
+        return {
+            "modelled_rates": self.modelled_rates,
+            "factors": self.factors,
+            "task_state": self.task_state,
+            "episode_keys": self._keys,
+            "blocks_played": self._blocks_played,
+        }
 
     @property
     def metrics(self) -> tuple[str, ...]:
-        given = self.task.metrics if self.task else ()
-        return (self.foreseen or ()) if given is None else given
+        if self.task is None:
+            return ()
+        if self.task.metrics is None:
+            return self.foreseen or ()
+        return self.task.metrics
 
     def first_state(self, keys: Array) -> Array:
         if self.task is None:
@@ -82,28 +189,29 @@ class PythonStep:
 
     def reset(self, worlds: Array, keys: Array, first_state: Array) -> None:
         self._keys[worlds] = keys
-        self._blocks[worlds] = 0
+        self._blocks_played[worlds] = 0
         self.asked = {}
-        if task := self.task:
-            rows.start_task(self._state, self.task_state, task.state.seen, worlds, first_state)
-            if self.foreseen is None and len(worlds):
-                self.foreseen = self._foresee(task, self._facts(worlds[:1]))
+        if self.task is None:
+            return
+        rows.start_task(self._state, self.task_state, self.task.state.seen, worlds, first_state)
+        if self.foreseen is None and len(worlds):
+            self.foreseen = self._foresee(self.task, self._begin(worlds[:1]))
 
-    def _foresee(self, task: TaskCalls, facts: Facts) -> tuple[str, ...]:
+    def _foresee(self, task: TaskCalls, blocks: Blocks) -> tuple[str, ...]:
         """So that `info` has a step's keys after a reset, as Minari needs. A real block reports any fault."""
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             resting = np.zeros((1, action_size(self._config) + task.controls.size))
-            rows.play(self._config, facts[0], resting, 1.0, None)
-            task.set_controls(facts, resting)
-            return checked_metrics("", task.outcome(facts).metrics)
+            rows.play_built_in(self._config, blocks.rows, resting, 1.0, None)
+            task.set_controls(blocks, resting)
+            return checked_metrics("", task.outcome(blocks).metrics)
         return ()
 
-    def _facts(self, worlds: Array) -> Facts:
+    def _begin(self, worlds: Array) -> Blocks:
         known = np.empty((len(worlds), self._columns.size))
-        rows.begin(self._known, self._crowd.velocities, self.task_state, worlds, known)
+        rows.begin(self._columns.starts, self._known, worlds, known)
         if len(worlds) == len(self._keys):
-            return known, self._keys, self._blocks
-        return known, self._keys[worlds], self._blocks[worlds]
+            return Blocks(known, self._keys, self._blocks_played)
+        return Blocks(known, self._keys[worlds], self._blocks_played[worlds])
 
     def _completed(self, worlds: Array, actions: Array) -> Array:
         """With the antennas that the search places."""
@@ -127,40 +235,3 @@ class PythonStep:
         users = ends.copy()
         walk_all(params(self._config), self._state.streams[worlds], crowd, delays, users, self._floor)
         return users
-
-    def play(self, worlds: Array, actions: Array, ends: Array | None) -> tuple[Array, Array, Array | None]:
-        """The arguments of `finish`. It changes nothing in the worlds.
-
-        If users walk on, `ends` are where a mobility model written in Python takes them in this block.
-        """
-        config = self._config
-        task = self.task
-        asked = self.asked
-        self.asked = {}
-        actions = actions if len(worlds) == len(actions) else actions[worlds]
-        facts = self._facts(worlds)
-        whole = self._completed(worlds, actions) if self._searches else actions
-        walk = None if ends is None else functools.partial(self._walked, worlds, ends)
-        factors = send(config, facts, whole, walk, asked.get("delay_share", 1.0))
-        if task and task.controls.size:
-            if "by_rule" in asked:
-                luck = Luck(self._keys[worlds], self._blocks[worlds])
-                actions = rule_controls(config, self._state.observations[worlds], whole, luck)
-                rule_users.note(rule_users.BY_WRAPPER)
-            task.set_controls(facts, actions)
-        if task is None:
-            return facts[0], facts[0], factors
-        earned = task.step(facts)
-        self._watch.check(earned)
-        return facts[0], earned, factors
-
-    def finish(self, worlds: Array, played: Array, earned: Array, factors: Array | None) -> Array:
-        """Move on to the next block, and return the results."""
-        metrics = earned.shape[1] - 1 - self.task_state.shape[1] if self.task else 0
-        results = np.zeros((RESULTS + metrics, len(self._keys)))
-        rows.finish(*self._kept, worlds, played, earned, results, self._floor)
-        if factors is not None:
-            self.factors[worlds] = factors
-        if self.modelled_rates.size:
-            self.modelled_rates[worlds] = self._columns.get(played, "rates")
-        return results

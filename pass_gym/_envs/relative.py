@@ -10,14 +10,14 @@ import numpy as np
 from pass_gym._base.arrays import Array, X, Y
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.lanes import padded
-from pass_gym._base.numbers import clip
+from pass_gym._base.numbers import as_variable, clip
 from pass_gym._envs.observation import decode_part, scaling_for
 from pass_gym._envs.user_order import as_array, order_by_y, per_user_runs, sort_runs, unsort_runs
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._search.layouts import gain_scale, path_amplitudes
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _GAIN_RANGE_DB = 40.0
 _PER_LOG = 20 / math.log(10.0) / _GAIN_RANGE_DB
@@ -75,12 +75,6 @@ def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
 
 
 @inline
-def _read_users(scaling: Array, observation: Array, s: _Scratch) -> int:
-    first = s.users.size - s.velocities.size  # 0, but a literal would have `decode_part` compiled once more
-    return decode_part(s.users, first, scaling, observation)
-
-
-@inline
 def _tanh(x: float) -> float:
     """Several times as fast as the library's, and as exact as a float32 needs."""
     return 1 - 2 / (math.exp(np.float32(2 * x)) + 1)
@@ -128,7 +122,7 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
 def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: Array, s: _Scratch) -> None:
     for w in range(len(observations)):
         observation, row = observations[w], out[w]
-        at = _read_users(room.scaling, observation, s)
+        at = decode_part(s.users, as_variable(0), room.scaling, observation)
         at = decode_part(s.velocities, at, room.scaling, observation)
         at = decode_part(s.rest_times, at, room.scaling, observation)
         at = decode_part(s.waveguides, at, room.scaling, observation)
@@ -171,7 +165,7 @@ def _unsort_all(
     scaling: Array, observations: Array, runs: Array, rows: Array, out: Array, s: _Scratch
 ) -> None:
     for w in range(len(rows)):
-        _read_users(scaling, observations[w], s)
+        decode_part(s.users, as_variable(0), scaling, observations[w])
         order_by_y(s.users[0], s.order)
         unsort_runs(runs, s.order, rows[w], out[w])
 

@@ -1,18 +1,21 @@
-"""A block in the open, for tasks, a config's functions and planners: one row of numbers for each world.
+"""Blocks that Python takes part in, for tasks, a config's functions and planners.
 
-A row has what was known before the block, and what came of it. Nothing else changes until `finish`.
+Each world's block is one row of numbers, so that a kernel gets it as one array. A row has what was known
+before the block, and what came of it. `Columns` names its parts. No world changes until `finish`.
 """
 
 import functools
-import itertools
 import math
 import threading
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym._base.arrays import IMAG, REAL, Array
+from pass_gym._base.arrays import IMAG, REAL, Array, Struct, owned
 from pass_gym._base.compiled import direct, inline, kernel
+from pass_gym._envs.action import drive_all
 from pass_gym._envs.observation import encode_part
 from pass_gym._envs.step import (
     DELAY,
@@ -27,62 +30,100 @@ from pass_gym._envs.step import (
     settle,
 )
 from pass_gym._physics.channel import fill_channel, trace_paths
+from pass_gym._physics.functions import modelled_rates, objectives_of
 from pass_gym._physics.link import Link, empty_link, transmit
 from pass_gym._physics.motors import drive
+from pass_gym._physics.path_model import block_generator, in_lanes, path_factors
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
 from pass_gym._physics.slots import seat_of
-from pass_gym._settings.config import Config, movable_mask, root_beta, scatterer_count
+from pass_gym._settings.config import Config, has_functions, movable_mask, root_beta, scatterer_count
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 from pass_gym._users.mobility import Crowd
 from pass_gym._users.routes import Floor
 
-_KNOWN = RESULTS + 2
-"""The column at which the waveguides begin."""
+_RESULTS = "reward", "rate", "throughput", "true_delay", "travel", "energy"
+"""A row begins with these, in the order of a step's results, so that `settle` can write them."""
+
+Walk = Callable[[Array], Array]
+"""From the delays of W worlds to their users at the instant that is scored, (W, K, 2)."""
 
 
 class Columns:
-    """Where each part lies in a row. The kernels below go through the parts in this order."""
+    """Where each part lies in a row."""
 
     def __init__(self, config: Config) -> None:
         users = config.num_users
-        count = config.num_waveguides
-        state, controls = entries_of(config)
+        waveguides = config.num_waveguides
+        entries = entries_of(config)
         self.shapes: dict[str, tuple[int, ...]] = {
-            **dict.fromkeys(("reward", "rate", "throughput", "true delay", "travel", "energy"), ()),
-            **dict.fromkeys(("delay", "seconds"), ()),  # as a task sees them
-            "waveguides": (count,),
-            "antennas": (count, config.antennas_per_waveguide),
+            **dict.fromkeys(_RESULTS, ()),
+            "delay": (),  # as a task sees it
+            "seconds": (),
+            "waveguides": (waveguides,),
+            "antennas": (waveguides, config.antennas_per_waveguide),
             "users": (users, 2),
             "scatterers": (users, scatterer_count(config), SCATTERER_FIELDS),
             "velocities": (users, 2),
-            "state": (state.size,),
-            "controls": (controls.size,),
-            "channel": (users, count, 2),
+            "state": (entries.state.size,),
+            "controls": (entries.controls.size,),
+            "channel": (users, waveguides, 2),
             "rates": (users,),
         }
-        edges = list(itertools.accumulate(map(math.prod, self.shapes.values()), initial=0))
-        self.size = edges[-1]
-        self.at = dict(zip(self.shapes, map(slice, edges, edges[1:]), strict=True))
-        self._plain = {
-            name: (..., at if self.shapes[name] else at.start)
-            for name, at in self.at.items()
-            if len(self.shapes[name]) < 2
-        }
+        self.size = 0
+        self.at: dict[str, slice] = {}
+        self.starts: Struct = np.zeros(1, [(name, np.int64) for name in self.shapes])[0]
+        """The first column of each part, for kernels."""
+        self._indices = {}  # of the parts that need no reshaping
+        for name, shape in self.shapes.items():
+            start = self.size
+            self.size += math.prod(shape)
+            self.starts[name] = start
+            self.at[name] = slice(start, self.size)
+            if len(shape) < 2:
+                self._indices[name] = ..., self.at[name] if shape else start
 
     def get(self, rows: Array, name: str) -> Array:
         """A view. The rows may have any leading axes."""
-        if name in self._plain:
-            return rows[self._plain[name]]
-        shape, at = self.shapes[name], self.at[name]
-        part = rows[..., at].reshape(rows.shape[:-1] + shape)
+        if name in self._indices:
+            return rows[self._indices[name]]
+        part = rows[..., self.at[name]].reshape(rows.shape[:-1] + self.shapes[name])
         return part.view(complex)[..., 0] if name == "channel" else part
 
 
 columns_of = functools.lru_cache(maxsize=32)(Columns)
 
 
-class World(NamedTuple):
+@dataclass(slots=True)
+class Blocks:
+    """One block in each of W worlds. It is all that a task may know of them."""
+
+    rows: Array
+    keys: Array
+    """Of the episodes. With the `numbers` of the blocks in them, they fix all draws."""
+    numbers: Array
+
+    def some(self, worlds: Any) -> "Blocks":
+        return Blocks(self.rows[worlds], self.keys[worlds], self.numbers[worlds])
+
+
+class Outcomes(NamedTuple):
+    """What a task makes of W blocks, as views of one table with a row for each."""
+
+    rewards: Array
+    metrics: Array
+    state: Array
+
+
+def outcomes_in(table: Array, state_size: int) -> Outcomes:
+    first_of_state = table.shape[1] - state_size
+    return Outcomes(table[:, 0], table[:, 1:first_of_state], table[:, first_of_state:])
+
+
+_outcomes_in = inline(outcomes_in)
+
+
+class _World(NamedTuple):
     """Working memory for one row."""
 
     waveguides: Array
@@ -91,29 +132,42 @@ class World(NamedTuple):
     scatterers: Array
 
 
-@inline
-def _read(row: Array, at: int, values: Array) -> int:
-    for i in range(values.size):
-        values.flat[i] = row[at + i]
-    return at + values.size
+class Known(NamedTuple):
+    """The worlds' own arrays, of which a row starts as a copy. The first axis is the world."""
+
+    waveguides: Array
+    antennas: Array
+    users: Array
+    scatterers: Array
+    velocities: Array
+    task_state: Array
 
 
 @inline
-def _write(row: Array, at: int, values: Array) -> int:
+def _read(row: Array, start: int, values: Array) -> None:
     for i in range(values.size):
-        row[at + i] = values.flat[i]
-    return at + values.size
+        values.flat[i] = row[start + i]
+
+
+@inline
+def _write(row: Array, start: int, values: Array) -> None:
+    for i in range(values.size):
+        row[start + i] = values.flat[i]
 
 
 @direct
 @kernel
-def begin(known: World, velocities: Array, task_state: Array, worlds: Array, rows: Array) -> None:
-    """Fill in what is known of the listed worlds. Here the arrays of `known` have an axis for the world."""
+def begin(at: Struct, known: Known, worlds: Array, rows: Array) -> None:
+    """Fill in what is known of the listed worlds. Here and below, `at` is `Columns.starts`."""
     for i in range(len(worlds)):
-        w, row = worlds[i], rows[i]
-        at = _write(row, _write(row, _KNOWN + 0 * i, known.waveguides[w]), known.antennas[w])
-        at = _write(row, _write(row, at, known.users[w]), known.scatterers[w])
-        _write(row, _write(row, at, velocities[w]), task_state[w])
+        w = worlds[i]
+        row = rows[i]
+        _write(row, at.waveguides, known.waveguides[w])
+        _write(row, at.antennas, known.antennas[w])
+        _write(row, at.users, known.users[w])
+        _write(row, at.scatterers, known.scatterers[w])
+        _write(row, at.velocities, known.velocities[w])
+        _write(row, at.state, known.task_state[w])
 
 
 @direct
@@ -122,122 +176,158 @@ def _play(
     actions: Array,
     rows: Array,
     delay_share: float,
+    at: Struct,
     p: Params,
     movable: Array,
     amplitude: float,
-    world: World,
+    world: _World,
     scratch: Scratch,
     link: Link,
     factors: Array | None,
 ) -> None:
+    """The motors, the channel and the built-in link, as in `step`. `factors` must be `in_lanes`."""
     waveguides, antennas, users, scatterers = world
     radio = scratch.rate
     for w in range(len(rows)):
         row = rows[w]
-        at = _read(row, _read(row, _KNOWN + 0 * w, waveguides), antennas)
-        _read(row, _read(row, at, users), scatterers)
+        _read(row, at.waveguides, waveguides)
+        _read(row, at.antennas, antennas)
+        _read(row, at.users, users)
+        _read(row, at.scatterers, scatterers)
+
+        # The motors make the placement.
         delay, travel = drive(p, movable, actions[w], waveguides, antennas, scratch.request, scratch.pools)
-        _write(row, _write(row, _KNOWN + 0 * w, waveguides), antennas)
-        row[RESULTS] = delay_share * delay
-        row[RESULTS + 1] = p.block_duration - delay_share * delay
+        _write(row, at.waveguides, waveguides)
+        _write(row, at.antennas, antennas)
+        row[at.delay] = delay_share * delay
+        row[at.seconds] = p.block_duration - delay_share * delay
+
+        # The channel.
         trace_paths(p, users, scatterers, radio.paths, link)
         if factors is None:
             fill_channel(p, waveguides, antennas, False, radio, None, link)
         else:
             fill_channel(p, waveguides, antennas, False, radio, factors[w], link)
-        at = len(row) - len(users) * (2 * len(waveguides) + 1)
+        column = at.channel
         for k in range(len(users)):
             seat = seat_of(p, len(users), k)
             for n in range(len(waveguides)):
-                row[at] = amplitude * radio.channel[REAL, seat, n]
-                row[at + 1] = amplitude * radio.channel[IMAG, seat, n]
-                at += 2
+                row[column + REAL] = amplitude * radio.channel[REAL, seat, n]
+                row[column + IMAG] = amplitude * radio.channel[IMAG, seat, n]
+                column += 2
+
+        # The link, the objective and the paper's reward.
         settle(p, transmit(p, radio, link), delay, travel, rows.T, w)
         for k in range(len(users)):
-            row[at + k] = link.rates[seat_of(p, len(users), k), 0]
+            row[at.rates + k] = link.rates[seat_of(p, len(users), k), 0]
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Params, Array, float, World, Scratch, Link]:
-    world = World(*(np.empty(columns_of(config).shapes[name]) for name in World._fields))
-    return (
-        params(config),
-        movable_mask(config),
-        root_beta(config),
-        world,
-        scratch_for(config),
-        empty_link(config),
-    )
-
-
-def play(config: Config, rows: Array, actions: Array, delay_share: float, factors: Array | None) -> None:
-    """The motors, the channel and the built-in link, as in `step`. `factors` must be `in_lanes`."""
-    _play(actions, rows, delay_share, *_memory(config, threading.get_ident()), factors)
+def _memory(config: Config, thread: int) -> tuple[Any, ...]:
+    """The arguments of `_play` from `at` to `link`."""
+    columns = columns_of(config)
+    world = _World(*(np.empty(columns.shapes[name]) for name in _World._fields))
+    room = columns.starts, params(config), movable_mask(config), root_beta(config)
+    return *room, world, scratch_for(config), empty_link(config)
 
 
 @direct
 @kernel
-def settle_again(p: Params, achieved: Array, rows: Array) -> None:
+def _settle_again(p: Params, achieved: Array, rows: Array) -> None:
     """For other values of the objective."""
     for w in range(len(rows)):
         settle(p, achieved[w], rows[w, DELAY], rows[w, TRAVEL], rows.T, w)
 
 
-class Ledger(NamedTuple):
-    """What worlds keep for Python's sake. The first axis is the world."""
+def play_built_in(
+    config: Config, rows: Array, actions: Array, delay_share: float, factors: Array | None
+) -> None:
+    """The compiled part of `play_physics`, which calls no function of the user's."""
+    if factors is not None:
+        factors = in_lanes(config, factors)
+    _play(actions, rows, delay_share, *_memory(config, threading.get_ident()), factors)
 
-    task_state: Array
-    blocks_played: Array
+
+def play_physics(
+    config: Config, blocks: Blocks, actions: Array, walk: Walk | None = None, delay_share: float = 1.0
+) -> Array | None:
+    """Complete the rows as the paper's problem has them. Returns the factors of a `path_model`.
+
+    A task will see only that share of the delay.
+    """
+    rows = blocks.rows
+    factors = None
+
+    # Users who walk on, and a path model, need to know beforehand what the motors will do.
+    if walk is not None or config.path_model is not None:
+        columns = columns_of(config)
+        waveguides, antennas = owned(columns.get(rows, "waveguides"), columns.get(rows, "antennas"))
+        delays = drive_all(config, waveguides, antennas, actions)
+        users = columns.get(rows, "users")
+        if walk is not None:
+            users[...] = walk(delays)
+        if config.path_model is not None:
+            generators = map(block_generator, blocks.keys.tolist(), blocks.numbers.tolist())
+            factors = path_factors(config, waveguides, antennas, users.copy(), generators)
+
+    play_built_in(config, rows, actions, delay_share, factors)
+
+    # A rate model or an objective of the user's takes the place of ours.
+    if has_functions(config):
+        columns = columns_of(config)
+        rates = columns.get(rows, "rates")
+        if config.rate_model is not None:
+            for w, channel in enumerate(columns.get(rows, "channel")):
+                rates[w] = modelled_rates(config, channel)
+        _settle_again(params(config), objectives_of(config, rates), rows)
+    return factors
 
 
 @inline
-def _keep(state: State, task_state: Array, seen: int, w: int, row: Array) -> None:
-    """Keep the task's state with which the row ends, and show its first `seen` numbers."""
-    _read(row, len(row) - task_state.shape[1], task_state[w])
-    encode_part(
-        task_state[w, :seen], state.observations.shape[1] - seen, state.scaling, state.observations[w]
-    )
+def _keep_task_state(state: State, task_state: Array, seen: int, w: int, values: Array) -> None:
+    """World w's observation ends with the first `seen` of them."""
+    for i in range(len(values)):
+        task_state[w, i] = values[i]
+    observation = state.observations[w]
+    encode_part(task_state[w, :seen], len(observation) - seen, state.scaling, observation)
 
 
 @kernel
-def start_task(state: State, task_state: Array, seen: int, worlds: Array, rows: Array) -> None:
+def start_task(state: State, task_state: Array, seen: int, worlds: Array, first_state: Array) -> None:
     for i in range(len(worlds)):
-        _keep(state, task_state, seen, worlds[i], rows[i])
+        _keep_task_state(state, task_state, seen, worlds[i], first_state[i])
 
 
 @direct
 @kernel
 def finish(
+    at: Struct,
     p: Params,
     state: State,
     crowd: Crowd,
-    ledger: Ledger,
+    task_state: Array,
     seen: int,
+    blocks_played: Array,
     worlds: Array,
     rows: Array,
-    earned: Array,
+    outcome_table: Array,
     results: Array,
     floor: Floor | None,
 ) -> None:
-    """Take the rows into the listed worlds and into their `results`, and move on to the next block.
-
-    A row of `earned` has the reward, a task's metrics, and its next state.
-    """
+    """Take the rows into the listed worlds and into their `results`, and move on to the next block."""
+    outcomes = _outcomes_in(outcome_table, task_state.shape[1])
     for i in range(len(worlds)):
         w = worlds[i]
-        for at in range(len(results)):
-            results[at, w] = rows[i, at] if REWARD < at < RESULTS else earned[i, max(at - RESULTS + 1, 0)]
-        _read(rows[i], _read(rows[i], _KNOWN + 0 * i, state.waveguides[w]), state.antennas[w])
-        _keep(state, ledger.task_state, seen, w, earned[i])
-        ledger.blocks_played[w] += 1
-        serve(p, state, crowd, w, rows[i, DELAY], floor)
-        move_on(p, state, crowd, w, rows[i, DELAY])
+        row = rows[i]
+        for result in range(RESULTS):
+            results[result, w] = row[result]
+        results[REWARD, w] = outcomes.rewards[i]
+        for metric in range(outcomes.metrics.shape[1]):
+            results[RESULTS + metric, w] = outcomes.metrics[i, metric]
 
-
-@direct
-@kernel
-def all_finite(rows: Array, size: int) -> bool:
-    finite = True
-    for i in range(size):
-        finite &= abs(rows.flat[i]) < math.inf
-    return finite
+        _read(row, at.waveguides, state.waveguides[w])
+        _read(row, at.antennas, state.antennas[w])
+        _keep_task_state(state, task_state, seen, w, outcomes.state[i])
+        blocks_played[w] += 1
+        serve(p, state, crowd, w, row[at.true_delay], floor)
+        move_on(p, state, crowd, w, row[at.true_delay])

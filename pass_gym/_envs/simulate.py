@@ -15,9 +15,8 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.action import action_argument, action_size
 from pass_gym._envs.luck import Luck
 from pass_gym._envs.observation import Scene, decode
-from pass_gym._envs.reward import Walk, send
-from pass_gym._envs.rows import columns_of
-from pass_gym._envs.task_calls import Facts, TaskCalls
+from pass_gym._envs.rows import Blocks, Walk, columns_of, outcomes_in, play_physics
+from pass_gym._envs.task_calls import TaskCalls
 from pass_gym._envs.walking import walked
 from pass_gym._physics.placement import Placement, check_spacings, placement_arguments
 from pass_gym._physics.positions import users_argument
@@ -46,8 +45,9 @@ def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
     entries = entries_of(config).state
     if not isinstance(state, Mapping):
         raise InputError(f"scene.state must be a dict of names and arrays, not {state!r:.60}.")
-    for name in state if config.task is not None else ():
-        choice(f"state of the task {type(config.task).__name__}", name, entries.places)
+    if config.task is not None:
+        for name in state:
+            choice(f"state of the task {type(config.task).__name__}", name, entries.places)
     if lacking := [name for name, entry in entries.entries.items() if entry.observed and name not in state]:
         raise InputError(
             f"scene.state lacks {lacking[0]!r}. Read the scene with the config that has the task."
@@ -59,8 +59,8 @@ def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
     }
 
 
-def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tuple[Any, Facts, Array]:
-    """The batch's shape, and its worlds and actions along one axis. The luck is of one world, or of each."""
+def _begin(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tuple[Any, Blocks, Array]:
+    """The batch's shape, and its blocks and actions along one axis. The luck is of one world, or of each."""
     known = _state_arguments(config, scene.state)
     paths = scatterer_arguments(config, scene.scatterers)
     if not paths and scatterer_count(config):
@@ -77,29 +77,32 @@ def _facts(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
     entries = entries_of(config).state
     count = math.prod(batch)
     rows = np.empty((count, columns.size))
-    keys, blocks = luck.keys, luck.blocks
+    keys = luck.keys
+    numbers = luck.blocks
     if len(known) < len(entries.places):
-        rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(keys, blocks)
+        rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(keys, numbers)
     shaped = rows.reshape(*batch, columns.size)
     targets = [columns.get(shaped, name) for name in ("waveguides", "antennas", "users", "velocities")]
     if paths:
         packed = columns.get(shaped, "scatterers")
         targets += packed[..., :GAIN_REAL], packed[..., GAIN_REAL], packed[..., GAIN_IMAG]
-    targets += map(entries.split(columns.get(shaped, "state")).__getitem__, known)
+    state = entries.split(columns.get(shaped, "state"))
+    targets += [state[name] for name in known]
     for target, part in zip(targets, parts, strict=True):
         target[...] = part
     whole = np.empty((count, moves.shape[-1]))
     whole.reshape(*batch, moves.shape[-1])[...] = moves
     if len(keys) != count:
-        keys, blocks = keys.repeat(count), blocks.repeat(count)
-    return batch, (rows, keys, blocks), whole
+        keys = keys.repeat(count)
+        numbers = numbers.repeat(count)
+    return batch, Blocks(rows, keys, numbers), whole
 
 
-def _walk(config: Config, facts: Facts, share: float) -> Walk:
-    """At the observed velocities, until that share of the sending is over."""
+def _walk(config: Config, rows: Array, share: float) -> Walk:
+    """At the observed velocities, until that share of the transmission is over."""
     columns = columns_of(config)
-    users = columns.get(facts[0], "users")
-    velocities = columns.get(facts[0], "velocities")
+    users = columns.get(rows, "users")
+    velocities = columns.get(rows, "velocities")
 
     def walk(delays: Array) -> Array:
         seconds = delays + share * (config.block_duration - delays)
@@ -127,49 +130,55 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         raise InputError(f"scene must come from pass_gym.read_observation, and not be {scene!r:.60}.")
     draws = checked_config(config).task is not None or config.path_model is not None or walks_on(config)
     key = generator_from(rng).bit_generator.random_raw() if draws else 0
-    batch, facts, whole = _facts(config, scene, actions, Luck(np.array([key], np.uint64), 0))
+    batch, blocks, whole = _begin(config, scene, actions, Luck(np.array([key], np.uint64), 0))
     check_spacings(config, scene.placement)
-    columns, size = columns_of(config), action_size(config)
-    get = functools.partial(columns.get, facts[0].reshape(*batch, columns.size))
-    users = get("users")
+    columns = columns_of(config)
+    part = functools.partial(columns.get, blocks.rows.reshape(*batch, columns.size))
+
+    # The motors, the channel and the link.
+    users = part("users")
+    walk = None
     if walks_on(config):
         users = users.copy()  # the rows get those of the instant
-        send(config, facts, whole, _walk(config, facts, np.random.default_rng(key).random()))
-    else:
-        send(config, facts, whole)
-    reward = get("reward")
+        walk = _walk(config, blocks.rows, np.random.default_rng(key).random())
+    play_physics(config, blocks, whole, walk)
+    reward = part("reward")
     metrics = {}
     state = {}
+
+    # The task.
     if config.task is not None:
         task = _calls_for(config, id(config.task))
-        if whole.shape[1] < size + task.controls.size:
-            whole = np.concatenate([whole, task.rule(facts)], axis=1)
-        task.set_controls(facts, whole)
-        earned = task.step(facts)
-        reward = (earned := earned.reshape(*batch, earned.shape[1]))[..., 0]
-        names = task.metrics or ()
-        metrics = {name: earned[..., at][()] for at, name in enumerate(names, 1)}
-        state = task.state.split(earned[..., 1 + len(names) :])
-    placement = Placement(get("waveguides"), get("antennas"))
+        if whole.shape[1] < action_size(config) + task.controls.size:
+            whole = np.concatenate([whole, task.rule(blocks)], axis=1)
+        task.set_controls(blocks, whole)
+        outcomes = outcomes_in(task.step(blocks), task.state.size)
+        reward = outcomes.rewards.reshape(batch)
+        for column, name in enumerate(task.metrics or ()):
+            metrics[name] = outcomes.metrics[:, column].reshape(batch)[()]
+        state = task.state.split(outcomes.state.reshape(*batch, task.state.size))
+
+    placement = Placement(part("waveguides"), part("antennas"))
     rested = np.broadcast_to(scene.rest_times, users.shape[:-1])
-    after = Scene(users, get("velocities"), rested, placement, unpack_scatterers(get("scatterers")), state)
+    after = Scene(users, part("velocities"), rested, placement, unpack_scatterers(part("scatterers")), state)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
 
 
-def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Facts:
+def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Blocks:
     """The blocks that W actions of the plain env are expected to lead to."""
-    _, facts, whole = _facts(config, scene, actions, luck)
-    send(config, facts, whole, _walk(config, facts, 0.5) if walks_on(config) else None)
-    return facts
+    _, blocks, whole = _begin(config, scene, actions, luck)
+    walk = _walk(config, blocks.rows, 0.5) if walks_on(config) else None
+    play_physics(config, blocks, whole, walk)
+    return blocks
 
 
 def rule_controls(config: Config, observations: Array, actions: Array, luck: Luck) -> Array:
     """The task's controls for the blocks that are expected."""
-    facts = _expected(config, decode(config, observations), actions, luck)
-    return _calls_for(config, id(config.task)).rule(facts)
+    blocks = _expected(config, decode(config, observations), actions, luck)
+    return _calls_for(config, id(config.task)).rule(blocks)
 
 
 def expected_block(config: Config, scene: Scene, actions: Array, luck: Luck) -> list[Array]:
     """The `channel`, `rates` and `seconds` of the blocks that are expected."""
-    rows = _expected(config, scene, actions, luck)[0]
+    rows = _expected(config, scene, actions, luck).rows
     return [columns_of(config).get(rows, name) for name in ("channel", "rates", "seconds")]

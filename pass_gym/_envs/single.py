@@ -138,7 +138,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         if metrics:
             info.update(zip(worlds.python.metrics, metrics, strict=True))
         if self._viewers:
-            self._record(worlds.all, results)
+            self._show_block(worlds.all, results)
             self._show_to_human()
         return worlds.state.observations[0].copy(), reward, False, False, info
 

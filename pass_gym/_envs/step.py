@@ -17,7 +17,7 @@ from pass_gym._physics.scatterers import draw_scatterers
 from pass_gym._search.antennas import any_link_scratch_at
 from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, scatterer_count
-from pass_gym._settings.record import EXTERNAL, Params
+from pass_gym._settings.params import EXTERNAL, Params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, advance_users, start_users
 from pass_gym._users.routes import Floor

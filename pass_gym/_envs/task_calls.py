@@ -4,8 +4,7 @@ import itertools
 import math
 import operator
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -13,66 +12,38 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, float_array, unknown_name
-from pass_gym._envs.block import Block
+from pass_gym._base.numbers import all_finite
+from pass_gym._envs.block import TaskBlock, task_block
 from pass_gym._envs.draws import Draws
 from pass_gym._envs.metrics import checked_metrics
-from pass_gym._envs.purity import finely_differ, plainly_differ
-from pass_gym._envs.rows import all_finite, columns_of
-from pass_gym._physics.placement import Placement
-from pass_gym._physics.scatterers import unpack_scatterers
+from pass_gym._envs.rows import Blocks, columns_of, outcomes_in
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
-
-
-@dataclass(frozen=True, eq=False)
-class TaskBlock(Block):
-    """What a task's methods get as `block`."""
-
-    seconds: Array
-    travel: Array
-    energy: Array
-    velocities: Array
-
-
-class _FromRows:
-    """A field of `TaskBlock`. Most tasks read few, so each is taken from the rows at its first use."""
-
-    def __init__(self, name: str) -> None:
-        self._name = name
-
-    def __get__(self, block: Any, owner: type) -> Any:
-        if block is None:
-            return self
-        name = self._name
-        columns, rows = block._source
-        if name == "placement":
-            value = _frozen(Placement(columns.get(rows, "waveguides"), columns.get(rows, "antennas")))
-        else:
-            value = columns.get(rows, name)
-            value = _frozen(unpack_scatterers(value)) if name == "scatterers" else value
-        block.__dict__[name] = value
-        return value
-
-
-def _frozen(record: Any) -> Any:
-    for array in vars(record).values() if record else ():
-        array.setflags(write=False)
-    return record
-
-
-for _name in TaskBlock.__dataclass_fields__:
-    setattr(TaskBlock, _name, _FromRows(_name))
-
-
-Facts = Sequence[Array]
-"""All that a task may know of W worlds: their `rows`, and the keys and block numbers that fix their draws."""
+_SOLVER_SHARE = 0.05
+"""Of the spread between worlds: what a solver that stops only when all worlds have converged may explain."""
+_ROUNDING = 1e-13
+Method = Callable[[Blocks], Array]
+"""A method of the task, with what it returns laid out as a table that has a row for each world."""
 
 
 def _is_power_of_two(number: int) -> bool:
     return number & (number - 1) == 0
+
+
+def _plainly_differ(alone: Array, together: Array) -> Array:
+    """For each column of a table: whether the same worlds' results differ by a fair part of their size."""
+    close = np.isclose(alone, together, rtol=1e-3, atol=1e-9)
+    return np.count_nonzero(~close, axis=0) > 0
+
+
+def _finely_differ(alone: Array, together: Array, batch: Array) -> Array:
+    """The same, by a fair part of the spread in the whole batch. Scale and offset make no difference."""
+    spread = np.ptp(np.concatenate([alone, batch]), axis=0)
+    allowed = _SOLVER_SHARE * spread + _ROUNDING * np.abs(together)
+    return (np.abs(alone - together) > allowed).any(axis=0)
 
 
 def _read_only(rows: Array) -> Array:
@@ -106,67 +77,73 @@ class TaskCalls:
         sizes = config.num_users, config.num_waveguides, config.antennas_per_waveguide, 2
         self._other_axes = {*sizes, *itertools.chain(*shapes)} - {1}
 
-    def start(self, keys: Array, blocks: Array) -> Array:
-        return self._guarded("start", self._start, (keys, blocks))
+    def start(self, keys: Array, numbers: Array) -> Array:
+        """The first state, for episodes with these keys."""
+        no_rows = np.empty((len(keys), 0))
+        return self._guarded("start", self._start, Blocks(no_rows, keys, numbers))
 
-    def rule(self, facts: Facts) -> Array:
+    def rule(self, blocks: Blocks) -> Array:
         """As entries of actions."""
-        return self.controls.scaled(self._guarded("rule", self._rule, facts))
+        return self.controls.scaled(self._guarded("rule", self._rule, blocks))
 
-    def set_controls(self, facts: Facts, actions: Array) -> None:
+    def set_controls(self, blocks: Blocks, actions: Array) -> None:
         """From the last entries of the actions."""
         own = actions[:, actions.shape[1] - self.controls.size :]
-        facts[0][:, self.columns.at["controls"]] = self.controls.in_units(own)
+        blocks.rows[:, self.columns.at["controls"]] = self.controls.in_units(own)
 
-    def step(self, facts: Facts) -> Array:
-        """For each world: the reward, the metrics and the next state."""
+    def step(self, blocks: Blocks) -> Array:
+        """The table of `Outcomes`."""
         calls = self._calls["step"] + 1
-        if not _is_power_of_two(calls) and len(facts[0]) not in self._other_axes:  # nothing to guard
-            self._calls["step"] = calls
-            return self._step(facts)
-        return self._guarded("step", self._step, facts)
+        if _is_power_of_two(calls) or len(blocks.keys) in self._other_axes:
+            return self._guarded("step", self._step, blocks)
+        self._calls["step"] = calls
+        return self._step(blocks)
 
     def _error(self, method: str, text: str) -> InputError:
         return InputError(f"The task {type(self._task).__name__}, in {method}: {text}")
 
-    def _guarded(self, method: str, run: Callable[[Any], Array], data: Any) -> Array:
+    def _guarded(self, method: str, run: Method, blocks: Blocks) -> Array:
         """A slip in the axes shows only if W differs from the other sizes, so worlds are added until it does.
 
         In the 1st, 2nd, 4th, 8th … call, the worlds are also checked for being treated each by itself.
         """
-        count = len(data[0])
+        count = len(blocks.keys)
         calls = self._calls[method] + 1
-        size = next(size for size in itertools.count(count) if size not in self._other_axes)
+        size = count
+        while size in self._other_axes:
+            size += 1
         if size > count:
-            data = [part[np.arange(size) % count] for part in data]
+            blocks = blocks.some(np.arange(size) % count)
         if _is_power_of_two(calls) and count > 0:
-            rows = self._with_trials(method, run, data, count)
+            table = self._with_trials(method, run, blocks, count)
         else:
-            rows = run(data)
+            table = run(blocks)
         self._calls[method] = calls
-        return rows[:count]
+        return table[:count]
 
-    def _with_trials(self, method: str, run: Callable[[Any], Array], data: Any, count: int) -> Array:
+    def _with_trials(self, method: str, run: Method, blocks: Blocks, count: int) -> Array:
         """Two worlds are first tried alone, since one may be the very world that has the batch's maximum."""
         held = self._token()
         tried = sorted({0, count - 1})
-        alone = np.concatenate([run([part[w : w + 1] for part in data]) for w in tried])
-        rows = run(data)
+        alone = np.concatenate([run(blocks.some(slice(w, w + 1))) for w in tried])
+        table = run(blocks)
         if self._token() != held:
             raise self._error(method, "it changed what it holds on self. Declare that in state_entries.")
-        if (differing := plainly_differ(alone, rows[tried])).any():
+        differing = _plainly_differ(alone, table[tried])
+        if differing.any():
             raise self._impure(method, differing.argmax())
-        if not finely_differ(alone, rows[tried], rows).any():
-            return rows
+        if not _finely_differ(alone, table[tried], table).any():
+            return table
+
         # Rounding depends on the size of the batch. Among copies of itself, a world is rounded as it was.
-        copied = np.array([run([part[[w] * len(part)] for part in data])[w] for w in tried])
-        differing = finely_differ(copied, rows[tried], rows)
+        copied = np.array([run(blocks.some([w] * len(table)))[w] for w in tried])
+        differing = _finely_differ(copied, table[tried], table)
         if method == "step" and differing[0]:
             raise self._impure(method, 0)
         if differing.any() and not self._warned:  # it may be a figure that a solver holds at its target
             self._warned = True
             warnings.warn(str(self._impure(method, differing.argmax())), stacklevel=2)
-        return rows
+        return table
 
     def _impure(self, method: str, column: Any) -> InputError:
         return self._error(
@@ -180,12 +157,12 @@ class TaskCalls:
         return token_of((held_by(self._task), fields_of(self._task)))
 
     def _name_at(self, method: str, column: Any) -> str:
-        """Of that column of a method's rows."""
+        """Of that column of a method's table."""
         entries = self.controls if method == "rule" else self.state
         names = [repr(name) for name, place in entries.places.items() for _ in range(math.prod(place.shape))]
-        return str(
-            (["the reward", *map(repr, self.metrics or ()), *names] if method == "step" else names)[column]
-        )
+        if method == "step":
+            names = ["the reward", *map(repr, self.metrics or ()), *names]
+        return str(names[column])
 
     def _invoke(self, method: str, *arguments: Any) -> Any:
         held = vars(self._task)
@@ -204,9 +181,7 @@ class TaskCalls:
 
     def _seen(self, rows: Array) -> tuple[TaskBlock, Mapping[str, Array]]:
         """The block and the state, from `_read_only` rows."""
-        block = object.__new__(TaskBlock)
-        block.__dict__["_source"] = self.columns, rows
-        return block, _by_name(self.state, rows, self.columns.at["state"].start)
+        return task_block(self.columns, rows), _by_name(self.state, rows, self.columns.at["state"].start)
 
     def _number(self, method: str, entry: str | None, value: Any, shape: tuple[int, ...]) -> Array:
         """Without an `entry` it is the reward."""
@@ -222,7 +197,8 @@ class TaskCalls:
             )
         return value
 
-    def _write(self, method: str, entries: Entries, given: Any, rows: Array, first: int = 0) -> Array:
+    def _write(self, method: str, entries: Entries, given: Any, rows: Array) -> None:
+        """Check the entries that a method has returned, and lay them out in the rows."""
         if not isinstance(given, _MAPPINGS):
             raise self._error(method, f"the entries must be a dict of names and arrays, not {given!r:.80}.")
         for name, value in given.items():
@@ -236,10 +212,9 @@ class TaskCalls:
             array = self._number(method, name, value, (len(rows), *shape))
             if name in entries.integers and method != "rule":
                 array = self._whole(method, name, array)
-            rows[:, first + columns.start : first + columns.stop] = (
-                array if len(shape) == 1 else array.reshape(len(rows), math.prod(shape))
-            )
-        return rows
+            if len(shape) != 1:
+                array = array.reshape(len(rows), math.prod(shape))
+            rows[:, columns] = array
 
     def _whole(self, method: str, name: str, array: Array) -> Array:
         if array.dtype.kind != "f" or not np.isfinite(array).all():  # NaN has a message of its own
@@ -259,42 +234,50 @@ class TaskCalls:
             )
         return rows
 
-    def _start(self, data: Sequence[Array]) -> Array:
-        given = self._invoke("start", Draws(data[0], data[1], "start"))
-        rows = self._write("start", self.state, given, np.tile(self.state.low, (len(data[0]), 1)))
-        return self._finite("start", rows)
+    def _start(self, blocks: Blocks) -> Array:
+        given = self._invoke("start", Draws(blocks.keys, blocks.numbers, "start"))
+        table = np.tile(self.state.low, (len(blocks.keys), 1))
+        self._write("start", self.state, given, table)
+        return self._finite("start", table)
 
-    def _rule(self, facts: Facts) -> Array:
-        block, state = self._seen(_read_only(facts[0]))
-        controls = self.controls
-        given = self._invoke("rule", block, state, Draws(facts[1], facts[2], "rule"))
-        rows = self._write("rule", controls, given, np.tile(controls.centres, (len(facts[0]), 1)))
-        return self._finite("rule", rows.clip(controls.low, controls.high))
+    def _rule(self, blocks: Blocks) -> Array:
+        block, state = self._seen(_read_only(blocks.rows))
+        given = self._invoke("rule", block, state, Draws(blocks.keys, blocks.numbers, "rule"))
+        table = np.tile(self.controls.centres, (len(blocks.keys), 1))
+        self._write("rule", self.controls, given, table)
+        return self._finite("rule", table.clip(self.controls.low, self.controls.high))
 
-    def outcome(self, facts: Facts) -> Outcome:
-        rows = _read_only(facts[0])
+    def outcome(self, blocks: Blocks) -> Outcome:
+        """What the task's `step` returns."""
+        rows = _read_only(blocks.rows)
         block, state = self._seen(rows)
         controls = _by_name(self.controls, rows, self.columns.at["controls"].start)
-        outcome = self._invoke("step", block, controls, state, Draws(facts[1], facts[2], "step"))
+        outcome = self._invoke("step", block, controls, state, Draws(blocks.keys, blocks.numbers, "step"))
         if not isinstance(outcome, Outcome) or not isinstance(outcome.metrics, _MAPPINGS):
             raise self._error("step", f"it must return Outcome(reward, state, metrics), not {outcome!r:.80}.")
         return outcome
 
-    def _step(self, facts: Facts) -> Array:
-        outcome = self.outcome(facts)
+    def _metric_names(self, metrics: Mapping[str, Any]) -> tuple[str, ...]:
+        """The first block fixes them."""
+        if self.metrics is None:
+            self.metrics = checked_metrics(str(self._error("step", "")), metrics)
+        if odd := metrics.keys() ^ self.metrics:
+            name = min(map(str, odd))
+            raise self._error("step", f"only some blocks give the metric {name!r}. Give it in all.")
+        return self.metrics
+
+    def _step(self, blocks: Blocks) -> Array:
+        outcome = self.outcome(blocks)
         names = self.metrics
-        if names is None:
-            names = self.metrics = checked_metrics(str(self._error("step", "")), outcome.metrics)
-        elif tuple(outcome.metrics) != names and (odd := outcome.metrics.keys() ^ names):
-            raise self._error(
-                "step", f"only some blocks give the metric {min(map(str, odd))!r}. Give it in all."
-            )
-        each = (len(facts[0]),)
-        first = 1 + len(names)
-        columns = (rows := np.empty((*each, first + self.state.size))).T
-        columns[0] = self._number("step", None, outcome.reward, each)
-        for column, name in enumerate(names, 1):
-            columns[column] = self._number("step", name, outcome.metrics[name], each)
+        if names is None or tuple(outcome.metrics) != names:
+            names = self._metric_names(outcome.metrics)
+        count = len(blocks.keys)
+        table = np.empty((count, 1 + len(names) + self.state.size))
+        rewards, metrics, state = outcomes_in(table, self.state.size)
+        rewards[...] = self._number("step", None, outcome.reward, (count,))
+        for column, name in enumerate(names):
+            metrics[:, column] = self._number("step", name, outcome.metrics[name], (count,))
         if type(outcome.state) is not dict or len(outcome.state) < len(self.state.places):
-            rows[:, first:] = facts[0][:, self.columns.at["state"]]
-        return self._finite("step", self._write("step", self.state, outcome.state, rows, first))
+            state[...] = self.columns.get(blocks.rows, "state")  # what the task leaves out stays as it was
+        self._write("step", self.state, outcome.state, state)
+        return self._finite("step", table)

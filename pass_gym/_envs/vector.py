@@ -114,7 +114,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         self._own = {}
         self._steps = np.zeros(self.num_envs, np.int64)
         self._ended = np.zeros(self.num_envs, bool)
-        self._viewers = [Viewer(self.config) for _ in range(self.num_envs if render_mode else 0)]
+        self._viewers = [Viewer(self.config) for _ in range(self.num_envs)] if render_mode else []
 
     def _make_worlds(self, config: Config, count: int, threads: int) -> Worlds:
         return Worlds(config, count, threads)
@@ -169,9 +169,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._restart(worlds, chosen, worlds.checked_options(options), seeds, self._reset_keeps_block)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        infos = _infos(
-            worlds, np.zeros((1 + len(worlds.info_keys), self.num_envs)), np.isin(worlds.all, chosen)
-        )
+        no_results = np.zeros((1 + len(worlds.info_keys), self.num_envs))
+        infos = _infos(worlds, no_results, np.isin(worlds.all, chosen))
         return worlds.state.observations.copy(), infos
 
     def _worlds_for(self, chosen: Array) -> Worlds:
@@ -202,7 +201,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._start_viewers(chosen)
 
     def _autoreset(self) -> None:
-        worlds = self._worlds_for(ended := np.flatnonzero(self._ended))
+        ended = np.flatnonzero(self._ended)
+        worlds = self._worlds_for(ended)
         keep_block = self.autoreset_mode == AutoresetMode.SAME_STEP
         self._restart(worlds, ended, worlds.checked_options(None), [None] * self.num_envs, keep_block)
 
@@ -222,7 +222,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         observations = worlds.state.observations
         self._steps += 1
         if self._viewers:
-            self._record(playing, results)
+            self._show_block(playing, results)
         if waiting:
             self._autoreset()
         truncated = self._steps >= (self.max_episode_steps or _NEVER)

@@ -10,7 +10,7 @@ from pass_gym._base.numbers import clip
 from pass_gym._base.randomness import INSTANT, TRACKS, uniform
 from pass_gym._envs.observation import CENTRE, HALF_SPAN, Scene
 from pass_gym._settings.config import Config, walks_on
-from pass_gym._settings.record import EXTERNAL, Params, lead_seconds
+from pass_gym._settings.params import EXTERNAL, Params, lead_seconds
 from pass_gym._users.mobility import Crowd, advance_users
 from pass_gym._users.routes import Floor
 
@@ -19,7 +19,7 @@ from pass_gym._users.routes import Floor
 def walk_on(
     p: Params, streams: Array, crowd: Crowd, w: int, delay: float, served: Array, floor: Floor | None
 ) -> None:
-    """Move world w's users on by a block, and write where they are at an instant of its sending to `served`.
+    """Move world w's users on by a block, and write where they are at the scored instant to `served`.
 
     With a mobility model written in Python, the caller moves them, and `served` comes with their next places.
     """

@@ -14,7 +14,7 @@ from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
 from pass_gym._envs.block import Block, block_of
 from pass_gym._envs.observation import scaling_for
-from pass_gym._envs.python_step import PythonStep
+from pass_gym._envs.python_step import Played, PythonStep
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.obstacles import check_outside_boxes
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
@@ -30,7 +30,7 @@ from pass_gym._settings.config import (
     walks_on,
 )
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import empty_crowd
 from pass_gym._users.own_models import Motion, Running, advance_model, start_model, walk_ends
@@ -50,7 +50,8 @@ class Worlds:
         scaling = scaling_for(config)
         size = scaling.shape[1]
         remembered, chosen = entries_of(config)
-        if count * (each := size + remembered.size - remembered.seen + chosen.size) > MAX_BATCH_ENTRIES:
+        each = size + remembered.size - remembered.seen + chosen.size
+        if count * each > MAX_BATCH_ENTRIES:
             raise InputError(
                 f"num_envs={count:,} with observations of {each:,} entries is past the limit of "
                 f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most {MAX_BATCH_ENTRIES // each:,} envs."
@@ -78,10 +79,8 @@ class Worlds:
             scaling=scaling,
         )
         paths = count * self._initial.antennas.size * users * (1 + scatterers) * (1 + 50 * (effort or 0))
-        self._memory = [
-            kernels.thread_memory(config, effort)
-            for _ in range(max(min(threads, count, paths // _PATHS_PER_THREAD), 1))
-        ]
+        useful_threads = max(min(threads, count, paths // _PATHS_PER_THREAD), 1)
+        self._memory = [kernels.thread_memory(config, effort) for _ in range(useful_threads)]
         self._floor = floor_for(config) if config.obstacles else None
         self.python = PythonStep(config, self.state, self.crowd, self._floor, self._memory, effort)
         self._in_python = calls_python(config) or config.task is not None
@@ -117,7 +116,8 @@ class Worlds:
         arrays = worlds._arrays()
         for name, array in saved["arrays"].items():
             arrays[name][...] = array
-        worlds._models, worlds._ready = copy.deepcopy(saved["models"]), bool(worlds._started.all())
+        worlds._models = copy.deepcopy(saved["models"])
+        worlds._ready = bool(worlds._started.all())
         worlds.python.foreseen = saved.get("metrics") or None
         worlds._kept = owned(*saved["kept"])
         worlds.replaced = cls.restored(saved["replaced"]) if saved.get("replaced") else None
@@ -169,7 +169,8 @@ class Worlds:
             choice("reset option", name, ("users", "placement"))
         users, placement = options.get("users"), options.get("placement")
         if users is not None:
-            check_outside_boxes(self.config, users := checked_inside(self.config, users))
+            users = checked_inside(self.config, users)
+            check_outside_boxes(self.config, users)
         return users, self._initial if placement is None else checked_feasible(self.config, placement)
 
     def reset(
@@ -178,9 +179,10 @@ class Worlds:
         """Start an episode in the listed worlds, with one draw from each one's generator."""
         users, placement = start
         keys = np.array([generator.bit_generator.random_raw() for generator in generators], np.uint64)
-        episodes, own = keys.copy(), not isinstance(self.config.mobility, str)  # the kernel changes `keys`
+        episodes = keys.copy()  # the kernel changes `keys`
+        has_own_model = not isinstance(self.config.mobility, str)
         # Before any state changes, so that a model that fails leaves the worlds as they were.
-        started = [start_model(self.config, key, users) for key in keys.tolist()] if own else []
+        started = [start_model(self.config, key, users) for key in keys.tolist()] if has_own_model else []
         remembered = self.python.first_state(episodes)
         if keep_block:
             self._kept = owned(self.state.waveguides, self.state.antennas)
@@ -212,38 +214,42 @@ class Worlds:
         else:
             played = self.python.play(worlds, actions, None) if self._in_python and len(worlds) else None
             motions = self._motions(worlds, self._models) if self._models else []
-        if played:
-            results = self.python.finish(worlds, *played)
-        else:
-            metrics = len(self.python.metrics) if self._in_python else 0
-            results = np.zeros((kernels.RESULTS + metrics, self.count))
-            memory = self._memory
-            shared = self.params, self.state, self.crowd, actions, results
-            if len(memory) == 1:
-                kernels.step(*shared, worlds, *memory[0])
-            else:
-                in_chunks(
-                    lambda i, part: kernels.step(*shared, worlds[part], *memory[i]), len(worlds), len(memory)
-                )
+        results = (
+            self._step_compiled(worlds, actions) if played is None else self.python.finish(worlds, played)
+        )
         for w, motion in motions:
             self._show(w, motion, self.config.block_duration)
         self._kept = []
         self.replaced = None
         return results
 
+    def _step_compiled(self, worlds: Array, actions: Array) -> Array:
+        metrics = len(self.python.metrics) if self._in_python else 0
+        results = np.zeros((kernels.RESULTS + metrics, self.count))
+        shared = self.params, self.state, self.crowd, actions, results
+        memory = self._memory
+        if len(memory) == 1:
+            kernels.step(*shared, worlds, *memory[0])
+        else:
+            in_chunks(
+                lambda i, part: kernels.step(*shared, worlds[part], *memory[i]), len(worlds), len(memory)
+            )
+        return results
+
     def _motions(self, worlds: Array, models: dict[int, Running]) -> list[tuple[int, Motion]]:
         """Where mobility models written in Python take the users next."""
         return [(w, advance_model(self.config, models[w], self.crowd.users[w])) for w in worlds.tolist()]
 
-    def _play_walking(self, worlds: Array, actions: Array) -> tuple[Any, list[tuple[int, Motion]]]:
+    def _play_walking(self, worlds: Array, actions: Array) -> tuple[Played | None, list[tuple[int, Motion]]]:
         """Here a mobility model written in Python goes first, since the block needs the users' next places.
 
         A task may still fail, so it is a copy of the model that goes on.
         """
         if not (self._in_python or self._models):
             return None, []
-        models = {w: self._models[w] for w in worlds.tolist() if self._models}
-        models = copy.deepcopy(models) if self._in_python else models
+        models = {w: self._models[w] for w in worlds.tolist()} if self._models else {}
+        if self._in_python:
+            models = copy.deepcopy(models)
         motions = self._motions(worlds, models) if models else []
         ends = self.crowd.users[worlds]
         for place, (w, motion) in enumerate(motions):

@@ -80,7 +80,8 @@ def least_power(b: Beams, users: int, rank: int, sinrs: Array, weights: Array) -
         b.shares[k] = sinrs[k] / b.gains[k, k] + 1e-300 if sinrs[k] else 1e-300
         power += b.shares[k]
     ceiling = power * _MOST_EXCESS
-    for _ in range(MAX_ROUNDS if ceiling < math.inf else 0):
+    rounds = MAX_ROUNDS if ceiling < math.inf else 0
+    for _ in range(rounds):
         point(b, users, rank, 1.0)
         total = _reach(b, users, sinrs, np.bool_(True))
         if total < math.inf:

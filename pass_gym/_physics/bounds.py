@@ -14,7 +14,7 @@ from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import checked_cases
 from pass_gym._physics.scatterers import Scatterers
 from pass_gym._settings.config import Config, calls_python, checked_config
-from pass_gym._settings.record import EQUAL_SINR, MAX_MIN, WATER_FILLING, Params, params
+from pass_gym._settings.params import EQUAL_SINR, MAX_MIN, WATER_FILLING, Params, params
 
 
 @functools.lru_cache(maxsize=32)

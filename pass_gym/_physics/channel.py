@@ -13,7 +13,7 @@ from pass_gym._physics.obstacles import transmission
 from pass_gym._physics.path_loss import radiated_share, square_distance
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL
 from pass_gym._physics.slots import seat_of
-from pass_gym._settings.record import Params
+from pass_gym._settings.params import Params
 
 AnyLink = Any
 """A `Link` or an `AnyLinkScratch`, for its `boxes`; or None, for an empty room and one slot."""

@@ -6,7 +6,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 
 CENTRALIZED, DISTRIBUTED = "centralized-fpa", "distributed-fpa"
 

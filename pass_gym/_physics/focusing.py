@@ -18,7 +18,7 @@ from pass_gym._physics.motors import project_antennas
 from pass_gym._physics.path_loss import square_distance
 from pass_gym._physics.placement import empty_pools
 from pass_gym._settings.config import Config, checked_config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 NEARLY_IN_PHASE = 0.005
 """In turns. If packed antennas differ by less, they stay packed: the next exact point would be metres off."""

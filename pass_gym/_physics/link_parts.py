@@ -15,7 +15,7 @@ from pass_gym._physics import beamforming
 from pass_gym._physics.precoders import Beams, balance, empty_beams, in_basis, optimise, point, sinr_of
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, fill_water
 from pass_gym._settings.config import Config, root_beta, slot_count, watts
-from pass_gym._settings.record import EQUAL_SINR, WATER_FILLING, Params, params
+from pass_gym._settings.params import EQUAL_SINR, WATER_FILLING, Params, params
 
 ZERO_FORCING, WEIGHTED, BEST_MAX_MIN, LEAST_POWER, WMMSE, UPLINK_POWERS, UPLINK_RATES = range(7)
 """What `_choose` can do."""
@@ -106,8 +106,9 @@ def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
         for k in range(users):
             b.shares[k] = s.given[k]
         point(b, users, rank, 1.0)
-        for k in range(users if job == UPLINK_RATES else 0):
-            s.weights[k] = sinr_of(b, users, k, 1.0, np.bool_(True))
+        if job == UPLINK_RATES:
+            for k in range(users):
+                s.weights[k] = sinr_of(b, users, k, 1.0, np.bool_(True))
 
 
 @direct

@@ -24,7 +24,7 @@ from pass_gym._physics.placement import Placement
 from pass_gym._physics.slots import seat_of
 from pass_gym._physics.zero_forcing import aligned_costs, rate_for_cost
 from pass_gym._settings.config import Config, has_functions, root_beta
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 
 class Cases(NamedTuple):
@@ -109,7 +109,7 @@ def measure(
 ) -> Links:
     """The built-in link. `factors`, (W, K, N, L), are those of a `path_model`.
 
-    `p` stands in for the config's record. Without `whole`, only `values` counts.
+    `p` stands in for the config's `Params`. Without `whole`, only `values` counts.
     """
     worlds, count, each = cases.antennas.shape
     size = cases.users.shape[:2]

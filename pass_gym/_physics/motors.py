@@ -7,7 +7,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip, sort
-from pass_gym._settings.record import Params
+from pass_gym._settings.params import Params
 
 BUDGET, MOVES = 0, 1
 """An action is the move budget, then N moves, then N·L antenna targets."""
@@ -67,8 +67,10 @@ def project_waveguides(p: Params, movable: Array, waveguides: Array, pools: Arra
 def project_antennas(p: Params, antennas: Array, pools: Array) -> None:
     """`project` one waveguide's sorted antennas. Rounding the result gives the nearest points on a pitch."""
     project(antennas, p.antenna_gap, 0.0, p.last_x, pools)
-    lowest = 0.0
-    for a in range(len(antennas) if p.pitch else 0):  # `lowest` settles ties alike for neighbours
+    if not p.pitch:
+        return
+    lowest = 0.0  # it settles ties alike for neighbours
+    for a in range(len(antennas)):
         steps = max(np.floor(antennas[a] / p.pitch + 0.5), lowest)
         antennas[a] = min(steps * p.pitch, p.last_x)
         lowest = steps + np.floor(p.antenna_gap / p.pitch + 0.5)

@@ -8,7 +8,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inline
 from pass_gym._base.lanes import Lanes
 from pass_gym._physics.obstacles import transmission
-from pass_gym._settings.record import Params
+from pass_gym._settings.params import Params
 
 
 @inline

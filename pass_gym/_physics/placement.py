@@ -12,7 +12,7 @@ from pass_gym._base.checks import InputError, finite_array, float_array
 from pass_gym._physics import motors
 from pass_gym._settings.config import Config, antenna_gap
 from pass_gym._settings.fields import ROUNDING
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from pass_gym._base.arrays import Array, scratch_array
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.numbers import capacity
 from pass_gym._physics.zero_forcing import Factors
-from pass_gym._settings.record import EQUAL_SINR, MRT, OPTIMAL, Params
+from pass_gym._settings.params import EQUAL_SINR, MRT, OPTIMAL, Params
 
 MAX_ROUNDS = 100
 

@@ -12,7 +12,7 @@ from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.lanes import padded
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, rate_for_cost
 from pass_gym._settings.config import Config, root_beta
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _MOST_GROUPS = 1000
 """With more, each group is the best one of the size before, and one more user."""

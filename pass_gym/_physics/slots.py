@@ -9,7 +9,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import Lanes
 from pass_gym._base.numbers import least, most
-from pass_gym._settings.record import EQUAL_SINR, MAX_MIN, Params
+from pass_gym._settings.params import EQUAL_SINR, MAX_MIN, Params
 
 
 @inline

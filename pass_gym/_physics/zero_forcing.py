@@ -9,7 +9,7 @@ from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
 from pass_gym._base.numbers import capacity, least
 from pass_gym._physics.slots import first_seat, objective, share_time
-from pass_gym._settings.record import EQUAL_POWER, EQUAL_SINR, Params
+from pass_gym._settings.params import EQUAL_POWER, EQUAL_SINR, Params
 
 _DEPENDENT = 1e-26  # of a row's squared norm: what rounding leaves of a row that the earlier ones span
 

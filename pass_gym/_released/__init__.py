@@ -33,6 +33,7 @@ _MOVED = {  # each old module, and where its classes are now
     "agents._networks.aimed": "agents._aimed.agent",
     "baselines._policy": "baselines._policies.policy",
     "baselines._schemes": "baselines._policies.schemes",
+    "baselines._policies.cross_entropy": "baselines._policies.for_any_task",
     "agents._network": "agents._guided.network",
     **dict.fromkeys(
         ("agents._policies", "agents._scratch", "agents._scratch.network"), "agents._old_pickles"

@@ -1,4 +1,4 @@
-"""Finished points of `reproduce` are found by a hash of their record, which must stay as 0.1.0 made it."""
+"""Finished points of `reproduce` are found by a hash of their metadata, which must stay as 0.1.0 made it."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ _RESULTS_AS_IN = "0.1.0"  # change it when a release changes what the experiment
 
 
 def point_key(about: dict[str, Any]) -> dict[str, Any]:
-    """The record without the newer settings that are at their defaults."""
+    """The metadata without the newer settings that are at their defaults."""
     defaults = describe(Config())
     newer = list(defaults)[list(defaults).index("energy_weight") + 1 :]
     config = {

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _MOST_MARKERS = 8
 _SCALE_OF_RETURNS = 20
+_DASHES = ":", "--", "-."
+_LEAST_POINTS_TO_CUT = 4
 Run = str | os.PathLike[str] | tuple[ArrayLike, ArrayLike]
 
 
@@ -124,27 +126,67 @@ def _draw(axes: Any, runs: list[Curve], style: dict[str, Any], name: str) -> Any
 
 
 def _draw_baselines(axes: Any, curves: dict[str, list[Curve]], styles: dict[str, Any]) -> list[Any]:
-    """Once if all agree. Otherwise each curve gets its own, in its colour."""
+    """All of them, if the curves agree on them. Otherwise each curve gets its best, in its own colour."""
     levels = {name: runs[0].baselines for name, runs in curves.items() if runs[0].baselines}
-    alike = _agree(list(levels.values()))
-    lines = {}
-    own = plots.styles(list(dict.fromkeys(scheme for one in levels.values() for scheme in one)))
-    drawn = list(levels.items())[:1] if alike else list(levels.items())
-    for name, baselines in drawn:
-        for at, (scheme, level) in enumerate(baselines.items()):
-            style = {
-                "color": (own[scheme] if alike else styles[name])["color"],
-                "linestyle": (":", "--", "-.")[at % 3],
-            }
-            lines[scheme] = axes.axhline(level, label=plots.label(scheme), linewidth=0.9, **style)
-    if not alike:  # the legend then shows only the dashes
-        lines = {
-            name: type(line)(
-                [], [], color="0.4", linestyle=line.get_linestyle(), linewidth=0.9, label=line.get_label()
-            )
-            for name, line in lines.items()
-        }
-    return list(lines.values())
+    lines = []
+    if _agree(list(levels.values())):
+        baselines = next(iter(levels.values()), {})
+        own = plots.styles(list(baselines))
+        for (scheme, level), dashes in zip(baselines.items(), itertools.cycle(_DASHES)):
+            look = {"color": own[scheme]["color"], "linestyle": dashes, "linewidth": 0.9}
+            lines.append(axes.axhline(level, label=plots.label(scheme), **look))
+        return lines
+    for name, baselines in levels.items():
+        scheme = _best_baseline(curves[name][0])
+        look = {"color": styles[name]["color"], "linestyle": ":", "linewidth": 0.9}
+        label = f"{plots.label(scheme)}, {plots.label(name)}"
+        lines.append(axes.axhline(baselines[scheme], label=label, **look))
+    return lines
+
+
+def _best_baseline(curve: Curve) -> str:
+    """By the reward, also where the curve shows a metric of which less may be better."""
+    rewards = curve.baseline_rewards or curve.baselines
+    return max(rewards, key=rewards.__getitem__)
+
+
+def _leave_out_the_start(axes: Any, curves: dict[str, list[Curve]], levels: list[float]) -> None:
+    """If untrained networks would take over half of the axis, the curves enter from beyond its end."""
+    runs = [run for group in curves.values() for run in group]
+    if min(len(run.values) for run in runs) < _LEAST_POINTS_TO_CUT:
+        return
+    later = np.concatenate([levels, *(run.values[run.steps > 0] for run in runs)])
+    margin = 0.15 * np.ptp(later)
+    low, high = axes.get_ylim()
+    if 0 < np.ptp(later) < (high - low) / 2:
+        axes.set_ylim(max(low, later.min() - margin), min(high, later.max() + margin))
+
+
+def draw_curves(curves: dict[str, list[Curve]], metric: str = "reward", ax: Any = None) -> "Figure":
+    from matplotlib.ticker import EngFormatter
+
+    units = {run.unit for group in curves.values() for run in group if run.unit is not None}
+    unit = ""
+    if metric == "reward" and units:
+        unit = units.pop() if len(units) == 1 else "each run's own unit"
+    styles = plots.styles(list(curves))
+    with plots.panels(None, ax, (3.5, 2.6), squeeze=False) as (figure, panels):
+        axes = np.ravel(panels)[0]
+        lines = [_draw(axes, group, styles[name], name) for name, group in curves.items()]
+        levels = _draw_baselines(axes, curves, styles)
+        lines += levels
+        axes.set(xlabel="Env steps", ylabel=f"Mean {plots.label(metric)}{words.bracketed(plots.label(unit))}")
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        names = [line.get_label() for line in lines]
+        if ax is not None:
+            axes.legend(lines, names, handlelength=2.8)
+            return figure
+        _leave_out_the_start(axes, curves, [line.get_ydata()[0] for line in levels])
+        columns, rows = plots.legend_shape(names)
+        figure.set_figheight(min(2.4 + 0.17 * rows, 60))
+        options = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8}
+        figure.legend(lines, names, **options, **plots.TIGHT_LEGEND)
+    return figure
 
 
 def plot_curves(
@@ -158,7 +200,8 @@ def plot_curves(
 
     A curve is the mean over its runs, with a 95% Student-t band over them. One run has no band. Where only
     some of the runs have points, it is the thin mean of those. Level lines are the baselines that our runs
-    recorded.
+    recorded. If those differ between the curves, each curve gets only the one with the highest reward. If the
+    first points would take most of the axis, it leaves them out, unless you give `ax`.
 
     Args:
         runs: By name: a run or a study of `agents.train`, a log, a pair of arrays `(steps, rewards)`, or a
@@ -170,8 +213,6 @@ def plot_curves(
         ax: Your own axes to draw in.
         episode_steps: The length of an episode, for logs that do not tell it, such as a CSV download.
     """
-    from matplotlib.ticker import EngFormatter
-
     if not isinstance(runs, Mapping) or not runs or not isinstance(metric, str):
         raise InputError(
             f"plot_curves takes a dict such as {{'PPO': 'runs/mine'}} and a metric's name, "
@@ -179,30 +220,4 @@ def plot_curves(
         )
     if episode_steps is not None:
         episode_steps = integer("episode_steps", episode_steps, 1)
-    curves = _curves(runs, metric, episode_steps)
-    units = {run.unit for group in curves.values() for run in group if run.unit is not None}
-    unit = (
-        "" if metric != "reward" or not units else units.pop() if len(units) == 1 else "each run's own unit"
-    )
-    styles = plots.styles(list(curves))
-    with plots.panels(None, ax, (3.5, 2.6), squeeze=False) as (figure, panels):
-        axes = np.ravel(panels)[0]
-        lines = [_draw(axes, group, styles[name], name) for name, group in curves.items()]
-        lines += _draw_baselines(axes, curves, styles)
-        axes.set(xlabel="Env steps", ylabel=f"Mean {plots.label(metric)}{words.bracketed(plots.label(unit))}")
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        names = [line.get_label() for line in lines]
-        if ax is None:
-            columns, rows = plots.legend_shape(names)
-            figure.set_figheight(min(2.4 + 0.17 * rows, 60))
-            figure.legend(
-                lines,
-                names,
-                loc="outside upper center",
-                ncols=columns,
-                handlelength=2.8,
-                **plots.TIGHT_LEGEND,
-            )
-        else:
-            axes.legend(lines, names, handlelength=2.8)
-    return figure
+    return draw_curves(_curves(runs, metric, episode_steps), metric, ax)

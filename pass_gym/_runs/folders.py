@@ -8,7 +8,7 @@ from pass_gym._base.files import read_versioned_json
 
 FORMAT_VERSION = 3
 """Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
-RECORD = "run.json"
+METADATA = "run.json"
 STUDY = "study.json"
 CURVE = "learning_curve"
 WEIGHTS = "weights.npz"
@@ -39,7 +39,7 @@ def seeds_in(study: Path) -> list[int]:
 def runs_in(study: Path) -> list[Path]:
     """All of them, so that no seed drops out of a mean unseen."""
     runs = [run_of(study, seed) for seed in seeds_in(study)]
-    if missing := [run.name for run in runs if not (run / RECORD).is_file()]:
+    if missing := [run.name for run in runs if not (run / METADATA).is_file()]:
         raise InputError(
             f"The study in {study} has not yet trained {', '.join(missing)}. Go on with --resume "
             "(resume=True), or list the runs that you want."
@@ -48,12 +48,12 @@ def runs_in(study: Path) -> list[Path]:
 
 
 def planned_steps(run: Path) -> int | None:
-    """Those that the run, or the study that it is a seed of, is to train for. None if no record tells."""
-    records = [run / RECORD]
+    """Those that the run, or the study that it is a seed of, is to train for. None if no metadata tells."""
+    files = [run / METADATA]
     if (real := run.resolve()).match(SEED_FOLDERS):
-        records.append(real.parent / STUDY)
+        files.append(real.parent / STUDY)
     plans = []
-    for record in records:
-        with contextlib.suppress(OSError, InputError):  # weights open without their records
-            plans.append(read_versioned_json(record, FORMAT_VERSION).get("steps"))
+    for file in files:
+        with contextlib.suppress(OSError, InputError):  # weights open without their metadata
+            plans.append(read_versioned_json(file, FORMAT_VERSION).get("steps"))
     return max((steps for steps in plans if isinstance(steps, int)), default=None)

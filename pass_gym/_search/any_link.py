@@ -8,7 +8,7 @@ from pass_gym._base.arrays import Array, scratch_array
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import is_papers_link, search_params
+from pass_gym._settings.params import is_papers_link, search_params
 
 
 class AnyLinkScratch(NamedTuple):

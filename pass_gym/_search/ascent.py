@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base import lanes
-from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Record, scratch_array
+from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Struct, scratch_array
 from pass_gym._base.compiled import direct, inline, inner, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
-from pass_gym._base.numbers import clip, sort
+from pass_gym._base.numbers import as_variable, clip, sort
 from pass_gym._physics.channel import PATH, response, trace_paths
 from pass_gym._physics.motors import POOL, project, project_antennas
 from pass_gym._physics.path_loss import radiated_share
@@ -21,7 +21,7 @@ from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search import ranking
 from pass_gym._search.any_link import AnyLinkScratch
 from pass_gym._search.valuing import prepare_slots, present_value, value_candidates
-from pass_gym._settings.record import EQUAL_SINR, Params
+from pass_gym._settings.params import EQUAL_SINR, Params
 
 STAGE = np.dtype(
     [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
@@ -155,7 +155,7 @@ def _prepare(p: Params, w: Workspace, t: int, link: AnyLinkScratch | None) -> fl
     if link is not None and not _ranks_by_cost(p):
         prepare_slots(p, w.grams[t], w.inverse, w.forms, link)
         return 0.0
-    return ranking.prepare(w.grams[t], w.inverse, w.forms, 0 * t, len(w.base))
+    return ranking.prepare(w.grams[t], w.inverse, w.forms, as_variable(0), len(w.base))
 
 
 @inline
@@ -181,16 +181,17 @@ def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array,
     first, step, limit, count = grid
     last = min(first + (count - 1) * step, limit)
     gap = gap * (1 - 1e-9)
-    for other in range(len(positions) if gap > 0 else 0):
-        if other != own:
-            offset = positions[other] - first
-            start = int(clip(np.floor((offset - gap) / step) + 1, 0.0, float(count)))
-            blocked = scores[start : int(clip(np.ceil((offset + gap) / step), 0.0, float(count)))]
-            for q in range(len(blocked)):
-                blocked[q] = 0.0
-            if abs(positions[other] - last) < gap:
-                scores[count - 1] = 0.0
-            keep &= abs(positions[other] - positions[own]) >= gap
+    if gap > 0:
+        for other in range(len(positions)):
+            if other != own:
+                offset = positions[other] - first
+                start = int(clip(np.floor((offset - gap) / step) + 1, 0.0, float(count)))
+                blocked = scores[start : int(clip(np.ceil((offset + gap) / step), 0.0, float(count)))]
+                for q in range(len(blocked)):
+                    blocked[q] = 0.0
+                if abs(positions[other] - last) < gap:
+                    scores[count - 1] = 0.0
+                keep &= abs(positions[other] - positions[own]) >= gap
     q = ranking.best(scores, count + keep)
     if q < 0 or q == count:
         return count
@@ -200,7 +201,7 @@ def _choose(scores: Array, grid: Grid, keep: bool, gap: float, positions: Array,
 
 @inner
 def _move_waveguide(
-    p: Params, w: Workspace, stage: Record, n: int, problem: Problem, link: AnyLinkScratch | None
+    p: Params, w: Workspace, stage: Struct, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
     waveguides, antennas = problem.waveguides, problem.antennas
     grid = _grid(problem.y_limits[n], w.y_centres[n], stage.y_points, stage.y_window)
@@ -220,11 +221,12 @@ def _move_waveguide(
         ranking.add_column(w.grams[t], column, -1.0)
         trace = _prepare(p, w, t, link)
         _score(p, w, count + 1, w.one_draw if draws > 1 else scores, link)
-        for q in range(0, count + 1 if draws > 1 else 0, WIDTH):
-            rates = lanes.load(w.one_draw, (q,))
-            if link is None or _ranks_by_cost(p):
-                rates = lanes.log(rates * (p.snr_at_one_metre / trace) + 1.0)
-            lanes.store(scores, (q,), rates + lanes.load(scores, (q,)) if t else rates)
+        if draws > 1:
+            for q in range(0, count + 1, WIDTH):
+                rates = lanes.load(w.one_draw, (q,))
+                if link is None or _ranks_by_cost(p):
+                    rates = lanes.log(rates * (p.snr_at_one_metre / trace) + 1.0)
+                lanes.store(scores, (q,), rates + lanes.load(scores, (q,)) if t else rates)
     before = waveguides[n]
     _choose(scores, grid, stage.keep != 0, p.waveguide_gap * stage.spaced, waveguides, n)
     for t in range(draws):
@@ -257,7 +259,7 @@ def _spread(
 
 @inner
 def _move_antennas(
-    p: Params, w: Workspace, stage: Record, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
+    p: Params, w: Workspace, stage: Struct, t: int, n: int, problem: Problem, link: AnyLinkScratch | None
 ) -> None:
     y = problem.waveguides[n]
     antennas = problem.antennas[t, n]
@@ -301,8 +303,9 @@ def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLin
     draws, count = len(antennas), len(waveguides)
     for i in range(w.grams.size):
         w.grams.flat[i] = 0j
-    for i in range(antennas.size if p.pitch else 0):
-        antennas.flat[i] = min(np.floor(antennas.flat[i] / p.pitch + 0.5) * p.pitch, p.last_x)
+    if p.pitch:
+        for i in range(antennas.size):
+            antennas.flat[i] = min(np.floor(antennas.flat[i] / p.pitch + 0.5) * p.pitch, p.last_x)
     for t in range(draws):
         trace_paths(p, users[t], scatterers[t], w.paths[t], link)
         for n in range(count):

@@ -10,14 +10,14 @@ from pass_gym._base import lanes
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
-from pass_gym._base.numbers import clip, least, most
+from pass_gym._base.numbers import as_variable, clip, least, most
 from pass_gym._physics.path_loss import sight_amplitude
 from pass_gym._physics.slots import first_seat, seat_of
 from pass_gym._physics.zero_forcing import value_of_costs
 from pass_gym._search import ranking
 from pass_gym._search.any_link import AnyLinkScratch
 from pass_gym._search.spots import x_of_nearest
-from pass_gym._settings.record import Params
+from pass_gym._settings.params import Params
 
 _FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by zero
 
@@ -101,7 +101,7 @@ def _try(
         lanes.store(link.trials, (a, 0), least(most(lanes.load(link.trials, (a, 0)), low), high))
     shine(p, link)
     lanes.store(link.slot_scores, (0, 0), estimates(p, link))
-    q = ranking.best(link.slot_scores[0], WIDTH + 0 * n)
+    q = ranking.best(link.slot_scores[0], as_variable(WIDTH))
     if q >= 0 and link.slot_scores[0, q] > present * (1 + 1e-5):
         present = link.slot_scores[0, q]
         waveguides[n] = clip(link.trials[count, q], limits[n, LOW], limits[n, HIGH])
@@ -148,11 +148,11 @@ def _improve(
         for a in range(count):
             lanes.store(trials, (a, 0), ramp * p.last_x)
         value = _try(p, link, n, waveguides, antennas, limits, value)
-    for stage in range(2 if high > low else 0):
-        lanes.store(
-            trials, (count, 0), (ramp - 0.5) * span + waveguides[n] if stage else ramp * (high - low) + low
-        )
-        value = _try(p, link, n, waveguides, antennas, limits, value)
+    if high > low:
+        for is_fine in range(2):
+            places = (ramp - 0.5) * span + waveguides[n] if is_fine else ramp * (high - low) + low
+            lanes.store(trials, (count, 0), places)
+            value = _try(p, link, n, waveguides, antennas, limits, value)
     for a in range(count):
         lanes.store(trials, (a, 0), (ramp - 0.5) * (2 * span) + antennas[n, a])
     return _try(p, link, n, waveguides, antennas, limits, value)

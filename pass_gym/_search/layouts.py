@@ -19,7 +19,7 @@ from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch
 from pass_gym._search.estimate import arrange
 from pass_gym._search.limits import pinned, waveguide_limits
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym._settings.record import Params, params, search_params
+from pass_gym._settings.params import Params, params, search_params
 
 THERE = 1e-6
 """Of the room's width: a waveguide this near has arrived, as far as float32 shows."""
@@ -80,10 +80,22 @@ def nearest_reachable(config: Config, here: Array, goals: Array) -> Array:
 
 def best_within(config: Config, users: Array, waveguides: Array, reach: float | Array) -> Array:
     """The feasible waveguides with the best estimate, none further than `reach` from where it is."""
-    return in_order(
-        config,
-        best_layouts(config, users, waveguides, waveguide_limits(config, waveguides, reach)).waveguides,
-    )
+    limits = waveguide_limits(config, waveguides, reach)
+    return in_order(config, best_layouts(config, users, waveguides, limits).waveguides)
+
+
+def best_within_each(config: Config, users: Array, here: Array, reaches: Array) -> Array:
+    """A planner's candidates, (W, C, N): `best_within` for each of C reaches."""
+    count = len(reaches)
+    limits = np.tile(reaches, len(here))[:, None]
+    layouts = best_within(config, users.repeat(count, axis=0), here.repeat(count, axis=0), limits)
+    return layouts.reshape(len(here), count, here.shape[1])
+
+
+def toward_each(goals: Array, here: Array, reaches: Array) -> Array:
+    """More candidates, (W, C, N): as far toward the goals as each of C reaches allows."""
+    start = here[:, None]
+    return np.clip(goals[:, None], start - reaches[:, None], start + reaches[:, None])
 
 
 @kernel

@@ -1,4 +1,7 @@
-"""How far a search may move each waveguide and antenna: a LOW and a HIGH limit on the last axis."""
+"""The room that a search has: how far each waveguide and antenna may move, and how far apart antennas start.
+
+Limits have a LOW and a HIGH end on their last axis.
+"""
 
 import functools
 import math
@@ -7,8 +10,11 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._physics.motors import antenna_reach
-from pass_gym._settings.config import Config, last_position, movable_mask
-from pass_gym._settings.record import params
+from pass_gym._settings.config import Config, antenna_gap, last_position, movable_mask
+from pass_gym._settings.params import params
+
+PAPERS_COUNT = 4
+_PITCHES = 8  # of play: on a pitch, an antenna has only as many phases to choose from
 
 
 @functools.lru_cache(maxsize=32)
@@ -43,3 +49,22 @@ def waveguide_limits(config: Config, waveguides: Array, reach: float | Array = m
 def pinned(waveguides: Array) -> Array:
     """Limits that hold the waveguides where they are."""
     return waveguides[..., None].repeat(2, axis=-1)
+
+
+def needs_more_room(config: Config) -> bool:
+    """Whether antennas must start further apart than the paper's four at half a wavelength."""
+    count = config.antennas_per_waveguide
+    gap = antenna_gap(config)
+    if count > PAPERS_COUNT:
+        return gap > 0
+    # On a pitch, the default gap is the first whole number of pitches that reaches half a wavelength.
+    shorter = gap - config.antenna_pitch * (1 - 1e-9) if config.antenna_pitch else gap * (1 - 1e-9)
+    return count > 1 and shorter > config.wavelength / 2
+
+
+def start_spacing(config: Config, play: float) -> float:
+    """The least gap and `play` metres to find a phase in, as far as the waveguide's length allows."""
+    gap = antenna_gap(config)
+    pitch = config.antenna_pitch or 0.0
+    play = max(play, min(_PITCHES * pitch, gap))
+    return max(min(gap + play, last_position(config) / (config.antennas_per_waveguide - 1)), gap)

@@ -17,7 +17,7 @@ from pass_gym._physics.placement import Placement
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search.limits import pinned
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 
 _JUMP_SWEEPS, _SLIDE_SWEEPS = 6, 3
 _FLOOR = 1e-100  # keeps a user whom nothing reaches from dividing by zero
@@ -51,7 +51,10 @@ def _jump(p: Params, users: Array, limits: Array, spot: Array, gains: Array) -> 
     _add(p, users, spot[X], spot[Y], -1.0, gains)
     least = _cost_with(p, users, spot[X], spot[Y], gains)
     moved = False
-    for j in range(len(users) * (2 if p.decay_per_m else 1)):
+    candidates = len(users)
+    if p.decay_per_m:  # for each user, the feed is a candidate too
+        candidates *= 2
+    for j in range(candidates):
         x = clip(users[j, X], 0.0, p.size_x) if j < len(users) else 0.0
         y = clip(users[j if j < len(users) else j - len(users), Y], limits[LOW], limits[HIGH])
         cost = _cost_with(p, users, x, y, gains)

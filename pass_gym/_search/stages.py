@@ -12,7 +12,7 @@ from pass_gym._search import ascent
 from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch, needs_any_link
 from pass_gym._search.limits import whole_length
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import search_params
+from pass_gym._settings.params import search_params
 
 _THREAD = threading.local()
 

@@ -10,7 +10,7 @@ from pass_gym._physics.slots import first_seat
 from pass_gym._physics.zero_forcing import value_of_costs
 from pass_gym._search import ranking
 from pass_gym._search.any_link import AnyLinkScratch
-from pass_gym._settings.record import EQUAL_SINR, Params
+from pass_gym._settings.params import EQUAL_SINR, Params
 
 
 @inner
@@ -66,10 +66,11 @@ def value_candidates(p: Params, w: Any, count: int, scores: Array, link: AnyLink
     candidates = w.candidates
     column = w.column
     users = len(base)
-    for slot in range(p.slots if p.power == EQUAL_SINR else 0):
-        first = first_seat(p, users, slot)
-        end = first_seat(p, users, slot + 1)
-        ranking.score(forms, base, candidates, count, column, link.slot_scores[slot], first, end)
+    if p.power == EQUAL_SINR:
+        for slot in range(p.slots):
+            first = first_seat(p, users, slot)
+            end = first_seat(p, users, slot + 1)
+            ranking.score(forms, base, candidates, count, column, link.slot_scores[slot], first, end)
     for q in range(0, count, WIDTH):
         end = 0
         for slot in range(p.slots):

@@ -1,1 +1,1 @@
-"""`Config`, and the record of it that kernels read."""
+"""`Config`, and the `Params` that kernels read in its place."""

@@ -52,7 +52,7 @@ class MobilityModel(Protocol):
 
 
 class FixedModel(abc.ABC):
-    """A mobility model that its `description` identifies, in comparisons of configs and in saved records."""
+    """A mobility model that its `description` identifies, in comparisons of configs and in saved results."""
 
     description: str
 
@@ -242,7 +242,7 @@ class Config(_Hashed):
             if setting.name not in DEFAULTS:
                 raise InputError(
                     f"{type(self).__name__} adds the field {setting.name!r} to Config, but a subclass may "
-                    "only change defaults. Make it a field of your task, where sweeps and records find it."
+                    "only change defaults. Make it a field of your task, where sweeps and results find it."
                 )
             object.__setattr__(self, setting.name, check_setting(setting.name, getattr(self, setting.name)))
         checked_movable(self.movable_waveguides, self.num_waveguides)
@@ -433,7 +433,7 @@ def describe(config: Config) -> dict[str, Any]:
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
             settings[name] = {"object": name_of(settings[name])}
-    # The records of the paper's problem stay as released, and so lack these two.
+    # The files of the paper's problem stay as released, and so lack these two.
     if (task := settings.pop("task")) is not None:
         settings["task"] = describe_task(task)
     if not config.continuous_walking:
@@ -474,6 +474,7 @@ def last_position(config: Config) -> float:
 
 
 def slot_count(config: Config) -> int:
+    """The time slots of a block. User k is in slot k modulo that number."""
     return -(-config.num_users // (config.users_per_slot or config.num_users))
 
 
@@ -524,6 +525,7 @@ def settings_of(config: Config) -> dict[str, Any]:
 
 
 def watts(dbm: float) -> float:
+    """A power in watts, from dBm."""
     return 10 ** ((dbm - 30) / 10)
 
 

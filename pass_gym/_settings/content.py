@@ -36,7 +36,7 @@ def released_label(value: Any) -> Any:
     return f"{value!s:.200}" if isinstance(value, float | list | tuple | np.ndarray) else _name(value)
 
 
-def is_record_of(stored: Any, value: Any) -> bool:
+def describes(stored: Any, value: Any) -> bool:
     """Whether this or an earlier release could have stored that for the value."""
     return stored == content_of(value) or _no_addresses(stored) == _no_addresses(released_label(value))
 
@@ -93,7 +93,7 @@ def _text(value: Any, parents: tuple[int, ...]) -> str:
     return _name(value)
 
 
-def _fields(record: Any) -> dict[str, Any]:
-    if isinstance(record, SimpleNamespace):
-        return dict(sorted(vars(record).items()))
-    return {one.name: getattr(record, one.name, None) for one in dataclasses.fields(record)}
+def _fields(holder: Any) -> dict[str, Any]:
+    if isinstance(holder, SimpleNamespace):
+        return dict(sorted(vars(holder).items()))
+    return {one.name: getattr(holder, one.name, None) for one in dataclasses.fields(holder)}

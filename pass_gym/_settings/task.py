@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._settings.content import content_of, is_record_of
+from pass_gym._settings.content import content_of, describes
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
@@ -200,5 +200,5 @@ def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:
         return ["class"]
     then = labels["fields"]
     now = fields_of(task)
-    same = {name for name in then.keys() & now.keys() if is_record_of(then[name], now[name])}
+    same = {name for name in then.keys() & now.keys() if describes(then[name], now[name])}
     return [name for name in {**now, **then} if name not in same]

@@ -90,7 +90,8 @@ class Trace(FixedModel):
                 f"between({start:g}, {end:g}) is no part of this trace. Give seconds from its beginning, "
                 f"with 0 <= start < end <= {self.duration:g}, which is its duration."
             )
-        start, end = abs(start), min(end, self.duration)  # -0.0 would get a name of its own
+        start = abs(start)  # -0.0 would get a name of its own
+        end = min(end, self.duration)
         arrivals = np.maximum(self._arrivals, start)
         departures = np.minimum(self._departures, end)
         if not len(visits := np.flatnonzero(departures - arrivals > _INSTANT)):

@@ -4,7 +4,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inner, kernel_of
 from pass_gym._base.numbers import clip, clip_point, distance
 from pass_gym._base.randomness import uniform
-from pass_gym._settings.record import HORIZONTAL, HOTSPOT, VERTICAL, Params
+from pass_gym._settings.params import HORIZONTAL, HOTSPOT, VERTICAL, Params
 from pass_gym._users.routes import Floor, free_point
 
 SPOT_RADIUS = 0.5

@@ -7,7 +7,7 @@ from pass_gym._base.compiled import kernel
 from pass_gym._base.randomness import in_disc
 from pass_gym._physics.scatterers import draw_scatterers
 from pass_gym._settings.config import Config
-from pass_gym._settings.record import Params, params
+from pass_gym._settings.params import Params, params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, advance_users, empty_crowd, start_users
 from pass_gym._users.routes import Floor

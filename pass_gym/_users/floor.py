@@ -11,7 +11,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._physics.obstacles import BOX, boxes_of
 from pass_gym._settings.config import Config
 from pass_gym._settings.fields import Box
-from pass_gym._settings.record import params
+from pass_gym._settings.params import params
 from pass_gym._users.distributions import centre_area_from_python
 from pass_gym._users.routes import CLEARANCE, Floor, sight_lines
 

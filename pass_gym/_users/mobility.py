@@ -13,7 +13,7 @@ from pass_gym._base.arrays import Array, X, Y
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.numbers import clip_point, distance
 from pass_gym._base.randomness import complex_normal, uniform
-from pass_gym._settings.record import (
+from pass_gym._settings.params import (
     GAUSS_MARKOV,
     HORIZONTAL,
     HOTSPOT,

@@ -6,7 +6,7 @@ A shortest way round boxes turns only at their corners, so the ways between all 
 import math
 from typing import NamedTuple
 
-from pass_gym._base.arrays import HIGH, LOW, Array, Record
+from pass_gym._base.arrays import HIGH, LOW, Array, Struct
 from pass_gym._base.compiled import inline, inner, kernel
 from pass_gym._base.numbers import distance
 from pass_gym._base.randomness import uniform
@@ -47,7 +47,7 @@ def _stretch(start: float, step: float, low: float, high: float) -> tuple[float,
 
 
 @inline
-def _gap(box: Record, point: complex) -> float:
+def _gap(box: Struct, point: complex) -> float:
     return max(box.x0 - point.real, point.real - box.x1, box.y0 - point.imag, point.imag - box.y1, 0.0)
 
 

@@ -10,10 +10,11 @@ from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
+from pass_gym._evaluation.playing.words import named_values
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import NAMES, check_setting
 from pass_gym._settings.fields import in_wavelengths
-from pass_gym.cli._words import task_from
+from pass_gym._settings.task import Task, checked_task
 
 FORMAT_VERSION = 1
 MAX_MEGABYTES = 1
@@ -112,3 +113,11 @@ def read_settings(path: Path) -> dict[str, Any]:
         except InputError as error:
             raise InputError(f"{path}, line {_last_line_of(key, text)}: {error}") from None
     return in_wavelengths(settings)
+
+
+def task_from(word: str) -> Task | None:
+    """For a file or a flag, as in `traffic:file_size=100,buffer=300`."""
+    name, *options = re.split("[:,]", "".join(word.lower().split()))
+    if name == "none" and not options:
+        return None
+    return checked_task({**named_values(options, repr(word)), "name": name.replace("_", "-")})

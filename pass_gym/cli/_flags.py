@@ -20,8 +20,7 @@ from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.trace import Trace
-from pass_gym.cli._config_file import STARTS, read_settings
-from pass_gym.cli._words import task_from
+from pass_gym.cli._config_file import STARTS, read_settings, task_from
 from pass_gym.wrappers._ready import READY_IDS
 
 _WORDS: dict[str, Any] = {

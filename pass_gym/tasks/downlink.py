@@ -1,6 +1,5 @@
 """The downlink, with powers or beams that the agent may choose."""
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -61,8 +60,12 @@ class Downlink(Task):
     def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
         channel = self.known(config, block, draws)
         if self.control == "power":
-            return self.as_controls(config, link.powers(config, channel, link.beams(config, channel)))
-        best = (link.best_max_min if config.objective == "max-min" else link.wmmse)(config, channel)
+            beams = link.beams(config, channel)
+            return self.as_controls(config, link.powers(config, channel, beams))
+        if config.objective == "max-min":
+            best = link.best_max_min(config, channel)
+        else:
+            best = link.wmmse(config, channel)
         return self.as_controls(config, best.powers, best.weights)
 
     @staticmethod
@@ -74,24 +77,26 @@ class Downlink(Task):
     @staticmethod
     def slot_mates(config: Any) -> Any:
         """(K, K): 1 for users who share a slot. So `powers @ slot_mates` is the total in each user's slot."""
-        users = config.num_users
-        slots = np.arange(users) % math.ceil(users / (config.users_per_slot or users))
+        slots = np.arange(config.num_users) % link.slot_count(config)
         return (slots[:, None] == slots).astype(float)
 
     def chosen(self, config: Any, channel: Any, controls: Any) -> tuple[Any, Any]:
         """The beams and the powers that the controls stand for."""
-        total = 10 ** (config.power_dbm / 10 - 3)
-        shares = {name: 10 ** (db / 10) for name, db in controls.items()}
-        beams = link.beams(config, channel, total * shares["weight_db"] if "weight_db" in shares else None)
-        if not shares:
+        total = link.watts(config.power_dbm)
+        weights = None
+        if "weight_db" in controls:
+            weights = total * 10 ** (controls["weight_db"] / 10)
+        beams = link.beams(config, channel, weights)
+        if not controls:
             return beams, link.powers(config, channel, beams)
-        return beams, total * shares["power_db"] / np.maximum(shares["power_db"] @ self.slot_mates(config), 1)
+        shares = 10 ** (controls["power_db"] / 10)
+        excess = np.maximum(shares @ self.slot_mates(config), 1)
+        return beams, total * shares / excess
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
         beams, powers = self.chosen(config, self.known(config, block, draws), controls)
         rates = link.downlink_rates(config, block.channel, beams, powers)
         share = block.seconds / config.block_duration
         reward = share * link.objective(config, rates) - config.energy_weight * block.energy
-        return Outcome(
-            reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
-        )
+        metrics = {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
+        return Outcome(reward, {}, metrics)

@@ -34,7 +34,8 @@ class EnergyEfficiency(Task):
         Downlink(self.control)  # for its check
         ranges = {"min_rate": (0, 1000), "circuit_watts": (1e-12, 1e9), "amplifier_efficiency": (1e-6, 1)}
         for name, (low, high) in ranges.items():
-            if not (isinstance(value := getattr(self, name), Real) and low <= float(value) <= high):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and low <= float(value) <= high):
                 raise ValueError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
 
     @property
@@ -46,25 +47,33 @@ class EnergyEfficiency(Task):
         return Downlink(self.control).control_entries(config)
 
     def watts(self, config: Any, block: Any, powers: Any) -> Any:
-        sent = block.seconds * powers.sum(axis=1) / _slots(config) / self.amplifier_efficiency
-        return (sent + block.energy) / config.block_duration + self.circuit_watts
+        """The denominator of the efficiency."""
+        joules = block.seconds * powers.sum(axis=1) / link.slot_count(config) / self.amplifier_efficiency
+        return (joules + block.energy) / config.block_duration + self.circuit_watts
 
     def dinkelbach(self, config: Any, block: Any, costs: Any) -> Any:
         """The best powers if user k's SINR is pₖ / `costs`. Floors that are out of reach sink together."""
-        total = 10 ** (config.power_dbm / 10 - 3)
+        total = link.watts(config.power_dbm)
         mates = Downlink.slot_mates(config)
-        slots = _slots(config)
+        slots = link.slot_count(config)
         share = np.maximum(block.seconds / config.block_duration, 1e-9)
+
+        # The least power that each user gets.
         needed = np.expm1(np.minimum(math.log(2) * slots * self.min_rate / share, 600))
-        floors = costs * np.minimum(needed, total / (costs @ mates).max(axis=1))[:, None]
+        reachable = total / (costs @ mates).max(axis=1)
+        floors = costs * np.minimum(needed, reachable)[:, None]
         floors = np.maximum(floors, 1e-4 * total if self.control else 0)
+
+        # The rest is filled in like water, at most up to the level at which a slot has all of P.
         shores = costs + floors
         spare = np.maximum(total - floors @ mates, 0)
-        highest = np.inf  # the water level at which a slot has all of P
+        highest = np.inf
         for _ in range(int(mates[0].sum())):
             wet = shores <= highest
             highest = (spare + (shores * wet) @ mates) / np.maximum(wet @ mates, 1)
         powers = np.minimum(floors + np.maximum(highest - shores, 0), total)
+
+        # Each round takes the level at which one more watt earns just the present efficiency.
         for _ in range(50):
             ratio = share * np.log1p(powers / costs).sum(axis=1) / slots / self.watts(config, block, powers)
             level = np.minimum(self.amplifier_efficiency / (ratio[:, None] + 1e-300), highest)
@@ -76,35 +85,43 @@ class EnergyEfficiency(Task):
 
     def best(self, config: Any, block: Any) -> tuple[Any, Any]:
         """The rule's beams and powers. With "beams", the powers also serve as the weights."""
-        total = 10 ** (config.power_dbm / 10 - 3)
-        slots = _slots(config)
+        total = link.watts(config.power_dbm)
+        slots = link.slot_count(config)
         steered = self.control == "beams"
         beams = link.beams(config, block.channel)
         powers = np.full(block.rates.shape, total * slots / config.num_users)
-        for _ in range(1 if config.precoder == "zf" and not steered else 20):
-            beams = link.beams(config, block.channel, powers) if steered else beams
-            rates = link.downlink_rates(config, block.channel, beams, probe := powers + 1e-12 * total)
-            powers = self.dinkelbach(config, block, probe / (np.expm1(math.log(2) * slots * rates) + 1e-30))
+        has_interference = steered or config.precoder != "zf"
+        rounds = 20 if has_interference else 1
+        for _ in range(rounds):
+            if steered:
+                beams = link.beams(config, block.channel, powers)
+            probe = powers + 1e-12 * total
+            rates = link.downlink_rates(config, block.channel, beams, probe)
+            sinrs = np.expm1(math.log(2) * slots * rates)
+            powers = self.dinkelbach(config, block, probe / (sinrs + 1e-30))
         return beams, powers
 
     def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
-        return Downlink.as_controls(config, *[self.best(config, block)[1]] * (1 + (self.control == "beams")))
+        _, powers = self.best(config, block)
+        if self.control == "beams":
+            return Downlink.as_controls(config, powers, powers)
+        return Downlink.as_controls(config, powers)
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
-        beams, powers = (
-            Downlink().chosen(config, block.channel, controls) if controls else self.best(config, block)
-        )
+        if controls:
+            beams, powers = Downlink().chosen(config, block.channel, controls)
+        else:
+            beams, powers = self.best(config, block)
         share = block.seconds / config.block_duration
         rates = share[:, None] * link.downlink_rates(config, block.channel, beams, powers)
         carried = rates.sum(axis=1)
         watts = self.watts(config, block, powers)
+
+        # The share of the efficiency that is kept if a user misses the floor.
         short = np.maximum(self.min_rate - rates.min(axis=1), 0)
-        kept = (1 - short / (self.min_rate or 1)) * 4 ** (-_slots(config) * short / np.maximum(share, 1e-9))
-        metrics = {"efficiency": carried / watts, "sum_rate": carried, "watts": watts}
-        return Outcome(
-            kept * carried / watts, {}, {**metrics, "outage": (rates < self.min_rate - 1e-3).mean(axis=1)}
-        )
+        penalty = 4 ** (-link.slot_count(config) * short / np.maximum(share, 1e-9))
+        kept = (1 - short / (self.min_rate or 1)) * penalty
 
-
-def _slots(config: Any) -> int:
-    return math.ceil(config.num_users / (config.users_per_slot or config.num_users))
+        outage = (rates < self.min_rate - 1e-3).mean(axis=1)
+        metrics = {"efficiency": carried / watts, "sum_rate": carried, "watts": watts, "outage": outage}
+        return Outcome(kept * carried / watts, {}, metrics)

@@ -1,6 +1,5 @@
 """The least transmit power that gives every user a rate."""
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -39,11 +38,9 @@ class LeastPower(Task):
         return {}
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
-        total = 10 ** (config.power_dbm / 10 - 3)
-        users = config.num_users
-        slots = math.ceil(users / (config.users_per_slot or users))
+        total = link.watts(config.power_dbm)
         rates = self.min_rate / np.maximum(block.seconds[:, None] / config.block_duration, 1e-30)
         powers = link.least_powers(config, block.channel, rates).powers
-        watts = np.minimum(powers.sum(axis=1) / slots, 1e4 * total)
+        watts = np.minimum(powers.sum(axis=1) / link.slot_count(config), 1e4 * total)
         reward = 10 * np.log10(total / watts) - config.energy_weight * block.energy
         return Outcome(reward, {}, {"watts": watts, "outage": watts > total})

@@ -25,8 +25,10 @@ __all__ = [
     "least_powers",
     "objective",
     "powers",
+    "slot_count",
     "uplink_powers",
     "uplink_rates",
+    "watts",
     "wmmse",
 ]
 
@@ -123,7 +125,8 @@ def uplink_powers(config: Config, channel: ArrayLike, limit: ArrayLike) -> Array
 
 def objective(config: Config, rates: ArrayLike) -> Array:
     """The config's objective, (W,)."""
-    if (values := float_array("rates", rates)).shape[1:] != (checked_config(config).num_users,):
+    values = float_array("rates", rates)
+    if values.shape[1:] != (checked_config(config).num_users,):
         raise InputError(f"rates must have the shape (W, {config.num_users}), not {values.shape}.")
     return objectives_of(config, values)
 

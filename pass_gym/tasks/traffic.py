@@ -39,7 +39,8 @@ class Traffic(Task):
         if self.control not in (None, "priority"):
             raise ValueError(f"control must be None or 'priority', not {self.control!r}.")
         for name in "file_size", "arrival_rate", "buffer":
-            if not (isinstance(value := getattr(self, name), Real) and 1e-12 <= float(value) <= 1e12):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 1e-12 <= float(value) <= 1e12):
                 raise ValueError(f"{name} must be a positive number up to 1e12, not {value!r}.")
 
     def state_entries(self, config: Any) -> dict[str, Entry]:

@@ -39,7 +39,7 @@ class Uplink(Task):
     @property
     def limit(self) -> float:
         """In watts."""
-        return 10 ** (self.user_power_dbm / 10 - 3)
+        return link.watts(self.user_power_dbm)
 
     def control_entries(self, config: Any) -> dict[str, Entry]:
         if config.rate_model is not None:
@@ -58,6 +58,5 @@ class Uplink(Task):
         rates = link.uplink_rates(config, block.channel, powers)
         share = block.seconds / config.block_duration
         reward = share * link.objective(config, rates) - config.energy_weight * block.energy
-        return Outcome(
-            reward, {}, {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
-        )
+        metrics = {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
+        return Outcome(reward, {}, metrics)

@@ -45,13 +45,10 @@ def _within(config: Config, observations: Array, budgets: Array) -> Array:
     reaches = budgets * config.block_duration * config.waveguide_speed
     moves = np.zeros_like(seen.placement.waveguides)
     going = reaches[:, 0] > 0
-    moves[going] = (
-        best_within(config, seen.users[going], seen.placement.waveguides[going], reaches[going])
-        - seen.placement.waveguides[going]
-    )
-    return np.c_[
-        move_entries(config, moves, tuning_seconds(config)), np.zeros((len(moves), control_count(config)))
-    ]
+    here = seen.placement.waveguides[going]
+    moves[going] = best_within(config, seen.users[going], here, reaches[going]) - here
+    no_controls = np.zeros((len(moves), control_count(config)))
+    return np.concatenate([move_entries(config, moves, tuning_seconds(config)), no_controls], axis=1)
 
 
 class _Batch(either.ActionBatch):

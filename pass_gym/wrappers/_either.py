@@ -73,7 +73,8 @@ def inside(env: Any, name: str) -> list[Any]:
 
 def rooms_of(env: Any) -> dict[Config, Any]:
     """Each config, with the index of the envs that have it. Those of Gymnasium's batches may differ."""
-    if isinstance(bare := getattr(env, "unwrapped", None), EnvBase):
+    bare = getattr(env, "unwrapped", None)
+    if isinstance(bare, EnvBase):
         return {bare.config: slice(None)}
     rooms: dict[Config, Any] = {}
     for w, config in enumerate(inside(env, "_room")):
@@ -116,7 +117,8 @@ def require_true_order(env: Any) -> None:
 
 def ask_of_next_step(env: Any, **options: Any) -> None:
     """Of each of our envs under all wrappers. Those without a task ignore it."""
-    if isinstance(bare := env.unwrapped, EnvBase):
+    bare = env.unwrapped
+    if isinstance(bare, EnvBase):
         bare._ask_of_next_step(**options)
     else:
         bare.call("_ask_of_next_step", **options)

@@ -89,7 +89,8 @@ def _checked_sort(sort: object) -> bool:
 
 def _shown(rooms: dict[Config, Any], observations: Array, space: gym.Space[Any], sort: bool) -> Array:
     def show(config: Config, own: Array) -> Array:
-        if (shown := relative(config, own, sort)).shape[1:] != space.shape:
+        shown = relative(config, own, sort)
+        if shown.shape[1:] != space.shape:
             raise InputError(
                 "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
                 "antenna_speed from or to None beneath it. Make a new env for that."
@@ -155,7 +156,8 @@ class _Batch(VectorWrapper, _Sorting):
         return self._show(observations), infos
 
     def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        space, before = self.single_observation_space, rooms_of(self.env)  # an autoreset may change them
+        space = self.single_observation_space
+        before = rooms_of(self.env)  # an autoreset may change the rooms
         observations, rewards, terminated, truncated, infos = self._step_inside(actions)
         if "final_obs" in infos:
             ended = np.flatnonzero(infos["_final_obs"])

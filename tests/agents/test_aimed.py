@@ -19,7 +19,7 @@ from pass_gym.agents._aimed.inputs import SPLIT, TIGHT
 from pass_gym.agents._aimed.network import AimNetwork
 from pass_gym.agents._aimed.sight import clear_stretches
 from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.names import SHIPPED
+from pass_gym.agents._loading.shipped import SHIPPED
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._running import run
 from pass_gym.agents._training.soap import Soap

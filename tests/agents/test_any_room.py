@@ -14,7 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import pass_gym
 from pass_gym import BENCHMARK_ROOMS, SCENARIOS, Config, agents, baselines, draw_room
 from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.names import SHIPPED
+from pass_gym.agents._loading.shipped import SHIPPED
 
 HALL = SCENARIOS["hall"]
 NEARLY_HALL = dataclasses.replace(HALL, power_dbm=10.01)

@@ -12,9 +12,10 @@ from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents, draw_room
 from pass_gym.agents._training import ppo
+from pass_gym.agents._training.hyperparameters import Circumstances, default_hyperparameters
 from pass_gym.agents._training.rollouts import Episodes, Shared
 
-H = ppo.Hyperparameters(envs=8, rollout=6, minibatch=48)
+H = default_hyperparameters(False, Circumstances()).changed({"envs": 8, "rollout": 6, "minibatch": 48})
 
 
 @pytest.fixture

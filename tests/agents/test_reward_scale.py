@@ -10,7 +10,8 @@ from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
 from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._training.recipe import Course
+from pass_gym.agents._training.hyperparameters import Circumstances
+from pass_gym.agents._training.recipe import TrainingSetup
 from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
 from pass_gym.agents._training.rollouts import Episodes, Shared
 from pass_gym.agents._training.tries import advantages_among
@@ -70,7 +71,7 @@ def test_a_reward_that_is_always_0_stays_0():
 @pytest.mark.parametrize("recipe", ["scratch", "sac", "plain"])
 def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
     def rewards(objective):
-        h = RECIPES[recipe].defaults(False, False)[1]
+        h = RECIPES[recipe].defaults(Circumstances())[1]
         if recipe == "scratch":
             torch.manual_seed(0)
             return (
@@ -78,7 +79,7 @@ def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
                 .play(agents.PairNetwork())
                 .rewards.numpy()
             )
-        envs = RECIPES[recipe].make_envs(Course(hall(objective), None, h, 100, 0, 0))
+        envs = RECIPES[recipe].make_envs(TrainingSetup(hall(objective), None, h, 100, 0, 0))
         envs.seed(0)
         envs.reset()
         actions = np.random.default_rng(0).integers(0, 2, (2, 64, *envs.action_space.shape))

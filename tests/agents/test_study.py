@@ -93,12 +93,12 @@ agents.train(SCENARIOS["starter"], out=sys.argv[1], seeds=[0, 1, 2], steps=24, h
 
 
 def test_one_seed_that_fails_does_not_lose_the_rest(quick, tmp_path, monkeypatch):
-    carry_out = run.Order.carry_out
+    train = run.RunSpec.train
     with monkeypatch.context() as patch:
         patch.setattr(
-            run.Order,
-            "carry_out",
-            lambda order, *rest: carry_out(order, *rest) if order.settings["seed"] else 1 / 0,
+            run.RunSpec,
+            "train",
+            lambda order, *rest: train(order, *rest) if order.settings["seed"] else 1 / 0,
         )
         with pytest.raises(SetupError, match=r"0 failed.*--resume.*ZeroDivisionError"):
             train(tmp_path, seeds=[0, 1])

@@ -10,7 +10,8 @@ from pass_gym.baselines._policies.mpc.rollouts import Rollouts, Score
 
 _MOST_TUNED = 32
 _STEPS = np.array([0, -0.25, -0.1, 0.1, 0.25])  # in guided wavelengths, or in tens of pitches
-_NEAR_TRIES, _WINDOW = 6, 0.3  # within so many heights
+_NEAR_TRIES = 6
+_WINDOW = 0.3  # in heights, for those tries
 _FAR_TRIES = 6
 _ROW_TRIES, _MOST_ROWS = 24, 8
 

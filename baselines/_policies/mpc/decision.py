@@ -16,10 +16,10 @@ from pass_gym._envs.action import action_size, antenna_entries, apply_action, mo
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import decode
 from pass_gym._envs.walking import walked
-from pass_gym._search.layouts import best_within
+from pass_gym._search.layouts import best_within_each
 from pass_gym._settings.config import Config, calls_python, walks_on, without_task
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.record import usual_span
+from pass_gym._settings.params import usual_span
 from pass_gym.baselines._policies.lookahead import lasting_seconds, layout_estimates, lookahead_moves
 from pass_gym.baselines._policies.mpc.antennas import tuned
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, best_of
@@ -118,10 +118,9 @@ class Decision:
         seen = self._seen
         here = self._seen.placement.waveguides
         planned = lookahead_moves(config, seen, self._habits)
-        count = len(_REACHES)
-        reaches = np.tile(_REACHES * config.block_duration * config.waveguide_speed, len(here))[:, None]
-        goals = best_within(config, seen.users.repeat(count, axis=0), here.repeat(count, axis=0), reaches)
-        moves = [planned[:, None] * [[1], [0], [0.5]], goals.reshape(len(here), count, -1) - here[:, None]]
+        reaches = _REACHES * config.block_duration * config.waveguide_speed
+        goals = best_within_each(config, seen.users, here, reaches)
+        moves = [planned[:, None] * [[1], [0], [0.5]], goals - here[:, None]]
         entries = move_entries(config, np.concatenate(moves, axis=1), tuning_seconds(config))
         observations = self._observations.repeat(entries.shape[1], axis=0)
         actions = self._search.complete(observations, entries.reshape(len(observations), -1))
@@ -171,9 +170,8 @@ class Decision:
         untuned = self._plans(actions)
         tuned_now = tuned(self._rollouts, score, untuned, self._has_own_reward, self._rng)
         tuned_always = self._plans(tuned_now[..., : actions.shape[2]])
-        return np.stack([untuned, tuned_now, tuned_always], axis=2).reshape(
-            len(actions), -1, untuned.shape[2]
-        )
+        variants = np.stack([untuned, tuned_now, tuned_always], axis=2)
+        return variants.reshape(len(actions), -1, untuned.shape[2])
 
     def _handicaps(self, blind: Array, blind_scores: Array, finalists: Array, seeds: list[int]) -> Array:
         """What standing still makes each finalist seem to gain on the planner's move.

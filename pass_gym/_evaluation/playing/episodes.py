@@ -13,14 +13,13 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs import rule_users
 from pass_gym._envs.action import action_size, control_count
-from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.luck import playing_episodes
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import PassVectorEnv
+from pass_gym._envs.watching import BY_WRAPPER, watching
 from pass_gym._evaluation.playing.actors import PlainActor, takes_batches
 from pass_gym._evaluation.playing.isolation import copy_of
 from pass_gym._evaluation.playing.mismatches import other_reward_note, owner_of
@@ -216,7 +215,7 @@ def policy_rows(
     """For one of its `portions`."""
     changers: set[str] = set()  # they go in the rows, since a worker's warning would not reach the user
     try:
-        with watching(effort) as watch, rule_users.collecting() as by_rule:
+        with watching(effort) as watch:
             means, seconds = _means(config, policy, seeds, steps, changers)
     except InputError as error:
         raise InputError(
@@ -224,7 +223,7 @@ def policy_rows(
         ) from error.__cause__
     deciding = policy.policy if isinstance(policy, Wrapped) else policy
     blind = getattr(deciding, "_blind", False)
-    uses_rule = rule_users.BY_WRAPPER in by_rule or type(owner_of(deciding)) in by_rule
+    uses_rule = BY_WRAPPER in watch.rule_users or type(owner_of(deciding)) in watch.rule_users
     return [
         {
             "policy": name,

@@ -12,8 +12,8 @@ from pass_gym._base.checks import InputError, integer
 from pass_gym._base.files import atomic, writable_folder
 from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
-from pass_gym._envs.antenna_search import watching
 from pass_gym._envs.single import PassEnv
+from pass_gym._envs.watching import watching
 from pass_gym._evaluation.playing.actors import check_names
 from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
 from pass_gym._evaluation.playing.entering import playable
@@ -36,7 +36,7 @@ def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
         if step is None:
             viewer.start(*env._in_view(0))
         else:
-            viewer.record(*env._in_view(0), step["reward"], step["rate"], step["delay"])
+            viewer.add_block(*env._in_view(0), step["reward"], step["rate"], step["delay"])
             shots.append(viewer.shot)
 
     play(config, policy, seed, steps, watch)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
-from pass_gym._envs.antenna_search import watching
+from pass_gym._envs.watching import watching
 from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
 from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, metrics_in, play

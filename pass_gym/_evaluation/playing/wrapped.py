@@ -94,7 +94,8 @@ class Wrapped:
                     env = waiting.around(env)
                     waiting = None
                 outer = wrapper(env)
-            if not hasattr(env := outer, "observation_space"):
+            env = outer
+            if not hasattr(env, "observation_space"):
                 raise InputError(f"the wrapper {wrapper!r:.80} must return an env, not {outer!r:.60}.")
             _refuse_fresh_statistics(env)
             yield env
@@ -169,8 +170,12 @@ def _shapes(space: Any) -> Any:
 
 
 def _check_spaces(owner: str, model: Any, env: Any, *names: str) -> None:
-    for name in names if has_sb3s_predict(model) or isinstance(model, Statistics) else ():
-        if (own := _shapes(getattr(model, name))) != (given := _shapes(getattr(env, name))):
+    if not (has_sb3s_predict(model) or isinstance(model, Statistics)):
+        return
+    for name in names:
+        own = _shapes(getattr(model, name))
+        given = _shapes(getattr(env, name))
+        if own != given:
             raise InputError(f"{owner} has the {name} {own}, but the wrapped env {given}. {MEND}")
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 """Of comparisons and sweeps. Those without a task are written in version 1, which lacks only metrics."""
-ROWS, RECORD = "results.csv", "comparison.json"
+ROWS, METADATA = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
 _MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
@@ -270,19 +270,19 @@ class Comparison(Shown):
         more = ", ..." * (len(ranked) > 4)
         return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{more}>"
 
-    def _record(self) -> dict[str, Any]:
+    def _metadata(self) -> dict[str, Any]:
         summary = as_json(self.summary())
-        record = {
+        metadata = {
             "config": self._settings(),
             "steps": self.steps,
             "against": self.against,
             "summary": summary,
         }
         if self._renamed:
-            record["renamed"] = list(self._renamed)
+            metadata["renamed"] = list(self._renamed)
         if self._struggling:
-            record["struggling"] = list(self._struggling)
-        return {**record, "metrics": self._metrics()} if "task" in self._settings() else record
+            metadata["struggling"] = list(self._struggling)
+        return {**metadata, "metrics": self._metrics()} if "task" in self._settings() else metadata
 
     def _format_version(self) -> int:
         return FORMAT_VERSION if "task" in self._settings() else 1
@@ -291,10 +291,10 @@ class Comparison(Shown):
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        record = {"format_version": self._format_version(), "pass_gym": __version__, **self._record()}
+        metadata = {"format_version": self._format_version(), "pass_gym": __version__, **self._metadata()}
         if (kept := latest(path / ROWS)).name != ROWS:  # the rows in `ROWS` are another comparison's
-            record["rows_sha256"] = file_digest(kept)
-        write_json(path / RECORD, record)
+            metadata["rows_sha256"] = file_digest(kept)
+        write_json(path / METADATA, metadata)
         write_latex(path, self.latex())
         self._plot(path / "comparison")
 

@@ -11,12 +11,19 @@ from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
 from pass_gym._envs.metrics import folded
-from pass_gym._evaluation.results.comparison import FORMAT_VERSION, RECORD, ROWS, Comparison, Row, file_digest
-from pass_gym._evaluation.results.sweep import SWEEP_RECORD, Sweep
+from pass_gym._evaluation.results.comparison import (
+    FORMAT_VERSION,
+    METADATA,
+    ROWS,
+    Comparison,
+    Row,
+    file_digest,
+)
+from pass_gym._evaluation.results.sweep import SWEEP_METADATA, Sweep
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
-_Record = tuple[int, dict[str, str]]
+_Line = tuple[int, dict[str, str]]
 _WHOLE = ("seed", "run", "search_effort", "blind", "controls_by_rule")
 _NEEDED = {
     "reference": ("seed", "reward", "rate"),
@@ -30,7 +37,7 @@ def _damaged(where: object, cause: object) -> InputError:
     return InputError(f"{where} is damaged ({cause!s:.120}). Restore it from a copy, or compare again.")
 
 
-def _records(path: Path) -> Iterator[_Record]:
+def _lines(path: Path) -> Iterator[_Line]:
     """Each row's line and cells."""
     reader = csv_rows(read_text(path, MAX_MEGABYTES))
     header = None
@@ -85,7 +92,7 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
     return row
 
 
-def _rows(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> list[Row]:
+def _rows(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: str) -> list[Row]:
     """The summary has the names as they were given, and says how many rows each must have."""
     summary = about["summary"]
     metrics = {folded(name): name for name in about.get("metrics", ())}
@@ -94,10 +101,10 @@ def _rows(path: Path, records: Iterable[_Record], about: dict[str, Any], record:
     for name in summary:
         names.setdefault(_key(name), []).append(name)
     rows = []
-    for line, cells in records:
+    for line, cells in lines:
         try:
             if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
-                raise ValueError(f"{record} expects no such row of {cells['policy']!r}")
+                raise ValueError(f"{metadata} expects no such row of {cells['policy']!r}")
             rows.append(_row(cells, expected[0], summary[expected[0]], metrics))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
@@ -113,15 +120,15 @@ def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
     digest = about.get("rows_sha256")
     if digest and path.name == ROWS and not (path.is_file() and file_digest(path) == digest):
         raise InputError(
-            f"{path} could not be replaced when {RECORD} was written, and does not hold its rows. They went "
-            f"to {spares(path)[0].name}, which is gone. Put that file back, or compare again."
+            f"{path} could not be replaced when {METADATA} was written, and does not hold its rows. They "
+            f"went to {spares(path)[0].name}, which is gone. Put that file back, or compare again."
         )
     return path
 
 
-def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], record: str) -> Comparison:
+def _comparison(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: str) -> Comparison:
     settings = about["config"]
-    rows = _rows(path, records, about, record)
+    rows = _rows(path, lines, about, metadata)
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
     config = settings if named else Config(**settings)
     struggling = tuple(name for name in about["summary"] if name in about.get("struggling", ()))
@@ -129,7 +136,7 @@ def _comparison(path: Path, records: Iterable[_Record], about: dict[str, Any], r
     comparison = Comparison(config, about["steps"], about["against"], rows, struggling, renamed)
     for name, entry in comparison.summary().items():
         if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):
-            raise _damaged(path, f"the rewards of {name!r} are not those in {record}")
+            raise _damaged(path, f"the rewards of {name!r} are not those in {metadata}")
     return comparison
 
 
@@ -143,40 +150,42 @@ def _place(cell: str, values: list[Any]) -> int:
 
 def _sweep(path: Path, about: dict[str, Any]) -> Sweep:
     setting = about["setting"]
-    groups = [list[_Record]() for _ in about["values"]]
-    for line, cells in _records(path):
+    groups = [list[_Line]() for _ in about["values"]]
+    for line, cells in _lines(path):
         try:
             groups[_place(cells[folded(setting)], about["values"])].append((line, cells))
         except (ValueError, KeyError):
             raise _damaged(f"{path}, line {line},", f"it has none of the values of {setting}") from None
     pairs = zip(groups, about["comparisons"], strict=True)
-    return Sweep(setting, [_comparison(path, group, one, SWEEP_RECORD) for group, one in pairs])
+    return Sweep(setting, [_comparison(path, group, one, SWEEP_METADATA) for group, one in pairs])
 
 
 def read_result(given: Path) -> Comparison | Sweep:
     names = {
-        one.name: name for name in (RECORD, SWEEP_RECORD, ROWS) for one in (Path(name), *spares(Path(name)))
+        one.name: name
+        for name in (METADATA, SWEEP_METADATA, ROWS)
+        for one in (Path(name), *spares(Path(name)))
     }
     folder = given.parent if given.name in names else given
-    is_sweep = to_read(folder / SWEEP_RECORD).is_file() and (
-        names.get(given.name) == SWEEP_RECORD or not to_read(folder / RECORD).is_file()
+    is_sweep = to_read(folder / SWEEP_METADATA).is_file() and (
+        names.get(given.name) == SWEEP_METADATA or not to_read(folder / METADATA).is_file()
     )
-    if not (record := to_read(folder / (SWEEP_RECORD if is_sweep else RECORD))).is_file():
+    if not (metadata := to_read(folder / (SWEEP_METADATA if is_sweep else METADATA))).is_file():
         mend = (
             f"It holds a benchmark, whose scores are in benchmark.json and whose episodes are in {ROWS}."
             if (folder / "benchmark.json").exists()
             else "Give the folder that was `out` for compare or sweep."
         )
-        raise InputError(f"{folder} has no {RECORD}. {mend}")
+        raise InputError(f"{folder} has no {METADATA}. {mend}")
     try:
-        about = json.loads(read_text(record, MAX_MEGABYTES))
-        check_version(record, about.get("format_version"), FORMAT_VERSION)
+        about = json.loads(read_text(metadata, MAX_MEGABYTES))
+        check_version(metadata, about.get("format_version"), FORMAT_VERSION)
         path = _rows_file(folder, about)
-        return _sweep(path, about) if is_sweep else _comparison(path, _records(path), about, RECORD)
+        return _sweep(path, about) if is_sweep else _comparison(path, _lines(path), about, METADATA)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{record} cannot be read as a record of compare or sweep ({error!r:.120}). If it is one, "
+            f"{metadata} cannot be read as the metadata of compare or sweep ({error!r:.120}). If it is, "
             "restore it from a copy, or compare again."
         ) from None

@@ -34,7 +34,7 @@ from pass_gym._version import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SWEEP_RECORD = "sweep.json"
+SWEEP_METADATA = "sweep.json"
 MAX_VALUES = 200
 _OF_TASK = "task."
 
@@ -60,7 +60,7 @@ def _value_in(settings: dict[str, Any], setting: str) -> Any:
         return task_label(settings.get("task"))
     if setting == FREQUENCY:
         return frequency_of(settings["wavelength"])
-    return settings.get(setting, DEFAULTS[setting])  # a record may leave out a setting that is off
+    return settings.get(setting, DEFAULTS[setting])  # the metadata may leave out a setting that is off
 
 
 def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
@@ -121,8 +121,9 @@ class Sweep(Shown):
         """By policy and value: the summary, with that metric as the reward."""
         curves: dict[str, dict[Any, dict[str, Any]]] = {}
         for value, one in zip(self.values, self.comparisons, strict=True):
-            for name, entry in one._of(metric).summary().items() if metric in one.rows[0] else ():
-                curves.setdefault(name, {})[value] = entry
+            if metric in one.rows[0]:
+                for name, entry in one._of(metric).summary().items():
+                    curves.setdefault(name, {})[value] = entry
         return curves
 
     def _changing_weights(self) -> list[str]:
@@ -224,8 +225,8 @@ class Sweep(Shown):
         write_csv(path / ROWS, self.rows)
         version = max(one._format_version() for one in self.comparisons)
         about = {"format_version": version, "pass_gym": __version__, "setting": self.setting}
-        points = [comparison._record() for comparison in self.comparisons]
-        write_json(path / SWEEP_RECORD, {**about, "values": self.values, "comparisons": points})
+        points = [comparison._metadata() for comparison in self.comparisons]
+        write_json(path / SWEEP_METADATA, {**about, "values": self.values, "comparisons": points})
         write_latex(path, self.latex())
         self._plot(path / "sweep")
 

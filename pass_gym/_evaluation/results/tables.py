@@ -50,7 +50,7 @@ def _html_row(tag: str, cells: list[str], style: str = "") -> str:
 class Table(NamedTuple):
     header: list[str]
     sections: list[list[list[str]]]
-    """Rows of cells, with a rule between one section and the next."""
+    """Rows of cells, with a line between one section and the next."""
     notes: list[str]
 
     def print(self) -> None:

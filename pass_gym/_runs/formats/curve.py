@@ -23,6 +23,8 @@ class Curve(NamedTuple):
     """Whether the episodes were those of training, with its noise. None if the log does not tell."""
     doubts: tuple[str, ...] = ()
     """What the reader had to assume, to be shown as warnings."""
+    baseline_rewards: dict[str, float] | None = None
+    """The `baselines` have the metric that is drawn, which may be another."""
 
 
 def given_lengths(path: Path, returns: Array, episode_steps: int | None) -> Array:

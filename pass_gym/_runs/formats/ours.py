@@ -8,21 +8,21 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import read_versioned_json
 from pass_gym._drawing.words import unit_of
 from pass_gym._envs.metrics import folded
-from pass_gym._runs.folders import FORMAT_VERSION, RECORD, column_of
+from pass_gym._runs.folders import FORMAT_VERSION, METADATA, column_of
 from pass_gym._runs.formats.curve import Curve
 from pass_gym._runs.formats.tables import Table
 
 COLUMNS = "policy", "steps"
 
 
-def _unit(record: Path) -> str | None:
-    if not record.is_file():
+def _unit(path: Path) -> str | None:
+    if not path.is_file():
         return None
     try:
-        return unit_of(read_versioned_json(record, FORMAT_VERSION)["config"])
+        return unit_of(read_versioned_json(path, FORMAT_VERSION)["config"])
     except (KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{record} has no config of a run of pass-gym. Put the run's own {RECORD} there, or move it away."
+            f"{path} has no config of a run of pass-gym. Put the run's own {METADATA} there, or move it away."
         ) from None
 
 
@@ -46,4 +46,6 @@ def read(table: Table, metric: str) -> Curve:
     if len(steps) < len(points):
         raise InputError(f"The learning curve at {path} has two points at one step. Delete one.")
     baselines = dict(zip(names, table.numbers(column, levels).tolist(), strict=True))
-    return Curve(steps, table.numbers(column, points)[order], baselines, _unit(path.with_name(RECORD)))
+    rewards = dict(zip(names, table.numbers("reward", levels).tolist(), strict=True))
+    unit = _unit(path.with_name(METADATA))
+    return Curve(steps, table.numbers(column, points)[order], baselines, unit, baseline_rewards=rewards)

@@ -31,7 +31,7 @@ _XML = re.compile(r"\s*+<(\?xml|!--|!DOCTYPE|fcd-export|[\w:-]++[^>\n]*+>\s*+<)"
 _DEEPEST = 20
 
 
-class _Records:
+class _Positions:
     """The samples of all kinds, as text."""
 
     def __init__(self, path: Path) -> None:
@@ -77,10 +77,11 @@ def read_xml(path: Path, text: str) -> Samples | None:
             f"{path} has longitude and latitude. Run SUMO without --fcd-output.geo to get metres."
         )
     parser = expat.ParserCreate()
-    records = _Records(path)
+    positions = _Positions(path)
     within = list[str]()
     time = None
-    skipped = text.count("\n", 0, start := text.index("<"))
+    start = text.index("<")
+    skipped = text.count("\n", 0, start)
 
     def begin(tag: str, attributes: dict[str, str]) -> None:
         nonlocal time
@@ -90,7 +91,7 @@ def read_xml(path: Path, text: str) -> Samples | None:
             get = attributes.get
             line = parser.CurrentLineNumber + skipped
             rides = get("vehicle") or within[-1] == "vehicle"
-            records.add(line, tag, time, get("id"), get("x"), get("y"), rides)
+            positions.add(line, tag, time, get("id"), get("x"), get("y"), rides)
         elif tag == "timestep":
             time = attributes.get("time")
         elif len(within) > _DEEPEST:
@@ -111,7 +112,7 @@ def read_xml(path: Path, text: str) -> Samples | None:
             f"the XML is broken or cut off ({expat.ErrorString(error.code)}). Let SUMO finish, or mend it."
         )
         raise line_error(path, error.lineno + skipped, cause) from None
-    return records.samples(
+    return positions.samples(
         "SUMO floating car data, XML", (f"attribute {n!r}" for n in ("time", "id", "x", "y")), False
     )
 
@@ -143,14 +144,16 @@ def read_csv(path: Path, lines: list[str], columns: Columns | None) -> Samples |
         *([] if ride is None else [ride]),
     ]
     rows = Rows(path, lines, header, used, sparse=True)
-    records = _Records(path)
+    positions = _Positions(path)
     each = [(kind, [rows.cells[index] for index in indices]) for kind, indices in parts.items()]
     times = rows.cells[time]
     rides = [""] * len(rows.lines) if ride is None else rows.cells[ride]
     for row, line in enumerate(rows.lines):
         for kind, (names, xs, ys) in each:
             if names[row] or xs[row] or ys[row]:
-                records.add(line, kind, times[row], names[row].strip(), xs[row], ys[row], rides[row].strip())
-    return records.samples(
+                positions.add(
+                    line, kind, times[row], names[row].strip(), xs[row], ys[row], rides[row].strip()
+                )
+    return positions.samples(
         "SUMO floating car data, CSV", (f"column {name!r}" for name in wanted.values()), True
     )

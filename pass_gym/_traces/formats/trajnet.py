@@ -25,9 +25,9 @@ def read(path: Path, text: str, fps: float | None) -> Samples | None:
         if not line.strip():
             continue
         try:
-            record = decode(line[:_LONGEST_LINE])
-            if (track := record.get("track")) is None:
-                rates.setdefault(record["scene"].get("fps"), number)
+            entry = decode(line[:_LONGEST_LINE])
+            if (track := entry.get("track")) is None:
+                rates.setdefault(entry["scene"].get("fps"), number)
             elif track.get("prediction_number") is not None:
                 predicted += 1
             else:

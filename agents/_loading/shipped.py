@@ -1,9 +1,23 @@
-"""The rooms in which a shipped agent is known to do poorly. docs/results.md has the measurements."""
+"""The shipped agents, and the rooms in which each is known to do poorly, as docs/results.md measures."""
 
 import math
 import warnings
+from pathlib import Path
 
+from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config, slot_count
+
+GENERAL = "ppo-general"
+_OWN_ROOMS = {name: config for name, config in SCENARIOS.items() if config.task is None}
+SHIPPED = {
+    name: Path(__file__).parents[1] / "weights" / f"{name}.npz"
+    for name in (GENERAL, "ppo-aimed", *(f"ppo-{scenario}" for scenario in _OWN_ROOMS), "ppo-cloned")
+}
+
+
+def shipped_for(config: Config | None) -> str:
+    """The name of the weights that `"ppo"` stands for."""
+    return next((f"ppo-{name}" for name, scenario in _OWN_ROOMS.items() if scenario == config), GENERAL)
 
 
 def _of_aimed(config: Config) -> dict[str, bool]:

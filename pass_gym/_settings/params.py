@@ -1,11 +1,11 @@
-"""A `Config` as the one record that compiled code reads."""
+"""A `Config` as `Params`: the one NumPy structure that compiled code reads."""
 
 import functools
 import math
 
 import numpy as np
 
-from pass_gym._base.arrays import Record
+from pass_gym._base.arrays import Struct
 from pass_gym._settings.config import (
     DEFAULTS,
     Config,
@@ -26,9 +26,10 @@ MAX_MIN, SUM_RATE = range(2)
 ZF, RZF, MRT, OPTIMAL = range(4)
 EQUAL_SINR, EQUAL_POWER, WATER_FILLING = range(3)
 _MISS = 0.5  # of a block's walk: how far users are taken to be from where the antennas aim
-_PLAY, _PITCHES = 0.3, 2  # to spare between two antennas of a short row: in wavelengths, and in pitches
+_PLAY = 0.3  # wavelengths to spare between two antennas of a short row
+_PITCHES = 2  # the same in pitches
 
-Params = Record
+Params = Struct
 """Of dtype `PARAMS`."""
 
 _COPIED = tuple(name for name, default in DEFAULTS.items() if isinstance(default, float))
@@ -66,7 +67,7 @@ def usual_span(config: Config) -> float:
 
 @functools.lru_cache(maxsize=32)
 def params(config: Config) -> Params:
-    """The record for `config`. It is shared: copy it before changing a field."""
+    """They are shared: copy them before changing a field."""
     p = np.zeros(1, PARAMS)[0]
     for name in _COPIED:
         p[name] = getattr(config, name)
@@ -105,7 +106,8 @@ def params(config: Config) -> Params:
 def search_params(config: Config) -> Params:
     """The link that searches rank by: zero forcing, in enough slots for it, and max-min for any function."""
     p = params(config).copy()
-    p["precoder"], p["slots"] = ZF, max(p["slots"], -(-config.num_users // config.num_waveguides))
+    p["precoder"] = ZF
+    p["slots"] = max(p["slots"], -(-config.num_users // config.num_waveguides))
     if has_functions(config):
         p["power"] = EQUAL_SINR if p["objective"] == MAX_MIN else WATER_FILLING
     return p
