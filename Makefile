@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --constraint constraints.txt
 # An index to take torch from, in place of PyPI. docs/installing.md names that of the CPU build.
 TORCH_INDEX ?=
 
-.PHONY: install install-docs demo test examples wheel lint docs lowest ecosystem platforms bench
+.PHONY: install install-docs demo test examples wheel lint api docs lowest ecosystem platforms bench
 
 install: $(READY)
 
@@ -64,12 +64,17 @@ lint: wheel
 	cd build/lib && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache pass_gym
 	cd build/lib && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 
+api: $(READY)
+	$(BIN)/python .ci/api_page.py
+
 # The site is build/site/. The pages keep their places, so that links work there as they do in the repository.
 docs: $(DOCS_READY) wheel
 	rm -rf build/pages build/site build/api
 	$(BIN)/pip install --quiet --no-deps --target build/api build/wheel/*.whl
 	mkdir -p build/pages
 	cp -r README.md CHANGELOG.md CONTRIBUTING.md CITATION.cff docs examples build/pages
+	cp .ci/docstrings.md build/pages/docs
+	find pass_gym agents baselines -name '*.py' | tar -cf - -T - | tar -xf - -C build/pages
 	$(BIN)/zensical build --clean --strict
 
 # The wheel, outside the clone, on the lowest versions that setup.cfg allows.

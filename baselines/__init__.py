@@ -5,7 +5,6 @@ from typing import Any as _Any
 
 from pass_gym._base import checks as _checks
 from pass_gym._settings.config import Config as _Config
-from pass_gym.baselines._policies import cross_entropy as _cross_entropy
 from pass_gym.baselines._policies import for_any_task as _for_any_task
 from pass_gym.baselines._policies import lookahead as _lookahead
 from pass_gym.baselines._policies import plain as _plain
@@ -37,7 +36,7 @@ _MAKERS: dict[str, _Any] = {
     "best-fixed": _plain.BestFixed,
     "chase": _plain.Chase,
     "lookahead": _lookahead.Lookahead,
-    "cross-entropy": _cross_entropy.CrossEntropy,
+    "cross-entropy": _for_any_task.CrossEntropy,
     "mpc": _for_any_task.Mpc,
     "particle-swarm": _for_any_task.ParticleSwarm,
 }

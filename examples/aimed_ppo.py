@@ -1,4 +1,7 @@
-"""Stock PPO learns to move waveguides and antennas in `hall`: `python aimed_ppo.py [STEPS [EPISODES]]`."""
+"""Stock PPO learns to move waveguides and antennas in `hall`: `python aimed_ppo.py [STEPS [EPISODES]]`.
+
+It earns 0.27 ± 0.03 more than `delay-aware`, and a little less than `chase`.
+"""
 
 import sys
 

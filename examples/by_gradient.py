@@ -1,4 +1,7 @@
-"""A network learns to place antennas by gradient: `python by_gradient.py [UPDATES [EPISODES]]`."""
+"""A network learns to place antennas by gradient: `python by_gradient.py [UPDATES [EPISODES]]`.
+
+It earns 96% of what `sparse-fpw` does.
+"""
 
 import dataclasses
 import sys

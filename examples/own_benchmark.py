@@ -1,4 +1,4 @@
-"""Score a rule of your own on the benchmark. Names of rooms as arguments give a quicker, partial score."""
+"""Score a policy of your own on the benchmark. Names of rooms as arguments give a quicker, partial score."""
 
 import sys
 
@@ -11,8 +11,11 @@ class NearestUser(baselines.WaveguidePolicy):
 
     def moves(self, scene, deterministic):  # if nobody walks, go halfway to the nearest user
         offsets = scene.users[:, None, :, 1] - scene.placement.waveguides[:, :, None]
-        nearest = (offsets * (abs(offsets) == abs(offsets).min(axis=2, keepdims=True))).sum(axis=2)
-        return 0.5 * nearest * (abs(nearest) > 1) * (scene.rest_times > 1).all(axis=1, keepdims=True)
+        distances = abs(offsets)
+        is_nearest = distances == distances.min(axis=2, keepdims=True)
+        ways = (offsets * is_nearest).sum(axis=2)
+        all_stand = (scene.rest_times > 1).all(axis=1, keepdims=True)
+        return 0.5 * ways * (abs(ways) > 1) * all_stand
 
 
 result = pass_gym.benchmark(lambda room: {"mine": NearestUser(room)}, rooms=sys.argv[1:] or None)

@@ -19,8 +19,10 @@ class PricedPower(Task):
         return {"watts": Entry(0, 0.02, per_user=True)}
 
     def rule(self, config, block, state, draws):  # water-filling: the best powers under zero forcing
-        gains = np.abs(np.einsum("wkn,wnk->wk", block.channel, link.beams(config, block.channel))) ** 2
-        return {"watts": 1 / (self.price * np.log(2)) - link.watts(config.noise_dbm) / (gains + 1e-30)}
+        beams = link.beams(config, block.channel)
+        gains = np.abs(np.einsum("wkn,wnk->wk", block.channel, beams)) ** 2
+        level = 1 / (self.price * np.log(2))
+        return {"watts": level - link.watts(config.noise_dbm) / (gains + 1e-30)}
 
     def step(self, config, block, controls, state, draws):
         beams = link.beams(config, block.channel)
@@ -33,4 +35,5 @@ class PricedPower(Task):
 config = replace(pass_gym.SCENARIOS["hall"], task=PricedPower())
 policies = {name: baselines.make_policy(name, config, search_effort=2) for name in ("at-rest", "lookahead")}
 policies["10 mW each"] = lambda observation: np.zeros(1 + 4 + 2)  # the budget, four moves and two powers
-pass_gym.compare(policies, config, episodes=int(*sys.argv[1:] or [20]), seed=2_000_000, out="results/power")
+episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, out="results/power")

@@ -223,7 +223,7 @@ def _play(
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Any, ...]:
+def _memory(config: Config, thread: int) -> tuple[Struct, Params, Array, float, _World, Scratch, Link]:
     """The arguments of `_play` from `at` to `link`."""
     columns = columns_of(config)
     world = _World(*(np.empty(columns.shapes[name]) for name in _World._fields))

@@ -10,7 +10,7 @@ from pass_gym._base.arrays import IMAG, REAL, Array, X, Y, Z
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
 from pass_gym._physics.obstacles import transmission
-from pass_gym._physics.path_loss import radiated_share, square_distance
+from pass_gym._physics.path_loss import after_flight, radiated_share, square_distance
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL
 from pass_gym._physics.slots import seat_of
 from pass_gym._settings.params import Params
@@ -71,7 +71,7 @@ def response(
         length = lanes.sqrt(square_distance(dx, dy, path.square_drop)) + path.onward
         turns = length * p.turns_per_m + x * p.guided_turns_per_m
         cos, sin = lanes.cos_sin(lanes.cast(turns - lanes.rint(turns), share))
-        amplitude = share / lanes.cast(length, share)
+        amplitude = after_flight(p, share, lanes.cast(length, share))
         if link is not None and len(link.boxes):
             across, along = lanes.cast(dy, share), lanes.cast(dx, share)
             amplitude *= transmission(

@@ -32,6 +32,12 @@ def radiated_share(p: Params, x: Lanes, like: Array) -> Lanes:
 
 
 @inline
+def after_flight(p: Params, amplitude: Lanes, length: Lanes) -> Lanes:
+    """What is left of an amplitude after so many metres of free space, in units of √β."""
+    return amplitude / length
+
+
+@inline
 def gathered_power(p: Params, x: float) -> float:
     """(L·ρ)²: of all of a waveguide's antennas at `x`, in phase."""
     return (math.exp(2 * _nepers(p, x)) if p.decay_per_m else 1.0) / p.antenna_share**2
@@ -42,7 +48,8 @@ def sight_amplitude(p: Params, boxes: Array, user_x: float, user_y: float, x: La
     """The modulus of the line of sight from antennas at (x, y) to a user."""
     dx = x - user_x
     dy = y - user_y
-    amplitude = radiated_share(p, x, x) / lanes.sqrt(square_distance(dx, dy, p.height**2))
+    length = lanes.sqrt(square_distance(dx, dy, p.height**2))
+    amplitude = after_flight(p, radiated_share(p, x, x), length)
     if len(boxes):
         amplitude *= transmission(p.through_box, boxes, user_x, user_y, 0.0, dx, dy, p.height)
     return amplitude

@@ -184,7 +184,7 @@ def draw_curves(curves: dict[str, list[Curve]], metric: str = "reward", ax: Any 
         _leave_out_the_start(axes, curves, [line.get_ydata()[0] for line in levels])
         columns, rows = plots.legend_shape(names)
         figure.set_figheight(min(2.4 + 0.17 * rows, 60))
-        options = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8}
+        options: Any = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8}
         figure.legend(lines, names, **options, **plots.TIGHT_LEGEND)
     return figure
 

@@ -1,7 +1,7 @@
 """Coordinate ascent on the objective: one waveguide or antenna at a time, over a grid of positions.
 
-Every search in the package is a list of stages for `ascend`. With T > 1 channel realisations, the
-waveguides maximise the mean rate and each realisation has antennas of its own.
+The paper's searches and our antenna search are lists of stages for `ascend`. With T > 1 channel
+realisations, the waveguides maximise the mean rate and each realisation has antennas of its own.
 """
 
 import math

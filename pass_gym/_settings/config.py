@@ -82,7 +82,7 @@ class _Hashed:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Config(_Hashed):
-    """A scenario. The fields are the keyword arguments of `gym.make` and the flags of the command.
+    """All settings of a room. The fields are the keyword arguments of `gym.make` and the command's flags.
 
     Units are SI unless the name says otherwise, and the defaults are the paper's Table I.
     """

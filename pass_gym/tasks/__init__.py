@@ -1,6 +1,7 @@
 """Other problems on the env's physics. Pass one as `task=`, or write your own.
 
-Each built-in task is one file in this folder, which uses only public names. Copy one to start from it.
+Each built-in task is one file in this folder, which you can copy to start from. Only `Traffic` uses a
+private name, for its compiled scheduler.
 """
 
 from pass_gym._settings import task as _task

@@ -12,8 +12,9 @@ from pass_gym.tasks import Downlink, Entry, Outcome, Task, link
 
 @dataclass(frozen=True)
 class EnergyEfficiency(Task):
-    """The efficiency is Σ s·rₖ ÷ (s·Σ pₖ / `amplifier_efficiency` + `circuit_watts` + energy / B).
+    """Bits for each joule, with a floor under every user's rate.
 
+    The efficiency is Σ s·rₖ ÷ (s·Σ pₖ / `amplifier_efficiency` + `circuit_watts` + energy / B).
     Here s is the share of the block that the motors leave, and the powers are averaged over the S slots. If
     some s·rₖ is below `min_rate`, at most by d, the reward is the efficiency times
     (1 − d / `min_rate`) · 4^(−S·d / s), so that missing a floor never pays. The controls are `Downlink`'s.

@@ -219,13 +219,13 @@ def test_no_trick_beats_resting_with_the_rule(task, seed):
     config = draw_room(seed, task=task)
     resting, moves = baselines.make_policy("at-rest", config, search_effort=1), 1 + config.num_waveguides
     size = moves + config.num_waveguides * config.antennas_per_waveguide
-    tricks = {
-        "none": np.s_[:0],
-        "silent": np.s_[size:],
-        "starving": np.s_[size : size + 1],
-        "moving": np.s_[:0],
-    }
-    earned = {}
+    first_row = np.s_[moves : moves + config.antennas_per_waveguide]
+    tricks = {"none": np.s_[:0], "moving": np.s_[:0]}
+    if task.control_entries(config):
+        tricks |= {"silent": np.s_[size:], "starving": np.s_[size : size + 1]}
+    else:  # without powers to turn down, it can only be made to reach its users badly
+        tricks |= {"antennas at the feeds": np.s_[moves:], "one row at its feed": first_row}
+    earned, tried = {}, set()
     for name, muted in tricks.items():
         envs = gym.make_vec(ENV_ID, 8, config=config)
         observations, earned[name] = envs.reset(seed=0)[0], 0
@@ -236,6 +236,8 @@ def test_no_trick_beats_resting_with_the_rule(task, seed):
                 actions[:, 0], actions[:, 1:moves] = 1, np.where(np.arange(1, moves) % 2 == step % 2, 1, -1)
             observations, rewards, *_ = envs.step(actions)
             earned[name] += rewards.mean()
+        tried.add(actions.tobytes())
+    assert len(tried) == len(tricks)
     assert max(earned.values()) <= earned["none"] + 1e-4 * abs(earned["none"])
 
 
