@@ -6,7 +6,7 @@ INSTALL := $(BIN)/pip install --constraint constraints.txt
 # An index to take torch from, in place of PyPI. docs/installing.md names that of the CPU build.
 TORCH_INDEX ?=
 
-.PHONY: install install-docs demo test examples wheel lint api docs lowest ecosystem platforms bench
+.PHONY: install install-docs demo compiled test slow examples wheel lint api docs lowest ecosystem platforms bench
 
 install: $(READY)
 
@@ -44,14 +44,23 @@ demo: $(READY)
 	echo "Below: ppo-general in the room drawn-09, which it has never seen."; \
 	hall=$$?; wait $$general; general=$$?; cat results/demo-general.txt; exit $$((hall + general))
 
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+
 # The tests start many processes, which would each compile the source where Python may not write bytecode.
-test: $(READY)
+compiled: $(READY)
 	@$(BIN)/python -m compileall -q pass_gym agents baselines
-	$(BIN)/pytest --numprocesses 2 --dist worksteal --ignore tests/test_examples.py
+	$(BIN)/python tests/warm_up.py
+
+test: compiled
+	$(PYTEST) -m "not slow" --ignore tests/test_examples.py
+
+# The tests that learn, play long episodes, or start clusters.
+slow: compiled
+	$(PYTEST) -m slow --ignore tests/test_examples.py
 
 # The examples, the notebook and the docs' snippets, most of which train something.
-examples: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal tests/test_examples.py
+examples: compiled
+	$(PYTEST) tests/test_examples.py
 
 wheel: $(READY)
 	rm -rf build/lib build/wheel

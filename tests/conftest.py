@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import random
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import pass_gym
 from pass_gym._traces.loading import load_trace
+from pass_gym.baselines._searches import on_average, typical
 from pass_gym.cli import main
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
@@ -18,30 +20,6 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
-
-# What each of the two workers starts with, as parts of test ids. The paper's link in an empty room has
-# kernels of its own. One worker compiles those and then runs long tests that need no others, while the
-# second compiles the kernels for every other link. From then on, both find all kernels in the cache.
-ON_THE_PAPERS_LINK = (
-    "test_the_checkers_pass_without_warnings[settings0",
-    "under_the_bounds[paper]",
-    "test_scratch_learns",
-    "test_dependencies.py",
-    "test_reproduce.py",
-    "test_study.py",
-    "test_the_recipe_learns",
-)
-ON_OTHER_LINKS = (
-    "test_functions_make_the_reward",
-    "under_the_bounds[warehouse]",
-    "test_the_searches_see_the_link",
-    "test_link.py",
-    "test_boxes.py",
-    "tasks/test_envs.py",
-    "test_link_functions.py",
-    "test_agents.py",
-    "test_learning_tasks.py",
-)
 
 
 def pytest_addoption(parser):
@@ -53,25 +31,10 @@ def pytest_configure(config):
         config.pluginmanager.register(missing_extras)
 
 
-@pytest.hookimpl(trylast=True)  # after -k has chosen
 def pytest_collection_modifyitems(config, items):
-    """With `--dist worksteal`, the first of two workers gets the first half of the tests."""
-    if (seed := config.getoption("shuffle")) is not None:
+    seed = config.getoption("shuffle")
+    if seed is not None:
         random.Random(seed).shuffle(items)
-        return
-    if getattr(config, "workerinput", {}).get("workercount") != 2:
-        return
-    half, rest = len(items) // 2, dict.fromkeys(items)
-
-    def take(parts):
-        taken = list(dict.fromkeys(item for part in parts for item in rest if part in item.nodeid))
-        for item in taken:
-            del rest[item]
-        return taken
-
-    first, second = take(ON_THE_PAPERS_LINK), take(ON_OTHER_LINKS)
-    others, cut = list(rest), max(half - len(first), 0)
-    items[:] = first + others[:cut] + second + others[cut:]
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +75,23 @@ def load(tmp_path):
 
 
 @pytest.fixture
-def short_validation(monkeypatch):
+def rough_layouts(monkeypatch):
+    """Makes the layout of `best-fixed` cheap, by finding it from few draws. No other test gets it."""
+    monkeypatch.setattr(typical, "_DRAWS", 64)
+    monkeypatch.setattr(on_average, "_WORK", 3e7)
+    monkeypatch.setattr(on_average, "_kept_habits", functools.cache(on_average._habits))
+
+
+@pytest.fixture
+def one_baseline(monkeypatch):
+    """A learning curve then has only `at-rest` beside it."""
+    from pass_gym.agents._running import run
+
+    monkeypatch.setattr(run, "_BASELINES", ["at-rest"])
+
+
+@pytest.fixture
+def short_validation(monkeypatch, rough_layouts):
     """Makes the points of learning curves cheap."""
     from pass_gym.agents._running import validation
 

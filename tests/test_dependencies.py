@@ -116,6 +116,7 @@ def test_the_command_prints_plots_and_saves_a_comparison(command):
     assert Path("comparison.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_workers_and_a_cluster_play_a_function_as_this_process_does():
     def rewards(**where):
         comparison = pass_gym.compare({"mine": lambda seen: seen[:13]}, CONFIG, **SHORT, **where)
@@ -149,6 +150,7 @@ def test_the_shipped_agent_loads_and_earns_more_than_resting():
     assert by_the_twin(agents.load("ppo", Config()), 0, 60, Config()) > resting + 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["scratch", "plain"])
 def test_a_short_run_logs_what_its_weights_earn(recipe, tmp_path):
     run = agents.train(CONFIG, out=tmp_path, recipe=recipe, steps=128, verbose=False)

@@ -33,6 +33,7 @@ def plain_run(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
 def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
     config = pass_gym.SCENARIOS[scenario]
@@ -52,6 +53,8 @@ def test_ppo_is_the_general_agent_outside_the_named_scenarios():
     assert ppo.tolist() == general.tolist() != hall.tolist()
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("one_baseline")
 def test_scratch_learns_from_random_weights(tmp_path):
     run = agents.train(pass_gym.SCENARIOS["hall"], out=tmp_path, steps=80_000, verbose=False)
     _, rest, _, _, planner, first, *_, last = (
@@ -61,6 +64,7 @@ def test_scratch_learns_from_random_weights(tmp_path):
     assert last > rest + 0.8 * (planner - rest)
 
 
+@pytest.mark.usefixtures("one_baseline")
 @pytest.mark.parametrize(
     ("recipe", "settings"),
     [
@@ -116,6 +120,7 @@ def test_a_run_is_never_overwritten_or_changed_unasked(plain_run, command):
     assert before == {path: path.read_bytes() for path in plain_run.glob("*.*")}
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
     arguments = ["train", "--steps", "9600", "--out", "run", *SMALL_FLAGS]
     process = subprocess.Popen([sys.executable, "-m", "pass_gym.cli", *arguments])

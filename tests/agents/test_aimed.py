@@ -36,6 +36,7 @@ def arrived(config, budget=0, **options):
     return env, arrive(config, seen, view(config, seen), choices)
 
 
+@pytest.mark.slow
 def test_the_recipe_learns_waveguides_and_antennas_and_never_searches(tmp_path, monkeypatch):
     make_worlds = Worlds.__init__
 

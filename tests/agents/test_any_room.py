@@ -26,6 +26,7 @@ def record(run):
     return json.loads(Path(run, "run.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_general_agent_earns_most_of_the_planners_gain_in_rooms_that_it_never_met():
     shares = []
     for room in NEARLY_HALL, *(draw_room(seed) for seed in range(7)):

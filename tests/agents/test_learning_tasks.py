@@ -74,6 +74,7 @@ class Savings(Task):
         return Outcome(3 * state["saved"] - controls["put"], {"saved": controls["put"]})
 
 
+@pytest.mark.slow
 def test_controls_follow_the_state_of_their_own_user_also_for_more_users(tmp_path):
     run = train(with_task(Mimic()), tmp_path, 3200, {"envs": 32, "control_updates": 8}, recipe="scratch")
     config = with_task(Mimic(), num_users=3)
@@ -83,6 +84,7 @@ def test_controls_follow_the_state_of_their_own_user_also_for_more_users(tmp_pat
     assert np.abs(controls - np.c_[state["wish"], state["mood"]]).mean() < 0.05  # the middle has 0.25
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("discount", "best"), [(0.9, 1), (0.0, -1)])
 def test_a_control_is_judged_by_the_state_that_it_leaves(discount, best, tmp_path):
     config = with_task(Savings(), waveguide_speed=0)
@@ -96,6 +98,7 @@ def test_a_control_is_judged_by_the_state_that_it_leaves(discount, best, tmp_pat
     assert agents.load(run, config).predict(observations_of(config))[0][:, -1].mean() * best > 0.7
 
 
+@pytest.mark.slow
 def test_the_defaults_cut_short_halve_the_wait_of_the_blind_planner(tmp_path):
     config = SCENARIOS["downloads"]
     run = agents.train(config, out=tmp_path, steps=50_000, verbose=False)

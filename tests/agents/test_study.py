@@ -47,6 +47,7 @@ def steps_in(folder):
     return archive.read(folder / "checkpoint.npz")[0]["steps"] if (folder / "checkpoint.npz").exists() else -1
 
 
+@pytest.mark.slow
 def test_a_seed_has_the_same_weights_alone_among_others_and_on_dask(quick, tmp_path):
     alone, file = weights(train(tmp_path / "alone", seed=5)), tmp_path / "scheduler.json"
     other, among = train(tmp_path / "local", seeds=[4, 5], workers=2)
@@ -65,6 +66,7 @@ def test_a_seed_has_the_same_weights_alone_among_others_and_on_dask(quick, tmp_p
         assert result.summary()["mine"]["runs"] == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no SIGKILL")
 def test_after_a_kill_a_study_keeps_its_finished_seed_and_goes_on(quick, tmp_path):
     code = f"""
@@ -93,12 +95,12 @@ agents.train(SCENARIOS["starter"], out=sys.argv[1], seeds=[0, 1, 2], steps=24, h
 
 
 def test_one_seed_that_fails_does_not_lose_the_rest(quick, tmp_path, monkeypatch):
-    train = run.RunSpec.train
+    real_train = run.RunSpec.train
     with monkeypatch.context() as patch:
         patch.setattr(
             run.RunSpec,
             "train",
-            lambda order, *rest: train(order, *rest) if order.settings["seed"] else 1 / 0,
+            lambda order, *rest: real_train(order, *rest) if order.settings["seed"] else 1 / 0,
         )
         with pytest.raises(SetupError, match=r"0 failed.*--resume.*ZeroDivisionError"):
             train(tmp_path, seeds=[0, 1])
@@ -159,6 +161,7 @@ def test_the_commands_train_compare_and_draw_a_study(quick, command):
     assert command("curves", "runs/ppo", "one=runs/ppo/seed-3", "--out", "c.pdf") == (0, "Wrote c.pdf\n")
 
 
+@pytest.mark.slow
 def test_a_seed_whose_worker_is_lost_goes_on_from_what_it_had_sent(tmp_path, monkeypatch):
     def train_until_lost(order, files, tell):
         if not files:

@@ -158,6 +158,7 @@ def test_a_full_disk_costs_only_the_cache(fresh_kernel, monkeypatch):
     assert fresh_kernel()(np.array([7.0])) == 7
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")
 def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path):
     code = "import numpy as n; from pass_gym._base.numbers import has_nan as f; f(n.ones(1)); f(n.eye(1))"

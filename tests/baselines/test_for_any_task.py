@@ -49,6 +49,7 @@ def test_mpc_sees_a_reward_that_comes_a_block_later():
     assert ours > 1.3 * max(others)
 
 
+@pytest.mark.slow
 def test_mpc_shortens_the_wait_and_keeps_up_with_the_planner_on_the_papers_problem():
     ours, blind = rewards(
         replace(SCENARIOS["downloads"], task={"name": "traffic", "arrival_rate": 0.003}),
@@ -61,6 +62,7 @@ def test_mpc_shortens_the_wait_and_keeps_up_with_the_planner_on_the_papers_probl
     assert ours > blind - 0.05 > resting + 0.5
 
 
+@pytest.mark.usefixtures("rough_layouts")
 @both
 @pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID])
 @pytest.mark.parametrize(

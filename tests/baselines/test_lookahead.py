@@ -11,6 +11,7 @@ from pass_gym._settings.config import Config
 LONE = {"num_waveguides": 1, "num_users": 1, "mobility": "static", "user_distribution": "random", "height": 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["hall", "warehouse", "starter"])
 def test_it_matches_the_papers_best_where_people_keep_walking(scenario):
     config = SCENARIOS[scenario]

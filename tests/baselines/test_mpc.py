@@ -142,6 +142,8 @@ def test_working_in_parts_changes_no_decision(monkeypatch):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_layouts")
 def test_many_users_take_little_memory_in_a_task_that_holds_all_their_pairs():
     def step(block, *_):
         pairs = block.channel @ block.channel.conj().swapaxes(1, 2)

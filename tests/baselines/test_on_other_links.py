@@ -52,6 +52,7 @@ def optimum(config, users, first_ys, second_ys):
     return values[i, j]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [{}, {"objective": "sum-rate"}, {"users_per_slot": 1}], ids=str)
 @pytest.mark.parametrize("fixed", [[3, 9], None], ids=["fixed", "free"])
 def test_refined_search_is_within_two_percent_of_the_enumerated_optimum(link, fixed):
@@ -94,6 +95,7 @@ def test_the_searches_see_the_link(scenario, link, blind):
     assert papers > 1 or config.objective == "sum-rate"  # from a random start it gives users up too soon
 
 
+@pytest.mark.usefixtures("rough_layouts")
 @pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
 def test_every_policy_plays_every_scenario_under_the_bounds(scenario):
     config = SCENARIOS[scenario]

@@ -24,6 +24,8 @@ def usable(config):
     return [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("rough_layouts")
 @pytest.mark.filterwarnings("ignore:best-fixed cannot reach")
 @settings(max_examples=30)
 @given(configs())

@@ -96,6 +96,7 @@ def test_every_figure_is_written_with_its_numbers(command, tmp_path):
     assert len(read_rows(tmp_path / "placements.csv")) == 6 * (64 + 6)
 
 
+@pytest.mark.slow
 def test_a_killed_run_continues_and_a_cluster_agrees(command, tmp_path):
     arguments = ["reproduce", "rate-vs-location-error", "--draws", "60", "--workers", "1", "--out"]
     process = subprocess.Popen([sys.executable, "-m", "pass_gym.cli", *arguments, "killed"])
@@ -112,6 +113,7 @@ def test_a_killed_run_continues_and_a_cluster_agrees(command, tmp_path):
     assert read_rows("killed/rate-vs-location-error.csv") == read_rows("cluster/rate-vs-location-error.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups")
 def test_ctrl_c_ends_the_workers_without_a_traceback(tmp_path):
     process = subprocess.Popen(

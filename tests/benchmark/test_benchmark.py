@@ -32,6 +32,7 @@ def by_hand(policy, seed):
     return total / 200
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_stored_episodes_repeats():
     """Another CPU may break a near tie the other way, which changes that episode a little."""
     stored, errors = reference.references(), []

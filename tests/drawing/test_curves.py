@@ -164,3 +164,26 @@ def test_arrays_that_may_be_returns_get_a_warning(tmp_path):
 def test_a_bad_pair_is_named(given, message):
     with pytest.raises(ValueError, match=message):
         plot_curves({"a": given})
+
+
+def test_curves_with_different_baselines_get_the_one_with_the_best_reward_also_for_a_metric(tmp_path):
+    runs = {name: run_with(tmp_path / name, [0, 5], [10, 20], level) for name, level in (("a", 1), ("b", 9))}
+    for run in runs.values():
+        with (run / "learning_curve.csv").open("a") as file:
+            file.write("\nchase,,5,0.1\n")
+    curve = runs["b"] / "learning_curve.csv"
+    curve.write_text(curve.read_text().replace("9,0.5", "9,0.05"))
+    for metric, expected in ("reward", [5, 9]), ("outage", [0.1, 0.05]):
+        levels = plot_curves(runs, metric).axes[0].lines[2:]
+        assert [line.get_label() for line in levels] == ["chase, a", "at-rest, b"]
+        assert [line.get_ydata()[0] for line in levels] == expected
+
+
+def test_the_axis_leaves_out_only_a_start_that_would_take_most_of_it(tmp_path):
+    def limits(first):
+        run = run_with(tmp_path / str(first), [0, 1, 2, 3], [first, 16, 17, 18], level=15)
+        return plot_curves({"mine": run}).axes[0].get_ylim()
+
+    low, high = limits(2)
+    assert 14 < low < 15 and high > 18
+    assert limits(14)[0] < 14

@@ -152,6 +152,7 @@ def test_dask_threads_change_no_result():
             thread.join()
 
 
+@pytest.mark.slow
 def test_torch_is_left_unloaded_and_a_policy_that_loads_it_is_repeatable():
     result = python(f"""
         import sys, numpy, pass_gym

@@ -40,6 +40,7 @@ def test_compare_inside_a_users_own_parallel_is_repeatable():
     assert joblib.Parallel(2)([joblib.delayed(rewards)(2)]) == [(alone, True)]
 
 
+@pytest.mark.slow
 def test_only_dasks_workers_need_pass_gym(tmp_path):
     config, file = Config(**SMALL), tmp_path / "scheduler.json"
     policies = {"random": baselines.make_policy("random", config)}
@@ -177,6 +178,7 @@ def test_no_local_worker_or_folder_outlives_the_caller(stop):
     assert_nothing_outlives_the_caller(getattr(signal, stop))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_a_dask_job_waits_for_a_paused_caller_and_ends_with_a_killed_one(tmp_path):
     count = jobs._MOST_UNHEARD + 20

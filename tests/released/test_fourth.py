@@ -116,6 +116,7 @@ def test_a_checkpoint_on_a_built_in_task_restores_its_agent_and_trains_on(
     assert_trained_on(run, FOURTH / "traffic", 2 * fourth.STEPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["harvest", "lottery"])
 def test_a_run_on_a_users_task_loads_and_trains_on(task, tmp_path):
     """With the full validation, so that no check of the recorded baselines is spared."""

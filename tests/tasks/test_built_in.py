@@ -170,6 +170,7 @@ def rule_and_best(room, task, seed):
     return simulate(config, scene, own).reward, -best.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "settings"),
     [
