@@ -136,9 +136,9 @@ def _draw_baselines(axes: Any, curves: dict[str, list[Curve]], styles: dict[str,
             look = {"color": own[scheme]["color"], "linestyle": dashes, "linewidth": 0.9}
             lines.append(axes.axhline(level, label=plots.label(scheme), **look))
         return lines
-    for name, baselines in levels.items():
+    for (name, baselines), dashes in zip(levels.items(), itertools.cycle(_DASHES)):
         scheme = _best_baseline(curves[name][0])
-        look = {"color": styles[name]["color"], "linestyle": ":", "linewidth": 0.9}
+        look = {"color": styles[name]["color"], "linestyle": dashes, "linewidth": 0.9}
         label = f"{plots.label(scheme)}, {plots.label(name)}"
         lines.append(axes.axhline(baselines[scheme], label=label, **look))
     return lines
@@ -156,10 +156,14 @@ def _leave_out_the_start(axes: Any, curves: dict[str, list[Curve]], levels: list
     if min(len(run.values) for run in runs) < _LEAST_POINTS_TO_CUT:
         return
     later = np.concatenate([levels, *(run.values[run.steps > 0] for run in runs)])
-    margin = 0.15 * np.ptp(later)
-    low, high = axes.get_ylim()
-    if 0 < np.ptp(later) < (high - low) / 2:
-        axes.set_ylim(max(low, later.min() - margin), min(high, later.max() + margin))
+    starts = np.concatenate([run.values[run.steps == 0] for run in runs])
+    if not 0 < np.ptp(later) < np.ptp(np.concatenate([starts, later])) / 2:
+        return
+    margin = 0.1 * np.ptp(later)
+    if starts.min() < later.min():
+        axes.set_ylim(bottom=later.min() - margin)
+    if starts.max() > later.max():
+        axes.set_ylim(top=later.max() + margin)
 
 
 def draw_curves(curves: dict[str, list[Curve]], metric: str = "reward", ax: Any = None) -> "Figure":

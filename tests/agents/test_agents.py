@@ -54,7 +54,6 @@ def test_ppo_is_the_general_agent_outside_the_named_scenarios():
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("one_baseline")
 def test_scratch_learns_from_random_weights(tmp_path):
     run = agents.train(pass_gym.SCENARIOS["hall"], out=tmp_path, steps=80_000, verbose=False)
     _, rest, _, _, planner, first, *_, last = (
@@ -64,6 +63,7 @@ def test_scratch_learns_from_random_weights(tmp_path):
     assert last > rest + 0.8 * (planner - rest)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_baseline")
 @pytest.mark.parametrize(
     ("recipe", "settings"),
@@ -139,6 +139,7 @@ def test_a_killed_run_resumes_and_then_runs_at_other_sizes(command, tmp_path):
     assert agents.load("run", Config()).predict(observation)[0] in env.action_space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "env_id"),
     [(sb3.PPO, ENV_ID), (sb3.PPO, AUTO_ID), (sb3.A2C, ENV_ID), (sb3.SAC, AUTO_ID), (sb3.DDPG, ENV_ID)],

@@ -53,6 +53,7 @@ def test_the_recipe_learns_waveguides_and_antennas_and_never_searches(tmp_path, 
     assert result.rows[0]["search_effort"] is None
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_the_papers_best_in_hall():
     papers = {name: baselines.make_policy(name, HALL) for name in ("delay-aware", "two-scale", "sparse-fpw")}
     papers |= {f"every {n}": baselines.make_policy("two-timescale", HALL, period=n) for n in (1, 2, 5, 10)}
@@ -73,6 +74,7 @@ def test_the_shipped_agent_acts_in_every_room(config):
         observation = env.step(action)[0]
 
 
+@pytest.mark.slow
 def test_it_trains_on_drawn_rooms_resumes_and_starts_from_weights(tmp_path, short_validation):
     options = {"hyperparameters": SMALL, "verbose": False}
     first = agents.train(draw_room, out=tmp_path / "a", recipe="aimed", steps=640, **options)

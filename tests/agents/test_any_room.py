@@ -134,6 +134,7 @@ def test_loading_is_silent_in_familiar_rooms_and_the_command_warns_plainly(comma
     assert "pass-gym: warning: The agent ppo-hall was trained on rooms" in command("compare", *flags)[1]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
 def test_a_function_of_rooms_trains_logs_and_resumes(tmp_path):
     met = []
@@ -169,6 +170,7 @@ def test_a_function_of_rooms_trains_logs_and_resumes(tmp_path):
         agents.load(tmp_path, rooms(2))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_validation")
 def test_the_command_draws_rooms_with_fixed_settings_and_keeps_its_hyperparameters(command):
     words = [f"{name}={value}" for name, value in SMALL.items()]

@@ -112,6 +112,7 @@ def test_the_defaults_cut_short_halve_the_wait_of_the_blind_planner(tmp_path):
     assert json.loads((run / "run.json").read_text())["recipe"] == "aimed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["scratch", "aimed"])
 def test_the_order_of_the_users_does_not_matter(recipe, tmp_path):
     config = with_task(Mimic(), num_users=3)
@@ -150,6 +151,7 @@ def test_a_run_resumes_records_metrics_and_acts_on_both_ids(recipe, tmp_path):
             assert action in env.action_space
 
 
+@pytest.mark.slow
 def test_a_run_on_a_built_in_task_resumes_by_itself_also_in_drawn_rooms(tmp_path):
     rooms = functools.partial(draw_room, task=Uplink("power", 7), obstacles=())
     train(rooms, tmp_path, changes={"rooms": 2})

@@ -207,6 +207,7 @@ def with_rooms(number):
     return lambda seed: hall(height=3 * number ** (seed % 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -294,6 +295,7 @@ def test_another_release_may_have_played_the_rule_differently(real_curves, tmp_p
 # Two trainings in one folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "inside", "second"),
     [

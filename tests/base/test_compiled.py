@@ -45,7 +45,7 @@ def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
 
         kernel = next(c.cell_contents for c in step.step.__closure__ if hasattr(c.cell_contents, "py_func"))
         root = pathlib.Path({str(package)!r})
-        constants = {{str(root / "_base/lanes.py"), str(root / "_settings/record.py")}}
+        constants = {{str(root / "_base/lanes.py"), str(root / "_settings/params.py")}}
         for file in called(kernel.py_func, constants):
             path, before = pathlib.Path(file), name()
             assert path.is_relative_to(root)

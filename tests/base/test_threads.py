@@ -5,6 +5,7 @@ from support import ENV_ID, python, rest
 from pass_gym._base.threads import in_chunks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps_before", [0, 1])
 def test_a_thread_can_step_a_batch_after_the_main_thread_has_ended(steps_before):
     done = python(

@@ -67,6 +67,7 @@ def test_a_wider_gap_costs_only_what_the_geometry_costs(search, link):
         assert beyond.mean() < 0.15, gap
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("search", "link"), CASES)
 def test_more_antennas_raise_the_rate(search, link):
     found = [rates(search, link), *(rates(search, link, antennas_per_waveguide=n) for n in (8, 16, 32))]

@@ -20,12 +20,14 @@ def rewards(config, *names, steps=20):
     return [entry["reward"] for entry in result.summary().values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hall", "warehouse", "crowd"])
 def test_it_comes_near_the_papers_best_search(name):
     ours, papers = rewards(SCENARIOS[name], "cross-entropy", "delay-aware")
     assert ours > 0.94 * papers
 
 
+@pytest.mark.slow
 def test_it_follows_an_objective_that_the_others_cannot_see():
     config = dataclasses.replace(HALL, objective=lambda rates: rates[1], power_allocation="equal")
     ours, *others = rewards(config, "cross-entropy", "delay-aware", "lookahead", steps=60)

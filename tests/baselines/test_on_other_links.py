@@ -154,6 +154,7 @@ def test_a_figure_that_makes_no_sense_is_refused_by_name(command, tmp_path, name
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_unless_named_it_is_left_out_with_the_reason(command, tmp_path):
     flags = "--scenario hall --obstacles 0 0 40 25 2 --antenna-pitch 8"
     status, printed = reproduce(command, *flags.split())

@@ -71,6 +71,7 @@ def test_two_timescale_plans_once_a_period_and_forgets_at_an_episode_start():
     assert moved == [0, 3, 4, 7]
 
 
+@pytest.mark.slow
 def test_the_order_of_the_schemes_in_the_default_scenario():
     result = summary(["random", "two-scale", "sparse-fpw", "delay-aware", "at-rest"], Config())
     rewards = [entry["reward"] for entry in result.values()]
@@ -97,6 +98,7 @@ def test_single_user_reaches_the_papers_rate_once_it_has_arrived():
     assert reward == pytest.approx(18.55, abs=0.12)
 
 
+@pytest.mark.slow
 def test_lookahead_beats_resting_and_minds_the_energy():
     result = summary(["at-rest", "lookahead"], Config(), 6, 100)
     assert result["lookahead"]["difference"] > result["lookahead"]["difference_ci95"]

@@ -25,6 +25,7 @@ def assert_descending(rates, *schemes):
     assert sorted(schemes, key=rates.get, reverse=True) == list(schemes)
 
 
+@pytest.mark.slow
 def test_single_user_orderings():
     rates = means(measures.single_user, 1500, num_users=1)
     assert_descending(

@@ -59,6 +59,7 @@ def test_unpickled_policies_and_placements_work(convert):
     assert original == env.unwrapped.placement
 
 
+@pytest.mark.slow
 def test_joblib_maps_a_large_batch_into_its_workers():
     envs = gym.make_vec(ENV_ID, 4096)
     envs.reset(seed=0)

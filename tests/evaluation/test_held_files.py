@@ -104,6 +104,7 @@ def test_a_command_ends_and_says_where_its_files_are(arguments, names, held, com
         assert f"Wrote {name}" not in printed
 
 
+@pytest.mark.slow
 def test_training_goes_on_and_its_newest_state_is_what_opens(held, tmp_path, capsys, short_validation):
     def steps(**options):
         agents.train(CONFIG, out=tmp_path, recipe="plain", verbose=False, **options)

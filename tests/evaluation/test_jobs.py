@@ -71,6 +71,7 @@ def test_a_scheduler_that_goes_away_is_named(end, tmp_path, monkeypatch):
             dict(run_jobs([int], "", 1, address_of(scheduler, file), False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("held", ["None", "threading.Lock()"])  # with a lock, the module goes by its name
 def test_workers_play_a_module_as_it_was_reloaded(held, tmp_path, monkeypatch):
     def write(value):
@@ -172,6 +173,7 @@ def assert_nothing_outlives_the_caller(stop, scheduler=""):
     pytest.fail("A worker or its folder is still there.")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_no_local_worker_or_folder_outlives_the_caller(stop):

@@ -110,6 +110,7 @@ def test_a_bad_sweep_is_refused_before_any_work(make, setting, values, message, 
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "words", "cells"),
     [

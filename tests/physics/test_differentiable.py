@@ -130,6 +130,7 @@ def test_wrong_shapes_are_named():
         differentiable.channel(Config(), waveguides[:3], antennas, users)
 
 
+@pytest.mark.slow
 def test_only_this_module_brings_torch():
     code = "import sys, pass_gym; a = 'torch' in sys.modules; from pass_gym import differentiable"
     assert python(code + "; print(a, 'torch' in sys.modules)").stdout == "False True\n"

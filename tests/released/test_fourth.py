@@ -96,6 +96,7 @@ def test_a_pickled_policy_decides_as_it_did(name, again):
     assert_decides_as(name, unpickle(f"policy-{name}", again))
 
 
+@pytest.mark.slow
 @twice
 @pytest.mark.parametrize("case", fourth.PLANNERS)
 def test_a_pickled_planner_plays_about_as_well_as_it_did_or_better(case, again):
@@ -104,6 +105,7 @@ def test_a_pickled_planner_plays_about_as_well_as_it_did_or_better(case, again):
     assert earned.mean() > released["reward"].mean() - 0.2 * np.abs(released["reward"]).mean()
 
 
+@pytest.mark.slow
 def test_a_checkpoint_on_a_built_in_task_restores_its_agent_and_trains_on(
     command, tmp_path, short_validation
 ):

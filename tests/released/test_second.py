@@ -94,6 +94,7 @@ def test_values_and_their_pickles_are_as_they_were():
         assert_repeats(second.functions(block), recorded("values", "functions", SECOND))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", second.STEPS)
 def test_a_checkpoint_restores_its_agent_and_trains_on(recipe, command, tmp_path):
     run, steps = shutil.copytree(SECOND / recipe, tmp_path / recipe), second.STEPS[recipe]

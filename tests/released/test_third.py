@@ -78,6 +78,7 @@ def test_pickled_functions_are_found():
     assert unpickle("rooms")(5) == third.DRAWN(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", third.RUNS)
 def test_a_checkpoint_restores_its_agent_and_trains_on(name, command, tmp_path, short_validation):
     run = shutil.copytree(THIRD / name, tmp_path / name)

@@ -214,6 +214,7 @@ TASKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", [*TASKS, Traffic("priority", 30, 0.01, 90)], ids=str)
 @pytest.mark.parametrize("seed", range(4))
 def test_no_trick_beats_resting_with_the_rule(task, seed):
@@ -282,6 +283,7 @@ def test_a_spec_with_a_built_in_task_opens(make, whole):
 SHORT = "--episodes", 2, "--max-episode-steps", 2, "--workers", 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [

@@ -126,6 +126,7 @@ def test_rates_are_out_of_reach_exactly_where_theory_says():
     assert np.isinf(link.least_powers(config, channel, 5000).powers).all()
 
 
+@pytest.mark.slow
 @SIZES
 @pytest.mark.parametrize("priorities", [None, [3, 1, 0.5]])
 def test_wmmse_is_near_what_a_solver_finds(count, users, snr, priorities):

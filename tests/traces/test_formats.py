@@ -238,6 +238,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(load, content, options, m
         load(content, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS and /proc")
 def test_bombs_are_refused_under_a_cap_on_memory(tmp_path):
     entities = "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(12))
