@@ -17,6 +17,12 @@ def as_variable(constant: int) -> int:
 
 
 @inline
+def as_flag(constant: bool) -> bool:
+    """The same for True and False."""
+    return np.bool_(constant)  # type: ignore[return-value]
+
+
+@inline
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 

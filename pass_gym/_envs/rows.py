@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pass_gym._base.arrays import IMAG, REAL, Array, Struct, owned
+from pass_gym._base.arrays import IMAG, REAL, Array, owned
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._envs.action import drive_all
 from pass_gym._envs.observation import encode_part
@@ -49,6 +49,22 @@ Walk = Callable[[Array], Array]
 """From the delays of W worlds to their users at the instant that is scored, (W, K, 2)."""
 
 
+class Starts(NamedTuple):
+    """The first column of each part that kernels look for."""
+
+    true_delay: int
+    delay: int
+    seconds: int
+    waveguides: int
+    antennas: int
+    users: int
+    scatterers: int
+    velocities: int
+    state: int
+    channel: int
+    rates: int
+
+
 class Columns:
     """Where each part lies in a row."""
 
@@ -72,16 +88,14 @@ class Columns:
         }
         self.size = 0
         self.at: dict[str, slice] = {}
-        self.starts: Struct = np.zeros(1, [(name, np.int64) for name in self.shapes])[0]
-        """The first column of each part, for kernels."""
         self._indices = {}  # of the parts that need no reshaping
         for name, shape in self.shapes.items():
             start = self.size
             self.size += math.prod(shape)
-            self.starts[name] = start
             self.at[name] = slice(start, self.size)
             if len(shape) < 2:
                 self._indices[name] = ..., self.at[name] if shape else start
+        self.starts = Starts(*(self.at[name].start for name in Starts._fields))
 
     def get(self, rows: Array, name: str) -> Array:
         """A view. The rows may have any leading axes."""
@@ -157,8 +171,8 @@ def _write(row: Array, start: int, values: Array) -> None:
 
 @direct
 @kernel
-def begin(at: Struct, known: Known, worlds: Array, rows: Array) -> None:
-    """Fill in what is known of the listed worlds. Here and below, `at` is `Columns.starts`."""
+def begin(at: Starts, known: Known, worlds: Array, rows: Array) -> None:
+    """Fill in what is known of the listed worlds."""
     for i in range(len(worlds)):
         w = worlds[i]
         row = rows[i]
@@ -176,7 +190,7 @@ def _play(
     actions: Array,
     rows: Array,
     delay_share: float,
-    at: Struct,
+    at: Starts,
     p: Params,
     movable: Array,
     amplitude: float,
@@ -223,7 +237,7 @@ def _play(
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Struct, Params, Array, float, _World, Scratch, Link]:
+def _memory(config: Config, thread: int) -> tuple[Starts, Params, Array, float, _World, Scratch, Link]:
     """The arguments of `_play` from `at` to `link`."""
     columns = columns_of(config)
     world = _World(*(np.empty(columns.shapes[name]) for name in _World._fields))
@@ -301,7 +315,7 @@ def start_task(state: State, task_state: Array, seen: int, worlds: Array, first_
 @direct
 @kernel
 def finish(
-    at: Struct,
+    at: Starts,
     p: Params,
     state: State,
     crowd: Crowd,

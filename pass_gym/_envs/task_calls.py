@@ -22,6 +22,7 @@ from pass_gym._settings.entries import Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
+_NOTHING: Mapping[str, Array] = MappingProxyType({})
 _SOLVER_SHARE = 0.05
 """Of the spread between worlds: what a solver that stops only when all worlds have converged may explain."""
 _ROUNDING = 1e-13
@@ -54,6 +55,8 @@ def _read_only(rows: Array) -> Array:
 
 def _by_name(entries: Entries, rows: Array, first: int) -> Mapping[str, Array]:
     """As a task's methods get them, from rows that cannot be changed."""
+    if not entries.places:
+        return _NOTHING
     found = entries.split(rows, first)
     for name in entries.integers:
         found[name] = np.rint(found[name]).astype(np.int64)

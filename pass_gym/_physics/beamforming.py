@@ -5,10 +5,9 @@ Powers are in units of σ² / β. Each function leaves the beams pointed, and th
 
 import math
 
-import numpy as np
-
 from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inner
+from pass_gym._base.numbers import as_flag, as_variable
 from pass_gym._physics.precoders import MAX_ROUNDS, Beams, balance, point, sinr_of, solve
 
 _MOST_EXCESS = (
@@ -31,14 +30,14 @@ def scale(values: Array, users: int, total: float) -> None:
 def balance_uplink(b: Beams, users: int, rank: int) -> None:
     """The powers up to 1 that give the best smallest SINR with MMSE combining. One user is at the limit."""
     sinr = 0.0
-    limited = 0 * users
+    limited = as_variable(0)
     for k in range(users):
         b.shares[k] = 1.0
     for _ in range(MAX_ROUNDS):
         point(b, users, rank, 1.0)
         before = sinr
         for _ in range(users):
-            sinr = balance(b, users, 1.0, np.bool_(True), limited)
+            sinr = balance(b, users, 1.0, as_flag(True), limited)
             assumed = limited
             for k in range(users):
                 limited = k if b.shares[k] > b.shares[limited] * (1 + 1e-9) else limited
@@ -52,7 +51,7 @@ def balance_uplink(b: Beams, users: int, rank: int) -> None:
 
 
 @inner
-def _reach(b: Beams, users: int, sinrs: Array, uplink: np.bool_) -> float:
+def _reach(b: Beams, users: int, sinrs: Array, uplink: bool) -> float:
     """Put in `trial` the powers that give these SINRs with these beams. Returns their sum, or infinity."""
     for i in range(users):
         b.trial[i] = sinrs[i] / b.gains[i, i] if sinrs[i] else 0.0
@@ -83,7 +82,7 @@ def least_power(b: Beams, users: int, rank: int, sinrs: Array, weights: Array) -
     rounds = MAX_ROUNDS if ceiling < math.inf else 0
     for _ in range(rounds):
         point(b, users, rank, 1.0)
-        total = _reach(b, users, sinrs, np.bool_(True))
+        total = _reach(b, users, sinrs, as_flag(True))
         if total < math.inf:
             if not total < least * (1 - 1e-12):
                 break
@@ -95,12 +94,12 @@ def least_power(b: Beams, users: int, rank: int, sinrs: Array, weights: Array) -
             b.gains[k, k] = b.gains[k, k] / sinrs[k] if sinrs[k] else 1e100
         power = min(30 * power, ceiling)
         before = level
-        level = balance(b, users, power, np.bool_(True), -users)
+        level = balance(b, users, power, as_flag(True), as_variable(-1))
         if least < math.inf or (power == ceiling and not level > before * (1 + 1e-9)):
             break
         scale(b.shares, users, power)
     point(b, users, rank, 1.0 if least < math.inf else 0.0)
-    reached = _reach(b, users, sinrs, np.bool_(False)) + least < math.inf
+    reached = _reach(b, users, sinrs, as_flag(False)) + least < math.inf
     for k in range(users):
         weights[k] = b.shares[k] if reached else 0.0
         b.shares[k] = b.trial[k] if reached else math.inf
@@ -126,7 +125,7 @@ def _wmmse_from(
         value = 0.0
         for k in range(users):
             p[k] = b.shares[k]
-            b.trial[k] = sinr_of(b, users, k, 1.0, np.bool_(False))
+            b.trial[k] = sinr_of(b, users, k, 1.0, as_flag(False))
             value += priorities[k] * math.log1p(b.trial[k])
         if turn == _WMMSE_ROUNDS or not value > before * (1 + 1e-7) or value == 0:
             break

@@ -11,6 +11,7 @@ from pass_gym._base import lanes
 from pass_gym._base.arrays import IMAG, REAL, Array, scratch_array
 from pass_gym._base.compiled import direct, inner, kernel
 from pass_gym._base.lanes import WIDTH, padded
+from pass_gym._base.numbers import as_flag, as_variable
 from pass_gym._physics import beamforming
 from pass_gym._physics.precoders import Beams, balance, empty_beams, in_basis, optimise, point, sinr_of
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, fill_water
@@ -94,7 +95,7 @@ def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
         point(b, users, rank, power)
         for k in range(users):
             s.weights[k] = b.shares[k] * power
-        balance(b, users, power, np.bool_(False), -users)
+        balance(b, users, power, as_flag(False), as_variable(-1))
         beamforming.scale(b.shares, users, power)
     elif job == LEAST_POWER:
         beamforming.least_power(b, users, rank, s.given, s.weights)
@@ -108,7 +109,7 @@ def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
         point(b, users, rank, 1.0)
         if job == UPLINK_RATES:
             for k in range(users):
-                s.weights[k] = sinr_of(b, users, k, 1.0, np.bool_(True))
+                s.weights[k] = sinr_of(b, users, k, 1.0, as_flag(True))
 
 
 @direct
@@ -155,14 +156,14 @@ def _follow(job: int, p: Params, channel: Array, beams: Array, numbers: Array, s
                     b.gains[i, i] = max(b.gains[i, i], 1e-200)
                     lanes.store(s.costs, (i, 0), 1 / b.gains[i, i])
                 if p.power == EQUAL_SINR:
-                    balance(b, users, power, np.bool_(False), -users)
+                    balance(b, users, power, as_flag(False), as_variable(-1))
                 elif p.power == WATER_FILLING:
                     fill_water(p, 0 * users, users, s.costs)
                     for i in range(users):
                         b.shares[i] = math.expm1(s.costs[i, 0] * math.log(2.0)) / b.gains[i, i]
                 beamforming.scale(b.shares, users, power)
             for i, k in enumerate(members):
-                numbers[w, k] = sinr_of(b, users, i, 1.0, np.bool_(False)) if job == RATES else b.shares[i]
+                numbers[w, k] = sinr_of(b, users, i, 1.0, as_flag(False)) if job == RATES else b.shares[i]
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,12 +8,10 @@ The channel is taken in the orthonormal basis of its own rows, so the work does 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pass_gym._base import lanes
 from pass_gym._base.arrays import Array, scratch_array
 from pass_gym._base.compiled import inline, inner
-from pass_gym._base.numbers import capacity
+from pass_gym._base.numbers import as_flag, as_variable, capacity
 from pass_gym._physics.zero_forcing import Factors
 from pass_gym._settings.params import EQUAL_SINR, MRT, OPTIMAL, Params
 
@@ -91,7 +89,7 @@ def solve(system: Array, x: Array, size: int) -> None:
 
 
 @inner
-def balance(b: Beams, users: int, power: float, uplink: np.bool_, limited: int) -> float:
+def balance(b: Beams, users: int, power: float, uplink: bool, limited: int) -> float:
     """Set the `shares` that give all users one SINR, and return it.
 
     `power` is that of all users together or, if `limited` is not negative, that of this user.
@@ -152,14 +150,14 @@ def optimise(b: Beams, users: int, rank: int, power: float) -> None:
     sinr = 0.0
     for _ in range(MAX_ROUNDS):
         before = sinr
-        sinr = balance(b, users, power, np.bool_(True), -users)
+        sinr = balance(b, users, power, as_flag(True), as_variable(-1))
         if not sinr > before * (1 + 1e-10):
             break
         point(b, users, rank, power)
 
 
 @inline
-def sinr_of(b: Beams, users: int, i: int, power: float, uplink: np.bool_) -> float:
+def sinr_of(b: Beams, users: int, i: int, power: float, uplink: bool) -> float:
     """Of user i, when each user has `power` · `shares`."""
     noise = 1 / power
     for j in range(users):
@@ -176,7 +174,7 @@ def precode(p: Params, factors: Factors, first: int, end: int, b: Beams, rates: 
     point(b, users, rank, 0.0 if p.precoder == MRT else power)
     if p.precoder == OPTIMAL:
         optimise(b, users, rank, power)
-    sinr = balance(b, users, power, np.bool_(False), -users) if p.power == EQUAL_SINR else 0.0
+    sinr = balance(b, users, power, as_flag(False), as_variable(-1)) if p.power == EQUAL_SINR else 0.0
     for i in range(users):
-        own = sinr if p.power == EQUAL_SINR else sinr_of(b, users, i, power, np.bool_(False))
+        own = sinr if p.power == EQUAL_SINR else sinr_of(b, users, i, power, as_flag(False))
         lanes.store(rates, (first + i, 0), capacity(lanes.cast(own, rates)))

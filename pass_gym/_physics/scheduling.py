@@ -10,6 +10,7 @@ import numpy as np
 from pass_gym._base.arrays import IMAG, REAL, Array, owned, scratch_array
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.lanes import padded
+from pass_gym._base.numbers import as_variable
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, rate_for_cost
 from pass_gym._settings.config import Config, root_beta
 from pass_gym._settings.params import Params, params
@@ -43,7 +44,7 @@ def _value(p: Params, queues: _Queues, size: int, s: _Scratch) -> float:
         for n in range(queues.channel.shape[1]):
             entry = queues.channel[s.group[seat], n]
             s.rows[REAL, seat, n], s.rows[IMAG, seat, n] = entry.real, entry.imag
-    factorise(s.rows, size - size, size, s.factors)  # a literal 0 would have it compiled once more
+    factorise(s.rows, as_variable(0), size, s.factors)
     value = 0.0
     for seat in range(size):
         k = s.group[seat]

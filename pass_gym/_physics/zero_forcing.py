@@ -62,9 +62,9 @@ def factorise(channel: Array, first: int, end: int, factors: Factors) -> float:
     for k in range(first, end):
         norm = _dot(channel, k, k).real
         spanned = not norm > _DEPENDENT * norms[k] + 1e-300
+        scale = 0.0 if spanned else 1 / norm
         norms[k] = 0.0 if spanned else norm
         triangle[k, k] = 1.0
-        scale = 0.0 if spanned else 1 / norm
         for i in range(first, k + 1):
             weight = triangle[k, i].real ** 2 + triangle[k, i].imag ** 2
             costs[i] += math.inf if spanned and weight > 1e-16 else weight * scale

@@ -11,7 +11,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
 from pass_gym._base.compiled import inline, inner
-from pass_gym._base.numbers import clip_point, distance
+from pass_gym._base.numbers import as_variable, clip_point, distance
 from pass_gym._base.randomness import complex_normal, uniform
 from pass_gym._settings.params import (
     GAUSS_MARKOV,
@@ -252,7 +252,7 @@ def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, flo
         points[OFFSET, k] = 0j
         clocks[STAY_LEFT, k] = clocks[RESTED, k] = 0.0
         crowd.routes[w, k, NEXT] = STRAIGHT
-    g = 0 * count  # a literal 0 would compile every callee twice
+    g = as_variable(0)
     while g < count:
         end = group_end(p, g, count)
         if given:
@@ -283,7 +283,7 @@ def advance_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor |
         for k in range(count):
             crowd.rest_times[w, k] += p.block_duration
         return
-    g = 0 * count  # a literal 0 would compile every callee twice
+    g = as_variable(0)
     while g < count:
         end = crowd.group_ends[w, g]
         if p.mobility == GAUSS_MARKOV:
