@@ -1,4 +1,15 @@
-"""Random, plausible rooms. The table in docs/benchmark.md gives the ranges."""
+"""Random, plausible rooms. A range below is uniform in its logarithm.
+
+Waveguides: 2 to 16, each with 1, 2 or 4 antennas. Their least gap is 0.5 m, or less in a narrow room.
+Users: 1 to 6, and at most one for each waveguide. A fifth of the rooms have 2 to 4 time slots of 1 to 3 users
+    instead. Their distribution is `random` in 65% of the rooms, and `hotspot` in the others.
+Shape: The height is 2.5 to 10 m, `size_y` is 3 to 16 heights, and `size_x` is 0.5 to 2 times `size_y`.
+Racks: A quarter of the rooms have 1 to 4 rows, which reach 50 to 85% of the height.
+Motors: They run at 0.4 to 4 m/s, and a block lasts 4 to 20 s.
+Mobility: 55% `relocating`, at 0.6 to 1.4 m/s with a `dwell_time` of 80 to 1,500 s. 30% `random-waypoint` and
+    15% `gauss-markov`, at 0.1 to 1.2 m/s.
+Power: It is set so that the loose bound within a slot is 4 to 15 bit/s/Hz.
+"""
 
 import math
 import numbers

@@ -116,7 +116,8 @@ def sweep(
 
     Args:
         make_policies: The policies by name, or a function from a `Config` to them. A word is made anew for
-            each value.
+            each value. Each value plays its policy as it was when it was made, apart from what the policy
+            reads from files or imports while it plays.
         setting: A field of `Config`, or one of its task's, as in `"task.needed"`.
         values: Up to 200 different values for it.
         config: A config or an id. An env is refused, since its wrappers were made for one room.

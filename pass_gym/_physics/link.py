@@ -6,6 +6,7 @@ from pass_gym._base import lanes
 from pass_gym._base.arrays import Array, scratch_array
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, padded
+from pass_gym._base.numbers import as_variable
 from pass_gym._physics.channel import PATH
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._physics.precoders import Beams, empty_beams, precode
@@ -58,7 +59,7 @@ def transmit(p: Params, scratch: RateScratch, link: Link | None) -> float:
     channel, factors = scratch.channel, scratch.factors
     users = channel.shape[1]
     if link is None:
-        return rate_for_cost(p, factorise(channel, 0 * users, users, factors))
+        return rate_for_cost(p, factorise(channel, as_variable(0), users, factors))
     for slot in range(p.slots):
         first = first_seat(p, users, slot)
         end = first_seat(p, users, slot + 1)

@@ -88,7 +88,7 @@ def _write_beam(s: Parts, users: int, j: int, zero_forcing: bool, beam: Array) -
 def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
     b = s.beams
     power = p.snr_at_one_metre
-    rank = in_basis(s.factors, 0 * users, users, s.beams)
+    rank = in_basis(s.factors, as_variable(0), users, s.beams)
     if job == BEST_MAX_MIN:
         point(b, users, rank, power)
         optimise(b, users, rank, power)
@@ -124,7 +124,7 @@ def _choose(job: int, p: Params, channel: Array, given: Array, beams: Array, out
                 for n in range(channel.shape[2]):
                     s.channel[REAL, i, n] = channel[w, k, n].real
                     s.channel[IMAG, i, n] = channel[w, k, n].imag
-            factorise(s.channel, 0 * slot, len(members), s.factors)
+            factorise(s.channel, as_variable(0), len(members), s.factors)
             if job != ZERO_FORCING:
                 _choose_in_slot(job, p, s, len(members))
             for i, k in enumerate(members):
@@ -158,7 +158,7 @@ def _follow(job: int, p: Params, channel: Array, beams: Array, numbers: Array, s
                 if p.power == EQUAL_SINR:
                     balance(b, users, power, as_flag(False), as_variable(-1))
                 elif p.power == WATER_FILLING:
-                    fill_water(p, 0 * users, users, s.costs)
+                    fill_water(p, as_variable(0), users, s.costs)
                     for i in range(users):
                         b.shares[i] = math.expm1(s.costs[i, 0] * math.log(2.0)) / b.gains[i, i]
                 beamforming.scale(b.shares, users, power)

@@ -133,7 +133,7 @@ def balance(b: Beams, users: int, power: float, uplink: bool, limited: int) -> f
 @inner
 def in_basis(factors: Factors, first: int, end: int, b: Beams) -> int:
     """Set the `rows` of seats `first` to `end`, whose channel has been factorised. Returns their rank."""
-    rank = 0 * end
+    rank = as_variable(0)
     for k in range(first, end):
         b.shares[k - first] = 1 / (end - first)
         if factors.norms[k] > 0:

@@ -212,7 +212,9 @@ def plot_curves(
             list with one for each seed. A log is TensorBoard's CSV download, or a folder. Of a folder, the
             first of these is drawn: Stable-Baselines3's `evaluations.npz`, `monitor.csv` or `progress.csv`,
             or its or CleanRL's event files. All curves show the mean reward of a step, so a log's returns
-            are divided by the episodes' lengths. Arrays are drawn as they are.
+            are divided by the episodes' lengths. Arrays are drawn as they are. The tag that is drawn is
+            `eval/mean_reward`, or else `rollout/ep_rew_mean` (which lags, as a mean of 100 episodes), or
+            else `charts/episodic_return`.
         metric: One of the task's, to draw in place of the reward. Only our own runs record them.
         ax: Your own axes to draw in.
         episode_steps: The length of an episode, for logs that do not tell it, such as a CSV download.

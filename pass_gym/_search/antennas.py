@@ -10,7 +10,7 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, X, scratch_array
 from pass_gym._base.checks import InputError, integer, real
 from pass_gym._base.compiled import inner
-from pass_gym._base.numbers import clip, sort
+from pass_gym._base.numbers import as_variable, clip, sort
 from pass_gym._physics.motors import POOL, project_antennas
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
@@ -163,7 +163,7 @@ def search_antennas(p: Params, reach: float, s: AntennaScratch, link: AnyLinkScr
     if link is None:
         best_spots(p, s.users[0], s.waveguides, s.y_limits, s.spots, s.gains)
     else:
-        arrange(p, s.users[0], s.waveguides, antennas, s.y_limits, _START_SWEEPS + 0 * len(antennas), link)
+        arrange(p, s.users[0], s.waveguides, antennas, s.y_limits, as_variable(_START_SWEEPS), link)
     for n in range(len(antennas)):
         sort(antennas[n])
         if p.span < p.last_x:

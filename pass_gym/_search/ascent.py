@@ -163,7 +163,7 @@ def _score(p: Params, w: Workspace, count: int, scores: Array, link: AnyLinkScra
     if link is not None and not _ranks_by_cost(p):
         value_candidates(p, w, count, scores, link)
     else:
-        ranking.score(w.forms, w.base, w.candidates, count, w.column, scores, 0 * count, len(w.base))
+        ranking.score(w.forms, w.base, w.candidates, count, w.column, scores, as_variable(0), len(w.base))
 
 
 @inline
@@ -331,10 +331,8 @@ def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLin
                 if link is not None and not _ranks_by_cost(p):
                     mean += present_value(p, w.grams[t], w.inverse, link) / draws
                 else:
-                    mean += (
-                        rate_for_cost(p, ranking.invert(w.grams[t], w.inverse, 0 * count, len(w.base)))
-                        / draws
-                    )
+                    cost = ranking.invert(w.grams[t], w.inverse, as_variable(0), len(w.base))
+                    mean += rate_for_cost(p, cost) / draws
             if not mean - before >= stage.tolerance:
                 break
             before = mean

@@ -38,6 +38,10 @@ def load_trace(
     Jülich/PedPy or Stanford Drone text; inD CSV; SUMO floating car data; ns-2 movements; BonnMotion; or
     TrajNet++. An argument overrides what the file says.
 
+    Times may be numbers, ISO 8601 or H:MM:SS. Numbers without a unit are seconds, unless they make a date of
+    this century in a finer unit. A gap of over 5 s and ten samples means that a person has left, unless it
+    ends within 0.5 m of where it began.
+
     Args:
         columns: For a table. Their meanings in order, as in `"frame,id,x,y"`, where any other word skips a
             column; or a dict from `time` or `frame`, `id`, `x` and `y` to header names or indices. A unit in
