@@ -83,6 +83,19 @@ def rough_layouts(monkeypatch):
 
 
 @pytest.fixture
+def blank_plots(monkeypatch):
+    """For tests of something else: plots are still built, but their files get an empty picture."""
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+
+    def save_blank(_, file, **options):
+        save(Figure(figsize=(0.1, 0.1)), file, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save_blank)
+
+
+@pytest.fixture
 def one_baseline(monkeypatch):
     """A learning curve then has only `at-rest` beside it."""
     from pass_gym.agents._running import run

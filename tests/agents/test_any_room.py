@@ -16,6 +16,8 @@ from pass_gym import BENCHMARK_ROOMS, SCENARIOS, Config, agents, baselines, draw
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.shipped import SHIPPED
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 HALL = SCENARIOS["hall"]
 NEARLY_HALL = dataclasses.replace(HALL, power_dbm=10.01)
 QUICK = {"episodes": 2, "steps": 5, "references": False}

@@ -172,6 +172,7 @@ def test_init_from_a_blind_agent_places_as_that_does(name, tmp_path):
     assert np.median(np.abs(new[:, 5:-4] - old[:, 5:-4])) < 1e-5
 
 
+@pytest.mark.slow
 def test_init_from_an_agent_of_the_same_task_keeps_all_weights(tmp_path):
     first = train(ROOM, tmp_path / "a", changes={"control_width": 8})
     still = dict.fromkeys(("learning_rate", "aim_learning_rate", "control_learning_rate"), 0)

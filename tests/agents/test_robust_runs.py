@@ -142,6 +142,7 @@ def test_a_function_among_the_fixed_settings_is_asked_for(tmp_path):
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.slow
 def test_a_seed_gives_its_weights_on_threads_and_whatever_torch_is_set_to(recipe, tmp_path, monkeypatch):
     observation = started(config=HALL)[1]
     with changed_torch():

@@ -96,7 +96,13 @@ def test_the_searches_see_the_link(scenario, link, blind):
 
 
 @pytest.mark.usefixtures("rough_layouts")
-@pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        pytest.param(name, marks=[] if name in ("hall", "warehouse") else pytest.mark.slow)
+        for name in PAPERS_PROBLEMS
+    ],
+)
 def test_every_policy_plays_every_scenario_under_the_bounds(scenario):
     config = SCENARIOS[scenario]
     names = [name for name in baselines.POLICIES if name != "single-user" or config.num_users == 1]

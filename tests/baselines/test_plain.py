@@ -41,6 +41,7 @@ def test_the_layout_is_as_good_as_the_best_by_brute_force():
     assert mean_rate([0, 20]) < 0.9 * best
 
 
+@pytest.mark.slow
 def test_the_layout_is_the_same_in_another_process():
     code = (
         "from pass_gym import SCENARIOS, baselines\n"

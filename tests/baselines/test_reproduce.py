@@ -82,7 +82,10 @@ def test_statistical_csi_lies_between_and_catches_up():
     assert poor["distributed-fpa"] > rich["distributed-fpa"]
 
 
-def test_every_figure_is_written_with_its_numbers(command, tmp_path):
+@pytest.mark.parametrize("drawn", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_every_figure_is_written_with_its_numbers(drawn, command, tmp_path, request):
+    if not drawn:
+        request.getfixturevalue("blank_plots")
     status, printed = command("reproduce", "--draws", 2, "--realisations", 2, "--out", ".", "--workers", 1)
     assert (status, "paper -82" in printed) == (0, True)
     for name in NAMES:

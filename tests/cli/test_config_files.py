@@ -6,6 +6,8 @@ import pytest
 
 from pass_gym import SCENARIOS, Config
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 TOML = (
     'num_users = 2\nheight = 2.5\nmobility = "static"\nmovable_waveguides = [3, 1]\nantenna_speed = "none"\n'
 )

@@ -8,6 +8,8 @@ import pytest
 import pass_gym
 from pass_gym import BENCHMARK_ROOMS, SCENARIOS, baselines
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 QUICK = "--episodes", 1, "--max-episode-steps", 8, "--workers", 1, "--no-references"
 
 

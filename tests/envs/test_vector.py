@@ -108,7 +108,9 @@ def test_bad_batches_are_refused():
         envs.step(rest(envs))
 
 
-@pytest.mark.parametrize(("env_id", "kind"), [(ENV_ID, SubprocVecEnv), (AUTO_ID, DummyVecEnv)])
+@pytest.mark.parametrize(
+    ("env_id", "kind"), [pytest.param(ENV_ID, SubprocVecEnv, marks=pytest.mark.slow), (AUTO_ID, DummyVecEnv)]
+)
 def test_the_sb3_vec_env_agrees_with_sb3s_own(env_id, kind):
     ours = agents.make_vec_env(pass_gym.Config(), 2, env_id=env_id, max_episode_steps=3)
     theirs = env_util.make_vec_env(

@@ -12,6 +12,8 @@ from pass_gym import Config, agents
 from pass_gym._base.files import latest, write_csv
 from pass_gym.agents._loading import archive
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 CONFIG = Config(**SMALL)
 
 

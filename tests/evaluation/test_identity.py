@@ -31,6 +31,7 @@ def test_all_that_ships_is_named_in_full_and_no_two_alike(scenario):
     assert len(set(identities)) == len(policies)
 
 
+@pytest.mark.slow
 def test_another_process_finds_the_same(monkeypatch):
     monkeypatch.setenv("PYTHONHASHSEED", "5")
     result = python("""

@@ -24,6 +24,7 @@ from pass_gym._evaluation.jobs import cluster as jobs
 from pass_gym._evaluation.jobs.running import as_they_end, run_jobs
 
 
+@pytest.mark.slow
 def test_compare_inside_a_users_own_parallel_is_repeatable():
     def rewards(workers):
         config = Config(**SMALL)
@@ -105,6 +106,7 @@ def test_a_module_that_a_job_imports_late_is_todays(tmp_path, monkeypatch):
         assert set(dict(run_jobs([job] * 2, "", 2, None, False)).values()) == {value}
 
 
+@pytest.mark.slow
 def test_workers_share_the_callers_arguments_environment_and_generators(monkeypatch):
     distribution = scipy.stats.norm()
 

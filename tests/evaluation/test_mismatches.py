@@ -79,6 +79,7 @@ def test_a_reward_of_a_wrappers_own_is_reported_whatever_else_wraps(easing, tmp_
         WAYS["record"](pass_gym.with_wrappers(move, fined, *EASING[easing]), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_warning_comes_back_from_workers_and_stays_with_the_results(tmp_path):
     policy = pass_gym.with_wrappers(
         lambda observation: np.zeros(21), lambda env: gym.wrappers.TransformReward(env, np.negative)

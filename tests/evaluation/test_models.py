@@ -131,7 +131,7 @@ def trained(algorithm, envs):
     return model
 
 
-@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("algorithm", [pytest.param(sb3.PPO, marks=pytest.mark.slow), sb3.SAC])
 def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path, capsys):
     envs = VecNormalize(envs_under())
     model, path = trained(algorithm, envs), tmp_path / "rl_model_64_steps.zip"

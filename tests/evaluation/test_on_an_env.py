@@ -14,6 +14,8 @@ import pass_gym
 from pass_gym import SCENARIOS, agents, baselines
 from pass_gym.wrappers import AimedAntennas, FollowUsers, RelativeObservation
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 HALL_ID, DOWNLOADS_ID = "MovableWaveguidePASS-Hall-v0", "MovableWaveguidePASS-Downloads-v0"
 HALL, STEPS = SCENARIOS["hall"], 8
 QUIET = {"references": False, "verbose": False}

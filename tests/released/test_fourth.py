@@ -129,6 +129,7 @@ def test_a_run_on_a_users_task_loads_and_trains_on(task, tmp_path):
     assert_trained_on(run, FOURTH / task, 2 * fourth.STEPS)
 
 
+@pytest.mark.slow
 def test_a_study_takes_another_seed_and_keeps_its_own(tmp_path, short_validation):
     study = shutil.copytree(FOURTH / "study", tmp_path / "study")
     agents.train(out=study, resume=True, seeds=[*fourth.SEEDS, 8], verbose=False)

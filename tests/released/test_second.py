@@ -139,6 +139,7 @@ def test_a_comparison_opens_and_repeats(tmp_path):
         assert_mostly(*(np.array([float(row["reward"]) for row in table]) for table in (repeated, rows)))
 
 
+@pytest.mark.slow
 def test_a_sweep_opens_and_plays_again_beside_its_points_and_its_pickle_saves_the_same(tmp_path, capsys):
     out, released = shutil.copytree(SECOND / "sweep", tmp_path / "sweep"), SECOND / "sweep" / "results.csv"
     before = files_in(out / "points")

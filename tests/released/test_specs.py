@@ -37,6 +37,7 @@ def test_a_spec_remakes_its_env(name):
 
 
 @pytest.mark.parametrize("name", ["plain", "auto-batch"])
+@pytest.mark.slow
 def test_a_spec_needs_no_import_first(name, tmp_path):
     subprocess.run([sys.executable, "-c", FRESH, *saved(name), "first.npy"], cwd=tmp_path, check=True)
     assert_tight(np.load(tmp_path / "first.npy"), cases.SPECS[name].make().reset(seed=3)[0])

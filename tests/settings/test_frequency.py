@@ -9,6 +9,8 @@ from support import ENV_ID, SMALL_FLAGS
 import pass_gym
 from pass_gym import Config
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 AT_28_GHZ = pytest.approx(constants.c / 28e9, rel=1e-12)
 COMPARE = (
     "compare",

@@ -12,6 +12,8 @@ from pass_gym import Config
 from pass_gym._base.checks import InputError
 from pass_gym.cli import main
 
+pytestmark = pytest.mark.usefixtures("blank_plots")
+
 ROOM = {"num_waveguides": 4, "num_users": 2, "size_y": 40}
 LAYOUT = (8.0, 16.0, 24.5, 32.0)
 

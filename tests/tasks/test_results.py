@@ -103,6 +103,7 @@ def test_a_sweep_over_tasks_has_each_ones_metrics(tmp_path):
     assert pass_gym.load_comparison(tmp_path).rows == result.rows and "each task's own unit" in result.latex()
 
 
+@pytest.mark.slow
 def test_a_notebooks_task_plays_alike_everywhere_and_again_once_it_has_changed(tmp_path):
     def rewards(**options):
         config = dataclasses.replace(ROOM, task=cells["Cell"]())
