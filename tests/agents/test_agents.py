@@ -44,6 +44,7 @@ def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
     assert (about["recipe"], Config(**about["config"])) == ("scratch", config)
 
 
+@pytest.mark.slow
 def test_ppo_is_the_general_agent_outside_the_named_scenarios():
     config = dataclasses.replace(pass_gym.SCENARIOS["hall"], height=4)
     observation = started(config=config)[1]

@@ -132,6 +132,7 @@ def reproduce(command, *arguments):
     return command("reproduce", *arguments, "--draws", 2, "--realisations", 2, "--out", ".", "--workers", 1)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_reproduce_uses_the_link(command):
     rates = []
     for link in [], ["--objective", "sum-rate"], ["--users-per-slot", 1]:

@@ -155,6 +155,7 @@ def test_a_worker_leaves_ctrl_c_to_its_parent():
     assert dict(run_jobs([interrupted] * 2, "", 2, None, False)) == {0: False, 1: False}
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_points_of_other_settings_are_not_reused(command):
     rates = []
     for power in 30, 20:

@@ -162,6 +162,7 @@ def test_bad_arguments_are_refused(options, message):
         pass_gym.benchmark(resting, **options)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_the_command_gives_two_timescale_the_rooms_period_unless_told(command):
     period = reference.references()["drawn-02"].period
     words = "two-timescale", f"two-timescale:period={period}", f"two-timescale:period={period + 3}"

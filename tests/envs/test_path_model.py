@@ -149,6 +149,7 @@ def test_a_model_that_fails_is_named_and_changes_nothing(result, message, make):
     )
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_comparison_gives_all_the_same_draws_and_says_who_cannot_see_them(tmp_path):
     config = Config(path_model=fading, **SMALL)
     policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "delay-aware")}
@@ -184,6 +185,7 @@ def silenced(placement, users, rng):
 
 
 @pytest.mark.parametrize("recipe", ["scratch", "aimed"])
+@pytest.mark.slow
 def test_training_earns_the_models_reward(recipe, tmp_path, short_validation):
     config = dataclasses.replace(SCENARIOS["hall"], path_model=silenced)
     small = {"envs": 8, "minibatch": 40}

@@ -77,6 +77,7 @@ def test_any_predict_will_do():
     assert counting.seen == [(None, True, True), (1, False, True)] * 2
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_cluster():
     policies = {name: baselines.make_policy(name, CONFIG) for name in ("random", "two-timescale")}
     policies["mine"] = lambda observation: observation[:13]
@@ -161,6 +162,7 @@ def test_the_command_explains_bad_input_and_writes_nothing(command, tmp_path, ar
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_missing_extra_is_named(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     monkeypatch.setitem(sys.modules, "distributed", None)

@@ -140,6 +140,7 @@ def test_a_released_comparison_opens():
     assert result.against in result.latex()
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_rows_saved_by_a_spreadsheet_open_and_damaged_ones_do_not(tmp_path):
     result, path = compare({"a": resting, "b": resting}, out=tmp_path), tmp_path / "results.csv"
     text = path.read_text()

@@ -34,6 +34,7 @@ def column(rows, name):
 
 
 @pytest.mark.parametrize("recipe", cases.ROLLOUT)
+@pytest.mark.usefixtures("blank_plots")
 def test_a_checkpoint_restores_its_agent(recipe, command, tmp_path):
     run = copy_of(recipe, tmp_path)
     (run / "weights.npz").unlink()
@@ -69,6 +70,7 @@ def test_a_run_trains_on(recipe, arguments, command, tmp_path):
     assert np.abs(trained["moves"] - released["moves"]).max() > 1e-4
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_comparison_repeats_from_its_own_config(tmp_path):
     about = read_json(FIXTURES / "comparison" / "comparison.json")
     config = Config(**about["config"])
@@ -95,6 +97,7 @@ def test_a_comparison_repeats_from_its_own_config(tmp_path):
         assert written["summary"][policy]["reward"] == pytest.approx(entry["reward"], rel=0.02)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_finished_points_are_reused(command, tmp_path):
     out = copy_of("paper", tmp_path)
 
@@ -114,6 +117,7 @@ def test_finished_points_are_reused(command, tmp_path):
 
 
 @pytest.mark.parametrize(("file", "settings"), cases.CONFIG_FILES.items())
+@pytest.mark.usefixtures("blank_plots")
 def test_a_config_file_means_what_it_meant(file, settings, command, tmp_path):
     quick = cases.flags({"policies": "random", "episodes": 1, "max_episode_steps": 1, "workers": 1})
     status, printed = command("compare", "--config", FIXTURES / file, *quick, "--out", tmp_path)

@@ -77,6 +77,7 @@ def test_pickled_values_are_as_they_were():
     np.testing.assert_array_equal(rested.scene.placement.waveguides, after.scene.placement.waveguides)
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_a_config_file_means_what_it_meant(command, tmp_path):
     quick = cases.flags({"policies": "random", "episodes": 1, "max_episode_steps": 1, "workers": 1})
     status, printed = command("compare", "--config", FOURTH / "room.toml", *quick, "--out", tmp_path)
@@ -138,6 +139,7 @@ def test_a_study_takes_another_seed_and_keeps_its_own(tmp_path, short_validation
         assert_decides_as(f"study/seed-{seed}", fourth.agent(f"study/seed-{seed}", tmp_path))
 
 
+@pytest.mark.slow
 def test_an_unfinished_study_is_finished(command, tmp_path, short_validation):
     released = FOURTH / "unfinished"
     study = shutil.copytree(released, tmp_path / "unfinished")
@@ -170,6 +172,7 @@ def test_a_comparison_with_a_study_opens_and_repeats():
 
 
 @pytest.mark.parametrize("task", fourth.SWEEPS)
+@pytest.mark.usefixtures("blank_plots")
 def test_a_sweep_and_its_pickle_save_what_they_held(task, tmp_path):
     folder = FOURTH / f"sweep-{task}"
     pass_gym.load_comparison(folder).save(tmp_path / "opened")
@@ -179,6 +182,7 @@ def test_a_sweep_and_its_pickle_save_what_they_held(task, tmp_path):
 
 
 @pytest.mark.parametrize("task", fourth.SWEEPS)
+@pytest.mark.usefixtures("blank_plots")
 def test_a_sweep_goes_on_in_its_folder_and_leaves_its_points(task, tmp_path):
     folder = FOURTH / f"sweep-{task}"
     out = shutil.copytree(folder, tmp_path / "sweep")

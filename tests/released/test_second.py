@@ -169,6 +169,7 @@ def test_finished_points_of_another_link_are_reused(command, tmp_path):
 
 
 @pytest.mark.parametrize("file", second.CONFIG_FILES)
+@pytest.mark.usefixtures("blank_plots")
 def test_a_config_file_means_what_it_meant(file, command, tmp_path):
     quick = cases.flags({"policies": "random", "episodes": 1, "max_episode_steps": 1, "workers": 1})
     status, printed = command("compare", "--config", SECOND / file, *quick, "--out", tmp_path)

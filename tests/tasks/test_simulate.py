@@ -151,6 +151,7 @@ def test_a_model_of_stable_baselines3_chooses_the_controls_also_from_its_file(en
 
 
 @pytest.mark.parametrize("recipe", ["plain", "sac"])
+@pytest.mark.usefixtures("blank_plots")
 def test_an_agent_with_fixed_inputs_acts_in_a_task(recipe, tmp_path, short_validation):
     run, observation = (
         agents.train(BARE, out=tmp_path, recipe=recipe, steps=1, verbose=False),

@@ -177,6 +177,7 @@ def test_a_trace_that_does_not_suit_the_config_is_refused(load):
         started(mobility=trace, num_users=1, options={"users": [[1, 1]]})
 
 
+@pytest.mark.usefixtures("blank_plots")
 def test_the_command_takes_a_trace(command, tmp_path, load):
     (tmp_path / "raw.txt").write_text(table("", "{y} {x} {id} {f}", scale=100))
     flags = "--trace raw.txt --columns y x id frame --fps 4 --unit cm --num-users 2 --block-duration 0.5"
