@@ -98,7 +98,9 @@ def test_an_overwrite_gives_the_run_of_a_fresh_folder(tmp_path, monkeypatch):
     np.testing.assert_equal(weights(old), weights(fresh))
     assert {path.name for path in old.iterdir()} == {path.name for path in fresh.iterdir()}
     log = EventAccumulator(str(old / "tensorboard")).Reload()
-    assert [one.step for one in log.Scalars("train/approx_kl")] == [8, 16, 24]
+    # TensorBoard reads files of the same second in the order of a counter's digits, so 10 comes before 9.
+    points = sorted(log.Scalars("train/approx_kl"), key=lambda point: point.wall_time)
+    assert [point.step for point in points] == [8, 16, 24]
 
 
 def test_a_replacement_that_is_cut_short_keeps_the_new_run(tmp_path, monkeypatch):
