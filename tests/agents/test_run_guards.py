@@ -22,8 +22,6 @@ from pass_gym.agents._running import run, run_folder, validation
 from pass_gym.agents._training import scratch
 from pass_gym.tasks import Entry, Outcome, Task
 
-pytestmark = pytest.mark.usefixtures("blank_plots")
-
 HALL = SCENARIOS["hall"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8, "control_updates": 1}
 CHANGED = "has changed since the run"

@@ -172,7 +172,6 @@ def test_a_comparison_with_a_study_opens_and_repeats():
 
 
 @pytest.mark.parametrize("task", fourth.SWEEPS)
-@pytest.mark.usefixtures("blank_plots")
 def test_a_sweep_and_its_pickle_save_what_they_held(task, tmp_path):
     folder = FOURTH / f"sweep-{task}"
     pass_gym.load_comparison(folder).save(tmp_path / "opened")
