@@ -8,6 +8,8 @@ import io
 import json
 import re
 
+import gymnasium as gym
+
 import pass_gym
 from pass_gym import cli
 
@@ -29,6 +31,9 @@ if HAS_TASKS:
 
     MODULES = (*MODULES, "pass_gym.tasks", "pass_gym.tasks.link")
     COMMANDS = (*COMMANDS, "curves")
+HAS_READY_IDS = "MovableWaveguidePASS-Hall-v0" in gym.registry
+if HAS_READY_IDS:
+    from . import fifth_cases as fifth
 
 
 def parameters(function):
@@ -81,6 +86,8 @@ def objects():
         found |= third.objects()
     if HAS_TASKS:
         found |= fourth.objects()
+    if HAS_READY_IDS:
+        found |= fifth.objects()
     return found
 
 

@@ -6,7 +6,7 @@ With the release's source in `$source`, and from a folder outside the clone:
     PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
 
 Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
-Release 0.2.0 is commit 803d16f, 0.3.0 is f1110d7, and 0.4.0 is 1010a99.
+Release 0.2.0 is commit 803d16f, 0.3.0 is f1110d7, 0.4.0 is 1010a99, and 0.5.0 is e17509e.
 """
 
 import inspect
@@ -209,10 +209,37 @@ def write_fourth():
         write_pickle(f"sweep-{task}", fourth.sweep(task, FIXTURES / f"sweep-{task}"))
 
 
+def write_fifth():
+    from . import fifth_cases as fifth  # earlier releases lack its ids
+
+    envs = {name: case.make() for name, case in fifth.ENVS.items()}
+    write_arrays("trajectories", {name: second.play(env, seed=7) for name, env in envs.items()})
+    for name in fifth.SPECS:
+        write_text(f"specs/{name}.json", envs[name].spec.to_json())
+    envs = {name: write_pickle(f"env-{name}", fifth.env_to_pickle(name)) for name in fifth.ENVS}
+    write_arrays("continued", {name: second.play(env) for name, env in envs.items()})
+
+    fifth.train_run()
+    fifth.save_model()
+    write_arrays("values", {"model": fifth.model_actions()})
+    deciders = {name: write_pickle(f"policy-{name}", fifth.decider(name)) for name in fifth.DECIDERS}
+    write_arrays("decisions", {name: cases.decisions(one) for name, one in deciders.items()})
+
+    write_pickle("trace-part", fifth.trace_part())
+    write_pickle("comparison", fifth.comparison(FIXTURES / "comparison"))
+    write_pickle("sweep", fifth.sweep(FIXTURES / "sweep"))
+
+
 def main(site):
     if not Path(pass_gym.__file__).resolve().is_relative_to(site):
         sys.exit(f"{pass_gym.__file__} is not the release in {site}.")
-    writers = {"0.1.0": write_first, "0.2.0": write_second, "0.3.0": write_third, "0.4.0": write_fourth}
+    writers = {
+        "0.1.0": write_first,
+        "0.2.0": write_second,
+        "0.3.0": write_third,
+        "0.4.0": write_fourth,
+        "0.5.0": write_fifth,
+    }
     write = writers[pass_gym.__version__]
     shutil.rmtree(FIXTURES, ignore_errors=True)
     FIXTURES.mkdir(parents=True)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-RELEASES = [Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3, 4)]
-FIXTURES, SECOND, THIRD, FOURTH = RELEASES
+RELEASES = [Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3, 4, 5)]
+FIXTURES, SECOND, THIRD, FOURTH, FIFTH = RELEASES
 
 twice = pytest.mark.parametrize("again", [False, True], ids=["as-released", "pickled-again"])
 
