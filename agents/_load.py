@@ -151,7 +151,7 @@ def _policy(model: Any, config: Config, search_effort: int | None, normalization
         with own_state():
             trained = read_trained(path, config)
         policy = RECIPES[trained.recipe].agent(config, trained.network, search_effort)
-        policy._blind = not (trained.entries or trained.experience.knows_task(config))
+        policy._blind = not (trained.entries or trained.experience.knows_problem(config))
         trained.experience.warn_if_far(name, config)
         if path in SHIPPED.values():
             warn_if_weak(path.stem, config)

@@ -104,7 +104,7 @@ def train(
         else:
             Study(folder, spec, replacing).train(seeds, workers, scheduler, verbose)
         for run in runs:
-            say_if_below_baselines(run, spec.config)
+            say_if_below_baselines(run)
         return folder if seeds is None else runs
 
 
@@ -185,6 +185,8 @@ def _spec(
         usual = RECIPES[name].for_room(usual, config)
     if metadata:
         usual = usual.changed(metadata["hyperparameters"] or RECIPES[name].unrecorded)
+    else:
+        usual = RECIPES[name].for_task(usual, config)
     before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
     settings = {
         **asked,

@@ -4,6 +4,7 @@ import inspect as _inspect
 from typing import Any as _Any
 
 from pass_gym._base import checks as _checks
+from pass_gym._search.antennas import SEARCH_EFFORT as _SEARCH_EFFORT
 from pass_gym._settings.config import Config as _Config
 from pass_gym.baselines._policies import for_any_task as _for_any_task
 from pass_gym.baselines._policies import lookahead as _lookahead
@@ -62,6 +63,8 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
     `chase`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`;
     `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for `particle-swarm`; `seed` for
     those two, `mpc` and `random`.
+
+    Without `period`, the one that suits the room is chosen. So is the span under a `path_model`.
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")
@@ -72,7 +75,7 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
             raise _checks.unknown_keyword(name, "option", option, known)
     span = options.pop("span", None)
     if searching:
-        effort = options.pop("search_effort", _policy.SEARCH_EFFORT)
+        effort = options.pop("search_effort", _SEARCH_EFFORT)
         policy: Policy = _schemes.WithOurSearch(_MAKERS[own](config, **options), effort)
     else:
         policy = _MAKERS[own](config, **options)

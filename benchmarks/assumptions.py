@@ -14,7 +14,7 @@ from pass_gym.tasks import Outcome, Task
 
 Band = runpy.run_path(str(Path(__file__).parents[1] / "examples/wide_band.py"))["Band"]
 OURS = "best-fixed", "chase", "lookahead", "ppo-general"
-PAPERS = "delay-aware", "two-timescale:period=5", "two-timescale:period=40", "sparse-fpw"
+PAPERS = "delay-aware", "two-timescale", "sparse-fpw"
 EPISODES = 10
 
 
@@ -53,10 +53,7 @@ def variants(room: Config) -> dict[str, Config]:
 def report(scenario: str) -> None:
     """The paper's best is chosen on the same episodes, which favours it."""
     for assumption, config in variants(pass_gym.SCENARIOS[scenario]).items():
-        option = ":span=0.1" if config.path_model else ""
-        policies = {name: name + option for name in OURS} | {name: name for name in PAPERS}
-        if option:
-            policies["lookahead, long rows"] = "lookahead"
+        policies = {name: name for name in (*OURS, *PAPERS)}
         options = {"episodes": EPISODES, "seed": TEST_SEED, "references": False, "verbose": False}
         result = pass_gym.compare(policies, config, against="lookahead", **options)
         summary = result.summary()

@@ -21,11 +21,11 @@ if __name__ == "__main__":
         "Fixed waveguides": baselines.make_policy("at-rest", room),
         "Learned agent": agents.load("ppo-general", room),
     }
-    pass_gym.render(policies, room, out="results/episode.gif", steps=80)
+    pass_gym.render(policies, room, out="results/episode.gif", seed=0, steps=80)
 
     room = pass_gym.SCENARIOS["downloads"]
     policies = {name: baselines.make_policy(name, room) for name in ("lookahead", "mpc")}
-    pass_gym.render(policies, room, out="results/downloads.gif", steps=80)
+    pass_gym.render(policies, room, out="results/downloads.gif", seed=0, steps=80)
 
     policies = {name: name for name in ("best-fixed", "lookahead")}
-    pass_gym.render(policies, pass_gym.SCENARIOS["real-time"], out="results/real-time.gif", steps=80)
+    pass_gym.render(policies, pass_gym.SCENARIOS["real-time"], out="results/real-time.gif", seed=0, steps=80)

@@ -47,10 +47,6 @@ BLIND = (
 )
 
 
-def blind(name: str, config: Config) -> baselines.Policy:
-    return baselines.make_policy(name, config, **{"period": 5} if "timescale" in name else {})
-
-
 class Heuristic(baselines.Policy):
     """The formulas of the recipe `aimed` and the task's rule, with no network.
 
@@ -62,7 +58,7 @@ class Heuristic(baselines.Policy):
 
     def __init__(self, config: Config, planner: str | None, budget: int, few: int, tight: bool) -> None:
         super().__init__(config)
-        self.planner = planner and blind(planner, config)
+        self.planner = planner and baselines.make_policy(planner, config)
         self.budget = budget
         self.few = few
         self.tight = tight
@@ -120,17 +116,19 @@ def measure(name: str) -> None:
         *_, last = csv.DictReader((run / "learning_curve.csv").read_text(encoding="utf-8").splitlines())
         print(f"{run}: {last['seconds']} s")
     play = functools.partial(pass_gym.compare, config=config, workers=2)
-    others = {**{one: blind(one, config) for one in BLIND}, **(heuristics := heuristics_for(config))}
+    others = {
+        **{one: baselines.make_policy(one, config) for one in BLIND},
+        **(heuristics := heuristics_for(config)),
+    }
     tuned = play(others, episodes=4, seed=TUNING_SEED, verbose=False).summary()
     best = [max(kind, key=lambda one: tuned[one]["reward"]) for kind in (BLIND, PAPERS, heuristics)]
     policies = {
         "learned": agents.load(runs, config),
+        "mpc": "mpc",
         **{one: others[one] for one in [*best, *PLAIN, "lookahead"]},
     }
     if config.task.control_entries(config):
         policies["with the rule's controls"] = [agent._placing for agent in policies["learned"]]
-    if name == "downloads":
-        policies["mpc"] = baselines.make_policy("mpc", config)
     result = play(policies, episodes=20, seed=TEST_SEED, against="learned", out=Path("results/tasks", name))
     rows = [row for row in result.rows if row["policy"] == "learned"]
     print(

@@ -31,10 +31,7 @@ def against_the_best_blind(
     config: Config, blind: tuple[str, ...], others: tuple[str, ...], **size: int
 ) -> Any:
     """That one is chosen on the same episodes, which favours it."""
-    policies = {
-        name: baselines.make_policy(name, config, **{"period": 5} if "timescale" in name else {})
-        for name in (*blind, *others)
-    }
+    policies = {name: name for name in (*blind, *others)}
     result = pass_gym.compare(policies, config, seed=TEST_SEED, verbose=False, **size)
     return replace(result, against=max(blind, key=lambda name: result.summary()[name]["reward"]))
 
@@ -67,7 +64,7 @@ def benchmark() -> None:
         return {name: baselines.make_policy(name, config) for name in ("lookahead", "mpc")}
 
     def without_blind(config: Config) -> dict[str, Any]:
-        policy: Any = baselines.make_policy("mpc", config, search_effort=1)
+        policy: Any = baselines.make_policy("mpc", config)
         policy.tuning = policy.tuning._replace(blind=False)
         return {"lookahead": baselines.make_policy("lookahead", config), "without": policy}
 

@@ -48,7 +48,7 @@ def rooms() -> None:
     """The paper's best is chosen on the same episodes, which favours it."""
     configs = {f"Room {seed}": pass_gym.draw_room(seed, block_duration=1) for seed in range(212, 224)}
     for name, room in {**configs, "paper": SCENARIOS["paper"]}.items():
-        papers = PAPERS[:2] + PAPERS[3:]
+        papers = "sparse-fpw", "delay-aware", "two-timescale"
         policies = {word: word for word in ("lookahead", "best-fixed", "chase", *papers)}
         config = replace(room, continuous_walking=True)
         result = pass_gym.compare(policies, config, episodes=5, seed=TEST_SEED, against="lookahead", **QUIET)

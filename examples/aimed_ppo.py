@@ -26,4 +26,4 @@ model.learn(steps)
 
 policies = {name: baselines.make_policy(name, hall) for name in ("delay-aware", "sparse-fpw")}
 policies["mine"] = pass_gym.with_wrappers(model, AimedAntennas, RelativeObservation)
-pass_gym.compare(policies, hall, episodes=episodes, seed=2_000_000, references=False, out="results/aimed")
+pass_gym.compare(policies, hall, episodes=episodes, references=False, out="results/aimed")

@@ -21,5 +21,5 @@ config = dataclasses.replace(pass_gym.SCENARIOS["hall"], num_users=4, **link)
 names = "at-rest", "lookahead", "delay-aware", "two-scale+search", "cross-entropy", "mpc"
 policies = {name: baselines.make_policy(name, config) for name in names}
 policies["ppo-general"] = agents.load("ppo-general", config)
-options = {"episodes": episodes, "steps": steps, "seed": 2_000_000, "against": "mpc"}
+options = {"episodes": episodes, "steps": steps, "against": "mpc"}
 pass_gym.compare(policies, config, references=False, out="results/objective", **options)

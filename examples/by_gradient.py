@@ -45,4 +45,4 @@ for users in torch.rand(updates, 256, 2, 2) * size:
     optimizer.step()
 
 policies = {"sparse-fpw": baselines.make_policy("sparse-fpw", room), "mine": mine}
-compare(policies, room, episodes=episodes, seed=2_000_000, references=False, out="results/gradient")
+compare(policies, room, episodes=episodes, references=False, out="results/gradient")

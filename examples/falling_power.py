@@ -20,5 +20,5 @@ episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 10
 steps = int(sys.argv[2]) if len(sys.argv) > 2 else 100
 config = dataclasses.replace(pass_gym.SCENARIOS["warehouse"], waveguide_speed=0, path_model=falling)
 policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "sparse-fpw", "mpc")}
-options = {"episodes": episodes, "steps": steps, "seed": 2_000_000, "against": "at-rest"}
+options = {"episodes": episodes, "steps": steps, "against": "at-rest"}
 pass_gym.compare(policies, config, out="results/falling", **options)

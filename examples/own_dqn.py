@@ -25,4 +25,4 @@ model.learn(steps)
 
 policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}
 policies["mine"] = pass_gym.with_wrappers(model, RelativeObservation, DiscreteMoves)
-pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, search_effort=2, out="results/dqn")
+pass_gym.compare(policies, config, episodes=episodes, search_effort=2, out="results/dqn")

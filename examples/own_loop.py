@@ -41,4 +41,4 @@ for _ in range(updates):
 
 policies = {name: baselines.make_policy(name, config) for name in ("delay-aware", "at-rest")}
 policies["mine"] = network.policy(config)
-pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, references=False, out="results/loop")
+pass_gym.compare(policies, config, episodes=episodes, references=False, out="results/loop")

@@ -14,4 +14,4 @@ steps, episodes = map(int, sys.argv[1:] or (200_000, 20))
 env = gym.make("MovableWaveguidePASS-Hall-v0")
 model = PPO("MlpPolicy", env, seed=0, device="cpu").learn(steps)  # so small a network is slower on a GPU
 policies = {"ppo": model, "paper": "delay-aware", "fixed": "best-fixed"}
-pass_gym.compare(policies, env, episodes=episodes, seed=2_000_000, against="paper", out="results/ppo")
+pass_gym.compare(policies, env, episodes=episodes, against="paper", out="results/ppo")

@@ -27,13 +27,15 @@ class PricedPower(Task):
     def step(self, config, block, controls, state, draws):
         beams = link.beams(config, block.channel)
         watts = controls["watts"].sum(axis=1)
-        rate = link.downlink_rates(config, block.channel, beams, controls["watts"]).sum(axis=1)
+        rates = link.downlink_rates(config, block.channel, beams, controls["watts"])
+        rate = rates.sum(axis=1)
         share = block.seconds / config.block_duration
-        return Outcome(share * (rate - self.price * watts), metrics={"sum_rate": rate, "watts": watts})
+        metrics = {"sum_rate": rate, "watts": watts}
+        return Outcome(share * (rate - self.price * watts), metrics=metrics, rates=rates)
 
 
 config = replace(pass_gym.SCENARIOS["hall"], task=PricedPower())
-policies = {name: baselines.make_policy(name, config, search_effort=2) for name in ("at-rest", "lookahead")}
+policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
 policies["10 mW each"] = lambda observation: np.zeros(1 + 4 + 2)  # the budget, four moves and two powers
 episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 20
-pass_gym.compare(policies, config, episodes=episodes, seed=2_000_000, out="results/power")
+pass_gym.compare(policies, config, episodes=episodes, out="results/power")

@@ -5,7 +5,7 @@ import numpy as np
 
 
 def proportional_fairness(rates: np.ndarray) -> float:
-    """The geometric mean: it ranks as Σ log(rate) does, but is never negative, so that delay is a cost."""
+    """The geometric mean: it ranks as Σ log(rate) does, and is in bit/s/Hz."""
     return np.prod(rates) ** (1 / len(rates))
 
 

@@ -22,4 +22,4 @@ config = dataclasses.replace(SCENARIOS["hall"], power_dbm=30, noise_dbm=-90, pat
 run = agents.train(config, out="runs/blockage", recipe="aimed", steps=steps, overwrite=True)
 names = "delay-aware+search", "best-fixed", "chase", "mpc"
 policies = {"mine": agents.load(run, config), **{name: baselines.make_policy(name, config) for name in names}}
-compare(policies, config, episodes=episodes, seed=2_000_000, against="mine", out="results/blockage")
+compare(policies, config, episodes=episodes, against="mine", out="results/blockage")

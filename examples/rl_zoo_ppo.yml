@@ -1,4 +1,4 @@
-# PPO for RL Baselines3 Zoo, with one set of values for all the ids. See docs/learners.md.
+# PPO for RL Baselines3 Zoo, with values for each id. See docs/learners.md.
 MovableWaveguidePASS-Hall-v0: &values
   policy: MlpPolicy
   n_timesteps: 1000000
@@ -18,7 +18,17 @@ MovableWaveguidePASS-Hall-v0: &values
     log_std_init: -1.5
 
 MovableWaveguidePASS-Warehouse-v0: *values
-MovableWaveguidePASS-Crowd-v0: *values
 MovableWaveguidePASS-Downloads-v0: *values
 MovableWaveguidePASS-LowEnergy-v0: *values
-MovableWaveguidePASS-RealTime-v0: *values
+
+# Its users stay for 30 blocks, so a longer horizon earns more.
+MovableWaveguidePASS-Crowd-v0:
+  <<: *values
+  gamma: 0.95
+  gae_lambda: 0.9
+
+# Its blocks last 1 s and not 10 s, so a move pays off over many more of them.
+MovableWaveguidePASS-RealTime-v0:
+  <<: *values
+  gamma: 0.98
+  gae_lambda: 0.95

@@ -1,4 +1,4 @@
-# SAC for RL Baselines3 Zoo, with one set of values for all the ids. See docs/learners.md.
+# SAC for RL Baselines3 Zoo, with values for each id. See docs/learners.md.
 MovableWaveguidePASS-Hall-v0: &values
   policy: MlpPolicy
   n_timesteps: 600000
@@ -19,7 +19,15 @@ MovableWaveguidePASS-Hall-v0: &values
     net_arch: [64, 64]
 
 MovableWaveguidePASS-Warehouse-v0: *values
-MovableWaveguidePASS-Crowd-v0: *values
 MovableWaveguidePASS-Downloads-v0: *values
 MovableWaveguidePASS-LowEnergy-v0: *values
-MovableWaveguidePASS-RealTime-v0: *values
+
+# Its users stay for 30 blocks. With a shorter horizon, SAC learns never to move.
+MovableWaveguidePASS-Crowd-v0:
+  <<: *values
+  gamma: 0.95
+
+# Its blocks last 1 s and not 10 s, so a move pays off over many more of them.
+MovableWaveguidePASS-RealTime-v0:
+  <<: *values
+  gamma: 0.98

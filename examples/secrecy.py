@@ -33,4 +33,4 @@ if __name__ == "__main__":
     config = replace(SCENARIOS["hall"], power_dbm=25, task=Secrecy())
     names = "best-fixed", "chase", "lookahead", "mpc"
     policies = {name: baselines.make_policy(name, config) for name in names}
-    compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/secrecy")
+    compare(policies, config, episodes=episodes, steps=steps, out="results/secrecy")

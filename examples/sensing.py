@@ -39,7 +39,8 @@ class Sensing(Task):
         share = controls["share"]
         beams = link.beams(config, block.channel)
         watts = link.powers(config, block.channel, beams) * (1 - share[:, None])
-        rate = link.downlink_rates(config, block.channel, beams, watts).min(axis=1)
+        rates = link.downlink_rates(config, block.channel, beams, watts)
+        rate = rates.min(axis=1)
 
         to_target = channel(config, block.placement, state["target"][:, None], rng=draws)[:, 0]
         power_over_noise = 10 ** ((config.power_dbm - config.noise_dbm) / 10)
@@ -47,11 +48,11 @@ class Sensing(Task):
 
         reward = (rate + self.weight * sensing) * block.seconds / config.block_duration
         target = np.clip(state["target"] + draws.normal(2), 0, [config.size_x, config.size_y])
-        return Outcome(reward, {"target": target}, {"least_rate": rate, "sensing": sensing})
+        return Outcome(reward, {"target": target}, {"least_rate": rate, "sensing": sensing}, rates)
 
 
 if __name__ == "__main__":
     episodes, steps = map(int, sys.argv[1:] or (20, 100))
     config = replace(SCENARIOS["hall"], task=Sensing())
     policies = {name: name for name in ("mpc", "particle-swarm", "lookahead", "chase", "best-fixed")}
-    compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/sensing")
+    compare(policies, config, episodes=episodes, steps=steps, out="results/sensing")

@@ -117,6 +117,4 @@ agent = Agent(env)
 train(env, agent, arguments.steps)
 
 policies = {"mine": agent.act, "delay-aware": "delay-aware", "best-fixed": "best-fixed", "chase": "chase"}
-pass_gym.compare(
-    policies, env, episodes=arguments.episodes, seed=2_000_000, references=False, out="results/single-file"
-)
+pass_gym.compare(policies, env, episodes=arguments.episodes, references=False, out="results/single-file")

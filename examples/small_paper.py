@@ -34,6 +34,6 @@ def make_policies(config):
     return {"PPO": agents.load(studies[config.task.min_rate], config), **policies}
 
 
-options = {"episodes": episodes, "steps": blocks, "seed": 2_000_000, "against": "delay-aware", "workers": 2}
+options = {"episodes": episodes, "steps": blocks, "against": "delay-aware", "workers": 2}
 result = pass_gym.sweep(make_policies, "task.min_rate", floors, room, out=out, **options)  # draws sweep.pdf
 (out / "table.tex").write_text(result.latex(metrics=["outage"]), encoding="utf-8")

@@ -22,5 +22,5 @@ tuning["device"] = "cpu"  # so small a network is slower on a GPU
 model = PPO("MlpPolicy", envs, lambda left: 2e-3 * left, policy_kwargs={"log_std_init": -1}, **tuning)
 policy = pass_gym.with_wrappers(model.learn(steps), *wrappers)
 
-rates = pass_gym.record(policy, config, episodes=episodes, seed=2_000_000)["rates"]
+rates = pass_gym.record(policy, config, episodes=episodes)["rates"]
 print("The users' mean rates in bit/s/Hz:", rates.mean(axis=(0, 1)).round(2))

@@ -1,7 +1,8 @@
 """A band of 400 MHz as a `path_model`, in which short rows of antennas win.
 
 `python wide_band.py [EPISODES STEPS]`
-Each block is scored at one frequency of the band, so the mean reward is the rate over all of it.
+Each block is scored at one frequency of the band, so the mean reward is the rate over all of it. Our
+search finds the length of its rows by trying. With `span=100` they are as long as in a narrow band.
 """
 
 import dataclasses
@@ -30,5 +31,5 @@ if __name__ == "__main__":
     episodes, steps = map(int, sys.argv[1:] or (10, 200))
     room = pass_gym.SCENARIOS["paper"]
     config = dataclasses.replace(room, path_model=Band(room))
-    policies = {name: name for name in ("delay-aware", "lookahead", "lookahead:span=0.1")}
-    pass_gym.compare(policies, config, episodes=episodes, steps=steps, seed=2_000_000, out="results/band")
+    policies = {name: name for name in ("delay-aware", "lookahead", "lookahead:span=100")}
+    pass_gym.compare(policies, config, episodes=episodes, steps=steps, out="results/band")

@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import pass_gym
 from pass_gym._traces.loading import load_trace
-from pass_gym.baselines._searches import on_average, typical
+from pass_gym.baselines._searches import on_average, period, typical
 from pass_gym.cli import main
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
@@ -76,10 +76,12 @@ def load(tmp_path):
 
 @pytest.fixture
 def rough_layouts(monkeypatch):
-    """Makes the layout of `best-fixed` cheap, by finding it from few draws. No other test gets it."""
+    """Finds the layout of `best-fixed` and the period of `two-timescale` from few draws, for this test."""
     monkeypatch.setattr(typical, "_DRAWS", 64)
     monkeypatch.setattr(on_average, "_WORK", 3e7)
     monkeypatch.setattr(on_average, "_kept_habits", functools.cache(on_average._habits))
+    monkeypatch.setattr(period, "_MOST_TRACKS", 1)
+    monkeypatch.setattr(period, "_kept_period", functools.cache(period._best_period))
 
 
 @pytest.fixture
@@ -101,6 +103,7 @@ def one_baseline(monkeypatch):
     from pass_gym.agents._running import run
 
     monkeypatch.setattr(run, "_BASELINES", ["at-rest"])
+    monkeypatch.setattr(run, "_SEEING", [])
 
 
 @pytest.fixture

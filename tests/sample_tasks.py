@@ -45,7 +45,9 @@ class Tanks(Task):
             "age": state["blocks"],
             "speed": np.abs(block.velocities).sum(axis=(1, 2)),
         }
-        return Outcome(reward, {"level": level, "rain": rain, "blocks": state["blocks"] + 1}, metrics)
+        return Outcome(
+            reward, {"level": level, "rain": rain, "blocks": state["blocks"] + 1}, metrics, block.rates
+        )
 
 
 ROOM = dataclasses.replace(SCENARIOS["hall"], num_users=3, antennas_per_waveguide=2, task=Tanks())

@@ -105,7 +105,7 @@ def test_the_pins_are_the_lower_bounds_of_what_users_install(tmp_path):
 
 
 def test_the_command_prints_plots_and_saves_a_comparison(command):
-    flags = "--policies at-rest --episodes 3 --max-episode-steps 4 --workers 1 --out ."
+    flags = "--policies at-rest --episodes 3 --seed 0 --max-episode-steps 4 --workers 1 --out ."
     status, printed = command("compare", *flags.split(), *SMALL_FLAGS)
     assert status == 0, printed
     rewards = [by_the_twin(baselines.make_policy("at-rest", CONFIG), seed) for seed in range(3)]

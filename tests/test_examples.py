@@ -23,6 +23,7 @@ from pass_gym import Config, Placement
 
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
+OWN_LOOP = {"first": 0, "search_effort": 2}  # of the examples that reset an AutoAntenna env themselves
 SHORTER = {"steps, episodes = 2_000_000, 20": "steps, episodes = 3200, 2", "learn(200_000)": "learn(2048)"}
 
 
@@ -41,11 +42,11 @@ def example(tmp_path, monkeypatch, capsys):
     return run
 
 
-def at_rest(config, episodes, steps=200, value=None, **options):
+def at_rest(config, episodes, steps=200, value=None, first=2_000_000, search_effort=8):
     """The mean reward without moves: the env's own, or `value` of each block's channel by the twin."""
     rewards = []
-    for seed in range(episodes):
-        env, _ = started(seed, AUTO_ID, config=config, **options)
+    for seed in range(first, first + episodes):
+        env, _ = started(seed, AUTO_ID, config=config, search_effort=search_effort)
         for _ in range(steps):
             users, reward = env.unwrapped.users, env.step(rest(env))[1]
             rewards.append(
@@ -109,9 +110,11 @@ def test_noma_beats_taking_turns(example):
 
     variables, (tdma, noma) = example("noma")
     config = variables["env"].unwrapped.config
-    assert noma == pytest.approx(at_rest(config, 1, value=best_split), abs=0.002)
+    assert noma == pytest.approx(at_rest(config, 1, value=best_split, **OWN_LOOP), abs=0.002)
     config = dataclasses.replace(config, rate_model=None, users_per_slot=1)
-    in_turns = at_rest(config, 1, value=lambda channel: 1 / (1 / np.log2(1 + alone(channel))).sum())
+    in_turns = at_rest(
+        config, 1, value=lambda channel: 1 / (1 / np.log2(1 + alone(channel))).sum(), **OWN_LOOP
+    )
     assert tdma == pytest.approx(in_turns, abs=0.001)
     assert noma > tdma > 0
 
@@ -119,7 +122,9 @@ def test_noma_beats_taking_turns(example):
 def test_proportional_fairness_is_the_geometric_mean_and_prefers_equal_power(example):
     variables, (max_min, equal) = example("proportional_fairness")
     config = variables["env"].unwrapped.config
-    expected = at_rest(config, 1, value=lambda channel: stats.gmean(twin_link.rates_over(config, channel)))
+    expected = at_rest(
+        config, 1, value=lambda channel: stats.gmean(twin_link.rates_over(config, channel)), **OWN_LOOP
+    )
     assert equal == pytest.approx(expected, abs=0.006)
     assert equal > max_min > 0
 
@@ -228,7 +233,7 @@ def test_falling_power_weighs_each_antenna_as_it_says(example):
 def test_the_wide_band_is_the_channel_at_another_frequency_and_favours_short_rows(example):
     variables, _ = example("wide_band", 2, 10)
     rewards = rewards_in("results/band")
-    assert rewards["lookahead:span=0.1"] > rewards["lookahead"] + 0.3
+    assert rewards["lookahead"] > rewards["lookahead:span=100"] + 0.3
     env, _ = started(config=variables["config"])
     env.step(np.linspace(-0.5, 0.5, 81))
     block, room = env.unwrapped.last_block, variables["room"]
@@ -318,7 +323,7 @@ def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_pa
 
 def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
     rows, office = result.rows, pass_gym.BENCHMARK_ROOMS["office"]
-    env, _ = started(rows[-1]["seed"], AUTO_ID, config=office, search_effort=1)
+    env, _ = started(rows[-1]["seed"], AUTO_ID, config=office, search_effort=8)
     assert rows[-1]["reward"] == pytest.approx(
         np.mean([env.step(rest(env))[1] for _ in range(200)]), rel=1e-3
     )
@@ -371,7 +376,7 @@ def recipes_leave_what_they_promise(result, run, mine, rates, **_):
     *_, before, after = (float(row["reward"]) for row in read_rows(run / "learning_curve.csv"))
     assert min(before, after) > at_rest(mine, 2) + 0.3
     assert result.summary()["mine"]["runs"] == 2
-    resting = at_rest(pass_gym.SCENARIOS["hall"], 2, 50, search_effort=2)
+    resting = at_rest(pass_gym.SCENARIOS["hall"], 2, 50)
     assert result.summary()["at-rest"]["reward"] == pytest.approx(resting)
     with Image.open("results/wall.gif") as film:
         assert film.n_frames == 5
@@ -385,7 +390,13 @@ def recipes_leave_what_they_promise(result, run, mine, rates, **_):
     assert resting[0] < moving[0] < moving[1] < moving[2]
 
 
-def tasks_rule_gives_just_enough_power(room, policies, result, after, reward, table, **_):
+def tasks_rule_gives_just_enough_power(room, policies, result, after, reward, table, **variables):
+    env, _ = started(scenario="hall", task=variables["OneAtATime"]())
+    paid = env.step(np.r_[np.zeros(21), -0.5, 0.5])[1]
+    alone = np.log2(
+        1 + twin.power_over_noise(room) * (np.abs(env.unwrapped.last_block.channel[1]) ** 2).sum()
+    )
+    assert [*env.unwrapped.last_block.rates, paid] == pytest.approx([0, alone, alone])
     assert reward == after.reward.max() and "oldest" in table and result.summary()["mine"]["watts"] > 0
     env, observation = started(config=room, options={"users": [[10, 12], [30, 27]]})
     _, reward, *_, info = env.step(policies["at-rest"].predict(observation)[0])

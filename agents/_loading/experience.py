@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from typing import Any
 
-from pass_gym._settings.config import Config, describe
+from pass_gym._settings.config import Config, describe, has_functions
 from pass_gym._settings.task import describe_task, task_label
 from pass_gym.agents._networks.traits import FAR, traits
 
@@ -54,6 +54,12 @@ class Experience:
     def knows_task(self, config: Config) -> bool:
         """Whether it has met a task of that class."""
         return _task_names(config)[1] in {one.partition("(")[0] for one in self.tasks}
+
+    def knows_problem(self, config: Config) -> bool:
+        """Whether it has met the config's task or, without one, the user's own objective or rate model."""
+        if config.task is not None:
+            return self.knows_task(config)
+        return has_functions(config) and _aim(describe(config)) in self.objectives
 
     @classmethod
     def of(cls, about: dict[str, Any]) -> "Experience":

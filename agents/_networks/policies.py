@@ -8,17 +8,17 @@ from stable_baselines3.common.policies import BasePolicy
 
 from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_size, control_count
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import our_search
 from pass_gym._envs.observation import Scene, layout
 from pass_gym._envs.relative import relative
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._sb3.normalization import Statistics
-from pass_gym._search.antennas import DEFAULT_EFFORT
+from pass_gym._search.antennas import DEFAULT_EFFORT, SEARCH_EFFORT
 from pass_gym._settings.config import Config, without_task
 from pass_gym.agents._networks.choices import moves_of
 from pass_gym.agents._networks.view import view
 from pass_gym.agents._torch_state import acting
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State, WaveguidePolicy
+from pass_gym.baselines._policies.policy import Policy, State, WaveguidePolicy
 
 
 class MovingAgent(WaveguidePolicy):
@@ -46,7 +46,7 @@ class PlainAgent(Policy):
     def __init__(self, config: Config, network: BasePolicy, search_effort: int | None = None) -> None:
         super().__init__(config)
         self._network = network
-        self._search = AntennaSearch(config, DEFAULT_EFFORT if search_effort is None else search_effort)
+        self._search = our_search(config, DEFAULT_EFFORT if search_effort is None else search_effort)
 
     @property
     def _uses_search(self) -> bool:  # type: ignore[override]

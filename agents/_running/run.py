@@ -14,7 +14,7 @@ from stable_baselines3.common.utils import set_random_seed
 from pass_gym._base.terminal import each_alert_once
 from pass_gym._drawing.words import unit_of
 from pass_gym._runs.folders import WEIGHTS
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, calls_python
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
 from pass_gym.agents._recipes import RECIPES
@@ -30,6 +30,8 @@ from pass_gym.baselines import make_policy
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
 _BASELINES = "sparse-fpw", "at-rest", "best-fixed", "chase", "lookahead"
+_SEEING = ("mpc",)
+"""The strongest opponent in a problem of the user's, to which the others are blind."""
 Report = Callable[[int, bool], None]
 """A run calls it with its steps so far, and whether it has just saved."""
 
@@ -116,7 +118,9 @@ class _Run:
                 self._save(validate=due)
 
         if not self.curve:
-            for name in _BASELINES:
+            config = self.setup.config
+            has_own_problem = config.task is not None or calls_python(config)
+            for name in [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES:
                 self._add_point(name, functools.partial(make_policy, name), None)
             if self.untrained:
                 learner.warm_up()

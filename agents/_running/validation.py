@@ -44,7 +44,7 @@ def validate(
     return point
 
 
-def say_if_below_baselines(run: Path, config: Config) -> None:
+def say_if_below_baselines(run: Path) -> None:
     """At the end of a training."""
     checkpoint = checkpoints.read(run)
     if checkpoint is None:
@@ -54,7 +54,4 @@ def say_if_below_baselines(run: Path, config: Config) -> None:
     better = [f"{name} ({reward:.4g})" for name, reward in levels.items() if reward > earned]
     if not better:
         return
-    text = f"The agent in {run} ends at {earned:.4g} on validation episodes, below {', '.join(better)}."
-    if config.task is not None:
-        text += " It aims only at users. If the task needs a strong channel anywhere else, try mpc."
-    alert(text)
+    alert(f"The agent in {run} ends at {earned:.4g} on validation episodes, below {', '.join(better)}.")

@@ -12,6 +12,7 @@ from pass_gym._base.checks import InputError, choice, integer, real
 # The columns after the first apply to the recipe `aimed`, to many rooms, to a task, and to a start from
 # weights, and None changes nothing. With a task the entropies are high, since a move may pay only once the
 # controls are good. `for_short_blocks` then changes four values, in one room whose blocks are under 10 s.
+# `discount_for` raises the discount for a task that pays slowly.
 # fmt: off
 DEFAULTS: dict[str, tuple[float | None, ...]] = {
     #                          usual   aimed   many    task    weights

@@ -73,6 +73,10 @@ class Recipe(abc.ABC):
         """The defaults, fitted to the one room of a run."""
         return hyperparameters
 
+    def for_task(self, hyperparameters: Any, config: Config) -> Any:
+        """The defaults, fitted to how slowly the config's task pays."""
+        return hyperparameters
+
     @abc.abstractmethod
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module: ...
 

@@ -88,8 +88,9 @@ def _measured(config: Config, aimed: bool) -> tuple[float, float]:
     actions[:, 0] = 1
     actions[:, 1:] = (targets - seen.placement.waveguides) / config.size_y
     infos = step(observations, targets)[4]
-    # A block that is spent on moving earns 0, less the energy.
-    reached = np.r_[infos["rate"], -config.energy_weight * infos["energy"], 0]
+    # A block that is spent on moving earns 0, or twice a negative objective, less the energy.
+    moving = 2 * np.minimum(infos["rate"], 0)
+    reached = np.r_[infos["rate"], moving - config.energy_weight * infos["energy"], moving]
 
     mean = at_rest.mean()
     gain = reached.max() - mean

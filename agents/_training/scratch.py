@@ -19,6 +19,7 @@ from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._networks.policies import PairAgent
 from pass_gym.agents._networks.task_state import signature_of, state_width
 from pass_gym.agents._tasks.controls import ControllingAgent, ControlNetwork, WithControls
+from pass_gym.agents._training.horizon import discount_for
 from pass_gym.agents._training.hyperparameters import (
     Circumstances,
     Hyperparameters,
@@ -140,6 +141,9 @@ class PairRecipe(Recipe):
 
     def for_room(self, hyperparameters: Any, config: Config) -> Any:
         return for_short_blocks(hyperparameters, config.block_duration)
+
+    def for_task(self, hyperparameters: Any, config: Config) -> Any:
+        return hyperparameters.changed({"discount": discount_for(config, hyperparameters.discount)})
 
     def blank_network(self, config: Config, hyperparameters: Any) -> torch.nn.Module:
         placing = self.placing_network(hyperparameters, state_width(config))

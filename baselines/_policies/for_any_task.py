@@ -8,17 +8,18 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
 from pass_gym._envs.action import control_count
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import AntennaSearch, our_search
 from pass_gym._envs.luck import Luck, next_luck
 from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config
 from pass_gym.baselines._policies.lookahead import WithHome
 from pass_gym.baselines._policies.mpc.controls import with_best_controls
 from pass_gym.baselines._policies.mpc.decision import Decision, Tuning, span_of
 from pass_gym.baselines._policies.mpc.rollouts import Rollouts, candidates_at_once
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
+from pass_gym.baselines._policies.policy import Policy, State
 from pass_gym.baselines._searches import cross_entropy, swarm
 
 _CROSS = cross_entropy.Tuning()
@@ -64,8 +65,8 @@ class Mpc(_Drawing, WithHome):
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT, seed: int = 0) -> None:
         super().__init__(config, seed)
-        self._search = AntennaSearch(config, search_effort)
-        self._start_at_home()
+        self._search = our_search(config, search_effort)
+        self._find_home()
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         luck = next_luck(self, observations) if control_count(self.config) else None

@@ -8,6 +8,7 @@ follow, it goes home and stays there.
 import dataclasses
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._envs.walking import ahead, walked
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import (
     best_layouts,
     best_within,
@@ -26,7 +28,7 @@ from pass_gym._search.layouts import (
 from pass_gym._settings.config import Config, movable_mask, walks_on
 from pass_gym._settings.params import SUM_RATE, search_params
 from pass_gym._users.distributions import SPOT_RADIUS
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Planner, Policy
+from pass_gym.baselines._policies.policy import Planner, Policy
 from pass_gym.baselines._policies.stays import calm_seconds, walking
 from pass_gym.baselines._searches.on_average import Habits, habits_of
 
@@ -38,7 +40,6 @@ _KEEPING_UP = 0.7  # the share of a gain on walkers that later moves will keep
 _HEDGE, _WALK_HEDGE = 5.0, 1.0  # the weight of straying from home, if all stand and if all walk
 _HOPELESS, _WORTHWHILE = 0.5, 0.8  # what following the users gains, over the share of time that it takes
 _MOST_RETURNS = 0.6  # the chance of having to come back home, where following is all but hopeless
-_STARTS_AT_HOME = 0.25  # from this chance on
 # With `continuous_walking`, these two take the places of their namesakes. They were tuned on blocks of 1 s.
 _CONTINUOUS_WALK_HEIGHTS = 4.0
 _CONTINUOUS_HEDGE = 2.0
@@ -194,12 +195,13 @@ class WithHome(Policy):
             return None
         return habits_of(self.config)
 
-    def _start_at_home(self) -> None:
-        """If it will mostly stand there anyway. A start that the user has chosen stays."""
-        if self._habits is None or self.config.initial_layout != "sparse":
-            return
-        if _return_chance(self.config, self._habits) > _STARTS_AT_HOME and movable_mask(self.config).all():
-            self.initial_layout = self._habits.layout
+    def _find_home(self) -> None:
+        """Now, so that copies of the policy need not each search for it."""
+        self._fitted_to_users = self._habits is not None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).pop("initial_layout", None)  # up to 0.5.0, it could start at home for free
 
 
 class Lookahead(Planner, WithHome):
@@ -208,7 +210,7 @@ class Lookahead(Planner, WithHome):
     ) -> None:
         super().__init__(config, search_effort, horizon)
         if horizon is None:
-            self._start_at_home()
+            self._find_home()
         else:
             self._habits = None
 

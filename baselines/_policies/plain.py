@@ -6,9 +6,10 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.observation import Scene
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import THERE, nearest_reachable
 from pass_gym._settings.config import Config, movable_mask
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, WaveguidePolicy
+from pass_gym.baselines._policies.policy import WaveguidePolicy
 from pass_gym.baselines._policies.stays import walking
 from pass_gym.baselines._searches.on_average import habits_of
 
@@ -25,6 +26,9 @@ class BestFixed(WaveguidePolicy):
     It is the system without motors, so it chooses the place of every waveguide, movable or not. A comparison
     starts it there. In an env that starts elsewhere it drives there first, and pays for that.
     """
+
+    _fitted_to_users = True
+    _is_yardstick = True
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(config, search_effort)

@@ -12,18 +12,17 @@ from numpy.typing import ArrayLike
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import AntennaSearch, our_search
 from pass_gym._envs.luck import next_luck
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._envs.watching import note_rule_user
 from pass_gym._released.hooks import adopt_private_hooks
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, checked_config
 
 State = tuple[Array, ...]
-SEARCH_EFFORT = 8
-"""Of the antenna search in `at-rest`, `lookahead` and `ppo`: about as much time as `sparse-fpw` takes."""
 
 
 def _is_ours(kind: type) -> bool:
@@ -41,7 +40,8 @@ class Policy(abc.ABC):
     """
 
     initial_layout: str | tuple[float, ...] | None = None
-    """The layout that a comparison starts this policy in, as in `Config`; None leaves it to the config."""
+    """For waveguides that are installed in their own layout, as in `Config`, and never move. A comparison
+    starts the policy there, and marks its row. A policy that moves leaves it None."""
 
     env_id = ENV_ID
     """The env that `predict` gives actions for. For the AutoAntenna id it leaves out the antennas."""
@@ -52,9 +52,13 @@ class Policy(abc.ABC):
 
     _hooks = "blank_memory", "act"
     _blind = True
-    """Whether it is known to place waveguides and antennas without regard to a task."""
+    """Whether it is known to place waveguides and antennas without regard to a task or a user's objective."""
     _uses_search = False
     """Whether its antennas are those of its `_search`."""
+    _fitted_to_users = False
+    """Whether it chose a layout or a period from draws of the room's users."""
+    _is_yardstick = False
+    """Whether a comparison measures the others against it by default."""
     _played_as_copy = False
     _has_foreign_model = False
     """Whether its network is another library's, and so counts as the user's code."""
@@ -168,7 +172,7 @@ class WaveguidePolicy(Policy):
         self, config: Config, search_effort: int = SEARCH_EFFORT, *, span: float | None = None
     ) -> None:
         super().__init__(config)
-        self._search = AntennaSearch(config, search_effort, span)
+        self._search = our_search(config, search_effort, span)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
         scene = decode(self.config, observations)
@@ -209,7 +213,10 @@ class AtRest(WaveguidePolicy):
 
 
 class Random(Policy):
-    """Samples the action space."""
+    """Samples the action space. In a comparison, that is the space of the env that was given."""
+
+    _blind = False
+    _samples_actions = True
 
     def __init__(self, config: Config, seed: int = 0) -> None:
         super().__init__(config)
@@ -219,4 +226,5 @@ class Random(Policy):
         self._rng = np.random.default_rng([integer("seed", seed, 0), 1])  # not the env's stream for this seed
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        return self._rng.uniform(-1, 1, (len(observations), action_size(self.config)))
+        size = action_size(self.config) + control_count(self.config)
+        return self._rng.uniform(-1, 1, (len(observations), size))

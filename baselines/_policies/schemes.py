@@ -16,7 +16,7 @@ from pass_gym._envs.action import (
     outcome,
     tuning_seconds,
 )
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import our_search
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._physics import motors
@@ -24,15 +24,16 @@ from pass_gym._physics.bounds import loose_bound
 from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import pack_scatterers
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.limits import antenna_limits, waveguide_limits
 from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, calls_python, scatterer_count
 from pass_gym._settings.params import params
-from pass_gym.baselines._policies.policy import SEARCH_EFFORT, Policy, State
+from pass_gym.baselines._policies.policy import Policy, State
 from pass_gym.baselines._searches import paper
+from pass_gym.baselines._searches.period import period_for
 from pass_gym.baselines._searches.statistical import statistical_waveguides
 
-PERIOD = 40
 _BUDGETS = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
 
 
@@ -182,10 +183,11 @@ class DelayAware(_Scheme):
 class TwoTimescale(_WaveguidesFirst):
     """Plans waveguides every `period` blocks on `realisations` channel draws, and antennas each block."""
 
-    def __init__(self, config: Config, period: int = PERIOD, realisations: int = 100) -> None:
+    def __init__(self, config: Config, period: int | None = None, realisations: int = 100) -> None:
         super().__init__(config)
-        self.period = integer("period", period, 1)
         self.realisations = integer("realisations", realisations, 1, 10_000)
+        self.period = period_for(config) if period is None else integer("period", period, 1)
+        self._fitted_to_users = period is None
 
     def blank_memory(self, worlds: int) -> State:
         return np.zeros((worlds, 1)), np.zeros((worlds, self.config.num_waveguides))
@@ -211,7 +213,8 @@ class WithOurSearch(Policy):
         super().__init__(scheme.config)
         self.initial_layout = scheme.initial_layout
         self._scheme = scheme
-        self._search = AntennaSearch(scheme.config, search_effort)
+        self._fitted_to_users = scheme._fitted_to_users
+        self._search = our_search(scheme.config, search_effort)
 
     def blank_memory(self, worlds: int) -> State:
         return self._scheme.blank_memory(worlds)

@@ -14,12 +14,12 @@ import numpy as np
 from pass_gym._base.arrays import Array, Y
 from pass_gym._search.layouts import best_layouts, best_within, in_order
 from pass_gym._settings.config import Config, FixedModel, slot_count
-from pass_gym.baselines._searches.typical import some, typical_users
+from pass_gym.baselines._searches.typical import for_fitting, some, typical_users
 
 _STRETCHES = (0, 0.4, 0.7, 0.82, 0.92, 1, 1.08)  # of a start, about its middle
 _STEPS = (0.3, 0.15, 0.07)  # of each sweep, as shares of the mean distance between waveguides
 _JUMPS = 12  # places across the room that each waveguide tries, if boxes cast shadows
-_WORK = 1e9  # in the units of `_cost`. It fixes the number of draws, since a clock would not repeat
+_WORK = 1e9  # in the units of `estimate_cost`. It fixes the number of draws, as a clock would not repeat
 _LEAST_DRAWS = 32
 _FOLLOWED_DRAWS = 256
 _DOUBT = 1.5  # standard errors, which are taken off a move's mean gain
@@ -42,7 +42,7 @@ def _estimates(config: Config, users: Array, layouts: Array) -> Array:
     return np.array([best_layouts(config, users, one, sweeps=2).values for one in tiled])
 
 
-def _cost(config: Config) -> float:
+def estimate_cost(config: Config) -> float:
     """Of one estimate, roughly in nanoseconds."""
     users, antennas = config.num_users, config.antennas_per_waveguide
     pairs = users * users / slot_count(config)
@@ -77,7 +77,7 @@ def _sweep(config: Config, users: Array, layout: Array, places: Array) -> Array:
 
 def _search(config: Config, users: Array) -> Array:
     count, size = config.num_waveguides, config.size_y
-    affordable = _WORK / _cost(config)
+    affordable = _WORK / estimate_cost(config)
 
     starts = _starts(config, users)
     values = _estimates(config, some(users, affordable / 2 / len(starts)), starts)
@@ -96,7 +96,7 @@ def _search(config: Config, users: Array) -> Array:
 
 
 def _following_gain(config: Config, users: Array, layout: Array) -> float:
-    users = some(users, min(_FOLLOWED_DRAWS, _WORK / _cost(config) / 8))
+    users = some(users, min(_FOLLOWED_DRAWS, _WORK / estimate_cost(config) / 8))
     fixed = np.tile(layout, (len(users), 1))
     following = best_within(config, users, fixed, math.inf)
     fixed_value = best_layouts(config, users, fixed, sweeps=2).values.mean()
@@ -119,6 +119,7 @@ _kept_habits = functools.lru_cache(maxsize=64)(_habits)
 
 def habits_of(config: Config) -> Habits:
     """They are the same in every process."""
+    config = for_fitting(config)
     if isinstance(config.mobility, str | FixedModel):
         return _kept_habits(config)
     return _habits(config)  # the user's model may have changed since the last call

@@ -6,12 +6,9 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from pass_gym._base.checks import InputError
 from pass_gym._benchmark.reference import references
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
-from pass_gym._envs.observation import layout
 from pass_gym._evaluation.as_made import PolicyInRoom, by_policy
 from pass_gym._evaluation.plan import Job, Plan
 from pass_gym._evaluation.playing.arena import Arena
@@ -19,18 +16,6 @@ from pass_gym._evaluation.playing.words import policies_for
 from pass_gym._settings.config import Config
 
 _MEND = "Make each policy for the Config that make_policies gets, or choose rooms= (--rooms) that it fits."
-
-
-def _check_room(job: Job) -> None:
-    own = getattr(job.policy, "config", None)
-    if isinstance(own, Config) and own.task is not None:
-        raise InputError(
-            f"Policy {job.name!r} was made for a task, and the benchmark scores the paper's problem."
-        )
-    if isinstance(own, Config) and not np.array_equal(layout(own).half_spans, layout(job.config).half_spans):
-        raise InputError(
-            f"Policy {job.name!r} was made for another room, and would misread the observations."
-        )
 
 
 def _try_one_step(job: Job) -> None:
@@ -78,9 +63,8 @@ def plans_for(
                     f"{min(str(name) for name, _ in odd)!r} is not there as it is in {rooms[0]}. A score "
                     "needs the same names, and as many runs of each, in every room."
                 )
-            for job in _members(plan).values():
-                _check_room(job)
-                if room == rooms[0]:
+            if room == rooms[0]:
+                for job in _members(plan).values():
                     _try_one_step(job)
         made[room] = by_policy(plan.jobs)
     for policy in itertools.chain(*made.values()):

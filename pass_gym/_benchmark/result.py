@@ -23,6 +23,7 @@ from pass_gym._evaluation.results.comparison import (
     by_run,
     effort_caution,
     efforts_in,
+    mark_notes,
     reward_cautions,
     shown_name,
     weights_in,
@@ -150,7 +151,7 @@ class Benchmark(Shown):
         if not ranked[0][1]["complete"]:
             notes.append(f"This is not the benchmark's score. It covers only {', '.join(self.rooms)}.")
         header = ["policy", self._title(), f"vs {self.against}", "drawn", "places", "worst room", "won"]
-        notes += effort_caution(self.rows) + reward_cautions(self.rows)
+        notes += mark_notes(self.rows) + effort_caution(self.rows) + reward_cautions(self.rows)
         return Table([*header, "effort", "decision"], [cells], notes)
 
     def __repr__(self) -> str:

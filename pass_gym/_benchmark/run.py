@@ -47,7 +47,7 @@ def benchmark(
         out: A folder for `results.csv`, `results.tex`, `benchmark.json` and the plot. Finished episodes are
             kept there too, as in a sweep.
         rooms: Names from `BENCHMARK_ROOMS`; by default all. The table says if any are left out.
-        against: The policy that differences are paired with; by default the first.
+        against: The policy that differences are paired with; by default `best-fixed`, or else the first.
     """
     # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
     from pass_gym._benchmark.plans import plans_for
@@ -70,7 +70,7 @@ def benchmark(
         played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]
         rows += scored_rows(room, played, best[:episodes])
-    result = Benchmark(against or rows[0]["policy"], rows)
+    result = Benchmark(against or plans[names[0]].yardstick or rows[0]["policy"], rows)
     if folder is not None:
         result.save(folder)
     if verbose:

@@ -58,17 +58,24 @@ def _resampled(rewards: bytes, best: bytes, rooms: int, episodes: int) -> Array:
     return np.concatenate(scores)
 
 
+def _kept_share(count: int) -> float:
+    """Of so many values, in their interquartile mean."""
+    return 1 - 2 * (count // 4) / count
+
+
 def _shares(rewards: Array, best: Array) -> Array:
     """What each room adds to the error of the score or, if there is only one, each episode.
 
-    A room's is its winsorised score, as in Yuen's interval for a trimmed mean.
+    A room's is its winsorised score, as in Yuen's interval for a trimmed mean. That interval divides by the
+    share of the rooms that is kept. Several runs change that share, which is made up for here.
     """
     scores = room_scores(rewards, best)
     if len(best) == 1:
         return np.asarray((100 * rewards[:, 0] - scores * best).mean(axis=0) / best.mean())
     ordered = np.sort(scores, axis=None)
     cut = scores.size // 4
-    return np.asarray(scores.clip(ordered[cut], ordered[-1 - cut]).mean(axis=0))
+    winsorised = scores.clip(ordered[cut], ordered[-1 - cut]).mean(axis=0)
+    return np.asarray(winsorised * _kept_share(len(best)) / _kept_share(scores.size))
 
 
 def overall(rewards: Array, best: Array, less: Array | None = None) -> Estimate:

@@ -27,7 +27,8 @@ _DPI, _VIDEO_BLOCK = 100, 16  # video codecs want whole blocks of pixels
 
 def carried(config: Config, shot: Shot) -> Array:
     """The rates of its blocks, less the share of the time that the motors took."""
-    return np.array(shot.rates) * (1 - np.array(shot.delays) / config.block_duration)
+    rates = np.array(shot.rates)
+    return rates - np.abs(rates) * np.array(shot.delays) / config.block_duration
 
 
 class Canvas:

@@ -7,6 +7,7 @@ import numpy as np
 from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.completion import Completion, complete_all, completion
 from pass_gym._envs.observation import scaling_for
+from pass_gym._envs.spans import tried_span
 from pass_gym._envs.watching import watched
 from pass_gym._search.antennas import DEFAULT_EFFORT, any_link_scratch_at, checked_effort, checked_span
 from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
@@ -48,3 +49,8 @@ class AntennaSearch:
         observations, moves = owned(observations, moves)
         complete_all(p, movable, scaling, observations, moves, actions, memory, link)
         return actions
+
+
+def our_search(config: Config, effort: int, span: float | None = None) -> AntennaSearch:
+    """The search of a policy. Unlike the AutoAntenna env's, its rows suit the config's `path_model`."""
+    return AntennaSearch(config, effort, tried_span(config) if span is None else span)

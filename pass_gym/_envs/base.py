@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import warnings
 from typing import Any, ClassVar
 
 from pass_gym._base.arrays import Array
@@ -19,8 +18,9 @@ from pass_gym._settings.config import NAMES, Config, describe, settings_of
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.task import Entry, Task, describe_task
 
-STATE_VERSION = 4
-"""Version 1 lacks `path_model` and its arrays, 2 a task and its state, and 3 `continuous_walking`."""
+STATE_VERSION = 5
+"""Version 1 lacks `path_model` and its arrays, 2 a task and its state, 3 `continuous_walking`, and 4 a task's
+rates and each episode's copies of the config's functions."""
 
 
 def sizes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -124,16 +124,15 @@ class EnvBase:
             if worlds.effort:
                 vars(self)["search_effort"] = worlds.effort
 
-    def _warn_if_setting(self, name: str) -> None:
+    def _refuse_if_setting(self, name: str) -> None:
         if (name in NAMES or name in ("scenario", "search_effort")) and "_worlds" in vars(self):
-            warnings.warn(
-                f"Assigning to {name} does not change the env. Call env.unwrapped.configure({name}=...), or "
-                f"on a batch call or env_method('configure', {name}=...).",
-                stacklevel=3,
+            raise InputError(
+                f"{name} is a setting, and cannot be assigned. Call env.unwrapped.configure({name}=...), or "
+                f"on a batch call or env_method('configure', {name}=...). It holds from the next reset on."
             )
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._warn_if_setting(name)
+        self._refuse_if_setting(name)
         super().__setattr__(name, _storable(value) if name == "spec" and value is not None else value)
 
     @property

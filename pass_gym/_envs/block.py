@@ -23,8 +23,8 @@ class Block:
     scatterers: Scatterers | None
     channel: Array
     """As `pass_gym.channel` gives it, (K, N)."""
-    rates: Array
-    """Each user's, in bit/s/Hz, (K,)."""
+    rates: Any
+    """Each user's, in bit/s/Hz, (K,). None under a task that has controls and gives no rates."""
     delay: Any
     """The seconds that the motors took."""
 

@@ -10,7 +10,7 @@ from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import clip
 from pass_gym._envs.action import action_size
 from pass_gym._envs.gathering import AimScratch, aim_memory, gather_within_reach, read_world, write_antennas
-from pass_gym._envs.user_order import order_by_y
+from pass_gym._envs.user_order import may_sort, order_by_y
 from pass_gym._envs.walking import aim_ahead
 from pass_gym._physics.focusing import target_at
 from pass_gym._physics.motors import BUDGET, MOVES, antenna_reach, motor_time, move_waveguides
@@ -81,10 +81,13 @@ def _follow_all(
 def following_actions(config: Config, observations: Array, actions: Array, is_sorted: bool) -> Array:
     """Whole actions, from the env's own float32 observations and checked actions of `FollowUsers`.
 
-    If `is_sorted`, the shares are in the order of the users' y. A task's controls pass as they are.
+    If `is_sorted`, the shares are in the order of the users' y, where the task lets them be sorted. Its
+    controls pass as they are.
     """
     p, movable, scaling, scratch = aim_memory(config, threading.get_ident())
     controls = actions.shape[1] - SHARES - config.num_users
     out = np.empty((len(actions), action_size(config) + controls))
+    if config.task is not None:
+        is_sorted = is_sorted and may_sort(config)
     _follow_all(p, movable, scaling, observations, actions, is_sorted, out, scratch)
     return out

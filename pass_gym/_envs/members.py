@@ -116,5 +116,5 @@ class Members(EnvBase):
                 "settings change through configure."
             )
         else:
-            self._warn_if_setting(name)
+            self._refuse_if_setting(name)
             self._own.setdefault(name, {}).update(values)

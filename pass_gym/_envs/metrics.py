@@ -8,9 +8,12 @@ from pass_gym._envs.step import INFO_KEYS
 from pass_gym._settings.config import NAMES
 
 MAX_METRICS = 64
+MARKS = ("own_layout", "users_wrappers", "fitted_to_trace", "unfinished", "own_effort")
+"""Columns that only some policies' rows have. Each leads to a note below the table."""
 COLUMNS = (
     *("policy", "seed", "run", "reward", "rate", "moving_share", "travel_m", "energy_j", "tight_bound"),
     *("decision_ms", "kind", "search_effort", "weights", "reward_changed_by", "blind", "controls_by_rule"),
+    *MARKS,
 )
 """Of a comparison's rows."""
 _TAKEN = {

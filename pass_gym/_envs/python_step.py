@@ -14,19 +14,21 @@ from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
 from pass_gym._envs.completion import complete_all
 from pass_gym._envs.luck import Luck
-from pass_gym._envs.metrics import checked_metrics
 from pass_gym._envs.rows import Blocks, play_physics
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
-from pass_gym._envs.task_calls import TaskCalls
+from pass_gym._envs.task_calls import Reports, TaskCalls, reports_of
 from pass_gym._envs.walking import walk_all
 from pass_gym._envs.watching import BY_WRAPPER, note_rule_user
+from pass_gym._physics.functions import Functions
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.params import params
 from pass_gym._settings.units import first_outside
 from pass_gym._users.mobility import Crowd
 from pass_gym._users.routes import Floor
+
+_NO_REPORTS = Reports()
 
 
 @dataclass(slots=True)
@@ -81,11 +83,13 @@ class PythonStep:
         self.task_state = np.zeros((count, entries.size))
         self.asked: dict[str, Any] = {}
         """By wrappers, of the coming step: a `delay_share`, or controls that are chosen `by_rule`."""
-        self.foreseen: tuple[str, ...] | None = None
-        """The metrics that a block is likely to give."""
+        self.foreseen: Reports | None = None
+        """What a block of the task is likely to give."""
+        self.functions: dict[int, Functions] = {}
+        """Each episode's own copies of the config's functions. It is empty if the config has none."""
 
-        # What the user's models gave in the last block. Without a model, its array is empty.
-        rated_users = 0 if config.rate_model is None else config.num_users
+        # What the user's models, or the task, gave in the last block. Without one, its array is empty.
+        rated_users = 0 if config.rate_model is None and config.task is None else config.num_users
         traced_users = 0 if config.path_model is None else config.num_users
         self.modelled_rates = np.zeros((count, rated_users))
         self.factors = np.zeros((count, traced_users, *state.antennas.shape[1:]), complex)
@@ -134,7 +138,8 @@ class PythonStep:
 
         # The motors, the channel and the link, which give the paper's reward.
         walk = None if ends is None else functools.partial(self._walked, worlds, ends)
-        factors = play_physics(config, blocks, placing, walk, asked.get("delay_share", 1.0))
+        functions = [self.functions[w] for w in worlds.tolist()] if self.functions else []
+        factors = play_physics(config, blocks, placing, walk, asked.get("delay_share", 1.0), functions)
         if task is None:
             rewards = self._columns.get(blocks.rows, "reward")
             return Played(blocks.rows, rewards[:, None].copy(), factors)
@@ -147,14 +152,16 @@ class PythonStep:
                 note_rule_user(BY_WRAPPER)
             task.set_controls(blocks, actions)
 
-        # The task gives its own reward, its metrics and its next state.
+        # The task gives its own reward, its metrics, its next state and perhaps the users' rates.
         outcome_table = task.step(blocks)
         self._watch.check(outcome_table)
+        if self.reports.has_rates:
+            rows.take_rates(config, blocks.rows, task.outcomes_in(outcome_table).rates)
         return Played(blocks.rows, outcome_table, factors)
 
     def finish(self, worlds: Array, played: Played) -> Array:
         """Move on to the next block, and return the results."""
-        results = np.zeros((RESULTS + len(self.metrics), len(self._keys)))
+        results = np.zeros((RESULTS + len(self.reports.metrics), len(self._keys)))
         self._finish(worlds, played.rows, played.outcome_table, results, self._floor)
         if played.factors is not None:
             self.factors[worlds] = played.factors
@@ -173,12 +180,18 @@ class PythonStep:
         }
 
     @property
-    def metrics(self) -> tuple[str, ...]:
-        if self.task is None:
-            return ()
-        if self.task.metrics is None:
-            return self.foreseen or ()
-        return self.task.metrics
+    def known_reports(self) -> Reports | None:
+        """None without a task, and before its first reset."""
+        return (self.task and self.task.reports) or self.foreseen
+
+    @property
+    def reports(self) -> Reports:
+        return self.known_reports or _NO_REPORTS
+
+    @property
+    def knows_rates(self) -> bool:
+        """A task's controls change the rates, so under them only the task can tell what the users got."""
+        return self.task is None or not self.task.controls.size or self.reports.has_rates
 
     def first_state(self, keys: Array) -> Array:
         if self.task is None:
@@ -187,7 +200,8 @@ class PythonStep:
         self._watch.check(state)
         return state
 
-    def reset(self, worlds: Array, keys: Array, first_state: Array) -> None:
+    def reset(self, worlds: Array, keys: Array, first_state: Array, functions: list[Functions]) -> None:
+        self.functions.update(zip(worlds.tolist(), functions, strict=False))
         self._keys[worlds] = keys
         self._blocks_played[worlds] = 0
         self.asked = {}
@@ -197,14 +211,14 @@ class PythonStep:
         if self.foreseen is None and len(worlds):
             self.foreseen = self._foresee(self.task, self._begin(worlds[:1]))
 
-    def _foresee(self, task: TaskCalls, blocks: Blocks) -> tuple[str, ...]:
+    def _foresee(self, task: TaskCalls, blocks: Blocks) -> Reports:
         """So that `info` has a step's keys after a reset, as Minari needs. A real block reports any fault."""
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             resting = np.zeros((1, action_size(self._config) + task.controls.size))
             rows.play_built_in(self._config, blocks.rows, resting, 1.0, None)
             task.set_controls(blocks, resting)
-            return checked_metrics("", task.outcome(blocks).metrics)
-        return ()
+            return reports_of(task.outcome(blocks))
+        return Reports()
 
     def _begin(self, worlds: Array) -> Blocks:
         known = np.empty((len(worlds), self._columns.size))

@@ -12,7 +12,7 @@ from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.lanes import padded
 from pass_gym._base.numbers import as_variable, clip
 from pass_gym._envs.observation import decode_part, scaling_for
-from pass_gym._envs.user_order import as_array, order_by_y, per_user_runs, sort_runs, unsort_runs
+from pass_gym._envs.user_order import as_array, may_sort, order_by_y, per_user_runs, sort_runs, unsort_runs
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._search.layouts import gain_scale, path_amplitudes
 from pass_gym._settings.config import Config
@@ -34,6 +34,7 @@ class _Room(NamedTuple):
     state_runs: Array
     state_size: int
     gain_scale: float
+    may_sort: bool
 
 
 class _Scratch(NamedTuple):
@@ -60,7 +61,9 @@ def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
     count, users = config.num_waveguides, config.num_users
     state = entries_of(config).state
     runs = as_array(per_user_runs(state, 0, state.seen))
-    room = _Room(scaling_for(config), boxes_of(config), runs, state.seen, float(gain_scale(config)))
+    room = _Room(
+        scaling_for(config), boxes_of(config), runs, state.seen, float(gain_scale(config)), may_sort(config)
+    )
     scratch = _Scratch(
         users=np.zeros((1, users, 2)),
         velocities=np.zeros((users, 2)),
@@ -127,7 +130,7 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
         at = decode_part(s.rest_times, at, room.scaling, observation)
         at = decode_part(s.waveguides, at, room.scaling, observation)
         decode_part(s.antennas, at, room.scaling, observation)
-        if sort:
+        if sort and room.may_sort:
             order_by_y(s.users[0], s.order)
         else:
             for k in range(len(s.order)):
@@ -185,6 +188,8 @@ def unsorted(config: Config, observations: Array, actions: Array, first_share: i
     The observations are the env's own.
     """
     _, room, scratch, _ = _memory(config, threading.get_ident())
+    if not room.may_sort:
+        return actions
     runs = _runs_of_actions(config, actions.shape[1], first_share)
     out = actions.copy()
     _unsort_all(room.scaling, observations, runs, actions, out, scratch)

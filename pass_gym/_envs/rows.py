@@ -30,7 +30,7 @@ from pass_gym._envs.step import (
     settle,
 )
 from pass_gym._physics.channel import fill_channel, trace_paths
-from pass_gym._physics.functions import modelled_rates, objectives_of
+from pass_gym._physics.functions import Functions, modelled_rates, new_functions, objectives_of
 from pass_gym._physics.link import Link, empty_link, transmit
 from pass_gym._physics.motors import drive
 from pass_gym._physics.path_model import block_generator, in_lanes, path_factors
@@ -126,12 +126,16 @@ class Outcomes(NamedTuple):
 
     rewards: Array
     metrics: Array
+    rates: Array
+    """It has no columns if the task gives none."""
     state: Array
 
 
-def outcomes_in(table: Array, state_size: int) -> Outcomes:
+def outcomes_in(table: Array, metric_count: int, state_size: int) -> Outcomes:
+    first_rate = 1 + metric_count
     first_of_state = table.shape[1] - state_size
-    return Outcomes(table[:, 0], table[:, 1:first_of_state], table[:, first_of_state:])
+    rates = table[:, first_rate:first_of_state]
+    return Outcomes(table[:, 0], table[:, 1:first_rate], rates, table[:, first_of_state:])
 
 
 _outcomes_in = inline(outcomes_in)
@@ -263,13 +267,20 @@ def play_built_in(
 
 
 def play_physics(
-    config: Config, blocks: Blocks, actions: Array, walk: Walk | None = None, delay_share: float = 1.0
+    config: Config,
+    blocks: Blocks,
+    actions: Array,
+    walk: Walk | None = None,
+    delay_share: float = 1.0,
+    functions: list[Functions] | None = None,
 ) -> Array | None:
     """Complete the rows as the paper's problem has them. Returns the factors of a `path_model`.
 
-    A task will see only that share of the delay.
+    A task will see only that share of the delay. `functions` are each world's own, and by default new copies.
     """
     rows = blocks.rows
+    if functions is None:
+        functions = new_functions(config, len(rows))
     factors = None
 
     # Users who walk on, and a path model, need to know beforehand what the motors will do.
@@ -282,7 +293,7 @@ def play_physics(
             users[...] = walk(delays)
         if config.path_model is not None:
             generators = map(block_generator, blocks.keys.tolist(), blocks.numbers.tolist())
-            factors = path_factors(config, waveguides, antennas, users.copy(), generators)
+            factors = path_factors(config, waveguides, antennas, users.copy(), generators, functions)
 
     play_built_in(config, rows, actions, delay_share, factors)
 
@@ -292,9 +303,15 @@ def play_physics(
         rates = columns.get(rows, "rates")
         if config.rate_model is not None:
             for w, channel in enumerate(columns.get(rows, "channel")):
-                rates[w] = modelled_rates(config, channel)
-        _settle_again(params(config), objectives_of(config, rates), rows)
+                rates[w] = modelled_rates(config, channel, functions[w])
+        _settle_again(params(config), objectives_of(config, rates, functions), rows)
     return factors
+
+
+def take_rates(config: Config, rows: Array, rates: Array) -> None:
+    """Put a task's rates into the rows, with the objective and the throughput that they give."""
+    columns_of(config).get(rows, "rates")[...] = rates
+    _settle_again(params(config), objectives_of(config, rates), rows)
 
 
 @inline
@@ -329,7 +346,7 @@ def finish(
     floor: Floor | None,
 ) -> None:
     """Take the rows into the listed worlds and into their `results`, and move on to the next block."""
-    outcomes = _outcomes_in(outcome_table, task_state.shape[1])
+    outcomes = _outcomes_in(outcome_table, len(results) - RESULTS, task_state.shape[1])
     for i in range(len(worlds)):
         w = worlds[i]
         row = rows[i]

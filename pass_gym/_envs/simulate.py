@@ -15,8 +15,8 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.action import action_argument, action_size
 from pass_gym._envs.luck import Luck
 from pass_gym._envs.observation import Scene, decode
-from pass_gym._envs.rows import Blocks, Walk, columns_of, outcomes_in, play_physics
-from pass_gym._envs.task_calls import TaskCalls
+from pass_gym._envs.rows import Blocks, Walk, columns_of, play_physics
+from pass_gym._envs.task_calls import Reports, TaskCalls
 from pass_gym._envs.walking import walked
 from pass_gym._physics.placement import Placement, check_spacings, placement_arguments
 from pass_gym._physics.positions import users_argument
@@ -152,9 +152,9 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         if whole.shape[1] < action_size(config) + task.controls.size:
             whole = np.concatenate([whole, task.rule(blocks)], axis=1)
         task.set_controls(blocks, whole)
-        outcomes = outcomes_in(task.step(blocks), task.state.size)
+        outcomes = task.outcomes_in(task.step(blocks))
         reward = outcomes.rewards.reshape(batch)
-        for column, name in enumerate(task.metrics or ()):
+        for column, name in enumerate((task.reports or Reports()).metrics):
             metrics[name] = outcomes.metrics[:, column].reshape(batch)[()]
         state = task.state.split(outcomes.state.reshape(*batch, task.state.size))
 

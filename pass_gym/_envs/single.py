@@ -57,9 +57,10 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
 
     (B − b)⁺ / B × rate in bit/s/Hz, less `energy_weight` × energy. `info` has `rate`, `throughput`
     (bit/Hz), `delay` (s), `travel` (m, summed over waveguides) and `energy` (J). After a reset all are 0.
+    A negative objective loses the share b / B of its size too, so that delay is always a cost.
 
     With a `task`, its controls follow the action, its state follows the observation, its metrics join `info`,
-    and the reward is its own.
+    and the reward is its own. If it has controls and gives no rates, `info` lacks `rate` and `throughput`.
 
     ## Start and end
 
@@ -135,8 +136,11 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         results = worlds.step(worlds.all, actions)
         reward, rate, throughput, delay, travel, energy, *metrics = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
-        if metrics:
-            info.update(zip(worlds.python.metrics, metrics, strict=True))
+        python = worlds.python
+        if python.task is not None:
+            info.update(zip(python.reports.metrics, metrics, strict=True))
+            if not python.knows_rates:
+                del info["rate"], info["throughput"]
         if self._viewers:
             self._show_block(worlds.all, results)
             self._show_to_human()
@@ -153,8 +157,8 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         return self._viewers[0].frame() if self.render_mode == "rgb_array" else self._show_to_human()
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        if not force and name not in vars(self):  # an outer wrapper will take it, in silence
-            self._warn_if_setting(name)
+        if not force and name not in vars(self):  # an outer wrapper would take it, in silence
+            self._refuse_if_setting(name)
         return super().set_wrapper_attr(name, value, force=force)
 
     def _show_to_human(self) -> None:

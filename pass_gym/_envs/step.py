@@ -22,7 +22,8 @@ from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, advance_users, start_users
 from pass_gym._users.routes import Floor
 
-INFO_KEYS = ("rate", "throughput", "delay", "travel", "energy")
+MOTOR_KEYS = ("delay", "travel", "energy")
+INFO_KEYS = ("rate", "throughput", *MOTOR_KEYS)
 REWARD, RATE, THROUGHPUT, DELAY, TRAVEL, ENERGY, RESULTS = range(7)
 """The rows of a step's results: the reward, and then the values of `INFO_KEYS`."""
 

@@ -6,7 +6,7 @@ import operator
 import warnings
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from pass_gym._base.numbers import all_finite
 from pass_gym._envs.block import TaskBlock, task_block
 from pass_gym._envs.draws import Draws
 from pass_gym._envs.metrics import checked_metrics
-from pass_gym._envs.rows import Blocks, columns_of, outcomes_in
+from pass_gym._envs.rows import Blocks, Outcomes, columns_of, outcomes_in
 from pass_gym._settings.config import Config
-from pass_gym._settings.entries import Entries, entries_of, raised
+from pass_gym._settings.entries import MAX_WHOLE, Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
 
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
@@ -28,6 +28,17 @@ _SOLVER_SHARE = 0.05
 _ROUNDING = 1e-13
 Method = Callable[[Blocks], Array]
 """A method of the task, with what it returns laid out as a table that has a row for each world."""
+
+
+class Reports(NamedTuple):
+    """What a task's blocks give beside the reward and the state."""
+
+    metrics: tuple[str, ...] = ()
+    has_rates: bool = False
+
+
+def reports_of(outcome: Outcome, where: str = "") -> Reports:
+    return Reports(checked_metrics(where, outcome.metrics), outcome.rates is not None)
 
 
 def _is_power_of_two(number: int) -> bool:
@@ -71,8 +82,8 @@ class TaskCalls:
         self.config = config
         self.state, self.controls = entries_of(config)
         self.columns = columns_of(config)
-        self.metrics: tuple[str, ...] | None = None
-        """The names, once a block has given them."""
+        self.reports: Reports | None = None
+        """None until the first block, which fixes them."""
         self._task: Any = config.task
         self._calls = dict.fromkeys(("start", "rule", "step"), 0)
         self._warned = False
@@ -93,6 +104,11 @@ class TaskCalls:
         """From the last entries of the actions."""
         own = actions[:, actions.shape[1] - self.controls.size :]
         blocks.rows[:, self.columns.at["controls"]] = self.controls.in_units(own)
+
+    def outcomes_in(self, table: Array) -> Outcomes:
+        """The parts of a table that `step` has returned."""
+        assert self.reports is not None
+        return outcomes_in(table, len(self.reports.metrics), self.state.size)
 
     def step(self, blocks: Blocks) -> Array:
         """The table of `Outcomes`."""
@@ -164,7 +180,9 @@ class TaskCalls:
         entries = self.controls if method == "rule" else self.state
         names = [repr(name) for name, place in entries.places.items() for _ in range(math.prod(place.shape))]
         if method == "step":
-            names = ["the reward", *map(repr, self.metrics or ()), *names]
+            metrics, has_rates = self.reports or Reports()
+            rates = ["'rates'"] * self.config.num_users if has_rates else []
+            names = ["the reward", *map(repr, metrics), *rates, *names]
         return str(names[column])
 
     def _invoke(self, method: str, *arguments: Any) -> Any:
@@ -213,11 +231,26 @@ class TaskCalls:
                 raise self._error(method, f"{known} {declared}")
             columns, shape, _ = entries.places[name]
             array = self._number(method, name, value, (len(rows), *shape))
-            if name in entries.integers and method != "rule":
-                array = self._whole(method, name, array)
+            if method != "rule":
+                is_whole = name in entries.integers
+                self._check_exact(method, name, np.asarray(value), is_whole)
+                if is_whole:
+                    array = self._whole(method, name, array)
             if len(shape) != 1:
                 array = array.reshape(len(rows), math.prod(shape))
             rows[:, columns] = array
+
+    def _check_exact(self, method: str, name: str, given: Array, is_whole: bool) -> None:
+        """That the state's float64 will hold the whole numbers among those `given`."""
+        if not (is_whole or given.dtype.kind in "iu"):
+            return
+        ends = np.array([given.min(initial=0), given.max(initial=0)]).tolist()  # Python's compare exactly
+        if any(MAX_WHOLE < abs(end) < math.inf for end in ends):
+            raise self._error(
+                method,
+                f"{name!r} got a whole number past 2**53, which would be rounded. Keep it smaller, or split "
+                "it into several entries.",
+            )
 
     def _whole(self, method: str, name: str, array: Array) -> Array:
         if array.dtype.kind != "f" or not np.isfinite(array).all():  # NaN has a message of its own
@@ -260,26 +293,30 @@ class TaskCalls:
             raise self._error("step", f"it must return Outcome(reward, state, metrics), not {outcome!r:.80}.")
         return outcome
 
-    def _metric_names(self, metrics: Mapping[str, Any]) -> tuple[str, ...]:
-        """The first block fixes them."""
-        if self.metrics is None:
-            self.metrics = checked_metrics(str(self._error("step", "")), metrics)
-        if odd := metrics.keys() ^ self.metrics:
+    def _reports_in(self, outcome: Outcome) -> Reports:
+        """Those of the first block, with which this outcome must agree."""
+        if self.reports is None:
+            self.reports = reports_of(outcome, str(self._error("step", "")))
+        metrics, has_rates = self.reports
+        if tuple(outcome.metrics) != metrics and (odd := outcome.metrics.keys() ^ metrics):
             name = min(map(str, odd))
             raise self._error("step", f"only some blocks give the metric {name!r}. Give it in all.")
-        return self.metrics
+        if has_rates == (outcome.rates is None):
+            raise self._error("step", "only some blocks give rates. Give them in all.")
+        return self.reports
 
     def _step(self, blocks: Blocks) -> Array:
         outcome = self.outcome(blocks)
-        names = self.metrics
-        if names is None or tuple(outcome.metrics) != names:
-            names = self._metric_names(outcome.metrics)
+        names, has_rates = self._reports_in(outcome)
         count = len(blocks.keys)
-        table = np.empty((count, 1 + len(names) + self.state.size))
-        rewards, metrics, state = outcomes_in(table, self.state.size)
+        rated_users = self.config.num_users if has_rates else 0
+        table = np.empty((count, 1 + len(names) + rated_users + self.state.size))
+        rewards, metrics, rates, state = outcomes_in(table, len(names), self.state.size)
         rewards[...] = self._number("step", None, outcome.reward, (count,))
         for column, name in enumerate(names):
             metrics[:, column] = self._number("step", name, outcome.metrics[name], (count,))
+        if has_rates:
+            rates[...] = self._number("step", "rates", outcome.rates, rates.shape)
         if type(outcome.state) is not dict or len(outcome.state) < len(self.state.places):
             state[...] = self.columns.get(blocks.rows, "state")  # what the task leaves out stays as it was
         self._write("step", self.state, outcome.state, state)

@@ -1,12 +1,20 @@
 """Puts the users, and what an observation or an action holds for each, in the order of their y."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._base.compiled import inline
-from pass_gym._settings.entries import Entries
+from pass_gym._settings.config import Config
+from pass_gym._settings.entries import Entries, entries_of
+
+
+@functools.lru_cache(maxsize=32)
+def may_sort(config: Config) -> bool:
+    """Not if a number in the task's state or controls could name a user, since it would not be sorted too."""
+    return not any(entries.could_name_one_of(config.num_users) for entries in entries_of(config))
 
 
 def per_user_runs(entries: Entries, first: int, end: int) -> list[tuple[int, int]]:

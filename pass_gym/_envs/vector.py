@@ -19,7 +19,7 @@ from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.members import Members
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
-from pass_gym._envs.step import RATE, REWARD
+from pass_gym._envs.step import REWARD
 from pass_gym._envs.worlds import Start, Worlds
 from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, checked_effort
@@ -37,9 +37,12 @@ def _infos(worlds: Worlds, results: Array, present: Array) -> dict[str, Any]:
     count = np.count_nonzero(present)
     if count == 0:
         return {}
-    rows = results[RATE:] if count == len(present) else results[RATE:] * present
+    keys = worlds.info_keys
+    rows = results[-len(keys) :]
+    if count < len(present):
+        rows = rows * present
     infos: dict[str, Any] = {}
-    for name, values in zip(worlds.info_keys, rows, strict=True):
+    for name, values in zip(keys, rows, strict=True):
         infos[name] = values
         infos["_" + name] = present.copy()
     return infos
@@ -169,7 +172,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             self._restart(worlds, chosen, worlds.checked_options(options), seeds, self._reset_keeps_block)
         if isinstance(seed, int):
             super().reset(seed=seed)
-        no_results = np.zeros((1 + len(worlds.info_keys), self.num_envs))
+        no_results = np.zeros((len(worlds.info_keys), self.num_envs))
         infos = _infos(worlds, no_results, np.isin(worlds.all, chosen))
         return worlds.state.observations.copy(), infos
 

@@ -1,6 +1,7 @@
 """A batch of worlds: owns the arrays that the kernels work on, and checks what goes into them."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
@@ -15,6 +16,8 @@ from pass_gym._envs import step as kernels
 from pass_gym._envs.block import Block, block_of
 from pass_gym._envs.observation import scaling_for
 from pass_gym._envs.python_step import Played, PythonStep
+from pass_gym._envs.task_calls import Reports
+from pass_gym._physics.functions import Functions, copied, new_functions
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.obstacles import check_outside_boxes
 from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
@@ -41,6 +44,15 @@ _PATHS_PER_THREAD = 30_000  # antenna-to-user paths; less work than this is not 
 Start = tuple[Array | None, Placement]
 
 
+def check_batch_size(count: int, entries: int) -> None:
+    """For so many envs, each with an observation of so many entries."""
+    if count * entries > MAX_BATCH_ENTRIES:
+        raise InputError(
+            f"num_envs={count:,} with observations of {entries:,} entries is past the limit of "
+            f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most {MAX_BATCH_ENTRIES // entries:,} envs."
+        )
+
+
 class Worlds:
     """With a search `effort`, actions hold only the move budget and the waveguides' moves."""
 
@@ -50,12 +62,7 @@ class Worlds:
         scaling = scaling_for(config)
         size = scaling.shape[1]
         remembered, chosen = entries_of(config)
-        each = size + remembered.size - remembered.seen + chosen.size
-        if count * each > MAX_BATCH_ENTRIES:
-            raise InputError(
-                f"num_envs={count:,} with observations of {each:,} entries is past the limit of "
-                f"{MAX_BATCH_ENTRIES:,} entries a batch. Use at most {MAX_BATCH_ENTRIES // each:,} envs."
-            )
+        check_batch_size(count, size + remembered.size - remembered.seen + chosen.size)
         self.config = config
         self.count = count
         self.threads = threads
@@ -104,7 +111,8 @@ class Worlds:
             **sizes,
             "arrays": self._arrays(),
             "models": self._models,
-            "metrics": self.python.metrics,
+            "functions": {w: tuple(own) for w, own in self.python.functions.items()},
+            "reports": tuple(self.python.known_reports or ()),
             "kept": self._kept,
             "replaced": self.replaced and self.replaced.save(),
         }
@@ -115,10 +123,16 @@ class Worlds:
         worlds = cls(Config(**saved["settings"]), saved["count"], saved["threads"], saved["effort"])
         arrays = worlds._arrays()
         for name, array in saved["arrays"].items():
-            arrays[name][...] = array
+            if array.size:  # up to version 4, a task's rates were not kept
+                arrays[name][...] = array
         worlds._models = copy.deepcopy(saved["models"])
         worlds._ready = bool(worlds._started.all())
-        worlds.python.foreseen = saved.get("metrics") or None
+        worlds.python.foreseen = Reports(*saved["reports"]) if saved.get("reports") else None
+        if "functions" in saved:
+            kept = {w: copied(Functions(*own)) for w, own in saved["functions"].items()}
+        else:  # up to version 4, all episodes shared the config's
+            kept = dict(enumerate(new_functions(worlds.config, worlds.count)))
+        worlds.python.functions = kept
         worlds._kept = owned(*saved["kept"])
         worlds.replaced = cls.restored(saved["replaced"]) if saved.get("replaced") else None
         return worlds
@@ -129,8 +143,9 @@ class Worlds:
 
     @property
     def info_keys(self) -> tuple[str, ...]:
-        """The rows of a step's results after the reward."""
-        return kernels.INFO_KEYS + self.python.metrics
+        """The names of the last rows of a step's results. Without rates, the first two are not among them."""
+        own = kernels.INFO_KEYS if self.python.knows_rates else kernels.MOTOR_KEYS
+        return own + self.python.reports.metrics
 
     def users(self, w: int | slice) -> Array:
         self.require_reset()
@@ -154,10 +169,12 @@ class Worlds:
             Placement(waveguides[w], antennas[w]), state.served_users[w], state.served_scatterers[w]
         )
         some = w if isinstance(w, slice) else slice(w, w + 1)
-        factors, rates = (
-            part[some] if part.size else None for part in (self.python.factors, self.python.modelled_rates)
-        )
-        return block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
+        python = self.python
+        factors = python.factors[some] if python.factors.size else None
+        has_own_rates = self.config.rate_model is not None or python.reports.has_rates
+        rates = python.modelled_rates[some] if has_own_rates else None
+        block = block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
+        return block if python.knows_rates else dataclasses.replace(block, rates=None)
 
     def checked_options(self, options: Any) -> Start:
         """The users, if given, and the placement that reset options ask for."""
@@ -183,6 +200,7 @@ class Worlds:
         has_own_model = not isinstance(self.config.mobility, str)
         # Before any state changes, so that a model that fails leaves the worlds as they were.
         started = [start_model(self.config, key, users) for key in keys.tolist()] if has_own_model else []
+        functions = new_functions(self.config, len(worlds))
         remembered = self.python.first_state(episodes)
         if keep_block:
             self._kept = owned(self.state.waveguides, self.state.antennas)
@@ -200,7 +218,7 @@ class Worlds:
         for w, (running, motion) in zip(worlds.tolist(), started, strict=False):
             self._models[w] = running
             self._show(w, motion, 0.0)
-        self.python.reset(worlds, episodes, remembered)
+        self.python.reset(worlds, episodes, remembered, functions)
         self._started[worlds] = True
         self._ready = bool(self._started.all())
 
@@ -224,7 +242,7 @@ class Worlds:
         return results
 
     def _step_compiled(self, worlds: Array, actions: Array) -> Array:
-        metrics = len(self.python.metrics) if self._in_python else 0
+        metrics = len(self.python.reports.metrics) if self._in_python else 0
         results = np.zeros((kernels.RESULTS + metrics, self.count))
         shared = self.params, self.state, self.crowd, actions, results
         memory = self._memory

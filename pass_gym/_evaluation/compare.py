@@ -11,7 +11,7 @@ import gymnasium as gym
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import writable_folder
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
 from pass_gym._evaluation.playing.words import policies_for
 from pass_gym._settings.config import Config
 
@@ -27,7 +27,7 @@ def compare(
     config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     episodes: int = 20,
-    seed: int = 0,
+    seed: int = TEST_SEED,
     steps: int = DEFAULT_STEPS,
     out: str | os.PathLike[str] | None = None,
     against: str | None = None,
@@ -50,9 +50,11 @@ def compare(
             A `baselines.Policy`, and a `with_wrappers` that names wrappers or an id, take only its room.
         steps: The length of an episode. If you leave it out, an env's own time limit holds.
         out: A folder for `results.csv`, `results.tex`, `comparison.json` and the plot.
-        against: The policy that differences are paired with: by default `sparse-fpw`, or else the first.
+        against: The policy that differences are paired with: by default `best-fixed` under any name, or
+            else `sparse-fpw`, or else the first.
         references: Add rows for the fixed arrays and the bounds.
-        search_effort: From 1 to 64, for every policy that uses our antenna search. None: each its own.
+        search_effort: From 1 to 64, for every policy that uses our antenna search, whatever it was made
+            with. By default that of the env if it searches, and otherwise 8.
         workers: Processes; None uses every core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
         verbose: Show a progress bar and print the table.
@@ -101,7 +103,7 @@ def sweep(
     config: Config | str | None = None,
     *,
     episodes: int = 20,
-    seed: int = 0,
+    seed: int = TEST_SEED,
     steps: int = DEFAULT_STEPS,
     out: str | os.PathLike[str] | None = None,
     against: str | None = None,

@@ -47,8 +47,8 @@ def struggling(comparison: Comparison, jobs: list[Job], arena: Arena) -> tuple[s
     first = min(row["seed"] for row in comparison.rows)
     last = max(row["seed"] for row in comparison.rows)
     seeds = range(first, last + 1)[:_EPISODES]
-    at_rest = policy_for("at-rest:search_effort=1", arena)
-    job = dataclasses.replace(jobs[0], name="at-rest", run=None, policy=at_rest, seeds=seeds, effort=None)
+    at_rest = policy_for("at-rest", arena)
+    job = dataclasses.replace(jobs[0], name="at-rest", run=None, policy=at_rest, seeds=seeds, effort=1)
     resting = fmean(row["reward"] for row in job())
 
     names = []

@@ -27,11 +27,8 @@ class Origin(NamedTuple):
         return f"{self.steps:,}{planned} steps"
 
 
-def check_runs(policies: Sequence[Any]) -> None:
-    """Refuses a run that is there twice, and warns of unfinished or unequal ones.
-
-    It passes over policies that `agents.load` did not make.
-    """
+def _loaded(policies: Sequence[Any]) -> list[tuple[str, Origin]]:
+    """The names and origins of those that `agents.load` made. It refuses a run that is there twice."""
     loaded = [(one._weights_name, one._origin) for one in policies if hasattr(one, "_origin")]
     names: dict[str, str] = {}
     for name, origin in loaded:
@@ -41,17 +38,34 @@ def check_runs(policies: Sequence[Any]) -> None:
                 "interval too narrow, so list each run once."
             )
         names[origin.digest] = name
+    return loaded
 
-    counted = [(name, origin) for name, origin in loaded if origin.steps is not None]
-    counted.sort(key=lambda run: run[1].steps)
+
+def _fault_of(policies: Sequence[Any]) -> str | None:
+    """In words, with its mend, if their trainings are unfinished or unequal."""
+    counted = [(name, origin) for name, origin in _loaded(policies) if origin.steps is not None]
+    counted.sort(key=lambda run: run[1].steps or 0)
     if any(origin.is_unfinished for _, origin in counted):
-        fault, mend = "is unfinished", "Finish it with --resume (resume=True)"
+        fault = "is unfinished"
+        mend = "Finish it with --resume (resume=True)"
     elif len({origin.steps for _, origin in counted}) > 1:
         fault = "is of unequal length"
-        mend = "A mean over seeds needs runs of the same length"
+        mend = "A mean over seeds needs runs of the same length, so give the others rows of their own"
     else:
-        return
+        return None
     parts = [f"{name} has {origin.progress()}" for name, origin in counted]
     if len(parts) > _MOST_NAMED:
         parts[_MOST_NAMED - 1 : -1] = ["..."]
-    warnings.warn(f"The training {fault}: {'; '.join(parts)}. {mend}.", stacklevel=3)
+    return f"The training {fault}: {'; '.join(parts)}. {mend}."
+
+
+def check_runs(policies: Sequence[Any]) -> None:
+    """For runs that are only opened. Unfinished or unequal ones get a warning."""
+    if fault := _fault_of(policies):
+        warnings.warn(fault, stacklevel=3)
+
+
+def check_row(policies: Sequence[Any]) -> None:
+    """For runs whose rewards are to be averaged."""
+    if len(policies) > 1 and (fault := _fault_of(policies)):
+        raise InputError(fault)

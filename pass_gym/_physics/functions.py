@@ -1,17 +1,59 @@
-"""Calls a user's `rate_model` and `objective`, and checks what they return."""
+"""Copies a user's functions, calls the `rate_model` and the `objective`, and checks what they return."""
 
-from typing import Any
+import copy
+from types import FunctionType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array
-from pass_gym._settings.config import Config, slot_count, watts
+from pass_gym._settings.config import Config, calls_python, name_of, slot_count, watts
 
 
-def modelled_rates(config: Config, channel: Array) -> Array:
-    """Every user's rate by the config's `rate_model`. The slots are equally long."""
-    model: Any = config.rate_model
+class Functions(NamedTuple):
+    """One world's own copies of these settings. The config's are never called, so they keep no state."""
+
+    path_model: Any
+    rate_model: Any
+    objective: Any
+
+
+def _is_fixed(value: object) -> bool:
+    return isinstance(value, Config) or (isinstance(value, np.ndarray) and not value.flags.writeable)
+
+
+def _copy(name: str, function: Any) -> Any:
+    if not callable(function):
+        return function
+    shared = {id(part): part for part in getattr(function, "__dict__", {}).values() if _is_fixed(part)}
+    try:
+        return copy.deepcopy(function, shared)
+    except Exception as error:  # locks, open files and tensors each have their own kinds
+        raise InputError(
+            f"The {name} {name_of(function)} cannot be copied ({error!r:.200}), and each episode needs its "
+            "own copy. If it keeps no state, call it from a plain function, and pass that."
+        ) from error
+
+
+def copied(functions: Functions) -> Functions:
+    """The copies share any config and any read-only array that an object holds as an attribute."""
+    return Functions(*map(_copy, Functions._fields, functions))
+
+
+def new_functions(config: Config, worlds: int) -> list[Functions]:
+    """For each world, as at the start of an episode. It is empty if the config has no functions."""
+    if not calls_python(config):
+        return []
+    given = Functions(config.path_model, config.rate_model, config.objective)
+    if all(isinstance(one, FunctionType | str | None) for one in given):  # these are their own copies
+        return [given] * worlds
+    return [copied(given) for _ in range(worlds)]
+
+
+def modelled_rates(config: Config, channel: Array, functions: Functions) -> Array:
+    """Every user's rate by the `rate_model`. The slots are equally long."""
+    model = functions.rate_model
     slots = slot_count(config)
     rates = np.empty(len(channel))
     for slot in range(slots):
@@ -28,11 +70,13 @@ def modelled_rates(config: Config, channel: Array) -> Array:
     return rates
 
 
-def objectives_of(config: Config, rates: Array) -> Array:
-    """For the rates of W worlds, (W, K)."""
+def objectives_of(config: Config, rates: Array, functions: list[Functions] | None = None) -> Array:
+    """For the rates of W worlds, (W, K), with each world's `functions` or else with new copies."""
     if isinstance(config.objective, str):
         return rates.min(axis=1) if config.objective == "max-min" else rates.sum(axis=1)
-    return np.array([_called(config.objective, one) for one in rates], float)
+    if functions is None:
+        functions = new_functions(config, len(rates))
+    return np.array([_called(own.objective, one) for own, one in zip(functions, rates, strict=True)], float)
 
 
 def _called(objective: Any, rates: Array) -> float:

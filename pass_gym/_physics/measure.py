@@ -125,7 +125,8 @@ def rates_of(config: Config, links: Links) -> Array:
     """The users' rates, (W, K), by the config's `rate_model` if it has one."""
     if config.rate_model is None or not len(links.rates):
         return links.rates
-    return np.array([functions.modelled_rates(config, one * root_beta(config)) for one in links.channels])
+    worlds = zip(links.channels, functions.new_functions(config, len(links.channels)), strict=True)
+    return np.array([functions.modelled_rates(config, one * root_beta(config), own) for one, own in worlds])
 
 
 def objectives(config: Config, cases: Cases, factors: Array | None = None, p: Params = None) -> Array:

@@ -145,7 +145,9 @@ def drive(
 
 @kernel
 def throughput(p: Params, delay: float, rate: float) -> float:
-    """C = (B − b)⁺ · rate, in bit/Hz."""
+    """C = (B − b)⁺ · rate, in bit/Hz. A negative objective loses b times its size too."""
+    if rate < 0:
+        return (p.block_duration + delay) * rate
     return max(p.block_duration - delay, 0.0) * rate
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pass_gym._base.arrays import IMAG, REAL, Array
 from pass_gym._base.checks import InputError
 from pass_gym._base.lanes import padded
+from pass_gym._physics.functions import Functions
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config, name_of, slot_count
 
@@ -20,9 +21,14 @@ def block_generator(key: int, block: int) -> np.random.Generator:
 
 
 def path_factors(
-    config: Config, waveguides: Array, antennas: Array, users: Array, generators: Iterable[Any]
+    config: Config,
+    waveguides: Array,
+    antennas: Array,
+    users: Array,
+    generators: Iterable[Any],
+    functions: list[Functions],
 ) -> Array | None:
-    """(W, K, N, L), with a generator for each of W worlds; or None without a model."""
+    """(W, K, N, L), with a generator and functions for each of W worlds; or None without a model."""
     if config.path_model is None:
         return None
     model = f"The path_model {name_of(config.path_model)}"
@@ -30,7 +36,7 @@ def path_factors(
     factors = np.empty((len(users), *shape), complex)
     for w, rng in zip(range(len(users)), generators, strict=False):
         try:
-            returned = config.path_model(Placement(waveguides[w], antennas[w]), users[w].copy(), rng)
+            returned = functions[w].path_model(Placement(waveguides[w], antennas[w]), users[w].copy(), rng)
         except Exception as error:
             raise InputError(
                 f"{model} raised {type(error).__name__}: {error}. It is called with (placement, users, rng)."

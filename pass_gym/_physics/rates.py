@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pass_gym._base.arrays import Array
 from pass_gym._base.batches import flat_batches
 from pass_gym._base.checks import InputError, float_array
+from pass_gym._physics.functions import new_functions
 from pass_gym._physics.measure import Cases, measure, objectives, rates_of
 from pass_gym._physics.path_model import path_factors
 from pass_gym._physics.placement import Placement, placement_arguments
@@ -51,7 +52,8 @@ def _factors(config: Config, cases: Cases, rng: Any) -> Array | None:
         if rest:
             raise InputError("With rng=draws, the first axis of the batch must be that of the worlds.")
         generators = (one for one in rng._generators() for _ in range(each))
-    return path_factors(config, cases.waveguides, cases.antennas, cases.users, generators)
+    functions = new_functions(config, len(cases.users))
+    return path_factors(config, cases.waveguides, cases.antennas, cases.users, generators, functions)
 
 
 @functools.lru_cache(maxsize=16)

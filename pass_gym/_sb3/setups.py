@@ -53,6 +53,11 @@ class Setup(NamedTuple):
         searches = [one.env_id == AUTO_ANTENNA_ID for one in (self, other)]
         return self.ours == other.ours and searches[0] == searches[1]
 
+    @property
+    def has_users_wrappers(self) -> bool:
+        """Beyond those that the id brings."""
+        return str(self) != self.env_id or bool(self.unknown)
+
     def __str__(self) -> str:
         brought = _OF_READY_IDS if self.env_id in READY_IDS else ()
         names = [*sorted(self.ours.difference(brought)), *reversed(self.translating)]

@@ -28,6 +28,23 @@ _BATCHES: dict[str, Callable[..., Any]] = {
 }
 
 
+def _infos(keys: tuple[str, ...], columns: list[list[float]], truncated: list[bool]) -> list[dict[str, Any]]:
+    """A dict for each env, from a column for each key."""
+    done = len(INFO_KEYS)
+    if keys[:done] == INFO_KEYS:  # a literal is several times as fast as the loop below
+        infos: list[dict[str, Any]] = [
+            {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
+            for r, c, b, m, j, cut in zip(*columns[:done], truncated, strict=True)
+        ]
+    else:
+        done = 0
+        infos = [{"TimeLimit.truncated": cut} for cut in truncated]
+    for name, column in zip(keys[done:], columns[done:], strict=True):
+        for info, value in zip(infos, column, strict=True):
+            info[name] = value
+    return infos
+
+
 class NativeVecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of single envs does. Its batch restarts them in the same step."""
 
@@ -58,18 +75,9 @@ class NativeVecEnv(VecEnv):
         values = sum(
             np.array([part[key] for key in worlds.info_keys])
             for part in (batch, batch.get("final_info", {}))
-            if "rate" in part
+            if "delay" in part
         )
-        columns = np.asarray(values).tolist()
-        ours = len(INFO_KEYS)
-        rows = zip(*columns[:ours], truncated.tolist(), strict=True)
-        infos: list[dict[str, Any]] = [
-            {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
-            for r, c, b, m, j, cut in rows
-        ]
-        for name, column in zip(worlds.info_keys[ours:], columns[ours:], strict=True):
-            for info, value in zip(infos, column, strict=True):
-                info[name] = value
+        infos = _infos(worlds.info_keys, np.asarray(values).tolist(), truncated.tolist())
         for w in np.flatnonzero(truncated):
             infos[w]["terminal_observation"] = batch["final_obs"][w]
         return observations, rewards.astype(np.float32), truncated, infos

@@ -24,6 +24,9 @@ from pass_gym._settings.config import Config, antenna_gap, scatterer_count
 from pass_gym._settings.params import Params
 
 DEFAULT_EFFORT = 2
+"""Of the AutoAntenna env."""
+SEARCH_EFFORT = 8
+"""Of our policies and of comparisons. It takes about as much time as `sparse-fpw` does."""
 MAX_EFFORT = 64
 _START_SWEEPS = 2
 

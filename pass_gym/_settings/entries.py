@@ -19,6 +19,8 @@ MAX_ENTRIES, MAX_NUMBERS = 256, 65_536
 """Of the state, and again of the controls, in one world."""
 MAX_WHOLE_VALUES = 10**7
 """That a float32 from −1 to 1 tells apart."""
+MAX_WHOLE = 2**53
+"""Up to here, the float64 that holds the state has every whole number."""
 
 
 class Place(NamedTuple):
@@ -70,6 +72,15 @@ class Entries:
 
     def name_at(self, column: int) -> str:
         return next(name for name, place in self.places.items() if column < place.columns.stop)
+
+    def could_name_one_of(self, users: int) -> bool:
+        """Whether a shared whole number that policies see or choose has a value for each of so many users."""
+        for name in self.integers:
+            columns, _, per_user = self.places[name]
+            values = self.high[columns] - self.low[columns] + 1
+            if self.entries[name].observed and not per_user and values.max() >= users:
+                return True
+        return False
 
     def seen_ends(self) -> tuple[Array, Array]:
         """The values that an observation shows as −1 and 1."""
@@ -123,6 +134,11 @@ def _ranges(name: str, entry: Entry, shape: tuple[int, ...]) -> Array:
             raise InputError(
                 f"{name}, {entry.low!s:.40} to {entry.high!s:.40}, must have whole ends for integer=True."
             )
+        if np.abs(bounds).max() > MAX_WHOLE:
+            raise InputError(
+                f"{name} goes past 2**53, beyond which whole numbers would be rounded. Narrow it, or split "
+                "the number into several entries."
+            )
         if entry.observed and (high - low).max() > MAX_WHOLE_VALUES:
             raise InputError(
                 f"{name} has over {MAX_WHOLE_VALUES:,} values, which the float32 of the spaces cannot tell "
@@ -147,8 +163,8 @@ def raised(task: Any, method: str, error: Exception) -> InputError:
         hint = " Every array has a first axis of worlds. Is a [:, None] missing?"
     elif "Outcome.__init__()" in text:
         hint = (
-            " An Outcome has only a reward, a state and metrics. A task cannot end an episode: keep a state "
-            "entry that says that the work is over, and pay 0 from then on."
+            " An Outcome has only a reward, a state, metrics and rates. A task cannot end an episode: keep a "
+            "state entry that says that the work is over, and pay 0 from then on."
         )
     elif "requires grad" in text:
         hint = NO_GRADIENTS

@@ -48,21 +48,25 @@ def lead_seconds(config: Config) -> float:
     return 0.55 * config.block_duration if walks_on(config) else 0.0
 
 
+def shortest_span(config: Config) -> float:
+    """In metres. So short a row still has some room for each antenna to find its phase."""
+    guided = config.wavelength / config.refractive_index
+    step = math.ceil(antenna_gap(config) / guided) * guided + _PLAY * config.wavelength
+    if config.antenna_pitch:
+        step = max(step, antenna_gap(config) + _PITCHES * config.antenna_pitch)
+    return (config.antennas_per_waveguide - 1) * step
+
+
 def usual_span(config: Config) -> float:
     """The most metres over which our search spreads a waveguide's antennas, unless it is told otherwise.
 
-    A row of the length s stays in phase within about height · λ / (π·s) of its target. The shortest has
-    some room for each antenna to find its phase.
+    A row of the length s stays in phase within about height · λ / (π·s) of its target.
     """
     if not walks_on(config):
         return math.inf
     walk = max(config.user_speed, 0.0 if isinstance(config.mobility, str) else 1.0) * config.block_duration
     in_phase = config.height * config.wavelength / (math.pi * walk * _MISS)
-    guided = config.wavelength / config.refractive_index
-    step = math.ceil(antenna_gap(config) / guided) * guided + _PLAY * config.wavelength
-    if config.antenna_pitch:
-        step = max(step, antenna_gap(config) + _PITCHES * config.antenna_pitch)
-    return max(in_phase, (config.antennas_per_waveguide - 1) * step)
+    return max(in_phase, shortest_span(config))
 
 
 @functools.lru_cache(maxsize=32)

@@ -26,7 +26,10 @@ class Entry:
 
     With `integer=True`, the task's methods get an array of integers, and each value from `low` to `high` has
     an equal part of −1 … 1. So `Entry(0, 1, integer=True)` is a switch. What a `rule` gives for such a
-    control is rounded. Such state must be returned as whole numbers.
+    control is rounded. Such state must be returned as whole numbers, up to 2⁵³.
+
+    A shared whole number with at least K values could name a user. So with one among the controls or the
+    observed state, `RelativeObservation` and the ids that are ready to learn leave the users unsorted.
     """
 
     low: ArrayLike
@@ -46,11 +49,15 @@ class Outcome:
         reward: Of shape (W,). It is the whole reward: the env takes nothing off for delay or energy.
         state: The entries that change, by name. The others stay.
         metrics: Figures to report, by name, each of shape (W,). Every block must give the same names.
+        rates: Each user's rate in bit/s/Hz while data is sent, of shape (W, K). `last_block` and `record`
+            report them, and `info["rate"]` is the config's objective of them. If they are left out, a task
+            without controls reports those of `block.rates`, and a task with controls reports no rate.
     """
 
     reward: ArrayLike
     state: Mapping[str, ArrayLike] = field(default_factory=dict)
     metrics: Mapping[str, ArrayLike] = field(default_factory=dict)
+    rates: ArrayLike | None = None
 
 
 class Task:

@@ -1,6 +1,5 @@
 """What the numbers in a file's clock column count, and whether a unit that nobody named can be trusted."""
 
-import warnings
 from pathlib import Path
 
 from pass_gym._base.checks import InputError
@@ -11,8 +10,8 @@ NAME_THE_UNIT = "Name the time's unit in the header or in columns= (--columns), 
 
 _YEAR_2000, _YEAR_2100 = 946_684_800, 4_102_444_800  # in seconds since 1970
 _LATEST = 1e11  # seconds: over 3,000 years, which no clock has run
-_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 5e-4, 60.0  # seconds between a person's samples
-_WIDEST, _METRE_IN_MM = 400.0, 1000.0  # metres
+_SHORTEST_INTERVAL = 5e-4  # seconds between a person's samples
+_WIDEST = 400.0  # metres
 
 
 def _epoch_unit(samples: Samples) -> str | None:
@@ -58,12 +57,9 @@ def seconds_per_tick(path: Path, samples: Samples, fps: float | None) -> tuple[f
 
 def check_scale(path: Path, interval: float, extent: float) -> None:
     """For a file that names no unit: milliseconds and millimetres give the speeds of seconds and metres."""
-    message = (
-        f"{path} names no units. As it was read, its samples are {interval:.3g} s apart and its scene is "
-        f"{extent:.4g} m across. Both may be wrong by one factor, as with milliseconds and millimetres. "
-        f"{NAME_THE_UNIT} Give that of x and y with unit= (--unit)."
-    )
-    if interval > _LONGEST_INTERVAL and extent > _METRE_IN_MM:
-        raise InputError(message)
-    if extent > _WIDEST or not _SHORTEST_INTERVAL <= interval <= _LONGEST_INTERVAL:
-        warnings.warn(message, stacklevel=3)
+    if extent > _WIDEST or interval < _SHORTEST_INTERVAL:
+        raise InputError(
+            f"{path} names no units. As it was read, its samples are {interval:.3g} s apart and its scene is "
+            f"{extent:.4g} m across. Both may be wrong by one factor, as with milliseconds and millimetres. "
+            f"{NAME_THE_UNIT} Give that of x and y with unit= (--unit)."
+        )

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from pass_gym._traces.formats import bonnmotion, ind, ns2, stanford, sumo, table
 from pass_gym._traces.header import Columns, read_header
 from pass_gym._traces.names import METRES, unit_symbol
 from pass_gym._traces.samples import KNOWN_FORMATS, Samples, line_error, unknown_format
-from pass_gym._traces.speeds import judge
+from pass_gym._traces.speeds import Speeds, judge
 from pass_gym._traces.trace import Trace
 
 MAX_MEGABYTES, MAX_LINES = 400, 5_000_000
@@ -48,9 +49,9 @@ def load_trace(
             a name counts, as in `x_ft` or `time_ms`. A table without an id is of one person.
         fps: Frame numbers per second, for a file that counts frames.
         unit: Of x and y: `"m"`, `"cm"`, `"mm"`, `"km"`, `"ft"`, `"in"`, or the metres in one unit. If
-            neither it nor the file says, metres.
-        check_speeds: Refuse speeds that pedestrians do not have, and samples over a minute apart in a
-            file that names no units, since both point to a misreading.
+            neither it nor the file says, metres, unless people would then go at over 2 m/s.
+        check_speeds: Refuse speeds that pedestrians do not have. In a file that names no units, also refuse
+            a scene over 400 m across. Both point to a misreading.
     """
     path = Path(path)
     fps = None if fps is None else real("fps", fps, 1e-6, 1e9)
@@ -61,22 +62,30 @@ def load_trace(
         for axis, other in ("xy", "yx")
     ]
     with np.errstate(all="ignore"):  # absurd numbers end in the speed check
-        trace, fault, interval = _assemble(path, samples, seconds, metres)
+        trace, speeds, interval = _assemble(path, samples, seconds, metres)
     where = "".join(f"{role} in {place}, " for role, place in samples.columns.items())
     lengths = " and ".join(f"{one:g} m" for one in dict.fromkeys(metres))
     trace.reading = " ".join(
         [f"It was read as {samples.format}, with {where}{clock} and {lengths} to a unit.", *samples.notes]
     )
     trace.left_out = samples.left_out
-    if check_speeds and fault:
+    if check_speeds and speeds.fault:
         hint = f" {NAME_THE_UNIT}" if is_assumed(samples) else ""
         raise InputError(
-            f"{path}: {fault}, which is implausible for pedestrians. {trace.reading} Correct that with unit= "
-            "(--unit), fps= (--fps) or columns= (--columns), or accept it with check_speeds=False "
+            f"{path}: {speeds.fault}, which is implausible for pedestrians. {trace.reading} Correct that "
+            "with unit= (--unit), fps= (--fps) or columns= (--columns), or accept it with check_speeds=False "
             f"(--no-check-speeds).{hint}"
         )
-    if check_speeds and is_assumed(samples) and unit is None and not samples.units.keys() & {"x", "y"}:
-        check_scale(path, interval, max(trace.size))
+    has_unit = unit is not None or samples.in_metres or bool(samples.units.keys() & {"x", "y"})
+    if check_speeds and not has_unit:
+        if is_assumed(samples):
+            check_scale(path, interval, max(trace.size))
+        if speeds.running:
+            raise InputError(
+                f"{path} names no unit of length. In metres, people would go at {speeds.running:.3g} m/s, "
+                f"which is too fast for a walk. {trace.reading} Give the unit with unit= (--unit), as 'ft', "
+                "or as 'm' if they do run."
+            )
     for axis, extent in zip("xy", trace.size, strict=True):
         if extent == 0:
             place = samples.columns.get(axis)
@@ -98,20 +107,20 @@ def _read(path: Path, columns: Columns | None, fps: float | None) -> Samples:
             raise InputError(
                 f"{path} is {samples.format}, which has no columns. Leave out columns= (--columns)."
             )
-        return samples
+        return replace(samples, in_metres=True)
     if columns is None and (samples := bonnmotion.read(path, text)):
-        return samples
+        return replace(samples, in_metres=True)
     lines = text.split("\n")
     if max(map(len, lines)) > _LONGEST_ROW:
         raise unknown_format(path, f"it has a line of over {_LONGEST_ROW:,} characters, which no table has")
     if samples := sumo.read_csv(path, lines, columns):
-        return samples
+        return replace(samples, in_metres=True)
     header = read_header(path, lines, columns)
-    return (
-        stanford.read(path, lines, header, fps)
-        or (ind.read(path, lines, header, fps) if columns is None else None)
-        or table.read(path, lines, header, fps)
-    )
+    if samples := stanford.read(path, lines, header, fps):
+        return samples
+    if columns is None and (samples := ind.read(path, lines, header, fps)):
+        return replace(samples, in_metres=True)
+    return table.read(path, lines, header, fps)
 
 
 def _metres_per_unit(path: Path, in_file: str | None, given: str | float | None) -> float:
@@ -136,8 +145,10 @@ def _with_last_stays(times: Array, people: Array, points: Array, lines: Array) -
     return [np.concatenate(pair) for pair in zip((times, people, points, lines), added, strict=True)]
 
 
-def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float]) -> tuple[Trace, str, float]:
-    """The trace, what is implausible in its speeds, and the median seconds between a person's samples."""
+def _assemble(
+    path: Path, samples: Samples, seconds: float, metres: list[float]
+) -> tuple[Trace, Speeds, float]:
+    """The trace, its speeds, and the median seconds between a person's samples."""
     times = (samples.ticks - samples.ticks.min()) * seconds
     people = samples.people
     points = samples.points * metres
@@ -169,4 +180,4 @@ def _assemble(path: Path, samples: Samples, seconds: float, metres: list[float])
     # Many tags send nothing while they lie still, so only who turns up elsewhere has been away.
     linked[silent] = np.linalg.norm(np.diff(points, axis=0)[silent], axis=1) <= _PAUSE_METRES + 1e-9
     firsts = np.flatnonzero(np.append(True, ~linked))
-    return Trace(times, points, firsts, people[firsts], speeds.legs), speeds.fault, interval
+    return Trace(times, points, firsts, people[firsts], speeds.legs), speeds, interval

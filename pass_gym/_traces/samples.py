@@ -38,6 +38,8 @@ class Samples:
     fps: float | None = None
     units: dict[str, str] = field(default_factory=dict)
     """Of `time`, `x` and `y`, as far as the file says."""
+    in_metres: bool = False
+    """Whether the format itself fixes the unit of length."""
     waypoints: bool = False
     """People go straight from one sample to the next, however long that takes, and stay at their last."""
     left_out: int = 0

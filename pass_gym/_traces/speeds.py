@@ -7,6 +7,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 
 FASTEST, SLOWEST = 3.5, 0.25  # m/s
+_FASTEST_WALK = 2.0  # m/s; from about here on, people run
 _WINDOW = 1.0  # seconds: long enough to see through whole pixels and jitter
 _QUEUE_SHARE, _GLITCH_SHARE = 0.05, 0.01
 
@@ -16,6 +17,8 @@ class Speeds(NamedTuple):
     """What is implausible, if anything."""
     legs: Array
     """From each sample to the next: the speed, or NaN where a leg does not count for the median."""
+    running: float | None = None
+    """The usual speed of those who move, if it is too high for a walk."""
 
 
 def _over_windows(gaps: Array, points: Array, linked: Array) -> Array:
@@ -53,10 +56,12 @@ def judge(gaps: Array, points: Array, linked: Array, grain: float, waypoints: bo
     median = median_of(legs)
     pace, brisk = (_by_distance(windowed, seconds, share) for share in (0.5, 0.75))
     # A few tracking faults can make up half the distance too, and so can a few cars among walkers.
-    queue = np.median(windowed) < _QUEUE_SHARE * pace and (windowed > FASTEST).mean() >= _GLITCH_SHARE
+    most_stand = np.median(windowed) < _QUEUE_SHARE * pace
+    queue = most_stand and (windowed > FASTEST).mean() >= _GLITCH_SHARE
     spurts = np.quantile(np.where(steps < 2 * grain, speeds, steps / seconds), 0.9)  # a window blurs them
     if not median <= FASTEST or max(np.quantile(speeds, 0.9), spurts, brisk) < SLOWEST:
         return Speeds(f"the median speed would be {median:.3g} m/s", legs)
     if pace > FASTEST and (queue or waypoints or vehicles):
         return Speeds(f"those who move would go at {pace:.3g} m/s", legs)
-    return Speeds("", legs)
+    usual = pace if most_stand and (windowed > _FASTEST_WALK).mean() >= _GLITCH_SHARE else np.median(windowed)
+    return Speeds("", legs, float(usual) if usual > _FASTEST_WALK else None)

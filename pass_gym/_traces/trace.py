@@ -13,6 +13,7 @@ from pass_gym._settings.config import Config, FixedModel
 from pass_gym._traces.speeds import median_of
 
 _INSTANT = 1e-6  # seconds: a shorter stay in a part comes of rounding
+_LEAST_REST = 0.05  # of a part: a shorter rest tells too little about the crowd
 
 
 class Trace(FixedModel):
@@ -34,6 +35,8 @@ class Trace(FixedModel):
 
     left_out = 0
     reading = ""
+    _source: "tuple[Trace, float] | None" = None
+    """Of a part: the whole recording, and the second of it at which the part begins."""
 
     def __init__(self, times: Array, points: Array, firsts: Array, owners: Array, speeds: Array) -> None:
         """Samples sorted by visit, then time, each with its speed as in `Speeds.legs`.
@@ -82,6 +85,7 @@ class Trace(FixedModel):
 
         Both are seconds from this trace's beginning, and the part's own time begins at 0. The scene keeps its
         size and its place in the region. Tracks that cross a cut begin or end where the person then is.
+        Baselines that fit a layout to the users, such as `best-fixed`, fit it to the rest of the recording.
         """
         start, end = (real(name, at, -math.inf, math.inf) for name, at in (("start", start), ("end", end)))
         # The summary prints the duration in six digits, which may round it up.
@@ -92,20 +96,56 @@ class Trace(FixedModel):
             )
         start = abs(start)  # -0.0 would get a name of its own
         end = min(end, self.duration)
-        arrivals = np.maximum(self._arrivals, start)
-        departures = np.minimum(self._departures, end)
-        if not len(visits := np.flatnonzero(departures - arrivals > _INSTANT)):
+        part = self._during([(start, end)])
+        if part is None:
             raise InputError(f"Nobody is in the trace from {start:g} s to {end:g} s. Choose other times.")
-        pieces = [self._piece(visit, arrivals[visit], departures[visit]) for visit in visits.tolist()]
-        times, points, speeds = map(np.concatenate, zip(*pieces, strict=True))
-        firsts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])])
-        part = copy.deepcopy(self)
-        part._hold(times - start, points, firsts, self._owners[visits], speeds)
-        part.people = min(part.people, self.people)
-        part.duration = end - start
+        whole, offset = self._source or (self, 0.0)
+        part._source = whole, offset + start
         part._name(f"{self.description} from {start!r} to {end!r}".encode())
         part.reading = f"{self.reading} Of that, this is the part from {start:g} s to {end:g} s.".strip()
         return part
+
+    def _during(self, spans: list[tuple[float, float]]) -> Self | None:
+        """An unnamed trace in which those spans of time follow each other. None if nobody is in them."""
+        pieces = []
+        owners = []
+        elapsed = 0.0
+        for start, end in spans:
+            arrivals = np.maximum(self._arrivals, start)
+            departures = np.minimum(self._departures, end)
+            for visit in np.flatnonzero(departures - arrivals > _INSTANT).tolist():
+                times, points, speeds = self._piece(visit, arrivals[visit], departures[visit])
+                pieces.append((times - start + elapsed, points, speeds))
+                owners.append(self._owners[visit])
+            elapsed += end - start
+        if not pieces:
+            return None
+        times, points, speeds = map(np.concatenate, zip(*pieces, strict=True))
+        firsts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])])
+        part = copy.deepcopy(self)
+        part._hold(times, points, firsts, np.array(owners), speeds)
+        part.people = min(part.people, self.people)
+        part.duration = elapsed
+        return part
+
+    def _rest(self, users: int) -> "Trace | None":
+        """What `between` left out of the recording. None if too little of that has so many people."""
+        if self._source is None:
+            return None
+        whole, start = self._source
+        rest = whole._during([(0.0, start), (start + self.duration, whole.duration)])
+        if rest is None or rest._spans_with(users).sum() < _LEAST_REST * self._spans_with(users).sum():
+            return None
+        rest._name(f"all but {self.description}".encode())
+        return rest
+
+    def _spans_with(self, users: int) -> Array:
+        """From each arrival or departure to the next: the seconds, or 0 if fewer people are present."""
+        return np.diff(self._events) * (self._present >= users)
+
+    def _usual_stay(self) -> float:
+        """The median seconds for which someone is in the scene."""
+        return float(np.median(self._departures - self._arrivals))
 
     def _piece(self, visit: int, start: float, end: float) -> tuple[Array, Array, Array]:
         """The times, points and speeds of a visit between two times within it."""
@@ -160,7 +200,7 @@ class Trace(FixedModel):
 
     def reset(self, config: Config, users: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Start at an instant that is uniform over those with at least K people."""
-        spans = np.diff(self._events) * (self._present >= config.num_users)
+        spans = self._spans_with(config.num_users)
         span = rng.choice(len(spans), p=spans / spans.sum())
         self._now = min(
             self._events[span] + rng.random() * spans[span], np.nextafter(self._events[span + 1], 0)

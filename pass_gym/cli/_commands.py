@@ -16,7 +16,7 @@ from pass_gym._drawing.plots import label, printable, save_figure
 from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
+from pass_gym._evaluation.playing.arena import TEST_SEED, Arena, checked_env_id, on_id
 from pass_gym._evaluation.playing.episodes import config_for
 from pass_gym._evaluation.playing.words import named_values, policy_for
 from pass_gym._evaluation.results.sweep import settings_to_sweep
@@ -25,7 +25,7 @@ from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, trace_from
+from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, suited_to_trace, trace_from
 from pass_gym.cli._policies import all_for, chosen, rows_in
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
@@ -45,7 +45,8 @@ class Command:
     flags: Annotated[Flags, tyro.conf.arg(name="")] = field(default_factory=Flags)
 
     def start(self, arguments: Sequence[str]) -> None:
-        self.run(given_settings(self.flags, arguments, standing=isinstance(self, Reproduce)))
+        settings = given_settings(self.flags, arguments, standing=isinstance(self, Reproduce))
+        self.run(suited_to_trace(settings))
 
     def run(self, settings: dict[str, Any]) -> None:
         raise NotImplementedError
@@ -70,19 +71,19 @@ class _Policies(_Parallel):
     two-timescale:period=5. NAME=RUN,RUN,... makes one row of several training seeds. By default the quick
     baselines and ppo; with a task, mpc and a few blind ones."""
     search_effort: int | None = None
-    """1 to 64, for every policy that uses our antenna search; None: each its own."""
+    """1 to 64, for every policy that uses our antenna search; None: that of --env, or else 8."""
 
 
 @dataclass(kw_only=True)
 class _Episodes(_Policies, Command):
     episodes: int = 20
     """For each policy."""
-    seed: int = 0
+    seed: int = TEST_SEED
     """Of the first episode."""
     max_episode_steps: int = EPISODE_STEPS
     """Blocks in an episode."""
     against: str | None = None
-    """The policy that differences are paired with; None: sparse-fpw, or else the first."""
+    """The policy that differences are paired with; None: best-fixed, or else sparse-fpw or the first."""
 
     def _options(self) -> dict[str, Any]:
         names = "episodes", "seed", "against", "search_effort", "workers", "scheduler", "references", "out"
@@ -150,7 +151,7 @@ class Benchmark(_Policies):
     episodes: int = 8
     """In each room."""
     against: str | None = None
-    """The policy that differences are paired with; None: the first."""
+    """The policy that differences are paired with; None: best-fixed, or else the first."""
     out: Path = Path("results/benchmark")
     """The folder for the results and the finished points."""
     resume: bool = False
@@ -195,6 +196,11 @@ class Train(_Parallel, Command):
     """Continue the run in --out, with its own settings, from its last checkpoint."""
     overwrite: bool = False
     """Replace the run in --out."""
+
+    def start(self, arguments: Sequence[str]) -> None:
+        settings = given_settings(self.flags, arguments)
+        has_room = self.resume or self.drawn_rooms
+        self.run(settings if has_room else suited_to_trace(settings))
 
     def run(self, settings: dict[str, Any]) -> None:
         from pass_gym.agents import train
@@ -293,8 +299,8 @@ class Render(Command):
     out: Path
     """The .gif file to write."""
     policies: tuple[str, ...] = ()
-    """As for compare. By default sparse-fpw and ppo; with a task, lookahead and mpc."""
-    seed: int = 0
+    """As for compare. By default best-fixed and ppo; with a task, lookahead and mpc."""
+    seed: int = TEST_SEED
     """Of the episode."""
     max_episode_steps: int = EPISODE_STEPS
     """Blocks in the episode; each is a frame."""
@@ -304,7 +310,7 @@ class Render(Command):
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
         pass_gym.render(
-            chosen(self.policies, ["lookahead", "mpc"] if config.task else ["sparse-fpw", "ppo"]),
+            chosen(self.policies, ["lookahead", "mpc"] if config.task else ["best-fixed", "ppo"]),
             self._arena(config),
             out=self.out,
             seed=self.seed,
@@ -322,7 +328,7 @@ class Map(Command):
     """The .png file to write."""
     policy: str = "lookahead"
     """One word, as for compare's --policies."""
-    seed: int = 0
+    seed: int = TEST_SEED
     """Of the episode."""
     step: int = 20
     """The blocks that the policy plays first. 0 shows the start."""

@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import tyro
 
+from pass_gym._base.arrays import X, Y
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import say
 from pass_gym._evaluation.playing.arena import checked_env_id
 from pass_gym._evaluation.playing.words import value_from
 from pass_gym._scenarios import SCENARIOS
-from pass_gym._settings.config import DEFAULTS, NAMES, Config, settings_of
+from pass_gym._settings.config import DEFAULTS, NAMES, Config, check_setting, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
@@ -23,6 +24,9 @@ from pass_gym._traces.trace import Trace
 from pass_gym.cli._config_file import STARTS, read_settings, task_from
 from pass_gym.wrappers._ready import READY_IDS
 
+_BLOCKS_IN_A_STAY = 20  # of someone in a trace's scene
+_SHORTEST_BLOCK = 0.1  # seconds
+_LEAST_SIDE = 4.0  # metres
 _WORDS: dict[str, Any] = {
     "mobility": str,
     "objective": str,
@@ -83,7 +87,13 @@ Flags: Any = dataclasses.make_dataclass(
         _flag("room", str | None, None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
         *map(_setting_flag, dataclasses.fields(Config)),
         _flag(FREQUENCY, float | None, None, "The carrier frequency, in place of --wavelength"),
-        _flag("trace", Path | None, None, "Recorded pedestrians, in place of --mobility", metavar="FILE"),
+        _flag(
+            "trace",
+            Path | None,
+            None,
+            "Recorded pedestrians. They also set the region and the block",
+            metavar="FILE",
+        ),
         *_READING,
     ],
     namespace={"__doc__": "The scenario. Units are SI unless the name says otherwise."},
@@ -149,6 +159,26 @@ def trace_from(path: Path, flags: Any) -> Trace:
     trace = load_trace(path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds)
     say(str(trace))
     return trace
+
+
+def suited_to_trace(settings: dict[str, Any]) -> dict[str, Any]:
+    """With a region that just holds their trace, if any, and a block that suits it. Given values stay."""
+    trace = settings.get("mobility")
+    if not isinstance(trace, Trace):
+        return settings
+    known = {**DEFAULTS, **settings}
+    block = min(max(trace._usual_stay() / _BLOCKS_IN_A_STAY, _SHORTEST_BLOCK), Config.block_duration)
+    suited = {"block_duration": float(f"{block:.1g}")}
+    has_places = known["obstacles"] or not isinstance(known["initial_layout"], str)
+    if not has_places:  # another region would move the crowd away from them
+        count = check_setting("num_waveguides", known["num_waveguides"])
+        packed = count * check_setting("min_waveguide_gap", known["min_waveguide_gap"])
+        suited["size_x"] = math.ceil(max(trace.size[X], _LEAST_SIDE))
+        suited["size_y"] = math.ceil(max(trace.size[Y], _LEAST_SIDE, packed))
+    taken = {name: value for name, value in suited.items() if name not in settings}
+    if taken:
+        say(f"To suit the trace: {', '.join(f'{name}={value:g}' for name, value in taken.items())}.")
+    return {**settings, **taken}
 
 
 def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False) -> dict[str, Any]:

@@ -14,7 +14,8 @@ class Downlink(Task):
     """The config's objective on the downlink. With its defaults and no slots, it is the paper's problem.
 
     The reward is s × the objective − `energy_weight` × energy, where s is the share of the block that the
-    motors leave. The metrics `min_rate` and `sum_rate` are of the rates times s.
+    motors leave. A negative objective is multiplied by 2 − s, so that delay is always a cost. The metrics
+    `min_rate` and `sum_rate` are of the rates times s.
 
     | `control` | the agent also chooses, for each user |
     |---|---|
@@ -95,8 +96,13 @@ class Downlink(Task):
 
     def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
         beams, powers = self.chosen(config, self.known(config, block, draws), controls)
-        rates = link.downlink_rates(config, block.channel, beams, powers)
+        return self.outcome(config, block, link.downlink_rates(config, block.channel, beams, powers))
+
+    @staticmethod
+    def outcome(config: Any, block: Any, rates: Any) -> Outcome:
+        """What a block earns in which the users have these rates."""
         share = block.seconds / config.block_duration
-        reward = share * link.objective(config, rates) - config.energy_weight * block.energy
+        value = link.objective(config, rates)
+        reward = np.where(value < 0, 2 - share, share) * value - config.energy_weight * block.energy
         metrics = {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
-        return Outcome(reward, {}, metrics)
+        return Outcome(reward, {}, metrics, rates)

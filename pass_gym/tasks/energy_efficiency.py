@@ -114,7 +114,8 @@ class EnergyEfficiency(Task):
         else:
             beams, powers = self.best(config, block)
         share = block.seconds / config.block_duration
-        rates = share[:, None] * link.downlink_rates(config, block.channel, beams, powers)
+        while_sending = link.downlink_rates(config, block.channel, beams, powers)
+        rates = share[:, None] * while_sending
         carried = rates.sum(axis=1)
         watts = self.watts(config, block, powers)
 
@@ -125,4 +126,4 @@ class EnergyEfficiency(Task):
 
         outage = (rates < self.min_rate - 1e-3).mean(axis=1)
         metrics = {"efficiency": carried / watts, "sum_rate": carried, "watts": watts, "outage": outage}
-        return Outcome(kept * carried / watts, {}, metrics)
+        return Outcome(kept * carried / watts, {}, metrics, while_sending)

@@ -18,7 +18,8 @@ class LeastPower(Task):
     slots. It is negative if P is too little, and stops at −40 dB.
 
     The metric `watts` is p, up to 10⁴·P. The reward averages decibels, so for the mean power that papers
-    report, take the mean of `watts`. The metric `outage` is 1 if P is too little.
+    report, take the mean of `watts`. The metric `outage` is 1 if P is too little, and the users' rates are
+    then 0.
 
     There are no controls. The config's objective, precoder and power allocation play no part.
     """
@@ -43,4 +44,6 @@ class LeastPower(Task):
         powers = link.least_powers(config, block.channel, rates).powers
         watts = np.minimum(powers.sum(axis=1) / link.slot_count(config), 1e4 * total)
         reward = 10 * np.log10(total / watts) - config.energy_weight * block.energy
-        return Outcome(reward, {}, {"watts": watts, "outage": watts > total})
+        outage = watts > total
+        reached = np.where(outage[:, None], 0.0, rates).repeat(config.num_users, axis=1)
+        return Outcome(reward, {}, {"watts": watts, "outage": outage}, reached)

@@ -18,7 +18,8 @@ class Traffic(Task):
     the backlog that was observed, is scored, and then gets its new files. The reward is minus the seconds
     that data wait, by Little's law: the backlog after the block ÷ (K · `file_size` · `arrival_rate`). A
     dropped bit counts as having waited `buffer` ÷ (`file_size` · `arrival_rate`) seconds. The metrics
-    `delivered` and `dropped` are in bit/s/Hz over all users.
+    `delivered` and `dropped` are in bit/s/Hz over all users. A user's rate is what they are sent, over the
+    seconds that the motors leave.
 
     One group of at most `users_per_slot` users is served for the whole block, by zero forcing at equal power.
     It maximises Σ backlogₖ · min(backlogₖ, seconds · rₖ), greedily if there are over 1,000 groups. With
@@ -65,4 +66,5 @@ class Traffic(Task):
         dropped = np.maximum(queued - self.buffer, 0).sum(axis=1) / duration
         wait = (left.sum(axis=1) + dropped * self.buffer / each) / (config.num_users * each)
         metrics = {"delivered": sent.sum(axis=1) / duration, "dropped": dropped}
-        return Outcome(-wait, {"backlog": np.minimum(queued, self.buffer)}, metrics)
+        rates = sent / np.maximum(block.seconds[:, None], 1e-300)
+        return Outcome(-wait, {"backlog": np.minimum(queued, self.buffer)}, metrics, rates)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pass_gym.tasks import Entry, Outcome, Task, link
+from pass_gym.tasks import Downlink, Entry, Outcome, Task, link
 
 
 @dataclass(frozen=True)
 class Uplink(Task):
     """The users send, each with up to `user_power_dbm`, and the base station combines its feeds by MMSE.
 
-    The reward is s × the config's objective − `energy_weight` × energy, where s is the share of the block
-    that the motors leave. The metrics `min_rate` and `sum_rate` are of the rates times s.
+    The reward and the metrics are those of `Downlink`, for the rates of the uplink.
 
     With `control="power"` the agent chooses `power_db` for each user, from −40 to 0 dB of that user's limit.
     The rule is `link.uplink_powers`: max-min power control, or full power for any other objective.
@@ -55,8 +54,4 @@ class Uplink(Task):
             powers = self.limit * 10 ** (controls["power_db"] / 10)
         else:
             powers = link.uplink_powers(config, block.channel, self.limit)
-        rates = link.uplink_rates(config, block.channel, powers)
-        share = block.seconds / config.block_duration
-        reward = share * link.objective(config, rates) - config.energy_weight * block.energy
-        metrics = {"min_rate": share * rates.min(axis=1), "sum_rate": share * rates.sum(axis=1)}
-        return Outcome(reward, {}, metrics)
+        return Downlink.outcome(config, block, link.uplink_rates(config, block.channel, powers))

@@ -43,7 +43,7 @@ class _Ramp:
     def _refund(self, info: dict[str, Any], block: Any) -> Any:
         if self.share == 1 or "rate" not in info:
             return 0.0
-        return (1 - self.share) * info["rate"] * info["delay"] / block
+        return (1 - self.share) * abs(info["rate"]) * info["delay"] / block
 
 
 class _Batch(VectorWrapper, _Ramp):

@@ -9,13 +9,16 @@ from typing import Any
 from gymnasium.envs.registration import EnvSpec
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.checks import integer
 from pass_gym._envs.action import checked_actions, control_count
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.following import following_actions
-from pass_gym._envs.relative import relative_of_own, unsorted
+from pass_gym._envs.relative import relative_of_own, relative_size, unsorted
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
-from pass_gym._settings.config import Config
+from pass_gym._envs.worlds import MAX_WORLDS, check_batch_size
+from pass_gym._scenarios import resolve
+from pass_gym._settings.config import NAMES, Config
 from pass_gym.wrappers._follow_users import FollowUsers
 from pass_gym.wrappers._relative import RelativeObservation
 from pass_gym.wrappers._relative import _Batch as RelativeBatch
@@ -112,5 +115,10 @@ def make_single(default_scenario: str, **arguments: Any) -> ReadyEnv:
 make_single.metadata = PassEnv.metadata  # type: ignore[attr-defined]  # `gym.make` reads the render modes here
 
 
-def make_batch(default_scenario: str, **arguments: Any) -> ReadyBatch:
-    return ReadyBatch(PassVectorEnv(**_in_scenario(default_scenario, arguments)))
+def make_batch(default_scenario: str, num_envs: int = 1, **arguments: Any) -> ReadyBatch:
+    arguments = _in_scenario(default_scenario, arguments)
+    settings = {name: value for name, value in arguments.items() if name in (*NAMES, "scenario")}
+    config = resolve(arguments.get("config"), settings)
+    count = integer("num_envs", num_envs, 1, MAX_WORLDS)
+    check_batch_size(count, relative_size(config))  # now, since so large a bare batch takes long to make
+    return ReadyBatch(PassVectorEnv(count, **arguments))

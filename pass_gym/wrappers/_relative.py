@@ -15,6 +15,8 @@ from pass_gym._envs.base import EnvBase
 from pass_gym._envs.following import SHARES
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.relative import relative, relative_size, unsorted
+from pass_gym._envs.user_order import may_sort
+from pass_gym._envs.worlds import check_batch_size
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym.wrappers._aimed_antennas import aimed_space
@@ -117,7 +119,7 @@ class _Sorting:
         return self._sort
 
     def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
-        if not self._sort or isinstance(self.env, EnvBase):
+        if not self._sort or isinstance(self.env, EnvBase) or not any(map(may_sort, rooms)):
             return
         columns = slice(Y, 2 * next(iter(rooms)).num_users, 2)
         shown = observations[:, columns].argsort(kind="stable")
@@ -146,6 +148,7 @@ class _Batch(VectorWrapper, _Sorting):
         super().__init__(env)
         self._sort = _checked_sort(sort)
         self.single_observation_space = _space(env, "single_observation_space")
+        check_batch_size(env.num_envs, self.single_observation_space.shape[0])
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._has_shares = _has_shares(env, env.single_action_space, self._sort)
 
@@ -192,7 +195,8 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
     controls are in the sorted order too, and so are the shares of `FollowUsers`.
 
     With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
-    the users differently needs it, since sorting hides who is who.
+    the users differently needs it, since sorting hides who is who. They also keep it under a task with a
+    shared whole number that could name a user.
     """
 
     _for_batches = _Batch

@@ -86,12 +86,15 @@ def test_unfinished_and_unequal_runs_are_named(tmp_path, command):
         with pytest.warns(UserWarning, match=message):
             agents.load(model, HALL)
     flags = "--scenario", "hall", "--episodes", 1, "--max-episode-steps", 1, "--workers", 1
-    assert "seed-0 has 8 of 16 steps" in command("compare", "--policies", study, *flags)[1]
+    status, printed = command("compare", "--policies", study, *flags)
+    assert status == 2 and "error: The training is unfinished" in printed
+    assert command("compare", "--policies", f"alone={short}", *flags, "--out", "alone")[0] == 0
+    assert "Their training is unfinished: alone." in (tmp_path / "alone/results.tex").read_text()
 
     apart = [
         agents.load(shutil.copytree(one, tmp_path / one.name), HALL) for one in (short, study / "seed-1")
     ]
-    with pytest.warns(UserWarning, match="unequal length: .*seed-0 has 8 steps; .*seed-1 has 16 steps"):
+    with pytest.raises(ValueError, match=r"unequal length: .*seed-0 has 8 steps; .*seed-1 has 16 steps"):
         compare(apart)
 
 
@@ -118,7 +121,7 @@ def test_a_model_of_another_library_is_not_counted_twice(tmp_path):
     model.save(tmp_path / "b.zip")
     with pytest.raises(ValueError, match="are the same run"):
         agents.load([tmp_path / "a.zip", tmp_path / "b.zip"], HALL)
-    with pytest.warns(UserWarning, match="one object as several runs"):
+    with pytest.raises(ValueError, match="one object as several runs"):
         compare([model, model])
 
 

@@ -89,12 +89,11 @@ def test_it_keeps_a_packed_row_out_of_a_walls_shadow():
 QUICK = dataclasses.replace(SCENARIOS["hall"], num_users=4, user_speed=1.4, waveguide_speed=0.5)
 
 
-def test_where_users_are_too_quick_it_earns_what_best_fixed_does():
-    policies = {"best-fixed": "best-fixed", "lookahead": "lookahead", "at-rest": "at-rest"}
-    summary = pass_gym.compare(
-        policies, QUICK, episodes=2, steps=30, references=False, verbose=False
-    ).summary()
-    assert summary["lookahead"]["reward"] == summary["best-fixed"]["reward"] > summary["at-rest"]["reward"]
+def test_where_users_are_too_quick_it_drives_to_the_layout_of_best_fixed_and_stays():
+    home = baselines.make_policy("best-fixed", QUICK).initial_layout
+    played = pass_gym.record("lookahead", QUICK, episodes=1)
+    assert played["delay"][0, 0] > 0 and not played["delay"][0, 100:].any()
+    assert played["waveguides"][0, -1] == pytest.approx(home, abs=1e-3)
 
 
 def test_from_any_other_start_it_settles_on_that_layout():

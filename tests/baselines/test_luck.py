@@ -89,7 +89,7 @@ def test_an_episodes_draws_depend_on_its_seed_alone():
 
     for policy in ours, ours, hidden, pass_gym.with_wrappers(lambda seen: seen, in_a_wrapper):
         assert rewards(policy) == pytest.approx(expected)
-    assert rewards(ours, seed=2, episodes=2) == pytest.approx(expected[2:])
+    assert rewards(ours, seed=2_000_002, episodes=2) == pytest.approx(expected[2:])
 
 
 def test_discrete_moves_meets_the_same_draws_as_a_baseline():

@@ -53,7 +53,7 @@ def test_sb3_evaluates_a_baseline_with_memory_as_compare_does():
     config = Config()
     policy, envs = (
         baselines.make_policy("two-timescale", config),
-        agents.make_vec_env(config, 2, seed=0, max_episode_steps=9),
+        agents.make_vec_env(config, 2, seed=2_000_000, max_episode_steps=9),
     )
     total, _ = evaluate_policy(policy, envs, 2, warn=False)
     assert total / 9 == pytest.approx(

@@ -56,6 +56,7 @@ def test_a_score_is_the_share_of_the_papers_best_also_beyond_the_stored_episodes
         2,
         rooms=QUICK,
         out=tmp_path,
+        search_effort=1,
         verbose=False,
     )
     mine, theirs = result.summary().values()

@@ -54,6 +54,13 @@ def test_the_interval_of_a_partial_score_covers_the_truth(rooms, episodes):
     assert 0.925 <= np.mean([one.low <= 105 <= one.high for one in found]) <= 0.975
 
 
+@pytest.mark.parametrize(("rooms", "runs"), [(2, 10), (3, 5), (3, 10), (7, 10)])
+def test_it_does_so_with_several_runs_too(rooms, runs):
+    rng = np.random.default_rng(5)
+    found = [score.overall(*sample(rng, rooms, 8, runs)) for _ in range(1000)]
+    assert 0.935 <= np.mean([one.low <= 105 <= one.high for one in found]) <= 0.985
+
+
 def test_runs_and_rooms_are_pooled():
     rewards, best = sample(np.random.default_rng(6), runs=5)
     scores = 100 * rewards.sum(axis=2) / best.sum(axis=1)

@@ -43,7 +43,7 @@ def test_options_reach_the_policy(command):
     *rows, agent = pass_gym.load_comparison("results/compare").rows
     expected = pass_gym.compare(meant, hall, episodes=1, steps=8, references=False, verbose=False).rows
     assert [(row["policy"], row["reward"]) for row in rows] == [(r["policy"], r["reward"]) for r in expected]
-    assert agent["search_effort"] == 3
+    assert (agent["search_effort"], agent["own_effort"]) == (8, 3)
 
 
 @pytest.mark.parametrize(

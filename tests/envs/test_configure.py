@@ -98,7 +98,7 @@ def test_stable_baselines3_reaches_it_and_the_last_block_outlives_the_change():
     )
 
 
-def test_assigning_to_a_setting_warns():
+def test_assigning_to_a_setting_is_refused():
     env, envs = gym.make(AUTO_ID, config=HALL), gym.make_vec(ENV_ID, 2, config=HALL)
     for assign in (
         lambda: setattr(env.unwrapped, "waveguide_speed", 1),
@@ -106,10 +106,13 @@ def test_assigning_to_a_setting_warns():
         lambda: env.set_wrapper_attr("height", 1),
         lambda: setattr(envs.unwrapped, "waveguide_speed", 1),
         lambda: envs.set_attr("height", 1),
+        lambda: gym.make_vec(ENV_ID, 2, "sync").set_attr("height", 1),
+        lambda: gym.make_vec("MovableWaveguidePASS-Hall-v0", 2).set_attr("waveguide_speed", 8),
         lambda: agents.make_vec_env(HALL).set_attr("height", 1),
     ):
-        with pytest.warns(UserWarning, match="configure"):
+        with pytest.raises(ValueError, match="configure"):
             assign()
+    assert not env.has_wrapper_attr("height") and not hasattr(envs.unwrapped, "waveguide_speed")
 
 
 def test_what_data_set_libraries_need():

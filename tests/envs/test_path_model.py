@@ -156,7 +156,7 @@ def test_a_comparison_gives_all_the_same_draws_and_says_who_cannot_see_them(tmp_
     policies["cross-entropy"] = baselines.make_policy("cross-entropy", config, rounds=1, candidates=4)
     options = {"episodes": 2, "steps": 3, "verbose": False}
     result = pass_gym.compare(policies, config, out=tmp_path, **options)
-    env, observation = started(1, config=config)
+    env, observation = started(2_000_001, config=config)
     by_hand = []
     for _ in range(3):
         observation, reward, *_ = env.step(policies["at-rest"].predict(observation)[0])

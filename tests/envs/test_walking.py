@@ -176,7 +176,7 @@ def test_a_batch_and_its_copies_play_as_single_envs_do(env_id, settings):
 
 
 def test_records_bounds_arrays_and_pictures_are_of_the_instant():
-    recorded = pass_gym.record("at-rest", HALL, episodes=1, steps=5)
+    recorded = pass_gym.record("at-rest", HALL, episodes=1, steps=5, seed=0)
     env, _ = started(config=HALL, render_mode="rgb_array")
     for step in range(5):
         env.step(np.zeros(21))
@@ -191,7 +191,7 @@ def test_records_bounds_arrays_and_pictures_are_of_the_instant():
         def step(self, config, users, rng):
             return next(self.places), np.zeros((2, 2))
 
-    options = {"episodes": 1, "steps": 5, "verbose": False}
+    options = {"episodes": 1, "seed": 0, "steps": 5, "verbose": False}
     walking = pass_gym.compare({"at-rest": "at-rest"}, HALL, **options).summary()
     standing = pass_gym.compare(
         {"at-rest": "at-rest"}, replace(FROZEN, mobility=Replay()), **options

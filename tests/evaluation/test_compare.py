@@ -36,7 +36,9 @@ def timeless(rows):
 
 
 def test_rewards_and_intervals_against_a_loop_by_hand():
-    summary = compare({"still": still, "auto": lambda observation: np.full(5, 0.1)}, seed=7).summary()
+    summary = compare(
+        {"still": still, "auto": lambda observation: np.full(5, 0.1)}, seed=7, search_effort=2
+    ).summary()
     first = [by_hand(ENV_ID, still(None), seed) for seed in range(7, 11)]
     second = [by_hand(AUTO_ID, np.full(5, 0.1), seed) for seed in range(7, 11)]
     for key, test in ("reward", stats.ttest_1samp(second, 0)), ("difference", stats.ttest_rel(second, first)):
@@ -105,7 +107,7 @@ def test_names_stay_text(tmp_path, capsys):
         (
             {"a": lambda observation: np.zeros(3)},
             {},
-            r"Policy 'a', seed 0: The action must have shape \(13,\)",
+            r"Policy 'a', seed 2000000: The action must have shape \(13,\)",
         ),
         ({"a": still}, {"episodes": 0}, "episodes must be"),
         ({"a": still}, {"against": "b"}, "not among"),
@@ -130,9 +132,9 @@ def test_the_command_writes_a_row_for_each_policy_and_episode(command, tmp_path)
     assert sorted((row["policy"], row["seed"]) for row in rows) == sorted(
         (n, s) for n in names for s in "567"
     )
-    assert all(name in printed for name in [*names, "vs sparse-fpw", "distributed-fpa"])
+    assert all(name in printed for name in [*names, "vs best-fixed", "distributed-fpa"])
     stored = json.loads((tmp_path / "here/comparison.json").read_text())
-    assert (stored["format_version"], Config(**stored["config"])) == (1, CONFIG)
+    assert (stored["format_version"], Config(**stored["config"])) == (3, CONFIG)
     assert (tmp_path / "here/comparison.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -80,7 +80,7 @@ def test_a_users_policy_is_played_again_unless_they_resume(tmp_path, played, cap
     expected = heights(moving(0.3))
     played.clear()
     assert heights(load_move, tmp_path, resume=True) == expected
-    assert (played, capsys.readouterr().err) == ([[0], [0]], "")
+    assert (played, capsys.readouterr().err) == ([[2_000_000], [2_000_000]], "")
 
 
 def test_a_stopped_sweep_goes_on_and_a_damaged_point_is_played_again(tmp_path, played):

@@ -91,7 +91,9 @@ def test_any_code_of_the_users_is_noticed(tmp_path):
         pass_gym.with_wrappers(baselines.make_policy("random", CONFIG), gym.wrappers.ClipAction),
         Config(objective=np.min),
         Config(task=Dearer()),
-        baselines.make_policy("at-rest", Config(path_model=lambda placement, users, rng: 1.0)),
+        baselines.make_policy(
+            "at-rest", Config(path_model=lambda placement, users, rng: np.ones((6, 16, 4)))
+        ),
     ]
     assert [value for value in values if not identify(value).has_users_code] == []
 

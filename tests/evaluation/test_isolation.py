@@ -20,6 +20,7 @@ EPISODES, STEPS = 3, 5
 
 def rewards(policy, **options):
     options = {"episodes": EPISODES, "steps": STEPS, "references": False, "verbose": False, **options}
+    options = {"seed": 0, "search_effort": 1, **options}
     return [row["reward"] for row in pass_gym.compare({"mine": policy}, CONFIG, **options).rows]
 
 

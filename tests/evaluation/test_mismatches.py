@@ -1,4 +1,4 @@
-"""A policy that is scored on something other than what it was made for draws a warning."""
+"""A policy that is scored on something other than what it was made for is refused, or draws a warning."""
 
 import dataclasses
 import functools
@@ -32,18 +32,20 @@ FORMS = {
     "model": lambda room: PPO("MlpPolicy", gym.make(ENV_ID, config=room), seed=0),
     "native model": lambda room: PPO("MlpPolicy", VecMonitor(agents.make_vec_env(room, 2)), seed=0),
 }
-NAMED = r"made for other settings .*: height=4.0, not 3.0; wavelength=0.0107\d+, not 0.01\."
+NAMED = r"made for (other settings|another room) .*: height=4.0, not 3.0; wavelength=0.0107\d+, not 0.01\."
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_every_way_to_play_names_the_settings_that_differ(way, tmp_path):
-    with pytest.warns(UserWarning, match=NAMED):
+    with pytest.raises(ValueError, match=NAMED):
         WAYS[way](FORMS["policy"](OTHER), tmp_path)
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_policy_is_noticed_and_a_fitting_one_is_not(form, tmp_path):
-    with pytest.warns(UserWarning, match=NAMED):
+    with (
+        pytest.warns(UserWarning, match=NAMED) if "model" in form else pytest.raises(ValueError, match=NAMED)
+    ):
         WAYS["compare"](FORMS[form](OTHER), tmp_path)
     with warnings.catch_warnings(action="error", category=UserWarning):
         WAYS["compare"](FORMS[form](dataclasses.replace(HALL, initial_layout="dense")), tmp_path)

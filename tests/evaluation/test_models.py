@@ -24,6 +24,7 @@ HALL, STEPS = SCENARIOS["hall"], 8
 
 def rewards(policy, **options):
     options = {"episodes": 2, "steps": STEPS, "references": False, "verbose": False, **options}
+    options.update(seed=0, search_effort=2)  # as in the envs of `by_hand`
     return [row["reward"] for row in pass_gym.compare({"mine": policy}, HALL, **options).rows]
 
 

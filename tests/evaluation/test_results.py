@@ -44,17 +44,16 @@ def test_batches_play_the_same_episodes(name):
         )
 
 
-def test_efforts_are_shown_and_can_be_made_equal(capsys):
-    ours = baselines.make_policy("at-rest", HALL)
+def test_all_rows_have_one_effort_which_is_shown(capsys):
+    ours = baselines.make_policy("at-rest", HALL, search_effort=1)
     policies = {"at-rest": ours, "mine": resting, "hidden": lambda seen: ours.predict(seen)[0]}
     policies["sparse-fpw"] = baselines.make_policy("sparse-fpw", HALL)
-    assert column(compare(policies, verbose=True), "search_effort")[::3] == [8, 2, 8, None]
-    assert "different efforts (at-rest 8, mine 2, hidden 8)" in capsys.readouterr().out
+    assert column(compare(policies, verbose=True), "search_effort")[::3] == [8, 8, 8, None]
+    assert "though these were made with another: at-rest." in capsys.readouterr().out
     equal = compare(policies, verbose=True, search_effort=3)
     assert column(equal, "search_effort")[::3] == [3, 3, 3, None]
-    third = compare({"third": baselines.make_policy("at-rest", HALL, search_effort=3)})
+    third = compare({"third": baselines.make_policy("at-rest", HALL)}, search_effort=3)
     assert column(equal, "reward")[:9] == pytest.approx(3 * column(third, "reward"), abs=1e-4)
-    assert "different efforts" not in capsys.readouterr().out
     with pytest.raises(ValueError, match="search_effort must be from 1 to 64"):
         compare(policies, search_effort=0)
 
@@ -117,7 +116,9 @@ def test_the_command_makes_one_row_of_several_runs(command):
 @pytest.mark.parametrize("config", [HALL, dataclasses.replace(HALL, objective=sum_of_roots)])
 def test_a_saved_comparison_opens_whole(config, tmp_path):
     result = compare(
-        {**dict.fromkeys(NASTY, resting), "runs": [resting, resting]}, config, out=tmp_path / "a"
+        {**dict.fromkeys(NASTY, resting), "runs": [resting, lambda seen: resting(seen)]},
+        config,
+        out=tmp_path / "a",
     )
     again = pass_gym.load_comparison(tmp_path / "a")
     assert (again.rows, again.steps, again.against) == (result.rows, 5, "=1+1")

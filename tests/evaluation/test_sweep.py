@@ -34,7 +34,7 @@ def test_a_sweep_is_a_comparison_at_each_value(tmp_path):
     assert [
         (float(r["waveguide_speed"]), r["policy"], int(r["seed"]), float(r["reward"])) for r in stored
     ] == expected
-    assert json.loads((tmp_path / "sweep.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "sweep.json").read_text())["format_version"] == 3
     assert pass_gym.load_comparison(tmp_path) == curves
     line = curves.plot().axes[0].containers[1].lines[0]
     assert line.get_xydata().tolist() == [[v, curves.summary()[v]["lookahead"]["reward"]] for v in (0.5, 2)]

@@ -227,7 +227,7 @@ def comparison(out=None):
             "study": agents.load("study", config),
             "at-rest": baselines.make_policy("at-rest", config),
         }
-    return pass_gym.compare(policies, config, episodes=3, steps=3, out=out, verbose=False)
+    return pass_gym.compare(policies, config, episodes=3, seed=0, steps=3, out=out, verbose=False)
 
 
 SWEEPS = {"energy-efficiency": ("task.min_rate", [1, 4]), "harvest": ("task.bonus", [0.5, 2])}
@@ -239,7 +239,7 @@ def sweep(task, out=None, **options):
         return {name: baselines.make_policy(name, config) for name in ("random", "at-rest")}
 
     setting, values = SWEEPS[task]
-    options = {"episodes": 2, "steps": 3, "verbose": False, **options}
+    options = {"episodes": 2, "seed": 0, "steps": 3, "verbose": False, **options}
     return pass_gym.sweep(make, setting, values, room(task), out=out, **options)
 
 

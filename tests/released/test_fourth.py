@@ -187,7 +187,10 @@ def test_a_sweep_goes_on_in_its_folder_and_leaves_its_points(task, tmp_path):
     out = shutil.copytree(folder, tmp_path / "sweep")
     (out / "results.csv").unlink()
     fourth.sweep(task, out)
-    stored = rewards(read_rows(folder / "results.csv"))
-    assert_mostly(rewards(read_rows(out / "results.csv")), stored, tolerance=1e-3)
+    # In 0.4.0, `random` left the controls to the rule.
+    now, then = (
+        [row for row in read_rows(one / "results.csv") if row["policy"] != "random"] for one in (out, folder)
+    )
+    assert_mostly(rewards(now), rewards(then), tolerance=1e-3)
     points = {path.name: path.read_bytes() for path in (folder / "points").iterdir()}
     assert {name: (out / "points" / name).read_bytes() for name in points} == points

@@ -11,6 +11,8 @@ from . import interface, records
 
 RELEASES = {folder.name: records.read_json(folder / "interface.json") for folder in records.RELEASES}
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
+NEW_DEFAULTS = [("seed", "0", "2000000")]
+"""Those that the changelog gives an upgrade step for."""
 
 
 def breaks(released, present):
@@ -26,7 +28,7 @@ def breaks(released, present):
             yield f"{name} is no longer {kind}"
         elif kind in POSITIONAL and now[name][0] != index:
             yield f"{name} has moved"
-        elif default not in (None, now[name][2]):
+        elif default not in (None, now[name][2]) and (name, default, now[name][2]) not in NEW_DEFAULTS:
             yield f"the default of {name} is no longer {default}"
     for name, kind, default in present:
         if default is None and not kind.startswith("VAR_") and name not in [one[0] for one in released]:

@@ -131,7 +131,7 @@ def wrapped():
 
 def comparison(out=None, through=None):
     policies = {"agent": agents.load("ppo-aimed", ROOM), "wrapped": through or wrapped()}
-    return pass_gym.compare(policies, ROOM, episodes=3, steps=3, out=out, verbose=False)
+    return pass_gym.compare(policies, ROOM, episodes=3, seed=0, steps=3, out=out, verbose=False)
 
 
 def benchmark(out=None):

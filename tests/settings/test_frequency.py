@@ -91,6 +91,6 @@ def test_a_subclass_takes_it_too():
     assert dataclasses.replace(Low(frequency_ghz=28), wavelength=0.05).wavelength == 0.05
 
 
-def test_assigning_it_to_an_env_warns():
-    with pytest.warns(UserWarning, match=r"configure\(frequency_ghz="):
+def test_assigning_it_to_an_env_is_refused():
+    with pytest.raises(ValueError, match=r"configure\(frequency_ghz="):
         gym.make(ENV_ID).unwrapped.frequency_ghz = 28

@@ -104,7 +104,7 @@ def test_each_integer_has_an_equal_part_of_the_action(low, high):
 
 def test_an_integer_can_index_and_a_rule_is_rounded():
     def step(block, controls, state, draws):
-        return Outcome(block.rates[np.arange(draws.worlds), controls["user"]])
+        return Outcome(block.rates[np.arange(draws.worlds), controls["user"]], rates=block.rates)
 
     def rule(block, state, draws):
         return {"user": np.full(draws.worlds, 1.6)}

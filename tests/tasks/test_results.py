@@ -29,7 +29,7 @@ class Cell(Task):
 
 
 def resting(config):
-    return {"at-rest": baselines.make_policy("at-rest", config, search_effort=1)}
+    return {"at-rest": baselines.make_policy("at-rest", config)}
 
 
 def steady(observation):
@@ -50,7 +50,7 @@ def test_a_comparison_has_the_tasks_reward_and_metrics_and_no_references(tmp_pat
     assert list(result.summary()) == ["at-rest", "mine"]
     for name, policy in ("at-rest", lambda seen: policies["at-rest"].predict(seen)[0]), ("mine", steady):
         for key in "reward", "first flow":
-            means = [np.mean(by_hand(policy, seed, key)) for seed in range(3)]
+            means = [np.mean(by_hand(policy, 2_000_000 + seed, key)) for seed in range(3)]
             expected = np.mean(means), stats.t.ppf(0.975, 2) * stats.sem(means)
             assert (result.summary()[name][key], result.summary()[name][key + "_ci95"]) == pytest.approx(
                 expected
@@ -67,7 +67,7 @@ def test_a_comparison_has_the_tasks_reward_and_metrics_and_no_references(tmp_pat
     assert "age" in axes.get_xlabel() and axes.containers[0].lines[0].get_xdata() == pytest.approx([1.5])
     opened = pass_gym.load_comparison(tmp_path)
     assert (opened.rows, opened.latex()) == (result.rows, result.latex())
-    assert json.loads((tmp_path / "comparison.json").read_bytes())["format_version"] == 2
+    assert json.loads((tmp_path / "comparison.json").read_bytes())["format_version"] == 3
     with pytest.raises(ValueError, match="Did you mean 'age'"):
         result.plot(metric="ages")
 
@@ -129,7 +129,7 @@ def test_a_notebooks_task_plays_alike_everywhere_and_again_once_it_has_changed(t
 
 
 def test_a_record_has_the_metrics():
-    arrays = pass_gym.record(steady, ROOM, episodes=2, steps=4)
+    arrays = pass_gym.record(steady, ROOM, episodes=2, steps=4, seed=0)
     for key in "reward", "first flow":
         assert arrays[key][1] == pytest.approx(by_hand(steady, 1, key))
 
@@ -148,7 +148,7 @@ def test_a_ramp_among_the_wrappers_does_not_raise_the_score():
 
 def test_a_policy_made_without_the_task_is_named():
     config = dataclasses.replace(ROOM, task=task_with())
-    with pytest.warns(UserWarning, match=r"task=None, not 'Mine\(\)'"):
+    with pytest.raises(ValueError, match=r"task=None, not 'Mine\(\)'"):
         pass_gym.compare(resting(dataclasses.replace(ROOM, task=None)), config, **SHORT)
 
 
@@ -167,10 +167,7 @@ def test_a_frame_shows_the_reward_its_unit_and_the_first_state_of_each_user(tmp_
 
 
 def test_the_benchmark_takes_no_task():
-    with (
-        pytest.raises(ValueError, match="made for a task"),
-        pytest.warns(UserWarning, match="other settings"),
-    ):
+    with pytest.raises(ValueError, match=r"another room .* task='Mine\(\)', not None"):
         pass_gym.benchmark(
             lambda room: resting(dataclasses.replace(room, task=task_with())), 1, rooms=["drawn-01"]
         )

@@ -98,7 +98,7 @@ def made(name, config, env_id):
 BLIND = [
     name
     for name in baselines.POLICIES
-    if name.partition("+")[0] not in ("single-user", "cross-entropy", "mpc", "particle-swarm")
+    if name.partition("+")[0] not in ("random", "single-user", "cross-entropy", "mpc", "particle-swarm")
 ]
 
 
@@ -126,7 +126,7 @@ def test_functions_and_subclasses_may_choose_their_own_controls(antennas):
     room, controls = dataclasses.replace(ROOM, antennas_per_waveguide=antennas), [0.5, 1, -1, 0.2]
     whole, short = (np.r_[np.zeros(size), controls] for size in (5 + 4 * antennas, 5))
     policies = {"whole": lambda _: whole, "own": Own(room), "short": lambda _: short}
-    rows = pass_gym.compare(policies, room, **SHORT).rows
+    rows = pass_gym.compare(policies, room, seed=0, search_effort=2, **SHORT).rows
     for row, (env_id, action) in zip(rows[::2], [(ENV_ID, whole)] * 2 + [(AUTO_ID, short)], strict=True):
         env, _ = started(0, env_id, config=room)
         assert row["reward"] == pytest.approx(np.mean([env.step(action)[1] for _ in range(3)]))
@@ -140,7 +140,11 @@ def test_a_model_of_stable_baselines3_chooses_the_controls_also_from_its_file(en
     model.policy.action_net.bias.data += 0.4
     model.save(tmp_path / "model.zip")
     rows = pass_gym.compare(
-        {"model": model, "file": agents.load(tmp_path / "model.zip", room)}, room, **SHORT
+        {"model": model, "file": agents.load(tmp_path / "model.zip", room)},
+        room,
+        seed=0,
+        search_effort=2,
+        **SHORT,
     ).rows
     assert [rows[0]["reward"], rows[2]["reward"]] == pytest.approx(
         [reward_by_hand(model, envs, 0, 3)] * 2, rel=1e-2

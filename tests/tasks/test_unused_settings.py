@@ -37,7 +37,7 @@ def test_a_crowded_task_without_a_precoder_plays_as_under_rzf(task):
         env = RelativeObservation(AimedAntennas(gym.make(ENV_ID, **CROWDED, task=task, precoder=precoder)))
         env.reset(seed=0)
         steps.append(env.step(np.full(env.action_space.shape, 0.1))[1:])
-    assert steps[0] == steps[1] and steps[0][-1]["rate"] > 0
+    assert steps[0] == steps[1] and env.unwrapped.last_block.channel.any()
 
 
 @pytest.mark.parametrize("task", [Downlink(), task_with()])

@@ -63,7 +63,7 @@ def test_errors_that_cancel_in_the_speed_are_found_by_the_scale(load):
     with pytest.raises(ValueError, match=r"implausible.*time_ms"):
         load(pair(1000, 0, 1000), unit="mm")
     for content in pair(1000, 0, 1000, rate=100), pair(100, 0, 100), pair(1 / 3600, 0, 0.0005):
-        with pytest.warns(UserWarning, match="names no units"):
+        with pytest.raises(ValueError, match="names no units"):
             load(content)
     assert facts(load(pair(1000, 0, 1000), columns="time_ms,id,x_mm,y_mm")) == PAIR
     for options in {"unit": "m"}, {"columns": "time_s,id,x,y"}, {"check_speeds": False}:
@@ -139,6 +139,5 @@ def test_a_pause_ends_within_half_a_metre(load, moved, present, unit, scale):
 
 
 def test_sparse_samples_in_a_small_scene_are_still_read(load):
-    with pytest.warns(UserWarning, match="90 s apart"):
-        trace = load("time,id,x,y\n" + "".join(f"{90 * s},1,{60 * (s % 2)},{s}\n" for s in range(6)))
+    trace = load("time,id,x,y\n" + "".join(f"{90 * s},1,{60 * (s % 2)},{s}\n" for s in range(6)))
     assert trace.duration == 450

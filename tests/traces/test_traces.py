@@ -181,8 +181,9 @@ def test_a_trace_that_does_not_suit_the_config_is_refused(load):
 def test_the_command_takes_a_trace(command, tmp_path, load):
     (tmp_path / "raw.txt").write_text(table("", "{y} {x} {id} {f}", scale=100))
     flags = "--trace raw.txt --columns y x id frame --fps 4 --unit cm --num-users 2 --block-duration 0.5"
+    flags += " --size-x 30 --size-y 20"
     assert command("compare", "--policies", "random", "--episodes", 1, *flags.split())[0] == 0
-    config = Config(mobility=load(table()), num_users=2, block_duration=0.5)
+    config = Config(mobility=load(table()), num_users=2, block_duration=0.5, size_x=30, size_y=20)
     expected = pass_gym.compare({"random": baselines.make_policy("random", config)}, config, episodes=1)
     assert float(read_rows("results/compare/results.csv")[0]["reward"]) == pytest.approx(
         expected.rows[0]["reward"]

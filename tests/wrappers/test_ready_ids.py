@@ -244,3 +244,11 @@ def test_bad_input_is_refused_and_changes_nothing(make):
         make(HALL, num_user=3)
     with pytest.raises(ValueError, match="Pass one of them"):
         make(HALL, scenario="hall", config=SCENARIOS["hall"])
+
+
+def test_a_batch_whose_observations_are_past_the_limit_is_refused_before_it_is_made():
+    crowded = {"num_waveguides": 64, "num_users": 64}
+    with pytest.raises(ValueError, match=r"12,672 entries is past the limit .* at most 10,591 envs"):
+        gym.make_vec("MovableWaveguidePASS-Hall-v0", 200_000, **crowded)
+    with pytest.raises(ValueError, match="past the limit"):
+        RelativeObservation(gym.make_vec("MovableWaveguidePASS-v0", 11_000, **crowded))

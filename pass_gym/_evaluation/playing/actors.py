@@ -1,17 +1,20 @@
 """Calls any kind of policy: a function, or an object with all or part of Stable-Baselines3's `predict`."""
 
+import copy
 import inspect
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions, control_count
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import our_search
 from pass_gym._evaluation.playing.isolation import copy_of
 from pass_gym._sb3.models import has_sb3s_predict
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config
 
 
@@ -69,12 +72,30 @@ def _is_index(action: Any) -> bool:
     return isinstance(action, np.ndarray | np.integer) and action.dtype.kind in "iu"
 
 
+class Sampler:
+    """What `random` is in an env with another action than the plain one."""
+
+    def __init__(self, space: gym.Space[Any]) -> None:
+        self._space = copy.deepcopy(space)
+
+    def seed_episode(self, seed: int) -> None:
+        (own,) = np.random.SeedSequence([seed, 1]).generate_state(1)  # not the env's stream for this seed
+        self._space.seed(int(own))
+
+    def __call__(self, observation: Any) -> Any:
+        return self._space.sample()
+
+
+def is_random(policy: object) -> bool:
+    return getattr(policy, "_samples_actions", False)
+
+
 class PlainActor(Actor):
-    """For the plain env. It completes an action of the AutoAntenna id as that env does."""
+    """For the plain env. Our search completes an action of the AutoAntenna id."""
 
     def __init__(self, config: Config, policy: Any, seed: int, worlds: int = 1) -> None:
         super().__init__(policy, seed, worlds)
-        self._search = AntennaSearch(config)
+        self._config = config
         self._short = action_size(config, antennas=False)
         self._controls = control_count(config)
 
@@ -84,5 +105,7 @@ class PlainActor(Actor):
         if np.shape(action) != short:
             return action
         moves, controls = np.split(checked_actions(action, short), [self._short], axis=1)
-        whole = np.c_[self._search.complete(np.atleast_2d(observation), moves), controls]
+        whole = np.c_[
+            our_search(self._config, SEARCH_EFFORT).complete(np.atleast_2d(observation), moves), controls
+        ]
         return whole if observation.ndim == 2 else whole[0]

@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._envs.single import EPISODE_STEPS, AutoAntennaEnv, PassEnv
+from pass_gym._envs.single import AUTO_ANTENNA_ID, EPISODE_STEPS, AutoAntennaEnv, PassEnv
 from pass_gym._sb3.setups import IDS, Setup, layers_of, setup_from_names, setup_of_env
 from pass_gym._scenarios import SCENARIOS, resolve
+from pass_gym._search.antennas import DEFAULT_EFFORT, SEARCH_EFFORT, checked_effort
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._ready import READY_IDS
 
@@ -21,6 +22,8 @@ class _Default(int):
 
 DEFAULT_STEPS: int = _Default(EPISODE_STEPS)
 """The default of `steps`, which gives way to an env's own time limit."""
+TEST_SEED = 2_000_000
+"""The first of a comparison by default. Learners seed their envs from small numbers up, far below it."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,6 +54,17 @@ class Arena:
         assert self.setup is not None
         env = gym.make(self.setup.env_id, config=self.config) if self.env is None else self.env
         return env.observation_space, env.action_space
+
+    def effort(self, given: int | None) -> int:
+        """The one search effort of all rows: the caller's, or that of the env if it searches."""
+        if given is not None:
+            return checked_effort(given)
+        if self.setup is None or self.setup.env_id != AUTO_ANTENNA_ID:
+            return SEARCH_EFFORT
+        if self.env is None:
+            return DEFAULT_EFFORT
+        bare = self.env.unwrapped
+        return int((bare._coming or bare._worlds).effort)
 
     def with_config(self, config: Config) -> "Arena":
         setup = self.setup and self.setup._replace(config=config)

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
-from pass_gym._evaluation.playing.actors import check_policy
+from pass_gym._evaluation.playing.actors import check_policy, is_random
 from pass_gym._evaluation.playing.arena import Arena, on_id
 from pass_gym._evaluation.playing.env_copies import EnvCopy
 from pass_gym._evaluation.playing.mismatches import (
@@ -16,6 +16,7 @@ from pass_gym._evaluation.playing.mismatches import (
     check_spaces,
     made_for,
     owner_of,
+    refuse_other_settings,
     warn_of_other_settings,
 )
 from pass_gym._evaluation.playing.wrapped import Wrapped
@@ -58,6 +59,7 @@ def _through(name: str, alone: Wrapped, arena: Arena) -> Wrapped:
         wrappers=(EnvCopy(arena.env, arena.steps),),
         env_id=AUTO_ANTENNA_ID if effort else ENV_ID,
         _options=tuple(options.items()),
+        _has_users_wrappers=arena.setup.has_users_wrappers,
     )
 
 
@@ -75,12 +77,17 @@ def playable(name: str, policy: Any, arena: Arena) -> Any:
         check_policy(name, policy)
         own = made_for(policy)
         entered = _entered(name, policy, arena)
+    deciding = policy.policy if isinstance(policy, Wrapped) else policy
+    if is_built_on_ours(deciding):
+        refuse_other_settings(name, owner_of(deciding).config, config)
     warn_of_other_settings(name, own, config)
     return entered
 
 
 def _entered(name: str, policy: Any, arena: Arena) -> Any:
     is_model = has_sb3s_predict(policy)
+    if is_random(policy) and arena.setup is not None:
+        return _through(name, Wrapped(policy, (), None, None), arena)
     if is_built_on_ours(policy) or (arena.setup is None and not is_model):
         return policy
     trained_in = setup_of_model(owner_of(policy))

@@ -29,11 +29,13 @@ from pass_gym._physics.fixed_arrays import array_rate, fixed_arrays
 from pass_gym._physics.measure import cases_of
 from pass_gym._physics.placement import Placement
 from pass_gym._sb3.models import has_sb3s_predict
-from pass_gym._settings.config import Config, calls_python
+from pass_gym._settings.config import Config, calls_python, has_functions
 
 LOOSE_BOUND = "loose-bound"
 BATCH = 25
 """Episodes played at once. It is fixed, so that results do not depend on the number of workers."""
+STILL_METRES = 1e-3
+"""In a block, over all waveguides."""
 _TIMED_DECISIONS = 40
 Step = dict[str, Any]
 """A step's `info`, with its `reward` and `tight_bound`."""
@@ -44,6 +46,15 @@ def config_for(config: Config, policy: object) -> Config:
     return dataclasses.replace(
         config, initial_layout=getattr(policy, "initial_layout", None) or config.initial_layout
     )
+
+
+def _check_still(policy: object, travel: Any) -> None:
+    """For the metres of a block, in one world or in each."""
+    if getattr(policy, "initial_layout", None) is not None and np.max(travel) > STILL_METRES:
+        raise InputError(
+            "it has an initial_layout of its own, and moves its waveguides. That would be a free start: only "
+            "fixed waveguides may stand elsewhere. Give that layout to the Config, where it holds for all."
+        )
 
 
 def metrics_in(step: Step) -> list[str]:
@@ -136,6 +147,7 @@ def play(
         with playing_episodes([seed]):
             for taken, changer in policy.decisions(env, seed):
                 seconds.append(taken)
+                _check_still(policy, env.played[-1]["travel"] if env.played else 0)
                 if changer:
                     on_other_reward(changer)
                 if env.finished:
@@ -152,7 +164,8 @@ def play(
             began = time.perf_counter()
             action = actor(observation)
             seconds.append(time.perf_counter() - began)
-            observation = env.step(action)[0]
+            observation, *_, info = env.step(action)
+            _check_still(policy, info["travel"])
     return env.played, statistics.median(seconds)
 
 
@@ -172,6 +185,7 @@ def _play_batch(
             if step % max(steps // _TIMED_DECISIONS, 1) == 0:
                 met.append(observations[len(met) % count].copy())
             observations, rewards, _, _, infos = envs.step(actor(observations))
+            _check_still(policy, infos["travel"])
             infos.update(reward=rewards, tight_bound=_tight_bounds(envs))
             for key in "reward", "tight_bound", *envs._worlds.info_keys:
                 sums[key] = sums.get(key, 0.0) + infos[key]
@@ -230,7 +244,7 @@ def policy_rows(
             "seed": seed,
             "reward": float(means["reward"][w]),
             **{key: float(means[key][w]) for key in metrics_in(means)},
-            "rate": float(means["rate"][w]),
+            **({"rate": float(means["rate"][w])} if "rate" in means else {}),
             "moving_share": float(means["delay"][w]) / config.block_duration,
             "travel_m": float(means["travel"][w]),
             "energy_j": float(means["energy"][w]),
@@ -238,7 +252,7 @@ def policy_rows(
             "decision_ms": 1e3 * seconds,
             "kind": "policy",
             "search_effort": max(watch.seen, default=None),
-            **({} if config.task is None else {"blind": int(blind is True)}),
+            **({"blind": int(blind is True)} if config.task is not None or has_functions(config) else {}),
             **({"controls_by_rule": int(uses_rule)} if control_count(config) else {}),
             **({"reward_changed_by": min(changers)} if changers else {}),
         }

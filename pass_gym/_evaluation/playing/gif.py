@@ -15,12 +15,11 @@ from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.watching import watching
 from pass_gym._evaluation.playing.actors import check_names
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
 from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.words import policies_for
-from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
@@ -36,7 +35,7 @@ def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
         if step is None:
             viewer.start(*env._in_view(0))
         else:
-            viewer.add_block(*env._in_view(0), step["reward"], step["rate"], step["delay"])
+            viewer.add_block(*env._in_view(0), step["reward"], step.get("rate", 0.0), step["delay"])
             shots.append(viewer.shot)
 
     play(config, policy, seed, steps, watch)
@@ -48,7 +47,7 @@ def render(
     config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     out: str | os.PathLike[str],
-    seed: int = 0,
+    seed: int = TEST_SEED,
     steps: int = DEFAULT_STEPS,
     search_effort: int | None = None,
 ) -> None:
@@ -68,7 +67,7 @@ def render(
     steps = integer("max_episode_steps", arena.episode_steps, 1, MAX_FRAMES)
     players = [playable(name, policy, arena) for name, policy in policies_for(policies, arena).items()]
     writable_folder(path.parent)
-    with watching(None if search_effort is None else checked_effort(search_effort)):
+    with watching(arena.effort(search_effort)):
         episodes = [
             with_own_generators(room, player, seed, functools.partial(_shots, room, player, seed, steps))
             for player in players

@@ -35,19 +35,34 @@ def made_for(policy: Any) -> tuple[Config, ...]:
     return tuple(env.unwrapped.config for env in envs if isinstance(getattr(env, "unwrapped", None), EnvBase))
 
 
+def _other_settings(own: Config, config: Config) -> dict[str, str | None]:
+    """Each in words, or None for a user's object that only has the same name.
+
+    Where an episode starts is no part of what a policy is made for.
+    """
+    then, now = ({**DEFAULTS, **describe(room)} for room in (own, config))
+    for settings in then, now:
+        settings["task"] = task_label(settings["task"])
+    return {
+        name: None if then[name] == now[name] else f"{name}={then[name]!r:.90}, not {now[name]!r:.90}"
+        for name in differences(own, config)
+        if name != "initial_layout"
+    }
+
+
+def refuse_other_settings(name: str, own: Config, config: Config) -> None:
+    """For a `baselines.Policy`, which reads observations and plans by its own config."""
+    if listed := "; ".join(filter(None, _other_settings(own, config).values())):
+        raise InputError(
+            f"Policy {name!r} was made for another room than it plays in: {listed}. Give its name in its "
+            "place, or make it with the Config that it plays in. To study this mismatch, pass "
+            "lambda observation: policy.predict(observation)[0]."
+        )
+
+
 def warn_of_other_settings(name: str, own: tuple[Config, ...], config: Config) -> None:
-    """Where an episode starts is no part of what a policy is made for."""
-    each = [([one for one in differences(room, config) if one != "initial_layout"], room) for room in own]
-    names, room = min(each, key=lambda pair: len(pair[0]), default=([], config))
-    if names:
-        then, now = (
-            {**DEFAULTS, **(one := describe(each)), "task": task_label(one.get("task"))}
-            for each in (room, config)
-        )
-        listed = "; ".join(
-            f"another {one}" if then[one] == now[one] else f"{one}={then[one]!r:.90}, not {now[one]!r:.90}"
-            for one in names
-        )
+    if others := min((_other_settings(room, config) for room in own), key=len, default={}):
+        listed = "; ".join(words or f"another {setting}" for setting, words in others.items())
         warnings.warn(
             f"Policy {name!r} was made for other settings than it plays in: {listed}. Unless you study this "
             "mismatch, make the policy with the Config that you pass as config=.",

@@ -9,12 +9,11 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
 from pass_gym._envs.watching import watching
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, arena_of
+from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
 from pass_gym._evaluation.playing.entering import playable
 from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
 from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._evaluation.playing.words import policy_for
-from pass_gym._search.antennas import checked_effort
 from pass_gym._settings.config import Config
 
 MAX_NUMBERS = 2**28
@@ -26,7 +25,7 @@ def record(
     *,
     episodes: int = 20,
     steps: int = DEFAULT_STEPS,
-    seed: int = 0,
+    seed: int = TEST_SEED,
     search_effort: int | None = None,
 ) -> dict[str, Array]:
     """Play a policy, and return arrays whose first two axes are the episode and the step.
@@ -37,18 +36,18 @@ def record(
     | key | further axes | meaning |
     |---|---|---|
     | `reward` | | The env's |
-    | `rates` | K | Each user's, in bit/s/Hz, before the delay is taken off |
+    | `rates` | K | Each user's, in bit/s/Hz, before the delay is taken off. See `tasks.Outcome` |
     | `delay` | | The seconds that the motors took |
     | `users` | K, 2 | Their true positions |
     | `waveguides` | N | Their y |
     | `antennas` | N, L | Their x |
-    | a task's metrics | | Each by its name. The `rates` stay those of the config's own link |
+    | a task's metrics | | Each by its name |
     """
     arena = arena_of(config, steps)
     room, steps = arena.config, arena.episode_steps
     first = integer("seed", seed, 0)
     size = integer("episodes", episodes, 1), integer("steps", steps, 1)
-    effort = None if search_effort is None else checked_effort(search_effort)
+    effort = arena.effort(search_effort)
     count, people = room.num_waveguides, room.num_users
     player = playable("policy", policy_for(policy, arena), arena)
     shapes = {
@@ -71,6 +70,8 @@ def record(
                 at = next(places)
                 values = {**vars(block), **vars(block.placement), **step}
                 arrays.update({name: np.empty(size) for name in metrics_in(step) if name not in arrays})
+                if block.rates is None:
+                    arrays.pop("rates", None)
                 for name, array in arrays.items():
                     array[episode, at] = values[name]
 

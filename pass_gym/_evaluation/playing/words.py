@@ -1,15 +1,19 @@
 """Words that stand for policies, such as `two-timescale:period=5`: those that `--policies` takes."""
 
 import contextlib
+import dataclasses
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pass_gym._base.checks import InputError
-from pass_gym._evaluation.playing.actors import check_names
+from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._evaluation.playing.actors import check_names, is_random
 from pass_gym._evaluation.playing.arena import Arena
+from pass_gym._evaluation.playing.wrapped import Wrapped
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._ready import READY_IDS
 
 _OPTION = re.compile(r":[A-Za-z][\w-]*=")
 
@@ -73,6 +77,22 @@ def _is_word(entry: Any) -> bool:
     return isinstance(entry, str | os.PathLike)
 
 
+def _behind_wrappers(wrapped: Wrapped, arena: Arena, base: Config | None, period: int | None) -> Wrapped:
+    """With the policy that its word stands for, made to act on the id beneath the wrappers."""
+    policy = policy_for(wrapped.policy, Arena(arena.config), base, period)
+    env_id = wrapped.env_id
+    if env_id is None and not wrapped.wrappers and arena.setup is not None:
+        env_id = arena.setup.env_id
+    if env_id in READY_IDS and not is_random(policy):
+        raise InputError(
+            f"{wrapped.policy!r} reads the plain env's observation, and cannot play through {env_id}. Leave "
+            f"out with_wrappers, or name your own wrappers: with_wrappers({wrapped.policy!r}, Mine)."
+        )
+    if env_id == AUTO_ANTENNA_ID:
+        policy.env_id = env_id
+    return dataclasses.replace(wrapped, policy=policy)
+
+
 def policy_for(entry: Any, arena: Arena, base: Config | None = None, period: int | None = None) -> Any:
     """The entry with a policy in the place of each word. Several runs make a list."""
     is_list = isinstance(entry, list | tuple)
@@ -84,6 +104,9 @@ def policy_for(entry: Any, arena: Arena, base: Config | None = None, period: int
         members = [entry]
     runs = []
     for member in members:
+        if isinstance(member, Wrapped) and isinstance(member.policy, str):
+            runs.append(_behind_wrappers(member, arena, base, period))
+            continue
         if not _is_word(member):
             runs.append(member)
             continue

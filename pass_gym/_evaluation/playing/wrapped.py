@@ -11,9 +11,11 @@ import gymnasium as gym
 from gymnasium.wrappers import NormalizeObservation
 
 from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_space
 from pass_gym._envs.antenna_search import watched
+from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
-from pass_gym._evaluation.playing.actors import Actor, check_policy
+from pass_gym._evaluation.playing.actors import Actor, Sampler, check_policy, is_random
 from pass_gym._evaluation.playing.arena import checked_env_id
 from pass_gym._evaluation.playing.mismatches import RewardWatch, check_our_parts, made_for
 from pass_gym._sb3.models import MEND, has_sb3s_predict, network_of
@@ -36,6 +38,7 @@ class Wrapped:
     _trained_in: Setup | None = None
     _options: tuple[tuple[str, Any], ...] = ()
     """Further keywords for `gym.make`."""
+    _has_users_wrappers: bool = False
 
     @property
     def initial_layout(self) -> str | tuple[float, ...] | None:
@@ -110,7 +113,8 @@ class Wrapped:
         The seconds include the wrappers and the step, because search may run in either.
         """
         outer = self._wrap(env)
-        actor = Actor(self.policy, seed)
+        samples = is_random(self.policy) and not _is_plain(outer, self.policy.config)
+        actor = Actor(Sampler(outer.action_space) if samples else self.policy, seed)
         _check_spaces("The model", self.policy, outer, "observation_space", "action_space")
         single = outer.unwrapped.envs[0] if hasattr(outer, "step_async") else outer
         check_our_parts("it", self._trained_in, setup_of_env(single))
@@ -126,6 +130,12 @@ class Wrapped:
                 observation, _, terminated, truncated, _ = _step(outer, action, ended)
                 ended = terminated or truncated
             yield time.perf_counter() - began, rewards.changer()
+
+
+def _is_plain(env: Any, config: Config) -> bool:
+    return bool(
+        env.action_space == action_space(config) and env.observation_space == observation_space(config)
+    )
 
 
 def _step(env: Any, action: Any, ended: bool) -> Any:
@@ -188,7 +198,8 @@ def with_wrappers(
     changes it, other than `DelayRamp` or a normalisation, a warning says so.
 
     Args:
-        model: Any policy that `compare` takes, such as a Stable-Baselines3 model.
+        model: Any policy that `compare` takes, such as a Stable-Baselines3 model, or one of our names, such
+            as `"chase"`. Ours need wrappers that keep the form of the observation and the action.
         wrappers: Functions from an env to an env, innermost first. Wrappers of Stable-Baselines3's batches,
             as in `lambda envs: VecFrameStack(envs, 4)`, come last.
         env_id: The id beneath the wrappers. By default the plain one, unless the wrappers or the model's
@@ -196,11 +207,13 @@ def with_wrappers(
         normalization: A `VecNormalize`, or the file that it saved, which runs code when it is opened. By
             default that of the model's own env. `False` says that the model takes raw observations.
     """
-    if isinstance(model, str | os.PathLike):
+    is_name = isinstance(model, str) and not (os.path.exists(model) or model.lower().endswith(".zip"))
+    if isinstance(model, str | os.PathLike) and not is_name:
         raise InputError(
             f"with_wrappers takes a model, not a path. Open it first, as in PPO.load({str(model)!r})."
         )
-    check_policy("model", model)
+    if not is_name:
+        check_policy("model", model)
     for wrapper in wrappers:
         if not callable(wrapper):
             raise InputError(
@@ -210,4 +223,7 @@ def with_wrappers(
     if env_id is not None:
         env_id = checked_env_id(env_id, "env_id")
     statistics = statistics_for(model, normalization)
-    return Wrapped(network_of(model), wrappers, env_id, statistics, made_for(model), setup_of_model(model))
+    about = made_for(model), setup_of_model(model)
+    return Wrapped(
+        network_of(model), wrappers, env_id, statistics, *about, _has_users_wrappers=bool(wrappers)
+    )

@@ -14,7 +14,8 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._envs.metrics import COLUMNS
+from pass_gym._envs.metrics import COLUMNS, MARKS
+from pass_gym._evaluation.playing.episodes import STILL_METRES
 from pass_gym._evaluation.playing.mismatches import other_reward_note
 from pass_gym._evaluation.results.statistics import interval_over_runs
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
@@ -26,15 +27,14 @@ from pass_gym.wrappers._ready import READY_IDS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
-"""Of comparisons and sweeps. Those without a task are written in version 1, which lacks only metrics."""
+FORMAT_VERSION = 3
+"""Of comparisons and sweeps. Version 1 lacks metrics. Version 2 lacks the `MARKS`, and always has a rate."""
 ROWS, METADATA = "results.csv", "comparison.json"
 Row = dict[str, Any]
 _MEANS = ("rate", "moving_share", "decision_ms")
 _MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
 _NOT_LEARNERS = (*_MAY_REST, "at-rest", "best-fixed", "lookahead", "mpc", "particle-swarm")
 _PAPERS = (*_MAY_REST, "two-scale", "single-user")
-_STILL_METRES = 1e-3  # a block, over all waveguides
 
 
 def by_policy(rows: list[Row]) -> dict[str, list[Row]]:
@@ -70,6 +70,7 @@ def shown_name(rows: list[Row]) -> str:
 
 
 def effort_caution(rows: list[Row]) -> list[str]:
+    """Only results of 0.5.0 and earlier can need it."""
     if len(efforts_in(rows)) < 2:
         return []
     each = [
@@ -77,10 +78,38 @@ def effort_caution(rows: list[Row]) -> list[str]:
         for name, own in by_policy(rows).items()
         if (efforts := efforts_in(own))
     ]
-    return [
-        f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns more. "
-        "Give all the same with search_effort= (--search-effort)."
-    ]
+    return [f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns more."]
+
+
+def mark_notes(rows: list[Row]) -> list[str]:
+    """What the `MARKS` of the rows say."""
+    policies = by_policy([row for row in rows if row.get("kind") != "reference"])
+    marked = {
+        mark: [name for name in policies if any(row.get(mark) for row in policies[name])] for mark in MARKS
+    }
+    notes = []
+    if names := marked["own_layout"]:
+        notes.append(
+            f"Other installations, whose waveguides are fixed in their own layout: {', '.join(names)}."
+        )
+    if (names := marked["users_wrappers"]) and (others := [name for name in policies if name not in names]):
+        notes.append(
+            f"Through your wrappers: {', '.join(names)}. Not through them: {', '.join(others)}. If they keep "
+            "the form of the observation and the action, with_wrappers('chase', ...) puts ours behind them."
+        )
+    if names := marked["fitted_to_trace"]:
+        notes.append(
+            f"Fitted to the recording that they are scored on: {', '.join(names)}. Score a part of it, from "
+            "trace.between, and they are fitted to the rest."
+        )
+    if names := marked["unfinished"]:
+        notes.append(f"Their training is unfinished: {', '.join(names)}.")
+    if names := marked["own_effort"]:
+        notes.append(
+            f"All rows have one search effort, though these were made with another: {', '.join(names)}. "
+            "Change it with search_effort= (--search-effort)."
+        )
+    return notes
 
 
 def reward_cautions(rows: list[Row]) -> list[str]:
@@ -200,15 +229,23 @@ class Comparison(Shown):
         settings = self._settings()
         can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
         travel = by_run([row for row in self.rows if row["policy"] == name], "travel_m").mean(axis=1)
-        return (travel < _STILL_METRES) & can_move
+        return (travel < STILL_METRES) & can_move
 
     def _cautions(self) -> list[str]:
         """What could make the ranking mislead."""
         groups = by_policy(self.rows)
         settings = self._settings()
         notes = effort_caution(self.rows)
+        notes += mark_notes(self.rows)
         notes += reward_cautions(self.rows)
-        if unaware := [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]:
+        unaware = [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]
+        if unaware and "task" not in settings:
+            own = "objective" if isinstance(settings["objective"], dict) else "rate_model"
+            notes.append(
+                f"Blind to the {own}: {', '.join(unaware)}. A blind policy places waveguides and antennas "
+                "without knowing it. The baselines mpc, particle-swarm and cross-entropy see it."
+            )
+        elif unaware:
             notes.append(
                 f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas "
                 "without knowing the task, and takes any controls from its rule."
@@ -284,14 +321,11 @@ class Comparison(Shown):
             metadata["struggling"] = list(self._struggling)
         return {**metadata, "metrics": self._metrics()} if "task" in self._settings() else metadata
 
-    def _format_version(self) -> int:
-        return FORMAT_VERSION if "task" in self._settings() else 1
-
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        metadata = {"format_version": self._format_version(), "pass_gym": __version__, **self._metadata()}
+        metadata = {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._metadata()}
         if (kept := latest(path / ROWS)).name != ROWS:  # the rows in `ROWS` are another comparison's
             metadata["rows_sha256"] = file_digest(kept)
         write_json(path / METADATA, metadata)

@@ -10,7 +10,7 @@ from typing import Any
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import check_version, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
-from pass_gym._envs.metrics import folded
+from pass_gym._envs.metrics import MARKS, folded
 from pass_gym._evaluation.results.comparison import (
     FORMAT_VERSION,
     METADATA,
@@ -24,12 +24,12 @@ from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
 _Line = tuple[int, dict[str, str]]
-_WHOLE = ("seed", "run", "search_effort", "blind", "controls_by_rule")
+_WHOLE = ("seed", "run", "search_effort", "blind", "controls_by_rule", *MARKS)
 _NEEDED = {
     "reference": ("seed", "reward", "rate"),
-    "policy": ("seed", "reward", "rate", "moving_share", "travel_m", "decision_ms"),
+    "policy": ("seed", "reward", "moving_share", "travel_m", "decision_ms"),
 }
-_NUMBERS = (*_WHOLE, *_NEEDED["policy"], "energy_j", "tight_bound")
+_NUMBERS = (*_WHOLE, *_NEEDED["policy"], "rate", "energy_j", "tight_bound")
 _MAY_BE_NONE = ("tight_bound", "search_effort")
 
 
@@ -83,11 +83,12 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
             row[metrics.get(column, column)] = whole if column in _WHOLE else number
         elif column in _MAY_BE_NONE and kind == "policy":
             row[column] = None
-    if missing := [
-        column
-        for column in (*_NEEDED[kind], "kind", *metrics.values(), *["blind"] * bool(metrics))
-        if column not in row
-    ]:
+    needed = [*_NEEDED[kind], "kind", *metrics.values()]
+    if metrics:
+        needed.append("blind")
+    if "rate" in entry:
+        needed.append("rate")
+    if missing := [column for column in needed if column not in row]:
         raise ValueError(f"it has no {missing[0]}")
     return row
 

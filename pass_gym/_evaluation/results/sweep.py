@@ -14,6 +14,7 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
 from pass_gym._evaluation.results.comparison import (
+    FORMAT_VERSION,
     ROWS,
     Comparison,
     Row,
@@ -223,8 +224,7 @@ class Sweep(Shown):
         """Write `results.csv`, `results.tex`, `sweep.json`, `sweep.png` and `sweep.pdf`."""
         path = writable_folder(folder)
         write_csv(path / ROWS, self.rows)
-        version = max(one._format_version() for one in self.comparisons)
-        about = {"format_version": version, "pass_gym": __version__, "setting": self.setting}
+        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "setting": self.setting}
         points = [comparison._metadata() for comparison in self.comparisons]
         write_json(path / SWEEP_METADATA, {**about, "values": self.values, "comparisons": points})
         write_latex(path, self.latex())

@@ -64,7 +64,10 @@ def _without_header(path: Path, lines: list[str], header: Header) -> Samples:
         frame_first = _typical_step(first, second, points)
         id_first = _typical_step(second, first, points)
         if wide and not height[0].any() and not 2 * id_first < frame_first:
-            return _samples("ETH obsmat", rows, header, {"frame": 0, "id": 1, "x": 2, "y": 4}, first, points)
+            roles = {"frame": 0, "id": 1, "x": 2, "y": 4}
+            samples = _samples("ETH obsmat", rows, header, roles, first, points)
+            samples.in_metres = True
+            return samples
         if rows.filled == 4 and 2 * frame_first < id_first:
             return _samples(
                 "ETH/UCY text", rows, header, {"frame": 0, "id": 1, "x": 2, "y": 3}, first, points
