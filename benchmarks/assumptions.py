@@ -14,7 +14,7 @@ from pass_gym.tasks import Outcome, Task
 
 Band = runpy.run_path(str(Path(__file__).parents[1] / "examples/wide_band.py"))["Band"]
 OURS = "best-fixed", "chase", "lookahead", "ppo-general"
-PAPERS = "delay-aware", "two-timescale", "sparse-fpw"
+PAPERS = "delay-aware", "two-timescale", "two-timescale:period=5", "sparse-fpw"
 EPISODES = 10
 
 

@@ -36,9 +36,8 @@ def _first_rewards(envs: PassVectorEnv, span: float | None) -> Array:
     search = completion(config, DEFAULT_EFFORT, span)
     link = any_link_scratch_at(config, DEFAULT_EFFORT) if needs_any_link(config) else None
     state = envs._worlds.state
-    complete_all(
-        params(config), state.movable, state.scaling, *owned(observations, resting), actions, search, link
-    )
+    observations, resting = owned(observations, resting)
+    complete_all(params(config), state.movable, state.scaling, observations, resting, actions, search, link)
     return envs.step(actions)[1]
 
 

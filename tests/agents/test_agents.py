@@ -166,7 +166,7 @@ def test_a_stable_baselines3_zip_earns_what_it_does_in_its_own_env(command, algo
         "--workers",
         1,
     ]
-    assert command(*arguments, *SMALL_FLAGS)[0] == 0
+    assert command(*arguments, "--seed", 0, "--search-effort", 2, *SMALL_FLAGS)[0] == 0
     assert float(read_rows("results/compare/results.csv")[0]["reward"]) == pytest.approx(
         np.mean(rewards), abs=0.02
     )

@@ -199,7 +199,7 @@ def sweep(out=None, verbose=False):
         return {"random": baselines.make_policy("random", config)}
 
     room = dataclasses.replace(ROOM, objective=roots)
-    options = {"episodes": 2, "steps": 3, "references": True, "verbose": verbose}
+    options = {"episodes": 2, "seed": 0, "steps": 3, "references": True, "verbose": verbose}
     return pass_gym.sweep(make, "waveguide_speed", [0.5, 2], room, out=out, **options)
 
 
