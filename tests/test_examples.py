@@ -316,7 +316,7 @@ def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_pa
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     shown = [output.get("data", {}) for output in outputs]
     assert sum("image/png" in data for data in shown) == 2
-    assert sum("fixed" in data.get("text/html", "") for data in shown) == 1
+    assert sum("vs paper" in data.get("text/html", "") for data in shown) == 1
     printed = "".join(output.get("text", "") for output in outputs)
     assert "Warning" not in printed and "\x1b[?25" not in printed and printed.count("100%") <= 1
 

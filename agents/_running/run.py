@@ -120,7 +120,8 @@ class _Run:
         if not self.curve:
             config = self.setup.config
             has_own_problem = config.task is not None or calls_python(config)
-            for name in [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES:
+            names = [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES
+            for name in names:
                 self._add_point(name, functools.partial(make_policy, name), None)
             if self.untrained:
                 learner.warm_up()

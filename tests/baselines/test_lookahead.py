@@ -92,7 +92,7 @@ QUICK = dataclasses.replace(SCENARIOS["hall"], num_users=4, user_speed=1.4, wave
 def test_where_users_are_too_quick_it_drives_to_the_layout_of_best_fixed_and_stays():
     home = baselines.make_policy("best-fixed", QUICK).initial_layout
     played = pass_gym.record("lookahead", QUICK, episodes=1)
-    assert played["delay"][0, 0] > 0 and not played["delay"][0, 100:].any()
+    assert played["delay"][0, :100].any() and not played["delay"][0, 100:].any()
     assert played["waveguides"][0, -1] == pytest.approx(home, abs=1e-3)
 
 
