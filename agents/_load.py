@@ -1,6 +1,7 @@
 """`agents.load`: opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,18 +9,22 @@ from typing import Any, NamedTuple
 import torch
 
 from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_space
+from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import ENV_ID
+from pass_gym._evaluation.env_maker import checked_env_id, on_id
 from pass_gym._evaluation.identity import identify
-from pass_gym._evaluation.playing.arena import Arena, checked_env_id, on_id
-from pass_gym._evaluation.playing.mismatches import check_setup, check_spaces
+from pass_gym._evaluation.players import check_model
 from pass_gym._evaluation.training_runs import Origin, check_runs
 from pass_gym._runs.folders import WEIGHTS, is_study, planned_steps, runs_in
-from pass_gym._sb3.zip_files import BEST_MODEL, load_zip, model_in, open_zip
+from pass_gym._sb3.model import Model, check_spaces, check_statistics_fit, check_wrapping
+from pass_gym._sb3.training import Wrapping
+from pass_gym._sb3.zip_files import BEST_MODEL, model_in, open_zip
 from pass_gym._settings.config import Config, checked_config, describe, without_task
 from pass_gym._settings.task import changed_fields
 from pass_gym.agents._loading import archive
 from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._loading.shipped import SHIPPED, shipped_for, warn_if_weak
+from pass_gym.agents._loading.shipped import SHIPPED, shipped_for, weakness_of
 from pass_gym.agents._networks.policies import FilteredAgent
 from pass_gym.agents._networks.task_state import Signature, signature_of, signature_text
 from pass_gym.agents._recipes import RECIPES
@@ -28,6 +33,7 @@ from pass_gym.agents._training.hyperparameters import Circumstances
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
+from pass_gym.wrappers._relative import relative_space
 
 
 class Trained(NamedTuple):
@@ -62,13 +68,13 @@ def load(
             `.zip` that Stable-Baselines3 or sb3-contrib saved after training on any id; an RL Zoo run's
             folder; or the folder in which `EvalCallback` left `best_model.zip`. `"ppo"` is a named
             scenario's own agent in exactly that scenario, and `"ppo-general"` in every other room.
-            **A `.zip` runs code when it is loaded**, so open only those you trust. The other kinds hold
-            nothing but numbers. A list of these, or the folder of a study over seeds, gives a list.
+            A list of these, or the folder of a study over seeds, gives a list. No code from a file is run,
+            so a `.zip` with a network class of your own is refused.
         search_effort: Of the antenna search, if the model uses one. By default 8, or for a `.zip` the
             AutoAntenna env's default.
         normalization: For a `.zip`: its `VecNormalize`, that one's file, or `False` for none. By default
-            `vecnormalize.pkl` beside it, or where RL Zoo or `CheckpointCallback` puts it, unless the
-            model was trained without it. A line on stderr names the file.
+            `vecnormalize.pkl` beside it, or where RL Zoo or `CheckpointCallback` puts it. A line on stderr
+            names the file. If that could be another model's, you are asked.
         env_id: The env that the policy is to act on. A `.zip` that was trained on an id which is ready to
             learn needs that id, and no other model can act on one.
         span: The most metres over which the antenna search may spread one waveguide's antennas.
@@ -85,18 +91,31 @@ def load(
                 f"{run} acts on {ENV_ID}, and cannot give the shares of {env_id}. Leave out env_id=. "
                 "pass_gym.compare plays it all the same in the room of any id."
             )
-        return with_span(span, _saved_model(run, on_id(env_id, config), search_effort, normalization))
+        saved = _for_own_env(_saved_model(run, config, normalization), search_effort, span)
+        saved.env_id = env_id
+        check_model(os.fspath(run), saved, on_id(env_id, config))
+        return saved
 
     return _each_run(model, one)
 
 
-def load_for(model: str, arena: Arena, search_effort: int | None = None, span: float | None = None) -> Any:
-    """What a word stands for. A `.zip` is the user's, and so plays through the id or the env, if any."""
+def load_for(
+    model: str,
+    config: Config,
+    has_own_env: bool,
+    search_effort: int | None = None,
+    span: float | None = None,
+    normalization: Any = None,
+) -> Any:
+    """What a word stands for. A `.zip` is the user's, and so plays in the env that they name, if any."""
 
     def one(run: Any) -> Any:
-        if arena.setup is not None and _is_zip(run, arena.config):
-            return with_span(span, _saved_model(run, arena, search_effort, None))
-        return with_span(span, _policy(run, arena.config, search_effort, None))
+        if not _is_zip(run, config):
+            return with_span(span, _policy(run, config, search_effort, normalization))
+        saved = _saved_model(run, config, normalization)
+        if has_own_env or saved.training.frame_stack:
+            return _for_own_env(saved, search_effort, span)
+        return with_span(span, _on_plain_env(saved, config, search_effort))
 
     return _each_run(model, one)
 
@@ -112,17 +131,38 @@ def _is_zip(model: Any, config: Config) -> bool:
     return locate(model, config)[1].suffix.lower() == ".zip"
 
 
-def _saved_model(model: Any, arena: Arena, search_effort: int | None, normalization: Any) -> Any:
-    assert arena.setup is not None
-    name, path = locate(model, arena.config)
-    if search_effort is not None:
-        raise InputError(f"{name} plays through {arena.setup}. Leave out its own search_effort.")
+def _saved_model(model: Any, config: Config, normalization: Any) -> Model:
+    name, path = locate(model, config)
     with own_state():
-        policy: Any = open_zip(path, arena.setup.env_id, normalization)
-    check_setup(name, policy._trained_in, arena.setup)
-    check_spaces(name, policy, arena)
+        saved = open_zip(path, normalization)
+    saved._weights_name = name
+    saved._origin = Origin(_digest(saved.network))
+    return saved
+
+
+def _for_own_env(saved: Model, search_effort: int | None, span: float | None) -> Model:
+    if search_effort is not None or span is not None:
+        raise InputError(
+            f"{saved._weights_name} plays through its env. Leave out its search_effort and span."
+        )
+    return saved
+
+
+def _on_plain_env(saved: Model, config: Config, search_effort: int | None) -> Policy:
+    """It sees through `RelativeObservation` if RL Zoo has recorded that, and our search adds any antennas."""
+    name = str(saved._weights_name)
+    is_relative = saved.training.wrapping.names == ("RelativeObservation",)
+    playing = Wrapping(None, ("RelativeObservation",) if is_relative else ())
+    check_wrapping(name, saved, playing, "the plain env of a config")
+    seen = relative_space(config) if is_relative else observation_space(config)
+    check_spaces(name, saved, config, seen, [action_space(config), action_space(config, antennas=False)])
+    check_statistics_fit(name, saved.statistics, saved)
+    policy = FilteredAgent(config, saved.network, search_effort, is_relative, saved.statistics)
+    policy._blind = False  # it has the task's spaces
+    policy._has_foreign_model = True
+    policy._trained_with = saved.training.settings
     policy._weights_name = name
-    policy._origin = Origin(_digest(policy._network))
+    policy._origin = saved._origin
     return policy
 
 
@@ -139,26 +179,20 @@ def _runs_of(model: Any) -> list[Any]:
 def _policy(model: Any, config: Config, search_effort: int | None, normalization: Any) -> Policy:
     name, path = locate(model, config)
     if path.suffix.lower() == ".zip":
-        with own_state():
-            network, relative, statistics = load_zip(path, config, normalization)
-        policy: Any = FilteredAgent(config, network, search_effort, relative, statistics)
-        policy._blind = False  # it has the task's spaces
-        policy._has_foreign_model = True
-        origin = Origin(_digest(network))
-    elif normalization:
+        return _on_plain_env(_saved_model(model, config, normalization), config, search_effort)
+    if normalization:
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
-    else:
-        with own_state():
-            trained = read_trained(path, config)
-        policy = RECIPES[trained.recipe].agent(config, trained.network, search_effort)
-        policy._blind = not (trained.entries or trained.experience.knows_problem(config))
-        trained.experience.warn_if_far(name, config)
-        if path in SHIPPED.values():
-            warn_if_weak(path.stem, config)
-        planned = planned_steps(path.parent) if path.name == WEIGHTS else None
-        origin = Origin(_digest(trained.network, trained.seed), trained.steps, planned)
+    with own_state():
+        trained = read_trained(path, config)
+    policy = RECIPES[trained.recipe].agent(config, trained.network, search_effort)
+    policy._blind = not (trained.entries or trained.experience.knows_problem(config))
+    weakness = weakness_of(path.stem, config) if path in SHIPPED.values() else None
+    policy._cautions = tuple(filter(None, [trained.experience.caution_for(name, config), weakness]))
+    for caution in policy._cautions:
+        warnings.warn(caution, stacklevel=3)
+    planned = planned_steps(path.parent) if path.name == WEIGHTS else None
     policy._weights_name = name
-    policy._origin = origin
+    policy._origin = Origin(_digest(trained.network, trained.seed), trained.steps, planned)
     return policy
 
 
@@ -175,8 +209,13 @@ def locate(model: Any, config: Config) -> tuple[str, Path]:
     path = SHIPPED[name] if isinstance(name, str) and name in SHIPPED else Path(model)
     if is_study(path):
         raise InputError(f"{path} holds several seeds. Give one of them, such as {runs_in(path)[0]}.")
+    saved = Path(f"{path}.zip")  # `model.save` adds that ending
+    if not path.exists() and saved.is_file():
+        path = saved
     if path.is_dir():
         found = path / WEIGHTS if (path / WEIGHTS).exists() else model_in(path)
+        if found is None and saved.is_file():
+            found = saved
         if found is None:
             raise InputError(
                 f"{path} has no {WEIGHTS} and no {BEST_MODEL}. Give a folder that `pass-gym train`, "

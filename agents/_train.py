@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
-from pass_gym._evaluation.jobs.running import progress_bar, worker_count
+from pass_gym._evaluation.jobs import progress_bar, worker_count
 from pass_gym._runs.folders import run_of, seeds_in
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import changed_fields, describe_task, task_label

@@ -79,4 +79,5 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
         policy: Policy = _schemes.WithOurSearch(_MAKERS[own](config, **options), effort)
     else:
         policy = _MAKERS[own](config, **options)
+    policy._name = name
     return _policy.acting_on(env_id, _policy.with_span(span, policy, env_id))

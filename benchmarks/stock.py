@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from benchmarks.tuning import TUNING_SEED
 from pass_gym import agents
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs import run_jobs
 from pass_gym.wrappers._ready import READY_IDS
 
 LEARNERS = "defaults", "ppo", "sac"

@@ -4,7 +4,7 @@ import numpy as np
 
 from pass_gym import Config
 from pass_gym._benchmark.reference import scheme_job
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs import run_jobs
 
 TUNING_SEED, TEST_SEED = 1_000_000, 2_000_000
 SCHEMES = ("sparse-fpw", "dense-fpw", "two-scale", "delay-aware")

@@ -16,11 +16,11 @@ from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for, apply_action
 from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._envs.simulate import simulate
+from pass_gym._evaluation import words as _words
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
-from pass_gym._evaluation.playing import words as _words
-from pass_gym._evaluation.playing.gif import render
-from pass_gym._evaluation.playing.recording import record
-from pass_gym._evaluation.playing.wrapped import with_wrappers
+from pass_gym._evaluation.gif import render
+from pass_gym._evaluation.players import with_wrappers
+from pass_gym._evaluation.recording import record
 from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement

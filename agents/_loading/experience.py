@@ -1,7 +1,6 @@
 """What an agent has met in training, and a warning for a room that is far from it."""
 
 import dataclasses
-import warnings
 from typing import Any
 
 from pass_gym._settings.config import Config, describe, has_functions
@@ -80,7 +79,8 @@ class Experience:
         experience.objectives = [_aim(about["config"])]
         return experience
 
-    def warn_if_far(self, agent: str, config: Config) -> None:
+    def caution_for(self, agent: str, config: Config) -> str | None:
+        """If the room is far from all that it has met."""
         causes = []
         if (aim := _aim(describe(config))) not in self.objectives:
             causes.append(
@@ -98,9 +98,9 @@ class Experience:
         ]
         if far:
             causes.append(f"was trained on rooms that are far from this one in: {'; '.join(far)}")
-        if causes:
-            warnings.warn(
-                f"The agent {agent} {'. It '.join(causes)}. It may do poorly here. To adapt it, train with "
-                "init= (--init).",
-                stacklevel=4,
-            )
+        if not causes:
+            return None
+        return (
+            f"The agent {agent} {'. It '.join(causes)}. It may do poorly here. To adapt it, train with "
+            "init= (--init)."
+        )

@@ -1,7 +1,6 @@
 """The shipped agents, and the rooms in which each is known to do poorly, as docs/results.md measures."""
 
 import math
-import warnings
 from pathlib import Path
 
 from pass_gym._scenarios import SCENARIOS
@@ -39,13 +38,14 @@ def _of_aimed(config: Config) -> dict[str, bool]:
     }
 
 
-def warn_if_weak(agent: str, config: Config) -> None:
+def weakness_of(agent: str, config: Config) -> str | None:
     """The agents of one scenario need no list: they warn in all rooms that are far from theirs."""
     lossy = {"strong attenuation": config.attenuation_db_per_m * config.size_x > 15}
     known = {"ppo-aimed": {**_of_aimed(config), **lossy}, "ppo-general": lossy}.get(agent, {})
-    if spots := [spot for spot, applies in known.items() if applies]:
-        warnings.warn(
-            f"The agent {agent} was trained for any room, but can earn far less than at-rest in those with: "
-            f"{'; '.join(spots)}. Compare it with at-rest before you rely on it.",
-            stacklevel=4,
-        )
+    spots = [spot for spot, applies in known.items() if applies]
+    if not spots:
+        return None
+    return (
+        f"The agent {agent} was trained for any room, but can earn far less than at-rest in those with: "
+        f"{'; '.join(spots)}. Compare it with at-rest before you rely on it."
+    )

@@ -16,8 +16,8 @@ from pass_gym._base.checks import InputError
 from pass_gym._base.terminal import alert
 from pass_gym._envs.action import control_count
 from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.generators import own_generators
 from pass_gym._evaluation.identity import has_users_code
-from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._runs.folders import WEIGHTS
 from pass_gym._settings.config import Config
 from pass_gym._version import __version__
@@ -68,8 +68,8 @@ def _is_of_this_release(metadata: dict[str, Any]) -> bool:
 
 
 def _earned(room: Config, room_count: int) -> Array:
-    play = functools.partial(exploring_rewards, room, _EPISODES, EPISODE_STEPS // room_count)
-    return with_own_generators(room, None, 0, play).mean(axis=0)
+    with own_generators(0):
+        return exploring_rewards(room, _EPISODES, EPISODE_STEPS // room_count).mean(axis=0)
 
 
 def _check_script(spec: RunSpec, run: Path, stored: Any) -> None:

@@ -1,20 +1,25 @@
 """A study: runs that differ only in their seeds, side by side.
 
-Each trains in a temporary folder of its worker, and sends its files home whenever it saves. So only the
-caller writes to the study's folder, and a worker that outlives it can do no harm.
+Each trains in a scratch folder, and hands its files to the caller whenever it saves. So only the caller
+writes to the study's runs, and a worker that outlives it can do no harm. A worker that does not share the
+caller's disk hands them over only at the end.
 """
 
+import contextlib
 import functools
+import pickle
+import shutil
+import tempfile
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, SetupError
 from pass_gym._base.terminal import each_alert_once
-from pass_gym._evaluation.jobs.child import temporary_folder
-from pass_gym._evaluation.jobs.cluster import WorkerLostError
-from pass_gym._evaluation.jobs.running import as_they_end, progress_bar
+from pass_gym._evaluation.cluster import stop_if_cancelled
+from pass_gym._evaluation.jobs import as_they_end, progress_bar
 from pass_gym._runs.folders import WEIGHTS, run_of
 from pass_gym.agents._loading import archive
 from pass_gym.agents._running import checkpoint as checkpoints
@@ -22,13 +27,54 @@ from pass_gym.agents._running import run_folder
 from pass_gym.agents._running.run import RunSpec
 
 _REPORT_SECONDS = 0.5
-_MOST_STARTS = 4
+_SCRATCH = ".training-"
 Files = dict[str, bytes]
+Hear = Callable[[int, int, Files], None]
+"""It gets a seed, its steps so far, and the files that have changed."""
 
 
-def _train(spec: RunSpec, files: Files, tell: Callable[[Any], None]) -> None:
-    """Its messages are the steps so far, and the files that have changed."""
-    with temporary_folder() as name:
+class _Mailbox:
+    """A folder through which jobs in other processes reach `hear`. Those on its thread call it directly."""
+
+    def __init__(self, folder: Path, hear: Hear | None, is_on_dask: bool) -> None:
+        self.folder = folder
+        self._hear = hear
+        self._reader = threading.get_ident()
+        self._is_on_dask = is_on_dask
+
+    def __reduce__(self) -> Any:
+        return _Mailbox, (self.folder, None, self._is_on_dask)
+
+    def post(self, seed: int, steps: int, files: Files) -> None:
+        if self._hear is not None and threading.get_ident() == self._reader:
+            self._hear(seed, steps, files)
+            return
+        if self._is_on_dask:
+            stop_if_cancelled()
+        if self.folder.is_dir():
+            letter = self.folder / f"{time.time_ns():020}-{seed}.partial"
+            letter.write_bytes(pickle.dumps((seed, steps, files)))
+            letter.replace(letter.with_suffix(".letter"))
+
+    def read(self) -> None:
+        assert self._hear is not None
+        for letter in sorted(self.folder.glob("*.letter")):
+            self._hear(*pickle.loads(letter.read_bytes()))
+            letter.unlink()
+
+
+@contextlib.contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    for left in folder.glob(f"{_SCRATCH}*"):  # by a study that was killed
+        shutil.rmtree(left, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder, ignore_cleanup_errors=True) as name:
+        yield Path(name).resolve()
+
+
+def _train(spec: RunSpec, files: Files, mailbox: _Mailbox) -> Files:
+    """Go on from those files, and return the run's."""
+    shared = mailbox.folder if mailbox.folder.is_dir() else None
+    with tempfile.TemporaryDirectory(prefix="pass-gym-", dir=shared, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         sent = dict(files)
         told_at = 0.0
@@ -38,11 +84,13 @@ def _train(spec: RunSpec, files: Files, tell: Callable[[Any], None]) -> None:
             nonlocal told_at
             if saved or time.monotonic() - told_at > _REPORT_SECONDS:
                 now = run_folder.files_of(folder) if saved else {}
-                tell((steps, {name: content for name, content in now.items() if content != sent.get(name)}))
+                changed = {name: content for name, content in now.items() if content != sent.get(name)}
+                mailbox.post(spec.settings["seed"], steps, changed)
                 sent.update(now)
                 told_at = time.monotonic()
 
         spec.train(folder, checkpoints.read(folder), False, report)
+        return run_folder.files_of(folder)
 
 
 class Study:
@@ -65,10 +113,10 @@ class Study:
         about, _ = archive.read(weights)
         return int(about.get("steps", 0))
 
-    def _job(self, seed: int) -> Any:
+    def _job(self, seed: int, mailbox: _Mailbox) -> Callable[[], Files]:
         settings = {name: value for name, value in self._spec.settings.items() if name != "seeds"}
         spec = self._spec._replace(settings={**settings, "seed": seed})
-        return functools.partial(_train, spec, run_folder.files_of(self._run_of(seed)))
+        return functools.partial(_train, spec, run_folder.files_of(self._run_of(seed)), mailbox)
 
     def _keep(self, seed: int, steps: int, files: Files) -> None:
         run_folder.write_files(self._run_of(seed), files)
@@ -97,25 +145,29 @@ class Study:
         done = {seed: min(self._saved_steps(seed), total) for seed in seeds}
         todo = [seed for seed in seeds if done[seed] < total]
         run_folder.write_metadata(self._output.folder, self._spec.settings)
-        with progress_bar(verbose and bool(todo)) as bar, each_alert_once():
+        with (
+            progress_bar(verbose and bool(todo)) as bar,
+            each_alert_once(),
+            _scratch_in(self._folder) as scratch,
+        ):
             line = bar.add_task(
                 f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
             )
 
-            def hear(running: list[int], index: int, message: tuple[int, Files]) -> None:
-                seed = running[index]
-                steps, files = message
+            def hear(seed: int, steps: int, files: Files) -> None:
                 if files:
                     self._keep(seed, steps, files)
                 done[seed] = min(steps, total)
                 bar.update(line, completed=sum(done.values()))
 
+            mailbox = _Mailbox(scratch, hear, is_on_dask=scheduler is not None)
+            jobs = [self._job(seed, mailbox) for seed in todo]
             failures: dict[int, Exception] = {}
-            for _ in range(_MOST_STARTS):  # a seed whose worker is lost goes on from what it has sent
-                failures = {seed: error for seed, error in failures.items() if seed not in todo}
-                jobs = [self._job(seed) for seed in todo]
-                for index, _, error in as_they_end(jobs, workers, scheduler, functools.partial(hear, todo)):
-                    if error is not None:
+            with contextlib.closing(as_they_end(jobs, workers, scheduler, mailbox.read)) as ending:
+                for index, files, error in ending:
+                    mailbox.read()
+                    if error is None:
+                        hear(todo[index], total, files)
+                    else:
                         failures[todo[index]] = error
-                todo = [seed for seed in todo if isinstance(failures.get(seed), WorkerLostError)]
         return failures

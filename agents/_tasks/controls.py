@@ -14,7 +14,6 @@ from torch import Tensor, nn
 from pass_gym._base.arrays import Array
 from pass_gym._benchmark.draw import slot_bound
 from pass_gym._envs.action import action_size
-from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.luck import Luck, next_luck
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.simulate import expected_block
@@ -150,7 +149,7 @@ class ControllingAgent(Policy):
         config = self.config
         actions = self._placing.act(observations, memory, deterministic)
         if self.env_id == AUTO_ANTENNA_ID:  # the controls must suit the antennas that the env will place
-            actions = AntennaSearch(config).complete(
+            actions = self._envs_search().complete(
                 observations, actions[:, : action_size(config, antennas=False)]
             )
         luck = next_luck(self, observations)

@@ -14,7 +14,7 @@ from pass_gym._envs.luck import Luck
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._envs.vector import PassVectorEnv
-from pass_gym._evaluation.playing.isolation import with_own_generators
+from pass_gym._evaluation.generators import own_generators
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
 from pass_gym.agents._training.probes import FIRST_SEED
@@ -88,6 +88,7 @@ def discount_for(config: Config, usual: float) -> float:
     """The usual one, unless the task has a payoff that is too slow for it."""
     if not entries_of(config).state.size or usual >= _LONGER_DISCOUNTS[-1]:
         return usual
-    gains = with_own_generators(config, None, 0, lambda: trial_gains(config))
+    with own_generators(0):
+        gains = trial_gains(config)
     discounts = [usual, *(longer for longer in _LONGER_DISCOUNTS if longer > usual)]
     return next((one for one in discounts if regrets(gains, one).max() <= _MOST_REGRET), discounts[-1])

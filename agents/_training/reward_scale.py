@@ -12,8 +12,8 @@ from pass_gym._envs.action import action_size
 from pass_gym._envs.gathering import aimed_at_nearest
 from pass_gym._envs.observation import decode
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
+from pass_gym._evaluation.generators import own_generators
 from pass_gym._evaluation.identity import has_users_code
-from pass_gym._evaluation.playing.isolation import with_own_generators
 from pass_gym._settings.config import Config
 from pass_gym.agents._training.probes import FIRST_SEED, calm_rewards, dealt_out, exploring_rewards
 from pass_gym.wrappers._either import config_of
@@ -41,9 +41,8 @@ def reward_scale(config: Config, aimed: bool = False) -> tuple[float, float]:
 
 def _scale(config: Config, aimed: bool) -> tuple[float, float]:
     # A user's function may draw from the global generators, and a run must not notice that.
-    return with_own_generators(
-        config, None, 0, lambda: _measured(config, aimed) if config.task is None else _of_task(config)
-    )
+    with own_generators(0):
+        return _measured(config, aimed) if config.task is None else _of_task(config)
 
 
 _cached_scale = functools.lru_cache(maxsize=8)(_scale)

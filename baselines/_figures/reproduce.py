@@ -11,8 +11,8 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._base.sources import AS_IMPORTED
 from pass_gym._base.terminal import say
-from pass_gym._evaluation.jobs import points
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation import points
+from pass_gym._evaluation.jobs import run_jobs
 from pass_gym._released.points import point_key
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__

@@ -8,7 +8,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
 from pass_gym._envs.action import control_count
-from pass_gym._envs.antenna_search import AntennaSearch, our_search
+from pass_gym._envs.antenna_search import our_search
 from pass_gym._envs.luck import Luck, next_luck
 from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
@@ -86,7 +86,7 @@ class Mpc(_Drawing, WithHome):
         config = self.config
         places_antennas = self.env_id != AUTO_ANTENNA_ID
         if not places_antennas:  # the controls must suit the antennas that the env will place
-            actions = AntennaSearch(config).complete(observations, actions[:, : 1 + config.num_waveguides])
+            actions = self._envs_search().complete(observations, actions[:, : 1 + config.num_waveguides])
         by_rule = np.concatenate([actions, rule_controls(config, observations, actions, luck)], axis=1)
         rollouts = Rollouts(config, decode(config, observations))
         may_tune = places_antennas and span_of(self._search) == math.inf

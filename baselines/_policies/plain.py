@@ -28,7 +28,7 @@ class BestFixed(WaveguidePolicy):
     """
 
     _fitted_to_users = True
-    _is_yardstick = True
+    _name = "best-fixed"
 
     def __init__(self, config: Config, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(config, search_effort)

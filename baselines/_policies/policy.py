@@ -17,7 +17,7 @@ from pass_gym._envs.luck import next_luck
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
-from pass_gym._envs.watching import note_rule_user
+from pass_gym._evaluation.room_policy import RoomPolicy, is_ours
 from pass_gym._released.hooks import adopt_private_hooks
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, checked_config
@@ -25,11 +25,7 @@ from pass_gym._settings.config import Config, checked_config
 State = tuple[Array, ...]
 
 
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("pass_gym.")
-
-
-class Policy(abc.ABC):
+class Policy(RoomPolicy, abc.ABC):
     """A policy for `MovableWaveguidePASS-v0`. It sees observations and the config, nothing else.
 
     To write one, override `act`, and `blank_memory` if it remembers anything from block to block.
@@ -51,19 +47,6 @@ class Policy(abc.ABC):
     set it, which is safe if the policy remembers only through `memory`."""
 
     _hooks = "blank_memory", "act"
-    _blind = True
-    """Whether it is known to place waveguides and antennas without regard to a task or a user's objective."""
-    _uses_search = False
-    """Whether its antennas are those of its `_search`."""
-    _fitted_to_users = False
-    """Whether it chose a layout or a period from draws of the room's users."""
-    _is_yardstick = False
-    """Whether a comparison measures the others against it by default."""
-    _played_as_copy = False
-    _has_foreign_model = False
-    """Whether its network is another library's, and so counts as the user's code."""
-    _weights_name: str | None = None
-    """What `agents.load` opened, for results to show."""
 
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
@@ -71,11 +54,10 @@ class Policy(abc.ABC):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         adopt_private_hooks(cls)
-        if not _is_ours(cls):
-            cls._played_as_copy = True
+        if not is_ours(cls):
             cls._blind = False
             chooser = next(kind for kind in cls.__mro__ if "batched" in vars(kind))
-            if _is_ours(chooser) or ("predict" in vars(cls) and chooser is not cls):
+            if is_ours(chooser) or ("predict" in vars(cls) and chooser is not cls):
                 cls.batched = False
 
     def predict(
@@ -116,7 +98,7 @@ class Policy(abc.ABC):
                 f"What `act` returns must have the shape ({len(observations)}, {whole}), or {whole + more} "
                 f"entries with the task's controls; not {actions.shape}."
             )
-        if auto and size == whole == short + more and not _is_ours(type(self)):
+        if auto and size == whole == short + more and not is_ours(type(self)):
             raise InputError(
                 f"The last {more} entries of what `act` returns could be antennas or the task's controls. "
                 f"Return the first {short} entries alone, or all {whole + more}."
@@ -125,9 +107,10 @@ class Policy(abc.ABC):
         moves = actions[:, : short if auto else end]
         controls = actions[:, end:]
         if not controls.size:
-            placed = moves if moves.shape[1] == whole else AntennaSearch(config).complete(observations, moves)
+            placed = moves if moves.shape[1] == whole else self._envs_search().complete(observations, moves)
             controls = rule_controls(config, observations, placed, next_luck(self, observations))
-            note_rule_user(type(self))
+            if self._episodes is not None:
+                self._episodes.has_used_rule = True
         return np.concatenate([moves, controls], axis=1, dtype=np.float32)
 
     def blank_memory(self, worlds: int) -> State:
@@ -216,7 +199,7 @@ class Random(Policy):
     """Samples the action space. In a comparison, that is the space of the env that was given."""
 
     _blind = False
-    _samples_actions = True
+    _name = "random"
 
     def __init__(self, config: Config, seed: int = 0) -> None:
         super().__init__(config)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
-from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._evaluation.env_maker import EnvMaker
 from pass_gym._evaluation.plan import Job
+from pass_gym._evaluation.players import player_for
 from pass_gym._settings.config import Config
 from pass_gym.baselines import make_policy
 
@@ -30,8 +31,10 @@ def references() -> dict[str, Reference]:
 def scheme_job(config: Config, scheme: str, period: int, seed: int) -> Job:
     """One episode of one of the paper's schemes."""
     options: dict[str, Any] = {"period": period} if scheme == "two-timescale" else {}
-    policy = make_policy(scheme, config, **options)
-    return Job(config, f"the paper's {scheme}", None, policy, range(seed, seed + 1), EPISODE_STEPS, None)
+    name = f"the paper's {scheme}"
+    room = EnvMaker(config)
+    player = player_for(name, make_policy(scheme, config, **options), room)
+    return Job(name, None, player, range(seed, seed + 1), room)
 
 
 def unstored_jobs(room: str, episodes: int) -> list[Job]:

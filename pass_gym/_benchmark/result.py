@@ -3,34 +3,27 @@
 import itertools
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
 from pass_gym._benchmark.score import overall, pooled, room_scores
 from pass_gym._drawing import plots
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.results.comparison import (
-    ROWS,
+from pass_gym._evaluation.results.comparison import as_json, shown_name, weights_in
+from pass_gym._evaluation.results.notes import (
     Row,
-    as_json,
     by_policy,
     by_run,
     effort_caution,
     efforts_in,
-    mark_notes,
     reward_cautions,
-    shown_name,
-    weights_in,
-    write_latex,
 )
 from pass_gym._evaluation.results.tables import Shown, Table
-from pass_gym._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,10 +63,19 @@ class Benchmark(Shown):
     Attributes:
         against: The policy that differences are paired with.
         rows: Those of `results.csv`: one for each room, policy, run and episode.
+        notes: What the table says below its rows.
     """
 
     against: str
     rows: list[Row]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    _KIND = "benchmark"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """0.5.0 and earlier stored no notes."""
+        earlier = *effort_caution(state["rows"]), *reward_cautions(state["rows"])
+        vars(self).update({"notes": earlier, **state})
 
     @property
     def rooms(self) -> list[str]:
@@ -151,7 +153,7 @@ class Benchmark(Shown):
         if not ranked[0][1]["complete"]:
             notes.append(f"This is not the benchmark's score. It covers only {', '.join(self.rooms)}.")
         header = ["policy", self._title(), f"vs {self.against}", "drawn", "places", "worst room", "won"]
-        notes += mark_notes(self.rows) + effort_caution(self.rows) + reward_cautions(self.rows)
+        notes += self.notes
         return Table([*header, "effort", "decision"], [cells], notes)
 
     def __repr__(self) -> str:
@@ -160,12 +162,8 @@ class Benchmark(Shown):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `benchmark.json`, `benchmark.png` and `benchmark.pdf`."""
-        path = writable_folder(folder)
-        write_csv(path / ROWS, self.rows)
-        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "against": self.against}
-        write_json(path / "benchmark.json", {**about, "summary": as_json(self.summary())})
-        write_latex(path, self.latex())
-        self._plot(path / "benchmark")
+        about = {"against": self.against, "summary": as_json(self.summary()), "notes": list(self.notes)}
+        self._save(folder, self.rows, FORMAT_VERSION, about)
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         ranked = self._ranked()

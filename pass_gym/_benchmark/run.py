@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
 from pass_gym._base.checks import InputError, choice, integer
-from pass_gym._base.files import writable_folder
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, MAX_EPISODES
 from pass_gym._evaluation.compare import Policies, check_resume, checked_maker
+from pass_gym._evaluation.results.saving import folder_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
@@ -53,26 +53,26 @@ def benchmark(
     from pass_gym._benchmark.plans import plans_for
     from pass_gym._benchmark.reference import references, unstored_jobs
     from pass_gym._benchmark.result import Benchmark, scored_rows
-    from pass_gym._evaluation.as_made import by_policy
-    from pass_gym._evaluation.finished import play_all
+    from pass_gym._evaluation.results.notes import merged
+    from pass_gym._evaluation.series import Series
 
     make = checked_maker(make_policies)
     check_resume(resume, out)
     episodes = integer("episodes", episodes, 1, MAX_EPISODES)
     names = _checked_rooms(rooms)
-    folder = None if out is None else writable_folder(out)
-    plans, policies = plans_for(make, names, episodes, against, search_effort)
+    folder = None if out is None else folder_for(out, "benchmark")
+    series = Series()
+    plans = plans_for(make, names, episodes, against, search_effort, series)
     unstored = {room: unstored_jobs(room, episodes) for room in names}
-    everyone = [one for room in names for one in policies[room] + by_policy(unstored[room])]
-    outcomes = iter(play_all(everyone, folder, resume, workers, scheduler, verbose))
+    for jobs in unstored.values():
+        series.add(jobs)
+    outcomes = iter(series.play(folder, resume, workers, scheduler, verbose))
+    played = {room: plan.result(next(outcomes) for _ in plan.jobs) for room, plan in plans.items()}
     rows = []
     for room in names:
-        played = plans[room].result(next(outcomes) for _ in plans[room].jobs).rows
         best = references()[room].rewards + [next(outcomes)[0]["reward"] for _ in unstored[room]]
-        rows += scored_rows(room, played, best[:episodes])
-    result = Benchmark(against or plans[names[0]].yardstick or rows[0]["policy"], rows)
-    if folder is not None:
-        result.save(folder)
-    if verbose:
-        result.print()
+        rows += scored_rows(room, played[room].rows, best[:episodes])
+    notes = merged({room: comparison.notes for room, comparison in played.items()}, "In")
+    result = Benchmark(against or plans[names[0]].yardstick or rows[0]["policy"], rows, tuple(notes))
+    result._save_and_show(folder, verbose)
     return result

@@ -8,7 +8,6 @@ from pass_gym._base.arrays import Array, owned
 from pass_gym._envs.completion import Completion, complete_all, completion
 from pass_gym._envs.observation import scaling_for
 from pass_gym._envs.spans import tried_span
-from pass_gym._envs.watching import watched
 from pass_gym._search.antennas import DEFAULT_EFFORT, any_link_scratch_at, checked_effort, checked_span
 from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, movable_mask
@@ -44,7 +43,7 @@ class AntennaSearch:
 
     def complete(self, observations: Array, moves: Array) -> Array:
         """Whole actions for a batch of observations and of the actions' first 1 + N entries."""
-        p, movable, scaling, memory, link = _memory(self.config, watched(self.effort), self.span)
+        p, movable, scaling, memory, link = _memory(self.config, self.effort, self.span)
         actions = np.empty((len(moves), len(memory.action)))
         observations, moves = owned(observations, moves)
         complete_all(p, movable, scaling, observations, moves, actions, memory, link)

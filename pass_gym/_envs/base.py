@@ -88,6 +88,8 @@ class EnvBase:
     _coming: Worlds | None = None
     """What `configure` has made ready."""
     _viewers: list[Viewer]
+    _listener: Any = None
+    """While a comparison plays, the env tells it of each reset (`started`) and of each block (`played`)."""
     _COPIED: ClassVar[tuple[str, ...]] = ("_np_random",)
     """Attributes that change as the env runs, and so must not live in an unpickler's buffers."""
 
@@ -141,6 +143,11 @@ class EnvBase:
         return _portable(self.config)
 
     @property
+    def _described(self) -> dict[str, Any]:
+        """The settings as plain values, which can leave any batch's process."""
+        return describe(self.config)
+
+    @property
     def _last_observations(self) -> Array:
         """With a first axis of worlds. A wrapper reads it here, whatever other wrappers made of it."""
         self._worlds.require_reset()
@@ -152,6 +159,7 @@ class EnvBase:
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = dict(vars(self))
+        attributes.pop("_listener", None)  # a copy, as for a planner, plays no part in the score
         coming = attributes.pop("_coming", None)
         return {
             "format_version": STATE_VERSION,

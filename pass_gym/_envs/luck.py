@@ -3,11 +3,9 @@
 An observation cannot: it may be the same in every block, and in every episode.
 """
 
-import contextlib
 import itertools
 import zlib
-from collections.abc import Iterable, Iterator
-from contextvars import ContextVar
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +31,12 @@ def _keys_from(numbers: list[int], worlds: int) -> Array:
     return np.random.SeedSequence(numbers).generate_state(worlds, np.uint64)
 
 
-class _Episodes:
-    def __init__(self, seeds: Iterable[int]) -> None:
+class Episodes:
+    """Those that a policy of ours plays in a comparison, whose antenna searches have that `effort`."""
+
+    def __init__(self, seeds: Iterable[int], effort: int) -> None:
+        self.effort = effort
+        self.has_used_rule = False
         keys = [np.random.default_rng(seed).bit_generator.random_raw() for seed in seeds]  # as in the env
         self._keys = np.array(keys, np.uint64)
         self._decisions = itertools.count()
@@ -46,28 +48,15 @@ class _Episodes:
         return Luck(keys, next(self._decisions))
 
 
-_PLAYING: ContextVar[_Episodes | None] = ContextVar("playing", default=None)
-
-
-@contextlib.contextmanager
-def playing_episodes(seeds: Iterable[int]) -> Iterator[None]:
-    """Meanwhile our policies take their luck from these seeds, however deep in a user's policy they lie."""
-    token = _PLAYING.set(_Episodes(seeds))
-    try:
-        yield
-    finally:
-        _PLAYING.reset(token)
-
-
 def next_luck(policy: object, observations: Array) -> Luck:
     """For the policy's next decision.
 
     In a user's own loop no seed is known, so the policy counts its decisions. The observations count too, or
     a policy that is made anew for each episode would repeat its draws.
     """
-    if episodes := _PLAYING.get():
-        return episodes.next_luck(len(observations))
     held = vars(policy)  # a user's subclass may be frozen
+    if episodes := held.get("_episodes"):
+        return episodes.next_luck(len(observations))
     decisions = held.get("_decisions_with_luck", 0)
     held["_decisions_with_luck"] = decisions + 1
     return Luck(_keys_from([zlib.crc32(observations.tobytes())], len(observations)), decisions)

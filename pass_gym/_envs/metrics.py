@@ -10,10 +10,13 @@ from pass_gym._settings.config import NAMES
 MAX_METRICS = 64
 MARKS = ("own_layout", "users_wrappers", "fitted_to_trace", "unfinished", "own_effort")
 """Columns that only some policies' rows have. Each leads to a note below the table."""
+TEXTS = ("reward_changed_by", "built_in_policy", "other_settings")
+"""Further such columns, which hold text."""
 COLUMNS = (
     *("policy", "seed", "run", "reward", "rate", "moving_share", "travel_m", "energy_j", "tight_bound"),
-    *("decision_ms", "kind", "search_effort", "weights", "reward_changed_by", "blind", "controls_by_rule"),
+    *("decision_ms", "kind", "search_effort", "weights", "blind", "controls_by_rule"),
     *MARKS,
+    *TEXTS,
 )
 """Of a comparison's rows."""
 _TAKEN = {

@@ -19,7 +19,6 @@ from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
 from pass_gym._envs.task_calls import Reports, TaskCalls, reports_of
 from pass_gym._envs.walking import walk_all
-from pass_gym._envs.watching import BY_WRAPPER, note_rule_user
 from pass_gym._physics.functions import Functions
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
@@ -48,6 +47,7 @@ class _RangeWatch:
         self._task = type(config.task).__name__
         self._entries = entries_of(config).state
         self._watched = np.arange(self._entries.size) < self._entries.seen
+        self.cautions: list[str] = []
 
     def check(self, rows: Array) -> None:
         """The rows must end with the state, and be fit for a kernel."""
@@ -56,13 +56,13 @@ class _RangeWatch:
             name = entries.name_at(column)
             self._watched[entries.places[name].columns] = False
             entry = entries.entries[name]
-            warnings.warn(
+            self.cautions.append(
                 f"The state {name!r} of the task {self._task} has left its range, {entry.low!s:.40} to "
                 f"{entry.high!s:.40}. The env keeps the true value, but the observation shows it clipped, so "
                 "policies, the rule, simulate and mpc work with a wrong one. Widen the Entry, or cap the "
-                "state.",
-                stacklevel=2,
+                "state."
             )
+            warnings.warn(self.cautions[-1], stacklevel=2)
 
 
 class PythonStep:
@@ -149,7 +149,6 @@ class PythonStep:
             if "by_rule" in asked:
                 luck = Luck(self._keys[worlds], self._blocks_played[worlds])
                 actions = rule_controls(config, self._state.observations[worlds], placing, luck)
-                note_rule_user(BY_WRAPPER)
             task.set_controls(blocks, actions)
 
         # The task gives its own reward, its metrics, its next state and perhaps the users' rates.
@@ -178,6 +177,11 @@ class PythonStep:
             "episode_keys": self._keys,
             "blocks_played": self._blocks_played,
         }
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that it has given."""
+        return self._watch.cautions
 
     @property
     def known_reports(self) -> Reports | None:

@@ -88,6 +88,15 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
     def _make_worlds(self, config: Config) -> Worlds:
         return Worlds(config, 1)
 
+    def _start_over(self, config: Config, effort: int | None) -> None:
+        """Become a new env of those settings, which opens no window. A comparison then puts all back."""
+        self._worlds = Worlds(config, 1, effort=effort)
+        self._coming = None
+        self._viewers = [Viewer(config)] if self.render_mode == "rgb_array" else []
+        if (space := action_space(config, effort is None)) != self.action_space:  # or it keeps its generator
+            self.action_space = space
+            self._action_shape = space.shape
+
     @property
     def users(self) -> Array:
         """A copy of the true positions for the coming block, (K, 2). The reward's are in `last_block`."""
@@ -121,6 +130,8 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
             self._np_random = generator
             self._np_random_seed = seed
         self._adopt(worlds)
+        if self._listener is not None:
+            self._listener.started(seed, options)
         if self._viewers:
             self._start_viewers(worlds.all)
             self._show_to_human()
@@ -134,6 +145,8 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         """After a reset, with a checked action as a batch of one."""
         worlds = self._worlds
         results = worlds.step(worlds.all, actions)
+        if self._listener is not None:
+            self._listener.played(results)
         reward, rate, throughput, delay, travel, energy, *metrics = results.ravel().tolist()
         info = {"rate": rate, "throughput": throughput, "delay": delay, "travel": travel, "energy": energy}
         python = worlds.python

@@ -26,6 +26,8 @@ MOTOR_KEYS = ("delay", "travel", "energy")
 INFO_KEYS = ("rate", "throughput", *MOTOR_KEYS)
 REWARD, RATE, THROUGHPUT, DELAY, TRAVEL, ENERGY, RESULTS = range(7)
 """The rows of a step's results: the reward, and then the values of `INFO_KEYS`."""
+STILL_METRES = 1e-3
+"""With less travel in a block, over all waveguides, they count as resting."""
 
 
 class State(NamedTuple):

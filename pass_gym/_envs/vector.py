@@ -222,6 +222,8 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             raise gym.error.ResetNeeded("Some episodes have ended: reset(options={'reset_mask': ...}) first.")
         playing = np.flatnonzero(running) if waiting else worlds.all
         results = worlds.step(playing, actions)
+        if self._listener is not None:
+            self._listener.played(results)
         observations = worlds.state.observations
         self._steps += 1
         if self._viewers:

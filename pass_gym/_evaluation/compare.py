@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import writable_folder
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
-from pass_gym._evaluation.playing.words import policies_for
+from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
+from pass_gym._evaluation.results.saving import folder_for
+from pass_gym._evaluation.words import policies_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
@@ -41,15 +41,17 @@ def compare(
 
     Args:
         policies: By name: objects with `predict`, functions from an observation to an action, or words as
-            `--policies` takes them, such as `"two-timescale:period=5"` or a run's folder. A policy with a
-            `seed_episode(seed)` method has it called before each episode. A list of policies, one for each
-            training seed, makes one row, whose intervals cover the seeds too.
+            `--policies` takes them, such as `"two-timescale:period=5"` or a run's folder. A list of policies,
+            one for each training seed, makes one row, whose intervals cover the seeds too. Your own code
+            plays its episodes in order, in this process, unless a method `seed_episode(seed)` makes each
+            start anew.
         config: The scenario, by default `Config()`. Your policies then play on the plain env, and an action
             of 1 + N entries is completed as in the AutoAntenna env. Or an id or a single env: then they play
-            through copies of its wrappers, with running statistics frozen, and the env stays as it is.
+            through its wrappers, with running statistics frozen, and afterwards the env is as it was.
             A `baselines.Policy`, and a `with_wrappers` that names wrappers or an id, take only its room.
         steps: The length of an episode. If you leave it out, an env's own time limit holds.
-        out: A folder for `results.csv`, `results.tex`, `comparison.json` and the plot.
+        out: A folder for `results.csv`, `results.tex`, `comparison.json` and the plot. They replace only
+            those of an earlier comparison.
         against: The policy that differences are paired with: by default `best-fixed` under any name, or
             else `sparse-fpw`, or else the first.
         references: Add rows for the fixed arrays and the bounds.
@@ -60,20 +62,16 @@ def compare(
         verbose: Show a progress bar and print the table.
     """
     # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
-    from pass_gym._evaluation.jobs.running import run_jobs
+    from pass_gym._evaluation.jobs import HereOnly, run_jobs
     from pass_gym._evaluation.plan import Plan
-    from pass_gym._evaluation.struggling import struggling
 
-    arena = arena_of(config, steps)
-    plan = Plan(policies_for(policies, arena), arena, episodes, seed, against, references, search_effort)
-    folder = None if out is None else writable_folder(out)
-    done = dict(run_jobs(plan.jobs, "Episodes", workers, scheduler, verbose))
-    comparison = plan.result(done[index] for index in range(len(done)))
-    comparison = dataclasses.replace(comparison, _struggling=struggling(comparison, plan.jobs, arena))
-    if folder is not None:
-        comparison.save(folder)
-    if verbose:
-        comparison.print()
+    where = env_maker_for(config, steps, search_effort)
+    plan = Plan(policies_for(policies, where), where, episodes, seed, against, references)
+    folder = None if out is None else folder_for(out, "comparison")
+    jobs = [HereOnly(job) if job.may_remember else job for job in plan.jobs]
+    done = dict(run_jobs(jobs, "Episodes", workers, scheduler, verbose))
+    comparison = plan.result((done[index] for index in range(len(done))), with_hint=True)
+    comparison._save_and_show(folder, verbose)
     return comparison
 
 
@@ -118,8 +116,8 @@ def sweep(
 
     Args:
         make_policies: The policies by name, or a function from a `Config` to them. A word is made anew for
-            each value. Each value plays its policy as it was when it was made, apart from what the policy
-            reads from files or imports while it plays.
+            each value. Each value plays a copy of its policy as it was when it was made, apart from what the
+            policy reads from files or imports while it plays.
         setting: A field of `Config`, or one of its task's, as in `"task.needed"`.
         values: Up to 200 different values for it.
         config: A config or an id. An env is refused, since its wrappers were made for one room.
@@ -128,36 +126,30 @@ def sweep(
         resume: Say that your own code has not changed either, so that its episodes in `out` are used too.
             One of each policy at each value is played again, as a check.
     """
-    from pass_gym._evaluation.as_made import by_policy
-    from pass_gym._evaluation.finished import play_all
     from pass_gym._evaluation.plan import Plan
     from pass_gym._evaluation.results.sweep import Sweep, configs_along
+    from pass_gym._evaluation.series import Series
 
     make = checked_maker(make_policies)
     check_resume(resume, out)
-    base = arena_of(config, steps)
-    if base.env is not None:
+    base = env_maker_for(config, steps, search_effort)
+    if base.given is not None:
         raise InputError(
             "sweep takes a config or an id, and not an env, whose wrappers were made for one room. Give a "
             "policy its wrappers with pass_gym.with_wrappers."
         )
     plans = []
-    policies = []
-    for one in configs_along(base.config, setting, values):
-        arena = base.with_config(one)
-        made = policies_for(make(one), arena, base.config)
-        plans.append(Plan(made, arena, episodes, seed, against, references, search_effort))
-        policies += by_policy(plans[-1].jobs)
-    for policy in policies:
-        policy.settle()
-    folder = None if out is None else writable_folder(out)
-    outcomes = iter(play_all(policies, folder, resume, workers, scheduler, verbose))
+    series = Series()
+    for room in configs_along(base.config, setting, values):
+        where = dataclasses.replace(base, config=room)
+        policies = policies_for(make(room), where, base.config)
+        plans.append(Plan(policies, where, episodes, seed, against, references))
+        series.add(plans[-1].jobs)
+    folder = None if out is None else folder_for(out, "sweep")
+    outcomes = iter(series.play(folder, resume, workers, scheduler, verbose))
     curves = Sweep(setting, [plan.result(next(outcomes) for _ in plan.jobs) for plan in plans])
-    if folder is not None:
-        curves.save(folder)
-    if verbose:
-        curves.print()
-    else:  # the table has these too
+    curves._save_and_show(folder, verbose)
+    if not verbose:  # the table has these too
         for note in curves._warnings():
             warnings.warn(note, stacklevel=2)
     return curves

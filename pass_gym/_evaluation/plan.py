@@ -1,123 +1,134 @@
 """A comparison before it is played: checked, and cut into jobs."""
 
-import functools
+import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from pass_gym._base.checks import InputError, integer
-from pass_gym._envs.action import action_size
+from pass_gym._envs.action import action_size, control_count
 from pass_gym._envs.single import PassEnv
-from pass_gym._evaluation.playing.actors import check_names
-from pass_gym._evaluation.playing.arena import Arena
-from pass_gym._evaluation.playing.entering import is_built_on_ours, playable
-from pass_gym._evaluation.playing.episodes import (
-    LOOSE_BOUND,
-    config_for,
-    has_bounds,
-    policy_rows,
-    portions,
-    reference_rows,
+from pass_gym._envs.step import INFO_KEYS
+from pass_gym._evaluation.env_maker import EnvMaker
+from pass_gym._evaluation.generators import own_generators
+from pass_gym._evaluation.packing import Frozen
+from pass_gym._evaluation.play import Episode, has_bounds, play, seconds_alone
+from pass_gym._evaluation.players import Player, player_for
+from pass_gym._evaluation.results.comparison import Comparison
+from pass_gym._evaluation.results.notes import (
+    Row,
+    by_policy,
+    learning_hint,
+    notes_on,
+    reward_cautions,
+    still_runs,
 )
-from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.mismatches import owner_of
-from pass_gym._evaluation.playing.wrapped import Wrapped
-from pass_gym._evaluation.results.comparison import Comparison, Row, may_be_learner, reward_cautions
-from pass_gym._evaluation.training_runs import Origin, check_row
-from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED
+from pass_gym._evaluation.training_runs import check_row
+from pass_gym._evaluation.words import policy_for
+from pass_gym._physics.bounds import loose_bound
+from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED, array_rate, fixed_arrays
 from pass_gym._physics.functions import Functions
-from pass_gym._search.antennas import SEARCH_EFFORT
-from pass_gym._settings.config import Config, calls_python, without_task
-from pass_gym._traces.trace import Trace
+from pass_gym._settings.config import Config, calls_python, describe, without_task
 
+LOOSE_BOUND = "loose-bound"
 TIGHT_BOUND = "tight-bound"
 MAX_EPISODES = 100_000
 _REPEATED_BLOCKS = 20
+_RESTING_EPISODES = 10
+"""For the hint to learners. They are paired, so a few will do."""
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Job:
-    """Some episodes of one policy or, if that is None, of the references."""
+    """Some episodes of one player or, if that is None, of the references."""
 
-    config: Config
-    name: str | None
+    name: str
     run: int | None
-    policy: Any
+    player: Player | Frozen | None
     seeds: range
-    steps: int
-    effort: int | None
+    room: EnvMaker
+    """The table's config, steps and effort."""
+
+    @property
+    def may_remember(self) -> bool:
+        """Whether it holds the user's own objects, which may carry something from row to row too."""
+        return isinstance(self.player, Player) and self.player.episodes_per_job is None
 
     def __call__(self) -> list[Row]:
-        return with_own_generators(self.config, self.policy, self.seeds[0], self._rows)
+        """Its rows. Under `_notes` they have what playing found, which a worker could not tell otherwise."""
+        player = self.player.thawed() if isinstance(self.player, Frozen) else self.player
+        if player is None:
+            return [row for seed in self.seeds for row in _reference_rows(self.room, seed)]
+        try:
+            episodes = play(player, self.seeds)
+            if len(self.seeds) > 1 and player.episodes_per_job:
+                seconds = seconds_alone(player, self.seeds[0])
+                episodes = [episode._replace(seconds=seconds) for episode in episodes]
+        except InputError as error:
+            place = f"seed {self.seeds[0]}{' or later' * (len(self.seeds) > 1)}"
+            raise InputError(f"Policy {self.name!r}, {place}: {error}") from error.__cause__
+        return [self._row(seed, episode) for seed, episode in zip(self.seeds, episodes, strict=True)]
 
-    @property
-    def weights(self) -> str | None:
-        """The name of what `agents.load` opened, if it made the policy."""
-        return getattr(
-            self.policy.policy if isinstance(self.policy, Wrapped) else self.policy, "_weights_name", None
-        )
-
-    def marks(self) -> dict[str, int]:
-        """What sets its rows apart from the others."""
-        config = self.config
-        policy = self.policy.policy if isinstance(self.policy, Wrapped) else self.policy
-        policy = owner_of(policy)
-        origin = getattr(policy, "_origin", None)
-        marks = {
-            "own_layout": config_for(config, self.policy).initial_layout != config.initial_layout,
-            "users_wrappers": isinstance(self.policy, Wrapped) and self.policy._has_users_wrappers,
-            "fitted_to_trace": getattr(policy, "_fitted_to_users", False) and _is_whole_trace(config),
-            "unfinished": isinstance(origin, Origin) and origin.is_unfinished,
-            "own_effort": _unused_effort(policy, self.effort),
+    def _row(self, seed: int, episode: Episode) -> Row:
+        config = self.room.config
+        means = episode.means
+        row = {"policy": self.name, "seed": seed}
+        row |= {key: value for key, value in means.items() if key not in (*INFO_KEYS, "tight_bound")}
+        if "rate" in means:
+            row["rate"] = means["rate"]
+        row |= {
+            "moving_share": means["delay"] / config.block_duration,
+            "travel_m": means["travel"],
+            "energy_j": means["energy"],
+            "tight_bound": means.get("tight_bound"),
+            "decision_ms": 1e3 * episode.seconds,
+            "kind": "policy",
+            "search_effort": self.room.effort if episode.has_searched else None,
         }
-        return {name: int(value) for name, value in marks.items() if value}
-
-    @property
-    def is_renamed(self) -> bool:
-        """Whether one of our baselines plays, under a name by which a table would take it for a learner."""
-        is_baseline = type(self.policy).__module__.startswith("pass_gym.baselines.")
-        return is_baseline and self.run is None and may_be_learner(self.name or "")
-
-    def _rows(self) -> list[Row]:
-        if self.name is None:
-            return [row for seed in self.seeds for row in reference_rows(self.config, seed, self.steps)]
-        rows = policy_rows(self.config, self.name, self.policy, self.seeds, self.steps, self.effort)
-        return rows if self.run is None else [{**row, "run": self.run} for row in rows]
+        if control_count(config):
+            row["controls_by_rule"] = int(episode.has_used_rule)
+        optional = {"reward_changed_by": episode.reward_changed_by, "_notes": episode.notes}
+        row |= {key: value for key, value in optional.items() if value}
+        return row if self.run is None else {**row, "run": self.run}
 
 
-@functools.lru_cache(maxsize=8)
-def _is_whole_trace(config: Config) -> bool:
-    """Whether the users are recorded, and no other part of the recording is there to fit a policy to."""
-    return isinstance(config.mobility, Trace) and config.mobility._rest(config.num_users) is None
-
-
-def _unused_effort(policy: Any, effort: int | None) -> int | None:
-    """The search effort that a policy of ours was given, if it does not play with that."""
-    if not is_built_on_ours(policy) or policy._has_foreign_model or not policy._uses_search:
-        return None
-    return None if policy._search.effort in (SEARCH_EFFORT, effort) else int(policy._search.effort)
-
-
-def _yardstick(jobs: list[Job]) -> str | None:
-    """The name of the row that `best-fixed` plays."""
-    return next((job.name for job in jobs if getattr(job.policy, "_is_yardstick", False)), None)
+def _reference_rows(room: EnvMaker, seed: int) -> list[Row]:
+    """The fixed arrays on the episode's users and scatterers, and the loose bound where it holds."""
+    config = room.config
+    arrays = fixed_arrays(config, seed)
+    rates = dict.fromkeys(arrays, 0.0)
+    resting = np.zeros(action_size(config))
+    with own_generators(seed):
+        env = PassEnv(config)
+        env.reset(seed=seed)
+        for _ in range(room.steps):
+            env.step(resting)
+            users = env._worlds.state.served_users[0]
+            scatterers = env._worlds.state.served_scatterers[0]
+            for name, positions in arrays.items():
+                rates[name] += array_rate(config, positions, users, scatterers) / room.steps
+    if config.rician_factor_db is None and has_bounds(config):
+        rates[LOOSE_BOUND] = loose_bound(config)
+    return [
+        {"policy": name, "seed": seed, "reward": rate, "rate": rate, "kind": "reference"}
+        for name, rate in rates.items()
+    ]
 
 
 def _check_repeats(config: Config, seed: int, steps: int) -> None:
     """That the config's functions keep no state that an episode's copy of them would share."""
 
     def rewards() -> list[float]:
-        env = PassEnv(without_task(config))
-        env.reset(seed=seed)
-        resting = np.zeros(action_size(config))
-        return [env.step(resting)[1] for _ in range(min(steps, _REPEATED_BLOCKS))]
+        with own_generators(seed):
+            env = PassEnv(without_task(config))
+            env.reset(seed=seed)
+            resting = np.zeros(action_size(config))
+            return [env.step(resting)[1] for _ in range(min(steps, _REPEATED_BLOCKS))]
 
-    first, second = (with_own_generators(config, None, seed, rewards) for _ in range(2))
-    if not np.allclose(first, second, rtol=1e-6, atol=0):
+    if not np.allclose(rewards(), rewards(), rtol=1e-6, atol=0):
         names = [name for name in Functions._fields if callable(getattr(config, name))]
         raise InputError(
             f"The config's {' or '.join(names)} gives other values when the same episode is played again. "
@@ -126,86 +137,128 @@ def _check_repeats(config: Config, seed: int, steps: int) -> None:
         )
 
 
-def _runs(name: str, entry: Any, arena: Arena) -> list[tuple[int | None, Any]]:
+def _runs(name: str, entry: Any, where: EnvMaker) -> dict[int | None, Player]:
     if not isinstance(entry, list | tuple):
-        return [(None, playable(name, entry, arena))]
+        return {None: player_for(name, entry, where)}
     if not entry:
         raise InputError(f"Policy {name!r} is an empty list. Give one policy for each training seed.")
-    runs = [playable(name, policy, arena) for policy in entry]
-    check_row([run.policy if isinstance(run, Wrapped) else run for run in runs])
+    players: dict[int | None, Player] = {run: player_for(name, one, where) for run, one in enumerate(entry)}
+    check_row([one.policy if isinstance(one, Player) else one for one in entry])
     if len(set(map(id, entry))) < len(entry):
         raise InputError(
             f"Policy {name!r} lists one object as several runs, which would make its interval too narrow. "
             "Give one policy for each training seed."
         )
-    return list(enumerate(runs))
+    return players
+
+
+def portions(player: Player, seeds: range) -> list[range]:
+    """The seeds of each job."""
+    size = player.episodes_per_job or len(seeds)
+    return [seeds[at : at + size] for at in range(0, len(seeds), size)]
 
 
 class Plan:
-    """The arguments are those of `compare`, with policies in the place of any words."""
+    """The arguments are those of `compare`, with policies in the place of any words.
+
+    Attributes:
+        jobs: Those of one run of one policy follow each other.
+    """
 
     def __init__(
         self,
         policies: Mapping[str, Any],
-        arena: Arena,
+        where: EnvMaker,
         episodes: int,
         seed: int,
         against: str | None,
         references: bool,
-        search_effort: int | None,
     ) -> None:
-        check_names(policies)
-        config = arena.config
+        config = where.config
         for name in policies:
             if references and name in (CENTRALIZED, DISTRIBUTED, LOOSE_BOUND, TIGHT_BOUND):
                 raise InputError(f"{name!r} is the name of a reference row. Give the policy another.")
         if against is not None and against not in policies:
             raise InputError(f"against={against!r} is not among the policies: {', '.join(policies)}.")
         first = integer("seed", seed, 0)
-        steps = integer("steps", arena.episode_steps, 1, 1_000_000)
         seeds = range(first, first + integer("episodes", episodes, 1, MAX_EPISODES))
-        effort = arena.effort(search_effort)
-        self.config = config
-        self._steps = steps
-        self._tight_bound = references and has_bounds(config)
-        self.jobs = [
-            Job(config, name, run, policy, some, steps, effort)
+        room = EnvMaker(config, steps=where.steps, effort=where.effort)
+        players = {
+            (name, run): player
             for name, entry in policies.items()
-            for run, policy in _runs(name, entry, arena)
-            for some in portions(policy, seeds)
+            for run, player in _runs(name, entry, where).items()
+        }
+        self.jobs = [
+            Job(name, run, player, some, room)
+            for (name, run), player in players.items()
+            for some in portions(player, seeds)
         ]
-        self.yardstick = _yardstick(self.jobs)
-        fallback = "sparse-fpw" if "sparse-fpw" in policies else next(iter(policies))
-        self.against = against or self.yardstick or fallback
         if calls_python(config):
-            _check_repeats(config, first, steps)
+            _check_repeats(config, first, room.steps)
         if references and config.path_model is None and config.task is None:  # the arrays know neither
-            self.jobs += [Job(config, None, None, None, range(s, s + 1), steps, None) for s in seeds]
+            self.jobs += [Job("the references", None, None, range(one, one + 1), room) for one in seeds]
 
-    def result(self, outcomes: Iterable[list[Row]]) -> Comparison:
+        self._room = room
+        self._seeds = seeds
+        self._has_tight_bound = references and has_bounds(config)
+        self._about = {key: player.about for key, player in players.items()}
+        self._notes = [note for player in players.values() for note in player.notes]
+        self._raw_learners = {name for (name, _), player in players.items() if player.learned_raw_actions}
+        self.yardstick = self._name_of("best-fixed")
+        self.against = against or self.yardstick or self._name_of("sparse-fpw") or next(iter(policies))
+
+    def _name_of(self, built_in: str) -> str | None:
+        """Of the first row in which that baseline plays."""
+        names = [name for (name, _), about in self._about.items() if about.get("built_in_policy") == built_in]
+        return next(iter(names), None)
+
+    def result(self, outcomes: Iterable[list[Row]], with_hint: bool = False) -> Comparison:
         """From what each job returned, in their order."""
         rows = []
+        found = []
         for job, outcome in zip(self.jobs, outcomes, strict=True):
-            about = {"weights": job.weights, **job.marks()} if job.weights else job.marks()
-            rows += [{**row, **about} for row in outcome]
+            about = self._about[job.name, job.run] if job.player else {}
+            for row in outcome:
+                rows.append({key: value for key, value in row.items() if key != "_notes"} | about)
+                found += [f"{job.name}: {note}" for note in row.get("_notes", ())]
         for note in reward_cautions(rows):
             warnings.warn(note, stacklevel=3)
-        bounds = _tight_bound_rows(rows) if self._tight_bound else []
-        renamed = dict.fromkeys(job.name for job in self.jobs if job.name and job.is_renamed)
-        return Comparison(self.config, self._steps, self.against, rows + bounds, _renamed=tuple(renamed))
+        settings = describe(self._room.config)
+        mixed = {row["policy"] for row in rows if "built_in_policy" not in row}
+        built_in = {row["policy"]: row["built_in_policy"] for row in rows if row["policy"] not in mixed}
+        notes = [*notes_on(rows, settings, built_in), *self._notes, *found]
+        if with_hint and (names := self._poor_learners(rows, settings)):
+            notes.append(learning_hint(names))
+        if self._has_tight_bound:
+            rows += _tight_bound_rows(rows)
+        return Comparison(
+            self._room.config, self._room.steps, self.against, rows, tuple(dict.fromkeys(notes))
+        )
+
+    def _poor_learners(self, rows: list[Row], settings: dict[str, Any]) -> list[str]:
+        """Those that an id which is ready to learn would help: they never move, or earn less than resting."""
+        if not self._raw_learners:
+            return []
+        seeds = self._seeds[:_RESTING_EPISODES]
+        room = dataclasses.replace(self._room, effort=1)
+        at_rest = player_for("at-rest", policy_for("at-rest", room), room)
+        resting = fmean(episode.means["reward"] for episode in play(at_rest, seeds))
+        names = []
+        for name, own in by_policy(rows).items():
+            if name in self._raw_learners:
+                earned = fmean(row["reward"] for row in own if row["seed"] in seeds)
+                if earned < resting or still_runs(own, settings).all():
+                    names.append(name)
+        return names
 
 
 def _tight_bound_rows(rows: list[Row]) -> list[Row]:
     """A tight bound belongs to a placement. These are of the best policy's, averaged over its runs."""
-    rewards: dict[str, list[float]] = {}
-    for row in rows:
-        if row["kind"] == "policy":
-            rewards.setdefault(row["policy"], []).append(row["reward"])
-    best = max(rewards, key=lambda name: fmean(rewards[name]))
+    policies = by_policy([row for row in rows if row["kind"] == "policy"])
+    best = max(policies.values(), key=lambda own: fmean(row["reward"] for row in own))
     bounds = dict[int, list[float]]()
-    for row in rows:
-        if row["policy"] == best:
-            bounds.setdefault(row["seed"], []).append(row["tight_bound"])
+    for row in best:
+        bounds.setdefault(row["seed"], []).append(row["tight_bound"])
     return [
         {"policy": TIGHT_BOUND, "seed": seed, "reward": fmean(own), "rate": fmean(own), "kind": "reference"}
         for seed, own in bounds.items()

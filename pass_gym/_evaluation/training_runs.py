@@ -29,7 +29,7 @@ class Origin(NamedTuple):
 
 def _loaded(policies: Sequence[Any]) -> list[tuple[str, Origin]]:
     """The names and origins of those that `agents.load` made. It refuses a run that is there twice."""
-    loaded = [(one._weights_name, one._origin) for one in policies if hasattr(one, "_origin")]
+    loaded = [(one._weights_name, one._origin) for one in policies if getattr(one, "_origin", None)]
     names: dict[str, str] = {}
     for name, origin in loaded:
         if origin.digest in names:

@@ -14,6 +14,7 @@ from types import ModuleType
 from typing import Any
 
 _PICKLES = "_released.pickles"
+_PLAYERS = "_evaluation.old_pickles"
 _TEACHERS = ("baselines._lookahead", "baselines._policies.teacher")
 _MOVED = {  # each old module, and where its classes are now
     "_env": "_envs.single",
@@ -25,7 +26,9 @@ _MOVED = {  # each old module, and where its classes are now
     "_trace": "_traces.trace",
     "_checks": "_base.checks",
     **dict.fromkeys(("_comparison", "_evaluation.result"), "_evaluation.results.comparison"),
-    **{f"_evaluation.{name}": f"_evaluation.playing.{name}" for name in ("wrapped", "gif", "recording")},
+    **{f"_evaluation.playing.{name}": f"_evaluation.{name}" for name in ("gif", "recording")},
+    **dict.fromkeys(("_evaluation.wrapped", "_evaluation.playing", "_evaluation.playing.wrapped"), _PLAYERS),
+    **dict.fromkeys(("_sb3.models", "_sb3.setups"), _PLAYERS),
     "_evaluation.sweeps": "_evaluation.results.sweep",
     "_evaluation.normalization": "_sb3.normalization",
     "agents._vec_env": "_sb3.vec_env",
@@ -48,7 +51,7 @@ class _OldModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
         if name.startswith("pass_gym.") and name.removeprefix("pass_gym.") in _MOVED:
             return importlib.machinery.ModuleSpec(
-                name, self, is_package=name.endswith(("._core", "._scratch"))
+                name, self, is_package=name.endswith(("._core", "._scratch", ".playing"))
             )
         return None
 

@@ -392,12 +392,6 @@ def _token(value: Any) -> Any:
     return value.description if isinstance(value, FixedModel) else id(value)
 
 
-def differences(one: Config, other: Config) -> list[str]:
-    """The names of the settings in which two configs differ."""
-    names = [name for name, a, b in zip(vars(one), one._key(), other._key(), strict=False) if a != b]
-    return ["task"] if not names and one != other else names
-
-
 def up_to_date(config: Config) -> Config:
     """The config, or a new one if its task no longer declares the entries that it did."""
     if ask_for_entries(config) == entries_of(config):

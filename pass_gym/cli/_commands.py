@@ -16,23 +16,24 @@ from pass_gym._drawing.plots import label, printable, save_figure
 from pass_gym._drawing.rate_map import draw_map
 from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
-from pass_gym._evaluation.playing.arena import TEST_SEED, Arena, checked_env_id, on_id
-from pass_gym._evaluation.playing.episodes import config_for
-from pass_gym._evaluation.playing.words import named_values, policy_for
+from pass_gym._evaluation.env_maker import TEST_SEED, EnvMaker, checked_env_id, on_id
+from pass_gym._evaluation.players import config_for
 from pass_gym._evaluation.results.sweep import settings_to_sweep
+from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, suited_to_trace, trace_from
+from pass_gym.cli._outputs import folder_of_experiment, unused
 from pass_gym.cli._policies import all_for, chosen, rows_in
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
 
 def _say_written(folder: Path, *names: str) -> None:
-    say(f"Wrote {' and '.join(latest(folder / name).name for name in names)} to {folder}")
+    say(f"Wrote {' and '.join(names)} to {folder}")
 
 
 def _check_png(path: Path) -> None:
@@ -51,9 +52,9 @@ class Command:
     def run(self, settings: dict[str, Any]) -> None:
         raise NotImplementedError
 
-    def _arena(self, config: Config) -> Any:
+    def _env(self, config: Config) -> Any:
         """The config, under the wrappers of `--env` if that is given."""
-        return Arena(config) if self.flags.env is None else on_id(checked_env_id(self.flags.env), config)
+        return EnvMaker(config) if self.flags.env is None else on_id(checked_env_id(self.flags.env), config)
 
 
 @dataclass(kw_only=True)
@@ -86,7 +87,7 @@ class _Episodes(_Policies, Command):
     """The policy that differences are paired with; None: best-fixed, or else sparse-fpw or the first."""
 
     def _options(self) -> dict[str, Any]:
-        names = "episodes", "seed", "against", "search_effort", "workers", "scheduler", "references", "out"
+        names = "episodes", "seed", "against", "search_effort", "workers", "scheduler", "references"
         return {"steps": self.max_episode_steps, **{name: getattr(self, name) for name in names}}
 
 
@@ -96,13 +97,17 @@ class Compare(_Episodes):
 
     references: bool = True
     """Add rows for the fixed arrays and the bounds."""
-    out: Path = Path("results/compare")
-    """The folder for the results; an earlier comparison there is replaced."""
+    out: Path | None = None
+    """The folder for the results, which replace an earlier comparison there. None: results/compare, with a
+    number if that is taken."""
 
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
-        pass_gym.compare(chosen(self.policies, all_for(config)), self._arena(config), **self._options())
-        _say_written(self.out, "results.csv", "comparison.png")
+        out = self.out or unused(Path("results/compare"))
+        pass_gym.compare(
+            chosen(self.policies, all_for(config)), self._env(config), out=out, **self._options()
+        )
+        _say_written(out, "results.csv", "comparison.png")
 
 
 @dataclass(kw_only=True)
@@ -115,8 +120,9 @@ class Sweep(_Episodes):
     """Each as its flag takes it. Put a value of several numbers in quotes."""
     references: bool = False
     """Add curves for the fixed arrays and the bounds."""
-    out: Path = Path("results/sweep")
-    """The folder for the results and the finished points."""
+    out: Path | None = None
+    """The folder for the results and the finished points. None: results/sweep, with a number if another
+    sweep has that."""
     resume: bool = False
     """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
@@ -131,15 +137,17 @@ class Sweep(_Episodes):
             if setting not in SETTINGS:
                 raise
             base = Config(**{**settings, **in_wavelengths(dict(zip([setting], values, strict=False)))})
-        pass_gym.sweep(
-            lambda config: chosen(self.policies, all_for(config)),
-            setting,
-            values,
-            self._arena(base),
-            resume=self.resume,
-            **self._options(),
-        )
-        _say_written(self.out, "results.csv", "sweep.png")
+        with folder_of_experiment(self, Path("results/sweep"), base) as out:
+            pass_gym.sweep(
+                lambda config: chosen(self.policies, all_for(config)),
+                setting,
+                values,
+                self._env(base),
+                out=out,
+                resume=self.resume,
+                **self._options(),
+            )
+        _say_written(out, "results.csv", "sweep.png")
 
 
 @dataclass(kw_only=True)
@@ -152,21 +160,23 @@ class Benchmark(_Policies):
     """In each room."""
     against: str | None = None
     """The policy that differences are paired with; None: best-fixed, or else the first."""
-    out: Path = Path("results/benchmark")
-    """The folder for the results and the finished points."""
+    out: Path | None = None
+    """The folder for the results and the finished points. None: results/benchmark, with a number if another
+    benchmark has that."""
     resume: bool = False
     """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
     def start(self, arguments: Sequence[str]) -> None:
-        names = "against", "search_effort", "workers", "scheduler", "out", "resume"
-        with each_alert_once():
+        names = "against", "search_effort", "workers", "scheduler", "resume"
+        with each_alert_once(), folder_of_experiment(self, Path("results/benchmark")) as out:
             pass_gym.benchmark(
                 chosen(self.policies, all_for(Config())),
                 self.episodes,
                 rooms=self.rooms or None,
+                out=out,
                 **{name: getattr(self, name) for name in names},
             )
-        _say_written(self.out, "results.csv", "benchmark.png")
+        _say_written(out, "results.csv", "benchmark.png")
 
 
 @dataclass(kw_only=True)
@@ -245,10 +255,11 @@ class Curves:
     """Or one of the task's."""
     episode_steps: int | None = None
     """The length of an episode, for logs that do not tell it."""
-    out: Path = Path("results/curves.png")
-    """The .png or .pdf file to write."""
+    out: Path | None = None
+    """The .png or .pdf file to write. None: results/curves.png, with a number if that is taken."""
 
     def start(self, arguments: Sequence[str]) -> None:
+        self.out = self.out or unused(Path("results/curves.png"))
         if self.out.suffix.lower() not in (".png", ".pdf") or self.out.is_dir():
             raise InputError(f"--out must name a .png or .pdf file, not {self.out}.")
         figure = pass_gym.plot_curves(
@@ -274,22 +285,25 @@ class Reproduce(_Parallel, Command):
     """T, the channel realisations in an ergodic rate; None: 100, or 20 with --quick."""
     seed: int = 0
     """Of the first draw."""
-    out: Path = Path("results/paper")
-    """The folder for the figures and the finished points."""
+    out: Path | None = None
+    """The folder for the figures and the finished points. None: results/paper, with a number if figures of
+    other settings have that."""
 
     def run(self, settings: dict[str, Any]) -> None:
-        reproduce(
-            self.names,
-            Config(**settings),
-            self.out,
-            quick=self.quick,
-            draws=self.draws,
-            realisations=self.realisations,
-            seed=self.seed,
-            workers=self.workers,
-            scheduler=self.scheduler,
-        )
-        say(f"Wrote the figures to {self.out}")
+        config = Config(**settings)
+        with folder_of_experiment(self, Path("results/paper"), config) as out:
+            reproduce(
+                self.names,
+                config,
+                out,
+                quick=self.quick,
+                draws=self.draws,
+                realisations=self.realisations,
+                seed=self.seed,
+                workers=self.workers,
+                scheduler=self.scheduler,
+            )
+        say(f"Wrote the figures to {out}")
 
 
 @dataclass(kw_only=True)
@@ -311,13 +325,13 @@ class Render(Command):
         config = Config(**settings)
         pass_gym.render(
             chosen(self.policies, ["lookahead", "mpc"] if config.task else ["best-fixed", "ppo"]),
-            self._arena(config),
+            self._env(config),
             out=self.out,
             seed=self.seed,
             steps=self.max_episode_steps,
             search_effort=self.search_effort,
         )
-        say(f"Wrote {latest(self.out)}")
+        say(f"Wrote {self.out}")
 
 
 @dataclass(kw_only=True)
@@ -338,10 +352,10 @@ class Map(Command):
         config = Config(**settings)
         step = integer("--step", self.step, 0, 100_000)
         ((name, word),) = chosen([self.policy], []).items()
-        arena = self._arena(config)
-        policy = policy_for(word, arena)
+        where = self._env(config)
+        policy = policy_for(word, where)
         writable_folder(self.out.parent)
-        arrays = pass_gym.record(policy, arena, episodes=1, steps=max(step, 1), seed=self.seed)
+        arrays = pass_gym.record(policy, where, episodes=1, steps=max(step, 1), seed=self.seed)
         reached = pass_gym.Placement(arrays["waveguides"][0, -1], arrays["antennas"][0, -1])
         placement = reached if step else initial_placement(config_for(config, policy))
         title = f"{label(name)}, after {step} block{'s' * (step != 1)}"
@@ -356,10 +370,11 @@ class ShowTrace:
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
     """In any format that --trace takes."""
     reading: Annotated[Reading, tyro.conf.arg(name="")] = field(default_factory=Reading)
-    out: Path = Path("results/trace.png")
-    """The .png file to write."""
+    out: Path | None = None
+    """The .png file to write. None: results/trace.png, with a number if that is taken."""
 
     def start(self, arguments: Sequence[str]) -> None:
+        self.out = self.out or unused(Path("results/trace.png"))
         _check_png(self.out)
         trace = trace_from(self.file, self.reading)
         say(printable(trace.reading))

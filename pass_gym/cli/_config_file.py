@@ -10,7 +10,7 @@ from pass_gym._base.checks import InputError, choice, unknown_name
 from pass_gym._base.files import check_version
 from pass_gym._base.text import read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
-from pass_gym._evaluation.playing.words import named_values
+from pass_gym._evaluation.words import named_values
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import NAMES, check_setting
 from pass_gym._settings.fields import in_wavelengths

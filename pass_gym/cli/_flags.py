@@ -13,8 +13,8 @@ import tyro
 from pass_gym._base.arrays import X, Y
 from pass_gym._base.checks import InputError, choice
 from pass_gym._base.terminal import say
-from pass_gym._evaluation.playing.arena import checked_env_id
-from pass_gym._evaluation.playing.words import value_from
+from pass_gym._evaluation.env_maker import checked_env_id
+from pass_gym._evaluation.words import value_from
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import DEFAULTS, NAMES, Config, check_setting, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths

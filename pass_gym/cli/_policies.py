@@ -6,7 +6,7 @@ from typing import Any
 from pass_gym import baselines
 from pass_gym._base.checks import InputError, MissingExtraError, require_extra
 from pass_gym._base.terminal import alert
-from pass_gym._evaluation.playing.words import row_of
+from pass_gym._evaluation.words import row_of
 from pass_gym._settings.config import Config
 
 _SLOW = ("cross-entropy", "mpc", "particle-swarm")

@@ -96,7 +96,7 @@ class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
         self._bare.set_attr(name, values)
 
 
-def _in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+def in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments, with that scenario unless they give a whole room."""
     config = arguments.get("config")
     if arguments.get("scenario") is not None:
@@ -109,14 +109,14 @@ def _in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def make_single(default_scenario: str, **arguments: Any) -> ReadyEnv:
-    return ReadyEnv(PassEnv(**_in_scenario(default_scenario, arguments)))
+    return ReadyEnv(PassEnv(**in_scenario(default_scenario, arguments)))
 
 
 make_single.metadata = PassEnv.metadata  # type: ignore[attr-defined]  # `gym.make` reads the render modes here
 
 
 def make_batch(default_scenario: str, num_envs: int = 1, **arguments: Any) -> ReadyBatch:
-    arguments = _in_scenario(default_scenario, arguments)
+    arguments = in_scenario(default_scenario, arguments)
     settings = {name: value for name, value in arguments.items() if name in (*NAMES, "scenario")}
     config = resolve(arguments.get("config"), settings)
     count = integer("num_envs", num_envs, 1, MAX_WORLDS)

@@ -5,8 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import numpy as np
@@ -162,34 +160,23 @@ def test_the_commands_train_compare_and_draw_a_study(quick, command):
 
 
 @pytest.mark.slow
-def test_a_seed_whose_worker_is_lost_goes_on_from_what_it_had_sent(tmp_path, monkeypatch):
-    def train_until_lost(order, files, tell):
-        if not files:
-            tell((8, {"learning_curve.csv": b"first"}))
-            time.sleep(300)
-        tell((24, {"learning_curve.csv": files["learning_curve.csv"] + b" and second"}))
+def test_workers_hand_over_each_checkpoint_and_leave_no_scratch(quick, tmp_path, monkeypatch):
+    kept, keep = [], study.Study._keep
+    monkeypatch.setattr(
+        study.Study, "_keep", lambda self, *given: kept.append(given[:2]) or keep(self, *given)
+    )
+    (tmp_path / ".training-killed").mkdir()
+    train(tmp_path, seeds=[0, 1], workers=2)
+    assert {(0, 0), (1, 0), (0, 24), (1, 24)} <= set(kept)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["seed-0", "seed-1", "study.json"]
 
-    def keep_and_kill(self, *arguments):
-        keep(self, *arguments)
-        first.kill()
-        lost.set()
 
-    def stand_in():
-        lost.wait(60)
-        with dask("worker", address, "--no-nanny", has_pass_gym=True):
-            over.wait(60)
+def test_a_worker_without_the_callers_disk_hands_over_its_files_at_the_end(quick, tmp_path, monkeypatch):
+    def far_away(spec, files, mailbox):
+        return real_train(spec, files, study._Mailbox(tmp_path / "not there", None, is_on_dask=False))
 
-    keep, file = study.Study._keep, tmp_path / "scheduler.json"
-    monkeypatch.setattr(study, "_train", train_until_lost)
-    monkeypatch.setattr(study.Study, "_keep", keep_and_kill)
-    with dask("scheduler", "--port", 0, "--scheduler-file", file, has_pass_gym=False) as scheduler:
-        address, lost, over = address_of(scheduler, file), threading.Event(), threading.Event()
-        second = threading.Thread(target=stand_in)
-        second.start()
-        try:
-            with dask("worker", address, "--no-nanny", has_pass_gym=True) as first:
-                (folder,) = train(tmp_path / "study", seeds=[0], scheduler=address)
-        finally:
-            over.set()
-            second.join()
-    assert (folder / "learning_curve.csv").read_bytes() == b"first and second"
+    real_train = study._train
+    alone = weights(train(tmp_path / "alone", seed=5))
+    monkeypatch.setattr(study, "_train", far_away)
+    (remote,) = train(tmp_path / "study", seeds=[5])
+    np.testing.assert_equal(weights(remote), alone)

@@ -80,14 +80,7 @@ def test_an_episodes_draws_depend_on_its_seed_alone():
     ours = baselines.make_policy("at-rest", STILL, search_effort=1)
     expected = rewards(Resting(STILL))
     ours.predict(started(config=STILL)[1])
-
-    def hidden(observation):
-        return ours.predict(observation)[0]
-
-    def in_a_wrapper(env):
-        return gym.wrappers.TransformAction(env, hidden, env.observation_space)
-
-    for policy in ours, ours, hidden, pass_gym.with_wrappers(lambda seen: seen, in_a_wrapper):
+    for policy in ours, ours, ours.predict, pass_gym.with_wrappers(ours, gym.wrappers.ClipAction):
         assert rewards(policy) == pytest.approx(expected)
     assert rewards(ours, seed=2_000_002, episodes=2) == pytest.approx(expected[2:])
 
@@ -107,6 +100,7 @@ def test_a_policy_that_asks_ours_about_more_worlds_gets_a_draw_for_each():
 
     first = rewards(asking)
     assert len(set(drawn)) == len(drawn) == 60
+    ours = Resting(STILL)
     assert rewards(asking) == first
 
 

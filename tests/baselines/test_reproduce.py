@@ -10,7 +10,7 @@ from distributed import LocalCluster
 from support import read_rows
 
 from pass_gym import Config
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs import run_jobs
 from pass_gym.baselines._figures import measures
 from pass_gym.baselines._figures.reproduce import NAMES
 

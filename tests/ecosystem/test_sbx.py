@@ -11,7 +11,7 @@ HALL_ID, STEPS = "MovableWaveguidePASS-Hall-v0", 8
 
 
 def reward(policy):
-    options = {"episodes": 1, "steps": STEPS, "references": False, "verbose": False}
+    options = {"episodes": 1, "seed": 0, "steps": STEPS, "references": False, "verbose": False}
     return pass_gym.compare({"mine": policy}, HALL_ID, **options).rows[0]["reward"]
 
 

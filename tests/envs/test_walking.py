@@ -279,7 +279,7 @@ def test_the_setting_is_a_flag_can_be_swept_and_is_stored(command):
     assert command("compare", "--scenario", "hall", "--continuous-walking", *size)[0] == 0
     assert pass_gym.load_comparison("results/compare").config.continuous_walking
     assert command("compare", "--scenario", "real-time", "--no-continuous-walking", *size)[0] == 0
-    assert not pass_gym.load_comparison("results/compare").config.continuous_walking
+    assert not pass_gym.load_comparison("results/compare-2").config.continuous_walking
     assert command("sweep", "continuous-walking", "false", "true", "--scenario", "hall", *size)[0] == 0
     assert len({row["reward"] for row in read_rows("results/sweep/results.csv")}) == 2
     assert [

@@ -107,7 +107,7 @@ def test_names_stay_text(tmp_path, capsys):
         (
             {"a": lambda observation: np.zeros(3)},
             {},
-            r"Policy 'a', seed 2000000: The action must have shape \(13,\)",
+            r"Policy 'a', seed 2000000 or later: The action must have shape \(13,\)",
         ),
         ({"a": still}, {"episodes": 0}, "episodes must be"),
         ({"a": still}, {"against": "b"}, "not among"),

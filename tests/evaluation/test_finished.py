@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,20 +11,18 @@ import scipy.stats
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
-from pass_gym._evaluation import finished
+from pass_gym._evaluation import series
 from pass_gym._evaluation.plan import Job
-from pass_gym._evaluation.results.sweep import Sweep
 
 HALL = SCENARIOS["hall"]
 SHORT = {"episodes": 3, "steps": 4, "verbose": False}
 
 
 @pytest.fixture(autouse=True)
-def played(monkeypatch):
-    """The seeds of each job that was played. The plots are left out, which take longer than the episodes."""
+def played(monkeypatch, blank_plots):
+    """The seeds of each job that was played."""
     jobs, play = [], Job.__call__
     monkeypatch.setattr(Job, "__call__", lambda job: jobs.append(list(job.seeds)) or play(job))
-    monkeypatch.setattr(Sweep, "_plot", lambda *_: None)
     return jobs
 
 
@@ -54,12 +53,12 @@ def test_our_own_are_used_again_by_themselves_until_anything_changes(tmp_path, p
     assert heights("at-rest", tmp_path) == heights("at-rest", tmp_path, resume=True) == first
     assert (len(played), capsys.readouterr().err) == (2, "")
     assert heights("lookahead", tmp_path) == heights("lookahead") != first
-    assert "has changed" in capsys.readouterr().err
+    assert "None is used" in capsys.readouterr().err
 
     played.clear()
-    monkeypatch.setattr(finished, "package_digest", lambda: "edited")
+    monkeypatch.setattr(series, "package_digest", lambda: "edited")
     heights("lookahead", tmp_path)  # while this process runs
-    monkeypatch.setattr(finished, "AS_IMPORTED", "edited")
+    monkeypatch.setattr(series, "AS_IMPORTED", "edited")
     heights("lookahead", tmp_path)  # as the next one finds it
     heights("lookahead", tmp_path)
     assert len(played) == 4
@@ -89,6 +88,7 @@ def test_a_stopped_sweep_goes_on_and_a_damaged_point_is_played_again(tmp_path, p
     def policy(observation):
         return distribution.rvs(5)
 
+    policy.seed_episode = lambda seed: None  # so each episode is a job
     stopped_after(3, policy, tmp_path)
     assert not (tmp_path / "results.csv").exists()
     damaged = min((tmp_path / "points").iterdir())
@@ -99,17 +99,17 @@ def test_a_stopped_sweep_goes_on_and_a_damaged_point_is_played_again(tmp_path, p
     assert resumed == heights(policy)
 
 
-def test_a_change_at_one_point_plays_all_of_that_policy_anew(tmp_path, played, capsys):
+def test_a_change_at_one_point_plays_everything_anew(tmp_path, played, capsys):
     def run(moves, **options):
         def make(room):
-            return {"mine": moving(moves[room.height]), "other": moving(0.0)}
+            return {"mine": moving(moves[room.height]), "other": moving(0.0), "ours": "at-rest"}
 
         return rewards(pass_gym.sweep(make, "height", [3, 4], HALL, **SHORT, **options))
 
     run({3: 0.1, 4: 0.1}, out=tmp_path)
     played.clear()
     resumed = run({3: 0.1, 4: 0.11}, out=tmp_path, resume=True)
-    assert len(played) == 4 + 6
+    assert played[-6:] == [[2_000_000, 2_000_001, 2_000_002]] * 6
     assert "A kept episode of mine now gives another result" in capsys.readouterr().err
     assert resumed == run({3: 0.1, 4: 0.11})
 
@@ -148,9 +148,9 @@ def test_the_check_allows_for_rounding_and_no_more(processor, factor, is_kept, t
     def room(factor):
         return dataclasses.replace(HALL, objective=lambda rates: factor * rates.min())
 
-    monkeypatch.setattr(finished, "processor", lambda: "same")
+    monkeypatch.setattr(series, "processor", lambda: "same")
     first = heights(moving(0.0), tmp_path, room(1.0))
-    monkeypatch.setattr(finished, "processor", lambda: processor)
+    monkeypatch.setattr(series, "processor", lambda: processor)
     assert (heights(moving(0.0), tmp_path, room(factor), resume=True) == first) == is_kept
 
 
@@ -165,7 +165,7 @@ def test_each_partial_objective_has_its_own_points(tmp_path, played):
         return rewards(pass_gym.sweep(lambda _: {"mine": moving(0)}, "objective", goals, HALL, **options))
 
     assert run() == run() == rewards(pass_gym.load_comparison(tmp_path)) == [1, 1, 1, 0, 0, 0]
-    assert len(played) == 6 + 2
+    assert len(played) == 2 + 2
 
 
 def test_resume_needs_a_folder_and_says_if_it_finds_nothing_there(tmp_path, capsys):
@@ -173,4 +173,27 @@ def test_resume_needs_a_folder_and_says_if_it_finds_nothing_there(tmp_path, caps
         heights("at-rest", resume=True)
     heights("at-rest", tmp_path)
     heights("at-rest", tmp_path, resume=True, steps=3)
-    assert "none of them is used" in capsys.readouterr().err
+    assert "None is used" in capsys.readouterr().err
+
+
+@dataclasses.dataclass(frozen=True)
+class Paid(pass_gym.tasks.Task):
+    """It pays what a file says, but only to waveguides that move."""
+
+    path: str
+
+    def step(self, config, block, controls, state, draws):
+        return pass_gym.tasks.Outcome(float(Path(self.path).read_text()) * block.delay)
+
+
+def test_a_changed_task_that_one_row_shows_keeps_no_episode_of_the_others(tmp_path, played):
+    def run():
+        policies = {"rests": "at-rest", "moves": moving(0.1)}
+        config = dataclasses.replace(HALL, task=Paid(str(tmp_path / "pay")))
+        pass_gym.sweep(policies, "height", [3], config, out=tmp_path / "out", resume=True, **SHORT)
+
+    for pay in "1", "2":
+        (tmp_path / "pay").write_text(pay)
+        played.clear()
+        run()
+    assert [len(seeds) for seeds in played] == [1, 1, 3, 3, 3]  # two checks, one again in full, both rows

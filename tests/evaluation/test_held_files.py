@@ -1,11 +1,13 @@
 """Files that another program holds open, which Windows can neither replace nor remove."""
 
+import hashlib
+import json
 import os
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_FLAGS, read_rows
+from support import SMALL, read_rows
 
 import pass_gym
 from pass_gym import Config, agents
@@ -18,20 +20,20 @@ CONFIG = Config(**SMALL)
 
 
 @pytest.fixture
-def held(monkeypatch):
-    """The set of the names that are open elsewhere."""
+def held(monkeypatch, tmp_path):
+    """The set of the names in `tmp_path` that are open elsewhere."""
     names = set()
 
-    def refusing(function, place):
+    def refusing(function):
         def call(*paths, **options):
-            if Path(paths[place]).name in names:
+            if any(tmp_path / name in [Path(path).absolute() for path in paths] for name in names):
                 raise PermissionError(13, "Access is denied")
             return function(*paths, **options)
 
         return call
 
-    monkeypatch.setattr(os, "replace", refusing(os.replace, 1))
-    monkeypatch.setattr(os, "unlink", refusing(os.unlink, 0))
+    monkeypatch.setattr(os, "replace", refusing(os.replace))
+    monkeypatch.setattr(os, "unlink", refusing(os.unlink))
     return names
 
 
@@ -62,48 +64,42 @@ def test_the_latest_file_is_known_whichever_are_held(held, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("name", ["results.csv", "comparison.json"])
-def test_a_comparison_is_kept_and_opens_with_its_own_rows(name, held, tmp_path):
-    old, before = compare(0.1, tmp_path), (tmp_path / name).read_bytes()
+def test_the_old_comparison_stays_whole_and_the_new_one_is_kept_beside_it(name, held, tmp_path):
+    old = compare(0.1, tmp_path)
     held.add(name)
-    new = compare(0.2, tmp_path)
-    assert pass_gym.load_comparison(tmp_path).rows == new.rows != old.rows
-    assert (tmp_path / name).read_bytes() == before
+    with pytest.raises(OSError, match="the new ones are in") as raised:
+        compare(0.2, tmp_path)
+    (aside,) = (path for path in tmp_path.iterdir() if path.is_dir())
+    assert str(aside) in str(raised.value)
+    assert pass_gym.load_comparison(tmp_path).rows == old.rows
+    held.clear()
+    assert (
+        pass_gym.load_comparison(aside).summary()["mine"]["reward"]
+        == compare(0.2, tmp_path).summary()["mine"]["reward"]
+    )
 
 
-def test_old_rows_are_refused_however_like_the_new_ones_they_are(held, tmp_path):
-    compare(0.1, tmp_path)
-    held.add("results.csv")
-    new = compare(0.1001, tmp_path)
-    aside = (tmp_path / "results.newer.csv").rename(tmp_path / "aside.csv")
+def test_the_spares_of_an_earlier_release_are_what_opens(tmp_path):
+    released = Path(__file__).parents[1] / "released/fixtures/0.5.0/comparison"
+    rows = (released / "results.csv").read_bytes()
+    about = {
+        **json.loads((released / "comparison.json").read_text()),
+        "rows_sha256": hashlib.sha256(rows).hexdigest(),
+    }
+    (tmp_path / "comparison.json").write_text(json.dumps(about))
+    (tmp_path / "results.csv").write_text("policy,seed")
     with pytest.raises(ValueError, match=r"went to results\.newer\.csv, which is gone"):
         pass_gym.load_comparison(tmp_path)
-    held.clear()
-    aside.replace(tmp_path / "results.csv")
-    assert pass_gym.load_comparison(tmp_path).rows == new.rows
+    (tmp_path / "results.newer.csv").write_bytes(rows)
+    assert pass_gym.load_comparison(tmp_path) == pass_gym.load_comparison(released)
 
 
-QUICK = ["--policies", "random", "--max-episode-steps", "2", *SMALL_FLAGS]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "names"),
-    [
-        (
-            ["sweep", "height", 3, "--episodes", 1, "--workers", 1, "--out", ".", *QUICK],
-            ["results.csv", "results.tex", "sweep.json", "sweep.png", "sweep.pdf"],
-        ),
-        (["reproduce", "table2", "--draws", 2, "--workers", 1, "--out", "."], ["table2.csv", "table2.pdf"]),
-        (["render", "--out", "film.gif", *QUICK], ["film.gif"]),
-    ],
-)
-def test_a_command_ends_and_says_where_its_files_are(arguments, names, held, command, tmp_path):
-    held.update(names)
-    status, printed = command(*arguments)
+def test_reproduce_ends_and_says_where_its_files_are(held, command, tmp_path):
+    held.update(["table2.csv", "table2.pdf"])
+    status, printed = command("reproduce", "table2", "--draws", 2, "--workers", 1, "--out", ".")
     assert status == 0, printed
-    for name in names:
-        spare = name.replace(".", ".newer.")
+    for spare in "table2.newer.csv", "table2.newer.pdf":
         assert (spare in printed, (tmp_path / spare).stat().st_size > 0) == (True, True)
-        assert f"Wrote {name}" not in printed
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""What pass-gym can name in full, what it cannot, and how it tells that a policy has changed in memory."""
+"""What pass-gym can name in full, what it cannot, and how it keeps a policy as it was made."""
 
 import dataclasses
 import sys
@@ -15,7 +15,7 @@ import pass_gym
 from pass_gym import SCENARIOS, Config, agents, baselines, tasks
 from pass_gym._base import sources
 from pass_gym._evaluation.identity import identify
-from pass_gym._evaluation.jobs.snapshot import state_digest
+from pass_gym._evaluation.packing import Frozen
 
 CONFIG = Config(**SMALL)
 
@@ -109,21 +109,19 @@ def test_the_packages_digest_covers_every_file_that_it_runs_on(monkeypatch):
 
 HEAD = "import abc, dataclasses, functools, threading, types, numpy as np, torch\n"
 CHANGES = [
-    ("K = 1\ndef helper(): return [K for _ in 'a']\nit = lambda o: helper()", "K = 2"),
-    ("k = np.zeros(3)\nit = functools.partial(max, k, threading.Lock())", "k[1] = 1"),
+    ("K = 1\ndef helper(): return [K for _ in 'a'][0]\nit = lambda: helper()", "K = 2"),
+    ("k = np.ones(3)\nit = functools.partial(lambda k, _: k[1], k, threading.Lock())", "k[1] = 2"),
     ("helpers = types.ModuleType('helpers'); helpers.k = 1\nit = lambda: helpers.k", "helpers.k = 2"),
-    ("class A(abc.ABC):\n    k = 1\nclass B(A): pass\nit = B()", "A.k = 2"),
-    ("class A:\n    __slots__ = ('k',)\nit = A(); it.k = 1", "it.k = 2"),
-    ("it = torch.nn.Linear(2, 2)", "it.bias.data[0] += 1"),
-    ("it = np.random.default_rng(0), (x for x in 'a')", "it[0].random()"),
+    ("class A:\n    __slots__ = ('k',)\na = A(); a.k = 1\nit = lambda: a.k", "a.k = 2"),
+    ("n = torch.nn.LayerNorm(1)\nit = lambda: n.weight.item()", "n.weight.data += 1"),
+    ("k = [1, (x for x in 'a')]\nit = lambda: k[0]", "k[0] = 2"),
 ]
 
 
 @pytest.mark.parametrize(("source", "change"), CHANGES)
-def test_a_change_in_memory_is_seen_wherever_the_value_is_held(source, change):
+def test_a_frozen_policy_stays_as_it_was_wherever_its_values_are_held(source, change):
     space = {"__name__": "__main__"}
     exec(HEAD + source, space)
-    before = state_digest(space["it"])
-    assert state_digest(space["it"]) == before
+    frozen = Frozen(space["it"], {})
     exec(change, space)
-    assert state_digest(space["it"]) != before
+    assert (frozen.thawed()(), space["it"]()) == (1, 2)

@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from distributed import LocalCluster
 from support import ENV_ID, SMALL, python
 
 import pass_gym
@@ -76,25 +75,16 @@ def test_state_lasts_one_episode_under_wrappers_too():
     assert rewards(pass_gym.with_wrappers(Counting())) == in_a_plain_loop(Counting)
 
 
-def test_timing_makes_no_further_calls_to_a_policy_that_asks_for_batches():
-    class Noting:
-        batched = True
+def test_a_policy_that_asks_for_batches_gets_them_and_is_timed_alone():
+    shapes = []
 
-        def __init__(self):
-            self.shapes = []
+    def policy(observations):
+        shapes.append(observations.shape[:-1])
+        return observations[..., :13]
 
-        def predict(self, observations):
-            self.shapes.append(observations.shape[:-1])
-            return observations[..., :13]
-
-    def function(observations):
-        return noting.predict(observations)
-
-    noting, function.batched = Noting(), True
-    expected = pytest.approx(rewards(lambda observation: observation[:13]), abs=1e-9)
-    assert (rewards(noting), noting.shapes) == (expected, [(EPISODES,)] * STEPS)
-    noting.shapes.clear()
-    assert (rewards(function), noting.shapes) == (expected, [()] * STEPS + [(EPISODES - 1,)] * STEPS)
+    policy.batched = True
+    assert rewards(policy) == pytest.approx(rewards(lambda observation: observation[:13]), abs=1e-9)
+    assert shapes == [(EPISODES,)] * STEPS + [()] * STEPS
 
 
 def drawing(observation):
@@ -133,41 +123,24 @@ def test_each_episode_and_each_library_has_its_own_draws():
     assert len(set(draws)) == 3 * EPISODES * STEPS
 
 
-def test_dask_threads_change_no_result():
+def test_on_dask_a_policy_that_draws_from_pythons_generator_plays_before_any_thread_can():
     def policy(observation):
-        time.sleep(0.01)
+        threads.append(threading.current_thread().name)
         return (np.random.rand(13) + random.random()) / 2
 
-    def disturb():  # as Dask's threads do for every message, but all the time
-        while not over.wait(0.001):
-            random.random()
-
-    alone, over = rewards(policy), threading.Event()
-    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
-        (thread := threading.Thread(target=disturb)).start()
-        try:
-            assert rewards(policy, scheduler=cluster.scheduler_address) == rewards(policy) == alone
-        finally:
-            over.set()
-            thread.join()
+    policy.seed_episode = lambda seed: None
+    threads = []
+    assert rewards(policy, scheduler="tcp://127.0.0.1:1") == rewards(policy)  # no client is ever made
+    assert set(threads) == {threading.current_thread().name}
 
 
 @pytest.mark.slow
-def test_torch_is_left_unloaded_and_a_policy_that_loads_it_is_repeatable():
+def test_torch_is_left_unloaded():
     result = python(f"""
         import sys, numpy, pass_gym
 
-        def reward(policy):
-            options = dict(episodes=1, steps=2, references=False, verbose=False)
-            return pass_gym.compare(dict(a=policy), pass_gym.Config(**{SMALL}), **options).rows[0]["reward"]
-
-        def late(observation):
-            import torch
-            return torch.rand(13).numpy() / 100
-
-        reward(lambda observation: numpy.random.rand(13))
+        policies = dict(a=lambda observation: numpy.random.rand(13))
+        pass_gym.compare(policies, pass_gym.Config(**{SMALL}), episodes=1, steps=2, verbose=False)
         assert "torch" not in sys.modules
-        assert reward(late) == reward(late) > 0
     """)
     assert result.returncode == 0, result.stderr

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import joblib
 import numpy as np
@@ -20,8 +19,8 @@ from support import SMALL
 import pass_gym
 from pass_gym import Config, baselines
 from pass_gym._base.checks import SetupError
-from pass_gym._evaluation.jobs import cluster as jobs
-from pass_gym._evaluation.jobs.running import as_they_end, run_jobs
+from pass_gym._evaluation import cluster as jobs
+from pass_gym._evaluation.jobs import as_they_end, run_jobs
 
 
 @pytest.mark.slow
@@ -73,7 +72,7 @@ def test_a_scheduler_that_goes_away_is_named(end, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("held", ["None", "threading.Lock()"])  # with a lock, the module goes by its name
+@pytest.mark.parametrize("held", ["None", "threading.Lock()"])  # with a lock, the job runs here
 def test_workers_play_a_module_as_it_was_reloaded(held, tmp_path, monkeypatch):
     def write(value):
         source = f"import threading\nHELD = {held}\ndef job():\n    return [HELD, {value}][1]\n"
@@ -121,93 +120,67 @@ def test_workers_share_the_callers_arguments_environment_and_generators(monkeypa
         assert dict(run_jobs([job] * 2, "", 2, None, False)) == {0: expected, 1: expected}
 
 
-def test_a_job_whose_process_dies_fails_alone():
-    def dying(tell):
-        tell("a")
+def test_a_job_that_fails_loses_no_other_and_one_that_dies_none_that_has_ended():
+    class Odd(Exception):
+        def __init__(self, first, second):
+            super().__init__(first)
+
+    def failing():
+        raise Odd("mine", 2)
+
+    def dying():
+        time.sleep(1)
         os._exit(1)
 
-    def slow(tell):
-        time.sleep(0.3)
-        tell("b")
-        return 7
+    failed, well, died = sorted(as_they_end([failing, lambda: 7, dying], 2, None))
+    assert ("mine" in str(failed.error), well.result, "died" in str(died.error)) == (True, 7, True)
+    assert dict(run_jobs([int, int], "", 2, None, False)) == {0: 0, 1: 0}
 
-    heard = []
-    first, second = sorted(as_they_end([dying, slow], 2, None, lambda *message: heard.append(message)))
-    assert sorted(heard) == [(0, "a"), (1, "b")]
-    assert "died" in str(first.error)
-    assert (second.result, second.error) == (7, None)
+
+@pytest.mark.slow
+def test_workers_serve_later_calls_unless_they_ran_the_users_code():
+    def workers(job):
+        return set(dict(run_jobs([job] * 20, "", 2, None, False)).values())
+
+    ours = workers(os.getpid)
+    theirs = workers(lambda: os.getpid())
+    assert not theirs & ours and not any(map(psutil.pid_exists, theirs))
+    assert all(map(psutil.pid_exists, ours)) and len(workers(os.getpid) | ours) <= 2
 
 
 ENDLESS = """
-import os, signal, sys, time
-from pass_gym._evaluation.jobs.child import temporary_folder
-from pass_gym._evaluation.jobs.running import as_they_end
+import os, signal, time
+from pass_gym._evaluation.jobs import as_they_end
 
-def job(tell):
-    with temporary_folder() as folder:
-        tell(f"{os.getpid()} {folder}")
-        time.sleep(300)
+def job():
+    print(os.getpid(), flush=True)
+    time.sleep(300)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-scheduler = sys.argv[1] or None
-jobs = [job] if scheduler else [job, job]
-list(as_they_end(jobs, 2, scheduler, lambda _, message: print(message, flush=True)))
+list(as_they_end([job, job], 2, None))
 """
 
 
-def assert_nothing_outlives_the_caller(stop, scheduler=""):
-    command = [sys.executable, "-c", ENDLESS, scheduler]
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_no_process_outlives_the_caller(stop):
+    command = [sys.executable, "-c", ENDLESS]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as caller:
-        lines = [caller.stdout.readline().strip().split(" ", 1) for _ in range(1 if scheduler else 2)]
-        children = [psutil.Process(int(number)) for number, _ in lines]
-        folders = [Path(folder) for _, folder in lines]
-        assert all(folder.is_dir() for folder in folders)
-        caller.send_signal(stop)
+        workers = {int(caller.stdout.readline()) for _ in range(2)}
+        children = psutil.Process(caller.pid).children(recursive=True)
+        assert workers <= {child.pid for child in children}
+        caller.send_signal(getattr(signal, stop))
 
     def is_alive(child):
         with contextlib.suppress(psutil.NoSuchProcess):
             return child.status() != psutil.STATUS_ZOMBIE
 
     for _ in range(600):
-        if not any(map(is_alive, children)) and not any(folder.parent.exists() for folder in folders):
+        if not any(map(is_alive, children)):
             return
         time.sleep(0.05)
-    pytest.fail("A worker or its folder is still there.")
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
-def test_no_local_worker_or_folder_outlives_the_caller(stop):
-    assert_nothing_outlives_the_caller(getattr(signal, stop))
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
-def test_a_dask_job_waits_for_a_paused_caller_and_ends_with_a_killed_one(tmp_path):
-    count = jobs._MOST_UNHEARD + 20
-
-    def chatty(tell):
-        for number in range(count):
-            tell(number)
-            while not heard_first.exists():
-                time.sleep(0.01)
-        return "done"
-
-    def hear(index, message):
-        if not heard:  # as if paused, until the scheduler holds all that it may
-            heard_first.touch()
-            queues = cluster.scheduler.extensions["queues"].queues
-            while sum(one.qsize() for one in queues.values()) <= jobs._MOST_UNHEARD:
-                time.sleep(0.05)
-        heard.append(message)
-
-    heard, heard_first = [], tmp_path / "heard"
-    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
-        assert list(as_they_end([chatty], 1, cluster.scheduler_address, hear)) == [(0, "done", None)]
-        assert heard == list(range(count))
-        assert_nothing_outlives_the_caller(signal.SIGKILL, cluster.scheduler_address)
+    pytest.fail("A process is still there.")
 
 
 def test_a_scheduler_without_workers_is_named_and_waited_for(monkeypatch):

@@ -32,7 +32,7 @@ FORMS = {
     "model": lambda room: PPO("MlpPolicy", gym.make(ENV_ID, config=room), seed=0),
     "native model": lambda room: PPO("MlpPolicy", VecMonitor(agents.make_vec_env(room, 2)), seed=0),
 }
-NAMED = r"made for (other settings|another room) .*: height=4.0, not 3.0; wavelength=0.0107\d+, not 0.01\."
+NAMED = r"(other settings|another room) than .*: height=4.0, not 3.0; wavelength=0.0107\d+, not 0.01\."
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -1,7 +1,14 @@
 """A user's model must earn in `compare` what it earns in the env that it was trained on."""
 
+import base64
+import contextlib
+import io
+import json
+import os
+import pickle
 import sys
 import types
+import zipfile
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +24,7 @@ from support import AUTO_ID, ENV_ID, reward_by_hand
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, with_wrappers
+from pass_gym._sb3.unpickling import NeedsCodeError, unpickled
 from pass_gym.wrappers import AimedAntennas, DelayRamp, DiscreteMoves, RelativeObservation
 
 HALL, STEPS = SCENARIOS["hall"], 8
@@ -87,9 +95,9 @@ def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
 @pytest.mark.parametrize(
     ("wrapper", "message"),
     [
-        (stock.NormalizeObservation, "would learn new statistics"),
+        (stock.NormalizeObservation, "gathered no statistics"),
         (lambda env: None, "must return an env"),
-        (lambda env: env.unwrapped.configure(height=4) or env, "changes the start, the settings"),
+        (lambda env: env.unwrapped.configure(height=4) or env, "changes the start or the settings"),
     ],
 )
 def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
@@ -101,7 +109,7 @@ def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
 @pytest.mark.parametrize(
     ("wrapper", "message"),
     [
-        (stock.NormalizeObservation, "NormalizeObservation would learn new statistics"),
+        (stock.NormalizeObservation, "NormalizeObservation of 'mine' has gathered no"),
         (lambda env: None, "must return an env"),
     ],
 )
@@ -110,18 +118,12 @@ def test_a_refusal_names_its_cause_whichever_id_the_other_wrappers_need(inner, w
         rewards(with_wrappers(lambda seen: np.zeros(5), inner, wrapper))
 
 
-def test_a_short_time_limit_is_named_if_the_episode_cannot_go_on():
-    def short(env):
-        return stock.TimeLimit(env, 2)
-
+def test_a_time_limit_among_the_wrappers_gives_way_to_the_length_of_the_table():
     def resting(*wrappers):
         return with_wrappers(lambda seen: np.zeros((*seen.shape[:-1], 5)), *wrappers, env_id=AUTO_ID)
 
-    assert rewards(resting(short)) == rewards(resting(Monitor)) == rewards(resting())
     for outer in Monitor, lambda envs: VecFrameStack(envs, 2):
-        with pytest.raises(ValueError, match=r"TimeLimit.*steps="):
-            rewards(resting(short, outer))
-    assert rewards(resting(short, Monitor), steps=2) == rewards(resting(), steps=2)
+        assert rewards(resting(lambda env: stock.TimeLimit(env, 2), outer)) == rewards(resting())
 
 
 def trained(algorithm, envs):
@@ -159,10 +161,10 @@ def foreign():
     return trained(sb3.PPO, VecNormalize(envs_under(env_id=ENV_ID))).get_env()
 
 
-@pytest.mark.filterwarnings("error::UserWarning:pass_gym")
-@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
-def test_a_model_trained_on_raw_observations_gets_them(algorithm, foreign, tmp_path, capsys):
-    model = trained(algorithm, envs := envs_under())
+def test_a_model_whose_file_says_that_it_had_no_vec_normalize_gets_raw_observations(
+    foreign, tmp_path, capsys
+):
+    model = trained(sb3.PPO, envs := envs_under())
     model.save(tmp_path / "mine.zip")
     foreign.save(tmp_path / "vecnormalize.pkl")
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
@@ -172,31 +174,44 @@ def test_a_model_trained_on_raw_observations_gets_them(algorithm, foreign, tmp_p
     assert rewards(forced) != pytest.approx(right, abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:.*seemingly with norm_obs=False")
-@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
 @pytest.mark.parametrize(
-    ("options", "said"), [({"norm_obs": False}, "Not using"), ({"clip_obs": 1}, "Using")]
+    ("algorithm", "options"),
+    [(sb3.SAC, None), (sb3.SAC, {"norm_obs": False}), (sb3.PPO, {"norm_obs": False})],
 )
-def test_a_last_observation_in_its_bounds_may_be_raw_or_clipped(
-    algorithm, options, said, foreign, tmp_path, capsys
+def test_statistics_that_contradict_the_model_are_refused_and_the_mend_works(
+    algorithm, options, foreign, tmp_path
 ):
+    envs = envs_under() if options is None else VecNormalize(envs_under(), **options)
+    model = trained(algorithm, envs)
+    model.save(tmp_path / "mine.zip")
+    foreign.save(tmp_path / "vecnormalize.pkl")
+    with pytest.raises(ValueError, match=r"does not scale observations as.*give False"):
+        agents.load(tmp_path / "mine.zip", HALL)
+    right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
+    assert rewards(f"{tmp_path}/mine.zip:normalization=False") == pytest.approx(right, abs=0.02)
+
+
+@pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
+@pytest.mark.parametrize("options", [{"norm_obs": False}, {"clip_obs": 1}])
+def test_a_model_gets_its_own_statistics_however_they_scale(algorithm, options, tmp_path):
     model = trained(algorithm, envs := VecNormalize(envs_under(), **options))
     model.save(tmp_path / "mine.zip")
-    (envs if envs.norm_obs else foreign).save(tmp_path / "vecnormalize.pkl")
+    envs.save(tmp_path / "vecnormalize.pkl")
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
     assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
-    assert capsys.readouterr().err.startswith(said)
 
 
-def test_a_normalised_model_doubts_another_models_statistics(foreign, tmp_path, capsys):
-    trained(sb3.SAC, envs := VecNormalize(envs_under())).save(tmp_path / "mine.zip")
-    for statistics in envs, foreign:
-        statistics.save(tmp_path / "vecnormalize.pkl")
-        agents.load(tmp_path / "mine.zip", HALL)
-        assert ("another model's" in capsys.readouterr().err) == (statistics is foreign)
-    VecNormalize(envs_under(), norm_obs=False).save(tmp_path / "vecnormalize.pkl")
-    with pytest.raises(ValueError, match="statistics are missing"):
-        agents.load(tmp_path / "mine.zip", HALL)
+def test_statistics_beside_several_models_are_nobodys_until_they_are_named(tmp_path):
+    model = trained(sb3.SAC, envs := VecNormalize(envs_under()))
+    for name in "mine", "best_model", "rl_model_5_steps":
+        model.save(tmp_path / name)
+    envs.save(tmp_path / "vecnormalize.pkl")
+    zipfile.ZipFile(tmp_path / "data.zip", "w").close()
+    right = rewards(tmp_path / "mine.zip")
+    model.save(tmp_path / "other")
+    with pytest.raises(ValueError, match=r"could belong to any of mine\.zip, other\.zip"):
+        rewards(tmp_path / "mine.zip")
+    assert rewards(f"{tmp_path}/mine.zip:normalization={tmp_path}/vecnormalize.pkl") == right
 
 
 def test_the_folder_of_an_eval_callback_opens_its_best_model(tmp_path):
@@ -210,13 +225,13 @@ def test_the_folder_of_an_eval_callback_opens_its_best_model(tmp_path):
     assert rewards(agents.load(tmp_path, HALL)) == pytest.approx(right, abs=5e-3)
 
 
-def test_a_zip_that_needs_a_missing_module_names_it(tmp_path, monkeypatch):
+def test_a_zip_that_needs_the_users_code_names_it(tmp_path, monkeypatch):
     module = types.ModuleType("my_layers")
     module.Bend = type("Bend", (torch.nn.Tanh,), {"__module__": "my_layers"})
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "my_layers", module)
         sb3.A2C("MlpPolicy", envs_under(), policy_kwargs={"activation_fn": module.Bend}).save(tmp_path / "a")
-    with pytest.raises(ValueError, match="needs the module my_layers"):
+    with pytest.raises(ValueError, match=r"needs the code my_layers\.Bend.*PPO\.load"):
         agents.load(tmp_path / "a.zip", HALL)
 
 
@@ -232,3 +247,55 @@ def test_stacked_and_normalised_frames_in_either_order(normalized_first):
 def test_stable_baselines3s_refusal_of_a_gymnasium_batch_names_the_mend():
     with pytest.raises(ValueError, match=r"pass_gym\.agents\.make_vec_env"):
         sb3.PPO("MlpPolicy", gym.make_vec(ENV_ID, 2))
+
+
+class Trap:
+    def __init__(self, call, *arguments):
+        self.reduced = call, arguments
+
+    def __reduce__(self):
+        return self.reduced
+
+
+@pytest.mark.parametrize(
+    "place", ["policy_class", "policy_kwargs", "lr_schedule", "policy.pth", "statistics"]
+)
+def test_no_code_runs_from_a_file(place, tmp_path):
+    trap = Trap(os.mkdir, str(tmp_path / "sprung"))
+    envs = envs_under()
+    sb3.A2C("MlpPolicy", envs).save(tmp_path / "whole")
+    with zipfile.ZipFile(tmp_path / "whole.zip") as whole:
+        members = {name: whole.read(name) for name in whole.namelist()}
+    (tmp_path / "whole.zip").unlink()
+    if place == "statistics":
+        (tmp_path / "vecnormalize.pkl").write_bytes(pickle.dumps(trap))
+    elif place == "policy.pth":
+        torch.save(trap, file := io.BytesIO())
+        members[place] = file.getvalue()
+    else:
+        serialized = {":serialized:": base64.b64encode(pickle.dumps(trap)).decode()}
+        members["data"] = json.dumps({**json.loads(members["data"]), place: serialized})
+    with zipfile.ZipFile(tmp_path / "mine.zip", "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    with (
+        contextlib.nullcontext() if place == "lr_schedule" else pytest.raises(ValueError, match=r"mine|vecn")
+    ):
+        rewards(tmp_path / "mine.zip")
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    "name", ["stable_baselines3.common.save_util json_to_data", "torch.nn.modules.module torch", "numpy load"]
+)
+def test_a_librarys_functions_and_imports_are_no_way_in(name):
+    with pytest.raises(NeedsCodeError):
+        unpickled("c{}\n{}\n.".format(*name.split()).encode())
+
+
+def test_a_word_opens_a_model_as_its_algorithm_does(command):
+    model = lively(sb3.A2C("MlpPolicy", envs := envs_under(), seed=0))
+    model.save("ppo_hall")
+    assert rewards("ppo_hall") == pytest.approx(
+        [reward_by_hand(model, envs, s, STEPS) for s in (0, 1)], abs=0.02
+    )

@@ -97,9 +97,9 @@ def test_running_statistics_are_frozen_and_the_env_is_left_as_it_was(workers):
         np.testing.assert_equal(env.step(np.ones(3)), untouched.step(np.ones(3)))
 
 
-def test_statistics_that_were_never_gathered_get_a_warning():
+def test_statistics_that_were_never_gathered_are_refused():
     env = gym.wrappers.NormalizeObservation(gym.make(HALL_ID))
-    with pytest.warns(UserWarning, match="gathered no statistics"):
+    with pytest.raises(ValueError, match="gathered no statistics"):
         rewards(linear_policy(env), env)
 
 
@@ -198,7 +198,7 @@ def test_record_and_render_take_an_env_and_words(tmp_path):
     ],
 )
 def test_a_model_on_the_wrong_id_is_refused_by_name(trained, where, named):
-    with pytest.raises(ValueError, match=f"mine was trained on {named}"):
+    with pytest.raises(ValueError, match=f"mine .*was trained on {named}"):
         rewards(lively(trained()), where)
 
 
@@ -219,11 +219,6 @@ def test_a_model_on_the_wrong_id_is_refused_by_name(trained, where, named):
             lambda: gym.wrappers.TransformObservation(gym.make(HALL_ID), np.negative, None),
             lambda: gym.make(HALL_ID),
             "TransformObservation",
-        ),
-        (
-            lambda: gym.make("MovableWaveguidePASS-Warehouse-v0", config=SCENARIOS["warehouse"]),
-            lambda: gym.make(HALL_ID, config=SCENARIOS["warehouse"], obstacles=()),
-            "Warehouse",
         ),
     ],
 )

@@ -9,7 +9,7 @@ from support import SMALL
 
 import pass_gym
 from pass_gym import Config
-from pass_gym._evaluation.jobs.running import run_jobs
+from pass_gym._evaluation.jobs import run_jobs
 from pass_gym.baselines._figures import claims
 
 

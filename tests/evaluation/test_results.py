@@ -48,12 +48,14 @@ def test_all_rows_have_one_effort_which_is_shown(capsys):
     ours = baselines.make_policy("at-rest", HALL, search_effort=1)
     policies = {"at-rest": ours, "mine": resting, "hidden": lambda seen: ours.predict(seen)[0]}
     policies["sparse-fpw"] = baselines.make_policy("sparse-fpw", HALL)
-    assert column(compare(policies, verbose=True), "search_effort")[::3] == [8, 8, 8, None]
+    assert column(compare(policies, verbose=True), "search_effort")[::3] == [8, 8, None, None]
     assert "though these were made with another: at-rest." in capsys.readouterr().out
     equal = compare(policies, verbose=True, search_effort=3)
-    assert column(equal, "search_effort")[::3] == [3, 3, 3, None]
+    assert column(equal, "search_effort")[::3] == [3, 3, None, None]
     third = compare({"third": baselines.make_policy("at-rest", HALL)}, search_effort=3)
-    assert column(equal, "reward")[:9] == pytest.approx(3 * column(third, "reward"), abs=1e-4)
+    assert column(equal, "reward")[:6] == pytest.approx(2 * column(third, "reward"), abs=1e-4)
+    first = compare({"first": "at-rest"}, search_effort=1)
+    assert column(equal, "reward")[6:9] == column(first, "reward")  # the function is played as it is
     with pytest.raises(ValueError, match="search_effort must be from 1 to 64"):
         compare(policies, search_effort=0)
 
@@ -148,6 +150,8 @@ def test_rows_saved_by_a_spreadsheet_open_and_damaged_ones_do_not(tmp_path):
     with path.open("w", encoding="utf-16", newline="") as file:
         cells = [[cell.replace(".", ",") for cell in row] for row in csv.reader(text.splitlines())]
         csv.writer(file, delimiter=";").writerows(cells)
+    assert pass_gym.load_comparison(tmp_path).rows == result.rows
+    path.write_text(text.replace(",2000000,", ",2.000.000,"))
     assert pass_gym.load_comparison(tmp_path).rows == result.rows
     first = str(result.rows[0]["reward"])
     for damaged in (

@@ -1,11 +1,13 @@
 import dataclasses
 import json
 import threading
+import tracemalloc
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from support import read_rows
+from support import AUTO_ID, read_rows
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
@@ -59,17 +61,56 @@ class OnTheGlobal:
         return NETWORK
 
 
-def test_each_value_plays_the_policy_as_it_was_made():
+class Holding:
+    def __init__(self):
+        self.network = NETWORK
+        self.lock = threading.Lock()
+
+    def predict(self, observation):
+        return self.network
+
+
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_each_value_plays_the_policy_as_it_was_made(workers):
     def trained(config):
         NETWORK[:] = config.height / 10
-        return {"function": lambda observation: NETWORK, "object": OnTheGlobal()}
+        return {"function": lambda observation: NETWORK, "object": Holding(), "class": OnTheGlobal()}
 
     def apart(config):
-        return dict.fromkeys(["function", "object"], moving(config.height / 10))
+        return dict.fromkeys(["function", "object", "class"], moving(config.height / 10))
 
-    mine, right = (pass_gym.sweep(make, "height", [3, 4], HALL, **SHORT) for make in (trained, apart))
-    assert rewards(mine) == rewards(right)
+    mine = pass_gym.sweep(trained, "height", [3, 4], HALL, workers=workers, **SHORT)
+    assert rewards(mine) == rewards(pass_gym.sweep(apart, "height", [3, 4], HALL, **SHORT))
     assert OnTheGlobal().predict(None) is NETWORK
+
+
+def test_a_policy_that_remembers_starts_each_value_as_it_was_made():
+    def counting():
+        calls = []
+        return lambda observation: calls.append(1) or np.full(5, len(calls) / 50)
+
+    swept = pass_gym.sweep({"mine": counting()}, "height", [3, 4], HALL, **SHORT)
+    alone = pass_gym.compare(
+        {"mine": counting()}, dataclasses.replace(HALL, height=4), references=False, **SHORT
+    )
+    assert rewards(swept.comparisons[1]) == rewards(alone)
+
+
+def test_a_sweep_holds_a_models_buffer_once():
+    from stable_baselines3 import SAC
+
+    model = SAC(
+        "MlpPolicy", gym.make(AUTO_ID, config=HALL), buffer_size=200_000, policy_kwargs={"net_arch": [8]}
+    )
+    policies = {"mine": lambda observation: model.predict(observation, deterministic=True)[0]}
+    pass_gym.compare(policies, HALL, **SHORT)
+    tracemalloc.start()
+    try:
+        pass_gym.sweep(policies, "height", range(3, 11), HALL, **SHORT)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < model.replay_buffer.observations.nbytes / 2
 
 
 def test_a_policy_that_cannot_be_copied_plays_if_it_stays_the_same():
@@ -79,17 +120,6 @@ def test_a_policy_that_cannot_be_copied_plays_if_it_stays_the_same():
         return rewards(pass_gym.sweep(lambda _: {"mine": policy}, "height", [3, 4], HALL, **SHORT))
 
     assert heights(lambda observation: lock and np.full(5, 0.1)) == heights(moving(0.1))
-
-
-def test_a_changed_policy_that_cannot_be_copied_is_refused():
-    weights, lock = np.zeros(5), threading.Lock()
-
-    def trained(config):
-        weights[:] = config.height / 10
-        return {"mine": lambda observation: lock and weights}
-
-    with pytest.raises(ValueError, match="'mine' changed when make_policies was called again"):
-        pass_gym.sweep(trained, "height", [3, 4], HALL, **SHORT)
 
 
 @pytest.mark.parametrize(

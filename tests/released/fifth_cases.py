@@ -76,6 +76,15 @@ def save_model():
     envs.save(folder / "vecnormalize.pkl")
 
 
+def players():
+    """What `agents.load` and `with_wrappers` make of a model on a ready id."""
+    envs = VecNormalize.load(FIFTH / "model/vecnormalize.pkl", agents.make_vec_env(env_id=HALL))
+    held = PPO.load(FIFTH / "model/model.zip", envs)
+    with contextlib.chdir(FIFTH):
+        loaded = agents.load("model/model.zip", pass_gym.SCENARIOS["hall"], env_id=HALL)
+    return {"loaded": loaded, "wrapped": pass_gym.with_wrappers(held, env_id=HALL)}
+
+
 def model_actions():
     """Of the saved model, for the first observations of some episodes."""
     model = agents.load(FIFTH / "model" / "model.zip", pass_gym.SCENARIOS["hall"], env_id=HALL)

@@ -225,6 +225,7 @@ def write_fifth():
     deciders = {name: write_pickle(f"policy-{name}", fifth.decider(name)) for name in fifth.DECIDERS}
     write_arrays("decisions", {name: cases.decisions(one) for name, one in deciders.items()})
 
+    write_pickle("players", fifth.players())
     write_pickle("trace-part", fifth.trace_part())
     write_pickle("comparison", fifth.comparison(FIXTURES / "comparison"))
     write_pickle("sweep", fifth.sweep(FIXTURES / "sweep"))

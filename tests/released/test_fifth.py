@@ -117,3 +117,11 @@ def test_a_sweep_on_an_id_saves_what_it_held_and_repeats(tmp_path):
             {key: row[key] for key in released[0]} for row in read_rows(saved / "results.csv")
         ] == released
     assert_mostly(rewards(fifth.sweep().rows), rewards(released), tolerance=1e-3)
+
+
+@twice
+def test_a_pickled_model_plays_with_its_statistics_and_its_id(again):
+    stored = rewards(read_rows(FIFTH / "comparison" / "results.csv"))[:3]
+    for player in unpickle("players", again).values():
+        result = pass_gym.compare({"it": player}, pass_gym.SCENARIOS["hall"], episodes=3, seed=4, steps=3)
+        assert_mostly(rewards(result.rows)[:3], stored, tolerance=1e-3)

@@ -58,7 +58,10 @@ def test_a_module_keeps_its_names_and_signatures(module, names):
             assert not list(breaks(released, interface.parameters(function))), name
 
 
-@pytest.mark.parametrize(("kind", "members"), each("objects"))
+# The manual shows no attribute of what `with_wrappers` returns.
+@pytest.mark.parametrize(
+    ("kind", "members"), [one for one in each("objects") if "with_wrappers" not in one.id]
+)
 def test_an_object_keeps_its_attributes_and_methods(kind, members, objects):
     value, _ = objects[kind]
     for name, released in members.items():

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,46 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pass_gym._base.arrays import Array
-from pass_gym._base.files import atomic, latest, writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._envs.metrics import COLUMNS, MARKS
-from pass_gym._evaluation.playing.episodes import STILL_METRES
-from pass_gym._evaluation.playing.mismatches import other_reward_note
+from pass_gym._envs.metrics import COLUMNS
+from pass_gym._evaluation.results.notes import Row, by_policy, by_run, earlier_notes, efforts_in
 from pass_gym._evaluation.results.statistics import interval_over_runs
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import task_label
-from pass_gym._version import __version__
-from pass_gym.wrappers._ready import READY_IDS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 3
-"""Of comparisons and sweeps. Version 1 lacks metrics. Version 2 lacks the `MARKS`, and always has a rate."""
-ROWS, METADATA = "results.csv", "comparison.json"
-Row = dict[str, Any]
+"""Of comparisons and sweeps. Version 1 lacks metrics. Version 2 lacks notes, and always has a rate."""
 _MEANS = ("rate", "moving_share", "decision_ms")
-_MAY_REST = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale")
-_NOT_LEARNERS = (*_MAY_REST, "at-rest", "best-fixed", "lookahead", "mpc", "particle-swarm")
-_PAPERS = (*_MAY_REST, "two-scale", "single-user")
-
-
-def by_policy(rows: list[Row]) -> dict[str, list[Row]]:
-    groups: dict[str, list[Row]] = {}
-    for row in rows:
-        groups.setdefault(row["policy"], []).append(row)
-    return groups
-
-
-def may_be_learner(name: str) -> bool:
-    """As far as its name tells. A learner that never moves gets a note."""
-    return plots.scheme_of(name) not in _NOT_LEARNERS
-
-
-def efforts_in(rows: list[Row]) -> list[int]:
-    return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})
 
 
 def weights_in(rows: list[Row]) -> list[str]:
@@ -69,82 +42,12 @@ def shown_name(rows: list[Row]) -> str:
     return name if weights in ([], [name.partition(":")[0]]) else f"{name} ({', '.join(weights)})"
 
 
-def effort_caution(rows: list[Row]) -> list[str]:
-    """Only results of 0.5.0 and earlier can need it."""
-    if len(efforts_in(rows)) < 2:
-        return []
-    each = [
-        f"{name} {'/'.join(map(str, efforts))}"
-        for name, own in by_policy(rows).items()
-        if (efforts := efforts_in(own))
-    ]
-    return [f"The antenna search ran at different efforts ({', '.join(each)}), and more effort earns more."]
-
-
-def mark_notes(rows: list[Row]) -> list[str]:
-    """What the `MARKS` of the rows say."""
-    policies = by_policy([row for row in rows if row.get("kind") != "reference"])
-    marked = {
-        mark: [name for name in policies if any(row.get(mark) for row in policies[name])] for mark in MARKS
-    }
-    notes = []
-    if names := marked["own_layout"]:
-        notes.append(
-            f"Other installations, whose waveguides are fixed in their own layout: {', '.join(names)}."
-        )
-    if (names := marked["users_wrappers"]) and (others := [name for name in policies if name not in names]):
-        notes.append(
-            f"Through your wrappers: {', '.join(names)}. Not through them: {', '.join(others)}. If they keep "
-            "the form of the observation and the action, with_wrappers('chase', ...) puts ours behind them."
-        )
-    if names := marked["fitted_to_trace"]:
-        notes.append(
-            f"Fitted to the recording that they are scored on: {', '.join(names)}. Score a part of it, from "
-            "trace.between, and they are fitted to the rest."
-        )
-    if names := marked["unfinished"]:
-        notes.append(f"Their training is unfinished: {', '.join(names)}.")
-    if names := marked["own_effort"]:
-        notes.append(
-            f"All rows have one search effort, though these were made with another: {', '.join(names)}. "
-            "Change it with search_effort= (--search-effort)."
-        )
-    return notes
-
-
-def reward_cautions(rows: list[Row]) -> list[str]:
-    changers = {row["policy"]: row["reward_changed_by"] for row in rows if row.get("reward_changed_by")}
-    return [other_reward_note(name, wrapper) for name, wrapper in changers.items()]
-
-
-def learning_hint(names: Sequence[str]) -> str:
-    return (
-        f"{', '.join(names)} did no better than waveguides that rest. The plain action is hard to learn, so "
-        f"train on an id that is ready to learn: {', '.join(READY_IDS)}. Each takes any setting as a keyword."
-    )
-
-
 def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """With None for NaN, which JSON lacks."""
     return {
         name: {key: None if value != value else value for key, value in entry.items()}
         for name, entry in summary.items()
     }
-
-
-def by_run(rows: list[Row], key: str) -> Array:
-    """(runs, episodes), in the order of their seeds."""
-    ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
-    return np.array([row[key] for row in ordered]).reshape(len({row.get("run") for row in rows}), -1)
-
-
-def file_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def write_latex(folder: Path, text: str) -> None:
-    with atomic(folder / "results.tex") as partial:
-        partial.write_text(text, encoding="utf-8")
 
 
 @dataclass(frozen=True)
@@ -156,19 +59,25 @@ class Comparison(Shown):
         steps: The length of an episode.
         against: The policy that differences are paired with.
         rows: Those of `results.csv`: one for each policy, run and episode.
+        notes: What the table says below its rows.
     """
 
     config: Any
     steps: int
     against: str
     rows: list[Row]
-    _struggling: tuple[str, ...] = field(default=(), compare=False)
-    """The learners that get the hint."""
-    _renamed: tuple[str, ...] = field(default=(), compare=False)
-    """Our baselines that play under another name. They may rest by design."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    _KIND = "comparison"
 
     def __post_init__(self) -> None:
         self._settings()  # now, since the task may be changed later
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "notes" not in state:
+            names = state.get("_renamed", ()), state.get("_struggling", ())
+            vars(self)["notes"] = earlier_notes(self.rows, self._settings(), *names)
 
     @functools.cached_property
     def _described(self) -> dict[str, Any]:
@@ -224,55 +133,6 @@ class Comparison(Shown):
     def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
         return sorted(self.summary().items(), key=lambda item: (item[1]["kind"], -item[1]["reward"]))
 
-    def _still_runs(self, name: str) -> Array:
-        """For each run of that policy, whether it never moved a waveguide although it could."""
-        settings = self._settings()
-        can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
-        travel = by_run([row for row in self.rows if row["policy"] == name], "travel_m").mean(axis=1)
-        return (travel < STILL_METRES) & can_move
-
-    def _cautions(self) -> list[str]:
-        """What could make the ranking mislead."""
-        groups = by_policy(self.rows)
-        settings = self._settings()
-        notes = effort_caution(self.rows)
-        notes += mark_notes(self.rows)
-        notes += reward_cautions(self.rows)
-        unaware = [name for name, rows in groups.items() if all(row.get("blind") for row in rows)]
-        if unaware and "task" not in settings:
-            own = "objective" if isinstance(settings["objective"], dict) else "rate_model"
-            notes.append(
-                f"Blind to the {own}: {', '.join(unaware)}. A blind policy places waveguides and antennas "
-                "without knowing it. The baselines mpc, particle-swarm and cross-entropy see it."
-            )
-        elif unaware:
-            notes.append(
-                f"Blind to the task: {', '.join(unaware)}. A blind policy places waveguides and antennas "
-                "without knowing the task, and takes any controls from its rule."
-            )
-        if by_rule := [name for name, rows in groups.items() if rows[0].get("controls_by_rule")]:
-            notes.append(f"These take their controls from the task's rule: {', '.join(by_rule)}.")
-        blind = [
-            name
-            for name, rows in groups.items()
-            if (efforts_in(rows) and plots.scheme_of(name) != "mpc") or plots.scheme_of(name) in _PAPERS
-        ]
-        if blind and settings.get("path_model"):
-            notes.append(
-                f"The searches of {', '.join(blind)} do not see the path_model, though their rewards count "
-                "it. The baselines mpc, particle-swarm and cross-entropy see it."
-            )
-        for name, rows in groups.items():
-            if rows[0]["kind"] != "policy" or not may_be_learner(name) or name in self._renamed:
-                continue
-            if (still := self._still_runs(name)).any():
-                which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"
-                cause = ", so any lead is the antenna search's alone" * bool(efforts_in(rows) and still.all())
-                notes.append(f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest.")
-        if self._struggling:
-            notes.append(learning_hint(self._struggling))
-        return notes
-
     def _table(self, metrics: Sequence[str]) -> Table:
         ranked = self._ranked()
         groups = by_policy(self.rows)
@@ -299,7 +159,7 @@ class Comparison(Shown):
         earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective"]
         first = "reward" + words.bracketed(unit if task else "")
         header = ["policy", first, f"vs {self.against}", *earned, "moving", "effort", "decision"]
-        return Table(header, list(sections.values()), [caption, *self._cautions()])
+        return Table(header, list(sections.values()), [caption, *self.notes])
 
     def __repr__(self) -> str:
         ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
@@ -314,23 +174,13 @@ class Comparison(Shown):
             "steps": self.steps,
             "against": self.against,
             "summary": summary,
+            "notes": list(self.notes),
         }
-        if self._renamed:
-            metadata["renamed"] = list(self._renamed)
-        if self._struggling:
-            metadata["struggling"] = list(self._struggling)
         return {**metadata, "metrics": self._metrics()} if "task" in self._settings() else metadata
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
-        path = writable_folder(folder)
-        write_csv(path / ROWS, self.rows)
-        metadata = {"format_version": FORMAT_VERSION, "pass_gym": __version__, **self._metadata()}
-        if (kept := latest(path / ROWS)).name != ROWS:  # the rows in `ROWS` are another comparison's
-            metadata["rows_sha256"] = file_digest(kept)
-        write_json(path / METADATA, metadata)
-        write_latex(path, self.latex())
-        self._plot(path / "comparison")
+        self._save(folder, self.rows, FORMAT_VERSION, self._metadata())
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         ranked = self._of(metric)._ranked()

@@ -3,26 +3,26 @@
 import csv
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import check_version, spares, to_read
+from pass_gym._base.files import check_version, latest, spares, to_read
 from pass_gym._base.text import csv_rows, read_text
-from pass_gym._envs.metrics import MARKS, folded
-from pass_gym._evaluation.results.comparison import (
-    FORMAT_VERSION,
-    METADATA,
-    ROWS,
-    Comparison,
-    Row,
-    file_digest,
-)
-from pass_gym._evaluation.results.sweep import SWEEP_METADATA, Sweep
+from pass_gym._envs.metrics import MARKS, TEXTS, folded
+from pass_gym._evaluation.results.comparison import FORMAT_VERSION, Comparison
+from pass_gym._evaluation.results.notes import Row, earlier_notes
+from pass_gym._evaluation.results.saving import ROWS, file_digest
+from pass_gym._evaluation.results.sweep import Sweep
 from pass_gym._settings.config import Config
 
 MAX_MEGABYTES = 400
+METADATA = "comparison.json"
+SWEEP_METADATA = "sweep.json"
+_LAST_WITH_SPARES = 2
+"""Up to this version, a file that could not be replaced was written under one of its `spares`."""
 _Line = tuple[int, dict[str, str]]
 _WHOLE = ("seed", "run", "search_effort", "blind", "controls_by_rule", *MARKS)
 _NEEDED = {
@@ -30,6 +30,7 @@ _NEEDED = {
     "policy": ("seed", "reward", "moving_share", "travel_m", "decision_ms"),
 }
 _NUMBERS = (*_WHOLE, *_NEEDED["policy"], "rate", "energy_j", "tight_bound")
+_IN_THOUSANDS = re.compile(r"\d{1,3}([.,'\s]\d{3}){2,}")
 _MAY_BE_NONE = ("tight_bound", "search_effort")
 
 
@@ -73,8 +74,10 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
             row[column] = name if column == "policy" else kind
         elif column == "weights" and cell.strip():
             row[column] = next((one for one in weights if _key(one) == _key(cell)), cell)
-        elif column == "reward_changed_by" and cell.strip():
+        elif column in TEXTS and cell.strip():
             row[column] = cell
+        elif column == "seed" and _IN_THOUSANDS.fullmatch(cell.strip()):
+            row[column] = int(re.sub(r"\D", "", cell))
         elif (column in _NUMBERS or column in metrics) and cell.strip():
             number = _number(cell)
             if not math.isfinite(number):
@@ -117,6 +120,8 @@ def _rows(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: s
 
 def _rows_file(folder: Path, about: dict[str, Any]) -> Path:
     """If the rows went to a spare, `ROWS` will do only once the user has moved them there."""
+    if about["format_version"] > _LAST_WITH_SPARES:
+        return folder / ROWS
     path = to_read(folder / ROWS)
     digest = about.get("rows_sha256")
     if digest and path.name == ROWS and not (path.is_file() and file_digest(path) == digest):
@@ -132,9 +137,11 @@ def _comparison(path: Path, lines: Iterable[_Line], about: dict[str, Any], metad
     rows = _rows(path, lines, about, metadata)
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
     config = settings if named else Config(**settings)
-    struggling = tuple(name for name in about["summary"] if name in about.get("struggling", ()))
-    renamed = tuple(name for name in about["summary"] if name in about.get("renamed", ()))
-    comparison = Comparison(config, about["steps"], about["against"], rows, struggling, renamed)
+    if "notes" in about:
+        notes = tuple(map(str, about["notes"]))
+    else:
+        notes = earlier_notes(rows, settings, about.get("renamed", ()), about.get("struggling", ()))
+    comparison = Comparison(config, about["steps"], about["against"], rows, notes)
     for name, entry in comparison.summary().items():
         if not math.isclose(entry["reward"], about["summary"][name]["reward"], rel_tol=1e-3, abs_tol=5e-3):
             raise _damaged(path, f"the rewards of {name!r} are not those in {metadata}")
@@ -168,10 +175,11 @@ def read_result(given: Path) -> Comparison | Sweep:
         for one in (Path(name), *spares(Path(name)))
     }
     folder = given.parent if given.name in names else given
-    is_sweep = to_read(folder / SWEEP_METADATA).is_file() and (
-        names.get(given.name) == SWEEP_METADATA or not to_read(folder / METADATA).is_file()
+    is_sweep = latest(folder / SWEEP_METADATA).is_file() and (
+        names.get(given.name) == SWEEP_METADATA or not latest(folder / METADATA).is_file()
     )
-    if not (metadata := to_read(folder / (SWEEP_METADATA if is_sweep else METADATA))).is_file():
+    metadata = folder / (SWEEP_METADATA if is_sweep else METADATA)
+    if not latest(metadata).is_file():
         mend = (
             f"It holds a benchmark, whose scores are in benchmark.json and whose episodes are in {ROWS}."
             if (folder / "benchmark.json").exists()
@@ -179,7 +187,12 @@ def read_result(given: Path) -> Comparison | Sweep:
         )
         raise InputError(f"{folder} has no {METADATA}. {mend}")
     try:
-        about = json.loads(read_text(metadata, MAX_MEGABYTES))
+        about = (
+            json.loads(read_text(metadata, MAX_MEGABYTES)) if metadata.is_file() else {"format_version": 1}
+        )
+        check_version(metadata, about.get("format_version"), FORMAT_VERSION)
+        if about["format_version"] <= _LAST_WITH_SPARES:
+            about = json.loads(read_text(to_read(metadata), MAX_MEGABYTES))
         check_version(metadata, about.get("format_version"), FORMAT_VERSION)
         path = _rows_file(folder, about)
         return _sweep(path, about) if is_sweep else _comparison(path, _lines(path), about, METADATA)

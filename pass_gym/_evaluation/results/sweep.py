@@ -11,31 +11,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._base.files import writable_folder, write_csv, write_json
 from pass_gym._drawing import plots, words
-from pass_gym._evaluation.results.comparison import (
-    FORMAT_VERSION,
-    ROWS,
-    Comparison,
-    Row,
-    by_policy,
-    efforts_in,
-    shown_name,
-    weights_in,
-    write_latex,
-)
+from pass_gym._evaluation.results.comparison import FORMAT_VERSION, Comparison, shown_name, weights_in
+from pass_gym._evaluation.results.notes import Row, by_policy, efforts_in, merged
 from pass_gym._evaluation.results.sweep_plot import draw_sweep
 from pass_gym._evaluation.results.tables import Shown, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import DEFAULTS, NAMES, Config
 from pass_gym._settings.fields import FREQUENCY, frequency_of
 from pass_gym._settings.task import labels_of, task_label, with_fields
-from pass_gym._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SWEEP_METADATA = "sweep.json"
 MAX_VALUES = 200
 _OF_TASK = "task."
 
@@ -91,6 +79,8 @@ class Sweep(Shown):
 
     setting: str
     comparisons: list[Comparison]
+
+    _KIND = "sweep"
 
     @property
     def values(self) -> list[Any]:
@@ -191,14 +181,8 @@ class Sweep(Shown):
                 row = [shown_name(groups[name]), *[metric] * bool(metrics), efforts]
                 section = sections.setdefault((metric, groups[name][0]["kind"]), [])
                 section.append([*row, *(cells.get(value, "") for value in values)])
-        cautions: dict[str, list[str]] = {}
-        for value, comparison in zip(values, self.comparisons, strict=True):
-            for note in comparison._cautions():
-                cautions.setdefault(note, []).append(_text(value))
-        notes = [
-            note if len(where) == len(values) else f"At {self.setting} {', '.join(where)}: {note}"
-            for note, where in cautions.items()
-        ]
+        by_value = {_text(value): one.notes for value, one in zip(values, self.comparisons, strict=True)}
+        notes = merged(by_value, f"At {self.setting}")
         caption = (
             f"Mean reward{words.bracketed(self._unit())} by {self.setting}; "
             f"{first.summary()[first.against]['episodes']} episodes of {first.steps} steps; 95% intervals."
@@ -222,13 +206,9 @@ class Sweep(Shown):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `sweep.json`, `sweep.png` and `sweep.pdf`."""
-        path = writable_folder(folder)
-        write_csv(path / ROWS, self.rows)
-        about = {"format_version": FORMAT_VERSION, "pass_gym": __version__, "setting": self.setting}
         points = [comparison._metadata() for comparison in self.comparisons]
-        write_json(path / SWEEP_METADATA, {**about, "values": self.values, "comparisons": points})
-        write_latex(path, self.latex())
-        self._plot(path / "sweep")
+        about = {"setting": self.setting, "values": self.values, "comparisons": points}
+        self._save(folder, self.rows, FORMAT_VERSION, about)
 
     def _unit(self) -> str:
         return words.unit_of(*(comparison._settings() for comparison in self.comparisons))

@@ -3,9 +3,10 @@
 import abc
 import html
 import math
+import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -13,8 +14,11 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pass_gym._base.checks import InputError, choice
+from pass_gym._base.files import write_csv, write_json
 from pass_gym._base.terminal import fitted
 from pass_gym._drawing.plots import printable
+from pass_gym._evaluation.results.saving import LATEX, ROWS, save_result
+from pass_gym._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,7 +108,9 @@ def digits_for(values: Iterable[float]) -> int:
 
 
 class Shown(abc.ABC):
-    """The ways to look at a result."""
+    """The ways to look at a result, and to save it."""
+
+    _KIND: ClassVar[str]
 
     @abc.abstractmethod
     def _table(self, metrics: Sequence[str]) -> Table: ...
@@ -120,6 +126,34 @@ class Shown(abc.ABC):
         if metric != "reward" and not self._metrics():
             raise InputError(f"There is no metric {metric!r}: only a task gives metrics.")
         return choice("metric", metric, ["reward", *self._metrics()])
+
+    def _save(
+        self, folder: str | os.PathLike[str], rows: list[dict[str, Any]], version: int, about: dict[str, Any]
+    ) -> None:
+        def write(place: Path) -> None:
+            write_csv(place / ROWS, rows)
+            metadata = {"format_version": version, "pass_gym": __version__, **about}
+            write_json(place / f"{self._KIND}.json", metadata)
+            (place / LATEX).write_text(self.latex(), encoding="utf-8")
+            self._plot(place / self._KIND)
+
+        save_result(folder, self._KIND, write)
+
+    @abc.abstractmethod
+    def save(self, folder: str | os.PathLike[str]) -> None: ...
+
+    def _save_and_show(self, folder: Path | None, verbose: bool) -> None:
+        """A result that cannot be saved is shown even without `verbose`."""
+        if verbose:
+            self.print()
+        if folder is None:
+            return
+        try:
+            self.save(folder)
+        except (OSError, InputError):
+            if not verbose:
+                self.print()
+            raise
 
     def _repr_html_(self) -> str:
         return self._table(self._metrics()).html()

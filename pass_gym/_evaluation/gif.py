@@ -1,6 +1,6 @@
 """A GIF of policies side by side on one episode."""
 
-import functools
+import contextlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,37 +9,49 @@ from typing import Any
 import gymnasium as gym
 
 from pass_gym._base.checks import InputError, integer
-from pass_gym._base.files import atomic, writable_folder
+from pass_gym._base.files import writable_folder
 from pass_gym._drawing.shot import Shot
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.single import PassEnv
-from pass_gym._envs.watching import watching
-from pass_gym._evaluation.playing.actors import check_names
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
-from pass_gym._evaluation.playing.entering import playable
-from pass_gym._evaluation.playing.episodes import Step, play
-from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.words import policies_for
+from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
+from pass_gym._evaluation.play import watch
+from pass_gym._evaluation.players import Player, player_for
+from pass_gym._evaluation.results.saving import replace_files
+from pass_gym._evaluation.words import policies_for
 from pass_gym._settings.config import Config
 
 MAX_POLICIES, MAX_FRAMES = 9, 1000
 _FRAME_MS = 200
+_COMMENT = b"Made by pass-gym"
 
 
-def _shots(config: Config, policy: object, seed: int, steps: int) -> list[Shot]:
+def _shots(name: str, player: Player, config: Config, seed: int) -> list[Shot]:
     """One for each step of the episode."""
     viewer = Viewer(config)
     shots = []
 
-    def watch(env: PassEnv, step: Step | None) -> None:
+    def keep(env: PassEnv, step: dict[str, float] | None) -> None:
         if step is None:
             viewer.start(*env._in_view(0))
         else:
             viewer.add_block(*env._in_view(0), step["reward"], step.get("rate", 0.0), step["delay"])
             shots.append(viewer.shot)
 
-    play(config, policy, seed, steps, watch)
+    watch(name, player, range(seed, seed + 1), keep)
     return shots
+
+
+def _check_replaceable(path: Path) -> None:
+    from PIL import Image
+
+    if not path.exists():
+        return
+    with contextlib.suppress(OSError), Image.open(path) as film:
+        if film.info.get("comment") == _COMMENT:
+            return
+    raise InputError(
+        f"{path} is not marked as a film of pass-gym, so it stays. Move it, or choose another name."
+    )
 
 
 def render(
@@ -57,21 +69,18 @@ def render(
     from pass_gym._drawing.canvas import Canvas, carried
 
     path = Path(out)
-    arena = arena_of(config, steps)
-    room = arena.config
-    check_names(policies)
+    where = env_maker_for(config, steps, search_effort)
+    room = where.config
     if path.suffix.lower() != ".gif" or path.is_dir():
         raise InputError(f"--out must name a .gif file, not {path}.")
-    integer("The number of policies", len(policies), 1, MAX_POLICIES)
+    _check_replaceable(path)
     seed = integer("seed", seed, 0)
-    steps = integer("max_episode_steps", arena.episode_steps, 1, MAX_FRAMES)
-    players = [playable(name, policy, arena) for name, policy in policies_for(policies, arena).items()]
+    steps = integer("max_episode_steps", where.steps, 1, MAX_FRAMES)
+    policies = policies_for(policies, where)
+    integer("The number of policies", len(policies), 1, MAX_POLICIES)
+    players = {name: player_for(name, policy, where) for name, policy in policies.items()}
     writable_folder(path.parent)
-    with watching(arena.effort(search_effort)):
-        episodes = [
-            with_own_generators(room, player, seed, functools.partial(_shots, room, player, seed, steps))
-            for player in players
-        ]
+    episodes = [_shots(name, player, room, seed) for name, player in players.items()]
     rates = [carried(room, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
     canvas = Canvas(room, list(policies), rates, steps)
 
@@ -80,7 +89,9 @@ def render(
 
     palette = picture(-1).quantize(128, Image.Quantize.MAXCOVERAGE)  # shared, so only changes are stored
     frames = (picture(step).quantize(palette=palette, dither=Image.Dither.NONE) for step in range(steps))
-    with atomic(path) as partial:
-        next(frames).save(
-            partial, save_all=True, append_images=frames, duration=_FRAME_MS, loop=0, optimize=True
-        )
+    options: dict[str, Any] = {"duration": _FRAME_MS, "loop": 0, "optimize": True, "comment": _COMMENT}
+    first = next(frames)
+    replace_files(
+        path.parent,
+        lambda place: first.save(place / path.name, save_all=True, append_images=frames, **options),
+    )

@@ -1,6 +1,6 @@
 """Keeps all that happens in a policy's episodes, for people's own figures."""
 
-import functools
+import itertools
 from typing import Any
 
 import gymnasium as gym
@@ -8,12 +8,11 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
-from pass_gym._envs.watching import watching
-from pass_gym._evaluation.playing.arena import DEFAULT_STEPS, TEST_SEED, arena_of
-from pass_gym._evaluation.playing.entering import playable
-from pass_gym._evaluation.playing.episodes import Step, metrics_in, play
-from pass_gym._evaluation.playing.isolation import with_own_generators
-from pass_gym._evaluation.playing.words import policy_for
+from pass_gym._envs.step import INFO_KEYS
+from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
+from pass_gym._evaluation.play import watch
+from pass_gym._evaluation.players import player_for
+from pass_gym._evaluation.words import policy_for
 from pass_gym._settings.config import Config
 
 MAX_NUMBERS = 2**28
@@ -43,13 +42,12 @@ def record(
     | `antennas` | N, L | Their x |
     | a task's metrics | | Each by its name |
     """
-    arena = arena_of(config, steps)
-    room, steps = arena.config, arena.episode_steps
+    where = env_maker_for(config, steps, search_effort)
+    room = where.config
     first = integer("seed", seed, 0)
-    size = integer("episodes", episodes, 1), integer("steps", steps, 1)
-    effort = arena.effort(search_effort)
+    size = integer("episodes", episodes, 1), where.steps
     count, people = room.num_waveguides, room.num_users
-    player = playable("policy", policy_for(policy, arena), arena)
+    player = player_for("policy", policy_for(policy, where), where)
     shapes = {
         **{"reward": (), "rates": (people,), "delay": (), "users": (people, 2)},
         **{"waveguides": (count,), "antennas": (count, room.antennas_per_waveguide)},
@@ -60,24 +58,19 @@ def record(
             "episodes at a time, and go on with seed=."
         )
     arrays = {name: np.empty(size + shape) for name, shape in shapes.items()}
+    places = itertools.product(*map(range, size))
 
-    def play_into(episode: int) -> None:
-        places = iter(range(steps))
+    def keep(env: Any, step: dict[str, float] | None) -> None:
+        if step is None:
+            return
+        block = env.last_block
+        values = {**vars(block), **vars(block.placement), **step}
+        arrays.update({name: np.empty(size) for name in step if name not in (*arrays, *INFO_KEYS)})
+        if block.rates is None:
+            arrays.pop("rates", None)
+        place = next(places)
+        for name, array in arrays.items():
+            array[place] = values[name]
 
-        def keep(env: Any, step: Step | None) -> None:
-            if step is not None:
-                block = env.last_block
-                at = next(places)
-                values = {**vars(block), **vars(block.placement), **step}
-                arrays.update({name: np.empty(size) for name in metrics_in(step) if name not in arrays})
-                if block.rates is None:
-                    arrays.pop("rates", None)
-                for name, array in arrays.items():
-                    array[episode, at] = values[name]
-
-        play(room, player, first + episode, steps, keep)
-
-    with watching(effort):
-        for episode in range(episodes):
-            with_own_generators(room, player, first + episode, functools.partial(play_into, episode))
+    watch("policy", player, range(first, first + size[0]), keep)
     return arrays

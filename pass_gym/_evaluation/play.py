@@ -1,0 +1,306 @@
+"""Plays a policy in its env. `compare`, `sweep`, `benchmark`, `record` and `render` all call `play`."""
+
+import contextlib
+import dataclasses
+import inspect
+import statistics
+import time
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from pass_gym._base.arrays import Array
+from pass_gym._base.checks import InputError
+from pass_gym._envs.action import action_size, checked_actions, control_count
+from pass_gym._envs.antenna_search import our_search
+from pass_gym._envs.luck import Episodes
+from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._envs.step import REWARD, STILL_METRES, TRAVEL
+from pass_gym._evaluation.env_maker import EnvMaker, wrappers_of
+from pass_gym._evaluation.generators import own_generators
+from pass_gym._evaluation.players import Player
+from pass_gym._evaluation.results.notes import other_reward_note
+from pass_gym._evaluation.room_policy import RoomPolicy
+from pass_gym._physics.bounds import bound_for
+from pass_gym._physics.measure import cases_of
+from pass_gym._physics.placement import Placement
+from pass_gym._sb3.model import is_model
+from pass_gym._sb3.training import is_neutral, layers_of, name_of_layer
+from pass_gym._settings.config import Config, calls_python
+from pass_gym._traces.trace import Trace
+from pass_gym.wrappers import DiscreteMoves
+
+_MOST_IDLE_STEPS = 1000
+_BLOCKS_AT_ONCE = 50
+_OTHER_SEEDS = "A wrapper passes on other seeds, so its episodes are not those of other policies."
+Watcher = Callable[[Any, dict[str, float] | None], None]
+"""It gets the bare env after each reset, with None, and after each block, with its reward and `info`."""
+
+
+class Episode(NamedTuple):
+    """What a policy earned, and how."""
+
+    means: dict[str, float]
+    """Of the bare env's reward and `info`, and of the `tight_bound` where there is one."""
+    seconds: float
+    """Of the median decision. Under wrappers that includes the step, in which a search may run."""
+    has_searched: bool
+    has_used_rule: bool
+    reward_changed_by: str | None
+    """The wrappers that may have."""
+    notes: list[str]
+
+
+def play(player: Player, seeds: range, watcher: Watcher | None = None) -> list[Episode]:
+    """Play the episodes with these seeds, in order, in one env. A batch plays them all at once."""
+    together = len(seeds) if watcher is None and (player.episodes_per_job or 1) > 1 else 1
+    episodes = []
+    with _generators(player, seeds[0]), player.env.to_play_in(together) as (env, bare):
+        for start in range(0, len(seeds), together):
+            group = seeds[start : start + together]
+            tally = bare._listener = _Tally(player, bare, watcher)
+            seconds = []
+            with _generators(player, group[0]):
+                actor = _Actor(player, group, env, bare)
+                observation, _ = env.reset(seed=group[0])
+                while not tally.is_finished:
+                    began = time.perf_counter()
+                    action = actor(observation)
+                    decided = time.perf_counter()
+                    observation, reward, terminated, truncated, _ = env.step(action)
+                    seconds.append((decided if player.env.env_id is None else time.perf_counter()) - began)
+                    if together == 1:
+                        tally.add_outer_step(reward, terminated or truncated)
+            episodes += tally.episodes(group, env, actor, statistics.median(seconds or [0.0]))
+    return episodes
+
+
+def watch(name: str, player: Player, seeds: range, watcher: Watcher) -> None:
+    """`play` for those who make no table, so that its notes become warnings."""
+    notes = []
+    for episode in play(player, seeds, watcher):
+        notes += [f"{name}: {_OTHER_SEEDS}"] * (_OTHER_SEEDS in episode.notes)
+        if episode.reward_changed_by:
+            notes.append(other_reward_note(name, episode.reward_changed_by))
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, stacklevel=3)
+
+
+def _generators(player: Player, seed: int) -> contextlib.AbstractContextManager[None]:
+    """Our baselines and traces never draw from a global generator, so they may run side by side."""
+    config = player.env.config
+    has_users_room = calls_python(config) or config.task or not isinstance(config.mobility, str | Trace)
+    is_baseline = type(player.policy).__module__.startswith("pass_gym.baselines.")
+    if is_baseline and player.env.is_bare and not has_users_room:
+        return contextlib.nullcontext()
+    return own_generators(seed)
+
+
+class _Actor:
+    """Calls a policy in one episode, or in several that start together.
+
+    The policy is a function, or an object with all or part of Stable-Baselines3's `predict`.
+    """
+
+    def __init__(self, player: Player, seeds: range, env: Any, bare: Any) -> None:
+        policy = player.policy
+        maker = player.env
+        self.episodes = Episodes(seeds, maker.effort)
+        self.has_searched = maker.env_id == AUTO_ANTENNA_ID
+        if isinstance(policy, RoomPolicy):
+            policy = policy._for_episodes(self.episodes, [*layers_of(maker.given), bare])
+            self.has_searched |= bool(policy._efforts())
+        if hasattr(policy, "seed_episode"):
+            policy.seed_episode(seeds[0])
+        self._call = getattr(policy, "predict", policy)
+        self._maker = maker
+        self._bare = bare
+
+        named = inspect.signature(self._call).parameters if hasattr(policy, "predict") else {}
+        takes_all = any(one.kind == inspect.Parameter.VAR_KEYWORD for one in named.values())
+        offered = {"state": None, "episode_start": np.ones(len(seeds), bool), "deterministic": True}
+        self._arguments = {name: value for name, value in offered.items() if takes_all or name in named}
+        self._fixed = player.keywords
+        self._masks = _masks_for(policy, env) if "action_masks" in named else None
+
+    def __call__(self, observation: Any) -> Any:
+        arguments = self._arguments
+        if self._maker.statistics is not None:
+            observation = self._maker.statistics(observation)
+        if self._masks is not None:
+            arguments["action_masks"] = self._masks()
+        action = self._call(observation, **{**arguments, **self._fixed})
+        state = None
+        if isinstance(action, tuple) and len(action) == 2 and (np.ndim(action[0]) or _is_index(action[0])):
+            action, state = action
+        if "state" in arguments:
+            arguments["state"] = state
+        if "episode_start" in arguments:
+            arguments["episode_start"] = np.zeros_like(arguments["episode_start"])
+        return self._completed(action) if self._maker.env_id is None else action
+
+    def _completed(self, action: Any) -> Any:
+        """With the antennas of our search, if it is an action of the AutoAntenna id."""
+        config = self._maker.config
+        short = action_size(config, antennas=False)
+        shape = np.shape(action)
+        if shape[-1:] != (short + control_count(config),):
+            return action
+        self.has_searched = True
+        observations = self._bare._last_observations
+        rows = checked_actions(action, (len(observations), shape[-1]) if len(shape) > 1 else shape)
+        whole = our_search(config, self._maker.effort).complete(observations, rows[:, :short])
+        return np.c_[whole, rows[:, short:]].reshape(*shape[:-1], -1)
+
+
+def _is_index(action: Any) -> bool:
+    return isinstance(action, np.ndarray | np.integer) and action.dtype.kind in "iu"
+
+
+def _masks_for(policy: Any, env: Any) -> Callable[[], Any] | None:
+    """The outermost `action_masks` of the env, which is where sb3-contrib looks."""
+    single = next((layer for layer in wrappers_of(env) if isinstance(layer, gym.Wrapper)), None)
+    if single is not None and single.has_wrapper_attr("action_masks"):
+        return single.get_wrapper_attr("action_masks")
+    if is_model(policy):
+        raise InputError(
+            "it was trained with action masks, and its env has no action_masks. Pass the env that it was "
+            "trained in, or add the wrapper that has them with pass_gym.with_wrappers."
+        )
+    return None
+
+
+def has_bounds(config: Config) -> bool:
+    return config.task is None and not calls_python(config)
+
+
+class _Tally:
+    """Adds up what the bare env tells of an episode, and refuses one that is not that of the other rows."""
+
+    def __init__(self, player: Player, bare: Any, watcher: Watcher | None) -> None:
+        self._maker: EnvMaker = player.env
+        self._must_rest = getattr(player.policy, "initial_layout", None) is not None
+        self._has_bounds = has_bounds(player.env.config) and watcher is None
+        self._bare = bare
+        self._watcher = watcher
+        self._seed: int | None = None
+        self._blocks = 0
+        self._sums: Any = 0.0
+        self._bounds: Any = 0.0
+        self._unbounded: list[list[Array]] = []
+        self._paid = 0.0  # by the bare env, also in blocks that a wrapper plays past the end
+        self._passed_on = 0.0  # by the outermost wrapper
+        self._outer_steps = 0
+
+    @property
+    def is_finished(self) -> bool:
+        return self._blocks >= self._maker.steps
+
+    def started(self, seed: int | None, options: Any) -> None:
+        """The bare env calls it after a reset."""
+        if self.is_finished:  # a batch resets by itself
+            return
+        if self._blocks:
+            raise self._ended_early()
+        if options or self._bare.config != self._maker.config:
+            raise InputError(
+                "a wrapper changes the start or the settings of the episode, which would no longer be that "
+                "of the other policies. Leave it out, and give the settings to the env or the Config."
+            )
+        if seed is None and self._seed is None:
+            raise InputError(
+                "a wrapper does not pass on the seed. Its reset must call self.env.reset(seed=seed)."
+            )
+        self._seed = -1 if seed is None else seed
+        if self._watcher:
+            self._watcher(self._bare, None)
+
+    def played(self, results: Array) -> None:
+        """The bare env calls it after a block, with a row for the reward and for each entry of `info`."""
+        self._paid += results[REWARD, 0]
+        if self.is_finished:
+            return
+        if self._must_rest and results[TRAVEL].max() > STILL_METRES:
+            raise InputError(
+                "it has an initial_layout of its own, and moves its waveguides. That would be a free start: "
+                "only fixed waveguides may stand elsewhere. Give that layout to the Config, where it holds "
+                "for all."
+            )
+        self._blocks += 1
+        self._sums = self._sums + results
+        if self._has_bounds:
+            state = self._bare._worlds.state
+            block = state.waveguides, state.antennas, state.served_users, state.served_scatterers
+            self._unbounded.append([part.copy() for part in block])
+            if len(self._unbounded) == _BLOCKS_AT_ONCE or self.is_finished:
+                self._add_bounds()
+        if self._watcher:
+            self._watcher(self._bare, self._named(results[:, 0]))
+
+    def _add_bounds(self) -> None:
+        """Those of many blocks in one call, which is far faster than a call for each."""
+        waveguides, antennas, users, scatterers = map(np.concatenate, zip(*self._unbounded, strict=True))
+        bounds = bound_for(self._maker.config, cases_of(Placement(waveguides, antennas), users, scatterers))
+        self._bounds = self._bounds + bounds.reshape(len(self._unbounded), -1).sum(axis=0)
+        self._unbounded = []
+
+    def add_outer_step(self, reward: Any, has_ended: bool) -> None:
+        self._passed_on += reward
+        self._outer_steps += 1
+        if has_ended and not self.is_finished:
+            raise self._ended_early()
+        if self._maker.is_own_limit and self.is_finished and not has_ended:
+            raise InputError(
+                f"the env's TimeLimit of {self._blocks} steps does not count blocks, as outside a wrapper "
+                "that repeats actions. Give the number of blocks in an episode as steps=."
+            )
+        if self._outer_steps > _MOST_IDLE_STEPS * (self._blocks + 1):
+            raise InputError("a wrapper does not pass its steps on. It must call self.env.step.")
+
+    def _ended_early(self) -> InputError:
+        return InputError(
+            f"a wrapper ended the episode after {self._blocks} steps. All policies play episodes of the same "
+            "length, so leave that wrapper out, or pass a smaller steps=."
+        )
+
+    def _named(self, column: Array) -> dict[str, float]:
+        worlds = self._bare._worlds
+        values = column.tolist()
+        keys = worlds.info_keys
+        return {"reward": values[REWARD], **dict(zip(keys, values[-len(keys) :], strict=True))}
+
+    def episodes(self, seeds: range, env: Any, actor: _Actor, seconds: float) -> list[Episode]:
+        layers = wrappers_of(env)
+        notes = list(self._bare._worlds.python.cautions)
+        if self._seed not in (None, seeds[0]):
+            notes.append(_OTHER_SEEDS)
+        has_used_rule = actor.episodes.has_used_rule or any(isinstance(one, DiscreteMoves) for one in layers)
+        changers = self._reward_changers(layers)
+        episodes = []
+        for w in range(len(seeds)):
+            means = self._named(self._sums[:, w] / self._blocks)
+            if self._has_bounds:
+                means["tight_bound"] = float(self._bounds[w]) / self._blocks
+            episodes.append(Episode(means, seconds, actor.has_searched, has_used_rule, changers, notes))
+        return episodes
+
+    def _reward_changers(self, layers: list[Any]) -> str | None:
+        """Those that are made for it or, if the rewards differ without one, all that could have."""
+        changers = [layer for layer in layers if isinstance(layer, gym.RewardWrapper)]
+        is_scaled = any(isinstance(layer, gym.wrappers.NormalizeReward) for layer in layers)
+        if not is_scaled and np.isclose(self._passed_on, self._paid, rtol=1e-5):  # a batch has float32
+            return None
+        if not changers and not is_scaled:
+            translating = gym.ObservationWrapper | gym.ActionWrapper
+            changers = [one for one in layers if not is_neutral(one) and not isinstance(one, translating)]
+        return " or ".join(map(name_of_layer, changers)) or None
+
+
+def seconds_alone(player: Player, seed: int) -> float:
+    """Of a decision for one episode. A batch would flatter that time."""
+    short = dataclasses.replace(player.env, steps=min(player.env.steps, 20))
+    (episode,) = play(dataclasses.replace(player, env=short), range(seed, seed + 1))
+    return episode.seconds

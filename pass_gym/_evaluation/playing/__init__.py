@@ -1,1 +1,0 @@
-"""Plays any kind of policy for some episodes."""
