@@ -8,6 +8,7 @@ import sys
 import threading
 import types
 from collections.abc import Callable
+from multiprocessing import connection
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -70,6 +71,8 @@ class _Packer(cloudpickle.Pickler):
         if value is _pythons_generator():
             self.modules.add("random")
             return _pythons_generator, ()
+        if isinstance(value, connection._ConnectionBase) or is_sb3s(value, "SubprocVecEnv"):
+            raise pickle.PicklingError("A copy of a pipe would close the original.")
         if is_sb3s(value, "BaseAlgorithm"):
             return object.__new__, (type(value),), {**vars(value), **dict.fromkeys(_ONLY_FOR_LEARNING)}
         module = _module_of(value)

@@ -16,7 +16,7 @@ from pass_gym._evaluation.env_maker import EnvMaker
 from pass_gym._evaluation.generators import own_generators
 from pass_gym._evaluation.packing import Frozen
 from pass_gym._evaluation.play import Episode, has_bounds, play, seconds_alone
-from pass_gym._evaluation.players import Player, player_for
+from pass_gym._evaluation.players import Player, active_wrapping, player_for
 from pass_gym._evaluation.results.comparison import Comparison
 from pass_gym._evaluation.results.notes import (
     Row,
@@ -31,6 +31,7 @@ from pass_gym._evaluation.words import policy_for
 from pass_gym._physics.bounds import loose_bound
 from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED, array_rate, fixed_arrays
 from pass_gym._physics.functions import Functions
+from pass_gym._sb3.training import layers_of
 from pass_gym._settings.config import Config, calls_python, describe, without_task
 
 LOOSE_BOUND = "loose-bound"
@@ -203,6 +204,12 @@ class Plan:
         self._has_tight_bound = references and has_bounds(config)
         self._about = {key: player.about for key, player in players.items()}
         self._notes = [note for player in players.values() for note in player.notes]
+        unused = active_wrapping(where, layers_of(where.given)).added if where.has_given_wrappers else []
+        if unused and not any("users_wrappers" in about for about in self._about.values()):
+            self._notes.append(
+                f"No row went through your wrappers ({', '.join(unused)}). If they keep the form of the "
+                "observation and the action, with_wrappers('chase') puts one of ours behind them."
+            )
         self._raw_learners = {name for (name, _), player in players.items() if player.learned_raw_actions}
         self.yardstick = self._name_of("best-fixed")
         self.against = against or self.yardstick or self._name_of("sparse-fpw") or next(iter(policies))

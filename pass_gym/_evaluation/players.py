@@ -6,7 +6,7 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -147,9 +147,9 @@ def player_for(name: str, entry: Any, where: EnvMaker) -> Player:
         _check_model(name, model, env, outer)
     about = _about(policy, env, where.config, layers)
     notes = list(policy._cautions) if isinstance(policy, RoomPolicy) else []
-    if settings := about.get("other_settings"):
-        notes.append(f"{name} was trained with other settings than it plays in: {settings}.")
-        warnings.warn(notes[-1], stacklevel=2)
+    for note in _doubts(name, about, training):
+        warnings.warn(note, stacklevel=2)
+        notes.append(note)
     is_learner = model is not None or (isinstance(policy, RoomPolicy) and policy._has_foreign_model)
     is_raw = is_learner and not any(isinstance(layer, FollowUsers) for layer in layers)
 
@@ -164,6 +164,16 @@ def player_for(name: str, entry: Any, where: EnvMaker) -> Player:
             rewind_for(env.given)  # it refuses now what it would later
     size = _episodes_per_job(policy, env, layers)
     return Player(policy, env, player.keywords, None, size, about, tuple(notes), is_raw)
+
+
+def _doubts(name: str, about: dict[str, Any], training: Training) -> Iterator[str]:
+    if "other_settings" in about:
+        yield f"{name} was trained with other settings than it plays in: {about['other_settings']}."
+    if training.is_hidden:
+        yield (
+            f"{name} holds a batch that is closed or of an unknown kind, so its wrappers and settings were "
+            "not checked against those that it plays in."
+        )
 
 
 def config_for(config: Config, policy: object) -> Config:
@@ -239,6 +249,11 @@ def _with_batch_wrappers(name: str, env: EnvMaker, training: Training) -> EnvMak
     return dataclasses.replace(env, batch_wrappers=batch_wrappers, statistics=None)
 
 
+def active_wrapping(env: EnvMaker, layers: list[Any]) -> Wrapping:
+    """Of those layers that may change observations or actions."""
+    return Wrapping.of(env.env_id, [layer for layer in layers if not is_neutral(layer)])
+
+
 def check_model(name: str, model: Model, env: EnvMaker) -> None:
     """That it could play in that env."""
     env = _with_batch_wrappers(name, dataclasses.replace(env, statistics=model.statistics), model.training)
@@ -247,8 +262,7 @@ def check_model(name: str, model: Model, env: EnvMaker) -> None:
 
 def _check_model(name: str, model: Model, env: EnvMaker, outer: Any) -> None:
     layers = layers_of(outer)
-    active = Wrapping.of(env.env_id, [layer for layer in layers if not is_neutral(layer)])
-    shown = active if env.env_id else "the plain env of a config"
+    shown = active_wrapping(env, layers) if env.env_id else "the plain env of a config"
     check_wrapping(name, model, Wrapping.of(env.env_id, layers), shown)
     completed = [action_space(env.config, antennas=False)] if env.env_id is None else []
     check_spaces(name, model, env.config, outer.observation_space, [outer.action_space, *completed])
@@ -285,12 +299,12 @@ def _means_of(running_mean: Any) -> list[Any]:
 
 def _about(policy: Any, env: EnvMaker, room: Config, layers: list[Any]) -> dict[str, Any]:
     """The columns that tell what played. Those that would be empty are left out."""
-    active = Wrapping.of(env.env_id, [layer for layer in layers if not is_neutral(layer)])
+    added = set(active_wrapping(env, layers).added)
+    if isinstance(policy, Model) and policy.training.frame_stack is not None:
+        added -= {"VecFrameStack", "VecNormalize"}  # it has brought those itself
     about: dict[str, Any] = {
         "own_layout": int(env.config.initial_layout != room.initial_layout),
-        "users_wrappers": int(
-            bool(active.added) and not (isinstance(policy, Model) and _brings(policy, active))
-        ),
+        "users_wrappers": int(bool(added)),
     }
     if isinstance(policy, Model | RoomPolicy):
         rooms = policy.training.settings if isinstance(policy, Model) else policy._trained_with
@@ -306,11 +320,6 @@ def _about(policy: Any, env: EnvMaker, room: Config, layers: list[Any]) -> dict[
     if room.task is not None or has_functions(room):
         about["blind"] = int(isinstance(policy, RoomPolicy) and policy._blind)
     return about
-
-
-def _brings(model: Model, active: Wrapping) -> bool:
-    """Whether the wrappers beyond the id's are only those that the model brought along."""
-    return model.training.frame_stack is not None and set(active.added) <= {"VecFrameStack", "VecNormalize"}
 
 
 @functools.lru_cache(maxsize=8)

@@ -9,6 +9,7 @@ from pass_gym._envs.luck import Episodes
 from pass_gym._envs.single import ENV_ID
 from pass_gym._evaluation.training_runs import Origin
 from pass_gym._sb3.model import is_model
+from pass_gym._sb3.training import is_sb3s
 from pass_gym._search.antennas import DEFAULT_EFFORT
 from pass_gym._settings.config import Config
 
@@ -70,9 +71,13 @@ class RoomPolicy:
 
 
 def _copy_of(policy: Any, shared: Sequence[Any]) -> Any:
-    """It has its own state, but the same config, models, and attributes that cannot be copied."""
+    """It has its own state, but the same config, models, batches, and attributes that cannot be copied."""
     parts = vars(policy)
-    constant = [part for part in parts.values() if isinstance(part, Config) or is_model(part)]
+    constant = [
+        part
+        for part in parts.values()
+        if isinstance(part, Config) or is_model(part) or is_sb3s(part, "VecEnv")
+    ]
     memo = {id(part): part for part in (*shared, *constant)}
     own = memo[id(policy)] = copy.copy(policy)
     for name, part in parts.items():

@@ -16,7 +16,7 @@ from pass_gym.wrappers._ready import READY_IDS
 from pass_gym.wrappers._relative import relative_space
 
 
-@dataclass
+@dataclass(eq=False)
 class Model:
     """It is also what `agents.load` gives for an id that is ready to learn.
 

@@ -130,6 +130,8 @@ class Training(NamedTuple):
     """How many of the wrappers of a batch lay inside its `VecNormalize`."""
     running_means: tuple[Any, ...] = ()
     """The `obs_rms` of each env's `NormalizeObservation`."""
+    is_hidden: bool = False
+    """Whether it holds a batch that cannot be asked for its wrappers, such as a closed `SubprocVecEnv`."""
 
 
 def frame_stack(frames: int, order: Any = None) -> Callable[[Any], Any]:
@@ -170,9 +172,9 @@ def _inside_batch(batch: Any) -> Training:
     elif is_sb3s(batch, "SubprocVecEnv") and not (batch.closed or batch.waiting):
         wrapping = _wrapping_in_processes(batch)
     else:
-        return Training()
+        wrapping = Wrapping(None)
     if wrapping.env_id is None:
-        return Training()
+        return Training(is_hidden=True)
     running_means = batch.get_attr("obs_rms") if "NormalizeObservation" in wrapping.names else ()
     return Training(wrapping, tuple(batch.get_attr("_described")), running_means=tuple(running_means))
 
@@ -207,7 +209,8 @@ def other_settings(rooms: Iterable[dict[str, Any]], config: Config) -> str:
         [f"{name}={then[name]!r:.90}, not {now[name]!r:.90}" for name in now if then[name] != now[name]]
         for then in map(whole, rooms)
     ]
-    return "; ".join(min(differences, key=len)) if differences else ""
+    nearest: list[str] = min(differences, key=len, default=[])
+    return "; ".join(nearest)
 
 
 class WrongEnvError(InputError):

@@ -1,5 +1,6 @@
 """The subcommands. Their fields are their flags."""
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,7 +27,7 @@ from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
 from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, suited_to_trace, trace_from
-from pass_gym.cli._outputs import folder_of_experiment, unused
+from pass_gym.cli._outputs import folder_of_experiment, new_folder, unused
 from pass_gym.cli._policies import all_for, chosen, rows_in
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
@@ -103,10 +104,9 @@ class Compare(_Episodes):
 
     def run(self, settings: dict[str, Any]) -> None:
         config = Config(**settings)
-        out = self.out or unused(Path("results/compare"))
-        pass_gym.compare(
-            chosen(self.policies, all_for(config)), self._env(config), out=out, **self._options()
-        )
+        policies = chosen(self.policies, all_for(config))
+        with contextlib.nullcontext(self.out) if self.out else new_folder(Path("results/compare")) as out:
+            pass_gym.compare(policies, self._env(config), out=out, **self._options())
         _say_written(out, "results.csv", "comparison.png")
 
 

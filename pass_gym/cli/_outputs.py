@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -37,11 +38,33 @@ def _last_change(word: str) -> list[int]:
 
 
 @contextlib.contextmanager
-def folder_of_experiment(command: Any, default: Path, config: Config | None = None) -> Iterator[Path]:
+def new_folder(default: Path, mark: str | None = None) -> Iterator[Path]:
+    """It is made at once, so that commands which start together get one each. It goes if it stays empty."""
+    made = [path for path in default.parents if not path.exists()]
+    writable_folder(default.parent)
+    for folder in _numbered(default):
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir()
+            break
+    marks = [folder / mark] if mark else []
+    for path in marks:
+        path.touch()
+    try:
+        yield folder
+    finally:
+        if list(folder.iterdir()) == marks:
+            shutil.rmtree(folder)
+            for path in made:
+                with contextlib.suppress(OSError):  # another command has written there
+                    path.rmdir()
+
+
+def folder_of_experiment(
+    command: Any, default: Path, config: Config | None = None
+) -> contextlib.AbstractContextManager[Path]:
     """The command's `out`. Or else the folder that the same command had, so that it can go on there."""
     if command.out is not None:
-        yield command.out
-        return
+        return contextlib.nullcontext(command.out)
     fields = {
         name: repr(value) for name, value in vars(command).items() if name not in _NOT_OF_THE_EXPERIMENT
     }
@@ -49,14 +72,4 @@ def folder_of_experiment(command: Any, default: Path, config: Config | None = No
     env_id = command.flags.env if config else None
     mark = f".experiment-{digest([fields, models, env_id, identify(config).digest])}"
     earlier = sorted(default.parent.glob(f"{default.name}*/{mark}"))
-    folder = earlier[0].parent if earlier else unused(default)
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    (writable_folder(folder) / mark).touch()
-    try:
-        yield folder
-    finally:
-        if [path.name for path in folder.iterdir()] == [mark]:  # it was refused
-            (folder / mark).unlink()
-            for path in made:
-                with contextlib.suppress(OSError):
-                    path.rmdir()
+    return contextlib.nullcontext(earlier[0].parent) if earlier else new_folder(default, mark)

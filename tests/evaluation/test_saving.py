@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import pass_gym
+from pass_gym.cli._outputs import new_folder
 
 pytestmark = pytest.mark.usefixtures("blank_plots")
 
@@ -129,3 +130,12 @@ def test_the_same_sweep_goes_on_in_its_folder_and_another_gets_its_own(command):
     assert (status, "1 of 1 jobs are already done" in printed) == (0, True)
     assert sorted(os.listdir("results")) == ["sweep", "sweep-2"]
     assert pass_gym.load_comparison("results/sweep-2").values == [4]
+
+
+def test_commands_that_start_together_get_a_folder_each(tmp_path):
+    with (
+        new_folder(tmp_path / "results/compare") as first,
+        new_folder(tmp_path / "results/compare") as second,
+    ):
+        assert first != second
+    assert list(tmp_path.iterdir()) == []

@@ -1,6 +1,7 @@
 """A model tells what it was trained under, in any kind of batch. It gets that, or the call is refused."""
 
 import functools
+import gc
 
 import gymnasium as gym
 import numpy as np
@@ -105,7 +106,16 @@ def test_a_missing_wrapper_is_refused_with_both_lists_and_each_mend_works(kind):
     named = with_wrappers(model, lambda env: stock.TransformAction(env, np.negative, None), env_id=HALL_ID)
     with pytest.warns(UserWarning, match=r"other settings .*: height=4\.0, not 3\.0"):
         rewards(named, SCENARIOS["hall"])
+
+    # A copy of a function that holds the model must leave the pipes of its batch alone.
+    policy = {"mine": lambda observation: model.predict(observation, deterministic=True)[0]}
+    pass_gym.sweep(policy, "height", [3, 4], HALL_ID, verbose=False, **SHORT)
+    gc.collect()
+    assert model.env.get_attr("config")[0].height == 4
     model.env.close()
+    if kind is SubprocVecEnv:
+        with pytest.warns(UserWarning, match="closed .* not checked"):
+            assert "not checked" in compare(model).latex()
 
 
 @pytest.mark.parametrize("order", [(Negated, VecNormalize), (VecNormalize, Negated)])
@@ -207,3 +217,8 @@ def test_the_files_of_rl_zoo_tell_the_same_and_run_no_code(tmp_path, monkeypatch
     (records / "config.yml").write_text(ZOO_CONFIG[:70] + "[")
     with pytest.raises(ValueError, match="Cannot tell from RL Zoo's files"):
         rewards(tmp_path)
+
+
+def test_the_table_says_if_no_row_went_through_the_wrappers():
+    assert "No row went through your wrappers (Mirrored)" in compare("chase", single(Mirrored)).latex()
+    assert "your wrappers" not in compare("chase", single(stock.RecordEpisodeStatistics)).latex()
