@@ -130,7 +130,7 @@ class _Cores:
     def __init__(self, count: int) -> None:
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
         limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
-        self.executor = loky.ProcessPoolExecutor(
+        self._executor = loky.ProcessPoolExecutor(
             count, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(self._lifeline,), env=limits
         )
         self.is_broken = False
@@ -138,7 +138,12 @@ class _Cores:
     def submit(self, job: Callable[[], Any]) -> Any:
         from pass_gym._evaluation.packing import Parcel, run_portably
 
-        return self.executor.submit(run_portably, Parcel(job))
+        return self._executor.submit(run_portably, Parcel(job))
+
+    def close(self) -> None:
+        """The workers end with their lifeline. Loky's `kill_workers` trips over jobs that still wait."""
+        self._held_end.close()
+        self._executor.shutdown()
 
     def check(self) -> None:
         """Loky fails the jobs if anything goes wrong."""
@@ -180,4 +185,4 @@ def _cores(count: int, has_users_code: bool) -> Iterator[_Cores]:
             _IDLE.setdefault(key, pool)
     finally:
         if _IDLE.get(key) is not pool:
-            pool.executor.shutdown(kill_workers=True)
+            pool.close()

@@ -111,7 +111,14 @@ class Wrapping(NamedTuple):
             if other.env_id and (self.env_id == AUTO_ANTENNA_ID) != (other.env_id == AUTO_ANTENNA_ID):
                 return False
         remaining = iter(other.names)
-        return all(name in remaining for name in self.names if name not in OURS)
+        for name in self.names:
+            if name.endswith("()"):  # a function, which does not tell what it adds
+                is_there = any(one not in OURS | NEUTRAL for one in remaining)
+            else:
+                is_there = name in OURS or name in remaining
+            if not is_there:
+                return False
+        return True
 
     def __str__(self) -> str:
         env = self.env_id or "an env"
@@ -222,7 +229,7 @@ class WrongEnvError(InputError):
 
     def __init__(self, fault: str, needed: Wrapping | None = None) -> None:
         if needed is None or needed.env_id is None:
-            passing = "Give compare a single env with the settings and wrappers of its training."
+            passing = "Use the settings that it was trained with, and give compare an env with its wrappers."
             arguments = "First, lambda envs: VecFrameStack(envs, 4), env_id=..."
         else:
             added = [f"lambda env: {name.partition('(')[0]}(env, ...)" for name in needed.added]
@@ -230,6 +237,7 @@ class WrongEnvError(InputError):
             passing = f"Pass {needed.env_id!r} in place of a config, as --env, or to agents.load as env_id=."
             if set(needed.added) - {"VecFrameStack"}:
                 passing = "If those wrap single envs, give compare such an env."
+                fault += " (A model that you open yourself, as with PPO.load, is not checked.)"
         naming = f"name its id and wrappers, in Python: pass_gym.with_wrappers(model, {arguments})."
         self.in_any_call = f"{fault} Please {naming}"
         super().__init__(f"{fault} {passing} Or {naming}")

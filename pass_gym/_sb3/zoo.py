@@ -1,6 +1,7 @@
 """Reads what RL Baselines3 Zoo records of a run: the files in the folder that is named after the env."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -103,12 +104,21 @@ def _wrappers(entry: Any) -> list[tuple[str, dict[str, Any]]]:
     for wrapper in filter(None, listed):
         named: dict[str, Any] = wrapper if isinstance(wrapper, dict) else {wrapper: {}}
         ((path, arguments),) = named.items()
-        name = path.rpartition(".")[2]
+        name = _name_of(path)
         if name == "RelativeObservation" and not arguments.get("sort", True):
             name = UNSORTED
         if name not in NEUTRAL:
             wrappers.append((name, arguments))
     return wrappers
+
+
+def _name_of(path: str) -> str:
+    """Of a class, or else of a function with brackets. Only a module that is imported already can tell."""
+    module, _, name = path.rpartition(".")
+    found = vars(sys.modules[module]).get(name) if module in sys.modules else None
+    if isinstance(found, type):
+        return found.__name__
+    return name if found is None else f"{name}()"
 
 
 def _settings(env_id: str, keywords: dict[str, Any]) -> dict[str, Any]:

@@ -170,7 +170,7 @@ def test_a_stable_baselines3_zip_earns_what_it_does_in_its_own_env(command, algo
     assert float(read_rows("results/compare/results.csv")[0]["reward"]) == pytest.approx(
         np.mean(rewards), abs=0.02
     )
-    assert "does not fit this config" in command(*arguments)[1]
+    assert "mine.zip does not fit its env" in command(*arguments)[1]
 
 
 def test_a_model_that_does_not_fit_is_refused(plain_run):

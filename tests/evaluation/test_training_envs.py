@@ -2,6 +2,8 @@
 
 import functools
 import gc
+import sys
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -222,3 +224,17 @@ def test_the_files_of_rl_zoo_tell_the_same_and_run_no_code(tmp_path, monkeypatch
 def test_the_table_says_if_no_row_went_through_the_wrappers():
     assert "No row went through your wrappers (Mirrored)" in compare("chase", single(Mirrored)).latex()
     assert "your wrappers" not in compare("chase", single(stock.RecordEpisodeStatistics)).latex()
+
+
+@pytest.mark.parametrize("name", ["Alias", "add_mine"])
+def test_rl_zoo_may_name_a_wrapper_by_an_alias_or_a_function(name, tmp_path, monkeypatch):
+    module = types.ModuleType("my_wrappers")
+    vars(module).update(Alias=Mirrored, add_mine=lambda env: Mirrored(env))
+    monkeypatch.setitem(sys.modules, "my_wrappers", module)
+    model = trained(single(Mirrored))
+    model.save(tmp_path / "best_model.zip")
+    (tmp_path / HALL_ID).mkdir()
+    (tmp_path / HALL_ID / "config.yml").write_text(f"env_wrapper: my_wrappers.{name}")
+    assert rewards(tmp_path, single(Mirrored)) == by_hand(model)
+    with pytest.raises(ValueError, match=f"trained on {HALL_ID} under"):
+        rewards(tmp_path, single())

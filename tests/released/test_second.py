@@ -147,7 +147,7 @@ def test_a_sweep_opens_and_plays_again_beside_its_points_and_its_pickle_saves_th
     (out / "results.csv").unlink()
     second.sweep(out, verbose=True)
     printed = capsys.readouterr()
-    assert ("already done" in printed.out, "played again" in printed.err) == (False, True)
+    assert ("already done" in printed.out, "None is used" in printed.err) == (False, True)
     assert files_in(out / "points").items() > before.items()
     unpickle("sweep").save(tmp_path / "unpickled")
     replayed, stored = (
