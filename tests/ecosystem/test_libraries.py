@@ -85,6 +85,6 @@ def test_a_recurrent_model_keeps_its_state_in_every_way_to_compare_it():
         "wrapped": pass_gym.with_wrappers(model),
         "file": agents.load("mine.zip", SCENARIOS["starter"]),
     }
-    result = pass_gym.compare(policies, SCENARIOS["starter"], episodes=3, steps=10, references=False)
+    result = pass_gym.compare(policies, SCENARIOS["starter"], episodes=3, seed=0, steps=10, references=False)
     expected = [reward_by_hand(model, make(), seed, 10) for seed in range(3)]
     assert [row["reward"] for row in result.rows] == pytest.approx(expected * 3, abs=1e-4)
