@@ -22,6 +22,8 @@ def run() -> Results:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "trace")
         for writer, options in trace_files.WRITERS.items():
+            if writer is trace_files.table:  # so large a scene must name its unit
+                options = {"unit": "m"}
             measured = []
             for samples in crowds:
                 path.write_text(writer(samples))
