@@ -13,7 +13,7 @@ from pass_gym._envs.single import AUTO_ANTENNA_ID, EPISODE_STEPS, PassEnv
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._evaluation.rewind import Rewind
 from pass_gym._sb3.normalization import Statistics
-from pass_gym._sb3.training import IDS, id_of, is_sb3s, layers_of
+from pass_gym._sb3.training import IDS, id_of, is_instance, is_sb3s, layers_of
 from pass_gym._scenarios import SCENARIOS, resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, SEARCH_EFFORT, checked_effort
 from pass_gym._settings.config import Config
@@ -200,8 +200,7 @@ def _past_watchers(env: Any) -> Any:
 
 def _is_time_limit(layer: Any) -> bool:
     """Importing RL Zoo puts a subclass in the place of `gymnasium.wrappers.TimeLimit`."""
-    kinds = type(layer).__mro__
-    return any(kind.__name__ == "TimeLimit" and kind.__module__.startswith("gymnasium.") for kind in kinds)
+    return is_instance(layer, "gymnasium", "TimeLimit")
 
 
 def rewind_for(env: Any) -> Rewind:

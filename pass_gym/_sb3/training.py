@@ -37,10 +37,15 @@ _NAMES: dict[Any, str] = {
 """Our other forms of a wrapper have that wrapper's name."""
 
 
+def is_instance(value: object, library: str, name: str) -> bool:
+    """`isinstance` for a class that is given by its library and its name."""
+    kinds = type(value).__mro__
+    return any(kind.__name__ == name and kind.__module__.startswith(f"{library}.") for kind in kinds)
+
+
 def is_sb3s(value: object, name: str) -> bool:
     """`isinstance` for a class of Stable-Baselines3, which need not be installed."""
-    kinds = type(value).__mro__
-    return any(kind.__name__ == name and kind.__module__.startswith("stable_baselines3.") for kind in kinds)
+    return is_instance(value, "stable_baselines3", name)
 
 
 def layers_of(env: Any) -> list[Any]:

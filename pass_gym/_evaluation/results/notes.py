@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._drawing.plots import scheme_of
 from pass_gym._envs.metrics import MARKS
 from pass_gym._envs.step import STILL_METRES
 from pass_gym.wrappers._ready import READY_IDS
@@ -149,7 +150,7 @@ def earlier_notes(
     rows: list[Row], settings: Mapping[str, Any], renamed: Sequence[str], struggling: Sequence[str]
 ) -> tuple[str, ...]:
     """`renamed` are baselines under other names, and `struggling` the learners that got the hint."""
-    schemes = {name: name.partition(":")[0].removesuffix("+search") for name in by_policy(rows)}
+    schemes = {name: scheme_of(name) for name in by_policy(rows)}
     built_in = {name: scheme for name, scheme in schemes.items() if scheme in _MAY_REST or name in renamed}
     hints = [learning_hint(struggling)] if struggling else []
     return *effort_caution(rows), *notes_on(rows, settings, built_in), *hints

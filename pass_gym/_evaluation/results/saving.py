@@ -31,16 +31,15 @@ def _names(kind: str) -> list[str]:
 def _written(folder: Path, kind: str) -> Iterable[str]:
     """The names of the files that pass-gym wrote there for that kind of result, and nobody has changed."""
     try:
+        there = [name for name in _names(kind) if (folder / name).is_file()]
         if (folder / _MANIFEST).exists():
             manifest = read_versioned_json(folder / _MANIFEST, _MANIFEST_VERSION)
             digests = manifest["files"] if manifest["kind"] == kind else {}
-            there = [name for name in _names(kind) if (folder / name).is_file()]
             return [name for name in there if file_digest(folder / name) == digests.get(name)]
         # Releases up to 0.5.0 wrote no manifest, but all files at once.
         if "pass_gym" not in json.loads((folder / f"{kind}.json").read_bytes()):
             return []
         latest = (folder / f"{kind}.json").stat().st_mtime + _SECONDS_OF_SAVING
-        there = [name for name in _names(kind) if (folder / name).is_file()]
         return [name for name in there if (folder / name).stat().st_mtime <= latest]
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return []
