@@ -1,5 +1,6 @@
 """`agents.load`: opens the shipped agents, run directories and Stable-Baselines3's own files as policies."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -15,33 +16,81 @@ from pass_gym._envs.single import ENV_ID
 from pass_gym._evaluation.env_maker import checked_env_id, on_id
 from pass_gym._evaluation.identity import identify
 from pass_gym._evaluation.players import check_model
-from pass_gym._evaluation.training_runs import Origin, check_runs
-from pass_gym._runs.folders import WEIGHTS, is_study, planned_steps, runs_in
+from pass_gym._evaluation.room_policy import Origin, check_runs
+from pass_gym._migrations import files as migrations
+from pass_gym._runs.folders import METADATA, WEIGHTS, is_study, planned_steps, runs_in
+from pass_gym._sb3.files import BEST_MODEL, model_in, open_zip
 from pass_gym._sb3.model import Model, check_spaces, check_statistics_fit, check_wrapping
 from pass_gym._sb3.training import Wrapping
-from pass_gym._sb3.zip_files import BEST_MODEL, model_in, open_zip
-from pass_gym._settings.config import Config, checked_config, describe, without_task
-from pass_gym._settings.task import changed_fields
-from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._loading.shipped import SHIPPED, shipped_for, weakness_of
-from pass_gym.agents._networks.policies import FilteredAgent
-from pass_gym.agents._networks.task_state import Signature, signature_of, signature_text
-from pass_gym.agents._recipes import RECIPES
+from pass_gym._scenarios import SCENARIOS
+from pass_gym._settings.config import Config, checked_config, slot_count, without_task
+from pass_gym.agents import _weights
+from pass_gym.agents._networks.inputs import Signature, signature_of, signature_text
+from pass_gym.agents._networks.stock import StockAgent
 from pass_gym.agents._torch_state import own_state
-from pass_gym.agents._training.hyperparameters import Circumstances
+from pass_gym.agents._training.hyperparameters import Circumstances, Hyperparameters, default_hyperparameters
+from pass_gym.agents._training.recipes import RECIPES, agent_for, blank_network
+from pass_gym.agents._weights import Experience
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
 from pass_gym.wrappers._relative import relative_space
+
+# The shipped agents, and the rooms in which each is known to do poorly, as docs/results.md measures.
+
+GENERAL = "ppo-general"
+_OWN_ROOMS = {name: config for name, config in SCENARIOS.items() if config.task is None}
+SHIPPED = {
+    name: Path(__file__).parent / "weights" / f"{name}.npz"
+    for name in (GENERAL, "ppo-aimed", *(f"ppo-{scenario}" for scenario in _OWN_ROOMS))
+}
+
+
+def shipped_for(config: Config | None) -> str:
+    """The name of the weights that `"ppo"` stands for."""
+    return next((f"ppo-{name}" for name, scenario in _OWN_ROOMS.items() if scenario == config), GENERAL)
+
+
+def _of_aimed(config: Config) -> dict[str, bool]:
+    count = config.num_waveguides
+    slots = slot_count(config)
+    kappa = config.rician_factor_db
+    together = math.ceil(config.num_users / slots)
+    speed = config.antenna_speed
+    full = together > count / 2 and together >= (2 if slots > 1 else 5)
+    return {
+        f"{together} users at once on {count} waveguides": full,
+        f"more users than waveguides, served {together} at once": (
+            not full and together >= 3 and config.num_users > count
+        ),
+        "precoder='mrt' for several users": config.precoder == "mrt" and together >= 4,
+        "an antenna_pitch for several users": config.antenna_pitch is not None and together >= 3,
+        "slow antenna motors": speed is not None and 5 * config.block_duration * speed < config.size_x,
+        "strong multipath": kappa is not None and kappa <= 5 and config.num_users > 1,
+    }
+
+
+def weakness_of(agent: str, config: Config) -> str | None:
+    """The agents of one scenario need no list: they warn in all rooms that are far from theirs."""
+    lossy = {"strong attenuation": config.attenuation_db_per_m * config.size_x > 15}
+    known = {"ppo-aimed": {**_of_aimed(config), **lossy}, "ppo-general": lossy}.get(agent, {})
+    spots = [spot for spot, applies in known.items() if applies]
+    if not spots:
+        return None
+    return (
+        f"The agent {agent} was trained for any room, but can earn far less than at-rest in those with: "
+        f"{'; '.join(spots)}. Compare it with at-rest before you rely on it."
+    )
 
 
 class Trained(NamedTuple):
     """What a weights file holds."""
 
     recipe: str
-    hyperparameters: Any
+    hyperparameters: Hyperparameters | None
+    """A recipe that is no longer trained has none."""
     network: torch.nn.Module
+    make_agent: Callable[[Config, Any, int | None], Policy]
     experience: Experience
     entries: Signature
     seed: int | None
@@ -157,7 +206,7 @@ def _on_plain_env(saved: Model, config: Config, search_effort: int | None) -> Po
     seen = relative_space(config) if is_relative else observation_space(config)
     check_spaces(name, saved, config, seen, [action_space(config), action_space(config, antennas=False)])
     check_statistics_fit(name, saved.statistics, saved)
-    policy = FilteredAgent(config, saved.network, search_effort, is_relative, saved.statistics)
+    policy = StockAgent(config, saved.network, search_effort, is_relative, saved.statistics)
     policy._blind = False  # it has the task's spaces
     policy._has_foreign_model = True
     policy._trained_with = saved.training.settings
@@ -184,7 +233,7 @@ def _policy(model: Any, config: Config, search_effort: int | None, normalization
         raise InputError(f"{path} was not trained under VecNormalize. Leave out normalization=.")
     with own_state():
         trained = read_trained(path, config)
-    policy = RECIPES[trained.recipe].agent(config, trained.network, search_effort)
+    policy = trained.make_agent(config, trained.network, search_effort)
     policy._blind = not (trained.entries or trained.experience.knows_problem(config))
     weakness = weakness_of(path.stem, config) if path in SHIPPED.values() else None
     policy._cautions = tuple(filter(None, [trained.experience.caution_for(name, config), weakness]))
@@ -231,45 +280,44 @@ def locate(model: Any, config: Config) -> tuple[str, Path]:
 
 
 def read_trained(path: Path, config: Config) -> Trained:
-    """With a network for this config. Call it within `own_state`."""
-    about, weights = archive.read(path)
-    name, trained_on = about.get("recipe"), about.get("config")
-    if not isinstance(name, str) or name not in RECIPES or not isinstance(trained_on, dict):
-        raise archive.damaged(path, "it names no known recipe and config")
-    recipe = RECIPES[name]
-    trained = recipe.sizes(trained_on)
-    wanted = recipe.sizes(describe(config))
-    if wrong := [
-        f"{key} = {trained[key]}, not {wanted[key]}" for key in wanted if trained[key] != wanted[key]
-    ]:
-        raise InputError(
-            f"The model {path} does not fit this config: it was trained with {'; '.join(wrong)}. "
-            "Use the settings that it was trained with."
-        )
+    """Read a weights file, and make its network for this config. Call it within `own_state`."""
+    path = migrations.last_written(path, path.with_name(METADATA))
+    about, weights = _weights.read(path)
+    name = about.get("recipe")
+    if name not in (*RECIPES, *migrations.RETIRED_RECIPES) or not isinstance(about.get("config"), dict):
+        raise _weights.damaged(path, "it names no known recipe and config")
+    hyperparameters = None
     try:
-        hyperparameters = recipe.defaults(Circumstances())[1].changed(about.get("hyperparameters", {}))
+        about = migrations.with_todays_labels(about, config)
+        if name in RECIPES:
+            usual = default_hyperparameters(name == "aimed", Circumstances())
+            hyperparameters = usual.changed(about.get("hyperparameters", {}))
         experience = Experience.of(about)
         entries = about.get("entries", {})
         needed = signature_text(entries)
-        task = trained_on.get("task")
-        if task and config.task is not None and not changed_fields(task, config.task):
-            experience.relabel_task(config)
         steps = int(about["steps"]) if "steps" in about else None
     except (KeyError, ValueError, TypeError, AttributeError) as error:
-        raise archive.damaged(path, repr(error)) from None
+        raise _weights.damaged(path, repr(error)) from None
     if entries and entries != signature_of(config):
-        now = (
-            "this config has no task"
-            if config.task is None
-            else f"{type(config.task).__name__} has {signature_text(signature_of(config))}"
-        )
+        now = "this config has no task"
+        if config.task is not None:
+            now = f"{type(config.task).__name__} has {signature_text(signature_of(config))}"
         raise InputError(
             f"The model {path} was trained on {' and '.join(experience.tasks)}, with {needed}; but {now}. "
             "Use a task with the same entries, or train anew."
         )
-    network = recipe.blank_network(config if entries else without_task(config), hyperparameters)
+
+    room = config if entries else without_task(config)
+    if hyperparameters is None:
+        from pass_gym._migrations.networks import retired_network
+
+        network, make_agent = retired_network(path, about, room)
+    else:
+        network = blank_network(room, hyperparameters)
+        make_agent = agent_for
     try:
-        network.load_state_dict(recipe.upgraded(weights, about["format_version"]))
+        network.load_state_dict(weights)
     except RuntimeError:
-        raise archive.damaged(path, f"its weights are not those of a {name} network") from None
-    return Trained(name, hyperparameters, network, experience, entries, about.get("seed"), steps)
+        raise _weights.damaged(path, f"its weights are not those of a {name} network") from None
+    seed = about.get("seed")
+    return Trained(str(name), hyperparameters, network, make_agent, experience, entries, seed, steps)

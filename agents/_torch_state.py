@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import torch
 
-from pass_gym._evaluation.generators import GENERATORS
+from pass_gym._evaluation.play import GENERATORS
 
 _TURN_SECONDS = 0.25
 _Setters = list[Callable[[], object]]

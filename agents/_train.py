@@ -8,22 +8,27 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._evaluation.jobs import progress_bar, worker_count
+from pass_gym._migrations import files as migrations
 from pass_gym._runs.folders import run_of, seeds_in
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import changed_fields, describe_task, task_label
-from pass_gym.agents._load import Trained, locate, read_trained
-from pass_gym.agents._loading.shipped import shipped_for
-from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._running import checkpoint as checkpoints
-from pass_gym.agents._running import run_folder
-from pass_gym.agents._running.lock import claimed
+from pass_gym.agents._load import Trained, locate, read_trained, shipped_for
+from pass_gym.agents._running import folder as run_folder
+from pass_gym.agents._running.folder import claimed
 from pass_gym.agents._running.replay import check_same_rewards, with_scripted_rewards
-from pass_gym.agents._running.rooms import recorded, rooms_from
+from pass_gym.agents._running.rooms import recorded, rooms_from, say_if_below_baselines
 from pass_gym.agents._running.run import RunSpec
 from pass_gym.agents._running.study import Study
-from pass_gym.agents._running.validation import say_if_below_baselines
 from pass_gym.agents._torch_state import own_state
-from pass_gym.agents._training.hyperparameters import Circumstances
+from pass_gym.agents._training.hyperparameters import (
+    Circumstances,
+    Hyperparameters,
+    default_hyperparameters,
+    default_steps,
+    for_short_blocks,
+)
+from pass_gym.agents._training.probes import discount_for
+from pass_gym.agents._training.recipes import RECIPES
 
 _MOST_SEEDS = 1000
 _SIZES = ("width", "rounds", "aim_width", "aim_rounds")
@@ -50,10 +55,9 @@ def train(
     Args:
         config: One room. For an agent that works in many, a function from a seed to a `Config`, such as
             `pass_gym.draw_room`.
-        recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. `"sac"` is stock
-            SAC for the waveguides in one room, and resumes with an empty replay buffer. By default that of
-            `init`, or else `"scratch"`; with a task, `"aimed"`. Those two also read a task's state and choose
-            its controls.
+        recipe: `"scratch"` learns to move the waveguides, and `"aimed"` the antennas too. By default that of
+            `init`, or else `"scratch"`; with a task, `"aimed"`. Both read a task's state and choose its
+            controls.
         steps: Of the env, rounded up to whole rollouts. By default the recipe's.
         seed: By default 0. Training episodes have env seeds from 2³² up.
         init: Start from this agent's weights: a shipped agent's name, a run directory or a weights file.
@@ -71,7 +75,10 @@ def train(
     folder = Path(out)
     with claimed(folder):
         _check_free(folder, resume, overwrite)
-        metadata = run_folder.read_metadata(folder) if resume else {}
+        metadata = {}
+        if resume:
+            migrations.adopt_spares(folder)
+            metadata = run_folder.read_metadata(folder)
         seeds = _checked_seeds(folder, metadata, seed, seeds, workers, scheduler)
         asked: dict[str, Any] = {
             "recipe": recipe,
@@ -87,7 +94,7 @@ def train(
             asked["seeds"] = every_seed
             runs = [run_of(folder, one) for one in seeds]
             recorded_runs = [run_of(folder, one) for one in every_seed]
-        saved = [checkpoints.read(run) if resume else None for run in runs]
+        saved = [run_folder.read_checkpoint(run) if resume else None for run in runs]
 
         with own_state():  # the user's code may draw from the generators while another thread trains
             rooms = rooms_from(recorded(folder) if config is None and resume else config)
@@ -109,7 +116,7 @@ def train(
 
 
 def _train_alone(
-    folder: Path, spec: RunSpec, saved: checkpoints.Checkpoint | None, replacing: bool, verbose: bool
+    folder: Path, spec: RunSpec, saved: run_folder.Checkpoint | None, replacing: bool, verbose: bool
 ) -> None:
     total = spec.settings["steps"]
     with progress_bar(verbose) as bar:
@@ -173,20 +180,21 @@ def _spec(
     if init == "ppo":
         init = shipped_for(None if rooms else config)
     start = _start(init, config) if init is not None and not started else None
-    name = _checked_recipe(asked["recipe"] or metadata.get("recipe"), start, init, rooms is not None, config)
+    name = _checked_recipe(asked["recipe"] or metadata.get("recipe"), start, init, config)
     # An agent that has not met the task must explore as much as a new one.
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
     run = Circumstances(many_rooms=rooms is not None, task=config.task is not None, from_weights=adapting)
-    steps, usual = RECIPES[name].defaults(run)
+    steps = default_steps(name == "aimed", run)
+    usual = default_hyperparameters(name == "aimed", run)
     steps = metadata.get("steps", steps) if asked["steps"] is None else asked["steps"]
     if rooms is None and not metadata:
-        usual = RECIPES[name].for_room(usual, config)
+        usual = for_short_blocks(usual, config.block_duration)
     if metadata:
-        usual = usual.changed(metadata["hyperparameters"] or RECIPES[name].unrecorded)
+        usual = usual.changed(metadata["hyperparameters"])
     else:
-        usual = RECIPES[name].for_task(usual, config)
+        usual = usual.changed({"discount": discount_for(config, usual.discount)})
     before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
     settings = {
         **asked,
@@ -210,17 +218,9 @@ def _check_free(folder: Path, resume: bool, overwrite: bool) -> None:
         )
 
 
-def _checked_recipe(
-    asked: str | None, start: Trained | None, init: object, many_rooms: bool, config: Config
-) -> str:
+def _checked_recipe(asked: str | None, start: Trained | None, init: object, config: Config) -> str:
     usual = start.recipe if start else "scratch" if config.task is None else "aimed"
-    name = choice("recipe", asked or usual, RECIPES, ("guided", "plain"))
-    if config.task is not None and not RECIPES[name].takes_tasks:
-        raise InputError(
-            f"The recipe {name} cannot learn the task {type(config.task).__name__}. Use aimed or scratch."
-        )
-    if many_rooms and not RECIPES[name].takes_many_rooms:
-        raise InputError(f"The recipe {name} trains in one room. For drawn rooms use scratch or aimed.")
+    name = choice("recipe", asked or usual, RECIPES)
     if start and start.recipe != name:
         raise InputError(
             f"{init} was trained by the recipe {start.recipe}, not {name}. Leave out the recipe."
@@ -228,7 +228,9 @@ def _checked_recipe(
     return name
 
 
-def _hyperparameters(usual: Any, changes: Any, start: Trained | None, init: object) -> tuple[Any, Any]:
+def _hyperparameters(
+    usual: Hyperparameters, changes: Mapping[str, Any] | None, start: Trained | None, init: object
+) -> tuple[Hyperparameters, Hyperparameters]:
     """Without the user's changes, and with them. A network to start from fixes the sizes."""
     sizes = {}
     if start:
@@ -249,10 +251,13 @@ def _start(init: str | os.PathLike[str], config: Config) -> Trained:
             "with that library, as in PPO.load(path, env).learn(steps)."
         )
     with own_state():
-        return read_trained(path, config)
+        trained = read_trained(path, config)
+    migrations.refuse_if_retired(trained.recipe, f"The agent {init}")
+    return trained
 
 
 def _check_same(folder: Path, metadata: dict[str, Any], settings: dict[str, Any], config: Config) -> None:
+    metadata = migrations.with_todays_labels(metadata, config)
     before, now = (
         {
             **{name: one.get(name) for name in ("recipe", "seed", "init")},

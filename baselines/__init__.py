@@ -6,11 +6,11 @@ from typing import Any as _Any
 from pass_gym._base import checks as _checks
 from pass_gym._search.antennas import SEARCH_EFFORT as _SEARCH_EFFORT
 from pass_gym._settings.config import Config as _Config
-from pass_gym.baselines._policies import for_any_task as _for_any_task
-from pass_gym.baselines._policies import lookahead as _lookahead
 from pass_gym.baselines._policies import plain as _plain
+from pass_gym.baselines._policies import planning as _lookahead
 from pass_gym.baselines._policies import policy as _policy
 from pass_gym.baselines._policies import schemes as _schemes
+from pass_gym.baselines._policies import simulating as _for_any_task
 from pass_gym.baselines._policies.policy import Policy, WaveguidePolicy
 from pass_gym.baselines._searches.paper import single_user_search, two_scale_search
 from pass_gym.baselines._searches.refined import refined_search

@@ -11,8 +11,8 @@ import torch
 import pass_gym
 from benchmarks.tuning import TEST_SEED
 from pass_gym import Config, agents, baselines
-from pass_gym._evaluation.results.statistics import mean_and_interval
-from pass_gym.agents._aimed.inputs import SHARED, SPLIT, TIGHT, AimView
+from pass_gym._results.comparison import mean_and_interval
+from pass_gym.agents._networks.aim_inputs import SHARED, SPLIT, TIGHT, AimView
 
 
 class AimingHeuristic(torch.nn.Module):

@@ -23,9 +23,9 @@ from benchmarks.tasks import Freshness
 from benchmarks.tuning import TEST_SEED, TUNING_SEED
 from pass_gym import Config, agents, baselines
 from pass_gym._base.arrays import Array, Y
-from pass_gym.agents._aimed.agent import actions_of, arrive
-from pass_gym.agents._networks.choices import BUDGETS
-from pass_gym.agents._networks.view import view
+from pass_gym.agents._networks.aiming import actions_of, arrive
+from pass_gym.agents._networks.inputs import view
+from pass_gym.agents._networks.pair import BUDGETS
 
 Secrecy = runpy.run_path(str(Path(__file__).parents[1] / "examples/secrecy.py"))["Secrecy"]
 TASKS = {

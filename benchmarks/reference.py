@@ -2,7 +2,7 @@
 
 from benchmarks.tuning import papers_best
 from pass_gym._base.files import write_json
-from pass_gym._benchmark.reference import FILE, scheme_job
+from pass_gym._benchmark.plans import FILE, scheme_job
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._evaluation.jobs import run_jobs
 

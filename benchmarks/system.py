@@ -6,7 +6,7 @@ import numpy as np
 
 from pass_gym._base.files import writable_folder
 from pass_gym._drawing import plots
-from pass_gym._drawing.top_view import USER_COLOURS
+from pass_gym._drawing.canvas import USER_COLOURS
 
 LENGTH = 10
 WIDTH = 6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pass_gym import Config
-from pass_gym._benchmark.reference import scheme_job
+from pass_gym._benchmark.plans import scheme_job
 from pass_gym._evaluation.jobs import run_jobs
 
 TUNING_SEED, TEST_SEED = 1_000_000, 2_000_000

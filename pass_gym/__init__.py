@@ -7,10 +7,9 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 import gymnasium as _gym
 
-from pass_gym import _policy_names, _released, tasks, wrappers
+from pass_gym import _policy_names, tasks, wrappers
 from pass_gym._base import sources as _sources  # noqa: F401 (it notes the source as it is imported)
-from pass_gym._benchmark.draw import draw_room
-from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
+from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, draw_room
 from pass_gym._benchmark.run import benchmark
 from pass_gym._envs import single as _single
 from pass_gym._envs.action import action_for, apply_action
@@ -18,9 +17,9 @@ from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._envs.simulate import simulate
 from pass_gym._evaluation import words as _words
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
-from pass_gym._evaluation.gif import render
 from pass_gym._evaluation.players import with_wrappers
-from pass_gym._evaluation.recording import record
+from pass_gym._evaluation.recording import record, render
+from pass_gym._migrations import modules as _old_modules
 from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement
@@ -66,7 +65,7 @@ __all__ = [
     "wrappers",
 ]
 
-_released.install()
+_old_modules.install()
 _words.make_policies_with(_policy_names.make)
 
 for _id, _name in (_single.ENV_ID, "Pass"), (_single.AUTO_ANTENNA_ID, "AutoAntenna"):

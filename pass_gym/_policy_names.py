@@ -8,7 +8,7 @@ from pass_gym._base.terminal import alert
 from pass_gym._evaluation.words import Word
 from pass_gym._scenarios import SCENARIOS
 
-_OF_ONE_ROOM = ("ppo-cloned", *(f"ppo-{name}" for name, room in SCENARIOS.items() if not room.task))
+_OF_ONE_ROOM = tuple(f"ppo-{name}" for name, room in SCENARIOS.items() if not room.task)
 _AGENTS = ("ppo", "ppo-general", "ppo-aimed", *_OF_ONE_ROOM)
 
 
@@ -19,8 +19,7 @@ def _check_options(word: Word, known: list[str]) -> None:
 
 def _agent(word: Word) -> Any:
     _check_options(word, ["search_effort", "span", "normalization"])
-    from pass_gym.agents._load import load_for
-    from pass_gym.agents._loading.shipped import shipped_for
+    from pass_gym.agents._load import load_for, shipped_for
 
     name = shipped_for(word.base) if word.name == "ppo" else word.name
     return load_for(name, word.config, word.has_own_env, **word.options)

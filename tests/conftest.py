@@ -4,13 +4,14 @@ import os
 import random
 import sys
 
-import missing_extras
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pass_gym
 from pass_gym._traces.loading import load_trace
-from pass_gym.baselines._searches import on_average, period, typical
+from pass_gym.baselines._searches import typical
+from pass_gym.baselines._searches import typical as on_average
+from pass_gym.baselines._searches import typical as period
 from pass_gym.cli import main
 
 os.environ["OMP_NUM_THREADS"] = "1"  # before torch loads: its threads spin while another process has a core
@@ -24,11 +25,6 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--shuffle", type=int, metavar="SEED", help="run the tests in a random order")
-
-
-def pytest_configure(config):
-    if missing_extras.MISSING:
-        config.pluginmanager.register(missing_extras)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -56,7 +52,6 @@ def command(capsys, tmp_path, monkeypatch):
         except SystemExit as stop:
             status = stop.code
         printed = capsys.readouterr()
-        missing_extras.skip_if_named(printed.err)
         return status, printed.out + printed.err
 
     return run
@@ -109,9 +104,14 @@ def one_baseline(monkeypatch):
 @pytest.fixture
 def short_validation(monkeypatch, rough_layouts):
     """Makes the points of learning curves cheap."""
-    from pass_gym.agents._running import validation
+    from pass_gym.agents._running import rooms
 
     def compare(*arguments, **options):
         return pass_gym.compare(*arguments, **{**options, "episodes": 2, "steps": 2})
 
-    monkeypatch.setattr(validation, "compare", compare)
+    monkeypatch.setattr(rooms, "compare", compare)
+
+
+@pytest.fixture
+def quick_curves(short_validation, one_baseline, blank_plots):
+    """For tests of runs: their learning curves are real, but short."""

@@ -11,6 +11,7 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
+import pass_gym
 from pass_gym import SCENARIOS, Config
 from pass_gym._users.floor import floor_for
 
@@ -158,3 +159,24 @@ def reward_by_hand(model, envs, seed, steps):
         observations, rewards, _, _ = envs.step(actions)
         total += float(rewards[0])
     return total / steps
+
+
+def rewards(result):
+    """Of each row of a result, or of a list of rows."""
+    return [float(row["reward"]) for row in getattr(result, "rows", result)]
+
+
+def play(policies, where, **options):
+    """The rewards of a quiet comparison of one policy, or of a dict of them."""
+    named = policies if isinstance(policies, dict) else {"mine": policies}
+    return rewards(pass_gym.compare(named, where, **{"references": False, "verbose": False, **options}))
+
+
+def mean_rewards(config, *names, episodes, steps):
+    """Of each of those baselines."""
+    earned = play({name: name for name in names}, config, episodes=episodes, steps=steps)
+    return np.reshape(earned, (len(names), episodes)).mean(axis=1).tolist()
+
+
+def files_in(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}

@@ -151,7 +151,7 @@ def test_the_shipped_agent_loads_and_earns_more_than_resting():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", ["scratch", "plain"])
+@pytest.mark.parametrize("recipe", ["scratch", "aimed"])
 def test_a_short_run_logs_what_its_weights_earn(recipe, tmp_path):
     run = agents.train(CONFIG, out=tmp_path, recipe=recipe, steps=128, verbose=False)
     logged = float(read_rows(run / "learning_curve.csv")[-1]["reward"])

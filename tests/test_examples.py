@@ -286,7 +286,7 @@ def test_the_power_examples_rule_has_the_best_powers(example):
 
 def test_the_small_paper_leaves_its_figures_and_trains_nothing_twice(example, monkeypatch, short_validation):
     from pass_gym import agents
-    from pass_gym.agents._running import run_folder
+    from pass_gym.agents._running import folder as run_folder
 
     def here(function, **changes):
         return lambda *arguments, **options: function(*arguments, **{**options, "workers": 1, **changes})

@@ -7,16 +7,40 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from pass_gym._base.arrays import Array
+from pass_gym._base.arrays import HIGH, LOW, Array, Y
 from pass_gym._base.checks import finite_array, integer
 from pass_gym._envs.action import move_entries, tuning_seconds
 from pass_gym._envs.observation import Scene, checked_observations, decode
+from pass_gym._search.antennas import SEARCH_EFFORT
+from pass_gym._search.layouts import in_order
+from pass_gym._search.limits import waveguide_limits
 from pass_gym._settings.config import Config, checked_config
-from pass_gym.agents._networks.choices import BUDGETS, moves_of
-from pass_gym.agents._networks.policies import PairAgent
-from pass_gym.agents._networks.traits import TRAITS
-from pass_gym.agents._networks.view import PAIR, POOLED, USER, WAVEGUIDE, split, state_in, view
-from pass_gym.baselines import Policy
+from pass_gym.agents._networks.inputs import PAIR, POOLED, TRAITS, USER, WAVEGUIDE, split, state_in, view
+from pass_gym.agents._torch_state import acting
+from pass_gym.baselines import Policy, WaveguidePolicy
+
+# What `PairNetwork`'s choices mean. Stored weights depend on every detail here.
+#
+# A choice has 1 + 2N entries: the index of a move budget; each waveguide's anchor, which is a user, or K for
+# its own place; and each waveguide's offset from its anchor, in heights.
+
+BUDGETS = np.array([0, 0.025, 0.05, 0.1, 0.17, 0.3, 0.5, 1])
+"""The shares of a block that the motors may use."""
+
+
+def moves_of(config: Config, seen: Scene, choices: Array) -> Array:
+    """Metres, (W, N). Waveguides cannot pass each other, so those that ask to swap their targets."""
+    count = config.num_waveguides
+    here = seen.placement.waveguides
+    anchors = choices[:, 1 : 1 + count].astype(int)
+    offsets = choices[:, 1 + count :]
+    chosen = np.take_along_axis(seen.users[..., Y], np.minimum(anchors, config.num_users - 1), axis=1)
+    wanted = np.where(anchors < config.num_users, chosen, here) + offsets * config.height
+    reaches = BUDGETS[choices[:, :1].astype(int)] * config.block_duration * config.waveguide_speed
+    limits = waveguide_limits(config, here, reaches)
+    goals = in_order(config, np.clip(wanted, limits[..., LOW], limits[..., HIGH]))
+    return np.where(choices[:, :1] > 0, goals - here, 0.0)
+
 
 _MOVE_IF = 0.25  # without noise it moves from this chance up: one that stays so high would soon come true
 
@@ -206,3 +230,18 @@ class PairNetwork(nn.Module):
     def policy(self, config: Config, search_effort: int | None = None) -> Policy:
         """A policy for `compare` that acts with this network. Our search places the antennas."""
         return PairAgent(config, self, search_effort)
+
+
+class PairAgent(WaveguidePolicy):
+    """A `PairNetwork` moves the waveguides, and our search places the antennas."""
+
+    def __init__(self, config: Config, network: PairNetwork, search_effort: int | None = None) -> None:
+        super().__init__(config, SEARCH_EFFORT if search_effort is None else search_effort)
+        self._network = network
+
+    def moves(self, scene: Scene, deterministic: bool) -> Array:
+        network = self._network
+        with acting():
+            inputs = torch.from_numpy(view(self.config, scene, network._state > 0)).to(network.log_std)
+            choices = network(inputs, deterministic=deterministic).choices
+        return moves_of(self.config, scene, choices.cpu().numpy())

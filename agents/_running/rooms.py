@@ -1,19 +1,28 @@
-"""What a run trains on, one room or a function that draws them, and how `run.json` records that."""
+"""The rooms that a run trains in and is validated in, and how `run.json` records them."""
 
 import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pass_gym._base.checks import InputError
-from pass_gym._benchmark.draw import draw_room
+from pass_gym._base.terminal import alert
+from pass_gym._benchmark.rooms import draw_room
+from pass_gym._evaluation.compare import compare
+from pass_gym._results.comparison import mean_and_interval
+from pass_gym._runs.folders import column_of
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.fields import in_wavelengths
-from pass_gym.agents._loading.archive import damaged
-from pass_gym.agents._networks.task_state import Signature, check_size, signature_of, signature_text
-from pass_gym.agents._running import run_folder
-from pass_gym.agents._training.recipe import VALIDATION_SEED
+from pass_gym.agents._networks.inputs import Signature, check_size, signature_of, signature_text
+from pass_gym.agents._running import folder
+from pass_gym.agents._running import folder as run_folder
+from pass_gym.agents._training.recipes import VALIDATION_SEED
+from pass_gym.agents._weights import damaged
+
+# What a run trains on, one room or a function that draws them, and how `run.json` records that.
 
 Rooms = Callable[[int], Config]
 
@@ -86,3 +95,47 @@ def recorded(folder: Path, **changes: Any) -> Config | Rooms:
         return Config(**settings)
     except (TypeError, KeyError) as error:
         raise damaged(run_folder.metadata_file(folder), error) from None
+
+
+# The points of a learning curve: the plain env's true reward, on episodes that training never meets.
+
+_EPISODES = 8
+_ROOMS = 8
+_EPISODES_OF_MANY = 4
+
+
+def validation_rooms(config: Config, rooms: Rooms | None) -> list[Config]:
+    return [rooms(VALIDATION_SEED + at) for at in range(_ROOMS)] if rooms else [config]
+
+
+def validate(
+    config: Config, rooms: Rooms | None, name: str, make_policy: Callable[[Config], Any]
+) -> dict[str, float]:
+    """The means of the `reward` and of a task's metrics, each with its `_ci95`.
+
+    With many rooms, they are of the mean over eight of them.
+    """
+    episodes = _EPISODES_OF_MANY if rooms else _EPISODES
+    played = []
+    for at, room in enumerate(validation_rooms(config, rooms)):
+        options: dict[str, Any] = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
+        played.append(compare({name: make_policy(room)}, room, references=False, verbose=False, **options))
+    point = {}
+    for key in "reward", *played[0]._metrics():
+        if all(key in one.rows[0] for one in played):
+            means = np.mean([[row[key] for row in one.rows] for one in played], axis=0)
+            point[column_of(key)], point[column_of(key) + "_ci95"] = mean_and_interval(means)
+    return point
+
+
+def say_if_below_baselines(run: Path) -> None:
+    """At the end of a training."""
+    checkpoint = folder.read_checkpoint(run)
+    if checkpoint is None:
+        return
+    earned = checkpoint.curve[-1]["reward"]
+    levels = {point["policy"]: point["reward"] for point in checkpoint.curve if point["steps"] is None}
+    better = [f"{name} ({reward:.4g})" for name, reward in levels.items() if reward > earned]
+    if not better:
+        return
+    alert(f"The agent in {run} ends at {earned:.4g} on validation episodes, below {', '.join(better)}.")

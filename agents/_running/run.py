@@ -12,20 +12,19 @@ from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
 
 from pass_gym._base.terminal import each_alert_once
-from pass_gym._drawing.words import unit_of
+from pass_gym._drawing.plots import unit_of
 from pass_gym._runs.folders import WEIGHTS
 from pass_gym._settings.config import Config, calls_python
-from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.experience import Experience
-from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._running import checkpoint as checkpoints
-from pass_gym.agents._running import run_folder
-from pass_gym.agents._running.checkpoint import Checkpoint
-from pass_gym.agents._running.validation import validate
-from pass_gym.agents._tasks.controls import start_from
+from pass_gym.agents import _weights
+from pass_gym.agents._networks.controls import start_from
+from pass_gym.agents._running import folder as run_folder
+from pass_gym.agents._running.folder import Checkpoint
+from pass_gym.agents._running.rooms import validate
 from pass_gym.agents._torch_state import Turns, own_state
-from pass_gym.agents._training.recipe import TrainingSetup
-from pass_gym.baselines import make_policy
+from pass_gym.agents._training.hyperparameters import Hyperparameters
+from pass_gym.agents._training.recipes import TrainingSetup, agent_for, learner_for
+from pass_gym.agents._weights import Experience
+from pass_gym.baselines import Policy, make_policy
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
@@ -41,10 +40,10 @@ class RunSpec(NamedTuple):
 
     config: Config
     rooms: Callable[[int], Config] | None
-    hyperparameters: Any
+    hyperparameters: Hyperparameters
     settings: dict[str, Any]
     """Those of `run.json`."""
-    weights: archive.Tensors | None
+    weights: _weights.Tensors | None
     """To start from, if there is no checkpoint."""
 
     def train(self, folder: Path, checkpoint: Checkpoint | None, replacing: bool, report: Report) -> None:
@@ -57,35 +56,30 @@ class _Run:
         self, output: run_folder.Output, spec: RunSpec, checkpoint: Checkpoint | None, report: Report
     ) -> None:
         config, rooms, hyperparameters, settings, weights = spec
-        recipe = RECIPES[settings["recipe"]]
         done = checkpoint.steps if checkpoint else 0
         setup = TrainingSetup(config, rooms, hyperparameters, settings["steps"], done, settings["seed"])
         self.output = output
-        self.recipe = recipe
         self.setup = setup
         self.settings = settings
         self.report = report
         self.curve = checkpoint.curve if checkpoint else []
         seconds = checkpoint.seconds if checkpoint else 0.0
-        self.experience = Experience()
-        if checkpoint:
-            self.experience = checkpoint.experience
-            self.experience.relabel_task(config)  # `train` has checked that it is the same
+        self.experience = checkpoint.experience_in(config) if checkpoint else Experience()
         self.experience.add(setup.config)
         self.saved_at = self.drawn_at = time.monotonic()
         self.began = self.saved_at - seconds
         set_random_seed(setup.seed)
-        self.learner = recipe.learner(setup._replace(rooms=self._met) if setup.rooms else setup)
-        self.untrained = checkpoint is None and weights is None
+        self.learner = learner_for(setup._replace(rooms=self._met) if setup.rooms else setup)
         if checkpoint:
-            upgraded = checkpoint._replace(tensors=recipe.upgraded(checkpoint.tensors, checkpoint.version))
-            checkpoints.restore(upgraded, self.learner.learned(), self.learner.optimizers)
+            run_folder.restore_checkpoint(
+                checkpoint, self.learner.network.state_dict(), self.learner.optimizers
+            )
         elif weights:
             start_from(self.learner.network, weights)
 
     def _met(self, seed: int) -> Config:
-        rooms: Any = self.setup.rooms
-        room = rooms(seed)
+        assert self.setup.rooms is not None
+        room = self.setup.rooms(seed)
         self.experience.add(room)
         return room
 
@@ -123,14 +117,12 @@ class _Run:
             names = [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES
             for name in names:
                 self._add_point(name, functools.partial(make_policy, name), None)
-            if self.untrained:
-                learner.warm_up()
             self._save(validate=True)
         if learner.steps < total:
             learner.learn(self.logger, between_rollouts)
         self._save(validate=self.curve[-1]["steps"] != learner.steps)
 
-    def _add_point(self, name: str, policy_for: Callable[[Config], Any], steps: int | None) -> None:
+    def _add_point(self, name: str, policy_for: Callable[[Config], Policy], steps: int | None) -> None:
         rewards = validate(self.setup.config, self.setup.rooms, name, policy_for)
         seconds = None if steps is None else round(time.monotonic() - self.began, 1)
         self.curve.append({"policy": name, "steps": steps, **rewards, "seconds": seconds})
@@ -139,14 +131,14 @@ class _Run:
         learner = self.learner
         steps = self.learner.steps
         if validate:
-            name = "sac" if self.settings["recipe"] == "sac" else "ppo"
-            self._add_point(name, lambda room: self.recipe.agent(room, learner.network), steps)
+            self._add_point("ppo", lambda room: agent_for(room, learner.network), steps)
             self.logger.record("validation/reward", self.curve[-1]["reward"])
             self.logger.dump(steps)
         about = {**self.settings, "steps": steps, "experience": dataclasses.asdict(self.experience)}
         progress = {"curve": self.curve, "seconds": time.monotonic() - self.began}
-        checkpoints.write(self.folder, {**about, **progress}, learner.learned(), learner.optimizers)
-        archive.write(self.folder / WEIGHTS, about, learner.network.state_dict())
+        weights = learner.network.state_dict()
+        run_folder.write_checkpoint(self.folder, {**about, **progress}, weights, learner.optimizers)
+        _weights.write(self.folder / WEIGHTS, about, weights)
         if validate or steps >= self.setup.steps:
             run_folder.write_curve(self.folder, self.curve)
         if steps >= self.setup.steps or (validate and time.monotonic() - self.drawn_at > _PLOT_SECONDS):

@@ -21,9 +21,8 @@ from pass_gym._base.terminal import each_alert_once
 from pass_gym._evaluation.cluster import stop_if_cancelled
 from pass_gym._evaluation.jobs import as_they_end, progress_bar
 from pass_gym._runs.folders import WEIGHTS, run_of
-from pass_gym.agents._loading import archive
-from pass_gym.agents._running import checkpoint as checkpoints
-from pass_gym.agents._running import run_folder
+from pass_gym.agents import _weights
+from pass_gym.agents._running import folder as run_folder
 from pass_gym.agents._running.run import RunSpec
 
 _REPORT_SECONDS = 0.5
@@ -89,7 +88,7 @@ def _train(spec: RunSpec, files: Files, mailbox: _Mailbox) -> Files:
                 sent.update(now)
                 told_at = time.monotonic()
 
-        spec.train(folder, checkpoints.read(folder), False, report)
+        spec.train(folder, run_folder.read_checkpoint(folder), False, report)
         return run_folder.files_of(folder)
 
 
@@ -110,7 +109,7 @@ class Study:
         weights = self._run_of(seed) / WEIGHTS
         if not weights.exists():
             return 0
-        about, _ = archive.read(weights)
+        about, _ = _weights.read(weights)
         return int(about.get("steps", 0))
 
     def _job(self, seed: int, mailbox: _Mailbox) -> Callable[[], Files]:

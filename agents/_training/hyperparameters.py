@@ -67,32 +67,13 @@ class Circumstances(NamedTuple):
     from_weights: bool = False
 
 
-def within(low: float, high: float, default: Any = dataclasses.MISSING) -> Any:
-    return dataclasses.field(default=default, metadata={"range": (low, high)})
+def within(low: float, high: float) -> Any:
+    """Declare a hyperparameter and its range."""
+    return dataclasses.field(metadata={"range": (low, high)})
 
 
 @dataclass(frozen=True)
-class Checked:
-    """Every field is made by `within`."""
-
-    def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            check = integer if field.type is int else real
-            value = check(field.name, getattr(self, field.name), *field.metadata["range"])
-            object.__setattr__(self, field.name, value)
-
-    def changed(self, changes: Mapping[str, Any]) -> Self:
-        if not isinstance(changes, Mapping):
-            raise InputError(
-                f"hyperparameters must be a dict, as in {{'learning_rate': 1e-3}}, not {changes!r:.80}."
-            )
-        for name in changes:
-            choice("hyperparameter", name, vars(self))
-        return dataclasses.replace(self, **changes)
-
-
-@dataclass(frozen=True)
-class Hyperparameters(Checked):
+class Hyperparameters:
     """Of the `scratch` recipe. `DEFAULTS` has their values."""
 
     width: int = within(1, 1024)
@@ -157,11 +138,23 @@ class Hyperparameters(Checked):
     """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        for field in dataclasses.fields(self):
+            check = integer if field.type is int else real
+            value = check(field.name, getattr(self, field.name), *field.metadata["range"])
+            object.__setattr__(self, field.name, value)
         if self.envs % self.group or self.minibatch % self.group:
             raise InputError(
                 f"envs and minibatch must be multiples of group={self.group}. Change one of them."
             )
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        if not isinstance(changes, Mapping):
+            raise InputError(
+                f"hyperparameters must be a dict, as in {{'learning_rate': 1e-3}}, not {changes!r:.80}."
+            )
+        for name in changes:
+            choice("hyperparameter", name, vars(self))
+        return dataclasses.replace(self, **changes)
 
 
 @dataclass(frozen=True)
@@ -180,35 +173,6 @@ class AimedHyperparameters(Hyperparameters):
     """The bonus for an uncertain user and pattern. It falls to 0 over the run."""
     least_aim_std: float = within(1e-6, 10)
     """Of the noise on an aim's offset, in heights."""
-
-
-@dataclass(frozen=True)
-class PpoHyperparameters(Checked):
-    """Stable-Baselines3's `PPO` takes them under these names. The defaults are the `plain` recipe's."""
-
-    learning_rate: float = within(0, 1, default=1e-3)
-    n_steps: int = within(1, 10_000, default=64)
-    batch_size: int = within(2, 1_000_000, default=512)
-    n_epochs: int = within(1, 100, default=4)
-    gamma: float = within(0, 1, default=0.5)
-    gae_lambda: float = within(0, 1, default=0.5)
-    clip_range: float = within(0, 10, default=0.2)
-    ent_coef: float = within(0, 100, default=0.0)
-    vf_coef: float = within(0, 1e6, default=0.5)
-    max_grad_norm: float = within(1e-9, 1e9, default=0.5)
-
-
-@dataclass(frozen=True)
-class SacHyperparameters(Checked):
-    """Stable-Baselines3's `SAC` takes them under these names."""
-
-    learning_rate: float = within(0, 1, default=1.5e-3)
-    buffer_size: int = within(1, 100_000_000, default=200_000)
-    learning_starts: int = within(0, 2**31, default=5000)
-    batch_size: int = within(1, 1_000_000, default=256)
-    tau: float = within(0, 1, default=0.02)
-    gamma: float = within(0, 1, default=0.9)
-    gradient_steps: int = within(1, 10_000, default=2)
 
 
 def default_hyperparameters(aimed: bool, run: Circumstances) -> Hyperparameters:

@@ -13,19 +13,18 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.action import action_for, outcome
 from pass_gym._envs.observation import Scene
 from pass_gym._physics import motors
-from pass_gym._physics.bounds import bound_for, loose_bound
-from pass_gym._physics.fixed_arrays import DISTRIBUTED, array_rate, fixed_arrays
-from pass_gym._physics.measure import cases_of, evaluate
+from pass_gym._physics.bounds import DISTRIBUTED, array_rate, bound_for, fixed_arrays, loose_bound
 from pass_gym._physics.placement import Placement, initial_placement, initial_waveguides, nearest_feasible
+from pass_gym._physics.rates import cases_of, evaluate
 from pass_gym._physics.scatterers import unpack_scatterers
+from pass_gym._search.ascent import ascend
 from pass_gym._search.limits import pinned
-from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, movable_mask
 from pass_gym._settings.params import params
-from pass_gym._users.draws import drawn_users
+from pass_gym._users.mobility import drawn_users
 from pass_gym.baselines._policies.schemes import delay_aware_action
 from pass_gym.baselines._searches import paper
-from pass_gym.baselines._searches.statistical import realisations, statistical_waveguides
+from pass_gym.baselines._searches.paper import realisations, statistical_waveguides
 
 Rates = dict[str, float]
 SINGLE_USER_ERRORS = (0.2, 1.0)

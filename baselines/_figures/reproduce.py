@@ -11,15 +11,15 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import writable_folder
 from pass_gym._base.sources import AS_IMPORTED
 from pass_gym._base.terminal import say
-from pass_gym._evaluation import points
+from pass_gym._evaluation import series
 from pass_gym._evaluation.jobs import run_jobs
-from pass_gym._released.points import point_key
+from pass_gym._migrations import files as migrations
 from pass_gym._settings.config import Config, describe
 from pass_gym._version import __version__
-from pass_gym.baselines._figures import claims, curves, measures, top_views
+from pass_gym.baselines._figures import drawing, experiments, measures
 from pass_gym.baselines._figures.experiments import EXPERIMENTS, Experiment, Point, Samples
 
-NAMES = (*EXPERIMENTS, top_views.NAME)
+NAMES = (*EXPERIMENTS, drawing.NAME)
 Values = dict[str, list[float]]
 
 
@@ -37,7 +37,7 @@ class _Job:
     def about(self) -> dict[str, Any]:
         """All that the values depend on."""
         return {
-            "format_version": points.FORMAT_VERSION,
+            "format_version": series.FORMAT_VERSION,
             "pass_gym": __version__,
             "measure": self.measure.__name__,
             "config": describe(self.config),
@@ -46,7 +46,7 @@ class _Job:
         }
 
     def file_name(self) -> str:
-        return f"{points.digest(point_key(self.about()))}.json"
+        return f"{series.digest(self.about())}.json"
 
     def is_whole(self, values: Any) -> bool:
         try:
@@ -58,15 +58,16 @@ class _Job:
 
 def _finish(jobs: list[_Job], out: Path, workers: int | None, scheduler: str | None) -> dict[_Job, Values]:
     """Every job's values. Only those run that the folder does not hold yet."""
-    folder = points.points_folder(out)
+    folder = series.points_folder(out)
     done = {}
     older = 0
     for job in jobs:
-        point = points.read_point(folder / job.file_name()) or {}
-        # Up to 0.4.0, a point did not say which source had computed it.
-        if job.is_whole(point.get("values")) and point.get("package", AS_IMPORTED) == AS_IMPORTED:
+        point = series.read_point(folder / job.file_name()) or {}
+        if point.get("package") != AS_IMPORTED:
+            point = migrations.earlier_point(folder, job.about(), series.digest, series.read_point)
+            older += job.is_whole(point.get("values"))
+        if job.is_whole(point.get("values")):
             done[job] = point["values"]
-            older += "package" not in point
     if done:
         say(f"{len(done)} of {len(jobs)} jobs are already done.")
     if older:
@@ -75,7 +76,7 @@ def _finish(jobs: list[_Job], out: Path, workers: int | None, scheduler: str | N
     for index, values in run_jobs(waiting, "Experiments", workers, scheduler, True):
         job = waiting[index]
         done[job] = values
-        points.write_point(
+        series.write_point(
             folder / job.file_name(), {**job.about(), "package": AS_IMPORTED, "values": values}
         )
     return done
@@ -113,7 +114,7 @@ def reproduce(
         (20 if quick else 100) if realisations is None else integer("realisations", realisations, 1, 10_000)
     )
     for name in dict.fromkeys(names):
-        if reason := (top_views.objection if name == top_views.NAME else EXPERIMENTS[name].objection)(config):
+        if reason := (drawing.objection if name == drawing.NAME else EXPERIMENTS[name].objection)(config):
             if asked:
                 raise InputError(f"{name} cannot run with these settings: {reason}")
             say(f"Leaving out {name}: {reason}")
@@ -139,8 +140,8 @@ def reproduce(
                 scheme: np.concatenate([done[job][scheme] for job in parts]) for scheme in done[parts[0]]
             }
             samples[point.panel, point.x] = merged
-        curves.write(out / name, EXPERIMENTS[name], samples, config.objective == "sum-rate")
+        drawing.write_curves(out / name, EXPERIMENTS[name], samples, config.objective == "sum-rate")
         if config == Config(mobility="static"):  # the paper's claims are about its own settings
-            claims.write(out / name, samples)
-    if top_views.NAME in names:
-        top_views.write(out / top_views.NAME, config, seed)
+            experiments.write(out / name, samples)
+    if drawing.NAME in names:
+        drawing.write_top_views(out / drawing.NAME, config, seed)

@@ -9,9 +9,9 @@ from pass_gym._envs.observation import Scene
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import THERE, nearest_reachable
 from pass_gym._settings.config import Config, movable_mask
+from pass_gym.baselines._policies.planning import walking
 from pass_gym.baselines._policies.policy import WaveguidePolicy
-from pass_gym.baselines._policies.stays import walking
-from pass_gym.baselines._searches.on_average import habits_of
+from pass_gym.baselines._searches.typical import habits_of
 
 
 def dealt_ranks(config: Config) -> Array:

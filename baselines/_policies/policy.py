@@ -13,12 +13,11 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch, our_search
-from pass_gym._envs.luck import next_luck
+from pass_gym._envs.draws import next_luck
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
 from pass_gym._evaluation.room_policy import RoomPolicy, is_ours
-from pass_gym._released.hooks import adopt_private_hooks
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, checked_config
 
@@ -46,14 +45,11 @@ class Policy(RoomPolicy, abc.ABC):
     """Whether a comparison may play several episodes at once. In a subclass of yours it is False until you
     set it, which is safe if the policy remembers only through `memory`."""
 
-    _hooks = "blank_memory", "act"
-
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        adopt_private_hooks(cls)
         if not is_ours(cls):
             cls._blind = False
             chooser = next(kind for kind in cls.__mro__ if "batched" in vars(kind))
@@ -70,15 +66,14 @@ class Policy(RoomPolicy, abc.ABC):
         """The action for one observation or a batch, and the memory to pass back as `state`."""
         values = checked_observations(self.config, observation)
         batch = np.atleast_2d(values)
-        blank_memory, act = (getattr(self, name) for name in self._hooks)
-        memory = blank_memory(len(batch))
+        memory = self.blank_memory(len(batch))
         if memory and state is not None:
             if [np.shape(part) for part in state] != [part.shape for part in memory]:
                 raise InputError("state does not fit this batch. Pass the last call's state, or None.")
             going_on = ~np.broadcast_to(np.asarray(episode_start, bool), len(batch))
             for blank, part in zip(memory, state, strict=True):
                 blank[going_on] = part[going_on]
-        actions = float_array("What `act` returns", act(batch, memory, deterministic)).astype(np.float32)
+        actions = float_array("What `act` returns", self.act(batch, memory, deterministic)).astype(np.float32)
         actions = self._for_env(batch, actions)
         return (actions if values.ndim == 2 else actions[0]), memory or None
 

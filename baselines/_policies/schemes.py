@@ -21,18 +21,18 @@ from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._physics import motors
 from pass_gym._physics.bounds import loose_bound
-from pass_gym._physics.measure import evaluate
 from pass_gym._physics.placement import Placement
+from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import pack_scatterers
 from pass_gym._search.antennas import SEARCH_EFFORT
+from pass_gym._search.ascent import ascend
 from pass_gym._search.limits import antenna_limits, waveguide_limits
-from pass_gym._search.stages import ascend
 from pass_gym._settings.config import Config, calls_python, scatterer_count
 from pass_gym._settings.params import params
 from pass_gym.baselines._policies.policy import Policy, State
 from pass_gym.baselines._searches import paper
-from pass_gym.baselines._searches.period import period_for
-from pass_gym.baselines._searches.statistical import statistical_waveguides
+from pass_gym.baselines._searches.paper import statistical_waveguides
+from pass_gym.baselines._searches.typical import period_for
 
 _BUDGETS = (0, 0.0025, 0.01, 0.025, 0.05, 0.1, 0.2, 0.4, 1)
 

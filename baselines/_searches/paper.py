@@ -8,13 +8,20 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer, real
-from pass_gym._physics.placement import Placement, checked_waveguides, initial_waveguides, packed_waveguides
-from pass_gym._physics.positions import checked_users
-from pass_gym._physics.scatterers import Scatterers, pack_scatterers
+from pass_gym._physics.placement import (
+    Placement,
+    checked_users,
+    checked_waveguides,
+    initial_waveguides,
+    packed_waveguides,
+)
+from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, pack_scatterers
+from pass_gym._search.ascent import ascend, stage
 from pass_gym._search.limits import needs_more_room, pinned, start_spacing, waveguide_limits
 from pass_gym._search.spots import at_spots, plan
-from pass_gym._search.stages import ascend, stage
-from pass_gym._settings.config import Config, antenna_gap, movable_mask
+from pass_gym._settings.config import Config, antenna_gap, movable_mask, scatterer_count
+from pass_gym._settings.params import params
+from pass_gym._users.mobility import draw_channels
 
 _MAX_SWEEPS = 200  # the ascent ends by itself long before
 _MAX_POINTS = 1_000_000
@@ -233,3 +240,30 @@ def two_scale_search(
     waveguides, limits = search_room(config, fixed_waveguides)
     start = random_start(config, waveguides, integer("seed", seed, 0))
     return ascend(config, stages, users, packed, start, limits)
+
+
+# The slow half of the two-timescale scheme: waveguides from statistical CSI.
+
+_TOLERANCE = 1e-3  # far below the Monte-Carlo error of the objective
+
+
+def realisations(config: Config, users: Array, count: int, seed: int) -> tuple[Array, Array]:
+    """`count` draws of the true positions round `users`, and of their packed scatterers."""
+    true = np.tile(users, (count, 1, 1))
+    scatterers = np.empty((count, config.num_users, scatterer_count(config), SCATTERER_FIELDS))
+    draw_channels(params(config), np.random.SeedSequence(seed).generate_state(1, np.uint64), true, scatterers)
+    return true, scatterers
+
+
+def statistical_waveguides(
+    config: Config, users: Array, waveguides: Array, count: int, seed: int = 0, window: float | None = None
+) -> Array:
+    """Algorithm 2 on the mean rate over `count` draws of the scatterers, each with its own antennas."""
+    if not scatterer_count(config):  # all draws would be the same
+        count = 1
+    _, scatterers = realisations(config, users, count, seed)
+    looser = {} if count == 1 else {"tolerance": _TOLERANCE}
+    stages = two_scale_stages(config, antenna_window=window, **looser)
+    start = random_start(config, waveguides)
+    limits = waveguide_limits(config, waveguides)
+    return ascend(config, stages, np.tile(users, (count, 1, 1)), scatterers, start, limits).waveguides

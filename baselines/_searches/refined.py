@@ -4,15 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import HIGH, LOW, Array
-from pass_gym._physics.measure import evaluate
-from pass_gym._physics.placement import Placement, nearest_feasible
-from pass_gym._physics.positions import checked_users
+from pass_gym._physics.placement import Placement, checked_users, nearest_feasible
+from pass_gym._physics.rates import evaluate
 from pass_gym._physics.scatterers import Scatterers, pack_scatterers
-from pass_gym._search.any_link import needs_any_link
+from pass_gym._search.ascent import ascend, stage
 from pass_gym._search.layouts import best_layouts
 from pass_gym._search.limits import needs_more_room, start_spacing
+from pass_gym._search.ranking import needs_any_link
 from pass_gym._search.spots import at_spots, plan
-from pass_gym._search.stages import ascend, stage
 from pass_gym._settings.config import Config
 from pass_gym.baselines._searches.paper import random_start, search_room, two_scale_stages
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.gathering import aimed_actions
+from pass_gym._envs.aiming import aimed_actions
 from pass_gym._envs.observation import decode, some_worlds
 from pass_gym._envs.simulate import simulate
 from pass_gym._settings.config import Config

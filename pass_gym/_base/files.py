@@ -1,19 +1,24 @@
-"""Writing results: whole or not at all, and with users' text kept as text."""
+"""Files: they are written whole or not at all, and read however an editor or a spreadsheet saved them."""
 
 import contextlib
 import csv
+import gzip
+import io
 import json
+import math
 import os
-import shutil
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.terminal import alert
 
-_MOST_SPARES = 9
+# Writing results: whole or not at all, and with users' text kept as text.
+
+Json = dict[str, Any]
+"""This is a JSON object, or any other record whose values have several types."""
 
 
 def try_writing(folder: Path) -> None:
@@ -39,70 +44,28 @@ def writable_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
-def spares(path: Path) -> list[Path]:
-    """The names that stand in for `path` while it cannot be replaced: `results.newer.csv`, and so on."""
-    numbers = "", *range(2, _MOST_SPARES + 1)
-    return [path.with_name(f"{path.stem}.newer{number}{path.suffix}") for number in numbers]
-
-
-def latest(path: Path) -> Path:
-    """The file that holds what was last written to `path`."""
-    return next((spare for spare in reversed(spares(path)) if os.path.isfile(spare)), path)
-
-
-def to_read(path: Path) -> Path:
-    """The `latest` file, with a word to the user if that is not the one asked for."""
-    if (found := latest(path)) != path:
-        alert(f"Reading {found}, which was written when {path.name} could not be replaced.")
-    return found
-
-
-def _keep_as_spare(partial: Path, path: Path, error: OSError) -> None:
-    names, last = spares(path), latest(path)
-    if last in names:
-        names = names[names.index(last) :]
-    for spare in names:
-        try:
-            partial.replace(spare)
-        except OSError:
-            continue
-        alert(
-            f"Cannot replace {path} ({error.strerror or error}), so the new one is {spare}. "
-            f"If another program has {path.name} open, close it there."
-        )
-        return
-    raise error
-
-
-def _drop_spares(path: Path) -> None:
-    """They are out of date once `path` is replaced. One that is held open must not pass for the latest."""
-    names = spares(path)
-    for spare in filter(os.path.isfile, names):
-        with contextlib.suppress(OSError):
-            spare.unlink()
-    if (stuck := latest(path)) in names[:-1]:
-        shutil.copyfile(path, names[names.index(stuck) + 1])
-
-
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A temporary path to write to, which replaces `path` once it is complete.
+    """Give a temporary path to write to, which replaces `path` once it is complete.
 
-    Windows cannot replace a file that a program holds open. Then it becomes one of the `spares`.
+    Windows cannot replace a file that a program holds open. The new file then stays, and the error names it.
     """
     partial = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
     try:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        try:
-            partial.replace(path)
-        except OSError as error:
-            _keep_as_spare(partial, path, error)
-        else:
-            _drop_spares(path)
-    finally:
+    except BaseException:
         partial.unlink(missing_ok=True)
+        raise
+    try:
+        os.replace(partial, path)
+    except OSError as error:
+        raise OSError(
+            error.errno,
+            f"Cannot replace {path} ({error.strerror}), so the new one is {partial}. If another program has "
+            f"{path.name} open, close it there.",
+        ) from None
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
@@ -112,7 +75,6 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
 
 def read_versioned_json(path: Path, newest: int) -> dict[str, Any]:
     """A file that this package wrote, in a format up to `newest`."""
-    path = to_read(path)
     try:
         content = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
@@ -144,3 +106,74 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
         writer = csv.DictWriter(file, list(header))
         writer.writerow(header)
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+# Reads a user's text file, however their editor or spreadsheet saved it.
+
+_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1"
+"""In any other code page, all that carries meaning here is ASCII too."""
+_GZIP = b"\x1f\x8b"
+_PART = 2**20
+_LINE_MEGABYTES = 100
+
+
+class NotTextError(InputError):
+    pass
+
+
+def _parts(path: Path) -> Iterator[bytes]:
+    """The file's bytes, unpacked if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            yield from iter(lambda: source.read(_PART), b"")
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{path} is a gzip file that is damaged or cut off ({error}). Copy it again."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def _within_limits(path: Path, max_megabytes: int, max_lines: float) -> Iterator[bytes]:
+    size = 0
+    lines = 0
+    unbroken = 0
+    packed = path.stat().st_size if path.is_file() else 0
+    for part in _parts(path):
+        size = size + len(part)
+        ends = max(part.count(b"\n"), part.count(b"\r"))
+        lines = lines + ends
+        unbroken = 0 if ends else unbroken + len(part)
+        if max(size, packed) > max_megabytes * 10**6:
+            cause = f"is larger{' when unpacked' * (size > packed > 0)} than the limit of {max_megabytes} MB"
+        elif lines > max_lines:
+            cause = f"has more than the limit of {max_lines:,} lines"
+        elif unbroken > _LINE_MEGABYTES * 10**6:
+            cause = f"has a line of more than the limit of {_LINE_MEGABYTES} MB"
+        else:
+            yield part
+            continue
+        raise InputError(f"{path} {cause}. Thin it out, or cut it down to the part you need.")
+
+
+def read_text(path: Path, max_megabytes: int, max_lines: float = math.inf) -> str:
+    """The file's text, with `\\n` line ends. It may be gzipped; the limits hold after unpacking."""
+    import chardet  # here, so that `import pass_gym` need not wait for it
+
+    if path.is_file():  # a first pass keeps nothing, so that a bomb costs no memory; a pipe has only one
+        for _ in _within_limits(path, max_megabytes, max_lines):
+            pass
+    data = b"".join(_within_limits(path, max_megabytes, max_lines))
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    text = data.decode(encoding, "replace") if encoding else ""
+    if encoding is None or "\0" in text:
+        raise NotTextError(
+            f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8."
+        )
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def csv_rows(text: str) -> Any:
+    """A `csv.reader` for a table that starts with its header, whichever delimiter a spreadsheet gave it."""
+    return csv.reader(io.StringIO(text), delimiter=max(",;\t", key=text[:200].count))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, MAX_EPISODES
 from pass_gym._evaluation.compare import Policies, check_resume, checked_maker
-from pass_gym._evaluation.results.saving import folder_for
+from pass_gym._results.saving import folder_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
-    from pass_gym._benchmark.result import Benchmark
+    from pass_gym._benchmark.scores import Benchmark
 
 
 def _checked_rooms(rooms: Iterable[str] | None) -> list[str]:
@@ -50,11 +50,10 @@ def benchmark(
         against: The policy that differences are paired with; by default `best-fixed`, or else the first.
     """
     # Here, so that `import pass_gym` need not wait for joblib, rich and SciPy.
-    from pass_gym._benchmark.plans import plans_for
-    from pass_gym._benchmark.reference import references, unstored_jobs
-    from pass_gym._benchmark.result import Benchmark, scored_rows
-    from pass_gym._evaluation.results.notes import merged
+    from pass_gym._benchmark.plans import plans_for, references, unstored_jobs
+    from pass_gym._benchmark.scores import Benchmark, scored_rows
     from pass_gym._evaluation.series import Series
+    from pass_gym._results.notes import merged
 
     make = checked_maker(make_policies)
     check_resume(resume, out)

@@ -5,15 +5,17 @@ import functools
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import atomic
+from pass_gym._settings.task import labels_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
 
 _AS_TEXT: Any = {"text.parse_math": False, "text.usetex": False}  # users' names stay text
 RC: Any = {
@@ -54,7 +56,6 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "cross-entropy": ("#777777", "1", "-."),
     "mpc": ("#D55E00", "D", "-"),
     "particle-swarm": ("#E69F00", "2", ":"),
-    "ppo-cloned": ("#CC6677", "d", "--"),
     "random": ("#999933", "p", ":"),
 }
 _OTHER_COLOURS = ("#000000", "#BB1111", "#004488", "#117733", "#997700")
@@ -162,3 +163,28 @@ def draw_boxes(axes: Any, obstacles: Sequence[Sequence[float]]) -> None:
     for index, (x0, y0, x1, y1, _) in enumerate(obstacles):
         name = "Box" if index == 0 else None
         axes.fill([x0, x1, x1, x0], [y0, y0, y1, y1], label=name, **BOX)
+
+
+# What axes and captions call the reward.
+
+RATE_UNIT = "bit/s/Hz"
+
+
+def _unit(settings: Mapping[str, Any]) -> str:
+    if task := settings.get("task"):
+        return str(labels_of(task)["unit"])
+    objective = settings.get("objective", "max-min")
+    if isinstance(objective, str):
+        return RATE_UNIT
+    return str(objective["object"]).rpartition(".")[2].replace("<lambda>", "own objective")
+
+
+def unit_of(*settings: Mapping[str, Any]) -> str:
+    """Of the reward, for configs as `describe` gives them. The user's own objective goes by its name."""
+    units = set(map(_unit, settings))
+    owner = "task" if any("task" in one for one in settings) else "objective"
+    return units.pop() if len(units) == 1 else f"each {owner}'s own unit"
+
+
+def bracketed(unit: str, before: str = " ") -> str:
+    return f"{before}({unit})" if unit else ""

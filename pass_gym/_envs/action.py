@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array, owned
-from pass_gym._base.batches import Argument, flat_batches
-from pass_gym._base.checks import InputError, float_array
+from pass_gym._base.checks import Argument, InputError, flat_batches, float_array
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._base.numbers import has_nan
 from pass_gym._physics.motors import drive

@@ -18,9 +18,14 @@ from pass_gym._settings.config import NAMES, Config, describe, settings_of
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.task import Entry, Task, describe_task
 
+Info = dict[str, Any]
+Step = tuple[Array, float, bool, bool, Info]
+"""A single env's `step` returns this."""
+BatchStep = tuple[Array, Array, Array, Array, Info]
+"""A batch's `step` returns this."""
+
 STATE_VERSION = 5
-"""Version 1 lacks `path_model` and its arrays, 2 a task and its state, 3 `continuous_walking`, and 4 a task's
-rates and each episode's copies of the config's functions."""
+"""This is the format version of a pickled env."""
 
 
 def sizes(settings: dict[str, Any]) -> dict[str, Any]:
@@ -170,13 +175,15 @@ class EnvBase:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_worlds" in state:  # see `_released`
-            state = state["_worlds"].upgraded(state)
         check_version("This pickled env", state.get("format_version"), STATE_VERSION)
+        if state["format_version"] < STATE_VERSION:
+            from pass_gym._migrations.envs import upgraded_env
+
+            state = upgraded_env(state)
         for name, value in state["attributes"].items():
             vars(self)[name] = copy.deepcopy(value) if name in self._COPIED else value
         self._worlds = Worlds.restored(state["worlds"])
-        self._coming = Worlds.restored(state["coming"]) if state.get("coming") else None
+        self._coming = Worlds.restored(state["coming"]) if state["coming"] else None
         self._viewers = [Viewer(self.config) for _ in state["viewers"]]
         for viewer, saved in zip(self._viewers, state["viewers"], strict=True):
             viewer.restore(saved)

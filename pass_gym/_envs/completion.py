@@ -14,7 +14,7 @@ from pass_gym._search.antennas import (
     antenna_scratch,
     search_antennas,
 )
-from pass_gym._search.any_link import AnyLinkScratch
+from pass_gym._search.ranking import AnyLinkScratch
 from pass_gym._settings.config import Config
 from pass_gym._settings.params import Params, search_params
 

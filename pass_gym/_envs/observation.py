@@ -41,7 +41,8 @@ class Scene:
     """A task's observed state by name, clipped to its range. Whole numbers are exact."""
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update({"state": {}, **fields})  # earlier releases had none
+        """A pickle lacks the fields that are newer than it."""
+        vars(self).update({"state": {}, **fields})
 
 
 class Layout(NamedTuple):

@@ -13,7 +13,7 @@ from pass_gym._base.threads import in_chunks
 from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
 from pass_gym._envs.completion import complete_all
-from pass_gym._envs.luck import Luck
+from pass_gym._envs.draws import Luck
 from pass_gym._envs.rows import Blocks, play_physics
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
@@ -21,9 +21,8 @@ from pass_gym._envs.task_calls import Reports, TaskCalls, reports_of
 from pass_gym._envs.walking import walk_all
 from pass_gym._physics.functions import Functions
 from pass_gym._settings.config import Config
-from pass_gym._settings.entries import entries_of
+from pass_gym._settings.entries import entries_of, first_outside
 from pass_gym._settings.params import params
-from pass_gym._settings.units import first_outside
 from pass_gym._users.mobility import Crowd
 from pass_gym._users.routes import Floor
 

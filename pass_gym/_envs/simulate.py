@@ -10,16 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.batches import Argument, checked_batches
-from pass_gym._base.checks import InputError, choice
+from pass_gym._base.checks import Argument, InputError, checked_batches, choice
 from pass_gym._envs.action import action_argument, action_size
-from pass_gym._envs.luck import Luck
+from pass_gym._envs.draws import Luck
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.rows import Blocks, Walk, columns_of, play_physics
 from pass_gym._envs.task_calls import Reports, TaskCalls
 from pass_gym._envs.walking import walked
-from pass_gym._physics.placement import Placement, check_spacings, placement_arguments
-from pass_gym._physics.positions import users_argument
+from pass_gym._physics.placement import Placement, check_spacings, placement_arguments, users_argument
 from pass_gym._physics.rates import Seed, generator_from
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL, scatterer_arguments, unpack_scatterers
 from pass_gym._settings.config import Config, checked_config, scatterer_count, walks_on

@@ -10,8 +10,8 @@ from pass_gym._base.checks import choice, integer
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.base import EnvBase
-from pass_gym._envs.block import Block
 from pass_gym._envs.observation import observation_space
+from pass_gym._envs.rows import Block
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import Scatterers

@@ -15,7 +15,7 @@ from pass_gym._physics.motors import POOL, drive, throughput
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import draw_scatterers
 from pass_gym._search.antennas import any_link_scratch_at
-from pass_gym._search.any_link import AnyLinkScratch, needs_any_link
+from pass_gym._search.ranking import AnyLinkScratch, needs_any_link
 from pass_gym._settings.config import Config, scatterer_count
 from pass_gym._settings.params import EXTERNAL, Params
 from pass_gym._users.floor import floor_for

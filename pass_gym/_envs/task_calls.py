@@ -13,13 +13,50 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, float_array, unknown_name
 from pass_gym._base.numbers import all_finite
-from pass_gym._envs.block import TaskBlock, task_block
 from pass_gym._envs.draws import Draws
-from pass_gym._envs.metrics import checked_metrics
-from pass_gym._envs.rows import Blocks, Outcomes, columns_of, outcomes_in
-from pass_gym._settings.config import Config
+from pass_gym._envs.rows import Blocks, Outcomes, TaskBlock, columns_of, outcomes_in, task_block
+from pass_gym._envs.step import INFO_KEYS
+from pass_gym._settings.config import NAMES, Config
 from pass_gym._settings.entries import MAX_WHOLE, Entries, entries_of, raised
 from pass_gym._settings.task import Outcome, fields_of, held_by, token_of
+
+# The names that a task's metrics may have. They stand beside ours in `info`, records, rows and summaries.
+
+MAX_METRICS = 64
+MARKS = ("own_layout", "users_wrappers", "fitted_to_trace", "unfinished", "own_effort")
+"""Columns that only some policies' rows have. Each leads to a note below the table."""
+TEXTS = ("reward_changed_by", "built_in_policy", "other_settings")
+"""Further such columns, which hold text."""
+COLUMNS = (
+    *("policy", "seed", "run", "reward", "rate", "moving_share", "travel_m", "energy_j", "tight_bound"),
+    *("decision_ms", "kind", "search_effort", "weights", "blind", "controls_by_rule"),
+    *MARKS,
+    *TEXTS,
+)
+"""Of a comparison's rows."""
+_TAKEN = {
+    *(*COLUMNS, *INFO_KEYS, *NAMES, "episodes", "runs", "difference", "rates", "users", "waveguides"),
+    *("antennas", "final_obs", "final_info", "episode", "terminal_observation", "timelimit.truncated"),
+}
+
+
+def folded(name: str) -> str:
+    """What is left of a column's name after a spreadsheet has saved it."""
+    return " ".join(name.lower().split()).lstrip("'")
+
+
+def checked_metrics(where: str, metrics: Mapping[Any, Any]) -> tuple[str, ...]:
+    if len(metrics) > MAX_METRICS:
+        raise InputError(f"{where}it gives {len(metrics)} metrics, and the limit is {MAX_METRICS}.")
+    taken = set(_TAKEN)
+    for name in metrics:
+        if not (isinstance(name, str) and name.isprintable() and folded(name)):
+            raise InputError(f"{where}the name of a metric must be one line of text, not {name!r:.60}.")
+        if (key := folded(name)) in taken or key.startswith(("_", "task.")) or key.endswith("_ci95"):
+            raise InputError(f"{where}the metric {name!r} is named like another column or key. Rename it.")
+        taken.add(key)
+    return tuple(metrics)
+
 
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
 _NOTHING: Mapping[str, Array] = MappingProxyType({})

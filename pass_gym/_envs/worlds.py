@@ -13,15 +13,14 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.randomness import INSTANT
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
-from pass_gym._envs.block import Block, block_of
 from pass_gym._envs.observation import scaling_for
 from pass_gym._envs.python_step import Played, PythonStep
+from pass_gym._envs.rows import Block, block_of
 from pass_gym._envs.task_calls import Reports
 from pass_gym._physics.functions import Functions, copied, new_functions
-from pass_gym._physics.measure import cases_of
 from pass_gym._physics.obstacles import check_outside_boxes
-from pass_gym._physics.placement import Placement, checked_feasible, initial_placement
-from pass_gym._physics.positions import checked_inside
+from pass_gym._physics.placement import Placement, checked_feasible, checked_inside, initial_placement
+from pass_gym._physics.rates import cases_of
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
 from pass_gym._settings.config import (
     Config,
@@ -35,8 +34,7 @@ from pass_gym._settings.config import (
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.params import params
 from pass_gym._users.floor import floor_for
-from pass_gym._users.mobility import empty_crowd
-from pass_gym._users.own_models import Motion, Running, advance_model, start_model, walk_ends
+from pass_gym._users.mobility import Motion, Running, advance_model, empty_crowd, start_model, walk_ends
 
 MAX_WORLDS = 262_144
 MAX_BATCH_ENTRIES = 2**27
@@ -123,18 +121,13 @@ class Worlds:
         worlds = cls(Config(**saved["settings"]), saved["count"], saved["threads"], saved["effort"])
         arrays = worlds._arrays()
         for name, array in saved["arrays"].items():
-            if array.size:  # up to version 4, a task's rates were not kept
-                arrays[name][...] = array
+            arrays[name][...] = array
         worlds._models = copy.deepcopy(saved["models"])
         worlds._ready = bool(worlds._started.all())
-        worlds.python.foreseen = Reports(*saved["reports"]) if saved.get("reports") else None
-        if "functions" in saved:
-            kept = {w: copied(Functions(*own)) for w, own in saved["functions"].items()}
-        else:  # up to version 4, all episodes shared the config's
-            kept = dict(enumerate(new_functions(worlds.config, worlds.count)))
-        worlds.python.functions = kept
+        worlds.python.foreseen = Reports(*saved["reports"]) if saved["reports"] else None
+        worlds.python.functions = {w: copied(Functions(*own)) for w, own in saved["functions"].items()}
         worlds._kept = owned(*saved["kept"])
-        worlds.replaced = cls.restored(saved["replaced"]) if saved.get("replaced") else None
+        worlds.replaced = cls.restored(saved["replaced"]) if saved["replaced"] else None
         return worlds
 
     def require_reset(self) -> None:

@@ -11,13 +11,13 @@ import gymnasium as gym
 
 from pass_gym._base.checks import InputError
 from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
-from pass_gym._evaluation.results.saving import folder_for
 from pass_gym._evaluation.words import policies_for
+from pass_gym._results.saving import folder_for
 from pass_gym._settings.config import Config
 
 if TYPE_CHECKING:
-    from pass_gym._evaluation.results.comparison import Comparison
-    from pass_gym._evaluation.results.sweep import Sweep
+    from pass_gym._results.comparison import Comparison
+    from pass_gym._results.sweep import Sweep
 
 Policies = Mapping[str, Any]
 
@@ -127,8 +127,8 @@ def sweep(
             One of each policy at each value is played again, as a check.
     """
     from pass_gym._evaluation.plan import Plan
-    from pass_gym._evaluation.results.sweep import Sweep, configs_along
     from pass_gym._evaluation.series import Series
+    from pass_gym._results.sweep import Sweep, configs_along
 
     make = checked_maker(make_policies)
     check_resume(resume, out)
@@ -157,6 +157,6 @@ def sweep(
 
 def load_comparison(folder: str | os.PathLike[str]) -> "Comparison | Sweep":
     """Open what `compare` or `sweep` wrote to a folder, with this release or an earlier one."""
-    from pass_gym._evaluation.results.loading import read_result
+    from pass_gym._results.loading import read_result
 
     return read_result(Path(folder))

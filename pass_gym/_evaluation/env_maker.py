@@ -12,7 +12,7 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._envs.single import AUTO_ANTENNA_ID, EPISODE_STEPS, PassEnv
 from pass_gym._envs.vector import PassVectorEnv
 from pass_gym._evaluation.rewind import Rewind
-from pass_gym._sb3.normalization import Statistics
+from pass_gym._sb3.model import Statistics
 from pass_gym._sb3.training import IDS, id_of, is_instance, is_sb3s, layers_of
 from pass_gym._scenarios import SCENARIOS, resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, SEARCH_EFFORT, checked_effort

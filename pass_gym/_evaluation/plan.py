@@ -13,24 +13,15 @@ from pass_gym._envs.action import action_size, control_count
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._evaluation.env_maker import EnvMaker
-from pass_gym._evaluation.generators import own_generators
 from pass_gym._evaluation.packing import Frozen
-from pass_gym._evaluation.play import Episode, has_bounds, play, seconds_alone
+from pass_gym._evaluation.play import Episode, has_bounds, own_generators, play, seconds_alone
 from pass_gym._evaluation.players import Player, active_wrapping, player_for
-from pass_gym._evaluation.results.comparison import Comparison
-from pass_gym._evaluation.results.notes import (
-    Row,
-    by_policy,
-    learning_hint,
-    notes_on,
-    reward_cautions,
-    still_runs,
-)
-from pass_gym._evaluation.training_runs import check_row
+from pass_gym._evaluation.room_policy import check_row
 from pass_gym._evaluation.words import policy_for
-from pass_gym._physics.bounds import loose_bound
-from pass_gym._physics.fixed_arrays import CENTRALIZED, DISTRIBUTED, array_rate, fixed_arrays
+from pass_gym._physics.bounds import CENTRALIZED, DISTRIBUTED, array_rate, fixed_arrays, loose_bound
 from pass_gym._physics.functions import Functions
+from pass_gym._results.comparison import Comparison
+from pass_gym._results.notes import Row, by_policy, learning_hint, notes_on, reward_cautions, still_runs
 from pass_gym._sb3.training import layers_of
 from pass_gym._settings.config import Config, calls_python, describe, without_task
 

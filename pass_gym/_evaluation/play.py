@@ -3,10 +3,13 @@
 import contextlib
 import dataclasses
 import inspect
+import random
 import statistics
+import sys
+import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -16,21 +19,20 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions, control_count
 from pass_gym._envs.antenna_search import our_search
-from pass_gym._envs.luck import Episodes
+from pass_gym._envs.draws import Episodes
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._envs.step import REWARD, STILL_METRES, TRAVEL
 from pass_gym._evaluation.env_maker import EnvMaker, wrappers_of
-from pass_gym._evaluation.generators import own_generators
 from pass_gym._evaluation.players import Player
-from pass_gym._evaluation.results.notes import other_reward_note
 from pass_gym._evaluation.room_policy import RoomPolicy
 from pass_gym._physics.bounds import bound_for
-from pass_gym._physics.measure import cases_of
 from pass_gym._physics.placement import Placement
+from pass_gym._physics.rates import cases_of
+from pass_gym._results.notes import other_reward_note
 from pass_gym._sb3.model import is_model
 from pass_gym._sb3.training import is_neutral, layers_of, name_of_layer
 from pass_gym._settings.config import Config, calls_python
-from pass_gym._traces.trace import Trace
+from pass_gym._traces.mobility import Trace
 from pass_gym.wrappers import DiscreteMoves
 
 _MOST_IDLE_STEPS = 1000
@@ -304,3 +306,26 @@ def seconds_alone(player: Player, seed: int) -> float:
     short = dataclasses.replace(player.env, steps=min(player.env.steps, 20))
     (episode,) = play(dataclasses.replace(player, env=short), range(seed, seed + 1))
     return episode.seconds
+
+
+# Keeps an episode's draws from the global generators independent of what ran before it or beside it.
+
+GENERATORS = threading.RLock()
+"""Held by the one thread that may use the global generators of Python, NumPy and torch."""
+
+
+@contextlib.contextmanager
+def own_generators(seed: int) -> Iterator[None]:
+    """Meanwhile they are seeded, and this thread's alone. It loads neither torch nor CUDA."""
+    for_python, for_numpy, for_torch = np.random.SeedSequence([seed, 2]).generate_state(3).tolist()
+    torch = sys.modules.get("torch")
+    of_torch = [torch.default_generator, *torch.cuda.default_generators] if torch else []
+    with GENERATORS, contextlib.ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        random.seed(for_python)
+        restore.callback(np.random.set_state, np.random.get_state(legacy=False))
+        np.random.seed(for_numpy)
+        for generator in of_torch:
+            restore.callback(generator.set_state, generator.get_state())
+            generator.manual_seed(for_torch)
+        yield

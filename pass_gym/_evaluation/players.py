@@ -23,12 +23,12 @@ from pass_gym._sb3.model import (
     check_spaces,
     check_statistics_fit,
     check_wrapping,
+    given_statistics,
     has_librarys_predict,
     is_model,
     model_of,
     shapes_of,
 )
-from pass_gym._sb3.normalization import given_statistics
 from pass_gym._sb3.training import (
     OURS,
     Training,
@@ -41,7 +41,7 @@ from pass_gym._sb3.training import (
 )
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, describe, has_functions
-from pass_gym._traces.trace import Trace
+from pass_gym._traces.mobility import Trace
 from pass_gym.wrappers import AimedAntennas, DiscreteMoves, FollowUsers
 from pass_gym.wrappers._ready import READY_IDS
 

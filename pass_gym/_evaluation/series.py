@@ -7,26 +7,28 @@ the user knows that, and says so with `resume=True`.
 import collections
 import dataclasses
 import functools
+import hashlib
 import importlib.metadata
 import itertools
+import json
 import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pass_gym._base.kernel_cache import processor
+from pass_gym._base.compiled import processor
+from pass_gym._base.files import read_versioned_json, writable_folder, write_json
 from pass_gym._base.sources import AS_IMPORTED, package_digest
 from pass_gym._base.terminal import alert, say
 from pass_gym._evaluation.identity import identify
 from pass_gym._evaluation.jobs import run_jobs
 from pass_gym._evaluation.packing import Frozen
 from pass_gym._evaluation.plan import Job
-from pass_gym._evaluation.points import digest, points_folder, read_point, write_point
-from pass_gym._evaluation.results.notes import Row
+from pass_gym._results.notes import Row
 
 _OURS = "ours-"
 _USERS = "yours-"
-"""The starts of the files' names. Those of 0.5.0 and earlier have others, and are never used."""
+"""The starts of the files' names."""
 _LIBRARIES = ("gymnasium", "numpy", "numba", "scipy", "torch")
 _NOT_COMPARED = ("decision_ms", "moving_share", "travel_m", "energy_j")
 _TOLERANCE = 1e-4
@@ -167,3 +169,29 @@ def _library_versions() -> dict[str, str | None]:
         except importlib.metadata.PackageNotFoundError:
             versions[name] = None
     return versions
+
+
+# A finished point: the file in which a sweep, a benchmark or `reproduce` keeps the result of one job.
+
+FORMAT_VERSION = 1
+
+
+def digest(content: Any) -> str:
+    """Of JSON values."""
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]
+
+
+def points_folder(out: Path) -> Path:
+    return writable_folder(out / "points")
+
+
+def read_point(path: Path) -> dict[str, Any] | None:
+    """None if it is missing or damaged, since its job can be done again."""
+    try:
+        return read_versioned_json(path, FORMAT_VERSION)
+    except (OSError, ValueError):
+        return None
+
+
+def write_point(path: Path, content: dict[str, Any]) -> None:
+    write_json(path, {"format_version": FORMAT_VERSION, **content})

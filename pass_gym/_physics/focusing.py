@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array, X, Y
-from pass_gym._base.batches import flat_batches
+from pass_gym._base.checks import flat_batches
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip
+from pass_gym._physics.channel import square_distance
 from pass_gym._physics.motors import project_antennas
-from pass_gym._physics.path_loss import square_distance
 from pass_gym._physics.placement import empty_pools
 from pass_gym._settings.config import Config, checked_config
 from pass_gym._settings.params import Params, params

@@ -10,8 +10,16 @@ from pass_gym._base.numbers import as_variable
 from pass_gym._physics.channel import PATH
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._physics.precoders import Beams, empty_beams, precode
-from pass_gym._physics.slots import first_seat, objective, share_time
-from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, rate_for_cost, value_of_costs
+from pass_gym._physics.zero_forcing import (
+    Factors,
+    empty_factors,
+    factorise,
+    first_seat,
+    objective,
+    rate_for_cost,
+    share_time,
+    value_of_costs,
+)
 from pass_gym._settings.config import Config, precoder_of, slot_count
 from pass_gym._settings.params import ZF, Params, is_papers_link, params
 

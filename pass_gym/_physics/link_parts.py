@@ -12,7 +12,7 @@ from pass_gym._base.arrays import IMAG, REAL, Array, scratch_array
 from pass_gym._base.compiled import direct, inner, kernel
 from pass_gym._base.lanes import WIDTH, padded
 from pass_gym._base.numbers import as_flag, as_variable
-from pass_gym._physics import beamforming
+from pass_gym._physics import precoders
 from pass_gym._physics.precoders import Beams, balance, empty_beams, in_basis, optimise, point, sinr_of
 from pass_gym._physics.zero_forcing import Factors, empty_factors, factorise, fill_water
 from pass_gym._settings.config import Config, root_beta, slot_count, watts
@@ -96,13 +96,13 @@ def _choose_in_slot(job: int, p: Params, s: Parts, users: int) -> None:
         for k in range(users):
             s.weights[k] = b.shares[k] * power
         balance(b, users, power, as_flag(False), as_variable(-1))
-        beamforming.scale(b.shares, users, power)
+        precoders.scale(b.shares, users, power)
     elif job == LEAST_POWER:
-        beamforming.least_power(b, users, rank, s.given, s.weights)
+        precoders.least_power(b, users, rank, s.given, s.weights)
     elif job == WMMSE:
-        beamforming.wmmse(b, users, rank, power, s.given, s.weights, s.spare)
+        precoders.wmmse(b, users, rank, power, s.given, s.weights, s.spare)
     elif job == UPLINK_POWERS:
-        beamforming.balance_uplink(b, users, rank)
+        precoders.balance_uplink(b, users, rank)
     else:
         for k in range(users):
             b.shares[k] = s.given[k]
@@ -161,7 +161,7 @@ def _follow(job: int, p: Params, channel: Array, beams: Array, numbers: Array, s
                     fill_water(p, as_variable(0), users, s.costs)
                     for i in range(users):
                         b.shares[i] = math.expm1(s.costs[i, 0] * math.log(2.0)) / b.gains[i, i]
-                beamforming.scale(b.shares, users, power)
+                precoders.scale(b.shares, users, power)
             for i, k in enumerate(members):
                 numbers[w, k] = sinr_of(b, users, i, 1.0, as_flag(False)) if job == RATES else b.shares[i]
 

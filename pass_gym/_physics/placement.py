@@ -1,4 +1,4 @@
-"""Where the waveguides and antennas are."""
+"""Where the waveguides, the antennas and the users are, and the checks on those positions."""
 
 import copy
 from dataclasses import dataclass
@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.batches import Argument
-from pass_gym._base.checks import InputError, finite_array, float_array
+from pass_gym._base.checks import Argument, InputError, finite_array, float_array
 from pass_gym._physics import motors
 from pass_gym._settings.config import Config, antenna_gap
 from pass_gym._settings.fields import ROUNDING
 from pass_gym._settings.params import params
+
+# Where the waveguides and antennas are.
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,3 +138,25 @@ def checked_feasible(config: Config, placement: Any) -> Placement:
                 f"{pitch:g} m."
             )
     return nearest_feasible(config, placement.waveguides, placement.antennas)
+
+
+# Checks on the users' positions.
+
+
+def users_argument(config: Config, users: Any, name: str = "users") -> Argument:
+    return name, users, (config.num_users, 2), "x and y for each of num_users"
+
+
+def checked_users(config: Config, users: Any, name: str = "users") -> Array:
+    return finite_array(*users_argument(config, users, name))
+
+
+def checked_inside(config: Config, users: Any, name: str = "users") -> Array:
+    users = checked_users(config, users, name)
+    if (outside := (users < 0) | (users > (config.size_x, config.size_y))).any():
+        k = int(np.argwhere(outside)[0, 0])
+        raise InputError(
+            f"{name}: user {k} at ({users[k, 0]:g}, {users[k, 1]:g}) is outside the region. Keep x from 0 to "
+            f"size_x={config.size_x:g} and y from 0 to size_y={config.size_y:g}."
+        )
+    return users

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pass_gym._base.arrays import Array, Z
-from pass_gym._base.batches import Argument
-from pass_gym._base.checks import InputError, finite_array
+from pass_gym._base.checks import Argument, InputError, finite_array
 from pass_gym._base.compiled import inner
 from pass_gym._base.randomness import complex_normal, uniform
 from pass_gym._settings.config import Config

@@ -1,6 +1,7 @@
 """`plot_curves`: learning curves over training seeds."""
 
 import itertools
+import numbers
 import os
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,11 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
-from pass_gym._base.checks import InputError, integer
-from pass_gym._drawing import plots, words
-from pass_gym._runs.formats import arrays
-from pass_gym._runs.formats.curve import Curve
-from pass_gym._runs.logs import read_logs
+from pass_gym._base.checks import InputError, float_array, integer
+from pass_gym._drawing import plots
+from pass_gym._drawing import plots as words
+from pass_gym._runs.readers import Curve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,10 +35,40 @@ class _Group(NamedTuple):
     """As pairs of arrays."""
 
 
+def _is_pair(given: Any) -> bool:
+    """Tell a pair (steps, rewards) from a list of two runs, each of which is a path or a pair."""
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        return False
+    steps = given[0]
+    if isinstance(steps, list | tuple):
+        return all(isinstance(step, numbers.Real) for step in steps)
+    return np.ndim(steps) > 0
+
+
+def _from_pair(name: str, pair: Any, metric: str) -> Curve:
+    steps = float_array(f"The steps of {name}", pair[0])
+    values = float_array(f"The {metric} of {name}", pair[1])
+    if steps.ndim != 1 or steps.shape != values.shape or not len(steps):
+        raise InputError(
+            f"The pair of {name} needs two arrays with one axis and the same length, not the shapes "
+            f"{steps.shape} and {values.shape}. For several seeds, give a list of pairs."
+        )
+    if not (np.isfinite(steps).all() and np.isfinite(values).all()):
+        raise InputError(f"The pair of {name} contains NaN or infinity. Leave those points out.")
+    if steps[0] < 0 or (np.diff(steps) <= 0).any():
+        raise InputError(
+            f"The steps of {name} must be at least 0 and rise from point to point. Give (steps, rewards), in "
+            "that order."
+        )
+    return Curve(steps, values, {}, in_training=None)
+
+
 def _read(name: str, given: Any, metric: str, episode_steps: int | None) -> _Group:
-    runs = given if isinstance(given, list | tuple) and not arrays.is_pair(given) else [given]
+    from pass_gym._runs.logs import read_logs  # here, so that `import pass_gym` need not wait for pandas
+
+    runs = given if isinstance(given, list | tuple) and not _is_pair(given) else [given]
     paths = [Path(run) for run in runs if isinstance(run, str | os.PathLike)]
-    pairs = [run for run in runs if arrays.is_pair(run)]
+    pairs = [run for run in runs if _is_pair(run)]
     if not (isinstance(name, str) and runs and len(paths) + len(pairs) == len(runs)):
         raise InputError(
             "Each curve needs a name, and a path, a pair (steps, rewards) or a list of those; "
@@ -51,22 +81,22 @@ def _read(name: str, given: Any, metric: str, episode_steps: int | None) -> _Gro
                 f"{name} has one run twice, in {one.files[0].parent}, which would narrow its band. "
                 "List each once."
             )
-    return _Group([log.curve for log in logs], [arrays.read(name, pair, metric) for pair in pairs])
+    return _Group([log.curve for log in logs], [_from_pair(name, pair, metric) for pair in pairs])
 
 
-def _doubts_about_seeds(name: str, runs: list[Curve]) -> Iterator[str]:
+def _warnings_about_seeds(name: str, runs: list[Curve]) -> Iterator[str]:
     """Refuses runs that cannot be seeds of one training."""
     if len({one.in_training for one in runs} - {None}) > 1 or len({one.unit for one in runs} - {None}) > 1:
         raise InputError(
             f"The runs of {name} do not measure the same thing. Give each kind a name of its own."
         )
     for run in runs:
-        yield from run.doubts
+        yield from run.warnings
     if not _agree([one.baselines for one in runs]):
         yield f"The runs of {name} recorded different baselines, so they may differ in more than their seeds."
 
 
-def _doubts_about_arrays(groups: dict[str, _Group], episode_steps: int | None) -> Iterator[str]:
+def _warnings_about_arrays(groups: dict[str, _Group], episode_steps: int | None) -> Iterator[str]:
     """Arrays do not tell their unit, and returns are easily given for rewards."""
     logged = [np.abs(curve.values).max() for group in groups.values() for curve in group.logged]
     mend = "If they are returns, divide them by the episodes' lengths."
@@ -83,9 +113,9 @@ def _doubts_about_arrays(groups: dict[str, _Group], episode_steps: int | None) -
 def _curves(runs: Mapping[str, Any], metric: str, episode_steps: int | None) -> dict[str, list[Curve]]:
     groups = {name: _read(name, given, metric, episode_steps) for name, given in runs.items()}
     curves = {name: group.logged + group.given for name, group in groups.items()}
-    doubts = [doubt for name, seeds in curves.items() for doubt in _doubts_about_seeds(name, seeds)]
-    for doubt in (*doubts, *_doubts_about_arrays(groups, episode_steps)):
-        warnings.warn(doubt, stacklevel=3)
+    notes = [note for name, seeds in curves.items() for note in _warnings_about_seeds(name, seeds)]
+    for note in (*notes, *_warnings_about_arrays(groups, episode_steps)):
+        warnings.warn(note, stacklevel=3)
     return curves
 
 
@@ -99,7 +129,7 @@ def _agree(baselines: Sequence[dict[str, float]]) -> bool:
 
 def _over_seeds(runs: list[Curve]) -> tuple[Array, Array, Array, Array]:
     """At every step of any run: the mean and the half-width over the runs that span it, and their number."""
-    from pass_gym._evaluation.results.statistics import mean_and_interval
+    from pass_gym._results.comparison import mean_and_interval
 
     steps = np.unique(np.concatenate([run.steps for run in runs]))
     values = np.array([np.interp(steps, run.steps, run.values, np.nan, np.nan) for run in runs])

@@ -2,9 +2,11 @@
 
 import contextlib
 from pathlib import Path
+from typing import Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import read_versioned_json
+from pass_gym._migrations import files as migrations
 
 FORMAT_VERSION = 3
 """Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
@@ -14,6 +16,10 @@ CURVE = "learning_curve"
 WEIGHTS = "weights.npz"
 SEED_FOLDERS = "seed-*"
 """The pattern of the names of a study's runs."""
+
+
+def _read(metadata: Path) -> dict[str, Any]:
+    return read_versioned_json(migrations.last_written(metadata, metadata), FORMAT_VERSION)
 
 
 def column_of(metric: str) -> str:
@@ -30,7 +36,7 @@ def run_of(study: Path, seed: int) -> Path:
 
 
 def seeds_in(study: Path) -> list[int]:
-    seeds = read_versioned_json(study / STUDY, FORMAT_VERSION).get("seeds")
+    seeds = _read(study / STUDY).get("seeds")
     if not (isinstance(seeds, list) and seeds and all(type(seed) is int for seed in seeds)):
         raise InputError(f"{study / STUDY} is damaged (it has no valid seeds). Restore it from a copy.")
     return seeds
@@ -55,5 +61,5 @@ def planned_steps(run: Path) -> int | None:
     plans = []
     for file in files:
         with contextlib.suppress(OSError, InputError):  # weights open without their metadata
-            plans.append(read_versioned_json(file, FORMAT_VERSION).get("steps"))
+            plans.append(_read(file).get("steps"))
     return max((steps for steps in plans if isinstance(steps, int)), default=None)

@@ -6,27 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import to_read
-from pass_gym._base.text import NotTextError, read_text
-from pass_gym._runs.folders import CURVE, is_study, runs_in
-from pass_gym._runs.formats import downloads, evaluations, events, monitors, ours, progress
-from pass_gym._runs.formats.curve import MOST_MEGABYTES, Curve
-from pass_gym._runs.formats.tables import Table, table_with, table_without_header
+from pass_gym._base.files import NotTextError, read_text
+from pass_gym._migrations import files as migrations
+from pass_gym._runs import readers
+from pass_gym._runs.folders import CURVE, METADATA, is_study, runs_in
+from pass_gym._runs.readers import EVALUATIONS, KNOWN_TAGS, MOST_MEGABYTES, Curve, Series, Tags
+from pass_gym._runs.tables import Table, table_with, table_without_header
 
 _OURS = f"{CURVE}.csv"
-_MONITORS = f"*{monitors.NAME}"
+_MONITORS = "*monitor.csv"
+_PROGRESS = "progress.csv"
+_EVENTS = "*tfevents*"
 _DOWNLOAD = "download"
-_IN_A_FOLDER = _OURS, evaluations.NAME, _MONITORS, progress.NAME, events.PATTERN
+_IN_A_FOLDER = _OURS, EVALUATIONS, _MONITORS, _PROGRESS, _EVENTS
 """Of the kinds of log in a run's folder, the first of these is drawn."""
 _HEADERS = {
-    _OURS: ours.COLUMNS,
-    _MONITORS: monitors.COLUMNS,
-    progress.NAME: [progress.STEPS],
-    _DOWNLOAD: downloads.COLUMNS,
+    _OURS: ["policy", "steps"],
+    _MONITORS: ["r", "l", "t"],
+    _PROGRESS: [readers.PROGRESS_STEPS],
+    _DOWNLOAD: ["wall time", "step", "value"],
 }
 _MEND = (
     "Give a run or a study of `pass-gym train`; a folder with TensorBoard's event files, or with the "
-    f"{evaluations.NAME}, {monitors.NAME} or {progress.NAME} of Stable-Baselines3; or TensorBoard's CSV file."
+    f"{EVALUATIONS}, monitor.csv or {_PROGRESS} of Stable-Baselines3; or TensorBoard's CSV file."
 )
 
 
@@ -55,7 +57,7 @@ def _files(path: Path) -> list[Path]:
     for pattern in _IN_A_FOLDER:
         if files := _matching(path, pattern):
             return files
-    below = _matching(path, f"*/{events.PATTERN}")  # `tensorboard_log` gets a folder for each learn()
+    below = _matching(path, f"*/{_EVENTS}")  # `tensorboard_log` gets a folder for each learn()
     folders = sorted({file.parent.name for file in below})
     if len(folders) > 1:
         raise InputError(
@@ -76,31 +78,64 @@ def _table(path: Path) -> tuple[str, Table]:
     for kind, names in _HEADERS.items():
         if table := table_with(path, text, names):
             return kind, table
-    if monitors.NAME in path.name.lower() and (table := table_without_header(path, text, monitors.COLUMNS)):
+    if "monitor.csv" in path.name.lower() and (
+        table := table_without_header(path, text, _HEADERS[_MONITORS])
+    ):
         return _MONITORS, table
     cause = "does not have the columns of a known kind of log" if text.strip() else "is empty"
     raise InputError(f"{path} {cause}. {_MEND}")
 
 
+def _series_in(download: Table) -> Series:
+    order = download.numbers("wall time").argsort(kind="stable")
+    return Series(download.numbers("step", whole=True)[order], download.numbers("value")[order])
+
+
+def _read_download(table: Table, episode_steps: int | None) -> Curve:
+    """Read the CSV file that TensorBoard's page offers for one chart of one run.
+
+    Only its name may say what its values are, as in `run-PPO_1-tag-rollout_ep_rew_mean.csv`.
+    """
+    path = table.path
+    for tags in KNOWN_TAGS:
+        of_returns = tags.returns.replace("/", "_")
+        of_lengths = tags.lengths.replace("/", "_")
+        if of_lengths in path.name:
+            raise InputError(f"{path} holds the lengths of episodes. Give the download of {tags.returns}.")
+        if of_returns in path.name:
+            beside = path.with_name(path.name.replace(of_returns, of_lengths))
+            lengths = _series_in(_table(beside)[1]) if beside.is_file() else None
+            return readers.curve_of(path, tags, _series_in(table), lengths, episode_steps)
+
+    unnamed = Tags("", "", in_training=None, single_episodes=False)
+    curve = readers.curve_of(path, unnamed, _series_in(table), None, episode_steps)
+    if "-tag-" in path.name and episode_steps != 1:
+        warning = (
+            f"{path} is named after a chart that may hold no returns, yet is divided by {episode_steps}."
+        )
+        return curve._replace(warnings=(*curve.warnings, warning))
+    return curve
+
+
 def _read(files: list[Path], metric: str, episode_steps: int | None) -> tuple[str, Curve]:
     first = files[0]
     if first.suffix.lower() == ".npz":
-        return evaluations.NAME, evaluations.read(first, episode_steps)
-    if first.match(events.PATTERN):
-        return events.PATTERN, events.read(files, episode_steps)
+        return EVALUATIONS, readers.read_evaluations(first, episode_steps)
+    if first.match(_EVENTS):
+        return _EVENTS, readers.read_events(files, episode_steps)
 
     if first.name.lower().startswith(CURVE):
-        files = [to_read(first)]
+        files = [migrations.last_written(first, first.with_name(METADATA))]
     kinds, tables = zip(*map(_table, files), strict=True)
     if len(set(kinds)) > 1 or (len(files) > 1 and kinds[0] != _MONITORS):
         raise InputError(f"Not all of the {_MONITORS} in {first.parent} are monitors. Give one file.")
     if kinds[0] == _OURS:
-        return _OURS, ours.read(tables[0], metric)
-    if kinds[0] == progress.NAME:
-        return progress.NAME, progress.read(tables[0], episode_steps)
+        return _OURS, readers.read_ours(tables[0], metric)
+    if kinds[0] == _PROGRESS:
+        return _PROGRESS, readers.read_progress(tables[0], episode_steps)
     if kinds[0] == _DOWNLOAD:
-        return _DOWNLOAD, downloads.read(tables[0], episode_steps)
-    return _MONITORS, monitors.read(list(tables))
+        return _DOWNLOAD, _read_download(tables[0], episode_steps)
+    return _MONITORS, readers.read_monitors(list(tables))
 
 
 def _log(run: Path, metric: str, episode_steps: int | None) -> Log:

@@ -1,19 +1,172 @@
 """A model of Stable-Baselines3, with all that it brings from its training."""
 
+import copy
+import io
+import os
+import pickle
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.checks import InputError
-from pass_gym._sb3.normalization import Statistics, given_statistics, missing_statistics, shows_vec_normalize
 from pass_gym._sb3.training import Training, Wrapping, WrongEnvError, is_sb3s, other_settings, training_in
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config
-from pass_gym.wrappers._follow_users import shares_space
+from pass_gym.wrappers._actions import shares_space
 from pass_gym.wrappers._ready import READY_IDS
 from pass_gym.wrappers._relative import relative_space
+
+# Opens the pickles of Stable-Baselines3, and lets them name nothing but data and the libraries' layers.
+
+_NUMPYS = {
+    *("ndarray", "dtype", "_reconstruct", "_frombuffer", "scalar"),
+    *("__generator_ctor", "__bit_generator_ctor", "PCG64", "SeedSequence", "__pyx_unpickle_SeedSequence"),
+}
+_NUMPYS_MODULES = {
+    *("numpy", "numpy._core.multiarray", "numpy._core.numeric", "numpy.core.multiarray"),
+    *("numpy.core.numeric", "numpy.random._pickle", "numpy.random._pcg64", "numpy.random.bit_generator"),
+}
+_DATA = {
+    ("collections", "OrderedDict"),
+    ("stable_baselines3.common.running_mean_std", "RunningMeanStd"),
+    ("stable_baselines3.common.vec_env.vec_normalize", "VecNormalize"),
+    ("gymnasium.vector.vector_env", "AutoresetMode"),
+}
+_LIBRARIES = ("gymnasium.spaces.", "torch.nn.modules.", "torch.optim.", "stable_baselines3.", "sb3_contrib.")
+
+
+class NeedsCodeError(Exception):
+    """Its argument is the name of what the pickle would call."""
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) in _DATA or (module in _NUMPYS_MODULES and name in _NUMPYS):
+            return super().find_class(module, name)
+        if module.startswith(_LIBRARIES) and name.isidentifier():
+            found = super().find_class(module, name)
+            if _is_part_of_a_network(found):
+                return found
+        raise NeedsCodeError(f"{module}.{name}")
+
+
+def _is_part_of_a_network(found: Any) -> bool:
+    import gymnasium
+    import torch
+
+    kinds = gymnasium.Space, torch.nn.Module, torch.optim.Optimizer
+    return isinstance(found, type) and issubclass(found, kinds) and found.__module__.startswith(_LIBRARIES)
+
+
+def unpickled(content: bytes) -> Any:
+    return _Unpickler(io.BytesIO(content)).load()
+
+
+# The statistics of Stable-Baselines3's `VecNormalize`, without which a model is scored wrongly.
+
+
+class Statistics:
+    """A `VecNormalize` as it stands now. Its own pickling works only while it has an env."""
+
+    def __init__(self, envs: Any) -> None:
+        self._kind = type(envs)
+        self.observation_space = envs.observation_space
+        kept = {
+            name: value
+            for name, value in vars(envs).items()
+            if name not in ("venv", "class_attributes", "returns")
+        }
+        self._state = copy.deepcopy({**kept, "training": False, "norm_reward": False})
+
+    @property
+    def running_mean(self) -> Any:
+        return self._state["obs_rms"]
+
+    def _frozen(self) -> Any:
+        frozen = object.__new__(self._kind)
+        frozen.__setstate__(dict(self._state))
+        return frozen
+
+    def around(self, envs: Any) -> Any:
+        frozen = self._frozen()
+        frozen.set_venv(envs)
+        frozen.action_space = envs.action_space  # it would keep that of the training
+        return frozen
+
+    def __call__(self, observations: Any) -> Any:
+        return self._frozen().normalize_obs(observations)
+
+
+def read_vec_normalize(path: Path) -> Any:
+    try:
+        found = unpickled(path.read_bytes())
+    except NeedsCodeError as error:
+        raise InputError(
+            f"{path} would run the code {error}, and pass-gym runs none from a file. If you trust it, open "
+            "it with VecNormalize.load, and pass that as normalization=."
+        ) from None
+    except Exception as error:  # unpickling can raise anything
+        found = error
+    if not is_sb3s(found, "VecNormalize"):
+        raise InputError(f"{path} holds no VecNormalize ({found!r:.200}). Save it with envs.save(path).")
+    return found
+
+
+def given_statistics(given: Any) -> Statistics | None:
+    """From the argument `normalization`. None if the model takes raw observations."""
+    if given is False:
+        return None
+    if isinstance(given, Statistics):
+        return given
+    if isinstance(given, str | os.PathLike):
+        given = read_vec_normalize(Path(given))
+    if not is_sb3s(given, "VecNormalize"):
+        raise InputError(f"normalization must be a VecNormalize, its saved file or False, not {given!r:.80}.")
+    return Statistics(given) if given.norm_obs else None
+
+
+def has_left_its_space(attributes: Mapping[str, Any]) -> bool | None:
+    """Whether an algorithm's last observation is out of bounds, which proves that it was scaled.
+
+    None if it cannot tell. sb3-contrib's ARS keeps only its very first observation.
+    """
+    last = attributes.get("_last_obs")
+    space = attributes["observation_space"]
+    if last is None or "n_delta" in attributes:
+        return None
+    pairs = [(last[key], space[key]) for key in last] if isinstance(last, dict) else [(last, space)]
+    outside = [
+        bool(((values < part.low) | (values > part.high)).any())
+        for values, part in pairs
+        if isinstance(part, gym.spaces.Box) and part.is_bounded()
+    ]
+    return any(outside) if outside else None
+
+
+def shows_vec_normalize(attributes: Mapping[str, Any]) -> bool | None:
+    """Whether the algorithm with these attributes was trained under one. None if they do not say.
+
+    An on-policy algorithm has a `_last_original_obs` only then. An off-policy one always has it.
+    """
+    if not attributes.get("num_timesteps"):
+        return None
+    if "buffer_size" in attributes:
+        return has_left_its_space(attributes) or None
+    return attributes.get("_last_original_obs") is not None
+
+
+NAMING = (
+    "Name its VecNormalize or that one's file as normalization= to agents.load or pass_gym.with_wrappers, "
+    "or after a path as in model.zip:normalization=FILE. If it saw raw observations, give False."
+)
+
+
+def missing_statistics(who: str) -> InputError:
+    return InputError(f"{who} was trained under VecNormalize, and its statistics are missing. {NAMING}")
 
 
 @dataclass(eq=False)

@@ -13,7 +13,8 @@ from pass_gym._envs.base import EnvBase
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._settings.config import DEFAULTS, Config, describe
 from pass_gym._settings.task import task_label
-from pass_gym.wrappers._ready import READY_IDS, ReadyBatch, ReadyEnv
+from pass_gym.wrappers._either import single_form_of
+from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
 
 IDS = (ENV_ID, AUTO_ANTENNA_ID, *READY_IDS)
 OF_READY_IDS = ("FollowUsers", "RelativeObservation")
@@ -29,12 +30,6 @@ NEUTRAL = frozenset(
     }
 )
 """The wrappers of libraries that a model can do without."""
-_NAMES: dict[Any, str] = {
-    ReadyEnv: "RelativeObservation",
-    ReadyBatch: "RelativeObservation",
-    **{getattr(wrappers, name)._for_batches: name for name in wrappers.__all__},
-}
-"""Our other forms of a wrapper have that wrapper's name."""
 
 
 def is_instance(value: object, library: str, name: str) -> bool:
@@ -65,7 +60,9 @@ def layers_of(env: Any) -> list[Any]:
 
 
 def name_of_layer(layer: Any) -> str:
-    name = _NAMES.get(type(layer), type(layer).__name__)
+    """Our other forms of a wrapper have that wrapper's name."""
+    kind = wrappers.RelativeObservation if type(layer) is ReadyEnv else single_form_of(layer)
+    name = kind.__name__
     return UNSORTED if name == "RelativeObservation" and not layer._sorts_users else name
 
 

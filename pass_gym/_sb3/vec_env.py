@@ -1,13 +1,16 @@
 """The native vector env in Stable-Baselines3's interface, which differs from Gymnasium's."""
 
+import copy
 import functools
+import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
+from gymnasium.wrappers.vector import NormalizeObservation
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -16,10 +19,118 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
-from pass_gym._sb3.unbatching import copied, infos_by_env, swap
-from pass_gym._sb3.wrapping import wrapped
 from pass_gym._settings.config import Config
+from pass_gym.wrappers._either import single_form_of
 from pass_gym.wrappers._ready import READY_IDS, make_batch
+
+# Takes apart what a Gymnasium batch returns: Stable-Baselines3 wants some of it env by env.
+
+
+def _column(values: Any, count: int) -> list[Any]:
+    """Each env's own copy of its value. One that has no entry for each env is that of all."""
+    if isinstance(values, Mapping):
+        return infos_by_env(values, count)
+    if isinstance(values, np.ndarray) and values.shape[:1] == (count,):
+        if values.dtype != object:
+            return values.tolist() if values.ndim == 1 else list(values.copy())
+    elif not (isinstance(values, list | tuple) and len(values) == count):
+        values = [values] * count
+    return [copy.deepcopy(value) for value in values]
+
+
+def infos_by_env(infos: Any, count: int) -> list[dict[str, Any]]:
+    """Gymnasium's batched `info`, in which `_key` says which envs have `key`, as a dict for each env."""
+    if not isinstance(infos, Mapping):  # `DictInfoToList` has done it
+        return copy.deepcopy(list(infos))
+    each: list[dict[str, Any]] = [{} for _ in range(count)]
+    masks = {f"_{key}" for key in infos}
+    for key, values in infos.items():
+        if key not in masks:
+            present = _column(infos.get(f"_{key}", True), count)
+            for info, value, has in zip(each, _column(values, count), present, strict=True):
+                if has:
+                    info[key] = value
+    return each
+
+
+def copied(space: gym.Space[Any], observations: Any, count: int) -> Any:
+    """A copy of a batch of observations in the types of `space`, which is that of one env."""
+    if isinstance(space, gym.spaces.Dict):
+        return {name: copied(part, observations[name], count) for name, part in space.items()}
+    if isinstance(space, gym.spaces.Tuple):
+        return tuple(copied(part, one, count) for part, one in zip(space, observations, strict=True))
+    if np.shape(observations) != (count, *(space.shape or ())):
+        raise InputError(
+            f"The wrappers give observations of shape {np.shape(observations)} for {count} envs, but their "
+            f"single_observation_space has the shape {space.shape}. Set it in the wrapper that changes them."
+        )
+    return np.array(observations, space.dtype)
+
+
+def swap(observations: Any, fresh: Any, w: int) -> Array | dict[str, Any] | tuple[Any, ...]:
+    """Give env w its observation from the batch `fresh`, and return the one that it had."""
+    if isinstance(observations, dict):
+        return {name: swap(part, fresh[name], w) for name, part in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(swap(part, new, w) for part, new in zip(observations, fresh, strict=True))
+    last = observations[w].copy()
+    observations[w] = fresh[w]
+    return last
+
+
+# Puts a native batch into the user's vector wrappers, and says what to do with those that cannot work.
+
+_NO_BATCH = (
+    "does not wrap a batch. Use one from pass_gym.wrappers or gymnasium.wrappers.vector, or wrap single envs "
+    "with stable_baselines3's own make_vec_env."
+)
+_CANNOT_WORK: dict[type, str] = {
+    VecEnv: (
+        "wraps Stable-Baselines3's batches, and `wrappers` takes Gymnasium's. Put it around the result: "
+        "{name}(agents.make_vec_env(...))."
+    ),
+    NormalizeObservation: (
+        "cannot restart envs one by one, as Stable-Baselines3 needs. Use that library's own instead: "
+        "VecNormalize(agents.make_vec_env(...), norm_reward=False)."
+    ),
+    gym.Wrapper: _NO_BATCH,
+}
+
+
+def _refuse_if_unfit(kind: type) -> None:
+    for base, why in _CANNOT_WORK.items():
+        if issubclass(kind, base):
+            raise InputError(f"{kind.__name__} {why.format(name=kind.__name__)}") from None
+
+
+def _wrap(envs: Any, wrapper: Callable[[Any], Any]) -> Any:
+    try:
+        outer = wrapper(envs)
+    except InputError:
+        raise
+    except Exception as error:
+        # Nothing but the traceback shows which class a lambda tried to make, and the mend depends on that.
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            _refuse_if_unfit(type(frame.f_locals.get("self")))
+        if isinstance(wrapper, type):
+            _refuse_if_unfit(wrapper)
+        raise
+    _refuse_if_unfit(type(outer))
+    if not isinstance(outer, gym.vector.VectorEnv):
+        raise InputError(f"{wrapper!r:.80} {_NO_BATCH}")
+    return outer
+
+
+def wrapped(envs: Any, wrappers: Sequence[Callable[[Any], Any]]) -> Any:
+    """`wrappers` come innermost first."""
+    if not isinstance(wrappers, list | tuple) or not all(map(callable, wrappers)):
+        raise InputError(
+            f"wrappers must be a list of wrappers, as in [RelativeObservation], not {wrappers!r:.80}."
+        )
+    for wrapper in wrappers:
+        envs = _wrap(envs, wrapper)
+    return envs
+
 
 _BATCHES: dict[str, Callable[..., Any]] = {
     ENV_ID: PassVectorEnv,
@@ -150,8 +261,7 @@ class NativeVecEnv(VecEnv):
         return [getattr(owner, method_name)(*args, **kwargs)] * len(chosen)
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
-        wanted = getattr(wrapper_class, "_for_batches", wrapper_class)
-        found = any(isinstance(wrapper, wanted) for wrapper in self._wrappers())
+        found = any(issubclass(single_form_of(wrapper), wrapper_class) for wrapper in self._wrappers())
         return [found for _ in self._get_indices(indices)]
 
 

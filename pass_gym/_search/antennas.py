@@ -14,12 +14,11 @@ from pass_gym._base.numbers import as_variable, clip, sort
 from pass_gym._physics.motors import POOL, project_antennas
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import SCATTERER_FIELDS
-from pass_gym._search.any_link import AnyLinkScratch, any_link_scratch, needs_any_link
-from pass_gym._search.ascent import Problem, Workspace, climb, workspace
-from pass_gym._search.estimate import arrange
+from pass_gym._search.ascent import Problem, Workspace, climb, stage, workspace
+from pass_gym._search.layouts import arrange
 from pass_gym._search.limits import PAPERS_COUNT, needs_more_room, start_spacing
+from pass_gym._search.ranking import AnyLinkScratch, any_link_scratch, needs_any_link
 from pass_gym._search.spots import best_spots
-from pass_gym._search.stages import stage
 from pass_gym._settings.config import Config, antenna_gap, scatterer_count
 from pass_gym._settings.params import Params
 

@@ -5,23 +5,32 @@ realisations, the waveguides maximise the mean rate and each realisation has ant
 """
 
 import math
-from typing import NamedTuple
+import threading
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pass_gym._base import lanes
-from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Struct, scratch_array
+from pass_gym._base.arrays import HIGH, IMAG, LOW, REAL, Array, Struct, owned, scratch_array
 from pass_gym._base.compiled import direct, inline, inner, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
 from pass_gym._base.numbers import as_variable, clip, sort
-from pass_gym._physics.channel import PATH, response, trace_paths
+from pass_gym._physics.channel import PATH, radiated_share, response, trace_paths
 from pass_gym._physics.motors import POOL, project, project_antennas
-from pass_gym._physics.path_loss import radiated_share
+from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search import ranking
-from pass_gym._search.any_link import AnyLinkScratch
-from pass_gym._search.valuing import prepare_slots, present_value, value_candidates
-from pass_gym._settings.params import EQUAL_SINR, Params
+from pass_gym._search.limits import whole_length
+from pass_gym._search.ranking import (
+    AnyLinkScratch,
+    any_link_scratch,
+    needs_any_link,
+    prepare_slots,
+    present_value,
+    value_candidates,
+)
+from pass_gym._settings.config import Config
+from pass_gym._settings.params import EQUAL_SINR, Params, search_params
 
 STAGE = np.dtype(
     [(name, "i8") for name in ("y_points", "x_points", "sweeps", "spaced", "keep", "recentre")]
@@ -339,3 +348,74 @@ def climb(p: Params, stages: Array, problem: Problem, w: Workspace, link: AnyLin
 
 
 climb_from_python = direct(kernel_of(climb))
+
+
+# Describes a search as stages, and runs it. Callers check the input.
+
+_THREAD = threading.local()
+
+
+def stage(
+    *,
+    x_points: int,
+    x_window: float = math.inf,
+    y_points: int = 0,
+    y_window: float = math.inf,
+    sweeps: int = 1,
+    tolerance: float = 0.0,
+    spaced: bool = True,
+    keep: bool = False,
+    recentre: bool = True,
+    spacing: float = 0.0,
+) -> Array:
+    """Up to `sweeps` passes over all waveguides and antennas, until one gains less than `tolerance`.
+
+    Each tries `points` positions (0: waveguides stay) in a `window` round where it stood when the last
+    stage with `recentre` began. `spaced` skips those too near a neighbour; `keep` adds the present position.
+    Antennas that start on one spot share one window, which may not hold them all. With a `spacing`, a stage
+    that is `spaced` and has `recentre` first pushes them that far apart, each into a window of its own.
+    Without one, antennas on a pitch are always spaced, and their window is widened to hold them all.
+    """
+    row = (y_points, x_points, sweeps, spaced, keep, recentre, y_window, x_window, tolerance, spacing)
+    return np.array([row], STAGE)
+
+
+def _memory(config: Config, *sizes: Any) -> tuple[Workspace, AnyLinkScratch | None]:
+    """Each thread keeps its last: making one is slow beside a short search."""
+    if getattr(_THREAD, "key", None) != (config, sizes):
+        link = any_link_scratch(config, sizes[-1]) if needs_any_link(config) else None
+        _THREAD.memory = workspace(*sizes), link
+        _THREAD.key = config, sizes
+    return _THREAD.memory
+
+
+def ascend(
+    config: Config,
+    stages: Array,
+    users: Array,
+    scatterers: Array,
+    start: Placement,
+    y_limits: Array,
+    x_limits: Array | None = None,
+) -> Placement:
+    """Run the stages from `start`, and return a feasible placement.
+
+    `users` (K, 2) and packed `scatterers` may have a first axis of channel realisations. The waveguides
+    then serve all of them, and the antennas returned are those of the first.
+    """
+    if users.ndim == 2:
+        users, scatterers = users[None], scatterers[None]
+    waveguides = start.waveguides.copy()
+    antennas = start.antennas[None].repeat(len(users), axis=0)
+    points = max(stages["x_points"].tolist() + stages["y_points"].tolist())
+    space, link = _memory(config, antennas.shape, scatterers.shape, points)
+    if x_limits is None:
+        x_limits = whole_length(config)
+    elif config.antenna_speed is not None:
+        antennas.clip(x_limits[..., LOW], x_limits[..., HIGH], out=antennas)
+    users, scatterers, y_limits, x_limits = owned(users, scatterers, y_limits, x_limits)
+    problem = Problem(users, scatterers, waveguides, antennas, y_limits, x_limits)
+    climb_from_python(search_params(config), stages.copy(), problem, space, link)
+    order = waveguides.argsort(kind="stable")  # also the assignment with the shortest longest move
+    free = (y_limits[:, HIGH] > y_limits[:, LOW])[order]
+    return nearest_feasible(config, waveguides[order], antennas[0, order], free)

@@ -12,7 +12,7 @@ import numpy as np
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
 from pass_gym._base.compiled import direct, inline, inner, kernel
 from pass_gym._base.numbers import clip
-from pass_gym._physics.path_loss import gathered_power, square_distance
+from pass_gym._physics.channel import gathered_power, square_distance
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.zero_forcing import rate_for_cost
 from pass_gym._search.limits import pinned

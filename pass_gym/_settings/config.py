@@ -8,7 +8,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,6 +29,9 @@ from pass_gym._settings.fields import (
     one_of,
 )
 from pass_gym._settings.task import Task, describe_task, token_of
+
+Settings = dict[str, Any]
+"""It has values by the names of the fields of `Config`: as they are given, or as `describe` gives them."""
 
 
 @runtime_checkable
@@ -80,8 +83,27 @@ class _Hashed:
     _hash: int
 
 
+class _ChecksKeywords(type):
+    """Sees a config's keywords before the dataclass does, to name a typo and to turn a frequency into λ."""
+
+    def __call__(cls: Any, **settings: object) -> Any:
+        known = [setting.name for setting in dataclasses.fields(cls)]
+        for name in settings:
+            if name == "scenario":
+                raise TypeError(
+                    "Config got an unexpected keyword argument 'scenario'. Use pass_gym.SCENARIOS[name]."
+                )
+            if name not in known and name != FREQUENCY:
+                raise unknown_keyword("Config", "setting", name, [*known, FREQUENCY, "scenario"])
+
+        comes_from_replace = settings.keys() >= set(known)  # which passes the old wavelength too
+        if comes_from_replace and settings.get(FREQUENCY) is not None:
+            del settings["wavelength"]
+        return super().__call__(**in_wavelengths(settings))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Config(_Hashed):
+class Config(_Hashed, metaclass=_ChecksKeywords):
     """All settings of a room. The fields are the keyword arguments of `gym.make` and the command's flags.
 
     Units are SI unless the name says otherwise, and the defaults are the paper's Table I.
@@ -213,31 +235,25 @@ class Config(_Hashed):
     continuous_walking: bool = _setting(
         False, fields.switch, "Users walk on within a block", "Users walk on within a block"
     )
-    frequency_ghz: dataclasses.InitVar[float | None] = None
-    """May be given in place of `wavelength`, which is what the config keeps, and is read from that."""
+    if TYPE_CHECKING:  # for type checkers, which take a dataclass's arguments from its fields
+        frequency_ghz: float | None = None
+    else:
 
-    def __new__(cls, **settings: Any) -> Self:
-        known = [setting.name for setting in dataclasses.fields(cls)]  # a subclass may have more
-        if not settings.keys() >= set(known):  # `dataclasses.replace` passes all, the old wavelength too
-            in_wavelengths(settings)  # for its errors
-        for name in settings:
-            if name == "scenario":
-                raise TypeError(
-                    "Config got an unexpected keyword argument 'scenario'. Use pass_gym.SCENARIOS[name]."
-                )
-            if name not in known and name != FREQUENCY:
-                raise unknown_keyword("Config", "setting", name, [*known, FREQUENCY, "scenario"])
-        return super().__new__(cls)
+        @property
+        def frequency_ghz(self) -> float:
+            """It may be given in place of `wavelength`, which is what the config keeps."""
+            return frequency_of(self.wavelength)
 
     def __init_subclass__(cls) -> None:
-        """A subclass that is made a dataclass again still takes `frequency_ghz`, and compares alike."""
+        """A subclass that is made a dataclass again still compares as a `Config` does."""
         for name in "__eq__", "__hash__":
             setattr(cls, name, getattr(cls, name))
-        cls.__annotations__ = {**cls.__annotations__, FREQUENCY: dataclasses.InitVar}
-        setattr(cls, FREQUENCY, vars(cls).get(FREQUENCY))
+        if FREQUENCY in vars(cls):
+            raise InputError(
+                f"{cls.__name__} sets a default for {FREQUENCY}. Set one for wavelength instead."
+            )
 
-    def __post_init__(self, frequency_ghz: float | None) -> None:
-        vars(self).update(in_wavelengths({FREQUENCY: frequency_ghz}))
+    def __post_init__(self) -> None:
         for setting in dataclasses.fields(self):
             if setting.name not in DEFAULTS:
                 raise InputError(
@@ -366,10 +382,6 @@ class Config(_Hashed):
                 f"in {size_name}={size:g} m. Lower {count_name} or {gap_name}, or raise {size_name}."
             )
 
-
-# While it is listed as a field, `dataclasses.replace` passes the old frequency along with a new wavelength.
-del Config.__dataclass_fields__[FREQUENCY]
-setattr(Config, FREQUENCY, property(lambda config: frequency_of(config.wavelength)))
 
 DEFAULTS = {setting.name: setting.default for setting in dataclasses.fields(Config)}
 NAMES = (*DEFAULTS, FREQUENCY)

@@ -1,19 +1,94 @@
 """What a task is, and how one is compared and recorded."""
 
 import dataclasses
+import enum
 import functools
-from collections.abc import Callable, Hashable, Mapping
+import hashlib
+import numbers
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass, field
+from pathlib import PurePath
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._settings.content import content_of, describes
 
 if TYPE_CHECKING:
     from pass_gym._settings.config import Config
+
+
+# A value of a task's field as a JSON value that tells its content, alike in every process.
+
+_LONGEST, _SHOWN = 200, 40
+"""Text of over `_LONGEST` characters keeps its first `_SHOWN`, and gets a digest of the whole."""
+
+
+def content_of(value: Any) -> Any:
+    """A finite number, a word or None as it is, and anything else as text.
+
+    A function, or an object of a class that is not known to be plain data, is only named.
+    """
+    value = value.item() if isinstance(value, np.generic) else value
+    if _is_json(value):
+        return value
+    text = _text(value, ())
+    return text if len(text) <= _LONGEST else f"{text[:_SHOWN]}... #{_digest(text.encode())}"
+
+
+def _is_json(value: Any) -> bool:
+    return isinstance(value, str | int | None) or (isinstance(value, float) and bool(np.isfinite(value)))
+
+
+def _name(value: Any) -> str:
+    return getattr(value, "__qualname__", type(value).__qualname__)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _text(value: Any, parents: tuple[int, ...]) -> str:
+    """`parents` are the ids of the values that hold this one, which may also hold them."""
+    if id(value) in parents:
+        return "..."
+    parents = (*parents, id(value))
+    if isinstance(value, type):
+        return _name(value)
+    if isinstance(value, enum.Enum):
+        return f"{_name(type(value))}.{value.name}"
+    if isinstance(value, np.ndarray) and value.size > _LONGEST and value.dtype.kind in "biufc":
+        little_endian = value.astype(value.dtype.newbyteorder("<"))
+        return f"array of shape {value.shape} #{_digest(little_endian.tobytes())}"
+    if hasattr(type(value), "tolist"):  # arrays and tensors, and NumPy's numbers
+        listed = value.tolist()
+        return str(listed) if isinstance(listed, np.generic) else _text(listed, parents)
+    if isinstance(value, PurePath):
+        return value.as_posix()
+    if isinstance(value, numbers.Number | str | bytes | range | None):
+        return repr(value)
+    if dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace):
+        fields = ", ".join(f"{name}={_text(part, parents)}" for name, part in _fields(value).items())
+        return f"{type(value).__name__}({fields})"
+    if isinstance(value, Mapping):
+        pairs = [f"{_text(key, parents)}: {_text(part, parents)}" for key, part in value.items()]
+        return "{" + ", ".join(sorted(pairs)) + "}"
+    if isinstance(value, Set):
+        return "{" + ", ".join(sorted(_text(part, parents) for part in value)) + "}"
+    if isinstance(value, Sequence):
+        parts = ", ".join(_text(part, parents) for part in value)
+        if isinstance(value, tuple):
+            return f"({parts},)" if len(value) == 1 else f"({parts})"
+        return f"[{parts}]"
+    return _name(value)
+
+
+def _fields(holder: Any) -> dict[str, Any]:
+    if isinstance(holder, SimpleNamespace):
+        return dict(sorted(vars(holder).items()))
+    return {one.name: getattr(holder, one.name, None) for one in dataclasses.fields(holder)}
 
 
 @dataclass(frozen=True)
@@ -197,15 +272,14 @@ def task_label(described: Mapping[str, Any] | None) -> str | None:
 
 
 def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:
-    """The fields in which a task differs from one that `describe_task` of any release has described.
+    """The fields in which a task differs from one that `describe_task` has described.
 
-    The list is empty if they match, and is ["class"] if the task is of another class. Where 0.4.0 only named
-    the type of a field, any value of that type matches.
+    The list is empty if they match, and is ["class"] if the task is of another class.
     """
     labels = labels_of(stored)
     if labels["object"] != type(task).__qualname__:
         return ["class"]
     then = labels["fields"]
     now = fields_of(task)
-    same = {name for name in then.keys() & now.keys() if describes(then[name], now[name])}
+    same = {name for name in then.keys() & now.keys() if then[name] == content_of(now[name])}
     return [name for name in {**now, **then} if name not in same]

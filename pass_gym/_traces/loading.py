@@ -9,14 +9,20 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice, real
-from pass_gym._base.text import NotTextError, read_text
-from pass_gym._traces.clock import NAME_THE_UNIT, check_scale, is_assumed, seconds_per_tick
-from pass_gym._traces.formats import bonnmotion, ind, ns2, stanford, sumo, table, trajnet
-from pass_gym._traces.header import Columns, read_header
-from pass_gym._traces.names import METRES, unit_symbol
+from pass_gym._base.files import NotTextError, read_text
+from pass_gym._traces.header import METRES, Columns, read_header, unit_symbol
+from pass_gym._traces.mobility import Trace
+from pass_gym._traces.plausibility import (
+    NAME_THE_UNIT,
+    Speeds,
+    check_scale,
+    is_assumed,
+    judge,
+    seconds_per_tick,
+)
 from pass_gym._traces.samples import KNOWN_FORMATS, Samples, line_error, unknown_format
-from pass_gym._traces.speeds import Speeds, judge
-from pass_gym._traces.trace import Trace
+from pass_gym._traces.simulators import read_bonnmotion, read_ns2, read_sumo_csv, read_sumo_xml
+from pass_gym._traces.tables import read_ind, read_stanford, read_table, read_trajnet
 
 MAX_MEGABYTES, MAX_LINES = 400, 5_000_000
 _LONGEST_ROW = 1_000_000
@@ -102,25 +108,25 @@ def _read(path: Path, columns: Columns | None, fps: float | None) -> Samples:
         text = read_text(path, MAX_MEGABYTES, MAX_LINES)
     except NotTextError as error:
         raise InputError(f"{error} {KNOWN_FORMATS}") from None
-    if samples := sumo.read_xml(path, text) or ns2.read(path, text) or trajnet.read(path, text, fps):
+    if samples := read_sumo_xml(path, text) or read_ns2(path, text) or read_trajnet(path, text, fps):
         if columns is not None:
             raise InputError(
                 f"{path} is {samples.format}, which has no columns. Leave out columns= (--columns)."
             )
         return replace(samples, in_metres=True)
-    if columns is None and (samples := bonnmotion.read(path, text)):
+    if columns is None and (samples := read_bonnmotion(path, text)):
         return replace(samples, in_metres=True)
     lines = text.split("\n")
     if max(map(len, lines)) > _LONGEST_ROW:
         raise unknown_format(path, f"it has a line of over {_LONGEST_ROW:,} characters, which no table has")
-    if samples := sumo.read_csv(path, lines, columns):
+    if samples := read_sumo_csv(path, lines, columns):
         return replace(samples, in_metres=True)
     header = read_header(path, lines, columns)
-    if samples := stanford.read(path, lines, header, fps):
+    if samples := read_stanford(path, lines, header, fps):
         return samples
-    if columns is None and (samples := ind.read(path, lines, header, fps)):
+    if columns is None and (samples := read_ind(path, lines, header, fps)):
         return replace(samples, in_metres=True)
-    return table.read(path, lines, header, fps)
+    return read_table(path, lines, header, fps)
 
 
 def _metres_per_unit(path: Path, in_file: str | None, given: str | float | None) -> float:

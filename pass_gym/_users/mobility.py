@@ -1,18 +1,19 @@
-"""The four built-in mobility models.
+"""How users move: the four built-in mobility models, and the calls to one that is written in Python."""
 
-Users move in groups of consecutive indices: a hotspot, or a lone user. A group's state is stored at the
-index of its first member; a user stands at the group's centre plus an offset of their own.
-"""
-
+import copy
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
-from pass_gym._base.compiled import inline, inner
+from pass_gym._base.checks import InputError, finite_array
+from pass_gym._base.compiled import inline, inner, kernel
 from pass_gym._base.numbers import as_variable, clip_point, distance
-from pass_gym._base.randomness import complex_normal, uniform
+from pass_gym._base.randomness import complex_normal, in_disc, uniform
+from pass_gym._physics.placement import checked_inside
+from pass_gym._physics.scatterers import draw_scatterers
+from pass_gym._settings.config import Config, FixedModel, MobilityModel
 from pass_gym._settings.params import (
     GAUSS_MARKOV,
     HORIZONTAL,
@@ -22,9 +23,15 @@ from pass_gym._settings.params import (
     STATIC,
     VERTICAL,
     Params,
+    params,
 )
-from pass_gym._users.distributions import SPOT_RADIUS, centre_area, draw_centre, draw_offset, group_end
+from pass_gym._users.floor import SPOT_RADIUS, centre_area, draw_centre, draw_offset, floor_for, group_end
 from pass_gym._users.routes import NEXT, STRAIGHT, Floor, follow, plan_route, rebound, short_of_boxes
+
+# The four built-in mobility models.
+#
+# Users move in groups of consecutive indices: a hotspot, or a lone user. A group's state is stored at the
+# index of its first member; a user stands at the group's centre plus an offset of their own.
 
 GAUSS_MARKOV_MEMORY = 30.0
 """Seconds in which a Gauss-Markov velocity's correlation falls to 1/e."""
@@ -297,3 +304,100 @@ def advance_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor |
                 points[OFFSET, k] += step * min(stroll / distance(step, 0j), 1.0)
         _publish(p, crowd, w, g, floor)
         g = end
+
+
+# Users and channels drawn without an env.
+
+
+@kernel
+def _draw_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) -> None:
+    """Start the users of every world in `crowd`, with no waveguides or observation."""
+    for w in range(len(crowd.users)):
+        start_users(p, stream, crowd, w, False, floor)
+
+
+@kernel
+def _advance_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) -> None:
+    for w in range(len(crowd.users)):
+        advance_users(p, stream, crowd, w, floor)
+
+
+@kernel
+def draw_channels(p: Params, stream: Array, users: Array, scatterers: Array) -> None:
+    """For studies without an env: add a location error to every `users[t, k]`, and draw `scatterers[t]`."""
+    for t in range(len(users)):
+        draw_scatterers(stream, scatterers[t])
+        for k in range(users.shape[1]):
+            error = in_disc(stream) * p.location_error
+            users[t, k, X] += error.real
+            users[t, k, Y] += error.imag
+
+
+def _start(config: Config, key: int) -> tuple[Params, Array, Crowd, Floor | None]:
+    """The arguments of the kernels above, for one world that has just started."""
+    floor = floor_for(config) if config.obstacles else None
+    arguments = params(config), np.array([key], np.uint64), empty_crowd(1, config.num_users), floor
+    _draw_users(*arguments)
+    return arguments
+
+
+def drawn_users(config: Config, key: int) -> Array:
+    """Where an episode might start, (K, 2). `key` is the state of the random stream."""
+    _, _, crowd, _ = _start(config, key)
+    return crowd.users[0]
+
+
+def drawn_step(config: Config, key: int) -> tuple[Array, Array]:
+    """`drawn_users`, and where a built-in mobility model takes them in one block. Nobody mills about."""
+    p, stream, crowd, floor = _start(config, key)
+    first = crowd.users[0].copy()
+    _advance_users(p, stream, crowd, floor)
+    has_stayed = crowd.rest_times[0] >= config.block_duration
+    return first, np.where(has_stayed[:, None], first, crowd.users[0])
+
+
+# Calls a mobility model written in Python, and checks what it returns.
+
+Motion = tuple[Array, Array]
+"""Positions and velocities, each (K, 2)."""
+Running = tuple[MobilityModel, np.random.Generator]
+"""An episode's own copy of the model, and its random numbers."""
+
+
+def _checked_motion(config: Config, motion: Any) -> Motion:
+    if not isinstance(motion, tuple | list) or len(motion) != 2:
+        raise InputError(
+            "A mobility model must return a pair: (positions, velocities), each of shape (K, 2)."
+        )
+    users = checked_inside(config, motion[0], "The mobility model's positions")
+    return users, finite_array("The mobility model's velocities", motion[1], users.shape, "as positions")
+
+
+def start_model(config: Config, key: int, given: Array | None) -> tuple[Running, Motion]:
+    model: Any = copy.deepcopy(config.mobility)
+    rng = np.random.default_rng(key)
+    users = drawn_users(config, key) if given is None else given.copy()
+    positions, velocities = _checked_motion(config, model.reset(config, users, rng))
+    if given is not None and not np.array_equal(positions, given):
+        raise InputError("This mobility model chooses where users start; leave out the reset option 'users'.")
+    return (model, rng), (positions, velocities)
+
+
+def advance_model(config: Config, running: Running, users: Array) -> Motion:
+    model, rng = running
+    return _checked_motion(config, model.step(config, users.copy(), rng))
+
+
+def walk_ends(config: Config, running: Running, now: Motion, following: Motion) -> Array:
+    """Where the users' walk within this block ends. One who jumps stands still until the block is over.
+
+    A trace knows whom it has replaced. In a user's model, it is a jump to go over twice as far as the
+    velocity before, the velocity after, or `user_speed` explain.
+    """
+    model, _ = running
+    if isinstance(model, FixedModel):
+        jumps = model.jumped()
+    else:
+        speeds = np.linalg.norm([now[1], following[1]], axis=2).max(axis=0, initial=config.user_speed)
+        jumps = np.linalg.norm(following[0] - now[0], axis=1) > 2 * speeds * config.block_duration
+    return np.where(jumps[:, None], now[0], following[0])

@@ -19,7 +19,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     if isinstance(sys.stdout, io.TextIOWrapper):  # tyro prints the help, with letters that a pipe may lack
         sys.stdout.reconfigure(errors="replace")
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     try:
         command = tyro.extras.subcommand_cli_from_dict(
             COMMANDS,
@@ -32,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 f"pass-gym: warning: {printable(str(message))}"
             )
             warnings.simplefilter("default", UserWarning)
-            command.start(arguments)
+            command.start()
     except (InputError, MissingExtraError, SetupError, OSError) as error:
         alert(f"pass-gym: error: {error}")
         return 2

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,24 +10,32 @@ import tyro
 
 import pass_gym
 from pass_gym._base.checks import InputError, choice, integer
-from pass_gym._base.files import latest, writable_folder
+from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once, say
+from pass_gym._drawing.floor import draw_map, draw_tracks
 from pass_gym._drawing.plots import label, printable, save_figure
-from pass_gym._drawing.rate_map import draw_map
-from pass_gym._drawing.tracks import draw_tracks
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._evaluation.env_maker import TEST_SEED, EnvMaker, checked_env_id, on_id
 from pass_gym._evaluation.players import config_for
-from pass_gym._evaluation.results.sweep import settings_to_sweep
 from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
+from pass_gym._results.sweep import settings_to_sweep
 from pass_gym._settings.config import DEFAULTS, Config
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
-from pass_gym.cli._flags import Flags, Reading, given_settings, setting_from, suited_to_trace, trace_from
+from pass_gym.cli._flags import (
+    Flags,
+    Reading,
+    all_for,
+    chosen,
+    given_settings,
+    rows_in,
+    setting_from,
+    suited_to_trace,
+    trace_from,
+)
 from pass_gym.cli._outputs import folder_of_experiment, new_folder, unused
-from pass_gym.cli._policies import all_for, chosen, rows_in
 
 _EXPERIMENTS_HELP = f"By default all: {', '.join(NAMES)}."
 
@@ -44,18 +51,19 @@ def _check_png(path: Path) -> None:
 
 @dataclass(kw_only=True)
 class Command:
-    flags: Annotated[Flags, tyro.conf.arg(name="")] = field(default_factory=Flags)
+    flags: Annotated[Flags, tyro.conf.arg(name="")]
 
-    def start(self, arguments: Sequence[str]) -> None:
-        settings = given_settings(self.flags, arguments, standing=isinstance(self, Reproduce))
+    def start(self) -> None:
+        settings = given_settings(self.flags, standing=isinstance(self, Reproduce))
         self.run(suited_to_trace(settings))
 
     def run(self, settings: dict[str, Any]) -> None:
         raise NotImplementedError
 
-    def _env(self, config: Config) -> Any:
+    def _env(self, config: Config) -> EnvMaker:
         """The config, under the wrappers of `--env` if that is given."""
-        return EnvMaker(config) if self.flags.env is None else on_id(checked_env_id(self.flags.env), config)
+        env_id = self.flags.get("env")
+        return EnvMaker(config) if env_id is None else on_id(checked_env_id(env_id), config)
 
 
 @dataclass(kw_only=True)
@@ -166,7 +174,7 @@ class Benchmark(_Policies):
     resume: bool = False
     """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
-    def start(self, arguments: Sequence[str]) -> None:
+    def start(self) -> None:
         names = "against", "search_effort", "workers", "scheduler", "resume"
         with each_alert_once(), folder_of_experiment(self, Path("results/benchmark")) as out:
             pass_gym.benchmark(
@@ -183,9 +191,9 @@ class Benchmark(_Policies):
 class Train(_Parallel, Command):
     """Train an agent into a run directory, or one for each of several seeds."""
 
-    recipe: Annotated[str | None, tyro.conf.arg(metavar="{scratch,aimed,sac}")] = None
+    recipe: Annotated[str | None, tyro.conf.arg(metavar="{scratch,aimed}")] = None
     """scratch (the default): PPO learns to move the waveguides, and search places the antennas. aimed (the
-    default with a task): it learns the antennas too. sac: as scratch, with SAC."""
+    default with a task): it learns the antennas too."""
     steps: int | None = None
     """Env steps; None: the recipe's own."""
     seed: int | None = None
@@ -207,8 +215,8 @@ class Train(_Parallel, Command):
     overwrite: bool = False
     """Replace the run in --out."""
 
-    def start(self, arguments: Sequence[str]) -> None:
-        settings = given_settings(self.flags, arguments)
+    def start(self) -> None:
+        settings = given_settings(self.flags)
         has_room = self.resume or self.drawn_rooms
         self.run(settings if has_room else suited_to_trace(settings))
 
@@ -240,8 +248,7 @@ class Train(_Parallel, Command):
         if isinstance(runs, list):
             say(f"Wrote {self.out}. Pass it to `pass-gym curves`, or to `pass-gym compare --policies`.")
             return
-        curve = latest(self.out / "learning_curve.png").name
-        say(f"Wrote {self.out}. See its {curve}, or pass it to `pass-gym compare --policies`.")
+        say(f"Wrote {self.out}. See its learning_curve.png, or pass it to `pass-gym compare --policies`.")
 
 
 @dataclass(kw_only=True)
@@ -258,7 +265,7 @@ class Curves:
     out: Path | None = None
     """The .png or .pdf file to write. None: results/curves.png, with a number if that is taken."""
 
-    def start(self, arguments: Sequence[str]) -> None:
+    def start(self) -> None:
         self.out = self.out or unused(Path("results/curves.png"))
         if self.out.suffix.lower() not in (".png", ".pdf") or self.out.is_dir():
             raise InputError(f"--out must name a .png or .pdf file, not {self.out}.")
@@ -267,7 +274,7 @@ class Curves:
         )
         writable_folder(self.out.parent)
         save_figure(figure, self.out)
-        say(f"Wrote {latest(self.out)}")
+        say(f"Wrote {self.out}")
 
 
 @dataclass(kw_only=True)
@@ -360,7 +367,7 @@ class Map(Command):
         placement = reached if step else initial_placement(config_for(config, policy))
         title = f"{label(name)}, after {step} block{'s' * (step != 1)}"
         save_figure(draw_map(config, placement, arrays["users"][0, -1], title), self.out)
-        say(f"Wrote {latest(self.out)}")
+        say(f"Wrote {self.out}")
 
 
 @dataclass(kw_only=True)
@@ -369,18 +376,18 @@ class ShowTrace:
 
     file: Annotated[tyro.conf.Positional[Path], tyro.conf.arg(metavar="FILE")]
     """In any format that --trace takes."""
-    reading: Annotated[Reading, tyro.conf.arg(name="")] = field(default_factory=Reading)
+    reading: Annotated[Reading, tyro.conf.arg(name="")]
     out: Path | None = None
     """The .png file to write. None: results/trace.png, with a number if that is taken."""
 
-    def start(self, arguments: Sequence[str]) -> None:
+    def start(self) -> None:
         self.out = self.out or unused(Path("results/trace.png"))
         _check_png(self.out)
         trace = trace_from(self.file, self.reading)
         say(printable(trace.reading))
         writable_folder(self.out.parent)
         draw_tracks(trace, self.file.name, self.out)
-        say(f"Wrote {latest(self.out)}")
+        say(f"Wrote {self.out}")
 
 
 COMMANDS: dict[str, Any] = {

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, choice, unknown_name
-from pass_gym._base.files import check_version
-from pass_gym._base.text import read_text
+from pass_gym._base.files import check_version, read_text
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS
 from pass_gym._evaluation.words import named_values
 from pass_gym._scenarios import SCENARIOS

@@ -1,4 +1,4 @@
-"""The shared flags: `--config`, `--scenario`, `--env`, `--room`, and one for each field of `Config`."""
+"""The shared flags: `--policies`, `--config`, `--scenario`, `--env`, `--room`, and one for each setting."""
 
 import dataclasses
 import math
@@ -6,99 +6,127 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 import tyro
 
+from pass_gym import baselines
 from pass_gym._base.arrays import X, Y
-from pass_gym._base.checks import InputError, choice
-from pass_gym._base.terminal import say
+from pass_gym._base.checks import InputError, MissingExtraError, choice, require_extra
+from pass_gym._base.terminal import alert, say
 from pass_gym._evaluation.env_maker import checked_env_id
-from pass_gym._evaluation.words import value_from
+from pass_gym._evaluation.words import row_of, value_from
 from pass_gym._scenarios import SCENARIOS
-from pass_gym._settings.config import DEFAULTS, NAMES, Config, check_setting, settings_of
+from pass_gym._settings.config import DEFAULTS, NAMES, Config, Settings, check_setting, settings_of
 from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
-from pass_gym._traces.trace import Trace
+from pass_gym._traces.mobility import Trace
 from pass_gym.cli._config_file import STARTS, read_settings, task_from
 from pass_gym.wrappers._ready import READY_IDS
+
+# The rows that the words after `--policies` ask for, and those that the commands play by default.
+
+_SLOW = ("cross-entropy", "mpc", "particle-swarm")
+_FOR_TASKS = ("mpc", "lookahead", "chase", "best-fixed", "at-rest", "delay-aware", "sparse-fpw")
+
+
+def all_for(config: Config) -> list[str]:
+    """Those that ship and can run, without the variants `NAME+search` and the slow ones."""
+    if config.task is not None:
+        return list(_FOR_TASKS)
+    plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name not in _SLOW]
+    return [*(name for name in plain if name != "single-user" or config.num_users == 1), "ppo"]
+
+
+def rows_in(words: Sequence[str], where: str) -> dict[str, list[str]]:
+    rows: dict[str, list[str]] = {}
+    for name, members in map(row_of, words):
+        if name in rows:
+            raise InputError(f"{where} names {name!r} twice. List each once.")
+        if len(set(members)) < len(members):
+            raise InputError(f"{where} counts one run twice in the row {name!r}. List each once.")
+        rows[name] = members
+    return rows
+
+
+def _installed(names: Sequence[str]) -> Sequence[str]:
+    try:
+        if "ppo" in names:
+            require_extra("agents", "torch", "stable_baselines3")
+    except MissingExtraError as error:
+        alert(f"Leaving out ppo. {error}")
+        return [name for name in names if name != "ppo"]
+    return names
+
+
+def chosen(words: Sequence[str], defaults: Sequence[str]) -> dict[str, Any]:
+    """By name, a word or a list of words, as `compare` takes them."""
+    rows = rows_in(words or _installed(defaults), "--policies")
+    return {name: members if len(members) > 1 else members[0] for name, members in rows.items()}
+
+
+# The shared flags: `--config`, `--scenario`, `--env`, `--room`, and one for each field of `Config`.
 
 _BLOCKS_IN_A_STAY = 20  # of someone in a trace's scene
 _SHORTEST_BLOCK = 0.1  # seconds
 _LEAST_SIDE = 4.0  # metres
-_WORDS: dict[str, Any] = {
-    "mobility": str,
-    "objective": str,
-    "rate_model": str | None,
-    "path_model": str | None,
+_AS_WORDS: dict[str, tuple[object, str | None, str]] = {
+    "mobility": (str, None, ""),
+    "objective": (str, None, ""),
+    "rate_model": (str | None, None, ""),
+    "path_model": (str | None, None, ""),
+    "movable_waveguides": (tuple[str, ...], "N [N ...]", ". One index is written '3,'"),
+    "initial_layout": (str, "NAME|Y,Y,...", ", as in 8,16,24,32"),  # one word, so that others may follow it
+    "task": (tuple[str], "NAME", f". One of: {', '.join(BUILT_IN)}"),
+    "obstacles": (tuple[str, ...], "X0 Y0 X1 Y1 HEIGHT [...]", ""),
 }
+"""These settings have flags of another type than their fields: that type, its placeholder, and more help."""
 
 
-def _flag(name: str, kind: Any, default: Any, text: str, **options: Any) -> tuple[str, Any, Any]:
-    return name, Annotated[kind, tyro.conf.arg(help=text, **options)], dataclasses.field(default=default)
+def _flag(kind: object, text: str, default: object = None, metavar: str | None = None) -> object:
+    return Annotated[
+        kind, tyro.conf.arg(help=text, metavar=metavar, help_behavior_hint=f"(default: {default})")
+    ]
 
 
-def _setting_flag(setting: dataclasses.Field[Any]) -> tuple[str, Any, Any]:
-    text = setting.metadata["help"]
-    if setting.name == "movable_waveguides":
-        return _flag(
-            setting.name,
-            tuple[str, ...],
-            ("None",),
-            text + ". One index is written '3,'",
-            metavar="N [N ...]",
-        )
-    if setting.name == "initial_layout":  # one word, so that a command's own arguments may follow it
-        return _flag(setting.name, str, setting.default, text + ", as in 8,16,24,32", metavar="NAME|Y,Y,...")
-    if setting.name == "task":
-        return _flag(
-            setting.name, tuple[str], ("None",), f"{text}. One of: {', '.join(BUILT_IN)}", metavar="NAME"
-        )
-    if setting.name == "obstacles":
-        return _flag(setting.name, tuple[str, ...], ("None",), text, metavar="X0 Y0 X1 Y1 HEIGHT [...]")
-    return _flag(setting.name, _WORDS.get(setting.name, setting.type), setting.default, text)
+def _setting_flag(setting: dataclasses.Field[object]) -> object:
+    kind, metavar, more = _AS_WORDS.get(setting.name, (setting.type, None, ""))
+    default = None if setting.default == () else setting.default
+    return _flag(kind, setting.metadata["help"] + more, default, metavar)
 
 
-_READING = [
-    _flag("columns", tuple[str, ...], (), "The trace's columns in order, as in: frame id x y"),
-    _flag("fps", float | None, None, "The trace's frames per second"),
-    _flag("unit", str | None, None, "The trace's unit of length: m, cm, mm, ft, or metres per unit"),
-    _flag("check_speeds", bool, True, "Refuse a trace whose speeds are not those of pedestrians"),
-]
-Flags: Any = dataclasses.make_dataclass(
-    "Scenario",
-    [
-        _flag(
-            "config",
-            Path | None,
-            None,
-            "A TOML or JSON file of these settings; flags override it",
-            metavar="FILE",
-        ),
-        _flag("scenario", str | None, None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
-        _flag(
-            "env",
-            str | None,
-            None,
-            "An id, in place of --scenario. A .zip model then plays through that id's wrappers",
-            metavar="ID",
-        ),
-        _flag("room", str | None, None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
-        *map(_setting_flag, dataclasses.fields(Config)),
-        _flag(FREQUENCY, float | None, None, "The carrier frequency, in place of --wavelength"),
-        _flag(
-            "trace",
-            Path | None,
-            None,
-            "Recorded pedestrians. They also set the region and the block",
-            metavar="FILE",
-        ),
-        *_READING,
-    ],
-    namespace={"__doc__": "The scenario. Units are SI unless the name says otherwise."},
-)
-Reading: Any = dataclasses.make_dataclass("Reading", _READING, namespace={"__doc__": "How to read the file."})
+def _group(title: str, text: str, flags: dict[str, object]) -> Any:
+    """Of a `TypedDict` that is not total, tyro returns only the flags that were given."""
+    group = TypedDict(title, flags, total=False)  # type: ignore[misc]
+    group.__doc__ = text
+    return group
+
+
+_READING = {
+    "columns": _flag(tuple[str, ...], "The trace's columns in order, as in: frame id x y"),
+    "fps": _flag(float | None, "The trace's frames per second"),
+    "unit": _flag(str | None, "The trace's unit of length: m, cm, mm, ft, or metres per unit"),
+    "check_speeds": _flag(bool, "Refuse a trace whose speeds are not those of pedestrians", True),
+}
+_SCENARIO = {
+    "config": _flag(Path | None, "A TOML or JSON file of these settings; flags override it", metavar="FILE"),
+    "scenario": _flag(str | None, f"Start from one of: {', '.join(SCENARIOS)}", metavar="NAME"),
+    "env": _flag(
+        str | None,
+        "An id, in place of --scenario. A .zip model then plays through its wrappers",
+        metavar="ID",
+    ),
+    "room": _flag(str | None, "Start from a benchmark room, such as drawn-01", metavar="NAME"),
+    **{setting.name: _setting_flag(setting) for setting in dataclasses.fields(Config)},
+    FREQUENCY: _flag(float | None, "The carrier frequency, in place of --wavelength"),
+    "trace": _flag(
+        Path | None, "Recorded pedestrians. They also set the region and the block", metavar="FILE"
+    ),
+    **_READING,
+}
+Flags: Any = _group("Scenario", "The scenario. Units are SI unless the name says otherwise.", _SCENARIO)
+Reading: Any = _group("Reading", "How to read the file.", _READING)
 
 
 def _movable(words: Sequence[str]) -> int | list[int] | None:
@@ -153,10 +181,11 @@ def setting_from(name: str, word: str) -> Any:
     return value_from(word)
 
 
-def trace_from(path: Path, flags: Any) -> Trace:
+def trace_from(path: Path, flags: Settings) -> Trace:
     """Read it as the flags say, and print its summary."""
-    columns = ",".join(flags.columns) or None
-    trace = load_trace(path, columns=columns, fps=flags.fps, unit=flags.unit, check_speeds=flags.check_speeds)
+    options = {name: flags[name] for name in _READING if name in flags}
+    options["columns"] = ",".join(flags.get("columns", ())) or None
+    trace = load_trace(path, **options)
     say(str(trace))
     return trace
 
@@ -181,50 +210,55 @@ def suited_to_trace(settings: dict[str, Any]) -> dict[str, Any]:
     return {**settings, **taken}
 
 
-def given_settings(flags: Any, arguments: Sequence[str], standing: bool = False) -> dict[str, Any]:
-    """What the user set, in the file or by a flag. A flag wins even if it repeats the default.
-
-    With `standing`, the user may not ask for users who move.
-    """
-    settings = {} if flags.config is None else read_settings(flags.config)
-    given = {word[2:].split("=")[0].replace("-", "_") for word in arguments if word.startswith("--")}
-    flagged = {name: getattr(flags, name) for name in NAMES if {name, f"no_{name}"} & given}
-    flagged.update({name: parse(flagged[name]) for name, parse in _PARSERS.items() if name in flagged})
-    settings.update(in_wavelengths(flagged))
-    word = flags.mobility
-    if (
-        "mobility" in given
-        and word not in MOBILITIES
-        and (os.path.isfile(word) or re.search(r"[./\\]", word))
-    ):
+def _check_users(flags: Settings, settings: Settings, standing: bool) -> None:
+    """Refuse flags about the users that contradict each other, or that ask `standing` users to move."""
+    word = flags.get("mobility", Config.mobility)
+    if word not in MOBILITIES and (os.path.isfile(word) or re.search(r"[./\\]", word)):
         raise InputError(
             f"--mobility takes the name of a model. For a file of recorded people use --trace {word}."
         )
-    if standing and (
-        flags.trace is not None or settings.get("mobility", "static") not in (Config.mobility, "static")
-    ):
+    has_trace = flags.get("trace") is not None
+    asks_for_walks = settings.get("mobility", "static") not in (Config.mobility, "static")
+    if standing and (has_trace or asks_for_walks):
         raise InputError("The paper's users stand still, so `reproduce` takes no --mobility or --trace.")
-    if flags.trace is None:
-        if stray := sorted(given & {"columns", "fps", "unit", "no_check_speeds"}):
-            raise InputError(
-                f"--{stray[0].replace('_', '-')} describes a trace. Add --trace FILE, or leave it out."
-            )
-    elif "mobility" in given:
+    if has_trace and "mobility" in flags:
         raise InputError(
             "A trace takes the place of the mobility model. Choose one of --trace and --mobility."
         )
-    else:
-        settings["mobility"] = trace_from(flags.trace, flags)
-    in_file = {kind: settings.pop(kind) for kind in STARTS if kind in settings}
-    starts = {kind: name for kind in STARTS if (name := getattr(flags, kind)) is not None}
-    if flags.env is not None:
+    stray = [f"--{name}" for name in ("columns", "fps", "unit") if name in flags]
+    if not flags.get("check_speeds", True):
+        stray.append("--no-check-speeds")
+    if stray and not has_trace:
+        raise InputError(f"{stray[0]} describes a trace. Add --trace FILE, or leave it out.")
+
+
+def _start_from(flags: Settings, in_file: dict[str, str]) -> Settings:
+    """Return all settings of the scenario or the room that the flags or the file name, if any."""
+    starts = {kind: flags[kind] for kind in STARTS if flags.get(kind) is not None}
+    if flags.get("env") is not None:
         if starts:
             raise InputError(f"--env takes the place of --{next(iter(starts))}. Choose one of them.")
-        if scenario := READY_IDS.get(checked_env_id(flags.env)):
+        if scenario := READY_IDS.get(checked_env_id(flags["env"])):
             starts = {"scenario": scenario}
     starts = starts or in_file
     if len(starts) > 1:
         raise InputError("A scenario and a room each give all settings. Choose one of them.")
     for kind, name in starts.items():
-        settings = {**settings_of(STARTS[kind][choice(kind, name, STARTS[kind])]), **settings}
-    return settings
+        return settings_of(STARTS[kind][choice(kind, name, STARTS[kind])])
+    return {}
+
+
+def given_settings(flags: Settings, standing: bool = False) -> Settings:
+    """Return what the user set, in the file or by a flag. A flag wins even if it repeats the default.
+
+    With `standing`, the user may not ask for users who move.
+    """
+    settings = {} if flags.get("config") is None else read_settings(flags["config"])
+    flagged = {name: flags[name] for name in NAMES if name in flags}
+    flagged.update({name: parse(flagged[name]) for name, parse in _PARSERS.items() if name in flagged})
+    settings.update(in_wavelengths(flagged))
+    _check_users(flags, settings, standing)
+    if flags.get("trace") is not None:
+        settings["mobility"] = trace_from(flags["trace"], flags)
+    in_file = {kind: settings.pop(kind) for kind in STARTS if kind in settings}
+    return {**_start_from(flags, in_file), **settings}

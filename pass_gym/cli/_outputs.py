@@ -10,7 +10,7 @@ from typing import Any
 
 from pass_gym._base.files import writable_folder
 from pass_gym._evaluation.identity import identify
-from pass_gym._evaluation.points import digest
+from pass_gym._evaluation.series import digest
 from pass_gym._evaluation.words import row_of, with_options
 from pass_gym._settings.config import Config
 
@@ -69,7 +69,7 @@ def folder_of_experiment(
         name: repr(value) for name, value in vars(command).items() if name not in _NOT_OF_THE_EXPERIMENT
     }
     models = [_last_change(word) for word in vars(command).get("policies", ())]
-    env_id = command.flags.env if config else None
+    env_id = command.flags.get("env") if config else None
     mark = f".experiment-{digest([fields, models, env_id, identify(config).digest])}"
     earlier = sorted(default.parent.glob(f"{default.name}*/{mark}"))
     return contextlib.nullcontext(earlier[0].parent) if earlier else new_folder(default, mark)

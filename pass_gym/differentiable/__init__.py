@@ -11,7 +11,10 @@ from pass_gym._base import checks as _checks
 
 _checks.require_extra("agents", "torch")
 
-from pass_gym.differentiable._focus import focus  # noqa: E402
-from pass_gym.differentiable._model import channel, user_rates  # noqa: E402
+from pass_gym.differentiable._model import (  # noqa: E402
+    channel,
+    focus,
+    user_rates,
+)
 
 __all__ = ["channel", "focus", "user_rates"]

@@ -4,10 +4,8 @@ Each is called as `Wrapper(env)`, on a single env or on a batch from `gym.make_v
 `agents.make_vec_env(wrappers=[...])`.
 """
 
-from pass_gym.wrappers._aimed_antennas import AimedAntennas
+from pass_gym.wrappers._actions import AimedAntennas, DiscreteMoves, FollowUsers
 from pass_gym.wrappers._delay_ramp import DelayRamp
-from pass_gym.wrappers._discrete_moves import DiscreteMoves
-from pass_gym.wrappers._follow_users import FollowUsers
 from pass_gym.wrappers._relative import RelativeObservation
 
 __all__ = ["AimedAntennas", "DelayRamp", "DiscreteMoves", "FollowUsers", "RelativeObservation"]

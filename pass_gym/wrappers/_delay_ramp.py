@@ -46,19 +46,6 @@ class _Ramp:
         return (1 - self.share) * abs(info["rate"]) * info["delay"] / block
 
 
-class _Batch(VectorWrapper, _Ramp):
-    def __init__(self, env: VectorEnv, steps: int) -> None:
-        super().__init__(env)
-        self._begin(steps)
-
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        block = self._prepare(self.num_envs)  # now, as an autoreset may bring new settings
-        observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)
-        self.steps_done += self.num_envs
-        return observations, rewards, terminated, truncated, infos
-
-
 class DelayRamp(EitherWrapper, _Ramp):
     """For training only: the cost of delay grows geometrically from 1% to all of it over `steps` env steps.
 
@@ -67,7 +54,9 @@ class DelayRamp(EitherWrapper, _Ramp):
     shorter by that share.
     """
 
-    _for_batches = _Batch
+    @staticmethod
+    def _for_batch(env: VectorEnv, steps: int) -> VectorWrapper:
+        return _Batch(env, steps)
 
     def __init__(self, env: gym.Env[Any, Any], steps: int) -> None:
         rooms_of(env)
@@ -81,3 +70,20 @@ class DelayRamp(EitherWrapper, _Ramp):
         reward = float(reward) + self._refund(info, block)
         self.steps_done += 1
         return observation, reward, terminated, truncated, info
+
+
+class _Batch(VectorWrapper, _Ramp):
+    """This is the form of `DelayRamp` for a batch."""
+
+    _single_form = DelayRamp
+
+    def __init__(self, env: VectorEnv, steps: int) -> None:
+        super().__init__(env)
+        self._begin(steps)
+
+    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        block = self._prepare(self.num_envs)  # now, as an autoreset may bring new settings
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)
+        self.steps_done += self.num_envs
+        return observations, rewards, terminated, truncated, infos

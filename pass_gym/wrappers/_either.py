@@ -1,61 +1,40 @@
 """What lets one name wrap both a single env and a batch."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
-from gymnasium.vector.utils import batch_space
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space
 from pass_gym._envs.base import EnvBase
-from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._settings.config import Config
 
 Space = TypeVar("Space")
+AnyEnv = gym.Env[Array, Array] | VectorEnv
+Rooms = dict[Config, Any]
+"""For each config, it has the index of the envs that have it: a slice or a list."""
+ToEnv = Callable[[Config, Array, Array], Array]
+"""It gets a config, the bare envs' observations and a wrapper's checked actions, and returns the envs'."""
 
 
-class EitherWrapper(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """Wraps a single env. Given a batch, the class makes its `_for_batches` instead."""
+class EitherWrapper(gym.Wrapper[Array, Any, Array, Array], RecordConstructorArgs):
+    """It wraps a single env. Given a batch, the class makes its form for batches instead."""
 
-    _for_batches: ClassVar[Callable[..., VectorWrapper]]
+    _for_batch: Callable[..., VectorWrapper]
+    """Makes that form, which names this class as its `_single_form`."""
 
-    def __new__(cls, env: Any = None, *args: Any, **kwargs: Any) -> Any:
-        return cls._for_batches(env, *args, **kwargs) if isinstance(env, VectorEnv) else super().__new__(cls)
-
-
-class ActionBatch(VectorWrapper):
-    """The batch form of a `NewAction`, which sets the two functions."""
-
-    _space_for: ClassVar[Callable[[Any, gym.Space[Any]], gym.Space[Any]]]
-    _translate: ClassVar[Callable[[Any, Any, tuple[int, ...]], Array]]
-
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self.single_action_space = type(self)._space_for(env, env.single_action_space)
-        self.action_space = batch_space(self.single_action_space, env.num_envs)
-
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self.env.step(type(self)._translate(self.env, actions, self.action_space.shape or ()))
+    def __new__(cls, env: AnyEnv | None = None, *args: object, **kwargs: object) -> Any:
+        return cls._for_batch(env, *args, **kwargs) if isinstance(env, VectorEnv) else super().__new__(cls)
 
 
-class NewAction(EitherWrapper, gym.ActionWrapper[Any, Any, Any]):
-    """Gives an env another action."""
-
-    _for_batches: ClassVar[type[ActionBatch]]
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        space = self._for_batches._space_for(env, getattr(env, "action_space", gym.Space()))
-        RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-        self.action_space = space
-
-    def action(self, action: Any) -> Array:
-        return self._for_batches._translate(self.env, action, self.action_space.shape or ())[0]
+def single_form_of(wrapper: object) -> type:
+    """Return the class of a wrapper, or for a batch form of ours, the class that users call."""
+    kind: type = getattr(wrapper, "_single_form", type(wrapper))
+    return kind
 
 
 def inside(env: Any, name: str) -> list[Any]:
@@ -148,16 +127,6 @@ def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
                 "Give them the same numbers of waveguides, antennas and users, and the same kind of antennas."
             )
     return first
-
-
-def require_action(env: Any, inner: gym.Space[Any], wrapper: str, antennas: bool = True) -> None:
-    """That `inner` is the action of the plain id or, without `antennas`, that of the AutoAntenna id."""
-    needed = shared_space(env, lambda room: action_space(room, antennas))
-    if inner != needed or has_flag(env, "_takes_shares"):  # in some rooms the shares have the same size
-        raise InputError(
-            f"{wrapper} needs the action of {ENV_ID if antennas else AUTO_ANTENNA_ID}. Make the env with "
-            "that id, and put this wrapper inside those that change the action."
-        )
 
 
 def last_observations(env: Any) -> Array:

@@ -11,15 +11,15 @@ from gymnasium.envs.registration import EnvSpec
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
 from pass_gym._envs.action import checked_actions, control_count
+from pass_gym._envs.aiming import following_actions
 from pass_gym._envs.base import EnvBase
-from pass_gym._envs.following import following_actions
 from pass_gym._envs.relative import relative_of_own, relative_size, unsorted
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
 from pass_gym._envs.worlds import MAX_WORLDS, check_batch_size
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import NAMES, Config
-from pass_gym.wrappers._follow_users import FollowUsers
+from pass_gym.wrappers._actions import FollowUsers
 from pass_gym.wrappers._relative import RelativeObservation
 from pass_gym.wrappers._relative import _Batch as RelativeBatch
 
@@ -34,16 +34,18 @@ READY_IDS = {
 """Each id's scenario."""
 
 
-def _whole_actions(bare: EnvBase, actions: Any, shape: tuple[int, ...]) -> Array:
-    """What both wrappers make of the actions, in one go: most of their time is spent between them."""
+def _to_env(config: Config, observations: Array, actions: Array) -> Array:
+    """Do the work of both wrappers on the actions."""
+    if control_count(config):
+        actions = unsorted(config, observations, actions, first_share=None)
+    return following_actions(config, observations, actions, is_sorted=True)
+
+
+def _translated(bare: EnvBase, actions: Array, shape: tuple[int, ...]) -> Array:
+    """No other wrapper lies in between, so this skips the searches for one, which would take most of a step."""
     worlds = bare._worlds
     worlds.require_reset()
-    config = worlds.config
-    observations = worlds.state.observations
-    rows = checked_actions(actions, shape)
-    if control_count(config):
-        rows = unsorted(config, observations, rows, first_share=None)
-    return following_actions(config, observations, rows, is_sorted=True)
+    return _to_env(worlds.config, worlds.state.observations, checked_actions(actions, shape))
 
 
 class ReadyEnv(RelativeObservation):
@@ -57,7 +59,7 @@ class ReadyEnv(RelativeObservation):
     def step(self, action: Any) -> Any:
         """Both wrappers' work in one go, since a single env spends most of its time between them."""
         bare = self._bare
-        whole = _whole_actions(bare, action, self._action_shape)
+        whole = _translated(bare, action, self._action_shape)
         observation, reward, terminated, truncated, info = bare._step(whole)
         shown = relative_of_own(bare._worlds.config, observation[None])[0]
         return shown, reward, terminated, truncated, info
@@ -77,7 +79,7 @@ class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
         self._bare = bare
 
     def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        return self._bare._step(_whole_actions(self._bare, actions, self.action_space.shape or ()))
+        return self._bare._step(_translated(self._bare, actions, self.action_space.shape or ()))
 
     def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
         """No wrapper inside changes the observations."""

@@ -11,15 +11,14 @@ from gymnasium.vector.utils import batch_space
 from pass_gym._base.arrays import Array, Y
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
+from pass_gym._envs.aiming import SHARES
 from pass_gym._envs.base import EnvBase
-from pass_gym._envs.following import SHARES
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.relative import relative, relative_size, unsorted
-from pass_gym._envs.user_order import may_sort
+from pass_gym._envs.relative import may_sort, relative, relative_size, unsorted
 from pass_gym._envs.worlds import check_batch_size
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
-from pass_gym.wrappers._aimed_antennas import aimed_space
+from pass_gym.wrappers._actions import aimed_space, shares_space
 from pass_gym.wrappers._either import (
     EitherWrapper,
     flags_of,
@@ -30,7 +29,6 @@ from pass_gym.wrappers._either import (
     rooms_of,
     shared_space,
 )
-from pass_gym.wrappers._follow_users import shares_space
 
 
 def relative_space(config: Config) -> gym.spaces.Box:
@@ -107,7 +105,6 @@ class _Sorting:
 
     env: Any
     _is_relative = True
-    # What pickles of earlier releases lack:
     _sort = True
     _has_shares = False
     _shows_other_order = False
@@ -143,7 +140,59 @@ class _Sorting:
         return in_each_room(rooms, unsort, last_observations(self.env), rows).reshape(shape)
 
 
+class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], _Sorting):
+    """Users sorted by y, and each waveguide's offset and path gain to each. A `Box(-1, 1)`, clipped.
+
+    | entries | meaning |
+    |---|---|
+    | 2K, 2K, K | Users' positions, velocities over 2 × `user_speed`, and rest times |
+    | N | Waveguides' y |
+    | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
+    | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
+    | N·L | Antennas' x, only if they are motorised |
+    | the rest | A task's observed state |
+
+    It comes from the observation and the config alone. Scatterers are left out. A task's per-user state and
+    controls are in the sorted order too, and so are the shares of `FollowUsers`.
+
+    With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
+    the users differently needs it, since sorting hides who is who. They also keep it under a task with a
+    shared whole number that could name a user.
+    """
+
+    @staticmethod
+    def _for_batch(env: VectorEnv, sort: bool = True) -> VectorWrapper:
+        return _Batch(env, sort)
+
+    def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
+        space = _space(env, "observation_space")
+        RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
+        gym.Wrapper.__init__(self, env)
+        self.observation_space = space
+        self._sort = bool(sort)
+        self._has_shares = _has_shares(env, env.action_space, self._sort)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self._show(observation), info
+
+    def step(self, action: Any) -> Any:
+        observation, *others = self.env.step(self._unsorted(action, self.action_space, ()))
+        return self._show(observation), *others
+
+    def _show(self, observation: Array) -> Array:
+        self._check_order(rooms_of(self.env), observation[None])
+        return self.observation(observation)
+
+    def observation(self, observation: Array) -> Array:
+        return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]
+
+
 class _Batch(VectorWrapper, _Sorting):
+    """This is the form of `RelativeObservation` for a batch."""
+
+    _single_form = RelativeObservation
+
     def __init__(self, env: VectorEnv, sort: bool = True) -> None:
         super().__init__(env)
         self._sort = _checked_sort(sort)
@@ -177,49 +226,3 @@ class _Batch(VectorWrapper, _Sorting):
 
     def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         return self.env.step(self._unsorted(actions, self.single_action_space, (self.num_envs,)))
-
-
-class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], _Sorting):
-    """Users sorted by y, and each waveguide's offset and path gain to each. A `Box(-1, 1)`, clipped.
-
-    | entries | meaning |
-    |---|---|
-    | 2K, 2K, K | Users' positions, velocities over 2 × `user_speed`, and rest times |
-    | N | Waveguides' y |
-    | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
-    | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
-    | N·L | Antennas' x, only if they are motorised |
-    | the rest | A task's observed state |
-
-    It comes from the observation and the config alone. Scatterers are left out. A task's per-user state and
-    controls are in the sorted order too, and so are the shares of `FollowUsers`.
-
-    With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
-    the users differently needs it, since sorting hides who is who. They also keep it under a task with a
-    shared whole number that could name a user.
-    """
-
-    _for_batches = _Batch
-
-    def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
-        space = _space(env, "observation_space")
-        RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
-        gym.Wrapper.__init__(self, env)
-        self.observation_space = space
-        self._sort = bool(sort)
-        self._has_shares = _has_shares(env, env.action_space, self._sort)
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._show(observation), info
-
-    def step(self, action: Any) -> Any:
-        observation, *others = self.env.step(self._unsorted(action, self.action_space, ()))
-        return self._show(observation), *others
-
-    def _show(self, observation: Array) -> Array:
-        self._check_order(rooms_of(self.env), observation[None])
-        return self.observation(observation)
-
-    def observation(self, observation: Array) -> Array:
-        return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]

@@ -14,16 +14,14 @@ import pass_gym
 from pass_gym import SCENARIOS, Config, Placement, agents, baselines, draw_room
 from pass_gym._envs.observation import decode
 from pass_gym._envs.worlds import Worlds
-from pass_gym.agents._aimed.agent import actions_of, arrive
-from pass_gym.agents._aimed.inputs import SPLIT, TIGHT
-from pass_gym.agents._aimed.network import AimNetwork
-from pass_gym.agents._aimed.sight import clear_stretches
-from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.shipped import SHIPPED
-from pass_gym.agents._networks.view import view
+from pass_gym.agents import _weights
+from pass_gym.agents._load import SHIPPED
+from pass_gym.agents._networks.aim_inputs import SPLIT, TIGHT, clear_stretches
+from pass_gym.agents._networks.aiming import AimNetwork, actions_of, arrive
+from pass_gym.agents._networks.inputs import view
 from pass_gym.agents._running import run
+from pass_gym.agents._training.rollouts import Judge, Situations
 from pass_gym.agents._training.soap import Soap
-from pass_gym.agents._training.tries import Judge, Situations
 
 HALL = SCENARIOS["hall"]
 SMALL = {"envs": 8, "rollout": 10, "episode": 20, "minibatch": 40, "aim_updates": 2, "soap_period": 3}
@@ -60,7 +58,7 @@ def test_the_shipped_agent_beats_the_papers_best_in_hall():
     policies = {"ours": agents.load("ppo-aimed", HALL), **papers}
     summary = pass_gym.compare(policies, HALL, episodes=4, steps=60, against="ours", verbose=False).summary()
     assert max(summary[name]["difference"] + summary[name]["difference_ci95"] for name in papers) < 0
-    about = archive.read(SHIPPED["ppo-aimed"])[0]
+    about = _weights.read(SHIPPED["ppo-aimed"])[0]
     assert (about["recipe"], about["init"], about["rooms"]) == ("aimed", None, {"function": "wider_room"})
 
 
@@ -80,13 +78,13 @@ def test_it_trains_on_drawn_rooms_resumes_and_starts_from_weights(tmp_path, shor
     first = agents.train(draw_room, out=tmp_path / "a", recipe="aimed", steps=640, **options)
     agents.train(out=first, resume=True, steps=960, verbose=False)
     steps = {
-        name: int(one) for name, one in archive.read(first / "checkpoint.npz")[1].items() if "/step" in name
+        name: int(one) for name, one in _weights.read(first / "checkpoint.npz")[1].items() if "/step" in name
     }
     assert steps["aim_optimizer/0/step"] == 3 * SMALL["aim_updates"]
     options["hyperparameters"] = {**SMALL, "learning_rate": 0, "aim_learning_rate": 0}
     second = agents.train(HALL, out=tmp_path / "b", init=first, steps=80, **options)
     assert json.loads((second / "run.json").read_text())["recipe"] == "aimed"
-    torch.testing.assert_close(*(archive.read(one / "weights.npz")[1] for one in (first, second)))
+    torch.testing.assert_close(*(_weights.read(one / "weights.npz")[1] for one in (first, second)))
 
 
 @pytest.mark.parametrize("changes", [{}, {"antenna_speed": 20, "location_error": 1, "rician_factor_db": 5}])

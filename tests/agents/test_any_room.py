@@ -13,8 +13,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import pass_gym
 from pass_gym import BENCHMARK_ROOMS, SCENARIOS, Config, agents, baselines, draw_room
-from pass_gym.agents._loading import archive
-from pass_gym.agents._loading.shipped import SHIPPED
+from pass_gym.agents import _weights
+from pass_gym.agents._load import SHIPPED
 
 pytestmark = pytest.mark.usefixtures("blank_plots")
 
@@ -40,7 +40,7 @@ def test_the_general_agent_earns_most_of_the_planners_gain_in_rooms_that_it_neve
     agent, planner = np.transpose(shares)
     assert agent[0] > 0.9 * planner[0] > 0.2
     assert agent.sum() > 0.9 * planner.sum()
-    about = archive.read(SHIPPED["ppo-general"])[0]
+    about = _weights.read(SHIPPED["ppo-general"])[0]
     assert (about["recipe"], about["init"], about["rooms"]) == ("scratch", None, {"function": "wider_room"})
     assert SHIPPED["ppo-general"].stat().st_size < 2e6
 
@@ -165,7 +165,7 @@ def test_a_function_of_rooms_trains_logs_and_resumes(tmp_path):
     met.clear()
     agents.train(rooms, resume=True, steps=1200, **options)
     assert not set(met) & set(trained)
-    about, weights = archive.read(tmp_path / "weights.npz")
+    about, weights = _weights.read(tmp_path / "weights.npz")
     assert (about["steps"], weights["early_rounds.0.pair.weight"].shape) == (1200, (8, 8))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -193,23 +193,20 @@ def test_the_command_draws_rooms_with_fixed_settings_and_keeps_its_hyperparamete
     assert Config(**first["config"]) == draw_room(1_000_000, num_waveguides=3)
     assert command("train", "--resume", "--steps", 1000)[0] == 0
     assert record("runs/ppo") == {**first, "steps": 1000}
-    ranges = archive.read(Path("runs/ppo/weights.npz"))[0]["experience"]["ranges"]
+    ranges = _weights.read(Path("runs/ppo/weights.npz"))[0]["experience"]["ranges"]
     assert np.ptp(ranges["num_waveguides"]) == 0 < np.ptp(ranges["size_y over height"])
 
 
 @pytest.mark.usefixtures("short_validation")
-@pytest.mark.parametrize("init", ["ppo-general", "ppo-hall", "ppo-cloned"])
+@pytest.mark.parametrize("init", ["ppo-general", "ppo-hall"])
 def test_init_starts_from_those_weights(init, tmp_path):
-    still = {"learning_rate": 0, **({"n_steps": 2} if init == "ppo-cloned" else SMALL)}
+    still = {"learning_rate": 0, **SMALL}
     run = agents.train(HALL, out=tmp_path, init=init, steps=1, hyperparameters=still, verbose=False)
     observation = started(config=HALL)[1]
     with warnings.catch_warnings(action="ignore"):
         before, after = (agents.load(one, HALL).predict(observation)[0] for one in (init, run))
     np.testing.assert_array_equal(before, after)
-    assert (record(run)["init"], record(run)["recipe"]) == (
-        init,
-        "guided" if init == "ppo-cloned" else "scratch",
-    )
+    assert (record(run)["init"], record(run)["recipe"]) == (init, "scratch")
 
 
 @pytest.mark.usefixtures("short_validation")
@@ -218,7 +215,7 @@ def test_a_run_resumes_after_its_init_has_gone(tmp_path):
     agents.train(HALL, init=init, steps=80, hyperparameters=SMALL, **options)
     Path(init).unlink()
     agents.train(resume=True, steps=160, **options)
-    assert archive.read(tmp_path / "run/weights.npz")[0]["steps"] == 160
+    assert _weights.read(tmp_path / "run/weights.npz")[0]["steps"] == 160
 
 
 @pytest.mark.parametrize(
@@ -229,10 +226,10 @@ def test_a_run_resumes_after_its_init_has_gone(tmp_path):
         (["--set", "discount=2"], "from 0 to"),
         (["--set", "epochs"], "with a value"),
         (["--set", "envs=6"], "multiples of group"),
-        (["--recipe", "sac", "--set", "rounds=2"], "Unknown hyperparameter"),
-        (["--recipe", "sac", "--drawn-rooms"], "trains in one room"),
+        (["--set", "aim_rounds=2"], "Unknown hyperparameter"),
+        (["--recipe", "sac"], "Unknown recipe"),
         (["--scenario", "hall", "--drawn-rooms"], "none to draw"),
-        (["--init", "ppo-hall", "--recipe", "plain"], "by the recipe scratch"),
+        (["--init", "ppo-hall", "--recipe", "aimed"], "by the recipe scratch"),
         (["--init", "ppo-hall", "--set", "width=8"], "width=32"),
         (["--init", "nobody"], "no model"),
     ],

@@ -7,7 +7,7 @@ import pytest
 
 import pass_gym
 from pass_gym import SCENARIOS, agents
-from pass_gym.agents._training.horizon import discount_for
+from pass_gym.agents._training.probes import discount_for
 from pass_gym.tasks import Entry, Outcome, Task, Traffic
 
 HALL = SCENARIOS["hall"]

@@ -13,18 +13,12 @@ from support import AUTO_ID, ENV_ID, read_rows, started
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, draw_room
-from pass_gym.agents._loading import archive
-from pass_gym.agents._running import run_folder
+from pass_gym.agents import _weights
 from pass_gym.tasks import Downlink, Entry, Outcome, Task, Uplink
 
 HALL = SCENARIOS["hall"]
 TINY = {"envs": 8, "rollout": 4, "episode": 8, "minibatch": 16, "control_updates": 2}
-pytestmark = pytest.mark.usefixtures("short_validation")
-
-
-@pytest.fixture(autouse=True)
-def _no_pictures(monkeypatch):
-    monkeypatch.setattr(run_folder, "draw_curve", lambda *_: None)
+pytestmark = pytest.mark.usefixtures("short_validation", "blank_plots")
 
 
 def train(config, out, steps=64, changes=None, **options):
@@ -139,7 +133,7 @@ def test_a_run_resumes_records_metrics_and_acts_on_both_ids(recipe, tmp_path):
     with pytest.raises(ValueError, match=r"has task=.*0\.5.*, not .*0\.7"):
         agents.train(dataclasses.replace(ROOM, task=Tanks(0.7)), out=tmp_path, resume=True)
     agents.train(ROOM, out=tmp_path, steps=128, resume=True, verbose=False)
-    assert archive.read(tmp_path / "checkpoint.npz")[1]["control_optimizer/0/step"] == 4 * 2
+    assert _weights.read(tmp_path / "checkpoint.npz")[1]["control_optimizer/0/step"] == 4 * 2
     rows = read_rows(tmp_path / "learning_curve.csv")
     assert {float(row["task.age"]) for row in rows} == {0.5}  # the mean number of two blocks
     for env_id in ENV_ID, AUTO_ID:
@@ -156,7 +150,7 @@ def test_a_run_on_a_built_in_task_resumes_by_itself_also_in_drawn_rooms(tmp_path
     rooms = functools.partial(draw_room, task=Uplink("power", 7), obstacles=())
     train(rooms, tmp_path, changes={"rooms": 2})
     agents.train(out=tmp_path, steps=128, resume=True, verbose=False)
-    about = archive.read(tmp_path / "weights.npz")[0]
+    about = _weights.read(tmp_path / "weights.npz")[0]
     assert (about["steps"], about["experience"]["tasks"]) == (
         128,
         ["Uplink(control=power, user_power_dbm=7)"],
@@ -177,7 +171,7 @@ def test_init_from_an_agent_of_the_same_task_keeps_all_weights(tmp_path):
     first = train(ROOM, tmp_path / "a", changes={"control_width": 8})
     still = dict.fromkeys(("learning_rate", "aim_learning_rate", "control_learning_rate"), 0)
     second = train(ROOM, tmp_path / "b", changes=still, init=first)
-    before, after = (archive.read(one / "weights.npz")[1] for one in (first, second))
+    before, after = (_weights.read(one / "weights.npz")[1] for one in (first, second))
     for weights in before, after:
         del weights["controls.log_std"]  # its floor starts high again
     torch.testing.assert_close(before, after)

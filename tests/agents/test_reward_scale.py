@@ -9,12 +9,9 @@ from sample_tasks import task_with
 from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
-from pass_gym.agents._recipes import RECIPES
-from pass_gym.agents._training.hyperparameters import Circumstances
-from pass_gym.agents._training.recipe import TrainingSetup
-from pass_gym.agents._training.reward_scale import StandardReward, reward_scale
-from pass_gym.agents._training.rollouts import Episodes, Shared
-from pass_gym.agents._training.tries import advantages_among
+from pass_gym.agents._training.hyperparameters import Circumstances, default_hyperparameters
+from pass_gym.agents._training.probes import reward_scale
+from pass_gym.agents._training.rollouts import Episodes, Shared, advantages_among
 from pass_gym.tasks import Entry, Outcome
 from pass_gym.wrappers import DiscreteMoves
 
@@ -56,39 +53,28 @@ def test_the_named_scenarios_keep_the_constants_of_the_shipped_agents(scenario, 
     ids=[*OBJECTIVES, "energy outweighs it"],
 )
 def test_good_and_bad_moves_earn_rewards_of_a_size_to_learn_from(config):
-    wrappers = [StandardReward, DiscreteMoves]
-    envs = agents.make_vec_env(config, 32, seed=0, env_id=AUTO_ID, search_effort=1, wrappers=wrappers)
+    envs = agents.make_vec_env(config, 32, seed=0, env_id=AUTO_ID, search_effort=1, wrappers=[DiscreteMoves])
     envs.reset()
     rewards = np.array([envs.step(np.full(32, radius))[1] for radius in (0, 5, 5, 1, 0)])
-    assert np.ptp(rewards) > 1
-    assert abs(rewards).max() < 40
+    mean, spread = reward_scale(config)
+    assert np.ptp(rewards) > spread
+    assert abs(rewards - mean).max() < 40 * spread
 
 
 def test_a_reward_that_is_always_0_stays_0():
     assert reward_scale(hall(lambda rates: 0.0)) == (0, 1)
 
 
-@pytest.mark.parametrize("recipe", ["scratch", "sac", "plain"])
-def test_a_recipe_meets_the_same_rewards_in_any_unit(recipe):
-    def rewards(objective):
-        h = RECIPES[recipe].defaults(Circumstances())[1]
-        if recipe == "scratch":
-            torch.manual_seed(0)
-            return (
-                Episodes(hall(objective), 0, Shared(h.changed({"rollout": 2}), None, []))
-                .play(agents.PairNetwork())
-                .rewards.numpy()
-            )
-        envs = RECIPES[recipe].make_envs(TrainingSetup(hall(objective), None, h, 100, 0, 0))
-        envs.seed(0)
-        envs.reset()
-        actions = np.random.default_rng(0).integers(0, 2, (2, 64, *envs.action_space.shape))
-        return [envs.step(one.astype(np.float32))[1] for one in actions]
+def test_a_learner_meets_the_same_rewards_in_any_unit():
+    def scaled(objective):
+        h = default_hyperparameters(False, Circumstances()).changed({"rollout": 2})
+        torch.manual_seed(0)
+        return Episodes(hall(objective), 0, Shared(h, None, [])).play(agents.PairNetwork()).rewards.numpy()
 
-    expected = rewards(np.min)
+    expected = scaled(np.min)
     assert np.std(expected) > 1e-3
     for name in "times 1e6", "times 1e-12":
-        np.testing.assert_allclose(rewards(OBJECTIVES[name]), expected, rtol=1e-4, atol=1e-6)
+        np.testing.assert_allclose(scaled(OBJECTIVES[name]), expected, rtol=1e-4, atol=1e-6)
 
 
 def switch_room(reward_of):

@@ -12,30 +12,22 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 import torch
-from support import started, sum_of_roots
+from support import files_in, started, sum_of_roots
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from pass_gym import SCENARIOS, agents, differentiable, draw_room
-from pass_gym.agents import _torch_state
-from pass_gym.agents._loading import archive
-from pass_gym.agents._running import run, run_folder
-from pass_gym.agents._training import scratch
+from pass_gym.agents import _torch_state, _weights
+from pass_gym.agents._running import folder as run_folder
+from pass_gym.agents._running import run
+from pass_gym.agents._training import recipes
 
+pytestmark = pytest.mark.usefixtures("quick_curves")
 HALL = SCENARIOS["hall"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}
 RECIPES = {
     "scratch": (24, TINY),
     "aimed": (24, {**TINY, "aim_updates": 1, "soap_period": 2}),
-    "sac": (192, {"learning_starts": 64, "buffer_size": 256, "batch_size": 8}),
-    "guided": (512, {"n_steps": 1, "n_epochs": 1, "batch_size": 256}),
-    "plain": (256, {"n_steps": 2, "n_epochs": 1, "batch_size": 128}),
 }
-
-
-@pytest.fixture(autouse=True)
-def _no_curves(monkeypatch):
-    monkeypatch.setattr(run, "validate", lambda *_: {"reward": 0.0, "reward_ci95": 0.0})
-    monkeypatch.setattr(run_folder, "draw_curve", lambda *_: None)
 
 
 def train(out, config=HALL, recipe="scratch", **options):
@@ -45,11 +37,7 @@ def train(out, config=HALL, recipe="scratch", **options):
 
 
 def weights(folder):
-    return {name: one.numpy() for name, one in archive.read(folder / "weights.npz")[1].items()}
-
-
-def files(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+    return {name: one.numpy() for name, one in _weights.read(folder / "weights.npz")[1].items()}
 
 
 def global_state():
@@ -74,8 +62,8 @@ def changed_torch():
     ("owner", "name", "error"),
     [
         (run, "validate", NameError),
-        (scratch, "update", KeyboardInterrupt),
-        (archive, "write", OSError),
+        (recipes, "update", KeyboardInterrupt),
+        (_weights, "write", OSError),
         (run_folder, "draw_curve", OSError),
     ],
 )
@@ -83,11 +71,11 @@ def test_an_overwrite_that_fails_leaves_the_old_run_as_it_was(owner, name, error
     def fail(*_):
         raise error
 
-    before = files(train(tmp_path))
+    before = files_in(train(tmp_path))
     monkeypatch.setattr(owner, name, fail)
     with pytest.raises(error):
         train(tmp_path, init=tmp_path, overwrite=True)
-    assert files(tmp_path) == before
+    assert files_in(tmp_path) == before
 
 
 def test_an_overwrite_gives_the_run_of_a_fresh_folder(tmp_path, monkeypatch):
@@ -111,7 +99,7 @@ def test_a_replacement_that_is_cut_short_keeps_the_new_run(tmp_path, monkeypatch
     monkeypatch.setattr(shutil, "copyfile", fail)
     with pytest.raises(KeyboardInterrupt):
         train(tmp_path, overwrite=True)
-    assert archive.read(tmp_path / "new-run.partial/weights.npz")[0]["steps"] == 24
+    assert _weights.read(tmp_path / "new-run.partial/weights.npz")[0]["steps"] == 24
 
 
 @pytest.mark.parametrize(
@@ -140,7 +128,7 @@ def test_a_function_among_the_fixed_settings_is_asked_for(tmp_path):
     with pytest.raises(ValueError, match="again"):
         agents.train(out=tmp_path, resume=True)
     agents.train(given, out=tmp_path, resume=True, steps=16, verbose=False)
-    assert archive.read(tmp_path / "weights.npz")[0]["steps"] == 16
+    assert _weights.read(tmp_path / "weights.npz")[0]["steps"] == 16
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -176,7 +164,7 @@ def test_shipped_agents_zips_and_gradients_do_not_depend_on_what_torch_is_set_to
     parts = [torch.tensor(part) for part in (placement.waveguides, placement.antennas, users)]
 
     def results():
-        names = "ppo-general", "ppo-aimed", "ppo-hall", "ppo-cloned", tmp_path / "mine.zip"
+        names = "ppo-general", "ppo-aimed", "ppo-hall", tmp_path / "mine.zip"
         return [
             *(agents.load(name, HALL).predict(observation)[0] for name in names),
             differentiable.user_rates(HALL, *parts).numpy(),

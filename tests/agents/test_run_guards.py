@@ -1,6 +1,7 @@
 """What `train`, `load` and `compare` refuse or warn of, because it would give a wrong number."""
 
 import dataclasses
+import errno
 import functools
 import json
 import shutil
@@ -12,30 +13,19 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 from sample_tasks import task_with
-from support import started
+from support import files_in, started
 
 import pass_gym
 from pass_gym import SCENARIOS, agents
-from pass_gym._settings import content
-from pass_gym.agents._loading import archive
-from pass_gym.agents._running import run, run_folder, validation
-from pass_gym.agents._training import scratch
+from pass_gym.agents import _weights
+from pass_gym.agents._running import run
+from pass_gym.agents._training import recipes
 from pass_gym.tasks import Entry, Outcome, Task
 
+pytestmark = pytest.mark.usefixtures("quick_curves")
 HALL = SCENARIOS["hall"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8, "control_updates": 1}
 CHANGED = "has changed since the run"
-
-
-@pytest.fixture(autouse=True)
-def _no_curves(monkeypatch):
-    monkeypatch.setattr(run, "validate", lambda *_: {"reward": 0.0, "reward_ci95": 0.0})
-    monkeypatch.setattr(run_folder, "draw_curve", lambda *_: None)
-
-
-@pytest.fixture
-def real_curves(_no_curves, monkeypatch, short_validation):
-    monkeypatch.setattr(run, "validate", validation.validate)
 
 
 def train(out, config=HALL, steps=8, **options):
@@ -47,12 +37,8 @@ def hall(**settings):
     return dataclasses.replace(HALL, **settings)
 
 
-def files(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
-
-
 def steps_in(folder):
-    return archive.read(folder / "weights.npz")[0]["steps"]
+    return _weights.read(folder / "weights.npz")[0]["steps"]
 
 
 def edit_json(path, **changes):
@@ -64,10 +50,10 @@ def compare(runs):
 
 
 def assert_refused(message, out, *arguments, **options):
-    before = files(out)
+    before = files_in(out)
     with pytest.raises(ValueError, match=message):
         train(out, *arguments, **options)
-    assert files(out) == before
+    assert files_in(out) == before
 
 
 # The runs of one row
@@ -152,22 +138,6 @@ def test_a_change_inside_a_field_is_found(task, field, tmp_path):
     assert_refused(f"differs in its {field}\\.", tmp_path, hall(task=task), resume=True)
     with pytest.warns(UserWarning, match="was trained for Priced.*, not Priced.*2"):
         agents.load(tmp_path, hall(task=task))
-
-
-def test_a_task_that_an_earlier_release_only_labelled_is_known_in_full_after_a_resume(tmp_path, monkeypatch):
-    config = hall(task=Priced({"a": 1}))
-    with monkeypatch.context() as patch:
-        patch.setattr(content, "_text", lambda value, _: content.released_label(value))
-        train(tmp_path, config)
-    assert archive.read(tmp_path / "weights.npz")[0]["experience"]["tasks"] == [
-        "Priced(prices=dict, motor=Motor)"
-    ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        agents.load(tmp_path, config)
-    train(tmp_path, config, 16, resume=True)
-    with pytest.warns(UserWarning, match="was trained for Priced"):
-        agents.load(tmp_path, hall(task=Priced({"a": 2})))
 
 
 # Edited code. Each function gives a config whose code has the same name, whatever the number.
@@ -264,37 +234,6 @@ def test_a_run_that_saved_nothing_goes_on_with_mended_code(tmp_path, monkeypatch
     assert steps_in(train(tmp_path, with_reward(2), resume=True)) == 8
 
 
-def of_another_release(folder):
-    edit_json(folder / "run.json", versions={"pass-gym": "0.3.0"}, scripted_rewards=[[-1]])
-    return folder
-
-
-def test_a_run_of_another_release_is_checked_by_its_curve(real_curves, tmp_path):
-    of_another_release(train(tmp_path, with_reward(1)))
-    assert_refused("sparse-fpw earned", tmp_path, with_reward(100), resume=True)
-    assert steps_in(train(tmp_path, with_reward(1.001), 16, resume=True)) == 16
-
-
-def test_another_release_may_have_played_the_rule_differently(real_curves, tmp_path, capsys):
-    def room(power, bonus=0):
-        task = task_with(
-            controls={"power": Entry(0, 1)},
-            rule=lambda block, *_: {"power": np.full(len(block.rates), power)},
-            step=lambda block, controls, *_: Outcome(controls["power"] + bonus),
-        )
-        return hall(task=task)
-
-    finished = of_another_release(train(tmp_path / "finished", room(0)))
-    stopped = shutil.copytree(finished, tmp_path / "stopped")
-    about, tensors = archive.read(stopped / "checkpoint.npz")
-    archive.write(stopped / "checkpoint.npz", {**about, "curve": about["curve"][:-1]}, tensors)
-
-    assert_refused("sparse-fpw earned 0 and now earns 100", finished, room(0, bonus=100), resume=True)
-    for folder, config in (finished, room(1)), (stopped, room(0, bonus=1)):
-        train(folder, config, resume=True)
-        assert "sparse-fpw earned 0 and now earns 1. " in capsys.readouterr().err
-
-
 # Two trainings in one folder
 
 
@@ -317,7 +256,7 @@ def test_the_folder_of_a_running_training_is_not_taken(first, inside, second, tm
     errors = []
 
     def update(*_):
-        monkeypatch.setattr(scratch, "update", lambda *_: {})
+        monkeypatch.setattr(recipes, "update", lambda *_: {})
         before = set(tmp_path.rglob("*"))
         with pytest.raises(ValueError, match="still running in") as error:
             train(out / inside, **second)
@@ -325,7 +264,7 @@ def test_the_folder_of_a_running_training_is_not_taken(first, inside, second, tm
         assert set(tmp_path.rglob("*")) == before
         return {}
 
-    monkeypatch.setattr(scratch, "update", update)
+    monkeypatch.setattr(recipes, "update", update)
     train(out, **first)
     assert len(errors) == 1
     train(out, steps=16, resume=True)
@@ -333,11 +272,11 @@ def test_the_folder_of_a_running_training_is_not_taken(first, inside, second, tm
 
 def test_runs_side_by_side_do_not_lock_each_other_out(tmp_path, monkeypatch):
     def update(*_):
-        monkeypatch.setattr(scratch, "update", lambda *_: {})
+        monkeypatch.setattr(recipes, "update", lambda *_: {})
         train(tmp_path / "seed-1", seed=1)
         return {}
 
-    monkeypatch.setattr(scratch, "update", update)
+    monkeypatch.setattr(recipes, "update", update)
     train(tmp_path / "seed-0")
     assert steps_in(tmp_path / "seed-0") == steps_in(tmp_path / "seed-1") == 8
 
@@ -354,3 +293,22 @@ def test_a_lock_dies_with_its_process(tmp_path):
         holder.kill()
     assert steps_in(train(tmp_path)) == 8
     assert not (tmp_path / ".training.lock").exists()
+
+
+def test_a_run_of_another_release_is_checked_too(tmp_path):
+    edit_json(train(tmp_path, with_reward(1)) / "run.json", versions={"pass-gym": "0.5.0"})
+    assert_refused(CHANGED, tmp_path, with_reward(2), resume=True)
+    assert steps_in(train(tmp_path, with_reward(1), 16, resume=True)) == 16
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It takes flock away.")
+def test_a_drive_without_locks_gets_a_warning_and_no_marker_that_would_outlive_a_kill(
+    tmp_path, monkeypatch, capsys
+):
+    def no_locks(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    (tmp_path / ".training.lock").write_text("4242\nanother-node\n")
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    assert steps_in(train(tmp_path)) == 8
+    assert "Cannot lock" in capsys.readouterr().err

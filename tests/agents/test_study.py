@@ -14,8 +14,9 @@ from clusters import address_of, dask
 import pass_gym
 from pass_gym import SCENARIOS, agents
 from pass_gym._base.checks import SetupError
-from pass_gym.agents._loading import archive
-from pass_gym.agents._running import run, run_folder, study
+from pass_gym.agents import _weights
+from pass_gym.agents._running import folder as run_folder
+from pass_gym.agents._running import run, study
 
 ROOM = SCENARIOS["starter"]
 TINY = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}
@@ -34,7 +35,7 @@ def train(out, config=ROOM, **options):
 
 
 def weights(folder):
-    return {name: one.numpy() for name, one in archive.read(folder / "weights.npz")[1].items()}
+    return {name: one.numpy() for name, one in _weights.read(folder / "weights.npz")[1].items()}
 
 
 def files(folder):
@@ -42,7 +43,9 @@ def files(folder):
 
 
 def steps_in(folder):
-    return archive.read(folder / "checkpoint.npz")[0]["steps"] if (folder / "checkpoint.npz").exists() else -1
+    return (
+        _weights.read(folder / "checkpoint.npz")[0]["steps"] if (folder / "checkpoint.npz").exists() else -1
+    )
 
 
 @pytest.mark.slow
@@ -70,7 +73,7 @@ def test_after_a_kill_a_study_keeps_its_finished_seed_and_goes_on(quick, tmp_pat
     code = f"""
 import os, sys
 from pass_gym import SCENARIOS, agents
-from pass_gym.agents._running import run, run_folder, study
+from pass_gym.agents._running import folder as run_folder, run, study
 run._CHECKPOINT_SECONDS, keep = 0, study.Study._keep
 run.validate, run_folder.draw_curve = lambda *_: dict(reward=0.0, reward_ci95=0.0), lambda *_: None
 def dying(self, seed, steps, files):
@@ -88,7 +91,7 @@ agents.train(SCENARIOS["starter"], out=sys.argv[1], seeds=[0, 1, 2], steps=24, h
         agents.load(out, ROOM)
     runs = agents.train(out=out, resume=True, verbose=False)
     assert files(runs[0]) == finished and [steps_in(one) for one in runs] == [24] * 3
-    assert {int(archive.read(one / "checkpoint.npz")[1]["optimizer/0/step"]) for one in runs} == {3}
+    assert {int(_weights.read(one / "checkpoint.npz")[1]["optimizer/0/step"]) for one in runs} == {3}
     assert len(list((runs[1] / "tensorboard").iterdir())) == 2  # one log from before the kill
 
 
@@ -116,7 +119,7 @@ def test_overwriting_keeps_the_old_study_until_the_new_has_saved(quick, tmp_path
     (tmp_path / "seed-0/notes.txt").write_text("mine")
     old = files(tmp_path)
     with monkeypatch.context() as patch:
-        patch.setattr("pass_gym.agents._training.scratch.update", lambda *_: 1 / 0)
+        patch.setattr("pass_gym.agents._training.recipes.update", lambda *_: 1 / 0)
         with pytest.raises(SetupError):
             train(tmp_path, seeds=[2], overwrite=True)
     assert files(tmp_path) == old

@@ -10,7 +10,7 @@ import pytest
 from support import ENV_ID, python
 
 import pass_gym
-from pass_gym._base import compiled, files, kernel_cache
+from pass_gym._base import compiled, files
 
 
 def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
@@ -22,7 +22,7 @@ def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
         f"""
         import pathlib, re, sys
         sys.path.insert(0, {str(tmp_path)!r})
-        from pass_gym._base import compiled, kernel_cache
+        from pass_gym._base import compiled
         from pass_gym._envs import step
         import numba
 
@@ -40,7 +40,7 @@ def test_the_cache_notices_a_change_in_any_file_of_compiled_code(tmp_path):
             return seen
 
         def name():
-            kernel_cache.digest.cache_clear(), kernel_cache._source.cache_clear()
+            compiled.digest.cache_clear(), compiled._source.cache_clear()
             return compiled.kernel_of(kernel).py_func.__qualname__
 
         kernel = next(c.cell_contents for c in step.step.__closure__ if hasattr(c.cell_contents, "py_func"))
@@ -80,15 +80,15 @@ def test_without_the_compiler_the_error_names_the_variable():
     ],
 )
 def test_the_cache_follows_every_form_of_import(statement, tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path / "pass_gym")
+    monkeypatch.setattr(compiled, "_PACKAGE", tmp_path / "pass_gym")
     (folder := tmp_path / "pass_gym" / "inner").mkdir(parents=True)
     (folder / "__init__.py").write_text("from .used import f" * (statement == "from . import f"))
     (folder / "kernel.py").write_text(f'"""Prose,\nfrom which nothing is imported."""\n{statement}\n')
 
     def digest(edited, text):
         edited.write_text(text)
-        kernel_cache.digest.cache_clear(), kernel_cache._source.cache_clear()
-        return kernel_cache.digest(folder / "kernel.py")
+        compiled.digest.cache_clear(), compiled._source.cache_clear()
+        return compiled.digest(folder / "kernel.py")
 
     before = digest(folder / "used.py", "f = 1")
     assert digest(folder.parent / "unused.py", "f = 1") == before
@@ -127,8 +127,8 @@ def test_code_for_other_types_is_never_taken_from_the_cache(fresh_kernel, tmp_pa
 
 def test_two_kinds_of_cpu_share_no_file_of_a_cache(fresh_kernel, tmp_path, monkeypatch):
     fresh_kernel()(np.ones(1))
-    monkeypatch.setattr(kernel_cache.llvm, "get_host_cpu_name", lambda: "another")
-    monkeypatch.setattr(kernel_cache, "processor", kernel_cache.processor.__wrapped__)
+    monkeypatch.setattr(compiled.llvm, "get_host_cpu_name", lambda: "another")
+    monkeypatch.setattr(compiled, "processor", compiled.processor.__wrapped__)
     kernel = fresh_kernel()
     assert (kernel(np.array([7.0])), kernel.stats.cache_hits.total()) == (7, 0)
     assert [path.suffixes[-2] for path in tmp_path.rglob("*.nbc")] == [".1", ".1"]

@@ -1,12 +1,12 @@
 import ast
 import dataclasses
+import functools
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import EVERY_EFFECT, started
+from support import EVERY_EFFECT, mean_rewards, started
 
-import pass_gym
 from pass_gym import SCENARIOS, Config, baselines
 from pass_gym.baselines._searches import cross_entropy
 from pass_gym.wrappers import AimedAntennas
@@ -14,23 +14,20 @@ from pass_gym.wrappers import AimedAntennas
 HALL = SCENARIOS["hall"]
 
 
-def rewards(config, *names, steps=20):
-    policies = {name: baselines.make_policy(name, config) for name in names}
-    result = pass_gym.compare(policies, config, episodes=3, steps=steps, references=False, verbose=False)
-    return [entry["reward"] for entry in result.summary().values()]
+earnings = functools.partial(mean_rewards, episodes=3, steps=20)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["hall", "warehouse", "crowd"])
 def test_it_comes_near_the_papers_best_search(name):
-    ours, papers = rewards(SCENARIOS[name], "cross-entropy", "delay-aware")
+    ours, papers = earnings(SCENARIOS[name], "cross-entropy", "delay-aware")
     assert ours > 0.94 * papers
 
 
 @pytest.mark.slow
 def test_it_follows_an_objective_that_the_others_cannot_see():
     config = dataclasses.replace(HALL, objective=lambda rates: rates[1], power_allocation="equal")
-    ours, *others = rewards(config, "cross-entropy", "delay-aware", "lookahead", steps=60)
+    ours, *others = earnings(config, "cross-entropy", "delay-aware", "lookahead", steps=60)
     assert ours > max(others) + 0.3
 
 
@@ -46,7 +43,7 @@ def test_it_sees_a_path_model():
     def only_near_the_feed(placement, users, rng):
         return np.broadcast_to(placement.antennas < 15, (2, 4, 4))
 
-    ours, *others = rewards(
+    ours, *others = earnings(
         dataclasses.replace(HALL, path_model=only_near_the_feed), "cross-entropy", "lookahead", steps=2
     )
     assert ours > max(others) + 0.1

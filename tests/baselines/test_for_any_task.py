@@ -1,13 +1,13 @@
 """`mpc` and `particle-swarm`."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from sample_tasks import CONTROLS, ROOM, rule_by_hand, task_with
-from support import AUTO_ID, ENV_ID, started
+from support import AUTO_ID, ENV_ID, mean_rewards, started
 
-import pass_gym
 from pass_gym import SCENARIOS, baselines
 from pass_gym.tasks import Entry, Outcome
 
@@ -15,12 +15,7 @@ HALL = SCENARIOS["hall"]
 both = pytest.mark.parametrize("name", ["mpc", "particle-swarm"])
 
 
-def rewards(config, names, episodes=4, steps=12):
-    policies = {name: baselines.make_policy(name, config) for name in names}
-    result = pass_gym.compare(
-        policies, config, episodes=episodes, steps=steps, references=False, verbose=False
-    )
-    return [entry["reward"] for entry in result.summary().values()]
+earnings = functools.partial(mean_rewards, episodes=4, steps=12)
 
 
 @both
@@ -45,20 +40,20 @@ def test_mpc_sees_a_reward_that_comes_a_block_later():
         return Outcome(state["heard"], {"heard": 1e7 * (np.abs(block.channel[:, 1]) ** 2).sum(axis=1)})
 
     config = replace(HALL, task=task_with({"heard": Entry(0, 20)}, step=step))
-    ours, *others = rewards(config, ["mpc", "particle-swarm", "lookahead"], 2, 6)
+    ours, *others = earnings(config, "mpc", "particle-swarm", "lookahead", episodes=2, steps=6)
     assert ours > 1.3 * max(others)
 
 
 @pytest.mark.slow
 def test_mpc_shortens_the_wait_and_keeps_up_with_the_planner_on_the_papers_problem():
-    ours, blind = rewards(
+    ours, blind = earnings(
         replace(SCENARIOS["downloads"], task={"name": "traffic", "arrival_rate": 0.003}),
-        ["mpc", "lookahead"],
-        4,
-        25,
+        "mpc",
+        "lookahead",
+        steps=25,
     )
     assert 0 < -ours < 0.6 * -blind
-    ours, blind, resting = rewards(HALL, ["mpc", "lookahead", "at-rest"])
+    ours, blind, resting = earnings(HALL, "mpc", "lookahead", "at-rest")
     assert ours > blind - 0.05 > resting + 0.5
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import torch
 from sample_tasks import ROOM
-from support import started
+from support import rewards, started
 
 import pass_gym
 from pass_gym import baselines
-from pass_gym.agents._tasks.controls import ControllingAgent, ControlNetwork, control_inputs
+from pass_gym.agents._networks.controls import ControllingAgent, ControlNetwork, control_inputs
 from pass_gym.tasks import Entry, Outcome, Task
 from pass_gym.wrappers import DiscreteMoves
 
@@ -59,10 +59,6 @@ def rows(policy, config=STILL, **options):
     return pass_gym.compare({"mine": policy}, config, **options).rows
 
 
-def rewards(*arguments, **options):
-    return [row["reward"] for row in rows(*arguments, **options)]
-
-
 def test_a_fair_coin_shows_heads_half_of_the_time_in_each_episode():
     config = replace(STILL, mobility="static")
     played = rows(baselines.make_policy("at-rest", config, search_effort=1), config, steps=200)
@@ -73,21 +69,21 @@ def test_every_block_of_every_episode_has_its_own_draw():
     assert np.array_equal(started(0, config=STILL)[1], started(1, config=STILL)[1])
     drawn = pass_gym.record(Resting(STILL), STILL, episodes=4, steps=5)["reward"]
     assert len(np.unique(drawn)) == 20
-    assert rewards(Resting(STILL)) == pytest.approx(drawn.mean(axis=1))
+    assert rewards(rows(Resting(STILL))) == pytest.approx(drawn.mean(axis=1))
 
 
 def test_an_episodes_draws_depend_on_its_seed_alone():
     ours = baselines.make_policy("at-rest", STILL, search_effort=1)
-    expected = rewards(Resting(STILL))
+    expected = rewards(rows(Resting(STILL)))
     ours.predict(started(config=STILL)[1])
     for policy in ours, ours, ours.predict, pass_gym.with_wrappers(ours, gym.wrappers.ClipAction):
-        assert rewards(policy) == pytest.approx(expected)
-    assert rewards(ours, seed=2_000_002, episodes=2) == pytest.approx(expected[2:])
+        assert rewards(rows(policy)) == pytest.approx(expected)
+    assert rewards(rows(ours, seed=2_000_002, episodes=2)) == pytest.approx(expected[2:])
 
 
 def test_discrete_moves_meets_the_same_draws_as_a_baseline():
     resting = pass_gym.with_wrappers(lambda seen: 0, DiscreteMoves)
-    assert rewards(resting) == pytest.approx(rewards(Resting(STILL)))
+    assert rewards(rows(resting)) == pytest.approx(rewards(rows(Resting(STILL))))
 
 
 def test_a_policy_that_asks_ours_about_more_worlds_gets_a_draw_for_each():
@@ -98,10 +94,10 @@ def test_a_policy_that_asks_ours_about_more_worlds_gets_a_draw_for_each():
         drawn.extend(actions[:, -1])
         return actions[0]
 
-    first = rewards(asking)
+    first = rewards(rows(asking))
     assert len(set(drawn)) == len(drawn) == 60
     ours = Resting(STILL)
-    assert rewards(asking) == first
+    assert rewards(rows(asking)) == first
 
 
 def test_in_ones_own_loop_each_call_and_world_has_its_own_draw_and_a_program_repeats():
@@ -133,4 +129,4 @@ def test_an_agent_imagines_new_paths_in_each_block_also_in_training():
     assert len(inputs.unique(dim=0)) == 4
     controls = pass_gym.record(agent, config, episodes=2, steps=3)["reward"]
     assert len(np.unique(controls)) == 6
-    assert rewards(agent, config, episodes=2, steps=3) == pytest.approx(controls.mean(axis=1))
+    assert rewards(rows(agent, config, episodes=2, steps=3)) == pytest.approx(controls.mean(axis=1))

@@ -11,7 +11,7 @@ from support import AUTO_ID, ENV_ID, started
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
-from pass_gym.baselines._policies.mpc import rollouts
+from pass_gym.baselines._searches import rollouts
 from pass_gym.tasks import Entry, Outcome, Task
 from pass_gym.wrappers import DiscreteMoves
 
@@ -19,7 +19,7 @@ HALL = replace(SCENARIOS["hall"], num_waveguides=2)
 ONE_METRE = (HALL.wavelength / (4 * np.pi)) ** 2
 
 
-def rewards(config, steps, name="mpc", env_id=ENV_ID, **start):
+def step_rewards(config, steps, name="mpc", env_id=ENV_ID, **start):
     env, observation = started(0, env_id, config=config, **start)
     policy, state, earned = baselines.make_policy(name, config, env_id=env_id), None, []
     for _ in range(steps):
@@ -43,7 +43,7 @@ class Radar(Task):
 
 def test_it_gathers_all_antennas_in_phase_above_a_point_that_is_no_user():
     config = replace(HALL, task=Radar(), min_waveguide_gap=0.1, waveguide_speed=10)
-    earned = rewards(config, 8, options={"users": [[3, 3], [8, 12]]})
+    earned = step_rewards(config, 8, options={"users": [[3, 3], [8, 12]]})
     assert 0.9 < earned[-1] / (2 * 4 * ONE_METRE / 3**2) <= 1
 
 
@@ -53,7 +53,7 @@ def test_it_finds_the_best_place_between_two_users():
 
     room = {"num_waveguides": 1, "antennas_per_waveguide": 1, "precoder": "mrt", "mobility": "static"}
     config = replace(HALL, **room, task=task_with(step=step))
-    earned = rewards(config, 8, options={"users": [[10, 8], [18, 14]]})
+    earned = step_rewards(config, 8, options={"users": [[10, 8], [18, 14]]})
     assert 0.95 < earned[-1] / (ONE_METRE / (4**2 + 3**2 + 3**2)) <= 1
 
 
@@ -89,8 +89,8 @@ def test_it_switches_antennas_within_a_decibel_of_brute_force(env_id, user):
     )
     best = 50 + 10 * np.log10(gains.max(axis=1).sum())
     start = {"env_id": env_id, "options": {"users": [user]}}
-    assert best - 1 < rewards(config, 1, **start)[0] < best + 0.01
-    assert rewards(config, 1, "at-rest", **start)[0] < best - 2
+    assert best - 1 < step_rewards(config, 1, **start)[0] < best + 0.01
+    assert step_rewards(config, 1, "at-rest", **start)[0] < best - 2
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Battery(Task):
 
 @pytest.mark.parametrize(("refill", "spent"), [(0, 1), (5, 5)])
 def test_it_spends_more_than_the_rule_only_what_is_not_needed_later(refill, spent):
-    assert rewards(replace(HALL, task=Battery(refill)), 2) == pytest.approx([spent**0.5] * 2, rel=0.02)
+    assert step_rewards(replace(HALL, task=Battery(refill)), 2) == pytest.approx([spent**0.5] * 2, rel=0.02)
 
 
 def test_it_does_not_fit_controls_to_draws_that_it_only_imagined():
@@ -129,7 +129,7 @@ def test_it_does_not_fit_controls_to_draws_that_it_only_imagined():
         def step(self, config, block, controls, state, draws):
             return Outcome((controls["bets"] * draws.normal(6) - controls["bets"] ** 2).sum(axis=1))
 
-    assert (rewards(replace(HALL, task=Gamble()), 6) == 0).sum() >= 5
+    assert (step_rewards(replace(HALL, task=Gamble()), 6) == 0).sum() >= 5
 
 
 def test_working_in_parts_changes_no_decision(monkeypatch):

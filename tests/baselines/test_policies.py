@@ -1,7 +1,5 @@
 import dataclasses
-import pickle
 
-import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ from support import ENV_ID, configs, started
 
 import pass_gym
 from pass_gym import Config, agents, baselines
-from pass_gym.baselines._policies.policy import AtRest
 
 
 def summary(names, config, episodes=4, steps=30):
@@ -154,67 +151,6 @@ def test_a_subclass_moves_waveguides_in_metres():
     policy.metres = np.nan
     with pytest.raises(ValueError, match="What `moves` returns contains NaN"):
         policy.predict(observation)
-
-
-def test_a_subclass_with_the_first_releases_private_hooks_still_works():
-    class Old(baselines.Policy):
-        def _blank_memory(self, worlds):
-            return (np.full((worlds, 81), 0.5),)
-
-        def _act(self, observations, memory, deterministic):
-            return memory[0]
-
-    class WithOwnAct(Old):
-        def act(self):
-            raise AssertionError
-
-    class WithShorthand(Old):
-        def act(self, observation, state=None, deterministic=True):
-            return self.predict(observation, state)[0]
-
-    class Child(Old):
-        def _act(self, observations, memory, deterministic):
-            return memory[0] / 2
-
-    class OfOurs(AtRest):
-        _act, _blank_memory = Old._act, Old._blank_memory
-
-    class Newer(Old):
-        def act(self, observations, memory, deterministic):
-            return -super().act(observations, memory, deterministic)
-
-    observation = started()[1]
-    expected = {Old: 0.5, WithOwnAct: 0.5, WithShorthand: 0.5, Child: 0.25, OfOurs: 0.5, Newer: -0.5}
-    for kind, entry in expected.items():
-        for copy in kind(Config()), pickle.loads(cloudpickle.dumps(kind(Config()))):
-            assert copy.predict(observation)[0].tolist() == [entry] * 81, kind
-
-
-@pytest.mark.parametrize(
-    "helper", [lambda self, one: 1 / 0, lambda self, observations, memory, deterministic: 1 / 0, np.tanh]
-)
-def test_a_helper_is_not_taken_for_a_private_hook(helper):
-    class New(baselines.Policy):
-        _act = _blank_memory = helper
-
-        def blank_memory(self, worlds):
-            return (np.full((worlds, 81), 0.5),)
-
-        def act(self, seen, remembered, greedy):
-            return remembered[0]
-
-    class Moving(baselines.WaveguidePolicy):
-        _act, batched = helper, True
-
-        def moves(self, scene, deterministic):
-            return np.zeros((1, 16))
-
-    observation, resting = started()[1], AtRest(Config())
-    assert New(Config()).predict(observation)[0].tolist() == [0.5] * 81
-    expected = resting.predict(observation)[0].tolist()
-    assert (Moving(Config()).predict(observation)[0].tolist(), Moving.batched) == (expected, True)
-    resting._act = helper  # as a network's activation might be called
-    assert resting.predict(observation)[0].tolist() == expected
 
 
 def test_only_our_own_policies_are_batched_unasked():

@@ -28,7 +28,7 @@ def made(name):
 
 
 @pytest.mark.parametrize("restarted", [0, 1])
-@pytest.mark.parametrize("name", [*NAMES, "ppo-general", "ppo-aimed", "ppo-cloned", "ppo-hall"])
+@pytest.mark.parametrize("name", [*NAMES, "ppo-general", "ppo-aimed", "ppo-hall"])
 def test_a_world_that_restarts_alone_changes_nothing_for_itself_or_the_other(name, restarted):
     policy = made(name)
     first, second = (

@@ -6,7 +6,7 @@ from support import read_rows, started
 
 import pass_gym
 from pass_gym import BENCHMARK_ROOMS, baselines
-from pass_gym._benchmark import reference
+from pass_gym._benchmark import plans
 from pass_gym._benchmark.rooms import first_seed
 
 QUICK = ["drawn-02", "drawn-04"]
@@ -18,7 +18,7 @@ def resting(room):
 
 def papers_best(room):
     name = next(name for name, one in BENCHMARK_ROOMS.items() if one == room)
-    scheme, period, _ = reference.references()[name]
+    scheme, period, _ = plans.references()[name]
     return baselines.make_policy(scheme, room, **{"period": period} if scheme == "two-timescale" else {})
 
 
@@ -35,7 +35,7 @@ def by_hand(policy, seed):
 @pytest.mark.slow
 def test_a_sample_of_the_stored_episodes_repeats():
     """Another CPU may break a near tie the other way, which changes that episode a little."""
-    stored, errors = reference.references(), []
+    stored, errors = plans.references(), []
     assert list(stored) == list(BENCHMARK_ROOMS)
     assert {len(one.rewards) for one in stored.values()} == {16}
     for index, (name, room) in enumerate(BENCHMARK_ROOMS.items()):
@@ -48,9 +48,9 @@ def test_a_sample_of_the_stored_episodes_repeats():
 
 
 def test_a_score_is_the_share_of_the_papers_best_also_beyond_the_stored_episodes(monkeypatch, tmp_path):
-    stored = {name: one._replace(rewards=one.rewards[:1]) for name, one in reference.references().items()}
-    whole = reference.references()["drawn-02"].rewards
-    monkeypatch.setattr(reference, "references", lambda: stored)
+    stored = {name: one._replace(rewards=one.rewards[:1]) for name, one in plans.references().items()}
+    whole = plans.references()["drawn-02"].rewards
+    monkeypatch.setattr(plans, "references", lambda: stored)
     result = pass_gym.benchmark(
         lambda room: {**resting(room), "=theirs": papers_best(room)},
         2,
@@ -165,7 +165,7 @@ def test_bad_arguments_are_refused(options, message):
 
 @pytest.mark.usefixtures("blank_plots")
 def test_the_command_gives_two_timescale_the_rooms_period_unless_told(command):
-    period = reference.references()["drawn-02"].period
+    period = plans.references()["drawn-02"].period
     words = "two-timescale", f"two-timescale:period={period}", f"two-timescale:period={period + 3}"
     assert period != 40
     assert (

@@ -8,7 +8,7 @@ import pytest
 from support import rest, started
 
 from pass_gym import BENCHMARK_ROOMS, Config, draw_room
-from pass_gym._benchmark.draw import room_from
+from pass_gym._benchmark.rooms import room_from
 from pass_gym._settings.config import DEFAULTS, describe
 
 ROOMS = [draw_room(seed) for seed in range(400)]

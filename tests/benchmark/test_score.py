@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pass_gym._benchmark import score
+from pass_gym._benchmark import scores as score
 
 
 def sample(rng, rooms=24, episodes=8, runs=1):

@@ -102,7 +102,7 @@ def test_the_monitors_of_several_envs_count_their_steps_together(tmp_path):
         ("monitor.csv", "#{}\nr,l,t\n", "no point yet"),
         ("monitor.csv", "#{}\nr,l,t\n1,2,3\n4,5", "Line 4 .* 2 cells"),
         ("monitor.csv", "r,l,t\nnan,2,3", "Line 2 .* 'nan' for r"),
-        ("evaluations.npz", "PK", "cut off or damaged"),
+        ("evaluations.npz", "PK", "no whole archive"),
         ("learning_curve.csv", "policy,steps\nppo,0", "one column 'reward'"),
         ("learning_curve.csv", "policy,steps,reward\nppo,0,1\nppo,0,2", "two points at one step"),
         ("learning_curve.csv", "policy,steps,reward\nppo,1,1\nppo,2,2\nTotal,3,3", "of one policy"),

@@ -21,6 +21,8 @@ from pass_gym import plot_curves
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
+STEPS = "time/total_timesteps"
+
 
 class Paying(gym.Env):
     """Every step of an episode pays the next of `rewards`."""
@@ -77,9 +79,9 @@ def rising(episodes):
 
 
 def test_the_monitors_of_two_sittings_follow_each_other(tmp_path):
-    sitting(tmp_path / "monday", [0, 1, 2])
-    sitting(tmp_path / "friday", [3, 4, 5])
-    with pytest.warns(UserWarning, match="monday.monitor.csv, then friday.monitor.csv .* several agents"):
+    sitting(tmp_path / "day2", [0, 1, 2])
+    sitting(tmp_path / "day1", [3, 4, 5])
+    with pytest.warns(UserWarning, match="may be of several"):
         assert points(tmp_path) == rising(6)
 
 
@@ -121,33 +123,14 @@ def side_by_side(folder, first, second):
             play(other, 2)
 
 
-def test_a_monitor_of_evaluation_is_left_out(tmp_path):
-    side_by_side(tmp_path, "train", "eval")
-    with pytest.warns(UserWarning, match="that of train.monitor.csv alone"):
-        assert points(tmp_path) == rising(12)
-    with pytest.warns(UserWarning, match="not those of training"):
-        points(tmp_path / "eval.monitor.csv")
-
-
 def test_monitors_that_did_not_step_together_are_not_merged_in_silence(tmp_path):
-    side_by_side(tmp_path / "agents", "ppo", "sac")
-    with pytest.raises(ValueError, match=r"ppo.monitor.csv, sac.monitor.csv do not look like the envs"):
+    side_by_side(tmp_path / "agents", "eval", "train")
+    with pytest.raises(ValueError, match=r"eval.monitor.csv, train.monitor.csv do not look like the envs"):
         points(tmp_path / "agents")
-    assert points(tmp_path / "agents" / "ppo.monitor.csv") == rising(12)
+    assert points(tmp_path / "agents" / "eval.monitor.csv") == rising(12)
     side_by_side(tmp_path / "seeds", "0", "1")
     with pytest.warns(UserWarning, match="may be of several"):
         points(tmp_path / "seeds")
-
-
-def test_monitors_whose_order_is_unknown_are_refused(tmp_path):
-    sitting(tmp_path / "a", [0, 1])
-    sitting(tmp_path / "b", [2, 3])
-    sitting(tmp_path / "a", [4, 5], override_existing=False)
-    with pytest.raises(ValueError, match=r"a.monitor.csv was appended to"):
-        points(tmp_path)
-    sitting(tmp_path / "c", [6], override_existing=False)
-    with pytest.raises(ValueError, match=r"c.monitor.csv has no t_start"):
-        points(tmp_path)
 
 
 def learner(env, **options):
@@ -160,7 +143,7 @@ def events_in(folder):
     return path
 
 
-def test_evaluations_go_on_through_a_second_learn_in_every_kind_of_log(tmp_path):
+def test_a_second_learn_replaces_the_evaluations_from_its_steps_on_in_every_kind_of_log(tmp_path):
     model = learner(Monitor(Paying(itertools.repeat(0)), str(tmp_path)), device="cpu")
     model.set_logger(configure(str(tmp_path), ["csv", "tensorboard"]))
     judged = Monitor(Paying(itertools.count(1)))
@@ -170,8 +153,8 @@ def test_evaluations_go_on_through_a_second_learn_in_every_kind_of_log(tmp_path)
     model.env.close()
     assert np.load(tmp_path / "evaluations.npz")["timesteps"].tolist() == [5, 10, 15, 4, 9, 14]
     for log in tmp_path, tmp_path / "progress.csv", events_in(tmp_path):
-        with pytest.warns(UserWarning, match="start again after 15"):
-            assert points(log) == [[5 * count, count] for count in range(1, 7)]
+        with pytest.warns(UserWarning, match="3 of its 6 points are dropped"):
+            assert points(log) == [[4, 4], [9, 5], [14, 6]]
     for other in "evaluations.npz", "progress.csv", "monitor.csv", events_in(tmp_path).name:
         with pytest.raises(ValueError, match="one run twice"):
             points([tmp_path, tmp_path / other])
@@ -180,13 +163,39 @@ def test_evaluations_go_on_through_a_second_learn_in_every_kind_of_log(tmp_path)
 def test_the_means_of_rollouts_become_rewards_of_a_step(tmp_path):
     model = learner(Paying(itertools.count()), stats_window_size=2, device="cpu")
     model.set_logger(configure(str(tmp_path), ["csv", "tensorboard"]))
-    model.learn(16).learn(16)
+    model.learn(16).learn(16, reset_num_timesteps=False)
     model.logger.close()
     for log in tmp_path, events_in(tmp_path):
-        with pytest.warns(UserWarning, match="fall from 16 to 8.*second learn"):
-            (line,) = plot_curves({"a": log}).axes[0].lines
+        (line,) = plot_curves({"a": log}).axes[0].lines
         assert line.get_xydata().tolist() == [[8, 0.5], [16, 2.5], [24, 4.5], [32, 6.5]]
         assert line.get_label() == "a, in training"
+
+
+def as_sb3(folder, steps):
+    """Logs the rewards 0, 1, 2 and so on at those steps."""
+    logger = configure(str(folder), ["csv", "tensorboard"])
+    for reward, step in enumerate(steps):
+        for key, value in ("rollout/ep_rew_mean", 4 * reward), ("rollout/ep_len_mean", 4), (STEPS, step):
+            logger.record(key, value)
+        logger.dump(step)
+    logger.close()
+    return folder / "progress.csv", events_in(folder)
+
+
+@pytest.mark.parametrize(
+    ("steps", "expected"),
+    [
+        ([6400, 6400, 6400, 12800, 12800], [[6400, 2], [12800, 4]]),  # as SAC logs with many envs
+        ([200, 300, 400, 500, 400, 500, 600], [[200, 0], [300, 1], [400, 4], [500, 5], [600, 6]]),
+        ([100, 200, 300, 150], [[100, 0], [150, 3]]),
+    ],
+)
+def test_no_steps_are_invented_where_they_repeat_or_go_back(steps, expected, tmp_path):
+    for log in as_sb3(tmp_path, steps):
+        with pytest.warns(
+            UserWarning, match=f"{len(steps) - len(expected)} of its {len(steps)} points are dropped"
+        ):
+            assert points(log) == expected
 
 
 def test_the_folder_given_as_tensorboard_log_must_hold_one_training(tmp_path):
@@ -224,7 +233,7 @@ def test_returns_without_lengths_need_episode_steps(tmp_path):
 def test_a_training_that_went_back_to_a_checkpoint_loses_the_points_that_it_gave_up(tmp_path):
     as_cleanrl(tmp_path, [(30, 3, 1), (40, 4, 1)], start=100)
     as_cleanrl(tmp_path, [(10, 1, 1), (20, 2, 1), (30, 9, 1), (40, 9, 1)])
-    with pytest.warns(UserWarning, match="went back to a checkpoint"):
+    with pytest.warns(UserWarning, match="2 of its 6 points are dropped"):
         assert points(tmp_path) == [[10, 1], [20, 2], [30, 3], [40, 4]]
     as_cleanrl(tmp_path, [(10, 1, 1), (20, 2, 1)], start=2)
     with pytest.raises(ValueError, match="at the same time"):

@@ -12,7 +12,7 @@ from support import SMALL, started, sum_of_roots
 import pass_gym
 from pass_gym import SCENARIOS, Config, baselines
 from pass_gym._drawing import plots
-from pass_gym._drawing.rate_map import draw_map
+from pass_gym._drawing.floor import draw_map
 from pass_gym._settings.config import LABELS, NAMES
 
 HALL, SHORT = SCENARIOS["hall"], {"episodes": 3, "steps": 3, "verbose": False}

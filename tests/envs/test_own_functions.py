@@ -36,7 +36,7 @@ class Fading:
         return self.function(*arguments) / self.calls
 
 
-def rewards(env, seed=None, steps=3):
+def at_rest(env, seed=None, steps=3):
     if seed is not None:
         env.reset(seed=seed)
     return [env.step(rest(env))[1] for _ in range(steps)]
@@ -51,20 +51,20 @@ def rewards(env, seed=None, steps=3):
 def test_each_episode_has_its_own_copy(name, function, form):
     config = replace(HALL, mobility="static", num_users=1, **{name: form(function)})
     env = gym.make(ENV_ID, config=config)
-    first = rewards(env, 0)
+    first = at_rest(env, 0)
     assert first[0] > first[1] > first[2]
 
     scene = pass_gym.read_observation(config, env.reset(seed=0)[0])
     tried = pass_gym.simulate(config, scene, [rest(env)] * 2).reward
     assert tried[0] == tried[1] == pytest.approx(first[0], rel=0.05)
     pass_gym.user_rates(config, scene.placement, scene.users)
-    assert rewards(env, steps=1) == first[:1]
+    assert at_rest(env, steps=1) == first[:1]
     for twin in copy.deepcopy(env), pickle.loads(pickle.dumps(env)), env:
-        assert rewards(twin, steps=2) == first[1:]
+        assert at_rest(twin, steps=2) == first[1:]
 
     envs = gym.make_vec(ENV_ID, 2, config=config)
     envs.reset(seed=[0, 0])
-    assert np.array(rewards(envs)).T.tolist() == [first, first]
+    assert np.array(at_rest(envs)).T.tolist() == [first, first]
 
 
 def test_copies_share_a_table_that_is_read_only():
@@ -80,7 +80,7 @@ def test_copies_share_a_table_that_is_read_only():
             return clear(*arguments)
 
     model = Mapped()
-    rewards(gym.make(ENV_ID, path_model=model), 0, 1)
+    at_rest(gym.make(ENV_ID, path_model=model), 0, 1)
     assert tables[0] is model.table
 
 
@@ -89,7 +89,7 @@ def test_one_that_cannot_be_copied_is_refused_and_the_mend_works():
     model.lock = threading.Lock()
     with pytest.raises(ValueError, match=r"path_model Fading cannot be copied.*plain function"):
         started(path_model=model)
-    assert rewards(gym.make(ENV_ID, path_model=lambda *arguments: model(*arguments)), 0, 1)[0] > 0
+    assert at_rest(gym.make(ENV_ID, path_model=lambda *arguments: model(*arguments)), 0, 1)[0] > 0
 
 
 def test_a_comparison_refuses_state_that_a_copy_would_share():

@@ -11,7 +11,7 @@ from support import AUTO_ID, ENV_ID, SMALL, SMALL_FLAGS, read_rows, tracks
 
 import pass_gym
 from pass_gym import Config, baselines
-from pass_gym._physics.fixed_arrays import centralized_array
+from pass_gym._physics.bounds import centralized_array
 
 CONFIG = Config(**SMALL)
 SHORT = ["--episodes", 3, "--max-episode-steps", 5, *SMALL_FLAGS]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.stats
+from support import rewards
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
@@ -24,10 +25,6 @@ def played(monkeypatch, blank_plots):
     jobs, play = [], Job.__call__
     monkeypatch.setattr(Job, "__call__", lambda job: jobs.append(list(job.seeds)) or play(job))
     return jobs
-
-
-def rewards(result):
-    return [row["reward"] for row in result.rows]
 
 
 def heights(policy, out=None, config=HALL, **options):

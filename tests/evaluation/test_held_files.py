@@ -1,8 +1,7 @@
 """Files that another program holds open, which Windows can neither replace nor remove."""
 
-import hashlib
-import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,8 @@ from support import SMALL, read_rows
 
 import pass_gym
 from pass_gym import Config, agents
-from pass_gym._base.files import latest, write_csv
-from pass_gym.agents._loading import archive
+from pass_gym._base.files import write_csv
+from pass_gym.agents import _weights
 
 pytestmark = pytest.mark.usefixtures("blank_plots")
 
@@ -42,25 +41,39 @@ def compare(move, out):
     return pass_gym.compare(policies, CONFIG, episodes=2, steps=2, references=False, verbose=False, out=out)
 
 
-def test_the_latest_file_is_known_whichever_are_held(held, tmp_path, capsys):
+def train(out, steps, **options):
+    """Returns the steps of the agent that then opens."""
+    tiny = {"envs": 4, "rollout": 2, "episode": 4, "minibatch": 8}
+    agents.train(CONFIG, out=out, steps=steps, hyperparameters=tiny, verbose=False, **options)
+    return agents.load(out, CONFIG)._origin.steps
+
+
+def test_a_file_that_is_held_stays_and_the_error_names_the_new_one(held, tmp_path):
     path = tmp_path / "a.csv"
-    for turn, (blocked, expected) in enumerate(
-        [
-            ([], "a.csv"),
-            (["a.csv"], "a.newer.csv"),
-            (["a.csv"], "a.newer.csv"),
-            (["a.csv", "a.newer.csv"], "a.newer2.csv"),
-            (["a.csv"], "a.newer2.csv"),
-            (["a.newer2.csv"], "a.newer3.csv"),
-            ([], "a.csv"),
-        ]
-    ):
-        held.clear()
-        held.update(blocked)
-        write_csv(path, [{"turn": turn}])
-        assert (latest(path).name, read_rows(latest(path))) == (expected, [{"turn": str(turn)}])
-        assert (f"the new one is {tmp_path / expected}" in capsys.readouterr().err) == ("a.csv" in held)
+    write_csv(path, [{"turn": 0}])
+    held.add("a.csv")
+    with pytest.raises(OSError, match=r"Cannot replace .*a\.csv") as raised:
+        write_csv(path, [{"turn": 1}])
+    (new,) = set(tmp_path.iterdir()) - {path}
+    assert (str(new) in str(raised.value), read_rows(new), read_rows(path)) == (
+        True,
+        [{"turn": "1"}],
+        [{"turn": "0"}],
+    )
+    held.clear()
+    write_csv(path, [{"turn": 2}])
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_files_of_the_users_that_are_named_like_spares_are_neither_read_nor_removed(tmp_path, quick_curves):
+    mine = [tmp_path / name for name in ("results.newer.csv", "weights.newer.npz", "run.newer.json")]
+    for path in mine:
+        path.write_text("mine")
+    result = compare(0.1, tmp_path)
+    train(tmp_path, 8)
+    assert (train(tmp_path, 16, resume=True), train(tmp_path, 8, overwrite=True)) == (16, 8)
+    assert pass_gym.load_comparison(tmp_path).rows == result.rows
+    assert [path.read_text() for path in mine] == ["mine"] * 3
 
 
 @pytest.mark.parametrize("name", ["results.csv", "comparison.json"])
@@ -79,44 +92,39 @@ def test_the_old_comparison_stays_whole_and_the_new_one_is_kept_beside_it(name, 
     )
 
 
-def test_the_spares_of_an_earlier_release_are_what_opens(tmp_path):
-    released = Path(__file__).parents[1] / "released/fixtures/0.5.0/comparison"
-    rows = (released / "results.csv").read_bytes()
-    about = {
-        **json.loads((released / "comparison.json").read_text()),
-        "rows_sha256": hashlib.sha256(rows).hexdigest(),
-    }
-    (tmp_path / "comparison.json").write_text(json.dumps(about))
-    (tmp_path / "results.csv").write_text("policy,seed")
-    with pytest.raises(ValueError, match=r"went to results\.newer\.csv, which is gone"):
-        pass_gym.load_comparison(tmp_path)
-    (tmp_path / "results.newer.csv").write_bytes(rows)
-    assert pass_gym.load_comparison(tmp_path) == pass_gym.load_comparison(released)
+def test_reproduce_names_the_file_and_keeps_its_work(held, command):
+    arguments = "reproduce", "table2", "--draws", 2, "--workers", 1, "--out", "."
+    held.add("table2.csv")
+    status, printed = command(*arguments)
+    assert (status, "Cannot replace table2.csv" in printed) == (2, True)
+    held.clear()
+    status, printed = command(*arguments)
+    assert (status, bool(re.search(r"(\d+) of \1 jobs are already done", printed))) == (0, True)
 
 
-def test_reproduce_ends_and_says_where_its_files_are(held, command, tmp_path):
-    held.update(["table2.csv", "table2.pdf"])
-    status, printed = command("reproduce", "table2", "--draws", 2, "--workers", 1, "--out", ".")
-    assert status == 0, printed
-    for spare in "table2.newer.csv", "table2.newer.pdf":
-        assert (spare in printed, (tmp_path / spare).stat().st_size > 0) == (True, True)
+def test_a_held_curve_does_not_stop_a_training_and_held_weights_lose_no_work(
+    held, tmp_path, capsys, quick_curves
+):
+    train(tmp_path, 8)
+    held.update(["learning_curve.csv", "learning_curve.png"])
+    assert train(tmp_path, 16, resume=True) == 16
+    assert capsys.readouterr().err.count(f"Cannot replace {tmp_path / 'learning_curve.csv'}") == 1
+
+    held.add("weights.npz")
+    with pytest.raises(OSError, match=r"Cannot replace .*weights\.npz"):
+        train(tmp_path, 24, resume=True)
+    assert _weights.read(tmp_path / "checkpoint.npz")[0]["steps"] == 24
+    held.clear()
+    assert train(tmp_path, 24, resume=True) == 24
+    assert read_rows(tmp_path / "learning_curve.csv")[-1]["steps"] == "24"
 
 
-@pytest.mark.slow
-def test_training_goes_on_and_its_newest_state_is_what_opens(held, tmp_path, capsys, short_validation):
-    def steps(**options):
-        agents.train(CONFIG, out=tmp_path, recipe="plain", verbose=False, **options)
-        return archive.read(tmp_path / "weights.npz")[0]["steps"]
-
-    first = steps(steps=1)
-    held.update(["learning_curve.csv", "weights.npz", "checkpoint.npz", "run.json"])
-    assert steps(steps=first + 1, resume=True) == steps(resume=True) == 2 * first
-    curve = read_rows(tmp_path / "learning_curve.newer.csv")
-    assert [row["steps"] for row in curve[5:]] == ["0", str(first), str(2 * first)]
-    with pytest.raises(ValueError, match=r"checkpoint\.npz .* Close the program"):
-        steps(steps=1, overwrite=True)
-    held.remove("checkpoint.npz")
-    capsys.readouterr()
-    assert steps(steps=1, overwrite=True) == first
-    assert capsys.readouterr().err.count("the new one is " + str(tmp_path / "weights.newer.npz")) == 1
-    assert not (tmp_path / "checkpoint.newer.npz").exists()
+def test_an_overwrite_that_meets_a_held_run_keeps_both(held, tmp_path, quick_curves):
+    train(tmp_path, 8)
+    held.add("checkpoint.npz")
+    with pytest.raises(ValueError, match=r"the new run is in .*new-run\.partial"):
+        train(tmp_path, 16, overwrite=True)
+    assert [agents.load(run, CONFIG)._origin.steps for run in (tmp_path, tmp_path / "new-run.partial")] == [
+        8,
+        16,
+    ]

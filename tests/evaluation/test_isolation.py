@@ -1,5 +1,6 @@
 """An episode depends on neither the episodes before it, nor those beside it, nor the timing of decisions."""
 
+import functools
 import random
 import threading
 import time
@@ -8,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import ENV_ID, SMALL, python
+from support import ENV_ID, SMALL, play, python
 
 import pass_gym
 from pass_gym import Config, baselines
@@ -17,10 +18,9 @@ CONFIG = Config(**SMALL)
 EPISODES, STEPS = 3, 5
 
 
-def rewards(policy, **options):
-    options = {"episodes": EPISODES, "steps": STEPS, "references": False, "verbose": False, **options}
-    options = {"seed": 0, "search_effort": 1, **options}
-    return [row["reward"] for row in pass_gym.compare({"mine": policy}, CONFIG, **options).rows]
+played_rewards = functools.partial(
+    play, where=CONFIG, episodes=EPISODES, steps=STEPS, seed=0, search_effort=1
+)
 
 
 def in_a_plain_loop(make_policy):
@@ -67,12 +67,12 @@ class Remembering(Counting):
 
 @pytest.mark.parametrize("kind", [Counting, CountingBatches, HoldingALock, Remembering])
 def test_a_policy_that_counts_earns_what_it_does_in_a_plain_loop(kind):
-    assert rewards(policy := kind()) == in_a_plain_loop(Counting)
+    assert played_rewards(policy := kind()) == in_a_plain_loop(Counting)
     assert policy.calls == []
 
 
 def test_state_lasts_one_episode_under_wrappers_too():
-    assert rewards(pass_gym.with_wrappers(Counting())) == in_a_plain_loop(Counting)
+    assert played_rewards(pass_gym.with_wrappers(Counting())) == in_a_plain_loop(Counting)
 
 
 def test_a_policy_that_asks_for_batches_gets_them_and_is_timed_alone():
@@ -83,7 +83,9 @@ def test_a_policy_that_asks_for_batches_gets_them_and_is_timed_alone():
         return observations[..., :13]
 
     policy.batched = True
-    assert rewards(policy) == pytest.approx(rewards(lambda observation: observation[:13]), abs=1e-9)
+    assert played_rewards(policy) == pytest.approx(
+        played_rewards(lambda observation: observation[:13]), abs=1e-9
+    )
     assert shapes == [(EPISODES,)] * STEPS + [()] * STEPS
 
 
@@ -103,11 +105,11 @@ def test_global_generators_belong_to_the_episode_and_are_put_back(tmp_path):
         return drawing(observation)[:2]
 
     reseed(1)
-    next_draws, first = drawing(None).tolist(), rewards(drawing)
+    next_draws, first = drawing(None).tolist(), played_rewards(drawing)
     reseed(1)
-    assert rewards(drawing, seed=1, episodes=2) == first[1:]
+    assert played_rewards(drawing, seed=1, episodes=2) == first[1:]
     with pytest.raises(ValueError, match="must have shape"):
-        rewards(failing)
+        played_rewards(failing)
     pass_gym.render({"mine": drawing}, CONFIG, out=tmp_path / "film.gif", steps=1)
     assert drawing(None).tolist() == next_draws
 
@@ -119,7 +121,7 @@ def test_each_episode_and_each_library_has_its_own_draws():
         draws.extend([random.random(), np.random.rand(), torch.rand(1).item()])
         return np.zeros(13)
 
-    rewards(noting)
+    played_rewards(noting)
     assert len(set(draws)) == 3 * EPISODES * STEPS
 
 
@@ -130,7 +132,9 @@ def test_on_dask_a_policy_that_draws_from_pythons_generator_plays_before_any_thr
 
     policy.seed_episode = lambda seed: None
     threads = []
-    assert rewards(policy, scheduler="tcp://127.0.0.1:1") == rewards(policy)  # no client is ever made
+    assert played_rewards(policy, scheduler="tcp://127.0.0.1:1") == played_rewards(
+        policy
+    )  # no client is ever made
     assert set(threads) == {threading.current_thread().name}
 
 

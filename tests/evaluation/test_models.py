@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import io
 import json
 import os
@@ -20,20 +21,19 @@ from PIL import Image
 from stable_baselines3.common.callbacks import EvalCallback
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
-from support import AUTO_ID, ENV_ID, reward_by_hand
+from support import AUTO_ID, ENV_ID, play, reward_by_hand
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, with_wrappers
-from pass_gym._sb3.unpickling import NeedsCodeError, unpickled
+from pass_gym._sb3.model import NeedsCodeError, unpickled
 from pass_gym.wrappers import AimedAntennas, DelayRamp, DiscreteMoves, RelativeObservation
 
 HALL, STEPS = SCENARIOS["hall"], 8
 
 
-def rewards(policy, **options):
-    options = {"episodes": 2, "steps": STEPS, "references": False, "verbose": False, **options}
-    options.update(seed=0, search_effort=2)  # as in the envs of `by_hand`
-    return [row["reward"] for row in pass_gym.compare({"mine": policy}, HALL, **options).rows]
+played_rewards = functools.partial(
+    play, where=HALL, episodes=2, steps=STEPS, seed=0, search_effort=2
+)  # as `by_hand`
 
 
 def envs_under(*wrappers, env_id=AUTO_ID):
@@ -75,9 +75,9 @@ def test_a_model_plays_through_its_wrappers(algorithm, network, env_id, wrappers
     model = lively(
         algorithm(network, envs, seed=0, **{"buffer_size": 1} if algorithm in (sb3.DQN, sb3.SAC) else {})
     )
-    assert rewards(with_wrappers(model, *wrappers)) == by_hand(model, envs)
+    assert played_rewards(with_wrappers(model, *wrappers)) == by_hand(model, envs)
     model.save(tmp_path / "mine.zip")
-    for refused in lambda: rewards(model), lambda: agents.load(tmp_path / "mine.zip", HALL):
+    for refused in lambda: played_rewards(model), lambda: agents.load(tmp_path / "mine.zip", HALL):
         with pytest.raises(ValueError, match="with_wrappers"):
             refused()
 
@@ -87,7 +87,7 @@ def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
         return np.full(5, 0.5)
 
     bribed = with_wrappers(moving, lambda env: DelayRamp(env, 10**6), env_id=AUTO_ID)
-    assert rewards(bribed) == pytest.approx(rewards(moving), abs=0.01)
+    assert played_rewards(bribed) == pytest.approx(played_rewards(moving), abs=0.01)
     pass_gym.render({"mine": bribed}, HALL, out=tmp_path / "mine.gif", steps=3)
     assert Image.open(tmp_path / "mine.gif").n_frames == 3
 
@@ -102,7 +102,7 @@ def test_the_score_is_the_bare_envs_and_the_picture_is_drawn(tmp_path):
 )
 def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
     with pytest.raises(ValueError, match=message):
-        rewards(with_wrappers(lambda seen: np.zeros(5), wrapper, env_id=AUTO_ID))
+        played_rewards(with_wrappers(lambda seen: np.zeros(5), wrapper, env_id=AUTO_ID))
 
 
 @pytest.mark.parametrize("inner", [AimedAntennas, DiscreteMoves, RelativeObservation])
@@ -115,7 +115,7 @@ def test_a_wrapper_that_would_be_unfair_is_refused(wrapper, message):
 )
 def test_a_refusal_names_its_cause_whichever_id_the_other_wrappers_need(inner, wrapper, message):
     with pytest.raises(ValueError, match=message):
-        rewards(with_wrappers(lambda seen: np.zeros(5), inner, wrapper))
+        played_rewards(with_wrappers(lambda seen: np.zeros(5), inner, wrapper))
 
 
 def test_a_time_limit_among_the_wrappers_gives_way_to_the_length_of_the_table():
@@ -123,7 +123,9 @@ def test_a_time_limit_among_the_wrappers_gives_way_to_the_length_of_the_table():
         return with_wrappers(lambda seen: np.zeros((*seen.shape[:-1], 5)), *wrappers, env_id=AUTO_ID)
 
     for outer in Monitor, lambda envs: VecFrameStack(envs, 2):
-        assert rewards(resting(lambda env: stock.TimeLimit(env, 2), outer)) == rewards(resting())
+        assert played_rewards(resting(lambda env: stock.TimeLimit(env, 2), outer)) == played_rewards(
+            resting()
+        )
 
 
 def trained(algorithm, envs):
@@ -139,19 +141,19 @@ def test_normalisation_is_found_or_missed_aloud(algorithm, tmp_path, capsys):
     envs = VecNormalize(envs_under())
     model, path = trained(algorithm, envs), tmp_path / "rl_model_64_steps.zip"
     model.save(path)
-    for refused in lambda: agents.load(path, HALL), lambda: rewards(algorithm.load(path)):
+    for refused in lambda: agents.load(path, HALL), lambda: played_rewards(algorithm.load(path)):
         with pytest.raises(ValueError, match="statistics are missing"):
             refused()
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
-    assert rewards(model, workers=2 if algorithm is sb3.PPO else 1) == pytest.approx(right, abs=1e-4)
-    assert rewards(agents.load(path, HALL, normalization=False)) != pytest.approx(right, abs=0.05)
+    assert played_rewards(model, workers=2 if algorithm is sb3.PPO else 1) == pytest.approx(right, abs=1e-4)
+    assert played_rewards(agents.load(path, HALL, normalization=False)) != pytest.approx(right, abs=0.05)
     (tmp_path / AUTO_ID).mkdir()
     for name in "vecnormalize.pkl", f"{AUTO_ID}/vecnormalize.pkl", "rl_model_vecnormalize_64_steps.pkl":
         envs.save(tmp_path / name)
-        assert rewards(agents.load(path, HALL)) == pytest.approx(right, abs=0.02)
+        assert played_rewards(agents.load(path, HALL)) == pytest.approx(right, abs=0.02)
         assert f"Using the VecNormalize statistics in {tmp_path / name} for" in capsys.readouterr().err
         given = with_wrappers(algorithm.load(path), normalization=tmp_path / name)
-        assert rewards(given) == pytest.approx(right, abs=1e-4)
+        assert played_rewards(given) == pytest.approx(right, abs=1e-4)
         (tmp_path / name).unlink()
 
 
@@ -168,10 +170,10 @@ def test_a_model_whose_file_says_that_it_had_no_vec_normalize_gets_raw_observati
     model.save(tmp_path / "mine.zip")
     foreign.save(tmp_path / "vecnormalize.pkl")
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
-    assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
+    assert played_rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
     assert "Using" not in capsys.readouterr().err
     forced = agents.load(tmp_path / "mine.zip", HALL, normalization=tmp_path / "vecnormalize.pkl")
-    assert rewards(forced) != pytest.approx(right, abs=0.05)
+    assert played_rewards(forced) != pytest.approx(right, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +190,7 @@ def test_statistics_that_contradict_the_model_are_refused_and_the_mend_works(
     with pytest.raises(ValueError, match=r"does not scale observations as.*give False"):
         agents.load(tmp_path / "mine.zip", HALL)
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
-    assert rewards(f"{tmp_path}/mine.zip:normalization=False") == pytest.approx(right, abs=0.02)
+    assert played_rewards(f"{tmp_path}/mine.zip:normalization=False") == pytest.approx(right, abs=0.02)
 
 
 @pytest.mark.parametrize("algorithm", [sb3.PPO, sb3.SAC])
@@ -198,7 +200,7 @@ def test_a_model_gets_its_own_statistics_however_they_scale(algorithm, options, 
     model.save(tmp_path / "mine.zip")
     envs.save(tmp_path / "vecnormalize.pkl")
     right = [reward_by_hand(model, envs, seed, STEPS) for seed in range(2)]
-    assert rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
+    assert played_rewards(agents.load(tmp_path / "mine.zip", HALL)) == pytest.approx(right, abs=0.02)
 
 
 def test_statistics_beside_several_models_are_nobodys_until_they_are_named(tmp_path):
@@ -207,11 +209,11 @@ def test_statistics_beside_several_models_are_nobodys_until_they_are_named(tmp_p
         model.save(tmp_path / name)
     envs.save(tmp_path / "vecnormalize.pkl")
     zipfile.ZipFile(tmp_path / "data.zip", "w").close()
-    right = rewards(tmp_path / "mine.zip")
+    right = played_rewards(tmp_path / "mine.zip")
     model.save(tmp_path / "other")
     with pytest.raises(ValueError, match=r"could belong to any of mine\.zip, other\.zip"):
-        rewards(tmp_path / "mine.zip")
-    assert rewards(f"{tmp_path}/mine.zip:normalization={tmp_path}/vecnormalize.pkl") == right
+        played_rewards(tmp_path / "mine.zip")
+    assert played_rewards(f"{tmp_path}/mine.zip:normalization={tmp_path}/vecnormalize.pkl") == right
 
 
 def test_the_folder_of_an_eval_callback_opens_its_best_model(tmp_path):
@@ -222,7 +224,7 @@ def test_the_folder_of_an_eval_callback_opens_its_best_model(tmp_path):
     lively(sb3.A2C("MlpPolicy", envs_under(env_id=ENV_ID), seed=0)).learn(10, saving)
     best = sb3.A2C.load(tmp_path / "best_model.zip")
     right = [reward_by_hand(best, envs, seed, STEPS) for seed in range(2)]
-    assert rewards(agents.load(tmp_path, HALL)) == pytest.approx(right, abs=5e-3)
+    assert played_rewards(agents.load(tmp_path, HALL)) == pytest.approx(right, abs=5e-3)
 
 
 def test_a_zip_that_needs_the_users_code_names_it(tmp_path, monkeypatch):
@@ -241,7 +243,7 @@ def test_stacked_and_normalised_frames_in_either_order(normalized_first):
     envs = VecFrameStack(VecNormalize(bare), 2) if normalized_first else VecNormalize(VecFrameStack(bare, 2))
     model = trained(sb3.PPO, envs)
     policy = with_wrappers(model, RelativeObservation, lambda envs: VecFrameStack(envs, 2))
-    assert rewards(policy) == by_hand(model, envs)
+    assert played_rewards(policy) == by_hand(model, envs)
 
 
 def test_stable_baselines3s_refusal_of_a_gymnasium_batch_names_the_mend():
@@ -281,7 +283,7 @@ def test_no_code_runs_from_a_file(place, tmp_path):
     with (
         contextlib.nullcontext() if place == "lr_schedule" else pytest.raises(ValueError, match=r"mine|vecn")
     ):
-        rewards(tmp_path / "mine.zip")
+        played_rewards(tmp_path / "mine.zip")
     assert not (tmp_path / "sprung").exists()
 
 
@@ -296,6 +298,6 @@ def test_a_librarys_functions_and_imports_are_no_way_in(name):
 def test_a_word_opens_a_model_as_its_algorithm_does(command):
     model = lively(sb3.A2C("MlpPolicy", envs := envs_under(), seed=0))
     model.save("ppo_hall")
-    assert rewards("ppo_hall") == pytest.approx(
+    assert played_rewards("ppo_hall") == pytest.approx(
         [reward_by_hand(model, envs, s, STEPS) for s in (0, 1)], abs=0.02
     )

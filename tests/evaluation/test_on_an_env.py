@@ -1,5 +1,7 @@
 """`compare`, `record` and `render` with an id or an env in place of a config, and with words as policies."""
 
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecNormalize
-from support import AUTO_ID, ENV_ID, read_rows, reward_by_hand
+from support import AUTO_ID, ENV_ID, play, read_rows, reward_by_hand
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, baselines
@@ -21,9 +23,7 @@ HALL, STEPS = SCENARIOS["hall"], 8
 QUIET = {"references": False, "verbose": False}
 
 
-def rewards(policy, where, **options):
-    options = {"episodes": 2, "seed": 5, "steps": STEPS, **QUIET, **options}
-    return [row["reward"] for row in pass_gym.compare({"mine": policy}, where, **options).rows]
+played_rewards = functools.partial(play, episodes=2, seed=5, steps=STEPS)
 
 
 def by_hand(act, env, steps=STEPS):
@@ -69,7 +69,7 @@ def normalised_env():
 def test_a_function_earns_on_an_id_what_a_loop_earns(as_id):
     env = gym.make(HALL_ID)
     policy = linear_policy(env)
-    assert rewards(policy, HALL_ID if as_id else env) == by_hand(policy, gym.make(HALL_ID))
+    assert played_rewards(policy, HALL_ID if as_id else env) == by_hand(policy, gym.make(HALL_ID))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_function_earns_on_an_id_what_a_loop_earns(as_id):
 )
 def test_a_model_plays_through_the_envs_wrappers_in_its_room(make):
     model = lively(make())
-    assert rewards(model, make()) == by_hand(acting(model), make())
+    assert played_rewards(model, make()) == by_hand(acting(model), make())
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -92,7 +92,7 @@ def test_running_statistics_are_frozen_and_the_env_is_left_as_it_was(workers):
     policy = linear_policy(env)
     twin, untouched = normalised_env(), normalised_env()
     twin.env.update_running_mean = False
-    assert rewards(policy, env, workers=workers) == by_hand(policy, twin)
+    assert played_rewards(policy, env, workers=workers) == by_hand(policy, twin)
     for _ in range(3):
         np.testing.assert_equal(env.step(np.ones(3)), untouched.step(np.ones(3)))
 
@@ -100,12 +100,12 @@ def test_running_statistics_are_frozen_and_the_env_is_left_as_it_was(workers):
 def test_statistics_that_were_never_gathered_are_refused():
     env = gym.wrappers.NormalizeObservation(gym.make(HALL_ID))
     with pytest.raises(ValueError, match="gathered no statistics"):
-        rewards(linear_policy(env), env)
+        played_rewards(linear_policy(env), env)
 
 
 def test_a_monitor_records_no_episode_of_the_comparison(tmp_path):
     env = Monitor(gym.make(HALL_ID, max_episode_steps=STEPS), str(tmp_path))
-    rewards(linear_policy(env), env)
+    played_rewards(linear_policy(env), env)
     assert env.get_episode_rewards() == []
     assert len((tmp_path / "monitor.csv").read_text().splitlines()) == 2
 
@@ -124,10 +124,10 @@ def test_a_model_brings_its_vec_normalize_to_an_id(tmp_path):
     model = lively(envs, n_steps=32, batch_size=32, n_epochs=1).learn(32)
     envs.training = False
     expected = pytest.approx([reward_by_hand(model, envs, seed, STEPS) for seed in (5, 6)], abs=1e-4)
-    assert rewards(model, HALL_ID) == expected
+    assert played_rewards(model, HALL_ID) == expected
     model.save(tmp_path / "model.zip")
     envs.save(tmp_path / "vecnormalize.pkl")
-    assert rewards(tmp_path / "model.zip", HALL_ID) == expected
+    assert played_rewards(tmp_path / "model.zip", HALL_ID) == expected
 
 
 def test_the_command_scores_a_zip_on_an_id(command):
@@ -152,10 +152,10 @@ def test_the_command_scores_a_zip_on_an_id(command):
     ],
 )
 def test_a_word_is_its_policy_and_plays_as_ever_in_any_env(word, make):
-    expected = rewards(make(), HALL)
-    assert rewards(word, HALL) == expected
-    assert rewards(word, normalised_env()) == expected
-    assert rewards(make(), HALL_ID) == expected
+    expected = played_rewards(make(), HALL)
+    assert played_rewards(word, HALL) == expected
+    assert played_rewards(word, normalised_env()) == expected
+    assert played_rewards(make(), HALL_ID) == expected
 
 
 def test_a_sweep_and_the_benchmark_take_a_dict_of_words():
@@ -199,7 +199,7 @@ def test_record_and_render_take_an_env_and_words(tmp_path):
 )
 def test_a_model_on_the_wrong_id_is_refused_by_name(trained, where, named):
     with pytest.raises(ValueError, match=f"mine .*was trained on {named}"):
-        rewards(lively(trained()), where)
+        played_rewards(lively(trained()), where)
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_a_wrong_env_is_refused_also_where_the_shapes_fit(trained, given, named)
     assert model.action_space.shape == env.action_space.shape
     assert model.observation_space.shape == env.observation_space.shape
     with pytest.raises(ValueError, match=named):
-        rewards(model, env)
+        played_rewards(model, env)
 
 
 @pytest.mark.parametrize(
@@ -241,7 +241,7 @@ def test_a_wrong_env_is_refused_also_where_the_shapes_fit(trained, given, named)
 )
 def test_what_is_no_single_env_of_ours_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
-        rewards("at-rest", make())
+        played_rewards("at-rest", make())
 
 
 def test_learners_that_are_poor_on_the_plain_id_get_one_hint_and_no_others_do(capsys):

@@ -154,7 +154,7 @@ def own_loop(policy, env):
     return np.reshape(blocks, (len(SEEDS), STEPS))
 
 
-def rewards(policies, env, **options):
+def rewards_by_policy(policies, env, **options):
     result = pass_gym.compare(policies, env, references=False, verbose=False, **OPTIONS, **options)
     return np.reshape([row["reward"] for row in result.rows], (len(policies), -1))
 
@@ -178,11 +178,11 @@ def test_a_score_is_that_of_a_loop_by_hand(base, wrappers, make_policy, way):
         np.testing.assert_allclose(pass_gym.record(policy, env, **OPTIONS)["reward"], expected, atol=1e-9)
     elif way == "with_wrappers":
         env_id = AUTO_ID if base is BASES[1] else HALL_ID
-        earned = rewards({"mine": with_wrappers(policy, *wrappers, env_id=env_id)}, env)
+        earned = rewards_by_policy({"mine": with_wrappers(policy, *wrappers, env_id=env_id)}, env)
         np.testing.assert_allclose(earned[0], expected.mean(axis=1), atol=1e-9)
     else:
         workers = 2 if way == "workers" and make_policy is not model else 1  # a model would start processes
-        earned = rewards({"first": make_policy(env), "mine": policy}, env, workers=workers)
+        earned = rewards_by_policy({"first": make_policy(env), "mine": policy}, env, workers=workers)
         np.testing.assert_allclose(earned, [expected.mean(axis=1)] * 2, atol=1e-9)
     np.testing.assert_array_equal(own_loop(make_policy(env), env), expected)  # the env is as it was
 
@@ -195,9 +195,9 @@ def test_an_env_in_mid_episode_goes_on_as_if_nothing_had_played_even_after_an_er
     for one in env, twin:
         one.reset(seed=1)
         one.step(np.ones(3))
-    rewards({"mine": linear(env)}, env, steps=3)
+    rewards_by_policy({"mine": linear(env)}, env, steps=3)
     with pytest.raises(RuntimeError, match="mine"):
-        rewards({"mine": failing}, env)
+        rewards_by_policy({"mine": failing}, env)
     for _ in range(STEPS - 1):
         np.testing.assert_equal(env.step(np.ones(3)), twin.step(np.ones(3)))
     np.testing.assert_equal(env.reset(), twin.reset())
@@ -212,7 +212,7 @@ def test_a_subclass_of_ours_may_look_at_the_env_too():
     for base in BASES:
         policy = Peeking(HALL)
         policy.held = {"env": (env := base())}
-        earned = rewards({"mine": policy, "ours": "at-rest"}, env)
+        earned = rewards_by_policy({"mine": policy, "ours": "at-rest"}, env)
         np.testing.assert_allclose(earned[0], earned[1])
 
 
@@ -226,7 +226,7 @@ def test_action_masks_reach_a_predict_that_names_them():
             return np.r_[1, action_masks]
 
     env = Masked(BASES[0]())
-    earned = rewards({"mine": Heeding()}, env)[0]
+    earned = rewards_by_policy({"mine": Heeding()}, env)[0]
     np.testing.assert_allclose(earned, own_loop(lambda _: np.r_[1, env.action_masks()], env).mean(axis=1))
 
 
@@ -267,7 +267,7 @@ class Holding(gym.Wrapper):
 def test_what_cannot_be_played_as_a_loop_would_is_refused(wrapper, message):
     env = wrapper(BASES[0]())
     with pytest.raises(ValueError, match=message):
-        rewards({"mine": linear(env)}, env)
+        rewards_by_policy({"mine": linear(env)}, env)
 
 
 def test_a_wrapper_with_an_open_log_is_refused(tmp_path):
@@ -275,7 +275,7 @@ def test_a_wrapper_with_an_open_log_is_refused(tmp_path):
         (tmp_path / "log").open("w") as log,
         pytest.raises(ValueError, match="Holding holds a TextIOWrapper"),
     ):
-        rewards({"mine": lambda _: np.zeros(3)}, Holding(BASES[0](), log))
+        rewards_by_policy({"mine": lambda _: np.zeros(3)}, Holding(BASES[0](), log))
 
 
 def test_other_seeds_are_played_and_the_table_says_so():

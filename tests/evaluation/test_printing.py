@@ -10,7 +10,7 @@ from support import SMALL
 import pass_gym
 from pass_gym import Config
 from pass_gym._evaluation.jobs import run_jobs
-from pass_gym.baselines._figures import claims
+from pass_gym.baselines._figures import experiments
 
 
 @pytest.fixture
@@ -54,7 +54,7 @@ def test_a_progress_bar_fits_any_terminal(use, encoding, columns, monkeypatch):
 
 def test_the_papers_claims_print_in_ascii(use, tmp_path):
     printed, rates = use("ascii"), dict.fromkeys(["proposed", "dense-fpw", "sparse-fpw"], np.ones(2))
-    claims.write(tmp_path / "table2", {("single-user", 1): rates, ("multi-user", 6): rates})
+    experiments.write(tmp_path / "table2", {("single-user", 1): rates, ("multi-user", 6): rates})
     assert "paper 18.56, ours 1.00 +/- 0.00" in printed()
 
 

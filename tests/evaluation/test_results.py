@@ -12,7 +12,7 @@ from support import read_rows, sum_of_roots
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, agents, baselines
-from pass_gym._evaluation.results.comparison import Comparison
+from pass_gym._results.comparison import Comparison
 
 HALL = SCENARIOS["hall"]
 RELEASED = Path(__file__).parents[1] / "released/fixtures/0.1.0"

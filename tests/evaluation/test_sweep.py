@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from distributed import LocalCluster
-from support import AUTO_ID, read_rows
+from support import AUTO_ID, read_rows, rewards
 
 import pass_gym
 from pass_gym import SCENARIOS, baselines
@@ -18,10 +18,6 @@ SHORT = {"episodes": 3, "steps": 4, "verbose": False}
 
 def ours(config):
     return {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
-
-
-def rewards(result):
-    return [row["reward"] for row in result.rows]
 
 
 def test_a_sweep_is_a_comparison_at_each_value(tmp_path):

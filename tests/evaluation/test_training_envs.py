@@ -18,7 +18,7 @@ from stable_baselines3.common.vec_env import (
     VecMonitor,
     VecNormalize,
 )
-from support import reward_by_hand
+from support import reward_by_hand, rewards
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, with_wrappers
@@ -64,10 +64,6 @@ def compare(policy, where=HALL_ID, **options):
     return pass_gym.compare({"mine": policy}, where, references=False, verbose=False, **SHORT, **options)
 
 
-def rewards(*arguments):
-    return [row["reward"] for row in compare(*arguments).rows]
-
-
 def by_hand(model):
     return pytest.approx([reward_by_hand(model, model.env, seed, STEPS) for seed in range(2)], abs=1e-4)
 
@@ -86,8 +82,8 @@ def test_a_model_brings_its_frames_and_statistics_in_every_form(batch, wrappers)
     model = trained(functools.reduce(lambda envs, wrapper: wrapper(envs), wrappers, BATCHES[batch]()))
     expected = by_hand(model)
     for policy in model, model.predict, functools.partial(model.predict, deterministic=True):
-        assert rewards(policy) == expected
-    assert rewards(model, single()) == expected
+        assert rewards(compare(policy)) == expected
+    assert rewards(compare(model, single())) == expected
     assert list(pass_gym.record(model, HALL_ID, **SHORT)["reward"].mean(axis=1)) == expected
     swept = pass_gym.sweep({"mine": model}, "height", [3], HALL_ID, verbose=False, **SHORT)
     assert [row["reward"] for row in swept.rows] == expected
@@ -103,11 +99,11 @@ def test_a_missing_wrapper_is_refused_with_both_lists_and_each_mend_works(kind):
     model = trained(kind([make]))
     both = f"trained on {HALL_ID} under TransformAction, and would play on {HALL_ID}\\."
     with pytest.raises(ValueError, match=both):
-        rewards(model)
-    assert rewards(model, make()) == by_hand(model)
+        rewards(compare(model))
+    assert rewards(compare(model, make())) == by_hand(model)
     named = with_wrappers(model, lambda env: stock.TransformAction(env, np.negative, None), env_id=HALL_ID)
     with pytest.warns(UserWarning, match=r"other settings .*: height=4\.0, not 3\.0"):
-        rewards(named, SCENARIOS["hall"])
+        rewards(compare(named, SCENARIOS["hall"]))
 
     # A copy of a function that holds the model must leave the pipes of its batch alone.
     policy = {"mine": lambda observation: model.predict(observation, deterministic=True)[0]}
@@ -124,17 +120,17 @@ def test_a_missing_wrapper_is_refused_with_both_lists_and_each_mend_works(kind):
 def test_a_wrapper_of_batches_must_be_named_and_the_statistics_keep_their_place(order, tmp_path):
     model = trained(order[1](order[0](DummyVecEnv([lambda: single(Mirrored)]))))
     with pytest.raises(ValueError, match="under Mirrored, Negated, and would play"):
-        rewards(model, single(Mirrored))
-    assert rewards(with_wrappers(model, Mirrored, Negated, env_id=HALL_ID)) == by_hand(model)
+        rewards(compare(model, single(Mirrored)))
+    assert rewards(compare(with_wrappers(model, Mirrored, Negated, env_id=HALL_ID))) == by_hand(model)
 
     model.save(tmp_path / "mine")
     model.get_vec_normalize_env().save(tmp_path / "vecnormalize.pkl")
     with pytest.raises(ValueError, match="Nothing tells where the VecNormalize"):
-        rewards(with_wrappers(tmp_path / "mine", Mirrored, Negated, env_id=HALL_ID))
+        rewards(compare(with_wrappers(tmp_path / "mine", Mirrored, Negated, env_id=HALL_ID)))
     loading = functools.partial(VecNormalize.load, tmp_path / "vecnormalize.pkl")
     listed = [loading if kind is VecNormalize else kind for kind in order]
     told = with_wrappers(tmp_path / "mine", Mirrored, *listed, env_id=HALL_ID, normalization=False)
-    assert rewards(told) == by_hand(model)
+    assert rewards(compare(told)) == by_hand(model)
 
 
 def test_a_normalize_observation_must_have_the_statistics_of_the_training():
@@ -143,11 +139,11 @@ def test_a_normalize_observation_must_have_the_statistics_of_the_training():
     other = single(stock.NormalizeObservation)
     for _ in range(2):  # new, and then with statistics of its own
         with pytest.raises(ValueError, match="other statistics than in its training"):
-            rewards(model, other)
+            rewards(compare(model, other))
         other.reset(seed=0)
         other.step(np.ones(3))
     other.obs_rms = env.obs_rms
-    earned = rewards(model, env), rewards(model, other)
+    earned = rewards(compare(model, env)), rewards(compare(model, other))
     env.update_running_mean = False
     assert earned == (by_hand(model), by_hand(model))
 
@@ -166,7 +162,7 @@ def test_each_hint_names_only_what_the_call_takes():
         pass_gym.benchmark({"mine": model}, rooms=["drawn-02"])
     assert "--env" not in str(raised.value)
     with pytest.raises(ValueError, match="Pass its id") as raised:
-        rewards(model, BATCHES["native"]())
+        rewards(compare(model, BATCHES["native"]()))
     assert "envs[0]" not in str(raised.value)
 
 
@@ -210,15 +206,15 @@ def test_the_files_of_rl_zoo_tell_the_same_and_run_no_code(tmp_path, monkeypatch
     (records / "config.yml").write_text(ZOO_CONFIG)
     model.save(tmp_path / f"{HALL_ID}.zip")
     with pytest.raises(ValueError, match="statistics are missing"):
-        rewards(tmp_path)
+        rewards(compare(tmp_path))
     model.env.save(records / "vecnormalize.pkl")
-    assert rewards(tmp_path, single(height=4)) == by_hand(model)
+    assert rewards(compare(tmp_path, single(height=4))) == by_hand(model)
     with pytest.warns(UserWarning, match="height=4"):
-        rewards(tmp_path)
+        rewards(compare(tmp_path))
     assert not (tmp_path / "sprung").exists()
     (records / "config.yml").write_text(ZOO_CONFIG[:70] + "[")
     with pytest.raises(ValueError, match="Cannot tell from RL Zoo's files"):
-        rewards(tmp_path)
+        rewards(compare(tmp_path))
 
 
 def test_the_table_says_if_no_row_went_through_the_wrappers():
@@ -235,6 +231,6 @@ def test_rl_zoo_may_name_a_wrapper_by_an_alias_or_a_function(name, tmp_path, mon
     model.save(tmp_path / "best_model.zip")
     (tmp_path / HALL_ID).mkdir()
     (tmp_path / HALL_ID / "config.yml").write_text(f"env_wrapper: my_wrappers.{name}")
-    assert rewards(tmp_path, single(Mirrored)) == by_hand(model)
+    assert rewards(compare(tmp_path, single(Mirrored))) == by_hand(model)
     with pytest.raises(ValueError, match=f"trained on {HALL_ID} under"):
-        rewards(tmp_path, single())
+        rewards(compare(tmp_path, single()))

@@ -10,7 +10,7 @@ from support import AUTO_ID, ENV_ID, LINKS, rest, started, walkable
 
 import pass_gym
 from pass_gym import SCENARIOS, Config, Placement, Scatterers
-from pass_gym._physics.fixed_arrays import array_rate, distributed_array
+from pass_gym._physics.bounds import array_rate, distributed_array
 from pass_gym._physics.scatterers import pack_scatterers
 
 EVERY_LINK = pytest.mark.parametrize("link", LINKS, ids=lambda link: " ".join(map(str, link.values())))

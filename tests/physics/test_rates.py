@@ -7,7 +7,7 @@ from support import EVERY_EFFECT, rest, started
 
 import pass_gym
 from pass_gym import Config, Placement
-from pass_gym._physics.fixed_arrays import array_rate, centralized_array, distributed_array
+from pass_gym._physics.bounds import array_rate, centralized_array, distributed_array
 from pass_gym._physics.scatterers import pack_scatterers
 
 

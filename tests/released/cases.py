@@ -12,10 +12,7 @@ from stable_baselines3.common.vec_env import VecEnv
 import pass_gym
 from pass_gym import Config, Placement, agents, baselines
 
-from .records import FIXTURES
-
-SHIPPED = "ppo-cloned"
-"""The name under which `agents.load` gives the weights that the release shipped."""
+from .records import FIRST, assert_same_decisions, recorded
 
 PLAIN, AUTO = "MovableWaveguidePASS-v0", "MovableWaveguidePASS-AutoAntenna-v0"
 SMALL = {"num_waveguides": 4, "antennas_per_waveguide": 2, "num_users": 2, "size_x": 30.0, "size_y": 20.0}
@@ -35,7 +32,7 @@ class Jitter:
 
 
 def trace():
-    return pass_gym.load_trace(FIXTURES / "walk.txt", fps=2)
+    return pass_gym.load_trace(FIRST / "walk.txt", fps=2)
 
 
 SETTINGS = {
@@ -273,11 +270,9 @@ PICKLED_POLICIES = {
     "lookahead-options": ("lookahead", "small", {"search_effort": 2, "horizon": 300.0}),
 }
 AGENTS = {
-    "shipped": (SHIPPED, {}),
-    "shipped-small": (SHIPPED, SMALL),
-    "guided": (FIXTURES / "guided", TINY),
-    "plain": (FIXTURES / "plain", TINY),
-    "lone-weights": (FIXTURES / "lone.npz", SMALL),
+    "guided": (FIRST / "guided", TINY),
+    "plain": (FIRST / "plain", TINY),
+    "lone-weights": (FIRST / "lone.npz", SMALL),
 }
 PICKLED_AGENTS = ("guided", "plain")
 
@@ -290,6 +285,15 @@ def policy(case):
 def agent(case):
     model, scenario = AGENTS[case]
     return agents.load(model, Config(**scenario))
+
+
+def decider(case):
+    return agent(case) if case in AGENTS else policy(case)
+
+
+def assert_decides_as(release, name, policy, is_network):
+    released = recorded("decisions", name, release)
+    assert_same_decisions(decisions(policy, released), released, is_network)
 
 
 def decisions(policy, released=None):

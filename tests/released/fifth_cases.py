@@ -50,8 +50,12 @@ ENVS = {
 SPECS = ("hall", "hall-batch", "warehouse", "low-energy", "real-time-batch", "walking-task")
 
 
+def env(name):
+    return ENVS[name].make()
+
+
 def env_to_pickle(name):
-    made = ENVS[name].make()
+    made = env(name)
     second.play(made, seed=11, steps=2)
     return made
 
@@ -142,12 +146,3 @@ def sweep(out=None):
     policies = {"constant": with_powers, "chase": "chase"}
     options = {"episodes": 2, "seed": 4, "steps": 3, "out": out, "verbose": False}
     return pass_gym.sweep(policies, "task.min_rate", [1, 5], LOW_ENERGY, **options)
-
-
-def objects():
-    """As `interface.objects`, for the kinds that are new."""
-    return {
-        "ready batch": (env_to_pickle("hall-batch"), False),
-        "FollowUsers": (pass_gym.wrappers.FollowUsers(gym.make(cases.PLAIN)), True),
-        **{f"policy {case}": (decider(case), False) for case in ("chase", "best-fixed")},
-    }

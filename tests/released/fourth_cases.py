@@ -250,20 +250,3 @@ scenario = "hall"
 name = "energy-efficiency"
 control = "power"
 min_rate = 1"""
-
-
-def objects():
-    """As `interface.objects`, for the kinds that are new."""
-    return {
-        "Task": (Task, False),
-        "Entry": (Entry(0, 1), True),
-        "Outcome": (Outcome(0), True),
-        "Solution": (link.Solution, True),
-        "simulate": (simulated(), False),
-        "env with a task": (env_to_pickle("harvest").unwrapped, False),
-        "agent with a task": (agent("harvest"), False),
-        **{
-            f"task {name}": (task, True) for name, task in TASKS.items() if name not in ("harvest", "lottery")
-        },
-        **{f"policy {case}": (planner(case), False) for case in ("mpc", "particle-swarm")},
-    }

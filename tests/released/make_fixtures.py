@@ -5,11 +5,14 @@ With the release's source in `$source`, and from a folder outside the clone:
     pip install --no-deps --target site "$source"
     PYTHONPATH="site:$clone/tests" python -m released.make_fixtures site
 
-Release 0.1.0 is commit b2cc92a. There the shipped agent is "ppo", whatever `cases.SHIPPED` says now.
+Release 0.1.0 is commit b2cc92a.
 Release 0.2.0 is commit 803d16f, 0.3.0 is f1110d7, 0.4.0 is 1010a99, and 0.5.0 is e17509e.
 """
 
+import dataclasses
+import importlib
 import inspect
+import io
 import json
 import pickle
 import shutil
@@ -21,9 +24,9 @@ import numpy as np
 from stable_baselines3 import PPO
 
 import pass_gym
-from pass_gym import Config, agents, cli
+from pass_gym import Config, agents, baselines, cli
 
-from . import cases, interface
+from . import cases
 from . import second_cases as second
 from . import third_cases as third
 from .records import SECOND
@@ -120,9 +123,6 @@ def remove_dated_files():
 
 
 def write_first():
-    cases.AGENTS |= {
-        name: ("ppo", on) for name, (model, on) in cases.AGENTS.items() if model == cases.SHIPPED
-    }
     write_inputs()
     write_arrays("trajectories", {name: cases.trajectory(name) for name in cases.TRAJECTORIES})
     write_arrays("searches", {name: cases.searched(name) for name in cases.SEARCHES})
@@ -209,6 +209,30 @@ def write_fourth():
         write_pickle(f"sweep-{task}", fourth.sweep(task, FIXTURES / f"sweep-{task}"))
 
 
+def write_pickled_names():
+    """The classes and functions that the pickles of public objects name."""
+    names = set()
+
+    class Noting(pickle.Pickler):
+        def reducer_override(self, value):
+            if (inspect.isclass(value) or inspect.isfunction(value)) and value.__module__.startswith(
+                "pass_gym"
+            ):
+                names.add(f"{value.__module__}:{value.__qualname__}")
+            return NotImplemented
+
+    parts = "", ".agents", ".baselines", ".differentiable", ".tasks", ".tasks.link", ".wrappers"
+    modules = [importlib.import_module(f"pass_gym{part}") for part in parts]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    room = dataclasses.replace(pass_gym.SCENARIOS["hall"], num_users=1, waveguide_speed=0.05)
+    policies = [baselines.make_policy(name, room) for name in baselines.POLICIES]
+    policies += [agents.load(name, room) for name in ("ppo-general", "ppo-aimed", "ppo-cloned")]
+    wrappers = [getattr(pass_gym.wrappers, name)._for_batches for name in pass_gym.wrappers.__all__]
+    stored = [pickle.loads(path.read_bytes()) for path in FIXTURES.parent.glob("*/pickles/*")]
+    Noting(io.BytesIO()).dump([[*filter(callable, public)], policies, wrappers, stored])
+    write_text("pickled_names.json", json.dumps(sorted(names), indent=0))
+
+
 def write_fifth():
     from . import fifth_cases as fifth  # earlier releases lack its ids
 
@@ -229,6 +253,7 @@ def write_fifth():
     write_pickle("trace-part", fifth.trace_part())
     write_pickle("comparison", fifth.comparison(FIXTURES / "comparison"))
     write_pickle("sweep", fifth.sweep(FIXTURES / "sweep"))
+    write_pickled_names()
 
 
 def main(site):
@@ -245,7 +270,6 @@ def main(site):
     shutil.rmtree(FIXTURES, ignore_errors=True)
     FIXTURES.mkdir(parents=True)
     write()
-    write_text("interface.json", json.dumps(interface.describe(), indent=1))
     remove_dated_files()
 
 

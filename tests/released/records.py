@@ -1,6 +1,5 @@
 """Where the fixtures are, and how closely their results must be repeated."""
 
-import csv
 import json
 import pickle
 from pathlib import Path
@@ -10,25 +9,26 @@ import pytest
 from numpy.testing import assert_allclose
 
 RELEASES = [Path(__file__).parent / "fixtures" / f"0.{minor}.0" for minor in (1, 2, 3, 4, 5)]
-FIXTURES, SECOND, THIRD, FOURTH, FIFTH = RELEASES
+FIRST, SECOND, THIRD, FOURTH, FIFTH = RELEASES
 
 twice = pytest.mark.parametrize("again", [False, True], ids=["as-released", "pickled-again"])
+
+
+NETWORKS_WARN = pytest.mark.filterwarnings("ignore:The agent .* was trained")
+"""The recorded cases play agents in rooms that they were not trained in."""
+
+
+def each(names):
+    """Run a test for each release and each of its names."""
+    pairs = [pytest.param(one, name, id=f"{one.name}-{name}") for one in names for name in names[one]]
+    return pytest.mark.parametrize(("release", "name"), pairs)
 
 
 def read_json(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def read_rows(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def rewards(rows):
-    return np.array([float(row["reward"]) for row in rows])
-
-
-def recorded(group, case, release=FIXTURES):
+def recorded(group, case, release):
     """The arrays of one case, by name."""
     with np.load(release / f"{group}.npz") as file:
         arrays = {key.removeprefix(f"{case}/"): file[key] for key in file if key.startswith(f"{case}/")}
@@ -71,16 +71,6 @@ def assert_same_decisions(actual, expected, network=False):
         assert_mostly(actual["reward"], expected["reward"], "reward", 1e-3)
     else:
         assert_repeats(actual, expected, searched=expected)
-
-
-def assert_trained_on(run, released, steps):
-    """The curve has kept its points, and the weights are a short way from the released ones."""
-    before = read_rows(released / "learning_curve.csv")
-    *kept, last = read_rows(run / "learning_curve.csv")
-    assert [{key: row[key] for key in before[0]} for row in kept] == before
-    assert int(last["steps"]) == steps
-    with np.load(released / "weights.npz") as then, np.load(run / "weights.npz") as now:
-        assert 0 < max(np.abs(now[key] - then[key]).max() for key in then if key != "about") < 0.1
 
 
 def unpickled(release, name, again=False):

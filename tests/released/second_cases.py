@@ -143,7 +143,7 @@ class Counting(baselines.Policy):
 STEPS = {"scratch": 12_800, "sac": 5632, "guided": 25_600, "plain": 4096}
 """In the checkpoint of each recipe's run."""
 SHIPPED = tuple(f"ppo-{name}" for name in ("paper", "hall", "starter", "warehouse", "crowd"))
-NETWORKS = (*STEPS, *SHIPPED, "ppo-hall-elsewhere", "ppo-cloned", "zip")
+NETWORKS = (*STEPS, *SHIPPED, "ppo-hall-elsewhere", "zip")
 PLANNERS = ("lookahead", "at-rest", "delay-aware", "two-timescale", "random", "moves", "act")
 DECIDERS = (*NETWORKS, *PLANNERS)
 PICKLED_DECIDERS = (*STEPS, "ppo-hall", "ppo-warehouse", "zip", *PLANNERS)
@@ -217,18 +217,3 @@ CONFIG_FILES = {
         {"num_users": 5, "users_per_slot": 2, "precoder": "rzf", "antenna_pitch": 0.5},
     ),
 }
-
-
-def objects():
-    """As `interface.objects`, for the kinds that are new."""
-    return {
-        "WaveguidePolicy": (baselines.WaveguidePolicy, True),
-        "block": (block(), False),
-        "sweep": (sweep(), False),
-        "with_wrappers": (wrapped(), False),
-        "agent ppo-hall": (decider("ppo-hall"), False),
-        "DelayRamp": (env("wrapped"), True),
-        "DelayRamp batch": (env("wrapped-batch"), False),
-        "RelativeObservation": (env("wrapped").env, True),
-        "DiscreteMoves": (env("discrete"), True),
-    }

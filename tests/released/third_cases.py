@@ -142,18 +142,3 @@ def benchmark(out=None):
         }
 
     return pass_gym.benchmark(make, 2, rooms=["drawn-01", "office"], out=out, verbose=False)
-
-
-def objects():
-    """As `interface.objects`, for the kinds that are new."""
-    return {
-        "AimedAntennas": (env("aimed").env, True),
-        "AimedAntennas batch": (env("aimed-batch").env, False),
-        "PairNetwork": (agents.PairNetwork(), True),
-        "benchmark": (pass_gym.benchmark(_random, 2, rooms=["drawn-01"], verbose=False), False),
-        **{f"policy {name}": (decider(name), False) for name in (*PLANNERS[:3], "ppo-general", "ppo-aimed")},
-    }
-
-
-def _random(config):
-    return {"random": baselines.make_policy("random", config)}

@@ -11,7 +11,7 @@ import torch
 from sample_tasks import ROOM, Tanks, task_with
 from support import ENV_ID, rest, started
 
-from pass_gym import Config, agents
+from pass_gym import Config
 from pass_gym.tasks import Entry, Outcome, Task
 
 AGE = {"age": Entry(0, 9, per_user=True)}
@@ -210,9 +210,7 @@ def test_a_bad_start_leaves_the_episode_running():
     assert env.step(rest(env))[1] == 10
 
 
-def test_what_cannot_take_a_task_refuses_it_by_name(tmp_path):
-    with pytest.raises(ValueError, match="The recipe sac cannot learn the task Tanks"):
-        agents.train(ROOM, out=tmp_path, recipe="sac")
+def test_a_spec_as_json_refuses_a_task_that_it_only_names():
     spec = gym.make(ENV_ID, task=Tanks()).spec
     with pytest.raises(ValueError, match="only names such a task"):
         gym.make(type(spec).from_json(spec.to_json()))

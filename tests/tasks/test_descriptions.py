@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pass_gym import Config
+from pass_gym._migrations.files import with_todays_labels
 from pass_gym._settings.task import changed_fields, describe_task, task_label
 from pass_gym.tasks import Task, Traffic
 
@@ -23,6 +25,9 @@ class Prices:
 class Holder(Task):
     held: object = None
     other: int = 1
+
+    def step(self, *_):
+        raise NotImplementedError
 
 
 def stored(task):
@@ -68,8 +73,9 @@ def test_captions_read_like_python_even_for_a_list_that_holds_itself():
 )
 def test_a_released_record_matches_as_far_as_it_tells(label, held):
     record = {"object": "Holder", "unit": "", "fields": {"held": label, "other": 1}}
-    assert changed_fields(record, Holder(held)) == []
-    assert changed_fields(record, Holder([3], 2)) == ["held", "other"]
+    for task, changed in (Holder(held), []), (Holder([3], 2), ["held", "other"]):
+        about = with_todays_labels({"config": {"task": record}}, Config(task=task))
+        assert changed_fields(about["config"]["task"], task) == changed
 
 
 def test_built_in_tasks_and_other_classes_are_told_apart():
@@ -78,7 +84,7 @@ def test_built_in_tasks_and_other_classes_are_told_apart():
 
 
 def test_a_set_is_described_alike_under_another_hash_seed():
-    code = "from pass_gym._settings.content import content_of; print(content_of([set('abcdefgh')]))"
+    code = "from pass_gym._settings.task import content_of; print(content_of([set('abcdefgh')]))"
     other = subprocess.check_output(
         [sys.executable, "-c", code], env={**os.environ, "PYTHONHASHSEED": "5"}, text=True
     )

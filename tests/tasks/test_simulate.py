@@ -103,7 +103,7 @@ BLIND = [
 
 
 @pytest.mark.parametrize("env_id", [ENV_ID, AUTO_ID])
-@pytest.mark.parametrize("name", [*BLIND, "ppo-general", "ppo-aimed", "ppo-cloned", "ppo-hall", "subclass"])
+@pytest.mark.parametrize("name", [*BLIND, "ppo-general", "ppo-aimed", "ppo-hall", "subclass"])
 def test_a_blind_policy_acts_as_without_the_task_and_adds_the_rules_controls(name, env_id):
     room = dataclasses.replace(ROOM, antennas_per_waveguide=1)  # as many antennas as controls
     env, observation = started(0, env_id, config=room)
@@ -152,14 +152,3 @@ def test_a_model_of_stable_baselines3_chooses_the_controls_also_from_its_file(en
     loaded, observation = agents.load(tmp_path / "model.zip", room, env_id=AUTO_ID), envs.reset()
     expected = model.predict(observation, deterministic=True)[0][:, np.r_[:5, -CONTROLS:0]]
     np.testing.assert_allclose(loaded.predict(observation)[0], expected, atol=1e-6)
-
-
-@pytest.mark.parametrize("recipe", ["plain", "sac"])
-@pytest.mark.usefixtures("blank_plots")
-def test_an_agent_with_fixed_inputs_acts_in_a_task(recipe, tmp_path, short_validation):
-    run, observation = (
-        agents.train(BARE, out=tmp_path, recipe=recipe, steps=1, verbose=False),
-        started(config=ROOM)[1],
-    )
-    action = agents.load(run, ROOM).predict(observation)[0]
-    np.testing.assert_array_equal(action[:-CONTROLS], agents.load(run, BARE).predict(observation[:-SEEN])[0])

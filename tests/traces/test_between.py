@@ -61,14 +61,6 @@ def test_a_part_has_an_identity_of_its_own_that_a_pickle_keeps(trace):
     np.testing.assert_array_equal(walked(restored), walked(part))
 
 
-def test_a_trace_pickled_by_an_earlier_release_can_be_cut(trace):
-    expected = trace.between(9, 34)
-    del trace._owners, trace._speeds
-    part = pickle.loads(pickle.dumps(trace)).between(9, 34)
-    assert repr(part) == repr(expected)
-    np.testing.assert_array_equal(walked(part), walked(expected))
-
-
 @pytest.mark.parametrize(
     ("start", "end", "message"),
     [

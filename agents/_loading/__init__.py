@@ -1,1 +1,0 @@
-"""Names, weights files and Stable-Baselines3's files."""

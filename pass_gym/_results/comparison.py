@@ -1,0 +1,237 @@
+"""The result of a comparison: its summary with confidence intervals, and its table, plot and files."""
+
+import copy
+import functools
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from pass_gym._drawing import plots
+from pass_gym._drawing import plots as words
+from pass_gym._envs.task_calls import COLUMNS
+from pass_gym._results.notes import Row, by_policy, by_run, efforts_in
+from pass_gym._results.tables import Shown, Table, digits_for, with_interval
+from pass_gym._settings.config import Config, describe
+from pass_gym._settings.task import task_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+# Means with confidence intervals.
+
+
+def mean_and_interval(samples: ArrayLike) -> tuple[float, float]:
+    """The mean, and the half-width of its 95% Student-t interval (NaN for one sample)."""
+    values = np.asarray(samples, float)
+    if len(values) < 2:
+        return float(values.mean()), math.nan
+    error = values.std(ddof=1) / math.sqrt(len(values))
+    return float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * error)
+
+
+def interval_over_runs(by_episode: ArrayLike, *groups: ArrayLike) -> float:
+    """The 95% half-width for a mean over episodes and training runs, or for a difference of two such means.
+
+    `by_episode` is that quantity in each episode, and each group holds the mean of each of its runs. The
+    half-widths add in quadrature (Banerjee's interval). It errs on the wide side: a run's luck in an episode
+    counts in both.
+    """
+    runs = [mean_and_interval(means)[1] for means in groups if np.size(means) > 1]
+    return math.hypot(mean_and_interval(by_episode)[1], *runs)
+
+
+# The result of a comparison: its summary, table, plot and files.
+
+FORMAT_VERSION = 3
+"""Of comparisons and sweeps. Version 1 lacks metrics. Version 2 lacks notes, and always has a rate."""
+_MEANS = ("rate", "moving_share", "decision_ms")
+
+
+def weights_in(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(row["weights"] for row in rows if row.get("weights")))
+
+
+def shown_name(rows: list[Row]) -> str:
+    """Of one policy: its label, with the number of its runs, or the weights that it stands for."""
+    name = rows[0]["policy"]
+    runs = len({row.get("run") for row in rows})
+    weights = weights_in(rows)
+    if runs > 1:
+        return f"{name} ({runs} runs)"
+    if len(weights) > 2:
+        return f"{name} ({len(weights)} sets of weights)"
+    return name if weights in ([], [name.partition(":")[0]]) else f"{name} ({', '.join(weights)})"
+
+
+def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """With None for NaN, which JSON lacks."""
+    return {
+        name: {key: None if value != value else value for key, value in entry.items()}
+        for name, entry in summary.items()
+    }
+
+
+@dataclass(frozen=True)
+class Comparison(Shown):
+    """What `compare` and `load_comparison` return. A notebook shows it as a table.
+
+    Attributes:
+        config: The scenario. If it was loaded and holds an object that files only name, a dict.
+        steps: The length of an episode.
+        against: The policy that differences are paired with.
+        rows: Those of `results.csv`: one for each policy, run and episode.
+        notes: What the table says below its rows.
+    """
+
+    config: Any
+    steps: int
+    against: str
+    rows: list[Row]
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    _KIND = "comparison"
+
+    def __post_init__(self) -> None:
+        self._settings()  # now, since the task may be changed later
+
+    @functools.cached_property
+    def _described(self) -> dict[str, Any]:
+        return describe(self.config) if isinstance(self.config, Config) else self.config
+
+    def _settings(self) -> dict[str, Any]:
+        return self._described
+
+    def _metrics(self) -> list[str]:
+        return [name for name in self.rows[0] if name not in COLUMNS] if "blind" in self.rows[0] else []
+
+    def _of(self, metric: str) -> "Comparison":
+        """With that metric in the place of the reward."""
+        other = copy.copy(self)
+        object.__setattr__(other, "rows", [{**row, "reward": row[metric]} for row in self.rows])
+        return other
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.
+
+        A row of several training runs has `runs`, a policy that used our antenna search `search_effort`, and
+        a loaded agent the names of its `weights`. A task's metrics are there by name, with their half-widths.
+        """
+        groups = by_policy(self.rows)
+        base = by_run(groups[self.against], "reward")
+        summary = {}
+        for name, rows in groups.items():
+            rewards = by_run(rows, "reward")
+            own, runs = rewards.mean(axis=0), rewards.mean(axis=1)
+            differences = own - base.mean(axis=0)
+            both = () if name == self.against else (runs, base.mean(axis=1))
+            entry = summary[name] = {
+                "kind": rows[0]["kind"],
+                "episodes": len(own),
+                "reward": float(own.mean()),
+                "reward_ci95": interval_over_runs(own, runs),
+                "difference": float(differences.mean()),
+                "difference_ci95": interval_over_runs(differences, *both),
+                **{key: float(np.mean([row[key] for row in rows])) for key in _MEANS if key in rows[0]},
+            }
+            for metric in self._metrics():
+                values = by_run(rows, metric)
+                entry[metric] = float(values.mean())
+                entry[metric + "_ci95"] = interval_over_runs(values.mean(axis=0), values.mean(axis=1))
+            if len(runs) > 1:
+                entry["runs"] = len(runs)
+            if efforts := efforts_in(rows):
+                entry["search_effort"] = efforts[-1]
+            if weights := weights_in(rows):
+                entry["weights"] = weights
+        return summary
+
+    def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
+        return sorted(self.summary().items(), key=lambda item: (item[1]["kind"], -item[1]["reward"]))
+
+    def _table(self, metrics: Sequence[str]) -> Table:
+        ranked = self._ranked()
+        groups = by_policy(self.rows)
+        unit = words.unit_of(self._settings())
+        task = task_label(self._settings().get("task"))
+        caption = unit if task is None else f"The reward{words.bracketed(unit)} of {task}"
+        caption += f"; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
+        caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
+        if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
+            caption += f" The tight bound is that of the placements of {ranked[0][0]}."
+        digits = {key: digits_for(entry[key] for _, entry in ranked) for key in ("reward", *metrics)}
+        sections: dict[str, list[list[str]]] = {}
+        for name, entry in ranked:
+            reward, *others = (
+                with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) for key in digits
+            )
+            difference = with_interval(entry["difference"], entry["difference_ci95"], "+", digits["reward"])
+            cells = [shown_name(groups[name]), reward, "" if name == self.against else difference]
+            cells += [*(others if task else [f"{entry['rate']:.3f}"]), "", "", ""]
+            if entry["kind"] == "policy":
+                effort = "/".join(map(str, efforts_in(groups[name])))
+                cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
+            sections.setdefault(entry["kind"], []).append(cells)
+        earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective"]
+        first = "reward" + words.bracketed(unit if task else "")
+        header = ["policy", first, f"vs {self.against}", *earned, "moving", "effort", "decision"]
+        return Table(header, list(sections.values()), [caption, *self.notes])
+
+    def __repr__(self) -> str:
+        ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
+        leaders = ", ".join(f"{plots.label(name)} {entry['reward']:.3f}" for name, entry in ranked[:4])
+        more = ", ..." * (len(ranked) > 4)
+        return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{more}>"
+
+    def _metadata(self) -> dict[str, Any]:
+        summary = as_json(self.summary())
+        metadata = {
+            "config": self._settings(),
+            "steps": self.steps,
+            "against": self.against,
+            "summary": summary,
+            "notes": list(self.notes),
+        }
+        return {**metadata, "metrics": self._metrics()} if "task" in self._settings() else metadata
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
+        self._save(folder, self.rows, FORMAT_VERSION, self._metadata())
+
+    def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
+        ranked = self._of(metric)._ranked()
+        groups = by_policy(self.rows)
+        unit = plots.label(words.unit_of(self._settings())) if metric == "reward" else ""
+        size = 7.2, min(1.2 + 0.28 * len(ranked), 60)
+        styles = plots.styles(list(groups))
+        with plots.panels(stem, ax, size, ncols=2, sharey=True) as (figure, panels):
+            for axes, key in zip(panels, ("reward", "difference"), strict=False):
+                for place, (name, entry) in enumerate(ranked):
+                    style = {**styles[name], "linestyle": "none"}
+                    axes.errorbar(entry[key], place, xerr=np.nan_to_num(entry[key + "_ci95"]), **style)
+                    if place and entry["kind"] != ranked[place - 1][1]["kind"]:
+                        axes.axhline(place - 0.5, color="0.3", linewidth=0.6)
+                plots.name_rows(axes, [shown_name(groups[name]) for name, _ in ranked])
+            panels[0].set_xlabel(f"Mean {plots.label(metric)}{words.bracketed(unit)}, 95% interval")
+            for right in panels[1:]:
+                right.axvline(0, color="0.3", linewidth=0.6)
+                widest = max(abs(entry["difference"]) for _, entry in ranked)
+                if widest > 5 and unit == words.RATE_UNIT:  # a far row would hide the small differences
+                    unit += "; logarithmic beyond ±1"
+                    right.set_xscale("symlog", linthresh=1, linscale=1.5)
+                    right.xaxis.set_major_formatter("{x:g}")
+                    right.autoscale(axis="x")
+                    if widest < 30:  # further out, the powers of ten are enough
+                        low, high = right.get_xlim()
+                        right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
+                right.set_xlabel(
+                    f"Paired difference to {plots.label(self.against)}" + words.bracketed(unit, "\n")
+                )
+        return figure

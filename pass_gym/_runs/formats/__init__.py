@@ -1,1 +1,0 @@
-"""One reader for each kind of log that holds a learning curve."""
