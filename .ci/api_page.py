@@ -15,6 +15,7 @@ Each name links to its source, whose docstring has the arguments. `help(name)` p
 CONSTANTS = {  # they have no docstrings
     "BENCHMARK_ROOMS": ("pass_gym._benchmark.rooms", "The benchmark's configs, by name."),
     "SCENARIOS": ("pass_gym._scenarios", "The scenarios' configs, by name."),
+    "Arrays": ("pass_gym._settings.task", "The type of a task's `state` and `controls`, for annotations."),
     "POLICIES": ("pass_gym.baselines", "The names of the baselines."),
     "__version__": ("pass_gym._version", "The release."),
 }

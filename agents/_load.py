@@ -28,9 +28,9 @@ from pass_gym.agents import _weights
 from pass_gym.agents._networks.inputs import Signature, signature_of, signature_text
 from pass_gym.agents._networks.stock import StockAgent
 from pass_gym.agents._torch_state import own_state
-from pass_gym.agents._training.hyperparameters import Circumstances, Hyperparameters, default_hyperparameters
+from pass_gym.agents._training.hyperparameters import Hyperparameters, RunKind, default_hyperparameters
 from pass_gym.agents._training.recipes import RECIPES, agent_for, blank_network
-from pass_gym.agents._weights import Experience
+from pass_gym.agents._weights import TrainingRange
 from pass_gym.baselines import Policy
 from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
@@ -91,7 +91,7 @@ class Trained(NamedTuple):
     """A recipe that is no longer trained has none."""
     network: torch.nn.Module
     make_agent: Callable[[Config, Any, int | None], Policy]
-    experience: Experience
+    experience: TrainingRange
     entries: Signature
     seed: int | None
     steps: int | None
@@ -102,7 +102,7 @@ def load(
     config: Config,
     *,
     search_effort: int | None = None,
-    normalization: Any = None,
+    normalization: object = None,
     env_id: str = ENV_ID,
     span: float | None = None,
 ) -> Any:
@@ -131,7 +131,7 @@ def load(
     checked_config(config)
     env_id = checked_env_id(env_id, "env_id")
 
-    def one(run: Any) -> Any:
+    def one(run: str | os.PathLike[str]) -> Any:
         if env_id not in READY_IDS:
             policy = _policy(run, config, search_effort, normalization)
             return acting_on(env_id, with_span(span, policy, env_id))
@@ -154,11 +154,11 @@ def load_for(
     has_own_env: bool,
     search_effort: int | None = None,
     span: float | None = None,
-    normalization: Any = None,
+    normalization: object = None,
 ) -> Any:
     """What a word stands for. A `.zip` is the user's, and so plays in the env that they name, if any."""
 
-    def one(run: Any) -> Any:
+    def one(run: str | os.PathLike[str]) -> Any:
         if not _is_zip(run, config):
             return with_span(span, _policy(run, config, search_effort, normalization))
         saved = _saved_model(run, config, normalization)
@@ -176,11 +176,11 @@ def _each_run(model: Any, make: Callable[[Any], Any]) -> Any:
     return policies if is_row else policies[0]
 
 
-def _is_zip(model: Any, config: Config) -> bool:
+def _is_zip(model: str | os.PathLike[str], config: Config) -> bool:
     return locate(model, config)[1].suffix.lower() == ".zip"
 
 
-def _saved_model(model: Any, config: Config, normalization: Any) -> Model:
+def _saved_model(model: str | os.PathLike[str], config: Config, normalization: object) -> Model:
     name, path = locate(model, config)
     with own_state():
         saved = open_zip(path, normalization)
@@ -215,7 +215,7 @@ def _on_plain_env(saved: Model, config: Config, search_effort: int | None) -> Po
     return policy
 
 
-def _is_study(model: Any) -> bool:
+def _is_study(model: str | os.PathLike[str]) -> bool:
     return isinstance(model, str | os.PathLike) and model not in ("ppo", *SHIPPED) and is_study(Path(model))
 
 
@@ -225,7 +225,9 @@ def _runs_of(model: Any) -> list[Any]:
     return runs_in(Path(model)) if _is_study(model) else [model]
 
 
-def _policy(model: Any, config: Config, search_effort: int | None, normalization: Any) -> Policy:
+def _policy(
+    model: str | os.PathLike[str], config: Config, search_effort: int | None, normalization: object
+) -> Policy:
     name, path = locate(model, config)
     if path.suffix.lower() == ".zip":
         return _on_plain_env(_saved_model(model, config, normalization), config, search_effort)
@@ -250,7 +252,7 @@ def _digest(network: torch.nn.Module, seed: int | None = None) -> str:
     return identify([seed, network]).digest
 
 
-def locate(model: Any, config: Config) -> tuple[str, Path]:
+def locate(model: str | os.PathLike[str], config: Config) -> tuple[str, Path]:
     """The name under which results show a model, and its file."""
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"A model is given by its name or its path, not as {model!r:.80}.")
@@ -290,9 +292,9 @@ def read_trained(path: Path, config: Config) -> Trained:
     try:
         about = migrations.with_todays_labels(about, config)
         if name in RECIPES:
-            usual = default_hyperparameters(name == "aimed", Circumstances())
+            usual = default_hyperparameters(name == "aimed", RunKind())
             hyperparameters = usual.changed(about.get("hyperparameters", {}))
-        experience = Experience.of(about)
+        experience = TrainingRange.of(about)
         entries = about.get("entries", {})
         needed = signature_text(entries)
         steps = int(about["steps"]) if "steps" in about else None

@@ -45,7 +45,9 @@ class Turns:
         self._turn.close()
 
     def let_others_in(self) -> None:
-        """Now and then, so that a thread that loads or plays an agent need not wait for a whole run."""
+        """End the turn now and then, so that a thread that loads or plays an agent need not wait for a whole
+        run.
+        """
         if time.monotonic() - self._began > _TURN_SECONDS:
             ours = _as_it_is()
             self.end()
@@ -55,7 +57,9 @@ class Turns:
 
 @contextlib.contextmanager
 def own_state() -> Iterator[Turns]:
-    """For making and training networks: in float32, on one thread of the CPU, and with gradients."""
+    """Set torch up for making and training networks: in float32, on one thread of the CPU, and with
+    gradients.
+    """
     with contextlib.ExitStack() as stack:
         stack.enter_context(torch.inference_mode(False))
         stack.enter_context(torch.enable_grad())
@@ -71,6 +75,6 @@ def own_state() -> Iterator[Turns]:
 
 @contextlib.contextmanager
 def acting() -> Iterator[None]:
-    """For running a network in its own precision."""
+    """Set torch up for running a network in its own precision."""
     with torch.inference_mode(), torch.autocast("cpu", enabled=False):
         yield

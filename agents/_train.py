@@ -7,22 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
+from pass_gym._base.files import Json
 from pass_gym._evaluation.jobs import progress_bar, worker_count
 from pass_gym._migrations import files as migrations
 from pass_gym._runs.folders import run_of, seeds_in
-from pass_gym._settings.config import Config, describe
+from pass_gym._settings.config import Config, Settings, describe
 from pass_gym._settings.task import changed_fields, describe_task, task_label
 from pass_gym.agents._load import Trained, locate, read_trained, shipped_for
 from pass_gym.agents._running import folder as run_folder
 from pass_gym.agents._running.folder import claimed
 from pass_gym.agents._running.replay import check_same_rewards, with_scripted_rewards
-from pass_gym.agents._running.rooms import recorded, rooms_from, say_if_below_baselines
+from pass_gym.agents._running.rooms import Rooms, recorded, rooms_from, say_if_below_baselines
 from pass_gym.agents._running.run import RunSpec
 from pass_gym.agents._running.study import Study
 from pass_gym.agents._torch_state import own_state
 from pass_gym.agents._training.hyperparameters import (
-    Circumstances,
     Hyperparameters,
+    RunKind,
     default_hyperparameters,
     default_steps,
     for_short_blocks,
@@ -42,7 +43,7 @@ def train(
     steps: int | None = None,
     seed: int | None = None,
     init: str | os.PathLike[str] | None = None,
-    hyperparameters: Mapping[str, Any] | None = None,
+    hyperparameters: Mapping[str, object] | None = None,
     resume: bool = False,
     overwrite: bool = False,
     verbose: bool = True,
@@ -80,7 +81,7 @@ def train(
             migrations.adopt_spares(folder)
             metadata = run_folder.read_metadata(folder)
         seeds = _checked_seeds(folder, metadata, seed, seeds, workers, scheduler)
-        asked: dict[str, Any] = {
+        asked: Json = {
             "recipe": recipe,
             "steps": steps,
             "init": init,
@@ -138,13 +139,13 @@ def _check_seed(run: Path, seed: int, spec: RunSpec, resume: bool, overwrite: bo
 
 def _checked_seeds(
     folder: Path,
-    metadata: dict[str, Any],
+    metadata: Json,
     seed: int | None,
-    seeds: Any,
+    seeds: object,
     workers: int | None,
     scheduler: str | None,
 ) -> list[int] | None:
-    """None for a single run."""
+    """Return the seeds of a study, or None for a single run."""
     worker_count(workers, 1)  # for its check
     if seed is not None and (seeds is not None or "seeds" in metadata):
         raise InputError("A study takes seeds (--seeds), not seed (--seed). Leave that out.")
@@ -169,9 +170,9 @@ def _checked_seeds(
 
 def _spec(
     folder: Path,
-    metadata: dict[str, Any],
-    given: tuple[Config, Any, dict[str, Any]],
-    asked: dict[str, Any],
+    metadata: Json,
+    given: tuple[Config, Rooms | None, Json],
+    asked: Json,
     started: bool,
 ) -> RunSpec:
     """What was not `asked` for is the `metadata`'s, or the default. Runs that have `started` need no init."""
@@ -185,7 +186,7 @@ def _spec(
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
-    run = Circumstances(many_rooms=rooms is not None, task=config.task is not None, from_weights=adapting)
+    run = RunKind(many_rooms=rooms is not None, task=config.task is not None, from_weights=adapting)
     steps = default_steps(name == "aimed", run)
     usual = default_hyperparameters(name == "aimed", run)
     steps = metadata.get("steps", steps) if asked["steps"] is None else asked["steps"]
@@ -229,9 +230,12 @@ def _checked_recipe(asked: str | None, start: Trained | None, init: object, conf
 
 
 def _hyperparameters(
-    usual: Hyperparameters, changes: Mapping[str, Any] | None, start: Trained | None, init: object
+    usual: Hyperparameters, changes: Mapping[str, object] | None, start: Trained | None, init: object
 ) -> tuple[Hyperparameters, Hyperparameters]:
-    """Without the user's changes, and with them. A network to start from fixes the sizes."""
+    """Return the hyperparameters without the user's changes, and with them.
+
+    A network to start from fixes the sizes.
+    """
     sizes = {}
     if start:
         fixed = (*_SIZES, "control_width") if start.entries.get("controls") else _SIZES
@@ -256,7 +260,7 @@ def _start(init: str | os.PathLike[str], config: Config) -> Trained:
     return trained
 
 
-def _check_same(folder: Path, metadata: dict[str, Any], settings: dict[str, Any], config: Config) -> None:
+def _check_same(folder: Path, metadata: Json, settings: Settings, config: Config) -> None:
     metadata = migrations.with_todays_labels(metadata, config)
     before, now = (
         {
@@ -281,7 +285,7 @@ def _check_same(folder: Path, metadata: dict[str, Any], settings: dict[str, Any]
         )
 
 
-def _task_changes(stored: dict[str, Any] | None, config: Config) -> list[str]:
+def _task_changes(stored: Json | None, config: Config) -> list[str]:
     then = task_label(stored)
     if config.task is None:
         return [] if stored is None else [f"task={then}, not None"]

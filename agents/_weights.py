@@ -16,8 +16,8 @@ import numpy as np
 import torch
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import atomic, check_version
-from pass_gym._settings.config import Config, describe, has_functions
+from pass_gym._base.files import Json, atomic, check_version
+from pass_gym._settings.config import Config, Settings, describe, has_functions
 from pass_gym._settings.task import describe_task, task_label
 from pass_gym.agents._networks.inputs import FAR, traits
 
@@ -26,7 +26,7 @@ Tensors = dict[str, torch.Tensor]
 _MAX_BYTES = 2**31
 
 
-def write(path: Path, about: Mapping[str, Any], tensors: Mapping[str, torch.Tensor]) -> None:
+def write(path: Path, about: Json, tensors: Mapping[str, torch.Tensor]) -> None:
     arrays: dict[str, Any] = {name: tensor.detach().numpy() for name, tensor in tensors.items()}
     arrays["about"] = np.frombuffer(
         json.dumps({"format_version": FORMAT_VERSION, **about}).encode(), np.uint8
@@ -41,7 +41,7 @@ def damaged(path: Path, cause: object) -> InputError:
     )
 
 
-def read(path: Path) -> tuple[dict[str, Any], Tensors]:
+def read(path: Path) -> tuple[Json, Tensors]:
     with path.open("rb") as file:
         try:
             if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > _MAX_BYTES:
@@ -65,7 +65,7 @@ def read(path: Path) -> tuple[dict[str, Any], Tensors]:
 # What an agent has met in training, and a warning for a room that is far from it.
 
 
-def objective_in(settings: dict[str, Any]) -> str:
+def objective_in(settings: Settings) -> str:
     """What the reward is made of, from a config as `describe` gives it."""
     objective = settings.get("objective", "max-min")
     models = [
@@ -77,13 +77,13 @@ def objective_in(settings: dict[str, Any]) -> str:
 
 
 def _task_names(config: Config) -> tuple[str, str]:
-    """With its fields, and without."""
+    """Return the task's label with its fields, and without."""
     label = (config.task is not None and task_label(describe_task(config.task))) or ""
     return label, label.partition("(")[0]
 
 
 @dataclasses.dataclass
-class Experience:
+class TrainingRange:
     """It is stored with the weights, under `experience`."""
 
     ranges: dict[str, list[float]] = dataclasses.field(default_factory=dict)
@@ -113,7 +113,7 @@ class Experience:
         return has_functions(config) and objective_in(describe(config)) in self.objectives
 
     @classmethod
-    def of(cls, about: dict[str, Any]) -> "Experience":
+    def of(cls, about: Json) -> "TrainingRange":
         """Read it from the metadata of a weights file."""
         stored = about["experience"]
         ranges = {name: [float(low), float(high)] for name, (low, high) in stored["ranges"].items()}
@@ -122,7 +122,7 @@ class Experience:
         return cls(ranges, objectives, tasks)
 
     def caution_for(self, agent: str, config: Config) -> str | None:
-        """If the room is far from all that it has met."""
+        """Return a warning if the room is far from all that it has met."""
         causes = []
         if (aim := objective_in(describe(config))) not in self.objectives:
             causes.append(

@@ -26,7 +26,7 @@ def _agent(word: Word) -> Any:
 
 
 def make(word: Word) -> Any:
-    """For a study, a list."""
+    """Make the policy that a word stands for. A study gives a list."""
     from pass_gym import baselines  # here, so that `import pass_gym` need not wait for it
 
     name = word.name

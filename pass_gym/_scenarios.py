@@ -3,10 +3,9 @@
 import dataclasses
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._settings.config import Config, checked_config
+from pass_gym._settings.config import Config, Settings, checked_config
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.tasks import EnergyEfficiency, Traffic
 
@@ -70,7 +69,7 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 """Each name's `Config`: what `scenario=` starts from."""
 
 
-def resolve(config: Config | None, settings: Mapping[str, Any]) -> Config:
+def resolve(config: Config | None, settings: Settings) -> Config:
     """`config`, or the `scenario` among the settings, or the default, with the others changed."""
     settings = in_wavelengths(settings)
     if isinstance(config, Mapping):  # from Hydra or RLlib, or from a spec that was saved as JSON

@@ -126,6 +126,13 @@ def test_workers_and_a_cluster_play_a_function_as_this_process_does():
         assert rewards(scheduler=cluster.scheduler_address) == rewards(workers=2) == rewards()
 
 
+def test_a_monitor_file_that_a_spreadsheet_saved_gives_its_curve(tmp_path):
+    text = '#{"t_start": 0, "env_id": "Übung"}\nr,l,t\n8,4,1\n20,4,2\n'
+    (tmp_path / "monitor.csv").write_text(text, encoding="utf-16")
+    axes = pass_gym.plot_curves({"mine": tmp_path}).axes[0]
+    assert axes.lines[0].get_xydata().tolist() == [[4, 2], [8, 5]]
+
+
 def test_a_film_has_a_picture_for_each_step(tmp_path):
     policies = {"at-rest": baselines.make_policy("at-rest", CONFIG)}
     pass_gym.render(policies, CONFIG, out=tmp_path / "film.gif", steps=3)

@@ -33,20 +33,22 @@ _OTHER_SLOT = 0.05  # how much a user counts as a partner who is served at anoth
 
 
 class AimView(NamedTuple):
-    """For W worlds whose waveguides have moved."""
+    """What the aiming network sees of W worlds whose waveguides have moved."""
 
     table: Array
-    """As `view` gives it."""
+    """It is the table as `view` gives it."""
     pairs: Array
-    """(W, N, K, AIM)."""
+    """They have the shape (W, N, K, AIM)."""
     spill: Array
-    """[w, n, k, j]: the power that user j gets from waveguide n, if its antennas stand tight at user k."""
+    """Entry [w, n, k, j] is the power that user j gets from waveguide n, if its antennas stand tight at user
+    k.
+    """
     shadows: Array
-    """Like `spill`: the share of the power that boxes and attenuation leave."""
+    """In the layout of `spill`, this is the share of the power that boxes and attenuation leave."""
     partners: Array
-    """(W, N, K)."""
+    """They have the shape (W, N, K)."""
     stretches: Array
-    """As `clear_stretches` gives them."""
+    """They are as `clear_stretches` gives them."""
 
 
 def aim_view(config: Config, seen: Scene, table: Array) -> AimView:
@@ -117,7 +119,7 @@ def _shadow(p: Params, box: np.void, x: float, y: float, waveguide: float) -> tu
 
 @inline
 def _first_clear(shadows: Array, x: float, end: int) -> float:
-    """From x on, toward the `LOW` or the `HIGH` end."""
+    """Return the first place out of shadow from x on, toward the `LOW` or the `HIGH` end."""
     for _ in range(len(shadows)):
         before = x
         for i in range(len(shadows)):
@@ -153,7 +155,8 @@ def _find_stretches(
 
 
 def clear_stretches(config: Config, users: Array, waveguides: Array) -> Array:
-    """(W, N, K, 2): the ends of the nearest stretch of each waveguide that no box hides from each user.
+    """Return the ends of the nearest stretch of each waveguide that no box hides from each user, (W, N, K,
+    2).
 
     It is the whole waveguide if there is none, or if the way there costs more power than one box does.
     """
@@ -174,7 +177,7 @@ def _amplitudes(p: Params, boxes: Array, users: Array, points: Array, out: Array
 
 
 def gains_from(config: Config, users: Array, waveguides: Array, spots: Array) -> Array:
-    """[w, n, k, j]: the power gain from x = `spots[w, n, k]` to user j, over that from right above."""
+    """Return the power gain [w, n, k, j] from x = `spots[w, n, k]` to user j, over that from right above."""
     count = spots[0].size
     points = np.zeros((len(users), 2, padded(count)), np.float32)
     points[:, X, :count] = spots.reshape(-1, count)

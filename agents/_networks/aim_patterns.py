@@ -47,7 +47,7 @@ class _Scratch(NamedTuple):
     column: Array
     """The channel from one waveguide to each user."""
     overlaps: Array
-    """[k, j]: the inner product of two users' channels, over the waveguides that have been placed."""
+    """Entry [k, j] is the inner product of two users' channels, over the waveguides that have been placed."""
     paths: Array
     """Two numbers for each user and antenna of one waveguide, in whole lanes."""
     strengths: Array
@@ -207,7 +207,10 @@ def _place_all(p: Params, b: _World, entries: Array, aims: Array, out: Array, s:
 
 
 def antennas_of(config: Config, seen: Scene, view: AimView, entries: Array, aims: Array) -> Array:
-    """(W, T, N, L), for T tries of aims, (W, T, N, 3). `entries` are the first 1 + N of the actions."""
+    """Return the antennas, (W, T, N, L), for T tries of aims, (W, T, N, 3).
+
+    `entries` are the first 1 + N of the actions.
+    """
     out = np.empty((*aims.shape[:3], config.antennas_per_waveguide))
     people = config.num_users
     batch = owned(

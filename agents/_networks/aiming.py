@@ -159,7 +159,7 @@ class Arrival(NamedTuple):
     entries: Array
     """The first 1 + N of the action."""
     seen: Scene
-    """With the waveguides where they arrive."""
+    """This is the scene with the waveguides where they arrive."""
     view: AimView
 
 

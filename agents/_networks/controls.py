@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from pass_gym._base.arrays import Array
 from pass_gym._benchmark.rooms import slot_bound
 from pass_gym._envs.action import action_size
-from pass_gym._envs.draws import Luck, next_luck
+from pass_gym._envs.draws import RandomKeys, next_keys
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.simulate import expected_block
 from pass_gym._envs.single import AUTO_ANTENNA_ID
@@ -22,7 +22,6 @@ from pass_gym._settings.config import Config, slot_count
 from pass_gym._settings.entries import entries_of
 from pass_gym.agents._networks.inputs import TRAITS, signature_of, state_inputs, state_width, traits
 from pass_gym.agents._torch_state import acting
-from pass_gym.agents._weights import Tensors
 from pass_gym.baselines._policies.policy import Policy, State
 
 _INPUTS = 12
@@ -30,23 +29,31 @@ _usual_rate = functools.lru_cache(maxsize=64)(slot_bound)
 
 
 def _mates(config: Config) -> Array:
-    """(K, K): 1 for users who share a slot."""
+    """Return a (K, K) matrix with 1 for users who share a slot."""
     slots = np.arange(config.num_users) % slot_count(config)
     return (slots[:, None] == slots).astype(np.float32)
 
 
-def _training_luck(config: Config, worlds: int) -> Luck:
-    """From torch's generator, which a run seeds and stores. Of an expected block only a path model draws."""
+def _training_keys(config: Config, worlds: int) -> RandomKeys:
+    """Draw random keys from torch's generator, which a run seeds and stores.
+
+    Of an expected block only a path model draws.
+    """
     if config.path_model is None:
-        return Luck(np.zeros(worlds, np.uint64), 0)
-    return Luck(torch.randint(2**62, (worlds,)).numpy().astype(np.uint64), 0)
+        return RandomKeys(np.zeros(worlds, np.uint64), 0)
+    return RandomKeys(torch.randint(2**62, (worlds,)).numpy().astype(np.uint64), 0)
 
 
-def control_inputs(config: Config, seen: Scene, actions: Array, luck: Luck | None = None) -> Tensor:
-    """(W, K, inputs), for W whole actions of the plain env. A training gives no `luck`."""
-    if luck is None:
-        luck = _training_luck(config, len(actions))
-    channel, rates, seconds = expected_block(config, seen, actions, luck)
+def control_inputs(
+    config: Config, seen: Scene, actions: Array, random_keys: RandomKeys | None = None
+) -> Tensor:
+    """Return the network's inputs, (W, K, inputs), for W whole actions of the plain env.
+
+    A training gives no `random_keys`.
+    """
+    if random_keys is None:
+        random_keys = _training_keys(config, len(actions))
+    channel, rates, seconds = expected_block(config, seen, actions, random_keys)
     gram = (
         channel
         @ channel.conj().swapaxes(1, 2)
@@ -118,11 +125,11 @@ class ControlNetwork(nn.Module):
         seen: Scene,
         actions: Array,
         deterministic: bool = True,
-        luck: Luck | None = None,
+        random_keys: RandomKeys | None = None,
     ) -> Array:
         """W whole actions of the plain env, with their controls."""
         with acting():
-            means, noise = self(config, control_inputs(config, seen, actions, luck))
+            means, noise = self(config, control_inputs(config, seen, actions, random_keys))
             controls = means if deterministic else means + noise.exp() * torch.randn_like(means)
         return np.c_[actions, controls.numpy().clip(-1, 1)]
 
@@ -151,12 +158,14 @@ class ControllingAgent(Policy):
             actions = self._envs_search().complete(
                 observations, actions[:, : action_size(config, antennas=False)]
             )
-        luck = next_luck(self, observations)
-        return self._network.completed(config, decode(config, observations), actions, deterministic, luck)
+        random_keys = next_keys(self, observations)
+        return self._network.completed(
+            config, decode(config, observations), actions, deterministic, random_keys
+        )
 
 
-def start_from(network: torch.nn.Module, weights: Tensors) -> None:
-    """From an agent that may not have met the task.
+def start_from(network: torch.nn.Module, weights: dict[str, torch.Tensor]) -> None:
+    """Fill a network with weights from an agent that may not have met the task.
 
     New inputs get zero weights, so placements stay as they were. New controls start at random.
     """

@@ -8,6 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
 from pass_gym._base.checks import InputError
+from pass_gym._base.files import Json
 from pass_gym._benchmark.rooms import slot_bound
 from pass_gym._envs.observation import Scene
 from pass_gym._search.layouts import path_gains
@@ -27,7 +28,7 @@ def _ratio(value: float, usual: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def traits(config: Config) -> dict[str, float]:
-    """By names that a warning can show."""
+    """Return the room's traits, by names that a warning can show."""
     height = config.height
     block = config.block_duration
     count = config.num_waveguides
@@ -68,7 +69,7 @@ def traits(config: Config) -> dict[str, float]:
 # What the networks see of a task's state. Stored weights depend on every detail here.
 
 MAX_NUMBERS = 1024
-"""Of the observed state, and again of the controls, in one world."""
+"""This is the limit of the observed state, and again of the controls, in one world."""
 _SHARED, _PER_USER, _POINT = 3, 4, 4
 """The inputs for each number, and the further ones for an entry that is a point on the floor."""
 Signature = dict[str, list[dict[str, Any]]]
@@ -86,7 +87,7 @@ def _described(config: Config, entries: Entries, name: str) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=64)
 def signature_of(config: Config) -> Signature:
-    """Empty if the config has neither."""
+    """Describe the observed state and the controls of the config's task. It is empty if there are neither."""
     found = {
         kind: [_described(config, entries, name) for name, one in entries.entries.items() if one.observed]
         for kind, entries in zip(("state", "controls"), entries_of(config), strict=True)
@@ -95,7 +96,7 @@ def signature_of(config: Config) -> Signature:
 
 
 def signature_text(signature: Signature) -> str:
-    def text(entry: dict[str, Any]) -> str:
+    def text(entry: Json) -> str:
         shape = f" of shape {tuple(entry['shape'])}" * bool(entry["shape"])
         return f"{entry['name']!r}{shape}{' on the floor' * entry['point']}{' per user' * entry['per_user']}"
 
@@ -121,7 +122,10 @@ def state_width(config: Config) -> int:
 
 
 def state_inputs(config: Config, seen: Scene) -> Array:
-    """(W, K, `state_width`). An entry that is not per user is shown to every user."""
+    """Return the inputs for a task's state, (W, K, `state_width`).
+
+    An entry that is not per user is shown to every user.
+    """
     entries = entries_of(config).state
     worlds, people, _ = seen.users.shape
     columns = [np.zeros((worlds, people, 0))]
@@ -167,7 +171,7 @@ def split(inputs: Any) -> tuple[Any, Any, Any, Any]:
 
 
 def state_in(inputs: Any) -> Any:
-    """(W, K, width): what `with_state` has added to a table, or else nothing."""
+    """Return what `with_state` has added to a table, (W, K, width). The width may be 0."""
     return inputs[:, -1, :-1, TRAITS:]
 
 
@@ -180,7 +184,7 @@ def with_state(config: Config, seen: Scene, table: Array) -> Array:
     return wider
 
 
-def _clear_spans(config: Config, users: Array) -> tuple[Any, Any]:
+def _clear_spans(config: Config, users: Array) -> tuple[Array, ...]:
     """How many heights below and above each user's y a waveguide can be before a box hides it, (W, K)."""
     if not config.obstacles:
         return (np.full(users.shape[:2], _FAR_HEIGHTS, np.float32),) * 2
@@ -214,7 +218,7 @@ class _Sight:
         self.below, self.above = _clear_spans(config, users)
 
 
-def _of_pairs(config: Config, s: _Sight) -> dict[str, Any]:
+def _of_pairs(config: Config, s: _Sight) -> dict[str, Array]:
     offsets = s.y[:, None] - s.here[..., None]
     gains = s.gains
     shares = s.gains / s.totals[:, None]
@@ -242,7 +246,7 @@ def _of_pairs(config: Config, s: _Sight) -> dict[str, Any]:
     }
 
 
-def _of_users(config: Config, s: _Sight, rested: Array) -> dict[str, Any]:
+def _of_users(config: Config, s: _Sight, rested: Array) -> dict[str, Array]:
     count, people = config.num_waveguides, config.num_users
     along, across = (((one[:, None] - one[..., None]) / config.height) ** 2 for one in (s.x, s.y))
     nearness = 1 / (1 + across + along)
@@ -269,7 +273,7 @@ def _of_users(config: Config, s: _Sight, rested: Array) -> dict[str, Any]:
     }
 
 
-def _of_waveguides(config: Config, s: _Sight) -> dict[str, Any]:
+def _of_waveguides(config: Config, s: _Sight) -> dict[str, Array]:
     gaps = np.abs(np.diff(s.here, prepend=np.float32(0), append=np.float32(config.size_y))) / config.height
     return {
         "y": 2 * s.here / config.size_y - 1,

@@ -49,14 +49,16 @@ class Decision(NamedTuple):
     """What a `PairNetwork` returns for W worlds."""
 
     choices: Tensor
-    """(W, 1 + 2N). `PairNetwork.actions` turns them into actions."""
+    """They have the shape (W, 1 + 2N). `PairNetwork.actions` turns them into actions."""
     log_likelihoods: Tensor
-    """(W, 1 + N): of the budget, and of each waveguide's anchor and offset, which are 0 without a budget.
-    Their sum is that of the whole choice."""
+    """These (W, 1 + N) are of the budget, and of each waveguide's anchor and offset, which are 0 without a
+    budget. Their sum is that of the whole choice.
+    """
     entropies: Tensor
-    """(W, 2): of the budget, and the mean over the waveguides' anchors, which is 0 without a budget."""
+    """These (W, 2) are of the budget, and the mean over the waveguides' anchors, which is 0 without a budget.
+    """
     values: Tensor
-    """(W,): the critic's."""
+    """These are the critic's values, (W,)."""
 
 
 def _head(inputs: int, width: int, outputs: int) -> nn.Sequential:
@@ -67,7 +69,7 @@ def _head(inputs: int, width: int, outputs: int) -> nn.Sequential:
 
 
 def _mean(values: Tensor, axis: int) -> Tensor:
-    """Its gradient is quicker than that of `Tensor.mean`, which divides the large tensor."""
+    """Return the mean. Its gradient is quicker than that of `Tensor.mean`, which divides the large tensor."""
     return values.sum(axis) / values.shape[axis]
 
 
@@ -87,7 +89,7 @@ def _draw(logs: Tensor) -> Tensor:
 
 
 def _likeliest_budgets(logs: Tensor) -> Tensor:
-    """0, or if a move is likely enough, the median of the others."""
+    """Return 0, or if a move is likely enough, the median of the others."""
     odds = logs[:, 1:].exp()
     moving = odds.sum(1)
     return (1 + (odds.cumsum(1) < moving[:, None] / 2).sum(1)) * (moving > _MOVE_IF)
@@ -124,7 +126,10 @@ class PairNetwork(nn.Module):
     """
 
     _state = 0
-    """Its inputs for a task's state. They come last in every layer, so that other weights can be widened."""
+    """It has so many inputs for a task's state.
+
+    They come last in every layer, so that other weights can be widened.
+    """
 
     def __init__(self, width: int = 32, rounds: int = 1, *, _state: int = 0) -> None:
         super().__init__()

@@ -7,7 +7,7 @@ import platform
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import torch
@@ -38,11 +38,11 @@ from pass_gym._runs.folders import (
     seeds_in,
 )
 from pass_gym._runs.readers import Curve
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, Settings
 from pass_gym._settings.fields import FREQUENCY
 from pass_gym._version import __version__
 from pass_gym.agents import _weights
-from pass_gym.agents._weights import Experience, Tensors, damaged
+from pass_gym.agents._weights import Tensors, TrainingRange, damaged
 
 # A run directory: what is in it, and when it may be written to.
 
@@ -59,7 +59,7 @@ _LIBRARIES = ("gymnasium", "numpy", "numba", "torch", "stable-baselines3")
 
 
 def holds_run(folder: Path) -> bool:
-    """Or a study."""
+    """Tell whether the folder holds a run or a study."""
     return is_study(folder) or any((folder / name).exists() for name in _FILES)
 
 
@@ -145,7 +145,7 @@ class Output:
             shutil.rmtree(self.folder, ignore_errors=True)
 
     def take_place(self) -> None:
-        """Of the other. Call it once some training has been saved."""
+        """Put this run in the place of the other. Call it once some training has been saved."""
         aside = self.folder
         (aside / _REPLACING).touch()
         try:
@@ -171,7 +171,7 @@ class Output:
         shutil.rmtree(aside, ignore_errors=True)
 
 
-def write_metadata(folder: Path, settings: dict[str, Any]) -> None:
+def write_metadata(folder: Path, settings: Settings) -> None:
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     versions.update({"pass-gym": __version__, "python": platform.python_version()})
     path = folder / (STUDY if "seeds" in settings else METADATA)
@@ -187,8 +187,8 @@ def metadata_file(folder: Path) -> Path:
     return folder / (STUDY if is_study(folder) else METADATA)
 
 
-def read_metadata(folder: Path) -> dict[str, Any]:
-    """That of a study has `seeds` in place of `seed`."""
+def read_metadata(folder: Path) -> Json:
+    """Read the metadata of a run. That of a study has `seeds` in place of `seed`."""
     path = metadata_file(folder)
     if not path.is_file():
         raise InputError(f"There is no run to resume in {folder}: {METADATA} is missing. Leave out --resume.")
@@ -207,13 +207,13 @@ def read_metadata(folder: Path) -> dict[str, Any]:
     return migrations.upgraded_run(metadata)
 
 
-def write_curve(folder: Path, curve: list[dict[str, Any]]) -> None:
+def write_curve(folder: Path, curve: list[Json]) -> None:
     """Rows of `policy`, `steps` (None for a baseline), `seconds`, and the means with their `_ci95`."""
     with _sparing_the_curve(CURVE):
         write_csv(folder / f"{CURVE}.csv", curve)
 
 
-def draw_curve(folder: Path, curve: list[dict[str, Any]], unit: str) -> None:
+def draw_curve(folder: Path, curve: list[Json], unit: str) -> None:
     points = [row for row in curve if row["steps"] is not None]
     steps = np.array([row["steps"] for row in points])
     rewards = np.array([row["reward"] for row in points])
@@ -233,16 +233,16 @@ class Checkpoint(NamedTuple):
     path: Path
     steps: int
     seconds: float
-    curve: list[dict[str, Any]]
+    curve: list[Json]
     tensors: Tensors
     about: Json
 
-    def experience_in(self, config: Config) -> Experience:
+    def experience_in(self, config: Config) -> TrainingRange:
         """Return what the run has met so far. `config` is its own."""
-        return Experience.of(migrations.with_todays_labels(self.about, config))
+        return TrainingRange.of(migrations.with_todays_labels(self.about, config))
 
 
-def write_checkpoint(folder: Path, about: dict[str, Any], learned: Tensors, optimizers: Optimizers) -> None:
+def write_checkpoint(folder: Path, about: Json, learned: Tensors, optimizers: Optimizers) -> None:
     moments = {
         f"{name}/{index}/{key}": tensor
         for name, optimizer in optimizers.items()
@@ -253,7 +253,7 @@ def write_checkpoint(folder: Path, about: dict[str, Any], learned: Tensors, opti
 
 
 def read_checkpoint(folder: Path) -> Checkpoint | None:
-    """None if the run was killed before its first checkpoint."""
+    """Read the checkpoint. Return None if the run was killed before its first checkpoint."""
     path = folder / CHECKPOINT
     if not path.exists():
         if (folder / WEIGHTS).exists():
@@ -264,7 +264,7 @@ def read_checkpoint(folder: Path) -> Checkpoint | None:
     about, tensors = _weights.read(path)
     try:
         progress = int(about["steps"]), float(about.get("seconds", 0)), list(about["curve"])
-        Experience.of(about)  # for its errors
+        TrainingRange.of(about)  # for its errors
         return Checkpoint(path, *progress, tensors, about)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise _weights.damaged(path, repr(error)) from None

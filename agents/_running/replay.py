@@ -6,7 +6,6 @@ a release may improve them. So `run.json` keeps what a scripted baseline earns, 
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -26,12 +25,15 @@ from pass_gym.agents._weights import damaged
 _KEY = "scripted_rewards"
 _EPISODES = 24
 _ROUNDING = 1e-6
-"""As a share of the rewards. The user's code may compute in float32."""
+"""Rounding may explain this share of the rewards. The user's code may compute in float32."""
 _NUDGES = 1e-12, 2e-12, 3e-12
 
 
 def with_scripted_rewards(spec: RunSpec) -> RunSpec:
-    """If it has code of the user's, its settings gain the mean reward of each episode in each room."""
+    """Return the spec.
+
+    With code of the user's, its settings gain the mean reward of each episode in each room.
+    """
     rooms = validation_rooms(spec.config, spec.rooms)
     has_own_function = spec.rooms is not None and "fixed" not in spec.settings["rooms"]
     if not (has_own_function or any(map(has_users_code, rooms))):
@@ -41,7 +43,10 @@ def with_scripted_rewards(spec: RunSpec) -> RunSpec:
 
 
 def check_same_rewards(spec: RunSpec, runs: list[Path]) -> None:
-    """For a spec `with_scripted_rewards`. A run that has saved nothing may go on with mended code."""
+    """Refuse runs whose rewards have changed.
+
+    The spec must be one `with_scripted_rewards`. A run that has saved nothing may go on with mended code.
+    """
     if _KEY not in spec.settings:
         return
     for run in runs:
@@ -59,7 +64,7 @@ def _earned(room: Config, room_count: int) -> Array:
         return exploring_rewards(room, _EPISODES, EPISODE_STEPS // room_count).mean(axis=0)
 
 
-def _check_script(spec: RunSpec, run: Path, stored: Any) -> None:
+def _check_script(spec: RunSpec, run: Path, stored: object) -> None:
     played = np.array(spec.settings[_KEY])
     try:
         recorded = np.array(stored, float).reshape(played.shape)

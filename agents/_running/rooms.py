@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.checks import InputError
+from pass_gym._base.files import Json
 from pass_gym._base.terminal import alert
 from pass_gym._benchmark.rooms import draw_room
 from pass_gym._evaluation.compare import compare
@@ -47,12 +48,12 @@ def _checked(rooms: Rooms, entries: Signature, seed: int) -> Config:
     return room
 
 
-def _about(config: Config, rooms: dict[str, Any] | None) -> dict[str, Any]:
+def _about(config: Config, rooms: Json | None) -> Json:
     check_size(config)
     return {"config": describe(config), "rooms": rooms, "entries": signature_of(config)}
 
 
-def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict[str, Any]]:
+def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, Json]:
     """A room, the function if there is one, and the entries for `run.json`.
 
     A function is told from others by its first validation room. Only `draw_room` can be made again.
@@ -64,13 +65,13 @@ def rooms_from(given: Config | Rooms | None) -> tuple[Config, Rooms | None, dict
         raise InputError("config is the class Config. Call it, as in Config(num_users=4).")
     config = _room(given, VALIDATION_SEED)
     function = getattr(given, "func", given)
-    entry: dict[str, Any] = {"function": getattr(function, "__qualname__", type(function).__qualname__)}
+    entry: Json = {"function": getattr(function, "__qualname__", type(function).__qualname__)}
     if function is draw_room:
         entry["fixed"] = run_folder.stored_names(getattr(given, "keywords", ()))
     return config, functools.partial(_checked, given, signature_of(config)), _about(config, entry)
 
 
-def recorded(folder: Path, **changes: Any) -> Config | Rooms:
+def recorded(folder: Path, **changes: object) -> Config | Rooms:
     """What the run in `folder` trains on, with those settings changed."""
     record = run_folder.read_metadata(folder)
     changes = in_wavelengths(changes)
@@ -118,7 +119,7 @@ def validate(
     episodes = _EPISODES_OF_MANY if rooms else _EPISODES
     played = []
     for at, room in enumerate(validation_rooms(config, rooms)):
-        options: dict[str, Any] = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
+        options: Json = {"episodes": episodes, "seed": VALIDATION_SEED + at * episodes}
         played.append(compare({name: make_policy(room)}, room, references=False, verbose=False, **options))
     point = {}
     for key in "reward", *played[0]._metrics():
@@ -129,7 +130,7 @@ def validate(
 
 
 def say_if_below_baselines(run: Path) -> None:
-    """At the end of a training."""
+    """At the end of a training, name the baselines that earn more than the agent."""
     checkpoint = folder.read_checkpoint(run)
     if checkpoint is None:
         return

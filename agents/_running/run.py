@@ -6,7 +6,7 @@ import functools
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stable_baselines3.common.logger import KVWriter, Logger, make_output_format
 from stable_baselines3.common.utils import set_random_seed
@@ -14,7 +14,7 @@ from stable_baselines3.common.utils import set_random_seed
 from pass_gym._base.terminal import each_alert_once
 from pass_gym._drawing.plots import unit_of
 from pass_gym._runs.folders import WEIGHTS
-from pass_gym._settings.config import Config, calls_python
+from pass_gym._settings.config import Config, Settings, calls_python
 from pass_gym.agents import _weights
 from pass_gym.agents._networks.controls import start_from
 from pass_gym.agents._running import folder as run_folder
@@ -23,7 +23,7 @@ from pass_gym.agents._running.rooms import validate
 from pass_gym.agents._torch_state import Turns, own_state
 from pass_gym.agents._training.hyperparameters import Hyperparameters
 from pass_gym.agents._training.recipes import TrainingSetup, agent_for, learner_for
-from pass_gym.agents._weights import Experience
+from pass_gym.agents._weights import TrainingRange
 from pass_gym.baselines import Policy, make_policy
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
@@ -41,10 +41,10 @@ class RunSpec(NamedTuple):
     config: Config
     rooms: Callable[[int], Config] | None
     hyperparameters: Hyperparameters
-    settings: dict[str, Any]
-    """Those of `run.json`."""
+    settings: Settings
+    """These are the settings of `run.json`."""
     weights: _weights.Tensors | None
-    """To start from, if there is no checkpoint."""
+    """The run starts from these, if there is no checkpoint."""
 
     def train(self, folder: Path, checkpoint: Checkpoint | None, replacing: bool, report: Report) -> None:
         with own_state() as turns, each_alert_once():  # the same files are written again and again
@@ -64,7 +64,7 @@ class _Run:
         self.report = report
         self.curve = checkpoint.curve if checkpoint else []
         seconds = checkpoint.seconds if checkpoint else 0.0
-        self.experience = checkpoint.experience_in(config) if checkpoint else Experience()
+        self.experience = checkpoint.experience_in(config) if checkpoint else TrainingRange()
         self.experience.add(setup.config)
         self.saved_at = self.drawn_at = time.monotonic()
         self.began = self.saved_at - seconds

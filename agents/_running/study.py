@@ -28,38 +28,41 @@ from pass_gym.agents._running.run import RunSpec
 _REPORT_SECONDS = 0.5
 _SCRATCH = ".training-"
 Files = dict[str, bytes]
-Hear = Callable[[int, int, Files], None]
+OnProgress = Callable[[int, int, Files], None]
 """It gets a seed, its steps so far, and the files that have changed."""
 
 
-class _Mailbox:
-    """A folder through which jobs in other processes reach `hear`. Those on its thread call it directly."""
+class _ProgressQueue:
+    """A folder through which jobs in other processes reach `on_progress`.
 
-    def __init__(self, folder: Path, hear: Hear | None, is_on_dask: bool) -> None:
+    Those on its thread call it directly.
+    """
+
+    def __init__(self, folder: Path, on_progress: OnProgress | None, is_on_dask: bool) -> None:
         self.folder = folder
-        self._hear = hear
+        self._on_progress = on_progress
         self._reader = threading.get_ident()
         self._is_on_dask = is_on_dask
 
     def __reduce__(self) -> Any:
-        return _Mailbox, (self.folder, None, self._is_on_dask)
+        return _ProgressQueue, (self.folder, None, self._is_on_dask)
 
     def post(self, seed: int, steps: int, files: Files) -> None:
-        if self._hear is not None and threading.get_ident() == self._reader:
-            self._hear(seed, steps, files)
+        if self._on_progress is not None and threading.get_ident() == self._reader:
+            self._on_progress(seed, steps, files)
             return
         if self._is_on_dask:
             stop_if_cancelled()
         if self.folder.is_dir():
-            letter = self.folder / f"{time.time_ns():020}-{seed}.partial"
-            letter.write_bytes(pickle.dumps((seed, steps, files)))
-            letter.replace(letter.with_suffix(".letter"))
+            message = self.folder / f"{time.time_ns():020}-{seed}.partial"
+            message.write_bytes(pickle.dumps((seed, steps, files)))
+            message.replace(message.with_suffix(".message"))
 
     def read(self) -> None:
-        assert self._hear is not None
-        for letter in sorted(self.folder.glob("*.letter")):
-            self._hear(*pickle.loads(letter.read_bytes()))
-            letter.unlink()
+        assert self._on_progress is not None
+        for message in sorted(self.folder.glob("*.message")):
+            self._on_progress(*pickle.loads(message.read_bytes()))
+            message.unlink()
 
 
 @contextlib.contextmanager
@@ -70,9 +73,9 @@ def _scratch_in(folder: Path) -> Iterator[Path]:
         yield Path(name).resolve()
 
 
-def _train(spec: RunSpec, files: Files, mailbox: _Mailbox) -> Files:
+def _train(spec: RunSpec, files: Files, queue: _ProgressQueue) -> Files:
     """Go on from those files, and return the run's."""
-    shared = mailbox.folder if mailbox.folder.is_dir() else None
+    shared = queue.folder if queue.folder.is_dir() else None
     with tempfile.TemporaryDirectory(prefix="pass-gym-", dir=shared, ignore_cleanup_errors=True) as name:
         folder = Path(name)
         sent = dict(files)
@@ -84,7 +87,7 @@ def _train(spec: RunSpec, files: Files, mailbox: _Mailbox) -> Files:
             if saved or time.monotonic() - told_at > _REPORT_SECONDS:
                 now = run_folder.files_of(folder) if saved else {}
                 changed = {name: content for name, content in now.items() if content != sent.get(name)}
-                mailbox.post(spec.settings["seed"], steps, changed)
+                queue.post(spec.settings["seed"], steps, changed)
                 sent.update(now)
                 told_at = time.monotonic()
 
@@ -105,17 +108,17 @@ class Study:
         return run_of(self._output.folder, seed)
 
     def _saved_steps(self, seed: int) -> int:
-        """Of the weights, which are written last."""
+        """Return the steps of the weights, which are written last."""
         weights = self._run_of(seed) / WEIGHTS
         if not weights.exists():
             return 0
         about, _ = _weights.read(weights)
         return int(about.get("steps", 0))
 
-    def _job(self, seed: int, mailbox: _Mailbox) -> Callable[[], Files]:
+    def _job(self, seed: int, queue: _ProgressQueue) -> Callable[[], Files]:
         settings = {name: value for name, value in self._spec.settings.items() if name != "seeds"}
         spec = self._spec._replace(settings={**settings, "seed": seed})
-        return functools.partial(_train, spec, run_folder.files_of(self._run_of(seed)), mailbox)
+        return functools.partial(_train, spec, run_folder.files_of(self._run_of(seed)), queue)
 
     def _keep(self, seed: int, steps: int, files: Files) -> None:
         run_folder.write_files(self._run_of(seed), files)
@@ -153,20 +156,20 @@ class Study:
                 f"Training {len(seeds)} seeds", total=total * len(seeds), completed=sum(done.values())
             )
 
-            def hear(seed: int, steps: int, files: Files) -> None:
+            def on_progress(seed: int, steps: int, files: Files) -> None:
                 if files:
                     self._keep(seed, steps, files)
                 done[seed] = min(steps, total)
                 bar.update(line, completed=sum(done.values()))
 
-            mailbox = _Mailbox(scratch, hear, is_on_dask=scheduler is not None)
-            jobs = [self._job(seed, mailbox) for seed in todo]
+            queue = _ProgressQueue(scratch, on_progress, is_on_dask=scheduler is not None)
+            jobs = [self._job(seed, queue) for seed in todo]
             failures: dict[int, Exception] = {}
-            with contextlib.closing(as_they_end(jobs, workers, scheduler, mailbox.read)) as ending:
+            with contextlib.closing(as_they_end(jobs, workers, scheduler, queue.read)) as ending:
                 for index, files, error in ending:
-                    mailbox.read()
+                    queue.read()
                     if error is None:
-                        hear(todo[index], total, files)
+                        on_progress(todo[index], total, files)
                     else:
                         failures[todo[index]] = error
         return failures

@@ -59,8 +59,8 @@ _MOST_SHORTNESS = 10  # so many times shorter, beyond which nothing changes
 _LEAST_BLOCKS_AHEAD = 10  # of the tuned length
 
 
-class Circumstances(NamedTuple):
-    """Of a run, as far as its defaults depend on them."""
+class RunKind(NamedTuple):
+    """The kind of a run, as far as its defaults depend on it."""
 
     many_rooms: bool = False
     task: bool = False
@@ -74,20 +74,20 @@ def within(low: float, high: float) -> Any:
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """Of the `scratch` recipe. `DEFAULTS` has their values."""
+    """The hyperparameters of the `scratch` recipe. `DEFAULTS` has their values."""
 
     width: int = within(1, 1024)
-    """Of the network's layers."""
+    """This is the width of the network's layers."""
     rounds: int = within(1, 16)
     """How often the network's pairs hear from each other."""
     rooms: int = within(1, 256)
     """Played side by side. Each is replaced when its episodes end."""
     envs: int = within(1, 4096)
-    """In each room."""
+    """So many envs play in each room."""
     group: int = within(1, 4096)
     """So many envs share their users' tracks, and judge their actions against each other. 1 turns it off."""
     search_effort: int = within(1, 64)
-    """Of the antenna search during training."""
+    """This is the effort of the antenna search during training."""
     episode: int = within(1, 1_000_000)
     """The steps of an episode in training, rounded up to whole rollouts."""
     rollout: int = within(1, 10_000)
@@ -99,7 +99,8 @@ class Hyperparameters:
     rooms_per_step: int = within(1, 256)
     """The minibatches whose gradients are averaged for one step of the optimiser."""
     learning_rate: float = within(0, 1)
-    """At its peak. It rises over the first 2% of the run, and then falls linearly."""
+    """This is the learning rate at its peak. It rises over the first 2% of the run, and then falls linearly.
+    """
     soap_period: int = within(0, 10_000)
     """With 0 the optimiser is Adam. Otherwise it is SOAP, which renews its axes after so many steps."""
     discount: float = within(0, 0.9999)
@@ -109,33 +110,41 @@ class Hyperparameters:
     clip: float = within(0, 10)
     """How far a likelihood ratio may leave 1 before it stops counting."""
     waveguide_weight: float = within(0, 100)
-    """Of the waveguides' choices in the loss, beside the budget's."""
+    """This is the weight of the waveguides' choices in the loss, beside the budget's."""
     budget_entropy: float = within(0, 100)
     """The bonus for an uncertain budget. It falls to 0 over the run."""
     anchor_entropy: float = within(0, 100)
-    """The same for the anchors."""
+    """This is the bonus for uncertain anchors. It falls to 0 over the run."""
     least_offset_std: float = within(1e-6, 10)
-    """In heights. Left alone, the offsets' noise dwindles until their gradient drowns all others."""
+    """This floor under the offsets' noise is in heights.
+
+    Left alone, the offsets' noise dwindles until their gradient drowns all others.
+    """
     value_weight: float = within(0, 1e6)
-    """Of the critic's squared error in the loss."""
+    """This is the weight of the critic's squared error in the loss."""
     contrast_weight: float = within(0, 1e6)
-    """Of the part of that error in which the envs of a group differ, over the advantages' variance."""
+    """This is the weight of the part of that error in which the envs of a group differ, over the advantages'
+    variance.
+    """
     max_gradient: float = within(1e-9, 1e9)
     """The norm to which gradients are clipped."""
     tries: int = within(2, 4096)
-    """Of aims, or of a task's controls, in each situation."""
+    """So many aims, or sets of a task's controls, are tried in each situation."""
     aim_minibatch: int = within(1, 100_000)
     """The situations in a minibatch of tries, which all come from one step in one room."""
     aim_memory: int = within(1, 10_000)
     """So many of the latest minibatches are kept to draw from. They are tried afresh each time."""
     control_width: int = within(1, 1024)
-    """Of the layers of the network that chooses a task's controls."""
+    """This is the width of the layers of the network that chooses a task's controls."""
     control_updates: int = within(1, 10_000)
     """The steps of its optimiser after each rollout."""
     control_learning_rate: float = within(0, 1)
-    """At its peak."""
+    """This is the learning rate of that network at its peak."""
     least_control_std: float = within(1e-6, 10)
-    """Of the noise on a control, whose range is 2. This floor falls to a fiftieth over the run."""
+    """This is the least standard deviation of the noise on a control, whose range is 2.
+
+    This floor falls to a fiftieth over the run.
+    """
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -159,23 +168,26 @@ class Hyperparameters:
 
 @dataclass(frozen=True)
 class AimedHyperparameters(Hyperparameters):
-    """Of the `aimed` recipe. Those of `scratch` hold for the waveguides, but for `search_effort`."""
+    """The hyperparameters of the `aimed` recipe.
+
+    Those of `scratch` hold for the waveguides, but for `search_effort`.
+    """
 
     aim_width: int = within(1, 1024)
-    """Of the aiming network's layers."""
+    """This is the width of the aiming network's layers."""
     aim_rounds: int = within(1, 16)
     """How often the waveguides hear of each other's leanings."""
     aim_updates: int = within(1, 10_000)
     """The steps of its optimiser after each rollout."""
     aim_learning_rate: float = within(0, 1)
-    """At its peak."""
+    """This is the learning rate of that network at its peak."""
     aim_entropy: float = within(0, 100)
     """The bonus for an uncertain user and pattern. It falls to 0 over the run."""
     least_aim_std: float = within(1e-6, 10)
-    """Of the noise on an aim's offset, in heights."""
+    """This is the least standard deviation of the noise on an aim's offset, in heights."""
 
 
-def default_hyperparameters(aimed: bool, run: Circumstances) -> Hyperparameters:
+def default_hyperparameters(aimed: bool, run: RunKind) -> Hyperparameters:
     kind = AimedHyperparameters if aimed else Hyperparameters
     columns = True, aimed, run.many_rooms, run.task, run.from_weights
     values: dict[str, Any] = {}
@@ -186,7 +198,7 @@ def default_hyperparameters(aimed: bool, run: Circumstances) -> Hyperparameters:
     return kind(**values)
 
 
-def default_steps(aimed: bool, run: Circumstances) -> int:
+def default_steps(aimed: bool, run: RunKind) -> int:
     if run.many_rooms:
         steps = 4_000_000 if aimed else 7_000_000
     elif aimed:

@@ -19,7 +19,7 @@ class Rollout(NamedTuple):
     log_likelihoods: Tensor
     rewards: Tensor
     values: Tensor
-    """With one step more, for where the envs stand at the end. No episode ends inside a rollout."""
+    """They come with one step more, for where the envs stand at the end. No episode ends inside a rollout."""
 
 
 class Samples(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.aiming import aimed_actions, aimed_at_nearest
-from pass_gym._envs.draws import Luck
+from pass_gym._envs.draws import RandomKeys
 from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import EPISODE_STEPS
@@ -28,7 +28,7 @@ _CHANCES_TO_MOVE = 0, 0.1, 0.3, 0.6
 
 
 def dealt_out(config: Config, observations: Array) -> Array:
-    """(W, N): the y of each waveguide's user, if the users get equal shares of them in the order of y."""
+    """Return the y of each waveguide's user, (W, N), if users get equal shares in the order of y."""
     return np.sort(decode(config, observations).users[..., Y])[:, dealt_ranks(config)]
 
 
@@ -52,8 +52,8 @@ def _play(
         entries = move_entries(config, moves, tuning_seconds(config))
         actions = aimed_at_nearest(config, observations, entries, waveguides + moves)
         if control_count(config):
-            luck = Luck(np.arange(worlds, dtype=np.uint64), block)
-            actions = np.c_[actions, controls_for(rule_controls(config, observations, actions, luck))]
+            random_keys = RandomKeys(np.arange(worlds, dtype=np.uint64), block)
+            actions = np.c_[actions, controls_for(rule_controls(config, observations, actions, random_keys))]
         observations, reward, *_ = envs.step(actions)
         rewards.append(reward)
     return np.array(rewards)
@@ -148,7 +148,10 @@ def _of_task(config: Config) -> tuple[float, float]:
 
 
 def _spread_of(rewards: Array) -> float:
-    """0 if it is only rounding: NumPy gives many copies of −0.1 a spread of 1e-17."""
+    """Return the rewards' spread, or 0 if it is only rounding.
+
+    NumPy gives many copies of −0.1 a spread of 1e-17.
+    """
     spread = float(rewards.std())
     return spread if spread > _ROUNDING * np.abs(rewards).max() else 0.0
 
@@ -183,9 +186,9 @@ def _measured(config: Config, aimed: bool) -> tuple[float, float]:
 
 # How far ahead a learner must look in a task with state.
 #
-# A short horizon learns best, as it keeps the luck of later blocks out. But it rejects a choice that costs now
-# and pays slowly. So episodes are played twice, with another choice in one block. The horizon grows until it
-# prefers the choices that earn more over the whole episode.
+# A short horizon learns best, as it keeps the luck of later blocks out. But it rejects a choice that costs
+# now and pays slowly. So episodes are played twice, with another choice in one block. The horizon grows until
+# it prefers the choices that earn more over the whole episode.
 
 _LONGER_DISCOUNTS = 0.99, 0.997
 _TRIALS = 32  # of each kind of choice
@@ -196,7 +199,10 @@ _NEGLIGIBLE_GAIN = 1e-9
 
 
 def _kinds_of_choice(config: Config) -> Array:
-    """(kinds, size): the entries of an action that each kind changes. The first kind is the antennas."""
+    """Mark the entries of an action that each kind of choice changes, (kinds, size).
+
+    The first kind is the antennas.
+    """
     controls = entries_of(config).controls.places.values()
     first_control = action_size(config)
     kinds = np.zeros((1 + min(len(controls), _MOST_CONTROLS), first_control + control_count(config)), bool)
@@ -207,7 +213,9 @@ def _kinds_of_choice(config: Config) -> Array:
 
 
 def _rewards(config: Config, changed: Array, when: Array) -> Array:
-    """(blocks, W). The waveguides rest, and the antennas and the task's rule serve the nearest users.
+    """Play an episode, and return its rewards, (blocks, W).
+
+    The waveguides rest, and the antennas and the task's rule serve the nearest users.
 
     But in the block `when`, each world's `changed` entries of the action are drawn at random.
     """
@@ -223,8 +231,8 @@ def _rewards(config: Config, changed: Array, when: Array) -> Array:
     for block in range(EPISODE_STEPS):
         actions = aimed_at_nearest(config, observations, resting, waveguides)
         if control_count(config):
-            luck = Luck(np.arange(worlds, dtype=np.uint64), block)
-            actions = np.c_[actions, rule_controls(config, observations, actions, luck)]
+            random_keys = RandomKeys(np.arange(worlds, dtype=np.uint64), block)
+            actions = np.c_[actions, rule_controls(config, observations, actions, random_keys)]
         if block < _LATEST_TRIAL:
             others = aimed_actions(config, observations, np.c_[resting, spots, controls])
             actions = np.where(changed & (when == block)[:, None], others, actions)
@@ -234,7 +242,7 @@ def _rewards(config: Config, changed: Array, when: Array) -> Array:
 
 
 def trial_gains(config: Config) -> Array:
-    """(blocks, kinds, trials): what another choice in one block changes in each block's reward."""
+    """Return what another choice in one block changes in each block's reward, (blocks, kinds, trials)."""
     kinds = _kinds_of_choice(config)
     changed = kinds.repeat(_TRIALS, axis=0)
     when = np.arange(len(changed)) % _LATEST_TRIAL
@@ -245,7 +253,9 @@ def trial_gains(config: Config) -> Array:
 
 
 def regrets(gains: Array, discount: float) -> Array:
-    """For each kind of choice: the share of the trials' worth on which that discount takes the wrong side."""
+    """Return, for each kind of choice, the share of the trials' worth on which that discount takes the wrong
+    side.
+    """
     totals = gains.sum(axis=0)
     discounted = np.tensordot(discount ** np.arange(len(gains)), gains, 1)
     lost = np.abs(totals) * (totals * discounted < 0)

@@ -33,9 +33,9 @@ from pass_gym.agents._training.hyperparameters import (
 )
 from pass_gym.agents._training.ppo import Rollout, update
 from pass_gym.agents._training.rollouts import (
+    ActionValues,
     Episodes,
-    Judge,
-    Shared,
+    SharedParts,
     Situations,
     advantages_among,
     control_loss,
@@ -63,7 +63,7 @@ class TrainingSetup(NamedTuple):
 
     @property
     def first_episode(self) -> int:
-        """Its env seed. A resumed run meets new episodes."""
+        """This is the env seed of the first episode. A resumed run meets new episodes."""
         return 2**32 * (self.seed + 1) + self.done
 
 
@@ -97,8 +97,8 @@ class PpoLearner:
             self.optimizers["control_optimizer"] = optimizer_for(controls.parameters(), h.soap_period)
         self._rng = np.random.default_rng([setup.seed, setup.done])
         self._begun = 0
-        self._shared = Shared(h, controls, deque(maxlen=h.aim_memory))
-        self._judge = Judge(self._mover, h.discount, self._rng)
+        self._shared = SharedParts(h, controls, deque(maxlen=h.aim_memory))
+        self._action_values = ActionValues(self._mover, h.discount, self._rng)
 
     def _new_episodes(self) -> Episodes:
         setup = self._setup
@@ -111,7 +111,7 @@ class PpoLearner:
         return Episodes(room, first_seed, self._shared)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
-        """Of the waveguides' network. Returns figures for the log."""
+        """Update the waveguides' network. Returns figures for the log."""
         h = self._setup.hyperparameters
         optimizer = self.optimizers["optimizer"]
         rate = learning_rate(h.learning_rate, remaining, rise=0.02)
@@ -124,7 +124,7 @@ class PpoLearner:
         h = self._setup.hyperparameters
         optimizer = self.optimizers["control_optimizer"]
         optimizer.param_groups[0]["lr"] = learning_rate(h.control_learning_rate, remaining, rise=0.002)
-        loss_of = functools.partial(control_loss, network, self._judge, h)
+        loss_of = functools.partial(control_loss, network, self._action_values, h)
         least_std = h.least_control_std * 50 ** (remaining - 1)
         for _ in range(h.control_updates):
             noise = learn_by_tries(optimizer, loss_of, self._shared.memory, h, self._rng)
@@ -163,14 +163,14 @@ class PpoLearner:
 
 # The `aimed` recipe: waveguides and antennas on the plain env. No search runs in it.
 #
-# The waveguides learn as in `scratch`, while the antennas follow the aiming network's likeliest choices. After
-# each rollout, the aiming network learns from some of the situations that were met.
+# The waveguides learn as in `scratch`, while the antennas follow the aiming network's likeliest choices.
+# After each rollout, the aiming network learns from some of the situations that were met.
 
 
 def aim_loss(
     network: AimNetwork,
     controls: ControlNetwork | None,
-    judge: Judge,
+    action_values: ActionValues,
     bonus: float,
     tries: int,
     situations: Situations,
@@ -182,7 +182,7 @@ def aim_loss(
     if controls:
         whole = controls.completed(config, for_tries(situations.seen, tries), np.concatenate(actions))
         actions = whole.reshape(len(actions), tries, -1)
-    advantages = advantages_among(judge.worth(situations, actions), situations.spread)
+    advantages = advantages_among(action_values.worth(situations, actions), situations.spread)
     gain = (advantages * log_likelihoods).mean()
     return -gain / math.sqrt(aims.shape[2]) - bonus * entropy, entropy.detach()
 
@@ -190,7 +190,7 @@ def aim_loss(
 class _AimedEpisodes(Episodes):
     aimed = True
 
-    def __init__(self, config: Config, first_seed: int, shared: Shared, aimer: AimNetwork) -> None:
+    def __init__(self, config: Config, first_seed: int, shared: SharedParts, aimer: AimNetwork) -> None:
         super().__init__(config, first_seed, shared)
         self._aimer = aimer
 
@@ -220,7 +220,7 @@ class _AimedLearner(PpoLearner):
         _, controls, memory = self._shared
         optimizer.param_groups[0]["lr"] = learning_rate(h.aim_learning_rate, remaining, rise=0.002)
         loss_of = functools.partial(
-            aim_loss, self._aimer, controls, self._judge, remaining * h.aim_entropy, h.tries
+            aim_loss, self._aimer, controls, self._action_values, remaining * h.aim_entropy, h.tries
         )
         entropy = 0.0
         for _ in range(h.aim_updates):

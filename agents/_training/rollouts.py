@@ -37,13 +37,13 @@ class Situations(NamedTuple):
     config: Config
     seen: Scene
     truth: Scene
-    """With the users where they really were, and with the state that no policy sees."""
+    """This is the scene with the users where they really were, and with the state that no policy sees."""
     spread: float
-    """Of the room's `reward_scale`."""
+    """This is the spread of the room's `reward_scale`."""
     actions: Array
     """Whole ones, without controls."""
     arrival: Any = None
-    """In the recipe `aimed`, what the aiming network saw."""
+    """In the recipe `aimed`, this is what the aiming network saw."""
 
 
 def for_tries(scene: Scene, tries: int) -> Scene:
@@ -51,13 +51,13 @@ def for_tries(scene: Scene, tries: int) -> Scene:
     return some_worlds(scene, np.arange(len(scene.users)).repeat(tries))
 
 
-class Judge(NamedTuple):
+class ActionValues(NamedTuple):
     critic: PairNetwork
     discount: float
     rng: np.random.Generator
 
     def worth(self, situations: Situations, actions: Array) -> Array:
-        """(W, T), in the reward's unit, for T tries of actions with their controls."""
+        """Return the worth of T tries of actions with their controls, (W, T), in the reward's unit."""
         config = situations.config
         worlds, tries, _ = actions.shape
         scenes = for_tries(situations.truth, tries)
@@ -82,7 +82,7 @@ def advantages_among(worth: Array, spread: float) -> Tensor:
 
 
 def control_loss(
-    network: ControlNetwork, judge: Judge, h: Hyperparameters, situations: Situations
+    network: ControlNetwork, action_values: ActionValues, h: Hyperparameters, situations: Situations
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the noise for the log. Tries come in opposite pairs, which cancels much of their luck."""
     config, placed = situations.config, situations.actions
@@ -91,7 +91,7 @@ def control_loss(
     tried = (means[:, None] + log_stds.exp() * torch.cat([noise, -noise], 1)).detach()
     actions = np.concatenate([placed[:, None].repeat(tried.shape[1], axis=1), tried.numpy()], axis=2)
     densities = (-((tried - means[:, None]) / log_stds.exp()).square() / 2 - log_stds).sum(2)
-    advantages = advantages_among(judge.worth(situations, actions), situations.spread)
+    advantages = advantages_among(action_values.worth(situations, actions), situations.spread)
     gain = (advantages * densities).mean()
     beyond = (means.abs() - 1.05).relu().square().sum(1).mean()  # out there, all tries would be clipped alike
     spread = log_stds.detach().exp().mean()
@@ -120,13 +120,13 @@ def learn_by_tries(
 _KEPT_FROM_A_ROLLOUT = 2
 
 
-class Shared(NamedTuple):
+class SharedParts(NamedTuple):
     """What the episodes of all rooms have in common."""
 
     h: Hyperparameters
     controls: ControlNetwork | None
     memory: deque[Situations]
-    """For learning by tries."""
+    """It keeps the situations for learning by tries."""
 
 
 class Episodes:
@@ -134,7 +134,7 @@ class Episodes:
 
     aimed = False
 
-    def __init__(self, config: Config, first_seed: int, shared: Shared) -> None:
+    def __init__(self, config: Config, first_seed: int, shared: SharedParts) -> None:
         self.config = config
         h, self._controls, self._memory = shared
         self._h = h

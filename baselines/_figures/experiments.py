@@ -30,7 +30,10 @@ class Point(NamedTuple):
 
 
 Samples = dict[tuple[str, float], dict[str, Array]]
-"""By a point's panel and x, then by scheme: one value for each draw. All points share their draws' seeds."""
+"""They stand by a point's panel and x, and then by scheme, with one value for each draw.
+
+All points share their draws' seeds.
+"""
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ def misfit(configs: Iterable[Config]) -> str | None:
 
 
 def _sweep(
-    values: Sequence[float], *names: str, panels: Sequence[str] = ("",), **fixed: Any
+    values: Sequence[float], *names: str, panels: Sequence[str] = ("",), **fixed: object
 ) -> Callable[[Config], Iterator[Point]]:
     """Set all of `names` to each value. Panels are user distributions."""
 

@@ -60,7 +60,7 @@ def _two_scale(config: Config, users: Array, scatterers: Array, limits: Array | 
 
 
 def placement_of(scheme: str, config: Config, users: Array, scatterers: Array) -> Placement:
-    """For `proposed`, `sparse-fpw` or `dense-fpw`."""
+    """Return the placement for `proposed`, `sparse-fpw` or `dense-fpw`."""
     if scheme != "proposed":
         waveguides = _layout(config, scheme.removesuffix("-fpw"))
     elif config.num_users == 1:
@@ -91,7 +91,7 @@ def schemes(config: Config, seed: int) -> Rates:
 
 
 def single_user(config: Config, seed: int) -> Rates:
-    """Also the proposed placement's rate when the user has strayed."""
+    """Return the rates of one user, with that of the proposed placement when the user has strayed."""
     seen, true, scatterers = _draw(config, seed)
     rates, proposed = _all_schemes(config, seed, seen, true, scatterers)
     del rates["tight-bound"]

@@ -195,7 +195,7 @@ def _has_state(config: Config) -> bool:
 
 
 class Decision:
-    """For W observations."""
+    """Makes one decision for W observations."""
 
     def __init__(
         self,
@@ -216,7 +216,7 @@ class Decision:
         self._rollouts = Rollouts(config, self._seen)
         self._lasting = lasting_seconds(config, self._seen)[:, None] / config.block_duration
         self._has_own_reward = config.task is not None or calls_python(config)
-        """If not, the reward wants nothing but what our searches look for."""
+        """If it has none, the reward wants nothing but what our searches look for."""
 
     def _seeds(self, count: int) -> list[int]:
         seeds = self._rng.integers(2**62, size=count).tolist()
@@ -229,7 +229,10 @@ class Decision:
         return np.concatenate([actions, resting], axis=2)
 
     def _totals(self, rollouts: Rollouts, plans: Array, seed: int, blocks: int) -> Array:
-        """(W, C, 2): over the horizon, and in its last block. Without state, all later blocks are alike."""
+        """Return the rewards over the horizon and in its last block, (W, C, 2).
+
+        Without state, all later blocks are alike.
+        """
         has_state = _has_state(rollouts.config)
         actions, resting = np.split(plans, 2, axis=2)
         now, *later = rollouts.play(actions, seed, [resting] * (blocks if has_state else 1)).rewards
@@ -280,14 +283,14 @@ class Decision:
         return np.concatenate([entries, antenna_entries(self._config, here.antennas)], axis=2)
 
     def _carries_over(self, actions: Array, seed: int) -> Array:
-        """(W, 1): whether the state after this block depends on which of the actions is taken."""
+        """Tell for each world, (W, 1), whether the state after this block depends on the action."""
         depends = np.zeros(len(actions), bool)
         for values in self._rollouts.play(actions, seed).scene.state.values():
             depends |= (values != values[:, :1]).reshape(len(values), -1).any(axis=1)
         return depends[:, None]
 
     def _variants(self, actions: Array) -> Array:
-        """For each action, its plan and two with tuned antennas: in this block alone, and in all.
+        """Return, for each action, its plan and two with tuned antennas, in this block alone, and in all.
 
         The tuning looks at the next block only for the state that is carried into it.
         """
@@ -339,7 +342,7 @@ class Decision:
         return too_wide
 
     def best_actions(self) -> Array:
-        """(W, size), without controls."""
+        """Return the best actions, (W, size), without controls."""
         t = self._t
         seeds = self._seeds(1)
         size = action_size(self._config)

@@ -15,7 +15,7 @@ from pass_gym.baselines._searches.typical import habits_of
 
 
 def dealt_ranks(config: Config) -> Array:
-    """(N,): the rank in y of each waveguide's user, if the users get equal shares of the waveguides."""
+    """Return the rank in y of each waveguide's user, (N,), if users get equal shares of the waveguides."""
     count = config.num_waveguides
     return (2 * np.arange(count) + 1) * config.num_users // (2 * count)
 

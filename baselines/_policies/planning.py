@@ -69,7 +69,9 @@ _REACHES = np.array([0.02, 0.05, 0.1, 0.16, 0.25, 0.4, 0.65, 1, 2, 5, 12, 30, 80
 
 
 def _return_chance(config: Config, habits: Habits | None) -> float:
-    """From 0 where following the users pays well, to 1 where they are too quick for that."""
+    """Return a chance that goes from 0 where following the users pays well, to 1 where they are too quick for
+    that.
+    """
     if habits is None or not habits.following_speed:
         return 0.0
     payoff = habits.following_gain * config.waveguide_speed / habits.following_speed
@@ -121,7 +123,7 @@ def _without_jitter(config: Config, seen: Scene, goals: Array, values: Array) ->
 
 
 def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
-    """(W, C, N): staying; and at each reach the best layout for now, and one for later."""
+    """Return layouts, (W, C, N): staying, and at each reach the best layout for now and one for later."""
     full_reach = config.block_duration * config.waveguide_speed
     reaches = _REACHES * full_reach
     reaches = reaches[: np.searchsorted(reaches, config.size_y / 2) + 1]
@@ -136,14 +138,14 @@ def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Ar
 
 
 def _trips(config: Config, starts: Array, goals: Array) -> tuple[Array, Array]:
-    """Their seconds, and the bit/Hz that their energy costs."""
+    """Return the seconds that the moves take, and the bit/Hz that their energy costs."""
     travel = np.abs(goals - starts)
     per_metre = config.energy_weight * config.motor_energy_per_m * config.block_duration
     return travel.max(axis=-1) / config.waveguide_speed, per_metre * travel.sum(axis=-1)
 
 
 def layout_estimates(config: Config, users: Array, layouts: Array) -> Array:
-    """Of each world's layouts, (W, C, N)."""
+    """Return the estimates of each world's layouts, (W, C, N)."""
     worlds, count, waveguides = layouts.shape
     flat = layouts.reshape(-1, waveguides)
     return best_layouts(config, users.repeat(count, 0), flat, sweeps=2).values.reshape(worlds, count)
@@ -212,13 +214,13 @@ class WithHome(Policy):
 
     @functools.cached_property
     def _habits(self) -> Habits | None:
-        """None where the users never leave a layout behind, or nothing moves."""
+        """Return the users' habits, or None where they never leave a layout behind, or nothing moves."""
         if _keep_their_y(self.config) or not movable_mask(self.config).any():
             return None
         return habits_of(self.config)
 
     def _find_home(self) -> None:
-        """Now, so that copies of the policy need not each search for it."""
+        """Find the home layout now, so that copies of the policy need not each search for it."""
         self._fitted_to_users = self._habits is not None
 
 

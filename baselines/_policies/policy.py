@@ -13,7 +13,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, finite_array, float_array, integer, real
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch, our_search
-from pass_gym._envs.draws import next_luck
+from pass_gym._envs.draws import next_keys
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
@@ -35,8 +35,10 @@ class Policy(RoomPolicy, abc.ABC):
     """
 
     initial_layout: str | tuple[float, ...] | None = None
-    """For waveguides that are installed in their own layout, as in `Config`, and never move. A comparison
-    starts the policy there, and marks its row. A policy that moves leaves it None."""
+    """It is for waveguides that are installed in their own layout, as in `Config`, and never move.
+
+    A comparison starts the policy there, and marks its row. A policy that moves leaves it None.
+    """
 
     env_id = ENV_ID
     """The env that `predict` gives actions for. For the AutoAntenna id it leaves out the antennas."""
@@ -48,7 +50,7 @@ class Policy(RoomPolicy, abc.ABC):
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
 
-    def __init_subclass__(cls, **options: Any) -> None:
+    def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
         if not is_ours(cls):
             cls._blind = False
@@ -78,7 +80,9 @@ class Policy(RoomPolicy, abc.ABC):
         return (actions if values.ndim == 2 else actions[0]), memory or None
 
     def _for_env(self, observations: Array, actions: Array) -> Array:
-        """Without the antennas on the AutoAntenna id, and with the rule's controls if `act` gave none."""
+        """Return the actions without the antennas on the AutoAntenna id, and with the rule's controls if
+        `act` gave none.
+        """
         config = self.config
         auto = self.env_id == AUTO_ANTENNA_ID
         short = action_size(config, antennas=False)
@@ -103,7 +107,7 @@ class Policy(RoomPolicy, abc.ABC):
         controls = actions[:, end:]
         if not controls.size:
             placed = moves if moves.shape[1] == whole else self._envs_search().complete(observations, moves)
-            controls = rule_controls(config, observations, placed, next_luck(self, observations))
+            controls = rule_controls(config, observations, placed, next_keys(self, observations))
             if self._episodes is not None:
                 self._episodes.has_used_rule = True
         return np.concatenate([moves, controls], axis=1, dtype=np.float32)

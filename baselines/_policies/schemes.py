@@ -119,12 +119,12 @@ class _Scheme(Policy):
         """The action in one world."""
 
     def _move(self, seen: Scene, memory: State) -> Array:
-        """Its first 1 + N entries."""
+        """Return the first 1 + N entries of the action."""
         return self._decide(seen, memory)[: action_size(self.config, antennas=False)]
 
 
 class _WaveguidesFirst(_Scheme):
-    """Its waveguides' goal does not depend on the antennas, which the paper's search then places."""
+    """This scheme finds the waveguides' goal first, and the paper's search then places the antennas."""
 
     @abc.abstractmethod
     def _goal(self, seen: Scene, memory: State) -> Array: ...

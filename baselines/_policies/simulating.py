@@ -9,7 +9,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
 from pass_gym._envs.action import control_count
 from pass_gym._envs.antenna_search import our_search
-from pass_gym._envs.draws import Luck, next_luck
+from pass_gym._envs.draws import RandomKeys, next_keys
 from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID
@@ -27,7 +27,7 @@ _SWARM = swarm.Tuning()
 
 
 class _Drawing(Policy):
-    """Its random numbers follow from its `seed` and the number of the block."""
+    """A policy whose random numbers follow from its `seed` and the number of the block."""
 
     _blind = False
 
@@ -68,25 +68,27 @@ class Mpc(_Drawing, WithHome):
         self._find_home()
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        luck = next_luck(self, observations) if control_count(self.config) else None
+        random_keys = next_keys(self, observations) if control_count(self.config) else None
 
         def decide(worlds: Array, rng: np.random.Generator) -> Array:
             seen = observations[worlds]
             actions = Decision(self._search, self._habits, seen, self.tuning, rng).best_actions()
-            if luck is None:
+            if random_keys is None:
                 return actions
-            return self._with_controls(seen, actions, Luck(luck.keys[worlds], luck.decisions), rng)
+            return self._with_controls(
+                seen, actions, RandomKeys(random_keys.keys[worlds], random_keys.decisions), rng
+            )
 
         return self._in_groups(memory, decide)
 
     def _with_controls(
-        self, observations: Array, actions: Array, luck: Luck, rng: np.random.Generator
+        self, observations: Array, actions: Array, random_keys: RandomKeys, rng: np.random.Generator
     ) -> Array:
         config = self.config
         places_antennas = self.env_id != AUTO_ANTENNA_ID
         if not places_antennas:  # the controls must suit the antennas that the env will place
             actions = self._envs_search().complete(observations, actions[:, : 1 + config.num_waveguides])
-        by_rule = np.concatenate([actions, rule_controls(config, observations, actions, luck)], axis=1)
+        by_rule = np.concatenate([actions, rule_controls(config, observations, actions, random_keys)], axis=1)
         rollouts = Rollouts(config, decode(config, observations))
         may_tune = places_antennas and span_of(self._search) == math.inf
         return with_best_controls(rollouts, by_rule[:, None], self.tuning.blocks, may_tune, rng)[:, 0]

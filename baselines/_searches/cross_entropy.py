@@ -27,7 +27,7 @@ class Tuning(NamedTuple):
     step: float = 0.7
     """How far a round takes the distribution toward its elite."""
     spread: float = 0.25
-    """Of the first offsets, in heights."""
+    """This is the spread of the first offsets, in heights."""
     nearness: float = 1.0
     """At first a user's chance as an anchor falls with this power of the square distance to the waveguide."""
 
@@ -58,7 +58,10 @@ def _drawn(chances: Array, uniform: Array) -> Array:
 
 
 def best_actions(config: pass_gym.Config, observations: Array, tuning: Tuning, seed: int) -> Array:
-    """For W observations. The axes below are the world, the candidate and the waveguide."""
+    """Return the best actions for W observations.
+
+    The axes below are the world, the candidate and the waveguide.
+    """
     seen = pass_gym.read_observation(config, observations)
     rng = np.random.default_rng(seed)
     paths = seen.scatterers and pass_gym.Scatterers(

@@ -20,7 +20,7 @@ from pass_gym._settings.entries import Entries, entries_of
 
 _NUMBERS_AT_ONCE = 2**23
 Score = Callable[[Array], Array]
-"""From candidates to their scores, (W, C)."""
+"""This function goes from candidates to their scores, (W, C)."""
 
 
 def candidates_at_once(config: Config) -> int:
@@ -33,19 +33,19 @@ def candidates_at_once(config: Config) -> int:
 
 class Rollout(NamedTuple):
     rewards: list[Array]
-    """Of each block."""
+    """These are the rewards of each block."""
     scene: Scene
-    """After the last."""
+    """This is the scene after the last block."""
 
 
 class Rollouts:
-    """From the scenes of W worlds. A `seed` is one draw of all that is uncertain."""
+    """Simulates candidates from the scenes of W worlds. A `seed` is one draw of all that is uncertain."""
 
     def __init__(self, config: Config, seen: Scene) -> None:
         self.config = config
         self.seen = seen
         self.scene = some_worlds(seen, np.s_[:, None])
-        """With an axis for the candidates."""
+        """This is the scene with an axis for the candidates."""
 
     def _start(self, rng: np.random.Generator) -> Scene:
         if not self.config.location_error:
@@ -79,7 +79,7 @@ class Rollouts:
 
 
 def chosen(candidates: Array, indices: Array) -> Array:
-    """For each world, its candidates with those `indices`, (W, C)."""
+    """Return, for each world, its candidates with those `indices`, (W, C)."""
     return candidates[np.arange(len(candidates))[:, None], indices]
 
 
@@ -246,7 +246,10 @@ def _offspring(entries: Entries, parents: Array, count: int, rng: np.random.Gene
 
 
 def _distinct_best(candidates: Array, scores: Array) -> Array:
-    """Of those that score the same, only the first counts. So the parents stay varied."""
+    """Return the best candidates.
+
+    Of those that score the same, only the first counts. So the parents stay varied.
+    """
     order = np.argsort(-scores, axis=1, kind="stable")
     ranked = np.take_along_axis(scores, order, 1)
     repeats = np.zeros(scores.shape, bool)
@@ -270,7 +273,7 @@ def with_best_controls(
         return np.concatenate([placing.repeat(controls.shape[1], axis=1), controls], axis=2)
 
     def scorer(later_blocks: int) -> Score:
-        """For a new draw."""
+        """Return the scoring function for a new draw."""
         seed = int(rng.integers(2**62))
         gains = functools.partial(_gains, rollouts, by_rule, seed=seed, later_blocks=later_blocks)
         return functools.partial(rollouts.in_parts, gains)

@@ -27,11 +27,14 @@ class Tuning(NamedTuple):
     """In each entry, whose range is 2."""
     lowest_budget: float = -0.1
     highest_budget: float = 0.5
-    """Of the first positions. At 0 and below the motors rest."""
+    """This is the highest budget of the first positions. At 0 and below the motors rest."""
 
 
 def best_actions(config: Config, observations: Array, t: Tuning, rng: np.random.Generator) -> Array:
-    """For W observations. The axes below are the world, the particle and the action's entry."""
+    """Return the best actions for W observations.
+
+    The axes below are the world, the particle and the action's entry.
+    """
     scene = some_worlds(decode(config, observations), np.s_[:, None])
     w = np.arange(len(observations))
     shape = t.particles, 1 + 2 * config.num_waveguides

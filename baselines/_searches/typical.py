@@ -33,7 +33,7 @@ class Typical(NamedTuple):
 
 
 def some(draws: Array, count: float) -> Array:
-    """At most so many of the draws, from all over the list."""
+    """Return at most so many of the draws, from all over the list."""
     return draws[:: math.ceil(len(draws) / max(count, 1))]
 
 
@@ -49,7 +49,7 @@ def _keys(count: int) -> list[int]:
 
 
 def _steps_of_an_episode(config: Config, key: int) -> Array:
-    """Of a mobility model that is written in Python, (blocks, 2, K, 2)."""
+    """Return the steps of a mobility model that is written in Python, (blocks, 2, K, 2)."""
     running, (users, _) = start_model(config, key, None)
     track = [users]
     for _ in range(EPISODE_STEPS):
@@ -84,8 +84,8 @@ def typical_tracks(config: Config, count: int) -> Array:
 
 # The one layout of waveguides that serves a room's users best on average.
 #
-# It maximises the mean of the phase-free estimate over draws of the users. The search starts from the quantiles
-# of the users' y, and then moves one waveguide at a time.
+# It maximises the mean of the phase-free estimate over draws of the users. The search starts from the
+# quantiles of the users' y, and then moves one waveguide at a time.
 
 _STRETCHES = (0, 0.4, 0.7, 0.82, 0.92, 1, 1.08)  # of a start, about its middle
 _STEPS = (0.3, 0.15, 0.07)  # of each sweep, as shares of the mean distance between waveguides
@@ -104,17 +104,20 @@ class Habits(NamedTuple):
     following_gain: float
     """The share of the estimate that this layout loses against the best one for each block."""
     following_speed: float
-    """In m/s: how fast the quickest waveguide must go on average, to keep up with the users."""
+    """The quickest waveguide must go so many m/s on average, to keep up with the users."""
 
 
 def _estimates(config: Config, users: Array, layouts: Array) -> Array:
-    """Of each of the layouts, (C, N), for each draw of the users, (D, K, 2). Its shape is (C, D)."""
+    """Return the estimate of each of the layouts, (C, N), for each draw of the users, (D, K, 2).
+
+    Its shape is (C, D).
+    """
     tiled = (np.tile(layout, (len(users), 1)) for layout in layouts)
     return np.array([best_layouts(config, users, one, sweeps=2).values for one in tiled])
 
 
 def estimate_cost(config: Config) -> float:
-    """Of one estimate, roughly in nanoseconds."""
+    """Return the cost of one estimate, roughly in nanoseconds."""
     users, antennas = config.num_users, config.antennas_per_waveguide
     pairs = users * users / slot_count(config)
     paths = users * antennas * (1 + len(config.obstacles))
@@ -198,8 +201,8 @@ def habits_of(config: Config) -> Habits:
 
 # The period of `two-timescale` that suits a room.
 #
-# The scheme plans and moves on tracks that no episode shares. In place of its antenna search, which would take
-# far longer, the phase-free estimate scores each block.
+# The scheme plans and moves on tracks that no episode shares. In place of its antenna search, which would
+# take far longer, the phase-free estimate scores each block.
 
 _PERIODS = 200, 100, 40, 20, 10, 5, 3, 2, 1
 _MOST_TRACKS = 16
@@ -210,7 +213,7 @@ _HOPELESS = 0.03  # so far below the best, shorter periods are not tried
 
 
 def _mean_reward(config: Config, track: Array, period: int) -> float:
-    """Of one episode, whose users are `track`, (blocks, K, 2)."""
+    """Return the mean reward of one episode, whose users are `track`, (blocks, K, 2)."""
     here = goal = initial_placement(config).waveguides
     reach = config.block_duration * config.waveguide_speed
     layouts = [here]

@@ -19,7 +19,9 @@ class InputError(ValueError):
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], unlisted: Iterable[str] = ()) -> str:
-    """For a name that is not `known`: the likeliest one meant, or a list without the `unlisted` ones."""
+    """Return the message for a name that is not `known`: the likeliest one meant, or a list without the
+    `unlisted` ones.
+    """
     known, unlisted = list(known), list(unlisted)
     close = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.55)
     listed = ", ".join(one for one in known if one not in unlisted)
@@ -28,7 +30,7 @@ def unknown_name(kind: str, name: object, known: Iterable[str], unlisted: Iterab
 
 
 def unknown_keyword(owner: str, kind: str, name: str, known: Iterable[str]) -> TypeError:
-    """With Python's own words, which TorchRL and others look for."""
+    """Make the error for an unknown keyword with Python's own words, which TorchRL and others look for."""
     known = list(known)
     mend = unknown_name(kind, name, known) if known else f"{owner} has no {kind}s."
     return TypeError(f"{owner} got an unexpected keyword argument {name!r}. {mend}")
@@ -50,7 +52,7 @@ def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
-def real(name: str, value: Any, low: float, high: float) -> float:
+def real(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, not {value!r}.")
     number: Any = value
@@ -60,7 +62,7 @@ def real(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
-def float_array(name: str, value: Any) -> Array:
+def float_array(name: str, value: object) -> Array:
     """A fresh, C-ordered float64 copy."""
     try:
         array = np.asarray(value)
@@ -75,7 +77,7 @@ def float_array(name: str, value: Any) -> Array:
     raise InputError(f"{name} must be a rectangular array of real numbers, not {value!r:.80}.")
 
 
-def finite_array(name: str, value: Any, shape: tuple[int, ...], meaning: str) -> Array:
+def finite_array(name: str, value: object, shape: tuple[int, ...], meaning: str) -> Array:
     array = float_array(name, value)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape} ({meaning}), not {array.shape}.")
@@ -106,7 +108,7 @@ def require_extra(extra: str, *modules: str) -> None:
 # Arguments with leading batch axes, made ready for a kernel that loops over one axis.
 
 Argument = tuple[str, Any, tuple[int, ...], str]
-"""Its name, its value, the shape of its last axes, and what those mean."""
+"""An argument is a name, a value, the shape of its last axes, and what those mean."""
 
 
 def checked_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
@@ -131,7 +133,7 @@ def checked_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]
 
 
 def flat_batches(*arguments: Argument) -> tuple[tuple[int, ...], list[Array]]:
-    """As `checked_batches`, with one axis in the place of the batch's."""
+    """Check them as `checked_batches` does, and put one axis in the place of the batch's."""
     batch, arrays = checked_batches(*arguments)
     for at, (_, _, shape, _) in enumerate(arguments):
         if arrays[at].shape != batch + shape:

@@ -15,9 +15,10 @@ from typing import Any, ClassVar, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 from numba.core import codegen, config, event
+from numba.core.base import BaseContext
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 
 from pass_gym._base.checks import SetupError
 from pass_gym._base.files import try_writing
@@ -30,7 +31,7 @@ _IMPORT = re.compile(r"^ *((?:from|import) (?:\\\r?\n|\([^)]*\)|.)*)", re.MULTIL
 
 
 def _place(name: str) -> Path | None:
-    """Of one of our modules or packages, without the suffix."""
+    """Return the path of one of our modules or packages, without the suffix."""
     top, *parts = name.split(".")
     if top != "pass_gym":
         return None
@@ -110,7 +111,7 @@ class ForgivingCache(FunctionCache):
 
     _impl_class = _Files
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: Any, target_context: BaseContext) -> CompileResult | None:
         try:
             found = super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
@@ -120,7 +121,7 @@ class ForgivingCache(FunctionCache):
         # Two processes that save different signatures at one moment can take the same file's name.
         return found if found is not None and tuple(found.signature.args) == tuple(sig) else None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: object, data: CompileResult) -> None:
         with contextlib.suppress(Exception):  # a full disk, or a damaged index that could not be replaced
             super().save_overload(sig, data)
 
@@ -143,7 +144,7 @@ class _Unfinished(JITCodeLibrary):
 class ForCallers(Compiler):
     """A `pipeline_class` for `numba.njit`."""
 
-    def compile_extra(self, func: Any) -> Any:
+    def compile_extra(self, func: types.FunctionType) -> CompileResult:
         context = self.state.targetctx
         self.state.flags.no_compile = True
         self.state.library = _Unfinished(context.codegen(), func.__qualname__)
@@ -166,11 +167,11 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": ForCallers}
 
 
 class _Notice(event.Listener):
-    """Says once why nothing seems to happen, if a person is watching. Worker processes keep quiet."""
+    """Says once why nothing seems to happen, if a person sees the output. Worker processes keep quiet."""
 
     said = False
 
-    def on_start(self, compilation: Any) -> None:
+    def on_start(self, compilation: event.Event) -> None:
         if self.said or not str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
             return
         self.said = True
@@ -178,14 +179,14 @@ class _Notice(event.Listener):
         if watched and multiprocessing.parent_process() is None:
             print("pass-gym is compiling, which can take a minute. Later runs use a cache.", file=sys.stderr)
 
-    def on_end(self, compilation: Any) -> None:
+    def on_end(self, compilation: event.Event) -> None:
         pass
 
 
 event.register("numba:compile", _Notice())
 
 
-def _needs_jit(*args: Any) -> Any:
+def _needs_jit(*args: object) -> Any:
     raise SetupError(
         "pass-gym cannot run with NUMBA_DISABLE_JIT set: its kernels use vector instructions that exist only "
         "in compiled code. Unset NUMBA_DISABLE_JIT."
@@ -216,7 +217,7 @@ def direct(function: Function) -> Function:
     compiled: Any = function
     entries: dict[tuple[type, ...], Any] = {}
 
-    def call(*args: Any) -> Any:
+    def call(*args: object) -> Any:
         kinds = type(args[-1]), type(args[-2])
         if kinds not in entries:
             entries[kinds] = compiled.compile(tuple(map(numba.typeof, args)))
@@ -231,7 +232,7 @@ def inner(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Like `inner`, for a short function in a hot loop."""
+    """Compile a short function in a hot loop, as `inner` does, into each of its callers."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 

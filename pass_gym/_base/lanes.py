@@ -6,17 +6,26 @@ LLVM's portable vector type, which becomes whatever instructions the running CPU
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from pass_gym._base.arrays import Array
 
 WIDTH = 16
 Lanes = Any
+Values = Sequence[ir.Value]
+Lowering = tuple[Signature, Callable[..., ir.Value]] | None
+"""An intrinsic returns its signature and the function that emits its code, or None for types that it refuses.
+"""
 _INT = ir.IntType(32)
 
 
@@ -26,18 +35,20 @@ def padded(count: int) -> int:
 
 
 class _LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: _LanesType) -> None:
+    def __init__(self, manager: DataModelManager, lanes: _LanesType) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
 
 
-def _convert(context: Any, builder: Any, value: Any, source: Any, target: _LanesType) -> Any:
+def _convert(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, source: types.Type, target: _LanesType
+) -> ir.Value:
     vector = context.get_value_type(target)
     if source == target:
         return value
@@ -47,19 +58,21 @@ def _convert(context: Any, builder: Any, value: Any, source: Any, target: _Lanes
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
 
 
-def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+def _operands(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+) -> list[ir.Value]:
     pairs = zip(args, signature.args, strict=True)
     return [_convert(context, builder, value, kind, signature.return_type) for value, kind in pairs]
 
 
-def _lanes_among(*kinds: Any) -> _LanesType | None:
+def _lanes_among(*kinds: types.Type) -> _LanesType | None:
     """The type of a result; float32 and float64 lanes mix only through `cast`."""
     lanes = {kind for kind in kinds if not isinstance(kind, types.Number)}
     return next(iter(lanes)) if len(lanes) == 1 and isinstance(next(iter(lanes)), _LanesType) else None
 
 
-def _register(symbol: Any, instruction: str) -> None:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _register(symbol: Callable[..., object], instruction: str) -> None:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         return getattr(builder, instruction)(
             *_operands(context, builder, signature, args), flags=["contract"]
         )
@@ -74,7 +87,7 @@ for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("
     _register(getattr(operator, "i" + _name), _instruction)
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
     kind, index_kind = signature.args[:2]
     entries = zip(cgutils.unpack_tuple(builder, args[1]), index_kind, strict=True)
     index = [context.cast(builder, value, source, types.intp) for value, source in entries]
@@ -84,10 +97,10 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
+def load(typing: Context, array: types.Type, index: types.Type) -> Lowering:
     """The lanes that start at `array[index]` and run along the last axis; `index` is a tuple."""
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         vector = context.get_value_type(signature.return_type)
         return builder.load(_pointer(context, builder, signature, args), align=4, typ=vector)
 
@@ -95,10 +108,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+def store(typing: Context, array: types.Type, index: types.Type, value: types.Type) -> Lowering:
     """The reverse of `load`; a scalar fills all lanes."""
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         lanes = _convert(context, builder, args[2], value, _LanesType(array.dtype))
         builder.store(lanes, _pointer(context, builder, signature, args), align=4)
         return context.get_dummy_value()
@@ -107,7 +120,7 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def cast(typing: Any, value: Any, like: Any) -> Any:
+def cast(typing: Context, value: types.Type, like: types.Type) -> Lowering:
     """A scalar or lanes as lanes with the precision of `like`, which is an array or lanes."""
     result = _LanesType(like.dtype)
     return result(value, like), lambda context, builder, _, args: _convert(
@@ -116,11 +129,11 @@ def cast(typing: Any, value: Any, like: Any) -> Any:
 
 
 @intrinsic
-def count_from(typing: Any, first: Any) -> Any:
+def count_from(typing: Context, first: types.Type) -> Lowering:
     """float64 lanes holding first, first + 1, ..."""
     result = _LanesType(types.float64)
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         steps = context.get_value_type(result)([float(lane) for lane in range(WIDTH)])
         return builder.fadd(_convert(context, builder, args[0], first, result), steps)
 
@@ -128,10 +141,12 @@ def count_from(typing: Any, first: Any) -> Any:
 
 
 @intrinsic
-def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+def where_less(
+    typing: Context, a: types.Type, b: types.Type, then: types.Type, otherwise: types.Type
+) -> Lowering:
     """`then if a < b else otherwise` in each lane."""
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         left, right, *choices = _operands(context, builder, signature, args)
         return builder.select(builder.fcmp_ordered("<", left, right), *choices)
 
@@ -140,8 +155,10 @@ def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _elementwise(name: str) -> Any:
-    def function(typing: Any, value: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def function(typing: Context, value: types.Type) -> Lowering:
+        def lower(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+        ) -> ir.Value:
             kind = ir.FunctionType(args[0].type, [args[0].type])
             symbol = f"llvm.{name}.v{WIDTH}f{value.dtype.bitwidth}"
             return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), args)
@@ -151,9 +168,11 @@ def _elementwise(name: str) -> Any:
     return intrinsic(function)
 
 
-def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
-    def function(typing: Any, value: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _reduction(combine: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value]) -> Any:
+    def function(typing: Context, value: types.Type) -> Lowering:
+        def lower(
+            context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+        ) -> ir.Value:
             lanes = args[0]
             while (half := lanes.type.count // 2) >= 1:
                 masks = (ir.VectorType(_INT, half)(list(range(at, at + half))) for at in (0, half))
@@ -171,18 +190,18 @@ largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("
 
 
 @intrinsic
-def cos_sin(typing: Any, turns: Any) -> Any:
+def cos_sin(typing: Context, turns: types.Type) -> Lowering:
     """cos and sin of 2π·turns for |turns| ≤ 1/2, within 1e-13 in float64 and 5e-5 in float32."""
     degree = 4 if turns.dtype == types.float32 else 9
 
-    def series(function: Callable[[Any], Any]) -> list[float]:
+    def series(function: Callable[[Array], Array]) -> list[float]:
         fit = np.polynomial.Chebyshev.interpolate(lambda s: function(np.sqrt(s)), degree, domain=[0, 0.25])
         return list(fit.convert(kind=np.polynomial.Polynomial).coef[::-1])
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         square = builder.fmul(args[0], args[0])
 
-        def horner(coefficients: list[float]) -> Any:
+        def horner(coefficients: list[float]) -> ir.Value:
             value, *rest = (square.type([float(c)] * WIDTH) for c in coefficients)
             for term in rest:
                 value = builder.fadd(
@@ -198,11 +217,11 @@ def cos_sin(typing: Any, turns: Any) -> Any:
 
 
 @intrinsic
-def split(typing: Any, value: Any) -> Any:
+def split(typing: Context, value: types.Type) -> Lowering:
     """m and e such that a positive value is m·2ᵉ, with √½ ≤ m < √2."""
     bits = value.dtype.bitwidth
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
         whole = ir.VectorType(ir.IntType(bits), WIDTH)
         shift = whole([23 if bits == 32 else 52] * WIDTH)
         root = whole([int(np.array(0.5**0.5, f"f{bits // 8}").view(f"i{bits // 8}"))] * WIDTH)

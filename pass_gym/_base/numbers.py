@@ -12,13 +12,16 @@ from pass_gym._base.lanes import Lanes
 
 @inline
 def as_variable(constant: int) -> int:
-    """For an argument. Numba would compile the called function once more, for this very constant."""
+    """Pass a constant as an ordinary argument.
+
+    Numba would compile the called function once more, for this very constant.
+    """
     return np.int64(constant)  # type: ignore[return-value]
 
 
 @inline
 def as_flag(constant: bool) -> bool:
-    """The same for True and False."""
+    """Pass True or False as an ordinary argument, for the same reason as `as_variable`."""
     return np.bool_(constant)  # type: ignore[return-value]
 
 
@@ -65,13 +68,13 @@ def all_finite(values: Array, size: int) -> bool:
 
 @inline
 def least(a: Lanes, b: Lanes) -> Lanes:
-    """Lane by lane; b if a is NaN."""
+    """Return the smaller value in each lane, or b if a is NaN."""
     return lanes.where_less(a, b, a, b)
 
 
 @inline
 def most(a: Lanes, b: Lanes) -> Lanes:
-    """Lane by lane; b if a is NaN."""
+    """Return the larger value in each lane, or b if a is NaN."""
     return lanes.where_less(b, a, a, b)
 
 

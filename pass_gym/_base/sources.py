@@ -22,7 +22,7 @@ def package_folders() -> dict[str, Path]:
 
 
 def package_digest() -> str:
-    """Of pass-gym's source, weights and stored rewards. A clone and its wheel have the same."""
+    """Return a digest of pass-gym's source, weights and stored rewards. A clone's equals its wheel's."""
     digests = {}
     for package, folder in package_folders().items():
         for file in _files_in(folder):
@@ -56,12 +56,6 @@ def users_file(module: str) -> str | None:
     if file.startswith(_PYTHON) or "site-packages" in file or "dist-packages" in file:
         return None
     return file if os.path.isfile(file) else None
-
-
-def users_files() -> dict[str, str]:
-    """Of all loaded modules, by their names."""
-    files = {module: users_file(module) for module in list(sys.modules)}
-    return {module: file for module, file in files.items() if file is not None}
 
 
 AS_IMPORTED = package_digest()

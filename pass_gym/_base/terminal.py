@@ -4,14 +4,14 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TextIO
 
 _PLAIN = {"±": "+/-", "−": "-", "…": "...", "ξ": "xi"}
 _TOLD: ContextVar[set[str] | None] = ContextVar("told", default=None)
 
 
 def fitted(text: str, stream: Any) -> str:
-    """With each letter that the stream cannot encode spelt in ASCII."""
+    """Return the text with each letter that the stream cannot encode spelt in ASCII."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     for letter, plain in _PLAIN.items():
         if not letter.encode(encoding, "ignore").decode(encoding):
@@ -22,7 +22,7 @@ def fitted(text: str, stream: Any) -> str:
 class FittedStream:
     """A stream that takes any text, for a library that does its own printing."""
 
-    def __init__(self, stream: Any) -> None:
+    def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
     def write(self, text: str) -> int:

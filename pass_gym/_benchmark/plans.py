@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pass_gym._base.checks import InputError
+from pass_gym._base.files import Json
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed
 from pass_gym._evaluation.env_maker import EnvMaker, env_maker_for
 from pass_gym._evaluation.packing import Frozen
@@ -30,7 +31,7 @@ class Reference(NamedTuple):
     period: int
     """The best of `two-timescale`, whichever scheme is best."""
     rewards: list[float]
-    """Of the room's first episodes."""
+    """Return the stored rewards of the room's first episodes."""
 
 
 @functools.cache
@@ -40,7 +41,7 @@ def references() -> dict[str, Reference]:
 
 def scheme_job(config: Config, scheme: str, period: int, seed: int) -> Job:
     """One episode of one of the paper's schemes."""
-    options: dict[str, Any] = {"period": period} if scheme == "two-timescale" else {}
+    options: Json = {"period": period} if scheme == "two-timescale" else {}
     name = f"the paper's {scheme}"
     room = EnvMaker(config)
     player = player_for(name, make_policy(scheme, config, **options), room)
@@ -48,7 +49,7 @@ def scheme_job(config: Config, scheme: str, period: int, seed: int) -> Job:
 
 
 def unstored_jobs(room: str, episodes: int) -> list[Job]:
-    """For those of the first `episodes` whose rewards are not stored."""
+    """Return the jobs for those of the first `episodes` whose rewards are not stored."""
     scheme, period, rewards = references()[room]
     seeds = range(first_seed(room) + len(rewards), first_seed(room) + episodes)
     return [scheme_job(BENCHMARK_ROOMS[room], scheme, period, seed) for seed in seeds]
@@ -94,7 +95,7 @@ def plans_for(
     search_effort: int | None,
     series: Series,
 ) -> dict[str, Plan]:
-    """Their jobs are added to the series."""
+    """Plan each room's comparison, and add its jobs to the series."""
     plans: dict[str, Plan] = {}
     for room in rooms:
         config = BENCHMARK_ROOMS[room]

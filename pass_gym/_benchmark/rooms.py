@@ -11,21 +11,20 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, integer, unknown_keyword
 from pass_gym._physics.bounds import loose_bound
-from pass_gym._settings.config import NAMES, Config, antenna_gap, check_setting, slot_count
+from pass_gym._settings.config import NAMES, Config, Settings, antenna_gap, check_setting, slot_count
 from pass_gym._settings.fields import Box, in_wavelengths
 from pass_gym._traces.mobility import Trace
 
 # Random, plausible rooms. A range below is uniform in its logarithm.
 #
 # Waveguides: 2 to 16, each with 1, 2 or 4 antennas. Their least gap is 0.5 m, or less in a narrow room.
-# Users: 1 to 6, and at most one for each waveguide. A fifth of the rooms have 2 to 4 time slots of 1 to 3 users
-#     instead. Their distribution is `random` in 65% of the rooms, and `hotspot` in the others.
-# Shape: The height is 2.5 to 10 m, `size_y` is 3 to 16 heights, and `size_x` is 0.5 to 2 times `size_y`.
-# Racks: A quarter of the rooms have 1 to 4 rows, which reach 50 to 85% of the height.
-# Motors: They run at 0.4 to 4 m/s, and a block lasts 4 to 20 s.
-# Mobility: 55% `relocating`, at 0.6 to 1.4 m/s with a `dwell_time` of 80 to 1,500 s. 30% `random-waypoint` and
-#     15% `gauss-markov`, at 0.1 to 1.2 m/s.
-# Power: It is set so that the loose bound within a slot is 4 to 15 bit/s/Hz.
+# Users: 1 to 6, and at most one for each waveguide. A fifth of the rooms have 2 to 4 time slots of 1 to 3
+# users     instead. Their distribution is `random` in 65% of the rooms, and `hotspot` in the others. Shape:
+# The height is 2.5 to 10 m, `size_y` is 3 to 16 heights, and `size_x` is 0.5 to 2 times `size_y`. Racks: A
+# quarter of the rooms have 1 to 4 rows, which reach 50 to 85% of the height. Motors: They run at 0.4 to 4
+# m/s, and a block lasts 4 to 20 s. Mobility: 55% `relocating`, at 0.6 to 1.4 m/s with a `dwell_time` of 80 to
+# 1,500 s. 30% `random-waypoint` and     15% `gauss-markov`, at 0.1 to 1.2 m/s. Power: It is set so that the
+# loose bound within a slot is 4 to 15 bit/s/Hz.
 
 _AISLE = 3.0  # the least distance from one row of racks to the next (m)
 _LONGEST = 1e5  # that a config allows (m)
@@ -48,23 +47,25 @@ class _Dice:
         """Uniform in its logarithm, to three digits."""
         return float(f"{low * (high / low) ** self.share(name):.3g}")
 
-    def pick(self, name: str, options: Sequence[Any]) -> Any:
+    def pick(self, name: str, options: Sequence[object]) -> Any:
         return options[int(self.share(name) * len(options))]
 
 
-def _one_waveguide(room: dict[str, Any]) -> Config:
-    """With the settings that decide how many antennas fit, as long as the room may be."""
+def _one_waveguide(room: Settings) -> Config:
+    """Return a room with one waveguide, with the settings that decide how many antennas fit, as long as the
+    room may be.
+    """
     names = "size_x", "wavelength", "min_antenna_gap", "antenna_pitch"
     given = {"size_x": _LONGEST, **{name: room[name] for name in names if name in room}}
     return Config(num_waveguides=1, antennas_per_waveguide=1, num_users=1, **given)
 
 
 def _fitting(count: int, gap: float, length: float) -> int:
-    """As many of `count` as fit in the length."""
+    """Return as many of `count` as fit in the length."""
     return count if (count - 1) * gap <= length * (1 + 1e-12) else int(length * (1 + 1e-12) / gap) + 1
 
 
-def _count(dice: _Dice, room: dict[str, Any]) -> None:
+def _count(dice: _Dice, room: Settings) -> None:
     """Zero forcing needs a waveguide for each user of a slot."""
     movable = room.get("movable_waveguides") or 0
     needed = max(movable if isinstance(movable, int) else max(movable) + 1, room.get("users_per_slot") or 0)
@@ -114,7 +115,7 @@ def _holding(drawn: float, needed: float) -> float:
     return min(drawn if needed <= drawn * (1 + 1e-12) else math.ceil(needed), _LONGEST)
 
 
-def _build(dice: _Dice, room: dict[str, Any]) -> None:
+def _build(dice: _Dice, room: Settings) -> None:
     """The room is made large enough for what is given to stand in it."""
     boxes = room.get("obstacles", ())
     count = room["num_waveguides"]
@@ -125,7 +126,8 @@ def _build(dice: _Dice, room: dict[str, Any]) -> None:
         room["antennas_per_waveguide"]
         * ((room.get("min_antenna_gap") or 0) + (room.get("antenna_pitch") or 0)),
     )
-    height = room.setdefault("height", min(max(round(dice.scale("height", 2.5, 10), 1), top), _LONGEST))
+    room.setdefault("height", min(max(round(dice.scale("height", 2.5, 10), 1), top), _LONGEST))
+    height = room["height"]
     walked = room["mobility"].size if isinstance(room.get("mobility"), Trace) else (0, 0)
     antennas = (room["antennas_per_waveguide"] - 1) * antenna_gap(_one_waveguide(room))
     y = max(round(height * dice.scale("size_y", 3, 16), 1), y, 1.0)
@@ -138,7 +140,7 @@ def _build(dice: _Dice, room: dict[str, Any]) -> None:
     room.setdefault("block_duration", dice.scale("block_duration", 4, 20))
 
 
-def _populate(dice: _Dice, room: dict[str, Any]) -> None:
+def _populate(dice: _Dice, room: Settings) -> None:
     models = 11 * ["relocating"] + 6 * ["random-waypoint"] + 3 * ["gauss-markov"]
     if room.setdefault("mobility", dice.pick("mobility", models)) == "relocating":
         room.setdefault("user_speed", dice.scale("user_speed", 0.6, 1.4))
@@ -161,7 +163,7 @@ def slot_bound(config: Config) -> float:
     return loose_bound(alone)
 
 
-def room_from(seed: int, settings: dict[str, Any]) -> Config:
+def room_from(seed: int, settings: Settings) -> Config:
     """`draw_room` for any seed, also those of the benchmark."""
     dice = _Dice(seed)
     room = {name: check_setting(name, value) for name, value in settings.items()}
@@ -175,7 +177,7 @@ def room_from(seed: int, settings: dict[str, Any]) -> Config:
     return Config(**room)
 
 
-def draw_room(seed: int, **settings: Any) -> Config:
+def draw_room(seed: int, **settings: object) -> Config:
     """A random, plausible room, the same for a seed on every machine.
 
     Args:
@@ -207,7 +209,7 @@ BENCHMARK_ROOMS: Mapping[str, Config] = MappingProxyType(
 
 
 def first_seed(room: str) -> int:
-    """Of the room's episodes. No two rooms share a seed, so their luck is independent."""
+    """Return the first seed of the room's episodes. Rooms share no seed, so their draws are independent."""
     return _FIRST_SEED + MAX_EPISODES * list(BENCHMARK_ROOMS).index(room)
 
 

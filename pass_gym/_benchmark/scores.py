@@ -13,12 +13,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.files import Json
 from pass_gym._benchmark.rooms import BENCHMARK_ROOMS, first_seed, is_drawn
 from pass_gym._drawing import plots
 from pass_gym._envs.single import EPISODE_STEPS
 from pass_gym._results.comparison import as_json, mean_and_interval, shown_name, weights_in
 from pass_gym._results.notes import Row, by_policy, by_run, efforts_in
-from pass_gym._results.tables import Shown, Table
+from pass_gym._results.tables import Result, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,7 @@ def _resampled(rewards: bytes, best: bytes, rooms: int, episodes: int) -> Array:
 
 
 def _kept_share(count: int) -> float:
-    """Of so many values, in their interquartile mean."""
+    """Return the share of so many values that their interquartile mean keeps."""
     return 1 - 2 * (count // 4) / count
 
 
@@ -142,7 +143,7 @@ def scored_rows(room: str, played: list[Row], best: list[float]) -> list[Row]:
 
 
 def _grid(rows: list[Row], key: str) -> Array:
-    """(runs, rooms, episodes). The seeds rise from room to room."""
+    """Arrange the values in an array of shape (runs, rooms, episodes). The seeds rise from room to room."""
     values = by_run(rows, key)
     return values.reshape(len(values), len({row["room"] for row in rows}), -1)
 
@@ -152,7 +153,7 @@ def _with_range(value: float, low: float, high: float, sign: str = "") -> str:
 
 
 @dataclass(frozen=True)
-class Benchmark(Shown):
+class Benchmark(Result):
     """What `benchmark` returns. A notebook shows it as a table.
 
     Attributes:
@@ -172,8 +173,8 @@ class Benchmark(Shown):
         """The names of the rooms that were played."""
         return list(dict.fromkeys(row["room"] for row in self.rows))
 
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """By policy: the overall `score`, and the ends of its 95% interval, `low` and `high`.
+    def summary(self) -> dict[str, Json]:
+        """Return, by policy, the overall `score`, and the ends of its 95% interval, `low` and `high`.
 
         Also: the paired `difference` with `difference_low` and `difference_high`; the scores `by_room`; the
         overall scores of the `drawn` rooms and of the `places` alone; `worst_room` and `worst_score`;
@@ -208,11 +209,11 @@ class Benchmark(Shown):
             }
         return summary
 
-    def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
+    def _ranked(self) -> list[tuple[str, Json]]:
         return sorted(self.summary().items(), key=lambda item: -item[1]["score"])
 
     def _title(self) -> str:
-        """Of the score, wherever it is shown."""
+        """Return the title of the score, for wherever it is shown."""
         count = len(self.rooms)
         total = len(BENCHMARK_ROOMS)
         return "score" if count == total else f"partial score, {count} of {total} rooms"

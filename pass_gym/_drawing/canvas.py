@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
@@ -37,7 +38,7 @@ def aspect_of(config: Config) -> float:
 
 
 def strengths(config: Config, placement: Placement, users: Array) -> Array:
-    """(K, N, L): the amplitude of the line of sight from each antenna to each user."""
+    """Return the amplitude of the line of sight from each antenna to each user, (K, N, L)."""
     count, each = placement.antennas.shape
     alone = Placement(placement.waveguides.repeat(each), placement.antennas.reshape(-1, 1))
     channels = measure(config, cases_of(alone, users, pack_scatterers(config, None))).channels
@@ -47,7 +48,7 @@ def strengths(config: Config, placement: Placement, users: Array) -> Array:
 class TopView:
     """`points` is the width of the axes, from which it follows how far apart antennas must be drawn."""
 
-    def __init__(self, axes: Any, config: Config, points: float) -> None:
+    def __init__(self, axes: Axes, config: Config, points: float) -> None:
         self._config = config
         crowded = config.num_waveguides > 12
         side = 2.5 if config.num_waveguides > 32 else 4 if crowded else 6
@@ -177,7 +178,7 @@ class Canvas:
             figure = Figure((width / _DPI, height / _DPI), dpi=_DPI, facecolor="white")
             self._agg: Any = FigureCanvasAgg(figure)
 
-            def axes_at(*pixels: float) -> Any:
+            def axes_at(*pixels: float) -> Axes:
                 return figure.add_axes(tuple(np.divide(pixels, (width, height) * 2)))
 
             self._strip = axes_at(_LEFT, 38, width - _LEFT - _RIGHT, _STRIP - 42)
@@ -253,7 +254,7 @@ class Canvas:
 
 
 def _styles(titles: Sequence[str]) -> list[dict[str, Any]]:
-    """Of the strip's lines. One or two take no colours, which belong to the users."""
+    """Return the styles of the strip's lines. One or two take no colours, which belong to the users."""
     if len(titles) > 2:
         return [{**style, "marker": ""} for style in plots.styles(titles).values()]
     return [{"color": "0.55", "linewidth": 1.4}, {"color": "black", "linewidth": 1.6}][-len(titles) :]

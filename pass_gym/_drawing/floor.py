@@ -25,7 +25,7 @@ _INCHES = 3.6
 
 
 def lone_rates(config: Config, placement: Placement, rows: int, columns: int) -> Array:
-    """At the middle of each cell of a grid over the floor, by the line of sight."""
+    """Return a lone user's rate at the middle of each cell of a grid over the floor, by the line of sight."""
     alone = dataclasses.replace(config, num_users=1, mobility="static", task=None)
     x = (np.arange(columns) + 0.5) / columns * config.size_x
     lines = (
@@ -49,7 +49,7 @@ def draw_map(config: Config, placement: Placement, users: Array, title: str) -> 
         view = TopView(axes, config, 72 * _INCHES)
         view.show(placement, users[None])
         view.waveguides.set_path_effects(
-            [withStroke(linewidth=view.waveguides.get_linewidth()[0] + 1, foreground="white")]
+            [withStroke(linewidth=np.max(view.waveguides.get_linewidth()) + 1, foreground="white")]
         )
         axes.set_title(title)
         figure.colorbar(image, label=f"Rate of a lone user ({RATE_UNIT})", extend="min")

@@ -5,12 +5,13 @@ import functools
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pass_gym._base.checks import InputError
 from pass_gym._base.files import atomic
+from pass_gym._settings.config import Settings
 from pass_gym._settings.task import labels_of
 
 if TYPE_CHECKING:
@@ -69,12 +70,15 @@ def scheme_of(name: str) -> str:
 
 
 def style(scheme: str) -> dict[str, Any]:
-    """Of one of our schemes."""
+    """Return the colour, the marker and the line of one of our schemes."""
     return dict(zip(("color", "marker", "linestyle"), _STYLES[scheme], strict=True))
 
 
 def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """For the policies of one plot. No two share a marker and a line, and the user's own stand out."""
+    """Return a style each for the policies of one plot.
+
+    No two share a marker and a line, and the user's own stand out.
+    """
     found: dict[str, dict[str, Any]] = {}
     colours = itertools.cycle(_OTHER_COLOURS)
     for name in sorted(names, key=lambda name: (name not in _STYLES, scheme_of(name) in _STYLES)):
@@ -91,7 +95,7 @@ def styles(names: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that they cannot steer a terminal."""
+    """Return the text with control characters spelt out, so that they cannot steer a terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
@@ -135,13 +139,13 @@ def panels(
 
 
 def legend_shape(names: Sequence[str]) -> tuple[int, int]:
-    """Its columns and rows, in the width of a journal's column."""
+    """Return the columns and rows of a legend that fits the width of a journal's column."""
     columns = 2 if max(map(len, names)) <= 22 else 1
     return columns, math.ceil(len(names) / columns)
 
 
 def name_rows(axes: Any, names: Sequence[str]) -> None:
-    """For points at y = 0, 1, ..., from the top down."""
+    """Write the names on the y axis, for points at y = 0, 1, ..., from the top down."""
     axes.set_yticks(range(len(names)), [label(name) for name in names], parse_math=False, usetex=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
 
@@ -170,7 +174,7 @@ def draw_boxes(axes: Any, obstacles: Sequence[Sequence[float]]) -> None:
 RATE_UNIT = "bit/s/Hz"
 
 
-def _unit(settings: Mapping[str, Any]) -> str:
+def _unit(settings: Settings) -> str:
     if task := settings.get("task"):
         return str(labels_of(task)["unit"])
     objective = settings.get("objective", "max-min")
@@ -179,8 +183,11 @@ def _unit(settings: Mapping[str, Any]) -> str:
     return str(objective["object"]).rpartition(".")[2].replace("<lambda>", "own objective")
 
 
-def unit_of(*settings: Mapping[str, Any]) -> str:
-    """Of the reward, for configs as `describe` gives them. The user's own objective goes by its name."""
+def unit_of(*settings: Settings) -> str:
+    """Return the unit of the reward, for configs as `describe` gives them.
+
+    The user's own objective goes by its name.
+    """
     units = set(map(_unit, settings))
     owner = "task" if any("task" in one for one in settings) else "objective"
     return units.pop() if len(units) == 1 else f"each {owner}'s own unit"

@@ -21,7 +21,7 @@ class Shot(NamedTuple):
     """With a task, these are its rewards, and the delays are 0."""
     delays: tuple[float, ...]
     levels: tuple[float, ...] = ()
-    """As `user_levels` gives them, when the block began."""
+    """These are the users' levels as `user_levels` gives them, when the block began."""
 
 
 def shown_entry(config: Config) -> str | None:
@@ -30,7 +30,10 @@ def shown_entry(config: Config) -> str | None:
 
 
 def user_levels(config: Config, state: Array) -> tuple[float, ...]:
-    """That entry for each user, from 0 to 1 of its range. One with a shape counts by its mean."""
+    """Return the shown entry of the state for each user, from 0 to 1 of its range.
+
+    One with a shape counts by its mean.
+    """
     if (name := shown_entry(config)) is None:
         return ()
     entries = entries_of(config).state

@@ -6,6 +6,7 @@ import weakref
 from typing import Any
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.files import Json
 from pass_gym._drawing.shot import STRIP_BLOCKS, Shot, user_levels
 from pass_gym._physics.placement import Placement
 from pass_gym._settings.config import Config
@@ -26,7 +27,7 @@ class Viewer:
         coming = {"coming": self._coming, "coming_levels": self._coming_levels}
         return {**self.shot._asdict(), "placement": vars(self.shot.placement), **coming}
 
-    def restore(self, saved: dict[str, Any] | None) -> None:
+    def restore(self, saved: Json | None) -> None:
         if saved is not None:
             saved = copy.deepcopy(saved)
             self._coming = saved.pop("coming")

@@ -20,7 +20,7 @@ _TUNING_SHARE = 0.02
 
 
 def action_size(config: Config, antennas: bool = True) -> int:
-    """Without a task's controls, which follow."""
+    """Return the length of an action without a task's controls, which follow."""
     return 1 + config.num_waveguides * (1 + (config.antennas_per_waveguide if antennas else 0))
 
 
@@ -80,7 +80,7 @@ def action_for(config: Config, placement: Placement, target: Placement) -> Array
 
 
 def action_argument(config: Config, action: ArrayLike) -> Argument:
-    """Of the plain env, with all of a task's controls or none."""
+    """Describe for `checked_batches` an action of the plain env, with all of a task's controls or none."""
     entries = float_array("action", action).clip(-1, 1)  # as the env does, even to infinity
     size, more = action_size(config), control_count(config)
     meaning = "1 + N + N·L entries"

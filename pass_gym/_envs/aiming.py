@@ -32,9 +32,9 @@ class AimScratch(NamedTuple):
     row: Array
     focus: FocusScratch
     order: Array
-    """Of the users by their y."""
+    """This is the order of the users by their y."""
     ends: Array
-    """Of their shares, laid end to end in that order."""
+    """These are the ends of their shares, laid end to end in that order."""
     owners: Array
     """The user of each waveguide."""
 
@@ -50,7 +50,7 @@ def gather_within_reach(
     antennas: Array,
     scratch: FocusScratch,
 ) -> None:
-    """As `gather`, for antennas that stand at `now` and can go `reach` metres.
+    """Gather as `gather`, for antennas that stand at `now` and can go `reach` metres.
 
     Motors that stop short would leave them out of phase. So they gather at the nearest centre that all of
     them reach. If there is none, they head for the centre that was asked for.

@@ -19,8 +19,8 @@ from pass_gym._settings.params import Params, params, shortest_span, usual_span
 
 # How long our search's rows of antennas should be under a `path_model`.
 #
-# The search cannot see the model. Over a wide band, say, it would spread antennas so far that they fall out of
-# phase. So a few spans are tried, on blocks that no episode shares.
+# The search cannot see the model. Over a wide band, say, it would spread antennas so far that they fall out
+# of phase. So a few spans are tried, on blocks that no episode shares.
 
 _FIRST_SEED = 2**31  # above those of tuning and tests, and below those of training
 _MOST_WORLDS = 256
@@ -31,7 +31,7 @@ _DOUBT = 2  # standard errors, which are taken off a span's mean gain
 
 
 def _first_rewards(envs: PassVectorEnv, span: float | None) -> Array:
-    """Of each world's first block, in which the waveguides rest."""
+    """Return the reward of each world's first block, in which the waveguides rest."""
     config = envs.config
     observations, _ = envs.reset(seed=_FIRST_SEED)
     resting = np.zeros((envs.num_envs, action_size(config, antennas=False)))

@@ -5,16 +5,18 @@ import dataclasses
 import functools
 from typing import Any, ClassVar
 
+from gymnasium.envs.registration import EnvSpec
+
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import check_version
+from pass_gym._base.files import Json, check_version
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.step import DELAY, RATE, REWARD
 from pass_gym._envs.worlds import Worlds
 from pass_gym._physics.placement import Placement
 from pass_gym._scenarios import resolve
 from pass_gym._search.antennas import checked_effort
-from pass_gym._settings.config import NAMES, Config, describe, settings_of
+from pass_gym._settings.config import NAMES, Config, Settings, describe, settings_of
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.task import Entry, Task, describe_task
 
@@ -28,7 +30,7 @@ STATE_VERSION = 5
 """This is the format version of a pickled env."""
 
 
-def sizes(settings: dict[str, Any]) -> dict[str, Any]:
+def sizes(settings: Settings) -> dict[str, Any]:
     """All that the spaces depend on, from a config as `describe` gives it."""
     counts = {name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")}
     multipath = settings.get("rician_factor_db") is not None
@@ -60,21 +62,24 @@ class _EntriesAlone(Task):
 def _portable(config: Config) -> Config:
     """With stand-ins for the user's functions and objects, which may not survive a pipe."""
     own = [name for name in ("objective", "rate_model") if callable(getattr(config, name))]
-    stand_ins: dict[str, Any] = dict.fromkeys(own, min)
+    stand_ins: Settings = dict.fromkeys(own, min)
     if config.task is not None:
         state, controls = entries_of(config)
         stand_ins["task"] = _EntriesAlone(state.entries, controls.entries, config.task.uses_precoder)
     return dataclasses.replace(config, mobility="static", path_model=None, **stand_ins)
 
 
-def _built_in(task: Any) -> dict[str, Any] | None:
-    """Its name and fields, if it is a built-in task."""
+def _built_in(task: object) -> dict[str, Any] | None:
+    """Return a task's name and fields, if it is a built-in one."""
     described = describe_task(task) if isinstance(task, Task) else {}
     return described if "name" in described else None
 
 
-def _storable(spec: Any) -> Any:
-    """With a built-in task as a dict. `EnvSpec.to_json` would keep its fields, and lose its class."""
+def _storable(spec: EnvSpec) -> EnvSpec:
+    """Return a copy of the spec with a built-in task as a dict.
+
+    `EnvSpec.to_json` would keep its fields, and lose its class.
+    """
     kwargs = dict(spec.kwargs)
     config = spec.kwargs.get("config")
     if task := _built_in(kwargs.get("task")):
@@ -103,7 +108,7 @@ class EnvBase:
         """The scenario."""
         return self._worlds.config
 
-    def configure(self, **settings: Any) -> None:
+    def configure(self, **settings: object) -> None:
         """Change settings from the next reset on; in a batch, from the next time all envs restart together.
 
         It takes the fields of `Config`, a `scenario` to start from and, on the AutoAntenna id,
@@ -121,7 +126,7 @@ class EnvBase:
         self._coming = Worlds(config, latest.count, latest.threads, effort)
 
     def _adopt(self, worlds: Worlds) -> None:
-        """After `worlds` have been reset."""
+        """Play in these `worlds` from now on. They must have been reset."""
         if worlds is not self._worlds:
             self._worlds = worlds
             self._coming = None
@@ -144,7 +149,9 @@ class EnvBase:
 
     @property
     def _room(self) -> Config:
-        """As much of the config as our wrappers need, in a form that can leave an async batch's process."""
+        """Return as much of the config as our wrappers need, in a form that can leave an async batch's
+        process.
+        """
         return _portable(self.config)
 
     @property
@@ -154,12 +161,15 @@ class EnvBase:
 
     @property
     def _last_observations(self) -> Array:
-        """With a first axis of worlds. A wrapper reads it here, whatever other wrappers made of it."""
+        """Return the last observations, with a first axis of worlds.
+
+        A wrapper reads it here, whatever other wrappers made of it.
+        """
         self._worlds.require_reset()
         return self._worlds.state.observations.copy()
 
-    def _ask_of_next_step(self, **options: Any) -> None:
-        """For wrappers that change what a task sees: see `PythonStep.asked`."""
+    def _ask_of_next_step(self, **options: object) -> None:
+        """Let a wrapper change what the task sees in the next step, as `PythonStep.asked` describes."""
         self._worlds.python.asked.update(options)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -174,7 +184,7 @@ class EnvBase:
             "attributes": attributes,
         }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         check_version("This pickled env", state.get("format_version"), STATE_VERSION)
         if state["format_version"] < STATE_VERSION:
             from pass_gym._migrations.envs import upgraded_env

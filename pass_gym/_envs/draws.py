@@ -4,7 +4,7 @@ import itertools
 import math
 import zlib
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,9 @@ _UNIFORM, _NORMAL, _POISSON = range(3)
 
 @inner
 def _poisson(mean: float, chance: float) -> float:
-    """By inversion, outward from the likeliest count, so the work grows only with the root of the mean."""
+    """Draw a count by inversion, outward from the likeliest count, so the work grows only with the root of
+    the mean.
+    """
     up = down = np.floor(mean)
     above = below = math.exp(up * math.log(mean) - mean - math.lgamma(up + 1)) if up else math.exp(-mean)
     chance -= above
@@ -65,7 +67,7 @@ class Draws:
         self._blocks = blocks
         self._call = _METHODS.index(method)
 
-    def _blank(self, shape: tuple[Any, ...]) -> Array:
+    def _blank(self, shape: tuple[object, ...]) -> Array:
         sizes = shape[0] if len(shape) == 1 and isinstance(shape[0], tuple) else shape
         return np.empty((self.worlds, *(integer("Each size in a draw's shape", one, 0) for one in sizes)))
 
@@ -76,14 +78,14 @@ class Draws:
         return out
 
     def uniform(self, *shape: int) -> Array:
-        """From 0 to 1."""
+        """Draw uniformly from 0 to 1."""
         return self._filled(_UNIFORM, self._blank(shape))
 
     def normal(self, *shape: int) -> Array:
-        """With mean 0 and variance 1."""
+        """Draw from a normal distribution with mean 0 and variance 1."""
         return self._filled(_NORMAL, self._blank(shape))
 
-    def poisson(self, mean: Any, *shape: int) -> Array:
+    def poisson(self, mean: object, *shape: int) -> Array:
         """Counts. The mean broadcasts against the result."""
         out = self._blank(shape)
         means = float_array("The mean of draws.poisson", mean)
@@ -102,8 +104,8 @@ class Draws:
 # An observation cannot: it may be the same in every block, and in every episode.
 
 
-class Luck(NamedTuple):
-    """For W worlds."""
+class RandomKeys(NamedTuple):
+    """The keys that fix the draws of W imagined worlds, and the number of the decision."""
 
     keys: Array
     decisions: Array | int
@@ -120,7 +122,7 @@ def _keys_from(numbers: list[int], worlds: int) -> Array:
 
 
 class Episodes:
-    """Those that a policy of ours plays in a comparison, whose antenna searches have that `effort`."""
+    """The episodes that a policy of ours plays in a comparison, whose antenna searches have that `effort`."""
 
     def __init__(self, seeds: Iterable[int], effort: int) -> None:
         self.effort = effort
@@ -129,22 +131,22 @@ class Episodes:
         self._keys = np.array(keys, np.uint64)
         self._decisions = itertools.count()
 
-    def next_luck(self, worlds: int) -> Luck:
+    def next_keys(self, worlds: int) -> RandomKeys:
         keys = self._keys
         if worlds != len(keys):  # a user's policy asks one of ours about worlds of its own
             keys = _keys_from(keys.tolist(), worlds)
-        return Luck(keys, next(self._decisions))
+        return RandomKeys(keys, next(self._decisions))
 
 
-def next_luck(policy: object, observations: Array) -> Luck:
-    """For the policy's next decision.
+def next_keys(policy: object, observations: Array) -> RandomKeys:
+    """Return the random keys for the policy's next decision.
 
     In a user's own loop no seed is known, so the policy counts its decisions. The observations count too, or
     a policy that is made anew for each episode would repeat its draws.
     """
     held = vars(policy)  # a user's subclass may be frozen
     if episodes := held.get("_episodes"):
-        return episodes.next_luck(len(observations))
-    decisions = held.get("_decisions_with_luck", 0)
-    held["_decisions_with_luck"] = decisions + 1
-    return Luck(_keys_from([zlib.crc32(observations.tobytes())], len(observations)), decisions)
+        return episodes.next_keys(len(observations))
+    decisions = held.get("_decisions_with_draws", 0)
+    held["_decisions_with_draws"] = decisions + 1
+    return RandomKeys(_keys_from([zlib.crc32(observations.tobytes())], len(observations)), decisions)

@@ -31,12 +31,12 @@ class Scene:
     users: Array
     """Observed positions, (K, 2)."""
     velocities: Array
-    """(K, 2); zero for users who only mill about."""
+    """They have the shape (K, 2), and are zero for users who only mill about."""
     rest_times: Array
     """Seconds since each user last walked, (K,), up to 1.5 × `dwell_time`."""
     placement: Placement
     scatterers: Scatterers | None
-    """None without multipath."""
+    """It is None without multipath."""
     state: dict[str, Array] = field(default_factory=dict)
     """A task's observed state by name, clipped to its range. Whole numbers are exact."""
 
@@ -115,7 +115,7 @@ def read_observation(config: Config, observation: ArrayLike) -> Scene:
 
 
 def some_worlds(scene: Scene, rows: Any) -> Scene:
-    """Those rows of a batch."""
+    """Return those rows of a batch."""
     placement = Placement(scene.placement.waveguides[rows], scene.placement.antennas[rows])
     paths = scene.scatterers and Scatterers(scene.scatterers.offsets[rows], scene.scatterers.gains[rows])
     state = {name: values[rows] for name, values in scene.state.items()}

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from pass_gym._base.arrays import Array, owned
+from pass_gym._base.files import Json
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
 from pass_gym._envs.completion import complete_all
-from pass_gym._envs.draws import Luck
+from pass_gym._envs.draws import RandomKeys
 from pass_gym._envs.rows import Blocks, play_physics
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
@@ -36,10 +37,10 @@ class Played:
     rows: Array
     outcome_table: Array
     factors: Array | None
-    """Of a `path_model`."""
+    """These are the factors of a `path_model`."""
 
 
-class _RangeWatch:
+class _RangeCheck:
     """Warns once of each observed entry of a task's state that leaves its range."""
 
     def __init__(self, config: Config) -> None:
@@ -80,8 +81,8 @@ class PythonStep:
         entries = entries_of(config).state
         self.task = None if config.task is None else TaskCalls(config)
         self.task_state = np.zeros((count, entries.size))
-        self.asked: dict[str, Any] = {}
-        """By wrappers, of the coming step: a `delay_share`, or controls that are chosen `by_rule`."""
+        self.asked: Json = {}
+        """Wrappers ask this of the coming step: a `delay_share`, or controls that are chosen `by_rule`."""
         self.foreseen: Reports | None = None
         """What a block of the task is likely to give."""
         self.functions: dict[int, Functions] = {}
@@ -99,7 +100,7 @@ class PythonStep:
         self._floor = floor
         self._memory = memory
         self._searches = effort is not None
-        self._watch = _RangeWatch(config)
+        self._range_check = _RangeCheck(config)
         self._keys = np.zeros(count, np.uint64)
         self._blocks_played = np.zeros(count, np.int64)
         self._columns = rows.columns_of(config)
@@ -146,13 +147,13 @@ class PythonStep:
         # The task's controls end the action, unless a wrapper leaves them to the task's rule.
         if task.controls.size:
             if "by_rule" in asked:
-                luck = Luck(self._keys[worlds], self._blocks_played[worlds])
-                actions = rule_controls(config, self._state.observations[worlds], placing, luck)
+                random_keys = RandomKeys(self._keys[worlds], self._blocks_played[worlds])
+                actions = rule_controls(config, self._state.observations[worlds], placing, random_keys)
             task.set_controls(blocks, actions)
 
         # The task gives its own reward, its metrics, its next state and perhaps the users' rates.
         outcome_table = task.step(blocks)
-        self._watch.check(outcome_table)
+        self._range_check.check(outcome_table)
         if self.reports.has_rates:
             rows.take_rates(config, blocks.rows, task.outcomes_in(outcome_table).rates)
         return Played(blocks.rows, outcome_table, factors)
@@ -180,11 +181,11 @@ class PythonStep:
     @property
     def cautions(self) -> list[str]:
         """The warnings that it has given."""
-        return self._watch.cautions
+        return self._range_check.cautions
 
     @property
     def known_reports(self) -> Reports | None:
-        """None without a task, and before its first reset."""
+        """Return what the task reports. That is None without a task, and before its first reset."""
         return (self.task and self.task.reports) or self.foreseen
 
     @property
@@ -200,7 +201,7 @@ class PythonStep:
         if self.task is None:
             return self.task_state
         state = self.task.start(keys, np.zeros(len(keys), np.int64))
-        self._watch.check(state)
+        self._range_check.check(state)
         return state
 
     def reset(self, worlds: Array, keys: Array, first_state: Array, functions: list[Functions]) -> None:
@@ -215,7 +216,10 @@ class PythonStep:
             self.foreseen = self._foresee(self.task, self._begin(worlds[:1]))
 
     def _foresee(self, task: TaskCalls, blocks: Blocks) -> Reports:
-        """So that `info` has a step's keys after a reset, as Minari needs. A real block reports any fault."""
+        """Try a block of the task, so that `info` has a step's keys after a reset, as Minari needs.
+
+        A real block reports any fault.
+        """
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
             resting = np.zeros((1, action_size(self._config) + task.controls.size))
             rows.play_built_in(self._config, blocks.rows, resting, 1.0, None)
@@ -231,7 +235,7 @@ class PythonStep:
         return Blocks(known, self._keys[worlds], self._blocks_played[worlds])
 
     def _completed(self, worlds: Array, actions: Array) -> Array:
-        """With the antennas that the search places."""
+        """Return the actions with the antennas that the search places."""
         config, state = self._config, self._state
         observations, moves = owned(
             state.observations[worlds], actions[:, : action_size(config, antennas=False)]

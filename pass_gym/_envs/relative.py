@@ -24,12 +24,14 @@ from pass_gym._settings.params import Params, params
 
 @functools.lru_cache(maxsize=32)
 def may_sort(config: Config) -> bool:
-    """Not if a number in the task's state or controls could name a user, since it would not be sorted too."""
+    """Tell whether the users may be sorted. A number in the task that names a user would not follow."""
     return not any(entries.could_name_one_of(config.num_users) for entries in entries_of(config))
 
 
 def per_user_runs(entries: Entries, first: int, end: int) -> list[tuple[int, int]]:
-    """For each per-user entry in a row's columns `first` to `end`: its first column, and its width a user."""
+    """Return the first column and the width for one user of each per-user entry in the columns `first` to
+    `end`.
+    """
     runs = []
     for columns, shape, per_user in entries.places.values():
         if per_user and first + columns.stop <= end:
@@ -76,7 +78,7 @@ _GAIN_RANGE_DB = 40.0
 _PER_LOG = 20 / math.log(10.0) / _GAIN_RANGE_DB
 _ONE: Any = np.float32(1)
 _SLOWEST_SCALE = 0.1
-"""In m/s, for users whose `user_speed` is 0."""
+"""This speed, in m/s, scales the velocities of users whose `user_speed` is 0."""
 
 
 class _Room(NamedTuple):
@@ -153,7 +155,7 @@ def _write_users(p: Params, s: _Scratch, out: Array) -> int:
 
 @inline
 def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) -> int:
-    """Their y, and their offsets and gains to the users. Returns the next column."""
+    """Write the waveguides' y, and their offsets and gains to the users. Returns the next column."""
     count, users = len(s.waveguides), len(s.order)
     pairs = count * users
     per_width, per_height = 1 / p.size_y, 1 / p.height
@@ -203,7 +205,7 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
 
 
 def relative(config: Config, observations: Array, sort: bool = True) -> Array:
-    """For a batch of the env's observations."""
+    """Return the relative observations for a batch of the env's observations."""
     return relative_of_own(config, np.array(observations, np.float32, order="C"), sort)
 
 

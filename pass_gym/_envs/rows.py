@@ -55,7 +55,7 @@ _RESULTS = "reward", "rate", "throughput", "true_delay", "travel", "energy"
 """A row begins with these, in the order of a step's results, so that `settle` can write them."""
 
 Walk = Callable[[Array], Array]
-"""From the delays of W worlds to their users at the instant that is scored, (W, K, 2)."""
+"""This function goes from the delays of W worlds to their users at the instant that is scored, (W, K, 2)."""
 
 
 class Starts(NamedTuple):
@@ -123,7 +123,7 @@ class Blocks:
 
     rows: Array
     keys: Array
-    """Of the episodes. With the `numbers` of the blocks in them, they fix all draws."""
+    """These are the episodes' keys. With the `numbers` of the blocks in them, they fix all draws."""
     numbers: Array
 
     def some(self, worlds: Any) -> "Blocks":
@@ -261,7 +261,7 @@ def _memory(config: Config, thread: int) -> tuple[Starts, Params, Array, float, 
 @direct
 @kernel
 def _settle_again(p: Params, achieved: Array, rows: Array) -> None:
-    """For other values of the objective."""
+    """Work out the results again, for other values of the objective."""
     for w in range(len(rows)):
         settle(p, achieved[w], rows[w, DELAY], rows[w, TRAVEL], rows.T, w)
 
@@ -385,7 +385,7 @@ class Block:
     placement: Placement
     scatterers: Scatterers | None
     channel: Array
-    """As `pass_gym.channel` gives it, (K, N)."""
+    """It is the channel as `pass_gym.channel` gives it, (K, N)."""
     rates: Any
     """Each user's, in bit/s/Hz, (K,). None under a task that has controls and gives no rates."""
     delay: Any
@@ -393,7 +393,10 @@ class Block:
 
 
 def block_of(config: Config, cases: Cases, delay: Array, factors: Array | None, rates: Array | None) -> Block:
-    """For one world if `delay` is one number. `factors` and `rates` are those of the user's own models."""
+    """Make the block of a batch, or of one world if `delay` is one number.
+
+    `factors` and `rates` are those of the user's own models.
+    """
     links = measure(config, cases, factors)
     rates = links.rates if rates is None else rates.copy()
     arrays = [*cases, links.channels * root_beta(config), rates]
@@ -456,7 +459,7 @@ class TaskBlock(Block):
 
 
 def task_block(columns: Columns, rows: Array) -> TaskBlock:
-    """For rows that cannot be changed."""
+    """Make the block that a task gets, for rows that cannot be changed."""
     block = object.__new__(TaskBlock)
     block.__dict__["_source"] = columns, rows
     return block

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import Argument, InputError, checked_batches, choice
 from pass_gym._envs.action import action_argument, action_size
-from pass_gym._envs.draws import Luck
+from pass_gym._envs.draws import RandomKeys
 from pass_gym._envs.observation import Scene, decode
 from pass_gym._envs.rows import Blocks, Walk, columns_of, play_physics
 from pass_gym._envs.task_calls import Reports, TaskCalls
@@ -34,12 +34,12 @@ class After:
     metrics: dict[str, Any]
     """The task's, by name."""
     scene: Scene
-    """With the new placement and state, and the users where they were."""
+    """This is the scene with the new placement and state, and the users where they were."""
     action: Array
     """Clipped, and with the rule's controls if it had none."""
 
 
-def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
+def _state_arguments(config: Config, state: object) -> dict[str, Argument]:
     entries = entries_of(config).state
     if not isinstance(state, Mapping):
         raise InputError(f"scene.state must be a dict of names and arrays, not {state!r:.60}.")
@@ -57,8 +57,10 @@ def _state_arguments(config: Config, state: Any) -> dict[str, Argument]:
     }
 
 
-def _begin(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tuple[Any, Blocks, Array]:
-    """The batch's shape, and its blocks and actions along one axis. The luck is of one world, or of each."""
+def _begin(
+    config: Config, scene: Scene, actions: ArrayLike, random_keys: RandomKeys
+) -> tuple[tuple[int, ...], Blocks, Array]:
+    """The batch's shape, and its blocks and actions along one axis. The keys are of one world, or of each."""
     known = _state_arguments(config, scene.state)
     paths = scatterer_arguments(config, scene.scatterers)
     if not paths and scatterer_count(config):
@@ -75,8 +77,8 @@ def _begin(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
     entries = entries_of(config).state
     count = math.prod(batch)
     rows = np.empty((count, columns.size))
-    keys = luck.keys
-    numbers = luck.blocks
+    keys = random_keys.keys
+    numbers = random_keys.blocks
     if len(known) < len(entries.places):
         rows[:, columns.at["state"]] = _calls_for(config, id(config.task)).start(keys, numbers)
     shaped = rows.reshape(*batch, columns.size)
@@ -97,7 +99,9 @@ def _begin(config: Config, scene: Scene, actions: ArrayLike, luck: Luck) -> tupl
 
 
 def _walk(config: Config, rows: Array, share: float) -> Walk:
-    """At the observed velocities, until that share of the transmission is over."""
+    """Return the walk of users who go on at the observed velocities, until that share of the transmission is
+    over.
+    """
     columns = columns_of(config)
     users = columns.get(rows, "users")
     velocities = columns.get(rows, "velocities")
@@ -128,7 +132,7 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
         raise InputError(f"scene must come from pass_gym.read_observation, and not be {scene!r:.60}.")
     draws = checked_config(config).task is not None or config.path_model is not None or walks_on(config)
     key = generator_from(rng).bit_generator.random_raw() if draws else 0
-    batch, blocks, whole = _begin(config, scene, actions, Luck(np.array([key], np.uint64), 0))
+    batch, blocks, whole = _begin(config, scene, actions, RandomKeys(np.array([key], np.uint64), 0))
     check_spacings(config, scene.placement)
     columns = columns_of(config)
     part = functools.partial(columns.get, blocks.rows.reshape(*batch, columns.size))
@@ -162,21 +166,21 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
 
 
-def _expected(config: Config, scene: Scene, actions: Array, luck: Luck) -> Blocks:
+def _expected(config: Config, scene: Scene, actions: Array, random_keys: RandomKeys) -> Blocks:
     """The blocks that W actions of the plain env are expected to lead to."""
-    _, blocks, whole = _begin(config, scene, actions, luck)
+    _, blocks, whole = _begin(config, scene, actions, random_keys)
     walk = _walk(config, blocks.rows, 0.5) if walks_on(config) else None
     play_physics(config, blocks, whole, walk)
     return blocks
 
 
-def rule_controls(config: Config, observations: Array, actions: Array, luck: Luck) -> Array:
+def rule_controls(config: Config, observations: Array, actions: Array, random_keys: RandomKeys) -> Array:
     """The task's controls for the blocks that are expected."""
-    blocks = _expected(config, decode(config, observations), actions, luck)
+    blocks = _expected(config, decode(config, observations), actions, random_keys)
     return _calls_for(config, id(config.task)).rule(blocks)
 
 
-def expected_block(config: Config, scene: Scene, actions: Array, luck: Luck) -> list[Array]:
+def expected_block(config: Config, scene: Scene, actions: Array, random_keys: RandomKeys) -> list[Array]:
     """The `channel`, `rates` and `seconds` of the blocks that are expected."""
-    rows = _expected(config, scene, actions, luck).rows
+    rows = _expected(config, scene, actions, random_keys).rows
     return [columns_of(config).get(rows, name) for name in ("channel", "rates", "seconds")]

@@ -7,9 +7,10 @@ from gymnasium.utils import seeding
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import choice, integer
+from pass_gym._base.files import Json
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.action import action_space, checked_actions
-from pass_gym._envs.base import EnvBase
+from pass_gym._envs.base import EnvBase, Info, Step
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.rows import Block
 from pass_gym._envs.worlds import Worlds
@@ -73,9 +74,11 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
     and `render_mode`. `configure` changes them later.
     """
 
-    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+    metadata: Json = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
 
-    def __init__(self, config: Config | None = None, render_mode: str | None = None, **settings: Any) -> None:
+    def __init__(
+        self, config: Config | None = None, render_mode: str | None = None, **settings: object
+    ) -> None:
         self._worlds = self._make_worlds(resolve(config, settings))
         if render_mode is not None:
             choice("render_mode", render_mode, self.metadata["render_modes"])
@@ -117,9 +120,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         """The block that the last step played, worked out when it is read. None after a reset."""
         return self._worlds.last_block(0)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, Info]:
         worlds = self._coming or self._worlds
         start = worlds.checked_options(options)
         if seed is None:
@@ -137,12 +138,12 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
             self._show_to_human()
         return worlds.state.observations[0].copy(), dict.fromkeys(worlds.info_keys, 0.0)
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Array) -> Step:
         self._worlds.require_reset()
         return self._step(checked_actions(action, self._action_shape))
 
-    def _step(self, actions: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        """After a reset, with a checked action as a batch of one."""
+    def _step(self, actions: Array) -> Step:
+        """Take a step after a reset, with a checked action as a batch of one."""
         worlds = self._worlds
         results = worlds.step(worlds.all, actions)
         if self._listener is not None:
@@ -160,7 +161,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         return worlds.state.observations[0].copy(), reward, False, False, info
 
     def render(self) -> Any:
-        """With `rgb_array`, a picture of the block just played."""
+        """Return a picture of the block just played, if the mode is `rgb_array`."""
         if not self._viewers:
             gym.logger.warn(
                 "There is nothing to render: pass render_mode='rgb_array' or 'human' to gym.make."
@@ -169,7 +170,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
         self._worlds.require_reset()
         return self._viewers[0].frame() if self.render_mode == "rgb_array" else self._show_to_human()
 
-    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
         if not force and name not in vars(self):  # an outer wrapper would take it, in silence
             self._refuse_if_setting(name)
         return super().set_wrapper_attr(name, value, force=force)
@@ -196,7 +197,7 @@ class AutoAntennaEnv(PassEnv):
         render_mode: str | None = None,
         *,
         search_effort: int = DEFAULT_EFFORT,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         self.search_effort = search_effort
         super().__init__(config, render_mode, **settings)

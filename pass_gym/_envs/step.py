@@ -27,7 +27,7 @@ INFO_KEYS = ("rate", "throughput", *MOTOR_KEYS)
 REWARD, RATE, THROUGHPUT, DELAY, TRAVEL, ENERGY, RESULTS = range(7)
 """The rows of a step's results: the reward, and then the values of `INFO_KEYS`."""
 STILL_METRES = 1e-3
-"""With less travel in a block, over all waveguides, they count as resting."""
+"""Waveguides count as resting if, all together, they travel less than this in a block."""
 
 
 class State(NamedTuple):
@@ -39,10 +39,10 @@ class State(NamedTuple):
     streams: Array
     observations: Array
     served_users: Array
-    """Those of the block just played."""
+    """These are the users of the block just played."""
     served_scatterers: Array
     delays: Array
-    """NaN until a block has been played."""
+    """They are NaN until a block has been played."""
     movable: Array
     scaling: Array
 

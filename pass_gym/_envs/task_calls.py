@@ -33,7 +33,7 @@ COLUMNS = (
     *MARKS,
     *TEXTS,
 )
-"""Of a comparison's rows."""
+"""These are the columns of a comparison's rows."""
 _TAKEN = {
     *(*COLUMNS, *INFO_KEYS, *NAMES, "episodes", "runs", "difference", "rates", "users", "waveguides"),
     *("antennas", "final_obs", "final_info", "episode", "terminal_observation", "timelimit.truncated"),
@@ -61,7 +61,8 @@ def checked_metrics(where: str, metrics: Mapping[Any, Any]) -> tuple[str, ...]:
 _MAPPINGS = dict, Mapping  # the first is quicker to tell
 _NOTHING: Mapping[str, Array] = MappingProxyType({})
 _SOLVER_SHARE = 0.05
-"""Of the spread between worlds: what a solver that stops only when all worlds have converged may explain."""
+"""A solver that stops only when all worlds have converged may explain this share of the spread between them.
+"""
 _ROUNDING = 1e-13
 Method = Callable[[Blocks], Array]
 """A method of the task, with what it returns laid out as a table that has a row for each world."""
@@ -83,13 +84,16 @@ def _is_power_of_two(number: int) -> bool:
 
 
 def _plainly_differ(alone: Array, together: Array) -> Array:
-    """For each column of a table: whether the same worlds' results differ by a fair part of their size."""
+    """Tell for each column of a table whether two results of the same worlds clearly differ."""
     close = np.isclose(alone, together, rtol=1e-3, atol=1e-9)
     return np.count_nonzero(~close, axis=0) > 0
 
 
 def _finely_differ(alone: Array, together: Array, batch: Array) -> Array:
-    """The same, by a fair part of the spread in the whole batch. Scale and offset make no difference."""
+    """Tell for each column whether the results differ by a fair part of the spread in the whole batch.
+
+    Scale and offset make no difference.
+    """
     spread = np.ptp(np.concatenate([alone, batch]), axis=0)
     allowed = _SOLVER_SHARE * spread + _ROUNDING * np.abs(together)
     return (np.abs(alone - together) > allowed).any(axis=0)
@@ -102,7 +106,7 @@ def _read_only(rows: Array) -> Array:
 
 
 def _by_name(entries: Entries, rows: Array, first: int) -> Mapping[str, Array]:
-    """As a task's methods get them, from rows that cannot be changed."""
+    """Return the entries as a task's methods get them, from rows that cannot be changed."""
     if not entries.places:
         return _NOTHING
     found = entries.split(rows, first)
@@ -113,14 +117,14 @@ def _by_name(entries: Entries, rows: Array, first: int) -> Mapping[str, Array]:
 
 
 class TaskCalls:
-    """For a config with a task. Its methods return state and controls as `Entries` lays them out."""
+    """Calls the task of a config. Its methods return state and controls as `Entries` lays them out."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.state, self.controls = entries_of(config)
         self.columns = columns_of(config)
         self.reports: Reports | None = None
-        """None until the first block, which fixes them."""
+        """They are None until the first block, which fixes them."""
         self._task: Any = config.task
         self._calls = dict.fromkeys(("start", "rule", "step"), 0)
         self._warned = False
@@ -134,11 +138,11 @@ class TaskCalls:
         return self._guarded("start", self._start, Blocks(no_rows, keys, numbers))
 
     def rule(self, blocks: Blocks) -> Array:
-        """As entries of actions."""
+        """Return the controls of the task's rule, as entries of actions."""
         return self.controls.scaled(self._guarded("rule", self._rule, blocks))
 
     def set_controls(self, blocks: Blocks, actions: Array) -> None:
-        """From the last entries of the actions."""
+        """Write the controls into the blocks, from the last entries of the actions."""
         own = actions[:, actions.shape[1] - self.controls.size :]
         blocks.rows[:, self.columns.at["controls"]] = self.controls.in_units(own)
 
@@ -201,7 +205,7 @@ class TaskCalls:
             warnings.warn(str(self._impure(method, differing.argmax())), stacklevel=2)
         return table
 
-    def _impure(self, method: str, column: Any) -> InputError:
+    def _impure(self, method: str, column: int | np.intp) -> InputError:
         return self._error(
             method,
             f"{self._name_at(method, column)} differs when a world is played again by itself. "
@@ -212,8 +216,8 @@ class TaskCalls:
     def _token(self) -> object:
         return token_of((held_by(self._task), fields_of(self._task)))
 
-    def _name_at(self, method: str, column: Any) -> str:
-        """Of that column of a method's table."""
+    def _name_at(self, method: str, column: int | np.intp) -> str:
+        """Return the name of that column of a method's table."""
         entries = self.controls if method == "rule" else self.state
         names = [repr(name) for name, place in entries.places.items() for _ in range(math.prod(place.shape))]
         if method == "step":
@@ -222,7 +226,7 @@ class TaskCalls:
             names = ["the reward", *map(repr, metrics), *rates, *names]
         return str(names[column])
 
-    def _invoke(self, method: str, *arguments: Any) -> Any:
+    def _invoke(self, method: str, *arguments: object) -> Any:
         held = vars(self._task)
         before = held.copy()
         try:
@@ -241,8 +245,8 @@ class TaskCalls:
         """The block and the state, from `_read_only` rows."""
         return task_block(self.columns, rows), _by_name(self.state, rows, self.columns.at["state"].start)
 
-    def _number(self, method: str, entry: str | None, value: Any, shape: tuple[int, ...]) -> Array:
-        """Without an `entry` it is the reward."""
+    def _number(self, method: str, entry: str | None, value: object, shape: tuple[int, ...]) -> Array:
+        """Check the shape of an `entry` that a method has returned, or without one of the reward."""
         if type(value) is np.ndarray and value.shape == shape and value.dtype.kind in "fiub":
             return value
         name = "the reward" if entry is None else repr(entry)
@@ -255,7 +259,7 @@ class TaskCalls:
             )
         return value
 
-    def _write(self, method: str, entries: Entries, given: Any, rows: Array) -> None:
+    def _write(self, method: str, entries: Entries, given: object, rows: Array) -> None:
         """Check the entries that a method has returned, and lay them out in the rows."""
         if not isinstance(given, _MAPPINGS):
             raise self._error(method, f"the entries must be a dict of names and arrays, not {given!r:.80}.")
@@ -278,7 +282,7 @@ class TaskCalls:
             rows[:, columns] = array
 
     def _check_exact(self, method: str, name: str, given: Array, is_whole: bool) -> None:
-        """That the state's float64 will hold the whole numbers among those `given`."""
+        """Check that the state's float64 will hold the whole numbers among those `given`."""
         if not (is_whole or given.dtype.kind in "iu"):
             return
         ends = np.array([given.min(initial=0), given.max(initial=0)]).tolist()  # Python's compare exactly
@@ -331,7 +335,7 @@ class TaskCalls:
         return outcome
 
     def _reports_in(self, outcome: Outcome) -> Reports:
-        """Those of the first block, with which this outcome must agree."""
+        """Return the reports of the first block, and check that this outcome agrees with them."""
         if self.reports is None:
             self.reports = reports_of(outcome, str(self._error("step", "")))
         metrics, has_rates = self.reports

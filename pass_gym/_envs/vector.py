@@ -17,7 +17,7 @@ from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.threads import thread_count
 from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.action import action_space, checked_actions
-from pass_gym._envs.base import EnvBase
+from pass_gym._envs.base import BatchStep, EnvBase, Info
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.rows import Block
 from pass_gym._envs.single import EPISODE_STEPS, PassEnv
@@ -68,15 +68,15 @@ class Members(EnvBase):
         """
         return self._worlds.last_block(slice(None))
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """For each env, what its method of that name returns, or the attribute if it is no method."""
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
+        """Return, for each env, what its method of that name returns, or the attribute if it is no method."""
         return tuple(self._call_each(range(self.num_envs), name, args, kwargs))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """That attribute of each env, such as `users` or `placement`."""
+        """Return that attribute of each env, such as `users` or `placement`."""
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         """Give each env an attribute: its entry of a list or tuple, or else the one value."""
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
@@ -108,7 +108,9 @@ class Members(EnvBase):
         self._worlds.require_reset()
         return self._viewers[w].frame() if self._viewers else None
 
-    def _call_each(self, envs: Iterable[int], name: str, args: Any, kwargs: Any) -> list[Any]:
+    def _call_each(
+        self, envs: Iterable[int], name: str, args: Sequence[object], kwargs: Mapping[str, object]
+    ) -> list[Any]:
         if name in _WHOLE_BATCH:
             raise InputError(
                 f"Call {name} on the batch itself: it has no single envs inside. To reset some of them, pass "
@@ -144,7 +146,7 @@ class OwnOptions(dict[Any, Any]):
     """Reset options by env, for every env in order, as Stable-Baselines3 allows."""
 
 
-def _infos(worlds: Worlds, results: Array, present: Array) -> dict[str, Any]:
+def _infos(worlds: Worlds, results: Array, present: Array) -> Info:
     """Gymnasium's batched `info`: each key has a mask, and no key appears if no env has it."""
     count = np.count_nonzero(present)
     if count == 0:
@@ -153,7 +155,7 @@ def _infos(worlds: Worlds, results: Array, present: Array) -> dict[str, Any]:
     rows = results[-len(keys) :]
     if count < len(present):
         rows = rows * present
-    infos: dict[str, Any] = {}
+    infos: Info = {}
     for name, values in zip(keys, rows, strict=True):
         infos[name] = values
         infos["_" + name] = present.copy()
@@ -198,7 +200,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         num_threads: int | None = None,
         render_mode: str | None = None,
-        **settings: Any,
+        **settings: object,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
@@ -255,7 +257,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
             raise InputError(f"A list of seeds needs one for each of {self.num_envs} envs, not {len(seed)}.")
         return [None if one is None else integer("seed", one, 0) for one in seed]
 
-    def _checked_mask(self, options: Any) -> tuple[Array, Any]:
+    def _checked_mask(self, options: object) -> tuple[Array, Any]:
         """The envs to reset, and the other options."""
         if not isinstance(options, Mapping) or "reset_mask" not in options:
             return self._worlds.all, options
@@ -271,7 +273,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    ) -> tuple[Array, Info]:
         seeds = self._checked_seeds(seed)
         if isinstance(options, OwnOptions):
             chosen = self._worlds.all
@@ -289,7 +291,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         return worlds.state.observations.copy(), infos
 
     def _worlds_for(self, chosen: Array) -> Worlds:
-        """In which those envs restart."""
+        """Return the worlds in which those envs restart."""
         return self._coming if self._coming and len(chosen) == self.num_envs else self._worlds
 
     def _restart(
@@ -321,12 +323,12 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         keep_block = self.autoreset_mode == AutoresetMode.SAME_STEP
         self._restart(worlds, ended, worlds.checked_options(None), [None] * self.num_envs, keep_block)
 
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Array) -> BatchStep:
         self._worlds.require_reset()
         return self._step(checked_actions(actions, self._action_shape))
 
-    def _step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """After a reset, with checked actions."""
+    def _step(self, actions: Array) -> BatchStep:
+        """Take a step after a reset, with checked actions."""
         worlds = self._worlds
         running = ~self._ended
         waiting = np.count_nonzero(self._ended) > 0  # faster than .any()
@@ -358,7 +360,7 @@ class PassVectorEnv(Members, VectorEnv, metaclass=_NamesTheMend):
         return observations, results[REWARD], np.zeros(self.num_envs, bool), truncated, infos
 
     def render(self) -> Any:
-        """With `render_mode="rgb_array"`, a picture of each env."""
+        """Return a picture of each env, if the mode is `rgb_array`."""
         self._worlds.require_reset()
         return self.call("render") if self._viewers else None
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, owned
 from pass_gym._base.checks import InputError, choice, integer
+from pass_gym._base.files import Json
 from pass_gym._base.randomness import INSTANT
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
@@ -43,7 +44,7 @@ Start = tuple[Array | None, Placement]
 
 
 def check_batch_size(count: int, entries: int) -> None:
-    """For so many envs, each with an observation of so many entries."""
+    """Check the limit for so many envs, each with an observation of so many entries."""
     if count * entries > MAX_BATCH_ENTRIES:
         raise InputError(
             f"num_envs={count:,} with observations of {entries:,} entries is past the limit of "
@@ -52,7 +53,7 @@ def check_batch_size(count: int, entries: int) -> None:
 
 
 class Worlds:
-    """With a search `effort`, actions hold only the move budget and the waveguides' moves."""
+    """This is a batch of worlds. With a search `effort`, an action does not place the antennas."""
 
     def __init__(self, config: Config, count: int, threads: int = 1, effort: int | None = None) -> None:
         config = up_to_date(config)
@@ -116,7 +117,7 @@ class Worlds:
         }
 
     @classmethod
-    def restored(cls, saved: Mapping[str, Any]) -> Self:
+    def restored(cls, saved: Json) -> Self:
         """Copies everything: unpickled arrays may be read-only, or shared with the original."""
         worlds = cls(Config(**saved["settings"]), saved["count"], saved["threads"], saved["effort"])
         arrays = worlds._arrays()
@@ -169,7 +170,7 @@ class Worlds:
         block = block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
         return block if python.knows_rates else dataclasses.replace(block, rates=None)
 
-    def checked_options(self, options: Any) -> Start:
+    def checked_options(self, options: object) -> Start:
         """The users, if given, and the placement that reset options ask for."""
         if options is None:
             return None, self._initial
@@ -252,7 +253,9 @@ class Worlds:
         return [(w, advance_model(self.config, models[w], self.crowd.users[w])) for w in worlds.tolist()]
 
     def _play_walking(self, worlds: Array, actions: Array) -> tuple[Played | None, list[tuple[int, Motion]]]:
-        """Here a mobility model written in Python goes first, since the block needs the users' next places.
+        """Play a block in which users walk on.
+
+        A mobility model written in Python goes first, to give their next places.
 
         A task may still fail, so it is a copy of the model that goes on.
         """

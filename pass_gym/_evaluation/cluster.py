@@ -92,7 +92,7 @@ class Cluster:
                 "whatever your policies import, on every worker."
             ) from None
 
-    def _ask(self, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    def _ask(self, method: Callable[..., Any], *arguments: object, **options: object) -> Any:
         try:
             return method(*arguments, **options)
         except Exception as error:

@@ -23,7 +23,7 @@ Policies = Mapping[str, Any]
 
 
 def compare(
-    policies: Mapping[str, Any],
+    policies: Mapping[str, object],
     config: Config | str | gym.Env[Any, Any] | None = None,
     *,
     episodes: int = 20,
@@ -97,7 +97,7 @@ def check_resume(resume: object, out: object) -> None:
 def sweep(
     make_policies: Callable[[Config], Policies] | Policies,
     setting: str,
-    values: Iterable[Any],
+    values: Iterable[object],
     config: Config | str | None = None,
     *,
     episodes: int = 20,

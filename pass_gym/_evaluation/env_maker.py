@@ -8,10 +8,12 @@ from typing import Any
 import gymnasium as gym
 from gymnasium import wrappers as stock
 
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice, integer
+from pass_gym._envs.base import Step
 from pass_gym._envs.single import AUTO_ANTENNA_ID, EPISODE_STEPS, PassEnv
 from pass_gym._envs.vector import PassVectorEnv
-from pass_gym._evaluation.rewind import Rewind
+from pass_gym._evaluation.snapshot import Snapshot
 from pass_gym._sb3.model import Statistics
 from pass_gym._sb3.training import IDS, id_of, is_instance, is_sb3s, layers_of
 from pass_gym._scenarios import SCENARIOS, resolve
@@ -24,7 +26,7 @@ Wrapper = Callable[[Any], Any]
 MAX_STEPS = 1_000_000
 TEST_SEED = 2_000_000
 """The first of a comparison by default. Learners seed their envs from small numbers up, far below it."""
-_WATCHING = (stock.RecordVideo, stock.HumanRendering, stock.RenderCollection, stock.PassiveEnvChecker)
+_PASSIVE = (stock.RecordVideo, stock.HumanRendering, stock.RenderCollection, stock.PassiveEnvChecker)
 
 
 class _Default(int):
@@ -84,7 +86,7 @@ class EnvMaker:
             yield self._for_scoring(self._wrapped(env)), env.unwrapped
         else:
             bare = self.given.unwrapped
-            rewind = rewind_for(self.given)
+            restore = snapshot_of(self.given)
             try:
                 bare._start_over(self.config, self.effort if self.env_id == AUTO_ANTENNA_ID else None)
                 env = self.given
@@ -92,22 +94,22 @@ class EnvMaker:
                     env = stock.TimeLimit(ReadyEnv(bare) if self.env_id in READY_IDS else bare, self.steps)
                 yield self._for_scoring(self._wrapped(env)), bare
             finally:
-                rewind()
+                restore()
 
-    def _new(self) -> Any:
+    def _new(self) -> gym.Env[Array, Array]:
         if self.env_id is None:
             return PassEnv(self.config)
         options: dict[str, Any] = {"search_effort": self.effort} if self.env_id == AUTO_ANTENNA_ID else {}
         return gym.make(self.env_id, self.steps, disable_env_checker=True, config=self.config, **options)
 
-    def _wrapped(self, env: Any) -> Any:
+    def _wrapped(self, env: object) -> Any:
         for wrapper in self.wrappers:
             env = _put_round(env, wrapper)
         for wrapper in self.batch_wrappers:
             env = _put_round(_as_batch(env), wrapper)
         return env
 
-    def _for_scoring(self, env: Any) -> Any:
+    def _for_scoring(self, env: object) -> Any:
         """Freeze running statistics, take out what eases training or writes logs, and set the length."""
         for layer in layers_of(env):
             if isinstance(layer, stock.NormalizeObservation | stock.NormalizeReward):
@@ -119,37 +121,42 @@ class EnvMaker:
                 layer.steps = 0
             if _is_time_limit(layer) and not self.is_own_limit:
                 layer._max_episode_steps = self.steps
-            if isinstance(layer, gym.Wrapper) and not only_watches(layer):
-                layer.env = _past_watchers(layer.env)
-        return _AsSingle(env) if is_sb3s(env, "VecEnv") else _past_watchers(env)
+            if isinstance(layer, gym.Wrapper) and not is_passive(layer):
+                layer.env = _past_passive(layer.env)
+        return _AsSingle(env) if is_sb3s(env, "VecEnv") else _past_passive(env)
 
     def with_sorted_wrappers(self) -> "EnvMaker":
-        """With the wrappers of batches moved from `wrappers` to `batch_wrappers`. What each returns tells."""
+        """Return a copy with the wrappers of batches moved from `wrappers` to `batch_wrappers`.
+
+        What each returns tells.
+        """
         env = self._new()
         for at, wrapper in enumerate(self.wrappers):
             if is_sb3s(env, "VecEnv"):  # a function of the user's has made the batch
                 break
-            outlet = _Outlet(env)
-            env = _put_round(outlet, wrapper)
-            if any(vars(layer).get("venv") is outlet for layer in layers_of(env)):
+            as_batch = _AsBatch(env)
+            env = _put_round(as_batch, wrapper)
+            if any(vars(layer).get("venv") is as_batch for layer in layers_of(env)):
                 return dataclasses.replace(
                     self, wrappers=self.wrappers[:at], batch_wrappers=self.wrappers[at:]
                 )
         return self
 
 
-class _Outlet(gym.Wrapper[Any, Any, Any, Any]):
+class _AsBatch(gym.Wrapper[Any, Any, Any, Any]):
     """A single env that also answers what a wrapper of batches asks when it is made."""
 
     num_envs = 1
 
-    def get_attr(self, name: str, indices: Any = None) -> list[Any]:
+    def get_attr(self, name: str, indices: object = None) -> list[Any]:
         return [self.get_wrapper_attr(name)]
 
-    def env_method(self, name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
+    def env_method(
+        self, name: str, *arguments: object, indices: object = None, **keywords: object
+    ) -> list[Any]:
         return [self.get_wrapper_attr(name)(*arguments, **keywords)]
 
-    def env_is_wrapped(self, kind: type, indices: Any = None) -> list[bool]:
+    def env_is_wrapped(self, kind: type, indices: object = None) -> list[bool]:
         return [False]
 
 
@@ -163,17 +170,17 @@ class _AsSingle:
         self.envs.seed(seed)
         return self.envs.reset(), {}
 
-    def step(self, actions: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, actions: Any) -> Step:
         observations, rewards, ended, infos = self.envs.step(actions)
         return observations, float(rewards[0]), False, bool(ended[0]), infos[0]
 
 
-def wrappers_of(env: Any) -> list[Any]:
-    """Of an env from `to_play_in`, outermost first."""
+def wrappers_of(env: object) -> list[Any]:
+    """Return the wrappers of an env from `to_play_in`, outermost first."""
     return layers_of(env.envs if isinstance(env, _AsSingle) else env)
 
 
-def _put_round(env: Any, wrapper: Wrapper) -> Any:
+def _put_round(env: object, wrapper: Wrapper) -> Any:
     outer = wrapper(env)
     if not (isinstance(outer, gym.Env) or is_sb3s(outer, "VecEnv")):
         raise InputError(f"The wrapper {wrapper!r:.80} must return an env, not {outer!r:.60}.")
@@ -186,29 +193,29 @@ def _as_batch(env: Any) -> Any:
     return env if is_sb3s(env, "VecEnv") else DummyVecEnv([lambda: env])
 
 
-def only_watches(layer: Any) -> bool:
+def is_passive(layer: object) -> bool:
     """Whether it does nothing but show, check or log."""
     kind = type(layer)
-    return kind in _WATCHING or (kind.__name__ == "Monitor" and is_sb3s(layer, "Monitor"))
+    return kind in _PASSIVE or (kind.__name__ == "Monitor" and is_sb3s(layer, "Monitor"))
 
 
-def _past_watchers(env: Any) -> Any:
-    while only_watches(env):
+def _past_passive(env: Any) -> Any:
+    while is_passive(env):
         env = env.env
     return env
 
 
-def _is_time_limit(layer: Any) -> bool:
+def _is_time_limit(layer: object) -> bool:
     """Importing RL Zoo puts a subclass in the place of `gymnasium.wrappers.TimeLimit`."""
     return is_instance(layer, "gymnasium", "TimeLimit")
 
 
-def rewind_for(env: Any) -> Rewind:
+def snapshot_of(env: Any) -> Snapshot:
     """The bare env gets new worlds and viewers to play with, so its own need no noting."""
     bare = env.unwrapped
     layers = layers_of(env)
-    untouched = [*filter(only_watches, layers), bare._worlds, bare._coming, bare._viewers]
-    return Rewind([*(layer for layer in layers if not only_watches(layer)), bare], untouched)
+    untouched = [*filter(is_passive, layers), bare._worlds, bare._coming, bare._viewers]
+    return Snapshot([*(layer for layer in layers if not is_passive(layer)), bare], untouched)
 
 
 def checked_env_id(word: str, what: str = "env id") -> str:
@@ -219,12 +226,12 @@ def checked_env_id(word: str, what: str = "env id") -> str:
 
 
 def on_id(env_id: str, config: Config | None = None) -> EnvMaker:
-    """By default in that id's own room."""
+    """Return the maker of an env with that id, by default in the id's own room."""
     config = config or SCENARIOS[READY_IDS.get(env_id, "paper")]
     return EnvMaker(config, env_id, effort=DEFAULT_EFFORT if env_id == AUTO_ANTENNA_ID else SEARCH_EFFORT)
 
 
-def _on_env(env: Any) -> EnvMaker:
+def _on_env(env: object) -> EnvMaker:
     if not isinstance(env, gym.Env):
         raise InputError(
             f"{type(env).__name__} is a batch of envs, and this takes a single one. Pass its id, or an env "
@@ -251,7 +258,7 @@ def _on_env(env: Any) -> EnvMaker:
 
 
 def env_maker_for(given: Any, steps: int = DEFAULT_STEPS, search_effort: int | None = None) -> EnvMaker:
-    """From the arguments of `compare`. What is `given` is a config, an id or an env."""
+    """Make it from the arguments of `compare`. What is `given` is a config, an id or an env."""
     if isinstance(given, EnvMaker):
         maker = given
     elif isinstance(given, str):

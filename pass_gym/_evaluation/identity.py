@@ -21,10 +21,10 @@ class Identity(NamedTuple):
     digest: str
     """It is the same in every process."""
     has_users_code: bool
-    """If so, equal digests prove nothing."""
+    """If it has, equal digests prove nothing."""
 
 
-def identify(value: Any) -> Identity:
+def identify(value: object) -> Identity:
     foreign: list[Any] = []
     try:
         content = json.dumps(_content(value, foreign))
@@ -38,12 +38,12 @@ def has_users_code(config: Config) -> bool:
     return identify(config).has_users_code
 
 
-def _package_of(value: Any) -> str:
+def _package_of(value: object) -> str:
     return str(type(value).__module__).partition(".")[0]
 
 
 def _content(value: Any, foreign: list[Any]) -> Any:
-    """As JSON values. What is not known to be pass-gym's own is added to `foreign`."""
+    """Return the content as JSON values. What is not known to be pass-gym's own is added to `foreign`."""
     torch = sys.modules.get("torch")
     if type(value) in _PLAIN or isinstance(value, np.generic):
         return repr(value)
@@ -66,25 +66,25 @@ def _content(value: Any, foreign: list[Any]) -> Any:
     return str(name_of(value))
 
 
-def _object(value: Any, foreign: list[Any]) -> Any:
+def _object(value: object, foreign: list[object]) -> Any:
     """Our agents hold their network as `_network`."""
     attributes = dict(vars(value))
     network = attributes.pop("_network", None)
     return [_attributes(attributes, foreign), None if network is None else _network(network, foreign)]
 
 
-def _attributes(attributes: Mapping[str, Any], foreign: list[Any]) -> Any:
+def _attributes(attributes: Mapping[str, object], foreign: list[object]) -> Any:
     return [[name, _content(attributes[name], foreign)] for name in sorted(attributes)]
 
 
-def _config(config: Config, foreign: list[Any]) -> Any:
+def _config(config: Config, foreign: list[object]) -> Any:
     """The description adds the fields of a user's task."""
     if type(config) is not Config:
         foreign.append(config)
     return [describe(config), _attributes(vars(config), foreign)]
 
 
-def _network(network: Any, foreign: list[Any]) -> Any:
+def _network(network: Any, foreign: list[object]) -> Any:
     layers = []
     for layer in network.modules():
         is_altered = layer._forward_hooks or layer._forward_pre_hooks or "forward" in vars(layer)

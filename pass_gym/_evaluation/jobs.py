@@ -136,9 +136,9 @@ class _Cores:
         self.is_broken = False
 
     def submit(self, job: Callable[[], Any]) -> Any:
-        from pass_gym._evaluation.packing import Parcel, run_portably
+        from pass_gym._evaluation.packing import LazyPickle, run_portably
 
-        return self._executor.submit(run_portably, Parcel(job))
+        return self._executor.submit(run_portably, LazyPickle(job))
 
     def close(self) -> None:
         """The workers end with their lifeline. Loky's `kill_workers` trips over jobs that still wait."""
@@ -171,7 +171,9 @@ def _start_worker(lifeline: Any) -> None:
 
 
 _IDLE: dict[tuple[int, int], _Cores] = {}
-"""By the caller's process id, so that a fork does not share them, and by the number of workers."""
+"""These idle pools are kept by the caller's process id, so that a fork does not share them, and by the number
+of workers.
+"""
 
 
 @contextlib.contextmanager

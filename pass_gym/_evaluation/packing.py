@@ -24,15 +24,15 @@ _REGISTRY = threading.RLock()
 _ONLY_FOR_LEARNING = ("replay_buffer", "rollout_buffer", "_logger")
 
 
-def _pythons_generator() -> Any:
+def _pythons_generator() -> random.Random:
     return random.random.__self__  # type: ignore[attr-defined]
 
 
-def _numpys_generator() -> Any:
+def _numpys_generator() -> np.random.RandomState:
     return np.random.rand.__self__  # type: ignore[attr-defined]
 
 
-def _module_of(value: Any) -> str | None:
+def _module_of(value: object) -> str | None:
     if isinstance(value, types.ModuleType):
         return value.__name__
     if isinstance(value, type | types.FunctionType) and isinstance(value.__module__, str):
@@ -55,7 +55,7 @@ class _Packer(cloudpickle.Pickler):
         self.modules: set[str | None] = set()
         self._registered: list[types.ModuleType] = []
 
-    def pack(self, value: Any) -> bytes:
+    def pack(self, value: object) -> bytes:
         with _REGISTRY:
             try:
                 self.dump(value)
@@ -64,7 +64,7 @@ class _Packer(cloudpickle.Pickler):
                     cloudpickle.unregister_pickle_by_value(module)
         return self._file.getvalue()
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> Any:
         # Each episode seeds the global generators. A copy, as in a SciPy distribution, would miss that.
         if value is _numpys_generator():
             return _numpys_generator, ()
@@ -83,7 +83,7 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def packed(value: Any) -> bytes:
+def packed(value: object) -> bytes:
     return _Packer().pack(value)
 
 
@@ -98,8 +98,8 @@ class Contents(NamedTuple):
     """Whether it holds Python's `random` module, or one of its functions."""
 
 
-def contents_of(value: Any) -> Contents | None:
-    """None if it cannot be packed."""
+def contents_of(value: object) -> Contents | None:
+    """Tell what a value holds. Return None if it cannot be packed."""
     packer = _Packer()
     try:
         packer.pack(value)
@@ -108,10 +108,10 @@ def contents_of(value: Any) -> Contents | None:
     return Contents(any(map(_is_users, packer.modules)), "random" in packer.modules)
 
 
-class Parcel:
+class LazyPickle:
     """It is packed only when a pool sends it, and arrives as the value itself."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self._value = value
 
     def __reduce__(self) -> Any:
@@ -119,7 +119,7 @@ class Parcel:
 
 
 def run_portably(job: Callable[[], Any]) -> Any:
-    """On a worker. The user's own kind of error may not survive the way back."""
+    """Run a job on a worker. The user's own kind of error may not survive the way back."""
     try:
         return job()
     except Exception as error:
@@ -136,18 +136,18 @@ class _Kept(NamedTuple):
     value: Any
 
 
-def _itself(value: Any) -> Any:
+def _itself(value: object) -> Any:
     return value
 
 
 class _Freezer(_Packer):
-    """Its copies have the `shared` objects in common with the original."""
+    """Packs a value whose copies have the `shared` objects in common with the original."""
 
     def __init__(self) -> None:
         super().__init__()
         self.shared: list[Any] = []
 
-    def persistent_id(self, value: Any) -> int | None:
+    def persistent_id(self, value: object) -> int | None:
         is_common_class = isinstance(value, type) and issubclass(value, enum.Enum | Task)
         if type(value) is _Kept:
             value = value.value
@@ -156,7 +156,7 @@ class _Freezer(_Packer):
         self.shared.append(value)
         return len(self.shared) - 1
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> Any:
         try:
             reduced = super().reducer_override(value)
             if isinstance(value, type):
@@ -183,7 +183,7 @@ class _Thawer(pickle.Unpickler):
         super().__init__(io.BytesIO(payload))
         self._shared = shared
 
-    def persistent_load(self, key: Any) -> Any:
+    def persistent_load(self, key: int) -> Any:
         return self._shared[key]
 
 
@@ -194,7 +194,7 @@ class Frozen:
     `payloads`. A model of Stable-Baselines3 loses its buffers.
     """
 
-    def __init__(self, value: Any, payloads: dict[bytes, bytes]) -> None:
+    def __init__(self, value: object, payloads: dict[bytes, bytes]) -> None:
         freezer = _Freezer()
         payload = freezer.pack(value)
         self._payload = payloads.setdefault(payload, payload)

@@ -4,7 +4,6 @@ import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
@@ -23,14 +22,14 @@ from pass_gym._physics.functions import Functions
 from pass_gym._results.comparison import Comparison
 from pass_gym._results.notes import Row, by_policy, learning_hint, notes_on, reward_cautions, still_runs
 from pass_gym._sb3.training import layers_of
-from pass_gym._settings.config import Config, calls_python, describe, without_task
+from pass_gym._settings.config import Config, Settings, calls_python, describe, without_task
 
 LOOSE_BOUND = "loose-bound"
 TIGHT_BOUND = "tight-bound"
 MAX_EPISODES = 100_000
 _REPEATED_BLOCKS = 20
 _RESTING_EPISODES = 10
-"""For the hint to learners. They are paired, so a few will do."""
+"""So many episodes at rest decide on the hint to learners. They are paired, so a few will do."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,7 +49,10 @@ class Job:
         return isinstance(self.player, Player) and self.player.episodes_per_job is None
 
     def __call__(self) -> list[Row]:
-        """Its rows. Under `_notes` they have what playing found, which a worker could not tell otherwise."""
+        """Play the job, and return its rows.
+
+        Under `_notes` they have what playing found, which a worker could not tell otherwise.
+        """
         player = self.player.thawed() if isinstance(self.player, Frozen) else self.player
         if player is None:
             return [row for seed in self.seeds for row in _reference_rows(self.room, seed)]
@@ -111,7 +113,7 @@ def _reference_rows(room: EnvMaker, seed: int) -> list[Row]:
 
 
 def _check_repeats(config: Config, seed: int, steps: int) -> None:
-    """That the config's functions keep no state that an episode's copy of them would share."""
+    """Check that the config's functions keep no state that an episode's copy of them would share."""
 
     def rewards() -> list[float]:
         with own_generators(seed):
@@ -129,7 +131,7 @@ def _check_repeats(config: Config, seed: int, steps: int) -> None:
         )
 
 
-def _runs(name: str, entry: Any, where: EnvMaker) -> dict[int | None, Player]:
+def _runs(name: str, entry: object, where: EnvMaker) -> dict[int | None, Player]:
     if not isinstance(entry, list | tuple):
         return {None: player_for(name, entry, where)}
     if not entry:
@@ -159,7 +161,7 @@ class Plan:
 
     def __init__(
         self,
-        policies: Mapping[str, Any],
+        policies: Mapping[str, object],
         where: EnvMaker,
         episodes: int,
         seed: int,
@@ -206,12 +208,12 @@ class Plan:
         self.against = against or self.yardstick or self._name_of("sparse-fpw") or next(iter(policies))
 
     def _name_of(self, built_in: str) -> str | None:
-        """Of the first row in which that baseline plays."""
+        """Return the name of the first row in which that baseline plays."""
         names = [name for (name, _), about in self._about.items() if about.get("built_in_policy") == built_in]
         return next(iter(names), None)
 
     def result(self, outcomes: Iterable[list[Row]], with_hint: bool = False) -> Comparison:
-        """From what each job returned, in their order."""
+        """Make the comparison from what each job returned, in their order."""
         rows = []
         found = []
         for job, outcome in zip(self.jobs, outcomes, strict=True):
@@ -233,8 +235,10 @@ class Plan:
             self._room.config, self._room.steps, self.against, rows, tuple(dict.fromkeys(notes))
         )
 
-    def _poor_learners(self, rows: list[Row], settings: dict[str, Any]) -> list[str]:
-        """Those that an id which is ready to learn would help: they never move, or earn less than resting."""
+    def _poor_learners(self, rows: list[Row], settings: Settings) -> list[str]:
+        """Name the learners that an id which is ready to learn would help: they never move, or earn less than
+        resting.
+        """
         if not self._raw_learners:
             return []
         seeds = self._seeds[:_RESTING_EPISODES]

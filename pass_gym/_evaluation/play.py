@@ -19,6 +19,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, checked_actions, control_count
 from pass_gym._envs.antenna_search import our_search
+from pass_gym._envs.base import EnvBase
 from pass_gym._envs.draws import Episodes
 from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._envs.step import REWARD, STILL_METRES, TRAVEL
@@ -38,7 +39,7 @@ from pass_gym.wrappers import DiscreteMoves
 _MOST_IDLE_STEPS = 1000
 _BLOCKS_AT_ONCE = 50
 _OTHER_SEEDS = "A wrapper passes on other seeds, so its episodes are not those of other policies."
-Watcher = Callable[[Any, dict[str, float] | None], None]
+Callback = Callable[[Any, dict[str, float] | None], None]
 """It gets the bare env after each reset, with None, and after each block, with its reward and `info`."""
 
 
@@ -46,9 +47,13 @@ class Episode(NamedTuple):
     """What a policy earned, and how."""
 
     means: dict[str, float]
-    """Of the bare env's reward and `info`, and of the `tight_bound` where there is one."""
+    """These are the means of the bare env's reward and `info`, and of the `tight_bound` where there is one.
+    """
     seconds: float
-    """Of the median decision. Under wrappers that includes the step, in which a search may run."""
+    """This is the time of the median decision.
+
+    Under wrappers that includes the step, in which a search may run.
+    """
     has_searched: bool
     has_used_rule: bool
     reward_changed_by: str | None
@@ -56,34 +61,34 @@ class Episode(NamedTuple):
     notes: list[str]
 
 
-def play(player: Player, seeds: range, watcher: Watcher | None = None) -> list[Episode]:
+def play(player: Player, seeds: range, callback: Callback | None = None) -> list[Episode]:
     """Play the episodes with these seeds, in order, in one env. A batch plays them all at once."""
-    together = len(seeds) if watcher is None and (player.episodes_per_job or 1) > 1 else 1
+    together = len(seeds) if callback is None and (player.episodes_per_job or 1) > 1 else 1
     episodes = []
     with _generators(player, seeds[0]), player.env.to_play_in(together) as (env, bare):
         for start in range(0, len(seeds), together):
             group = seeds[start : start + together]
-            tally = bare._listener = _Tally(player, bare, watcher)
+            recorder = bare._listener = _EpisodeRecorder(player, bare, callback)
             seconds = []
             with _generators(player, group[0]):
                 actor = _Actor(player, group, env, bare)
                 observation, _ = env.reset(seed=group[0])
-                while not tally.is_finished:
+                while not recorder.is_finished:
                     began = time.perf_counter()
                     action = actor(observation)
                     decided = time.perf_counter()
                     observation, reward, terminated, truncated, _ = env.step(action)
                     seconds.append((decided if player.env.env_id is None else time.perf_counter()) - began)
                     if together == 1:
-                        tally.add_outer_step(reward, terminated or truncated)
-            episodes += tally.episodes(group, env, actor, statistics.median(seconds or [0.0]))
+                        recorder.add_outer_step(reward, terminated or truncated)
+            episodes += recorder.episodes(group, env, actor, statistics.median(seconds or [0.0]))
     return episodes
 
 
-def watch(name: str, player: Player, seeds: range, watcher: Watcher) -> None:
+def play_with_callback(name: str, player: Player, seeds: range, callback: Callback) -> None:
     """`play` for those who make no table, so that its notes become warnings."""
     notes = []
-    for episode in play(player, seeds, watcher):
+    for episode in play(player, seeds, callback):
         notes += [f"{name}: {_OTHER_SEEDS}"] * (_OTHER_SEEDS in episode.notes)
         if episode.reward_changed_by:
             notes.append(other_reward_note(name, episode.reward_changed_by))
@@ -107,7 +112,7 @@ class _Actor:
     The policy is a function, or an object with all or part of Stable-Baselines3's `predict`.
     """
 
-    def __init__(self, player: Player, seeds: range, env: Any, bare: Any) -> None:
+    def __init__(self, player: Player, seeds: range, env: object, bare: EnvBase) -> None:
         policy = player.policy
         maker = player.env
         self.episodes = Episodes(seeds, maker.effort)
@@ -128,7 +133,7 @@ class _Actor:
         self._fixed = player.keywords
         self._masks = _masks_for(policy, env) if "action_masks" in named else None
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Any:
         arguments = self._arguments
         if self._maker.statistics is not None:
             observation = self._maker.statistics(observation)
@@ -158,11 +163,11 @@ class _Actor:
         return np.c_[whole, rows[:, short:]].reshape(*shape[:-1], -1)
 
 
-def _is_index(action: Any) -> bool:
+def _is_index(action: object) -> bool:
     return isinstance(action, np.ndarray | np.integer) and action.dtype.kind in "iu"
 
 
-def _masks_for(policy: Any, env: Any) -> Callable[[], Any] | None:
+def _masks_for(policy: object, env: object) -> Callable[[], Any] | None:
     """The outermost `action_masks` of the env, which is where sb3-contrib looks."""
     single = next((layer for layer in wrappers_of(env) if isinstance(layer, gym.Wrapper)), None)
     if single is not None and single.has_wrapper_attr("action_masks"):
@@ -179,15 +184,15 @@ def has_bounds(config: Config) -> bool:
     return config.task is None and not calls_python(config)
 
 
-class _Tally:
+class _EpisodeRecorder:
     """Adds up what the bare env tells of an episode, and refuses one that is not that of the other rows."""
 
-    def __init__(self, player: Player, bare: Any, watcher: Watcher | None) -> None:
+    def __init__(self, player: Player, bare: EnvBase, callback: Callback | None) -> None:
         self._maker: EnvMaker = player.env
         self._must_rest = getattr(player.policy, "initial_layout", None) is not None
-        self._has_bounds = has_bounds(player.env.config) and watcher is None
+        self._has_bounds = has_bounds(player.env.config) and callback is None
         self._bare = bare
-        self._watcher = watcher
+        self._callback = callback
         self._seed: int | None = None
         self._blocks = 0
         self._sums: Any = 0.0
@@ -217,8 +222,8 @@ class _Tally:
                 "a wrapper does not pass on the seed. Its reset must call self.env.reset(seed=seed)."
             )
         self._seed = -1 if seed is None else seed
-        if self._watcher:
-            self._watcher(self._bare, None)
+        if self._callback:
+            self._callback(self._bare, None)
 
     def played(self, results: Array) -> None:
         """The bare env calls it after a block, with a row for the reward and for each entry of `info`."""
@@ -239,17 +244,17 @@ class _Tally:
             self._unbounded.append([part.copy() for part in block])
             if len(self._unbounded) == _BLOCKS_AT_ONCE or self.is_finished:
                 self._add_bounds()
-        if self._watcher:
-            self._watcher(self._bare, self._named(results[:, 0]))
+        if self._callback:
+            self._callback(self._bare, self._named(results[:, 0]))
 
     def _add_bounds(self) -> None:
-        """Those of many blocks in one call, which is far faster than a call for each."""
+        """Add the bounds of many blocks in one call, which is far faster than a call for each."""
         waveguides, antennas, users, scatterers = map(np.concatenate, zip(*self._unbounded, strict=True))
         bounds = bound_for(self._maker.config, cases_of(Placement(waveguides, antennas), users, scatterers))
         self._bounds = self._bounds + bounds.reshape(len(self._unbounded), -1).sum(axis=0)
         self._unbounded = []
 
-    def add_outer_step(self, reward: Any, has_ended: bool) -> None:
+    def add_outer_step(self, reward: float, has_ended: bool) -> None:
         self._passed_on += reward
         self._outer_steps += 1
         if has_ended and not self.is_finished:
@@ -290,7 +295,9 @@ class _Tally:
         return episodes
 
     def _reward_changers(self, layers: list[Any]) -> str | None:
-        """Those that are made for it or, if the rewards differ without one, all that could have."""
+        """Name the wrappers that are made to change the reward or, if it differs without one, all that could
+        have.
+        """
         changers = [layer for layer in layers if isinstance(layer, gym.RewardWrapper)]
         is_scaled = any(isinstance(layer, gym.wrappers.NormalizeReward) for layer in layers)
         if not is_scaled and np.isclose(self._passed_on, self._paid, rtol=1e-5):  # a batch has float32
@@ -302,7 +309,7 @@ class _Tally:
 
 
 def seconds_alone(player: Player, seed: int) -> float:
-    """Of a decision for one episode. A batch would flatter that time."""
+    """Measure the seconds of a decision for one episode. A batch would flatter that time."""
     short = dataclasses.replace(player.env, steps=min(player.env.steps, 20))
     (episode,) = play(dataclasses.replace(player, env=short), range(seed, seed + 1))
     return episode.seconds

@@ -6,17 +6,18 @@ import functools
 import inspect
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from pass_gym._base.checks import InputError
+from pass_gym._base.files import Json
 from pass_gym._envs.action import action_space
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
-from pass_gym._evaluation.env_maker import EnvMaker, Wrapper, checked_env_id, only_watches, rewind_for
+from pass_gym._evaluation.env_maker import EnvMaker, Wrapper, checked_env_id, is_passive, snapshot_of
 from pass_gym._evaluation.room_policy import RoomPolicy, is_ours
 from pass_gym._sb3.model import (
     Model,
@@ -40,7 +41,7 @@ from pass_gym._sb3.training import (
     other_settings,
 )
 from pass_gym._search.antennas import SEARCH_EFFORT
-from pass_gym._settings.config import Config, describe, has_functions
+from pass_gym._settings.config import Config, Settings, describe, has_functions
 from pass_gym._traces.mobility import Trace
 from pass_gym.wrappers import AimedAntennas, DiscreteMoves, FollowUsers
 from pass_gym.wrappers._ready import READY_IDS
@@ -67,16 +68,16 @@ class Player:
 
     policy: Any
     env: EnvMaker = dataclasses.field(default_factory=EnvMaker)
-    keywords: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    keywords: Settings = dataclasses.field(default_factory=dict)
     normalization: Any = None
     episodes_per_job: int | None = None
-    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+    about: Json = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
     learned_raw_actions: bool = False
 
 
 def with_wrappers(
-    model: Any, *wrappers: Wrapper, env_id: str | None = None, normalization: Any = None
+    model: object, *wrappers: Wrapper, env_id: str | None = None, normalization: object = None
 ) -> Player:
     """A policy for `compare` and its kin that sees and acts through wrappers, as it did in training.
 
@@ -109,7 +110,7 @@ def with_wrappers(
     return dataclasses.replace(_alone("model", model, normalization), env=env)
 
 
-def _alone(name: str, policy: Any, normalization: Any = None) -> Player:
+def _alone(name: str, policy: Any, normalization: object = None) -> Player:
     """A policy as it is, or the object whose `predict` it is, with no env yet."""
     if isinstance(policy, list | tuple):
         raise InputError(f"Policy {name!r} is a list of runs. Here it must be one of them.")
@@ -120,7 +121,7 @@ def _alone(name: str, policy: Any, normalization: Any = None) -> Player:
         )
     is_partial = isinstance(policy, functools.partial) and not policy.args
     method = policy.func if is_partial else policy
-    keywords: dict[str, Any] = {}
+    keywords: Settings = {}
     if inspect.ismethod(method) and method == getattr(method.__self__, "predict", None):
         keywords = policy.keywords if is_partial else {}
         policy = method.__self__
@@ -130,7 +131,7 @@ def _alone(name: str, policy: Any, normalization: Any = None) -> Player:
     return Player(policy, keywords=keywords, normalization=normalization)
 
 
-def player_for(name: str, entry: Any, where: EnvMaker) -> Player:
+def player_for(name: str, entry: object, where: EnvMaker) -> Player:
     """The checked player for an entry of `policies` that is no word. `where` is what the table was given."""
     player = entry if isinstance(entry, Player) else _alone(name, entry)
     policy = player.policy
@@ -147,7 +148,7 @@ def player_for(name: str, entry: Any, where: EnvMaker) -> Player:
         _check_model(name, model, env, outer)
     about = _about(policy, env, where.config, layers)
     notes = list(policy._cautions) if isinstance(policy, RoomPolicy) else []
-    for note in _doubts(name, about, training):
+    for note in _warnings_about(name, about, training):
         warnings.warn(note, stacklevel=2)
         notes.append(note)
     is_learner = model is not None or (isinstance(policy, RoomPolicy) and policy._has_foreign_model)
@@ -161,12 +162,12 @@ def player_for(name: str, entry: Any, where: EnvMaker) -> Player:
         if _reads_only_its_arguments(policy) and _is_as_new(env):
             env = dataclasses.replace(env, given=None, is_own_limit=False)
         else:
-            rewind_for(env.given)  # it refuses now what it would later
+            snapshot_of(env.given)  # it refuses now what it would later
     size = _episodes_per_job(policy, env, layers)
     return Player(policy, env, player.keywords, None, size, about, tuple(notes), is_raw)
 
 
-def _doubts(name: str, about: dict[str, Any], training: Training) -> Iterator[str]:
+def _warnings_about(name: str, about: Json, training: Training) -> Iterator[str]:
     if "other_settings" in about:
         yield f"{name} was trained with other settings than it plays in: {about['other_settings']}."
     if training.is_hidden:
@@ -203,7 +204,7 @@ def _env_for(player: Player, where: EnvMaker, asks_for_wrappers: bool) -> EnvMak
     return through
 
 
-def _id_beneath(policy: Any, wrappers: tuple[Wrapper, ...], config: Config) -> str:
+def _id_beneath(policy: object, wrappers: tuple[Wrapper, ...], config: Config) -> str:
     if isinstance(policy, Model) and policy.training.wrapping.env_id:
         searches = policy.training.wrapping.env_id == AUTO_ANTENNA_ID
     elif isinstance(policy, Model) and not any(kind in wrappers for kind in (AimedAntennas, FollowUsers)):
@@ -214,13 +215,15 @@ def _id_beneath(policy: Any, wrappers: tuple[Wrapper, ...], config: Config) -> s
     return AUTO_ANTENNA_ID if searches else ENV_ID
 
 
-def _batch_layers(env: Any) -> list[Any]:
+def _batch_layers(env: object) -> list[Any]:
     """The wrappers of Stable-Baselines3's batches that change what the policy sees or does."""
     return [layer for layer in layers_of(env) if is_sb3s(layer, "VecEnvWrapper") and not is_neutral(layer)]
 
 
 def _with_batch_wrappers(name: str, env: EnvMaker, training: Training) -> EnvMaker:
-    """With the `VecFrameStack` of the training, and with the statistics where its `VecNormalize` stood."""
+    """Return the env with the `VecFrameStack` of the training, and with the statistics where its
+    `VecNormalize` stood.
+    """
     named = _batch_layers(env.to_look_at()) if env.wrappers or env.batch_wrappers else []
     if training.frame_stack and not any(is_sb3s(layer, "VecFrameStack") for layer in named):
         env = dataclasses.replace(env, batch_wrappers=(*env.batch_wrappers, training.frame_stack))
@@ -250,12 +253,12 @@ def _with_batch_wrappers(name: str, env: EnvMaker, training: Training) -> EnvMak
 
 
 def active_wrapping(env: EnvMaker, layers: list[Any]) -> Wrapping:
-    """Of those layers that may change observations or actions."""
+    """Return the wrapping of those layers that may change observations or actions."""
     return Wrapping.of(env.env_id, [layer for layer in layers if not is_neutral(layer)])
 
 
 def check_model(name: str, model: Model, env: EnvMaker) -> None:
-    """That it could play in that env."""
+    """Check that the model could play in that env."""
     env = _with_batch_wrappers(name, dataclasses.replace(env, statistics=model.statistics), model.training)
     _check_model(name, model, env, env.to_look_at())
 
@@ -270,7 +273,7 @@ def _check_model(name: str, model: Model, env: EnvMaker, outer: Any) -> None:
 
 
 def _check_statistics(name: str, layers: list[Any], model: Model | None) -> None:
-    """That wrappers which scale observations have statistics: those of the training, if it is known."""
+    """Check that wrappers which scale observations have statistics: those of the training, if it is known."""
     for layer in layers:
         if isinstance(layer, gym.wrappers.NormalizeObservation):
             trained = model.training.running_means if model else ()
@@ -289,20 +292,20 @@ def _check_statistics(name: str, layers: list[Any], model: Model | None) -> None
             )
 
 
-def _parts_of(running_mean: Any) -> list[Any]:
+def _parts_of(running_mean: object) -> list[Any]:
     return list(running_mean.values()) if isinstance(running_mean, dict) else [running_mean]
 
 
-def _means_of(running_mean: Any) -> list[Any]:
+def _means_of(running_mean: object) -> list[Any]:
     return [part.mean.tolist() for part in _parts_of(running_mean)]
 
 
-def _about(policy: Any, env: EnvMaker, room: Config, layers: list[Any]) -> dict[str, Any]:
+def _about(policy: object, env: EnvMaker, room: Config, layers: list[Any]) -> dict[str, Any]:
     """The columns that tell what played. Those that would be empty are left out."""
     added = set(active_wrapping(env, layers).added)
     if isinstance(policy, Model) and policy.training.frame_stack is not None:
         added -= {"VecFrameStack", "VecNormalize"}  # it has brought those itself
-    about: dict[str, Any] = {
+    about: Json = {
         "own_layout": int(env.config.initial_layout != room.initial_layout),
         "users_wrappers": int(bool(added)),
     }
@@ -338,7 +341,7 @@ class Sampler:
         (own,) = np.random.SeedSequence([seed, 1]).generate_state(1)  # not the env's stream for this seed
         self._space.seed(int(own))
 
-    def __call__(self, observation: Any) -> Any:
+    def __call__(self, observation: object) -> Any:
         return self._space.sample()
 
 
@@ -367,7 +370,7 @@ def _fitted(name: str, policy: RoomPolicy, env: EnvMaker, outer: Any) -> Any:
     return acting
 
 
-def _reads_only_its_arguments(policy: Any) -> bool:
+def _reads_only_its_arguments(policy: object) -> bool:
     """Whether that is known. Any other policy may look at the user's env."""
     if isinstance(policy, RoomPolicy | Sampler) and is_ours(type(policy)):
         return True
@@ -376,14 +379,14 @@ def _reads_only_its_arguments(policy: Any) -> bool:
 
 def _is_as_new(env: EnvMaker) -> bool:
     """Whether the given env does nothing that a new one of its id would not."""
-    layers = [layer for layer in layers_of(env.given) if not only_watches(layer)]
+    layers = [layer for layer in layers_of(env.given) if not is_passive(layer)]
     names = [name_of_layer(layer) for layer in layers]
     if env.has_given_wrappers and env.env_id in READY_IDS:
         del names[-2:]
     return set(names) <= {"OrderEnforcing", "PatchedTimeLimit", "TimeLimit"}
 
 
-def _episodes_per_job(policy: Any, env: EnvMaker, layers: list[Any]) -> int | None:
+def _episodes_per_job(policy: object, env: EnvMaker, layers: list[Any]) -> int | None:
     """A model plays one at a time, since a batch would round its sums otherwise than the user's loop."""
     is_seeded = hasattr(policy, "seed_episode")
     takes_batches = getattr(policy, "batched", False) is True and not is_seeded

@@ -18,7 +18,7 @@ from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
-from pass_gym._evaluation.play import watch
+from pass_gym._evaluation.play import play_with_callback
 from pass_gym._evaluation.players import Player, player_for
 from pass_gym._evaluation.words import policies_for, policy_for
 from pass_gym._results.saving import replace_files
@@ -83,7 +83,7 @@ def record(
         for name, array in arrays.items():
             array[place] = values[name]
 
-    watch("policy", player, range(first, first + size[0]), keep)
+    play_with_callback("policy", player, range(first, first + size[0]), keep)
     return arrays
 
 
@@ -106,7 +106,7 @@ def _shots(name: str, player: Player, config: Config, seed: int) -> list[Shot]:
             viewer.add_block(*env._in_view(0), step["reward"], step.get("rate", 0.0), step["delay"])
             shots.append(viewer.shot)
 
-    watch(name, player, range(seed, seed + 1), keep)
+    play_with_callback(name, player, range(seed, seed + 1), keep)
     return shots
 
 

@@ -23,9 +23,9 @@ class Origin(NamedTuple):
     """What `agents.load` knows of the training behind a policy."""
 
     digest: str
-    """Of the weights and the seed, so a copy or a link has the same."""
+    """It is a digest of the weights and the seed, so a copy or a link has the same."""
     steps: int | None = None
-    """None for a model of Stable-Baselines3, of which the best may rightly come from any step."""
+    """It is None for a model of Stable-Baselines3, of which the best may rightly come from any step."""
     planned_steps: int | None = None
 
     @property
@@ -51,8 +51,8 @@ def _loaded(policies: Sequence[Any]) -> list[tuple[str, Origin]]:
     return loaded
 
 
-def _fault_of(policies: Sequence[Any]) -> str | None:
-    """In words, with its mend, if their trainings are unfinished or unequal."""
+def _fault_of(policies: Sequence[object]) -> str | None:
+    """Say in words, with the mend, if the trainings are unfinished or unequal."""
     counted = [(name, origin) for name, origin in _loaded(policies) if origin.steps is not None]
     counted.sort(key=lambda run: run[1].steps or 0)
     if any(origin.is_unfinished for _, origin in counted):
@@ -69,14 +69,14 @@ def _fault_of(policies: Sequence[Any]) -> str | None:
     return f"The training {fault}: {'; '.join(parts)}. {mend}."
 
 
-def check_runs(policies: Sequence[Any]) -> None:
-    """For runs that are only opened. Unfinished or unequal ones get a warning."""
+def check_runs(policies: Sequence[object]) -> None:
+    """Check runs that are only opened. Unfinished or unequal ones get a warning."""
     if fault := _fault_of(policies):
         warnings.warn(fault, stacklevel=3)
 
 
-def check_row(policies: Sequence[Any]) -> None:
-    """For runs whose rewards are to be averaged."""
+def check_row(policies: Sequence[object]) -> None:
+    """Check runs whose rewards are to be averaged."""
     if len(policies) > 1 and (fault := _fault_of(policies)):
         raise InputError(fault)
 
@@ -94,7 +94,7 @@ class RoomPolicy:
     batched = True
 
     _name: str | None = None
-    """Its name in `baselines.POLICIES`."""
+    """This is its name in `baselines.POLICIES`."""
     _blind = True
     """Whether it is known to place waveguides and antennas without regard to a task or a user's objective."""
     _uses_search = False
@@ -103,7 +103,7 @@ class RoomPolicy:
     _fitted_to_users = False
     """Whether it chose a layout or a period from draws of the room's users."""
     _episodes: Episodes | None = None
-    """Those that it plays in a comparison."""
+    """These are the episodes that it plays in a comparison."""
 
     # What `agents.load` tells:
     _weights_name: str | None = None
@@ -115,7 +115,7 @@ class RoomPolicy:
     """The settings of that network's training, if they were recorded."""
 
     def _efforts(self) -> list[int]:
-        """Of its own antenna search, and those of the policies that it holds."""
+        """Return the effort of its own antenna search, and those of the policies that it holds."""
         parts = [part for part in vars(self).values() if isinstance(part, RoomPolicy)]
         own = [self._search.effort] if self._uses_search else []
         return own + [effort for part in parts for effort in part._efforts()]
@@ -124,7 +124,7 @@ class RoomPolicy:
         """The search that it expects of the AutoAntenna env."""
         return AntennaSearch(self.config, self._episodes.effort if self._episodes else DEFAULT_EFFORT)
 
-    def _for_episodes(self, episodes: Episodes, shared: Sequence[Any] = ()) -> Self:
+    def _for_episodes(self, episodes: Episodes, shared: Sequence[object] = ()) -> Self:
         """A copy that plays those, with their search effort. It has the `shared` objects, and no copies."""
         own = copy.copy(self) if is_ours(type(self)) else _copy_of(self, shared)
         attributes = vars(own)  # a user's subclass may be frozen
@@ -137,7 +137,7 @@ class RoomPolicy:
         return own
 
 
-def _copy_of(policy: Any, shared: Sequence[Any]) -> Any:
+def _copy_of(policy: object, shared: Sequence[object]) -> Any:
     """It has its own state, but the same config, models, batches, and attributes that cannot be copied."""
     parts = vars(policy)
     constant = [

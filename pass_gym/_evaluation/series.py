@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pass_gym._base.compiled import processor
-from pass_gym._base.files import read_versioned_json, writable_folder, write_json
+from pass_gym._base.files import Json, read_versioned_json, writable_folder, write_json
 from pass_gym._base.sources import AS_IMPORTED, package_digest
 from pass_gym._base.terminal import alert, say
 from pass_gym._evaluation.identity import identify
@@ -33,7 +33,7 @@ _LIBRARIES = ("gymnasium", "numpy", "numba", "scipy", "torch")
 _NOT_COMPARED = ("decision_ms", "moving_share", "travel_m", "energy_j")
 _TOLERANCE = 1e-4
 _TOLERANCE_ON_ANOTHER_CPU = 0.02
-"""Its rounding can break a search's near tie the other way, which changes an episode a little."""
+"""Another CPU's rounding can break a search's near tie the other way, which changes an episode a little."""
 
 Point = dict[str, Any]
 """A job's `rows`, with the `package` and the `processor` that played them."""
@@ -176,8 +176,8 @@ def _library_versions() -> dict[str, str | None]:
 FORMAT_VERSION = 1
 
 
-def digest(content: Any) -> str:
-    """Of JSON values."""
+def digest(content: object) -> str:
+    """Return a short digest of JSON values."""
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:20]
 
 
@@ -186,12 +186,12 @@ def points_folder(out: Path) -> Path:
 
 
 def read_point(path: Path) -> dict[str, Any] | None:
-    """None if it is missing or damaged, since its job can be done again."""
+    """Read a finished point. Return None if it is missing or damaged, since its job can be done again."""
     try:
         return read_versioned_json(path, FORMAT_VERSION)
     except (OSError, ValueError):
         return None
 
 
-def write_point(path: Path, content: dict[str, Any]) -> None:
+def write_point(path: Path, content: Json) -> None:
     write_json(path, {"format_version": FORMAT_VERSION, **content})

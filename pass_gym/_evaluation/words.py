@@ -25,7 +25,7 @@ class Word(NamedTuple):
     base: Config
     """`ppo` is the agent for this config, so that it is one agent all along a sweep."""
     period: int | None
-    """That of `two-timescale`, unless the options give one."""
+    """This is the period of `two-timescale`, unless the options give one."""
 
 
 _make: Callable[[Word], Any]
@@ -46,7 +46,7 @@ def value_from(word: str) -> Any:
 
 
 def named_values(words: Sequence[str], where: str) -> dict[str, Any]:
-    """From words such as `period=5`."""
+    """Read names and values from words such as `period=5`."""
     values = {}
     for word in words:
         name, _, value = word.partition("=")
@@ -72,7 +72,7 @@ def row_of(word: str) -> tuple[str, list[str]]:
     return name, re.split(r",(?![\w-]+=)", members)
 
 
-def _made(entry: Any, where: EnvMaker, base: Config, period: int | None) -> list[Any]:
+def _made(entry: object, where: EnvMaker, base: Config, period: int | None) -> list[Any]:
     """The policy that a word stands for, also in `with_wrappers`. A study gives one for each run."""
     asked = entry if isinstance(entry, Player) else None
     word = entry if asked is None else asked.policy
@@ -101,7 +101,7 @@ def policy_for(entry: Any, where: EnvMaker, base: Config | None = None, period: 
 
 
 def policies_for(
-    policies: Mapping[str, Any], where: EnvMaker, base: Config | None = None, period: int | None = None
+    policies: Mapping[str, object], where: EnvMaker, base: Config | None = None, period: int | None = None
 ) -> dict[str, Any]:
     if not (isinstance(policies, Mapping) and policies and all(isinstance(name, str) for name in policies)):
         raise InputError(

@@ -40,7 +40,7 @@ def upgraded_env(state: Json) -> Json:
 
 
 class _Fields(tuple[Any, ...]):
-    def __new__(cls, *fields: Any) -> "_Fields":
+    def __new__(cls, *fields: object) -> "_Fields":
         return super().__new__(cls, fields)
 
 
@@ -110,7 +110,10 @@ FollowingBatch = _batch_of(_actions.FollowUsers)
 
 
 def _with_owners(state: Json) -> Json:
-    """Up to 0.2.0, a trace kept neither its speeds nor who made each visit. Each visit then counts as a person."""
+    """Up to 0.2.0, a trace kept neither its speeds nor who made each visit.
+
+    Each visit then counts as a person.
+    """
     if "_owners" in state:
         return state
     speeds = np.full(len(state["_times"]), np.nan)

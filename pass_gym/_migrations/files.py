@@ -7,7 +7,6 @@ import re
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -138,7 +137,7 @@ def upgraded_run(metadata: Json) -> Json:
     return metadata
 
 
-def _is_earlier_label(stored: object, value: Any) -> bool:
+def _is_earlier_label(stored: object, value: object) -> bool:
     """Tell whether 0.4.0 would have stored that for a task's field. Of most objects it kept only the type."""
     value = value.item() if isinstance(value, np.generic) else value
     if not isinstance(stored, str) or isinstance(value, str | int | None):

@@ -93,8 +93,10 @@ def stand_in(kind: type, upgrade: Callable[[Json], Json]) -> type:
 
         def __setstate__(self, state: Json) -> None:
             object.__setattr__(self, "__class__", kind)
-            restore = self.__setstate__ if hasattr(kind, "__setstate__") else vars(self).update
-            restore(upgrade(state))
+            if hasattr(kind, "__setstate__"):
+                kind.__setstate__(self, upgrade(state))
+            else:
+                self.__dict__.update(upgrade(state))
 
     return StandIn
 

@@ -31,7 +31,7 @@ from pass_gym._settings.config import Config, Settings, describe, movable_mask
 from pass_gym.agents._networks.pair import PairAgent, PairNetwork
 from pass_gym.agents._networks.stock import StockAgent
 from pass_gym.agents._torch_state import acting
-from pass_gym.agents._weights import Experience, Tensors, damaged, objective_in
+from pass_gym.agents._weights import Tensors, TrainingRange, damaged, objective_in
 from pass_gym.baselines import Policy, WaveguidePolicy
 from pass_gym.baselines._policies.planning import calm_seconds, walking
 from pass_gym.wrappers._relative import relative_space
@@ -58,12 +58,12 @@ def _widened(tensors: Tensors) -> Tensors:
     return result
 
 
-def _experience_of(stored: Settings) -> Experience:
+def _experience_of(stored: Settings) -> TrainingRange:
     """An agent of format version 1 was trained on its config alone."""
     settings = {name: value for name, value in stored.items() if not isinstance(value, dict)}
     if "rate_model" not in settings and "rate_model" in stored:  # it may serve all users at once
         settings["precoder"] = "mrt"
-    experience = Experience()
+    experience = TrainingRange()
     experience.add(Config(**settings))
     if "mobility" not in settings:
         del experience.ranges["relocating users"], experience.ranges["dwell_time in blocks"]
@@ -146,7 +146,7 @@ def _features(config: Config, seen: Scene) -> Array:
         ~movable_mask(config),
     ]
     blocks = calm_seconds(config, seen) / config.block_duration
-    shared: list[Array] = [
+    shared: list[Any] = [
         walks.any(axis=1),
         np.log1p(blocks) - 3,
         np.sqrt((own[len(_BUDGETS)] ** 2).mean(axis=1)),
@@ -184,7 +184,7 @@ class _Encoder(nn.Module):
 
 
 class _ActorCritic(nn.Module):
-    """It takes the place of Stable-Baselines3's `MlpExtractor`. The critic's layers only hold their weights."""
+    """It stands in for Stable-Baselines3's `MlpExtractor`. The critic's layers only hold their weights."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -66,14 +66,16 @@ CENTRALIZED, DISTRIBUTED = "centralized-fpa", "distributed-fpa"
 
 
 def centralized_array(config: Config) -> Array:
-    """(N·L, 2) positions: L columns and N rows, half a wavelength apart, in the middle of the region."""
+    """Return (N·L, 2) positions in L columns and N rows, half a wavelength apart, in the middle of the
+    region.
+    """
     counts = config.antennas_per_waveguide, config.num_waveguides
     steps = np.indices(counts).reshape(2, -1).T - (np.array(counts) - 1) / 2
     return steps * config.wavelength / 2 + (config.size_x / 2, config.size_y / 2)
 
 
 def distributed_array(config: Config, seed: int) -> Array:
-    """(N·L, 2) positions, uniform over the region."""
+    """Return (N·L, 2) positions that are uniform over the region."""
     count = config.num_waveguides * config.antennas_per_waveguide
     return np.random.default_rng([seed, 2]).uniform(0, (config.size_x, config.size_y), (count, 2))
 

@@ -19,12 +19,15 @@ from pass_gym._settings.params import Params
 
 @inline
 def square_distance(dx: Any, dy: Any, square_drop: float) -> Any:
-    """In free space the power falls with its inverse. For numbers or lanes."""
+    """Return the square of a path's length.
+
+    In free space the power falls with its inverse. For numbers or lanes.
+    """
     return dx * dx + dy * dy + square_drop
 
 
 @inline
-def _nepers(p: Params, x: Any) -> Any:
+def _nepers(p: Params, x: object) -> Any:
     """The logarithm of the amplitude that is left `x` metres from the feed."""
     return x * -p.decay_per_m
 
@@ -45,7 +48,7 @@ def after_flight(p: Params, amplitude: Lanes, length: Lanes) -> Lanes:
 
 @inline
 def gathered_power(p: Params, x: float) -> float:
-    """(L·ρ)²: of all of a waveguide's antennas at `x`, in phase."""
+    """Return the power (L·ρ)² of all of a waveguide's antennas, when they stand at `x` and are in phase."""
     return (math.exp(2 * _nepers(p, x)) if p.decay_per_m else 1.0) / p.antenna_share**2
 
 

@@ -21,7 +21,10 @@ from pass_gym._settings.config import Config, checked_config
 from pass_gym._settings.params import Params, params
 
 NEARLY_IN_PHASE = 0.005
-"""In turns. If packed antennas differ by less, they stay packed: the next exact point would be metres off."""
+"""This tolerance is in turns of the phase.
+
+If packed antennas differ by less, they stay packed: the next exact point would be metres off.
+"""
 _MOST_PITCHES, _PHASES = 16, 16
 _FEW = 4  # antennas, which find their phases on a pitch without spreading out
 
@@ -31,15 +34,15 @@ class Target(NamedTuple):
 
     x: float
     square_distance: float
-    """From the waveguide's line."""
+    """This is the square of the target's distance from the waveguide's line."""
 
 
 class FocusScratch(NamedTuple):
     pools: Array
     phasors: Array
-    """[a, j]: of antenna a at its candidate j on a pitch."""
+    """Entry [a, j] is the phasor of antenna a at its candidate j on a pitch."""
     sums: Array
-    """[a, j]: the best sum of the antennas up to a, if a takes candidate j or an earlier one."""
+    """Entry [a, j] is the best sum of the antennas up to a, if a takes candidate j or an earlier one."""
 
 
 def focus_scratch(config: Config) -> FocusScratch:

@@ -28,7 +28,7 @@ def _is_fixed(value: object) -> bool:
     return isinstance(value, Config) or (isinstance(value, np.ndarray) and not value.flags.writeable)
 
 
-def _copy(name: str, function: Any) -> Any:
+def _copy(name: str, function: object) -> Any:
     if not callable(function):
         return function
     shared = {id(part): part for part in getattr(function, "__dict__", {}).values() if _is_fixed(part)}
@@ -47,7 +47,10 @@ def copied(functions: Functions) -> Functions:
 
 
 def new_functions(config: Config, worlds: int) -> list[Functions]:
-    """For each world, as at the start of an episode. It is empty if the config has no functions."""
+    """Copy the config's functions for each world, as at the start of an episode.
+
+    It is empty if the config has no functions.
+    """
     if not calls_python(config):
         return []
     given = Functions(config.path_model, config.rate_model, config.objective)
@@ -76,7 +79,9 @@ def modelled_rates(config: Config, channel: Array, functions: Functions) -> Arra
 
 
 def objectives_of(config: Config, rates: Array, functions: list[Functions] | None = None) -> Array:
-    """For the rates of W worlds, (W, K), with each world's `functions` or else with new copies."""
+    """Return the objective for the rates of W worlds, (W, K), with each world's `functions` or else with new
+    copies.
+    """
     if isinstance(config.objective, str):
         return rates.min(axis=1) if config.objective == "max-min" else rates.sum(axis=1)
     if functions is None:
@@ -115,10 +120,13 @@ def path_factors(
     waveguides: Array,
     antennas: Array,
     users: Array,
-    generators: Iterable[Any],
+    generators: Iterable[object],
     functions: list[Functions],
 ) -> Array | None:
-    """(W, K, N, L), with a generator and functions for each of W worlds; or None without a model."""
+    """Return the factors, (W, K, N, L), or None without a model.
+
+    Each world has its generator and its functions.
+    """
     if config.path_model is None:
         return None
     model = f"The path_model {name_of(config.path_model)}"
@@ -154,7 +162,7 @@ def path_factors(
 
 
 def in_lanes(config: Config, factors: Array) -> Array:
-    """As `fill_channel` reads them: [w, REAL or IMAG, seat, antenna, waveguide]."""
+    """Lay the factors out as `fill_channel` reads them: [w, REAL or IMAG, seat, antenna, waveguide]."""
     worlds, users, count, each = factors.shape
     seated = factors[:, np.argsort(np.arange(users) % slot_count(config), kind="stable")].swapaxes(2, 3)
     result = np.zeros((worlds, 2, users, each, padded(count)))

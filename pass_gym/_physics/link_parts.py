@@ -176,7 +176,7 @@ def _memory(config: Config, thread: int) -> tuple[Params, Parts]:
 
 
 def unit_watts(config: Config) -> float:
-    """Of the powers here, for a channel in units of √β."""
+    """Return the unit of the powers here, for a channel in units of √β."""
     return watts(config.noise_dbm) / root_beta(config) ** 2
 
 

@@ -84,7 +84,7 @@ def motor_time(p: Params, action: Array) -> float:
 
 @kernel
 def antenna_reach(p: Params, seconds: float) -> float:
-    """On a pitch, a whole number of pitches."""
+    """Return how far an antenna can go in that time. On a pitch, that is a whole number of pitches."""
     reach = math.inf if p.antenna_speed == math.inf else seconds * p.antenna_speed
     return np.floor(reach / p.pitch + 1e-6) * p.pitch if p.pitch else reach
 

@@ -2,9 +2,9 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import Argument, InputError, finite_array, float_array
@@ -49,7 +49,10 @@ def packed_waveguides(config: Config, centre: float) -> Array:
 
 
 def initial_waveguides(config: Config) -> Array:
-    """As given, or the paper's sparse or dense layout. A single waveguide is in the middle in both."""
+    """Return the waveguides' y at the start: as given, or in the paper's sparse or dense layout.
+
+    A single waveguide is in the middle in both.
+    """
     if not isinstance(config.initial_layout, str):
         return np.array(config.initial_layout)
     if config.initial_layout == "dense" or config.num_waveguides == 1:
@@ -71,14 +74,17 @@ def empty_pools(config: Config) -> Array:
 def nearest_feasible(
     config: Config, waveguides: Array, antennas: Array, free: Array | None = None
 ) -> Placement:
-    """Only the `free` waveguides give way, by default all. They must fit between the others."""
+    """Return the nearest feasible positions.
+
+    Only the `free` waveguides give way, by default all. They must fit between the others.
+    """
     result = Placement(waveguides, antennas)
     free = np.ones(config.num_waveguides, bool) if free is None else free
     motors.make_feasible(params(config), free, result.waveguides, result.antennas, empty_pools(config))
     return result
 
 
-def placement_arguments(config: Config, placement: Any, name: str = "placement") -> list[Argument]:
+def placement_arguments(config: Config, placement: Placement, name: str = "placement") -> list[Argument]:
     if not isinstance(placement, Placement):
         raise InputError(f"{name} must be a pass_gym.Placement(waveguides, antennas), not {placement!r:.80}.")
     shape = (config.num_waveguides, config.antennas_per_waveguide)
@@ -88,7 +94,7 @@ def placement_arguments(config: Config, placement: Any, name: str = "placement")
     ]
 
 
-def checked_shape(config: Config, placement: Any) -> Placement:
+def checked_shape(config: Config, placement: Placement) -> Placement:
     return Placement(*(finite_array(*argument) for argument in placement_arguments(config, placement)))
 
 
@@ -110,7 +116,7 @@ def check_spacing(name: str, values: Array, size: float, gap_name: str, gap: flo
         )
 
 
-def checked_waveguides(config: Config, name: str, values: Any) -> Array:
+def checked_waveguides(config: Config, name: str, values: ArrayLike) -> Array:
     waveguides = finite_array(name, values, (config.num_waveguides,), "one y per waveguide")
     check_spacing(name, waveguides, config.size_y, "min_waveguide_gap", config.min_waveguide_gap)
     return waveguides
@@ -123,7 +129,7 @@ def check_spacings(config: Config, placement: Placement) -> None:
     check_spacing("antennas", placement.antennas, config.size_x, "min_antenna_gap", antenna_gap(config))
 
 
-def checked_feasible(config: Config, placement: Any) -> Placement:
+def checked_feasible(config: Config, placement: Placement) -> Placement:
     placement = checked_shape(config, placement)
     check_spacings(config, placement)
     if pitch := config.antenna_pitch:
@@ -143,15 +149,15 @@ def checked_feasible(config: Config, placement: Any) -> Placement:
 # Checks on the users' positions.
 
 
-def users_argument(config: Config, users: Any, name: str = "users") -> Argument:
+def users_argument(config: Config, users: object, name: str = "users") -> Argument:
     return name, users, (config.num_users, 2), "x and y for each of num_users"
 
 
-def checked_users(config: Config, users: Any, name: str = "users") -> Array:
+def checked_users(config: Config, users: object, name: str = "users") -> Array:
     return finite_array(*users_argument(config, users, name))
 
 
-def checked_inside(config: Config, users: Any, name: str = "users") -> Array:
+def checked_inside(config: Config, users: object, name: str = "users") -> Array:
     users = checked_users(config, users, name)
     if (outside := (users < 0) | (users > (config.size_x, config.size_y))).any():
         k = int(np.argwhere(outside)[0, 0])

@@ -26,11 +26,11 @@ class Beams(NamedTuple):
     beams: Array
     """Row j is beam j in that basis, before it is divided by the root of `norms[j]`."""
     gains: Array
-    """[i, j]: the power that user i receives of beam j."""
+    """Entry [i, j] is the power that user i receives of beam j."""
     coupling: Array
     system: Array
     shares: Array
-    """Of the total power."""
+    """These are the users' shares of the total power."""
     trial: Array
     norms: Array
 
@@ -75,7 +75,7 @@ def point(b: Beams, users: int, rank: int, power: float) -> None:
 
 @inner
 def solve(system: Array, x: Array, size: int) -> None:
-    """In place, without pivoting, which an M-matrix does not need."""
+    """Solve the system in place, without pivoting, which an M-matrix does not need."""
     for k in range(size):
         for i in range(k + 1, size):
             factor = system[i, k] / system[k, k]
@@ -146,7 +146,7 @@ def in_basis(factors: Factors, first: int, end: int, b: Beams) -> int:
 
 @inner
 def optimise(b: Beams, users: int, rank: int, power: float) -> None:
-    """From beams that have been pointed, to the `shares` and the beams of the best max-min SINR."""
+    """Go from beams that have been pointed, to the `shares` and the beams of the best max-min SINR."""
     sinr = 0.0
     for _ in range(MAX_ROUNDS):
         before = sinr
@@ -158,7 +158,7 @@ def optimise(b: Beams, users: int, rank: int, power: float) -> None:
 
 @inline
 def sinr_of(b: Beams, users: int, i: int, power: float, uplink: bool) -> float:
-    """Of user i, when each user has `power` · `shares`."""
+    """Return the SINR of user i, when each user has `power` · `shares`."""
     noise = 1 / power
     for j in range(users):
         noise += 0.0 if i == j else (b.gains[j, i] if uplink else b.gains[i, j]) * b.shares[j]
@@ -192,7 +192,7 @@ _WMMSE_ROUNDS = 500
 
 @inner
 def scale(values: Array, users: int, total: float) -> None:
-    """So that they sum to `total`."""
+    """Scale the values so that they sum to `total`."""
     now = 1e-300
     for k in range(users):
         now += values[k]

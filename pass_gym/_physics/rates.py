@@ -43,18 +43,18 @@ class Cases(NamedTuple):
 
 
 class Links(NamedTuple):
-    """For a batch of W worlds."""
+    """The results of the link in a batch of W worlds."""
 
     values: Array
-    """Of the built-in objective, (W,)."""
+    """These are the values of the built-in objective, (W,)."""
     rates: Array
-    """(W, K)."""
+    """They have the shape (W, K)."""
     channels: Array
-    """(W, K, N), in units of √β."""
+    """They have the shape (W, K, N), and are in units of √β."""
 
 
 def cases_of(placement: Placement, users: Array, scatterers: Array) -> Cases:
-    """From arrays that all have a first axis of worlds, or all lack it."""
+    """Make the cases from arrays that all have a first axis of worlds, or all lack it."""
     arrays = owned(placement.waveguides, placement.antennas, users, scatterers)
     return Cases(*(arrays if users.ndim == 3 else [array[None] for array in arrays]))
 

@@ -32,7 +32,10 @@ def unpack_scatterers(packed: Array) -> Scatterers | None:
 
 
 def scatterer_arguments(config: Config, scatterers: Scatterers | None, points: int = 0) -> list[Argument]:
-    """Their offsets, and the real and imaginary parts of their gains; or nothing."""
+    """Describe the offsets and both parts of the gains for `checked_batches`.
+
+    Without scatterers, there are none.
+    """
     if scatterers is None:
         return []
     if not isinstance(scatterers, Scatterers):
@@ -48,14 +51,17 @@ def scatterer_arguments(config: Config, scatterers: Scatterers | None, points: i
 
 
 def packed_scatterers(users: tuple[int, ...], parts: list[Array]) -> Array:
-    """From the checked arrays of `scatterer_arguments`. `users` is the shape up to the users' axis."""
+    """Pack the scatterers from the checked arrays of `scatterer_arguments`.
+
+    `users` is the shape up to the users' axis.
+    """
     if not parts:
         return np.empty((*users, 0, SCATTERER_FIELDS))
     return np.ascontiguousarray(np.concatenate([parts[0], np.stack(parts[1:], axis=-1)], axis=-1))
 
 
 def pack_scatterers(config: Config, scatterers: Scatterers | None) -> Array:
-    """For one world."""
+    """Pack the scatterers of one world into the array that kernels read."""
     parts = [finite_array(*argument) for argument in scatterer_arguments(config, scatterers)]
     return packed_scatterers((config.num_users,), parts)
 

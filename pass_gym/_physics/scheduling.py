@@ -20,7 +20,7 @@ _MOST_GROUPS = 1000
 
 
 class _Queues(NamedTuple):
-    """Of one world."""
+    """The queues of one world."""
 
     channel: Array
     backlog: Array
@@ -39,7 +39,7 @@ class _Scratch(NamedTuple):
 
 @inner
 def _value(p: Params, queues: _Queues, size: int, s: _Scratch) -> float:
-    """Of the first `size` users of `s.group`. What each is sent goes into `s.carried`."""
+    """Return the value of the first `size` users of `s.group`. What each is sent goes into `s.carried`."""
     for seat in range(size):
         for n in range(queues.channel.shape[1]):
             entry = queues.channel[s.group[seat], n]

@@ -37,7 +37,7 @@ def _smallest(rates: Array, first: int, end: int) -> Lanes:
 
 @inner
 def share_time(p: Params, rates: Array) -> None:
-    """From the rates within each slot to those over the block.
+    """Go from the rates within each slot to those over the block.
 
     With max-min power the slots' lengths are inverse to their smallest rates; else they are equal.
     """
@@ -76,8 +76,10 @@ class Factors(NamedTuple):
     """What `factorise` finds, by seat."""
 
     triangle: Array
-    """On and below the diagonal: the mix of rows that makes each orthogonal row. Above it, `triangle[k, j]`
-    is how much of orthogonal row k is in row j."""
+    """On and below the diagonal, it has the mix of rows that makes each orthogonal row.
+
+    Above it, `triangle[k, j]` is how much of orthogonal row k is in row j.
+    """
     norms: Array
     """Squared, of the orthogonal rows."""
     costs: Array

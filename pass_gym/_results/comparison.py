@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from pass_gym._base.files import Json
 from pass_gym._drawing import plots
 from pass_gym._drawing import plots as words
 from pass_gym._envs.task_calls import COLUMNS
 from pass_gym._results.notes import Row, by_policy, by_run, efforts_in
-from pass_gym._results.tables import Shown, Table, digits_for, with_interval
+from pass_gym._results.tables import Result, Table, digits_for, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import task_label
 
@@ -51,7 +52,10 @@ def interval_over_runs(by_episode: ArrayLike, *groups: ArrayLike) -> float:
 # The result of a comparison: its summary, table, plot and files.
 
 FORMAT_VERSION = 3
-"""Of comparisons and sweeps. Version 1 lacks metrics. Version 2 lacks notes, and always has a rate."""
+"""This is the format version of comparisons and sweeps.
+
+Version 1 lacks metrics. Version 2 lacks notes, and always has a rate.
+"""
 _MEANS = ("rate", "moving_share", "decision_ms")
 
 
@@ -60,7 +64,7 @@ def weights_in(rows: list[Row]) -> list[str]:
 
 
 def shown_name(rows: list[Row]) -> str:
-    """Of one policy: its label, with the number of its runs, or the weights that it stands for."""
+    """Return a policy's label, with the number of its runs or the weights that it stands for."""
     name = rows[0]["policy"]
     runs = len({row.get("run") for row in rows})
     weights = weights_in(rows)
@@ -71,8 +75,8 @@ def shown_name(rows: list[Row]) -> str:
     return name if weights in ([], [name.partition(":")[0]]) else f"{name} ({', '.join(weights)})"
 
 
-def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """With None for NaN, which JSON lacks."""
+def as_json(summary: dict[str, Json]) -> dict[str, Json]:
+    """Return the summary with None for NaN, which JSON lacks."""
     return {
         name: {key: None if value != value else value for key, value in entry.items()}
         for name, entry in summary.items()
@@ -80,7 +84,7 @@ def as_json(summary: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
 
 
 @dataclass(frozen=True)
-class Comparison(Shown):
+class Comparison(Result):
     """What `compare` and `load_comparison` return. A notebook shows it as a table.
 
     Attributes:
@@ -103,23 +107,24 @@ class Comparison(Shown):
         self._settings()  # now, since the task may be changed later
 
     @functools.cached_property
-    def _described(self) -> dict[str, Any]:
+    def _described(self) -> Json:
         return describe(self.config) if isinstance(self.config, Config) else self.config
 
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> Json:
         return self._described
 
     def _metrics(self) -> list[str]:
         return [name for name in self.rows[0] if name not in COLUMNS] if "blind" in self.rows[0] else []
 
     def _of(self, metric: str) -> "Comparison":
-        """With that metric in the place of the reward."""
+        """Return a copy with that metric in the place of the reward."""
         other = copy.copy(self)
         object.__setattr__(other, "rows", [{**row, "reward": row[metric]} for row in self.rows])
         return other
 
-    def summary(self) -> dict[str, dict[str, Any]]:
-        """By policy: `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other means.
+    def summary(self) -> dict[str, Json]:
+        """Return, by policy, `reward`, the paired `difference`, their 95% half-widths (`*_ci95`) and other
+        means.
 
         A row of several training runs has `runs`, a policy that used our antenna search `search_effort`, and
         a loaded agent the names of its `weights`. A task's metrics are there by name, with their half-widths.
@@ -153,7 +158,7 @@ class Comparison(Shown):
                 entry["weights"] = weights
         return summary
 
-    def _ranked(self) -> list[tuple[str, dict[str, Any]]]:
+    def _ranked(self) -> list[tuple[str, Json]]:
         return sorted(self.summary().items(), key=lambda item: (item[1]["kind"], -item[1]["reward"]))
 
     def _table(self, metrics: Sequence[str]) -> Table:
@@ -190,7 +195,7 @@ class Comparison(Shown):
         more = ", ..." * (len(ranked) > 4)
         return f"<Comparison on {ranked[0][1]['episodes']} episodes: {leaders}{more}>"
 
-    def _metadata(self) -> dict[str, Any]:
+    def _metadata(self) -> Json:
         summary = as_json(self.summary())
         metadata = {
             "config": self._settings(),

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pass_gym._base.checks import InputError
-from pass_gym._base.files import check_version, csv_rows, read_text
+from pass_gym._base.files import Json, check_version, csv_rows, read_text
 from pass_gym._envs.task_calls import MARKS, TEXTS, folded
 from pass_gym._migrations import files as migrations
 from pass_gym._results.comparison import FORMAT_VERSION, Comparison
@@ -63,7 +63,7 @@ def _number(cell: str) -> float:
     return float(cell.replace(",", ".").replace("−", "-"))
 
 
-def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[str, str]) -> Row:
+def _row(cells: dict[str, str], name: str, entry: Json, metrics: dict[str, str]) -> Row:
     row: Row = {}
     kind = entry["kind"]
     weights = entry.get("weights", [])
@@ -94,7 +94,7 @@ def _row(cells: dict[str, str], name: str, entry: dict[str, Any], metrics: dict[
     return row
 
 
-def _rows(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: str) -> list[Row]:
+def _rows(path: Path, lines: Iterable[_Line], about: Json, metadata: str) -> list[Row]:
     """The summary has the names as they were given, and says how many rows each must have."""
     summary = about["summary"]
     metrics = {folded(name): name for name in about.get("metrics", ())}
@@ -116,7 +116,7 @@ def _rows(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: s
     return rows
 
 
-def _comparison(path: Path, lines: Iterable[_Line], about: dict[str, Any], metadata: str) -> Comparison:
+def _comparison(path: Path, lines: Iterable[_Line], about: Json, metadata: str) -> Comparison:
     settings = about["config"]
     rows = _rows(path, lines, about, metadata)
     named = any(isinstance(value, dict) and "object" in value for value in settings.values())
@@ -135,14 +135,14 @@ def _comparison(path: Path, lines: Iterable[_Line], about: dict[str, Any], metad
 
 
 def _place(cell: str, values: list[Any]) -> int:
-    """Of a cell among a sweep's values. A spreadsheet may have rounded it."""
+    """Return the place of a cell among a sweep's values. A spreadsheet may have rounded it."""
     if all(isinstance(value, str) for value in values) or _key(cell) in values:
         return [_key(str(value)) for value in values].index(_key(cell))
     number = _number(cell)
     return min((abs(value - number), at) for at, value in enumerate(values) if not isinstance(value, str))[1]
 
 
-def _sweep(path: Path, about: dict[str, Any]) -> Sweep:
+def _sweep(path: Path, about: Json) -> Sweep:
     setting = about["setting"]
     groups = [list[_Line]() for _ in about["values"]]
     for line, cells in _lines(path):

@@ -1,16 +1,17 @@
 """What a table must say below its rows, so that its ranking does not mislead."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
+from pass_gym._base.files import Json
 from pass_gym._envs.step import STILL_METRES
 from pass_gym._envs.task_calls import MARKS
+from pass_gym._settings.config import Settings
 from pass_gym.wrappers._ready import READY_IDS
 
-Row = dict[str, Any]
+Row = Json
 PAPERS = ("sparse-fpw", "dense-fpw", "delay-aware", "two-timescale", "two-scale", "single-user")
 
 
@@ -22,7 +23,7 @@ def by_policy(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def by_run(rows: list[Row], key: str) -> Array:
-    """(runs, episodes), in the order of their seeds."""
+    """Return a column as an array of shape (runs, episodes), in the order of the seeds."""
     ordered = sorted(rows, key=lambda row: (row.get("run") or 0, row["seed"]))
     return np.array([row[key] for row in ordered]).reshape(len({row.get("run") for row in rows}), -1)
 
@@ -31,13 +32,13 @@ def efforts_in(rows: list[Row]) -> list[int]:
     return sorted({row["search_effort"] for row in rows if row.get("search_effort") is not None})
 
 
-def still_runs(rows: list[Row], settings: Mapping[str, Any]) -> Array:
-    """For each run of one policy, whether it never moved a waveguide although it could."""
+def still_runs(rows: list[Row], settings: Settings) -> Array:
+    """Tell, for each run of one policy, whether it never moved a waveguide although it could."""
     can_move = settings["waveguide_speed"] > 0 and settings["movable_waveguides"] not in (0, [])
     return (by_run(rows, "travel_m").mean(axis=1) < STILL_METRES) & can_move
 
 
-def notes_on(rows: list[Row], settings: Mapping[str, Any], built_in: Mapping[str, str]) -> list[str]:
+def notes_on(rows: list[Row], settings: Settings, built_in: Mapping[str, str]) -> list[str]:
     """`built_in` has the name of the baseline that plays in a row, by the row's name."""
     policies = by_policy([row for row in rows if row["kind"] == "policy"])
     notes = [*_marks(policies), *reward_cautions(rows), *_blindness(policies, settings, built_in)]
@@ -78,9 +79,7 @@ def _marks(policies: dict[str, list[Row]]) -> list[str]:
     return notes
 
 
-def _blindness(
-    policies: dict[str, list[Row]], settings: Mapping[str, Any], built_in: Mapping[str, str]
-) -> list[str]:
+def _blindness(policies: dict[str, list[Row]], settings: Settings, built_in: Mapping[str, str]) -> list[str]:
     notes = []
     seeing = "The baselines mpc, particle-swarm and cross-entropy see it."
     unaware = ", ".join(name for name, rows in policies.items() if all(row.get("blind") for row in rows))
@@ -130,7 +129,10 @@ def learning_hint(names: Sequence[str]) -> str:
 
 
 def merged(notes: Mapping[str, Sequence[str]], kind: str) -> list[str]:
-    """Those of several comparisons, by the place of each. One that is not everywhere names its places."""
+    """Merge the notes of several comparisons, which are given by the place of each.
+
+    One that is not everywhere names its places.
+    """
     places: dict[str, list[str]] = {}
     for place, own in notes.items():
         for note in own:

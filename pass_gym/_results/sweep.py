@@ -14,17 +14,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pass_gym._base.checks import InputError, choice
+from pass_gym._base.files import Json
 from pass_gym._drawing import plots
 from pass_gym._drawing import plots as words
 from pass_gym._results.comparison import FORMAT_VERSION, Comparison, shown_name, weights_in
 from pass_gym._results.notes import Row, by_policy, efforts_in, merged
-from pass_gym._results.tables import Shown, Table, digits_for, with_interval
+from pass_gym._results.tables import Result, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
-from pass_gym._settings.config import DEFAULTS, LABELS, NAMES, Config
+from pass_gym._settings.config import DEFAULTS, LABELS, NAMES, Config, Settings
 from pass_gym._settings.fields import FREQUENCY, frequency_of
 from pass_gym._settings.task import labels_of, task_label, with_fields
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -32,7 +34,7 @@ MAX_VALUES = 200
 _OF_TASK = "task."
 
 
-def settings_to_sweep(task: Any) -> list[str]:
+def settings_to_sweep(task: object) -> list[str]:
     fields = dataclasses.fields(task) if dataclasses.is_dataclass(task) else ()
     return [*NAMES, *(_OF_TASK + one.name for one in fields if one.init)]
 
@@ -46,7 +48,7 @@ def _changed(config: Any, setting: str, value: Any) -> Config:
     return resolve(config, {setting: value})
 
 
-def _value_in(settings: dict[str, Any], setting: str) -> Any:
+def _value_in(settings: Settings, setting: str) -> Any:
     if setting.startswith(_OF_TASK):
         return labels_of(settings["task"])["fields"][setting.removeprefix(_OF_TASK)]
     if setting == "task":
@@ -56,7 +58,7 @@ def _value_in(settings: dict[str, Any], setting: str) -> Any:
     return settings.get(setting, DEFAULTS[setting])  # the metadata may leave out a setting that is off
 
 
-def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[Config]:
+def configs_along(config: Config, setting: str, values: Iterable[object]) -> list[Config]:
     choice("setting", setting, settings_to_sweep(config.task))
     several = isinstance(values, Iterable) and not isinstance(values, str)
     listed = list(itertools.islice(values, MAX_VALUES + 1)) if several else []
@@ -73,7 +75,7 @@ def configs_along(config: Config, setting: str, values: Iterable[Any]) -> list[C
 
 
 @dataclasses.dataclass(frozen=True)
-class Sweep(Shown):
+class Sweep(Result):
     """What `sweep` returns. A notebook shows it as a table.
 
     Attributes:
@@ -88,7 +90,7 @@ class Sweep(Shown):
 
     @property
     def values(self) -> list[Any]:
-        """As in `results.csv`: a number or a word as it is, and anything else as text."""
+        """Return the values as in `results.csv`: a number or a word as it is, and anything else as text."""
         values: list[Any] = []
         for comparison in self.comparisons:
             value = _value_in(comparison._settings(), self.setting)
@@ -101,20 +103,20 @@ class Sweep(Shown):
 
     @property
     def rows(self) -> list[Row]:
-        """Those of `results.csv`: a comparison's rows, with the setting as the first column."""
+        """Return the rows of `results.csv`: those of the comparisons, with the setting in front."""
         pairs = zip(self.values, self.comparisons, strict=True)
         return [{self.setting: value, **row} for value, comparison in pairs for row in comparison.rows]
 
-    def summary(self) -> dict[Any, dict[str, dict[str, Any]]]:
-        """By value: its comparison's `summary()`."""
+    def summary(self) -> dict[Any, dict[str, Json]]:
+        """Return the `summary()` of each value's comparison, by the value."""
         return {value: one.summary() for value, one in zip(self.values, self.comparisons, strict=True)}
 
     def _metrics(self) -> list[str]:
         return list(dict.fromkeys(name for one in self.comparisons for name in one._metrics()))
 
-    def _curves(self, metric: str = "reward") -> dict[str, dict[Any, dict[str, Any]]]:
-        """By policy and value: the summary, with that metric as the reward."""
-        curves: dict[str, dict[Any, dict[str, Any]]] = {}
+    def _curves(self, metric: str = "reward") -> dict[str, dict[Any, Json]]:
+        """Return, by policy and value, the summary, with that metric as the reward."""
+        curves: dict[str, dict[Any, Json]] = {}
         for value, one in zip(self.values, self.comparisons, strict=True):
             if metric in one.rows[0]:
                 for name, entry in one._of(metric).summary().items():
@@ -239,7 +241,7 @@ class Sweep(Shown):
 
 
 def _episodes(comparison: Comparison) -> dict[str, dict[Any, float]]:
-    """By policy: each reward and metric, under its name, run and seed."""
+    """Return, by policy, each reward and metric, under its name, run and seed."""
     measures = ["reward", *comparison._metrics()]
     found: dict[str, dict[Any, float]] = {}
     for row in comparison.rows:
@@ -255,7 +257,7 @@ def _alike(one: dict[Any, float], other: dict[Any, float]) -> bool:
     )
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -266,7 +268,7 @@ Curves = Mapping[str, Mapping[Any, Mapping[str, Any]]]
 _LOG_RATIO = 30
 
 
-def _label_x(axes: Any, setting: str, values: Sequence[Any], texts: Sequence[str]) -> None:
+def _label_x(axes: "Axes", setting: str, values: Sequence[Any], texts: Sequence[str]) -> None:
     axes.set_xlabel(LABELS.get(setting, setting))
     if any(isinstance(value, str) for value in values):
         axes.set_xticks(range(len(values)), [textwrap.fill(plots.label(text), 12) for text in texts])

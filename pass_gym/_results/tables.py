@@ -14,7 +14,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from pass_gym._base.checks import InputError, choice
-from pass_gym._base.files import write_csv, write_json
+from pass_gym._base.files import Json, write_csv, write_json
 from pass_gym._base.terminal import fitted
 from pass_gym._drawing.plots import printable
 from pass_gym._results.saving import LATEX, ROWS, save_result
@@ -108,7 +108,7 @@ def digits_for(values: Iterable[float]) -> int:
     return min(max(3, 2 - math.floor(math.log10(largest))), 18) if largest else 3
 
 
-class Shown(abc.ABC):
+class Result(abc.ABC):
     """The ways to look at a result, and to save it."""
 
     _KIND: ClassVar[str]
@@ -128,9 +128,7 @@ class Shown(abc.ABC):
             raise InputError(f"There is no metric {metric!r}: only a task gives metrics.")
         return choice("metric", metric, ["reward", *self._metrics()])
 
-    def _save(
-        self, folder: str | os.PathLike[str], rows: list[dict[str, Any]], version: int, about: dict[str, Any]
-    ) -> None:
+    def _save(self, folder: str | os.PathLike[str], rows: list[Json], version: int, about: Json) -> None:
         def write(place: Path) -> None:
             write_csv(place / ROWS, rows)
             metadata = {"format_version": version, "pass_gym": __version__, **about}

@@ -18,7 +18,9 @@ from pass_gym._drawing import plots as words
 from pass_gym._runs.readers import Curve
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 _MOST_MARKERS = 8
 _SCALE_OF_RETURNS = 20
@@ -32,10 +34,10 @@ class _Group(NamedTuple):
 
     logged: list[Curve]
     given: list[Curve]
-    """As pairs of arrays."""
+    """These were given as pairs of arrays."""
 
 
-def _is_pair(given: Any) -> bool:
+def _is_pair(given: object) -> bool:
     """Tell a pair (steps, rewards) from a list of two runs, each of which is a path or a pair."""
     if not isinstance(given, list | tuple) or len(given) != 2:
         return False
@@ -63,7 +65,7 @@ def _from_pair(name: str, pair: Any, metric: str) -> Curve:
     return Curve(steps, values, {}, in_training=None)
 
 
-def _read(name: str, given: Any, metric: str, episode_steps: int | None) -> _Group:
+def _read(name: str, given: object, metric: str, episode_steps: int | None) -> _Group:
     from pass_gym._runs.logs import read_logs  # here, so that `import pass_gym` need not wait for pandas
 
     runs = given if isinstance(given, list | tuple) and not _is_pair(given) else [given]
@@ -110,7 +112,7 @@ def _warnings_about_arrays(groups: dict[str, _Group], episode_steps: int | None)
             yield f"The arrays of {name} are far larger than the logs' means for a step. {mend}"
 
 
-def _curves(runs: Mapping[str, Any], metric: str, episode_steps: int | None) -> dict[str, list[Curve]]:
+def _curves(runs: Mapping[str, object], metric: str, episode_steps: int | None) -> dict[str, list[Curve]]:
     groups = {name: _read(name, given, metric, episode_steps) for name, given in runs.items()}
     curves = {name: group.logged + group.given for name, group in groups.items()}
     notes = [note for name, seeds in curves.items() for note in _warnings_about_seeds(name, seeds)]
@@ -128,7 +130,9 @@ def _agree(baselines: Sequence[dict[str, float]]) -> bool:
 
 
 def _over_seeds(runs: list[Curve]) -> tuple[Array, Array, Array, Array]:
-    """At every step of any run: the mean and the half-width over the runs that span it, and their number."""
+    """Return, at every step of any run, the mean and the half-width over the runs that span it, and their
+    number.
+    """
     from pass_gym._results.comparison import mean_and_interval
 
     steps = np.unique(np.concatenate([run.steps for run in runs]))
@@ -140,7 +144,7 @@ def _over_seeds(runs: list[Curve]) -> tuple[Array, Array, Array, Array]:
     return steps, means, widths, known.sum(axis=0)
 
 
-def _draw(axes: Any, runs: list[Curve], style: dict[str, Any], name: str) -> Any:
+def _draw(axes: "Axes", runs: list[Curve], style: dict[str, Any], name: str) -> "Line2D":
     steps, means, widths, counts = _over_seeds(runs)
     name = plots.label(name)
     if len(runs) > 1:
@@ -155,7 +159,7 @@ def _draw(axes: Any, runs: list[Curve], style: dict[str, Any], name: str) -> Any
     return line
 
 
-def _draw_baselines(axes: Any, curves: dict[str, list[Curve]], styles: dict[str, Any]) -> list[Any]:
+def _draw_baselines(axes: "Axes", curves: dict[str, list[Curve]], styles: dict[str, Any]) -> list["Line2D"]:
     """All of them, if the curves agree on them. Otherwise each curve gets its best, in its own colour."""
     levels = {name: runs[0].baselines for name, runs in curves.items() if runs[0].baselines}
     lines = []
@@ -175,7 +179,7 @@ def _draw_baselines(axes: Any, curves: dict[str, list[Curve]], styles: dict[str,
 
 
 def _best_baseline(curve: Curve) -> str:
-    """By the reward, also where the curve shows a metric of which less may be better."""
+    """Name the best baseline by the reward, since less may be better in the metric that is drawn."""
     rewards = curve.baseline_rewards or curve.baselines
     return max(rewards, key=rewards.__getitem__)
 
@@ -211,11 +215,11 @@ def draw_curves(curves: dict[str, list[Curve]], metric: str = "reward", ax: Any 
         lines += levels
         axes.set(xlabel="Env steps", ylabel=f"Mean {plots.label(metric)}{words.bracketed(plots.label(unit))}")
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        names = [line.get_label() for line in lines]
+        names = [str(line.get_label()) for line in lines]
         if ax is not None:
             axes.legend(lines, names, handlelength=2.8)
             return figure
-        _leave_out_the_start(axes, curves, [line.get_ydata()[0] for line in levels])
+        _leave_out_the_start(axes, curves, [np.ravel(line.get_ydata())[0] for line in levels])
         columns, rows = plots.legend_shape(names)
         figure.set_figheight(min(2.4 + 0.17 * rows, 60))
         options: Any = {"loc": "outside upper center", "ncols": columns, "handlelength": 2.8}

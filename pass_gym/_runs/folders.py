@@ -9,7 +9,10 @@ from pass_gym._base.files import read_versioned_json
 from pass_gym._migrations import files as migrations
 
 FORMAT_VERSION = 3
-"""Of `run.json` and `study.json`. Version 3 adds a task's `entries`, and its metrics to the curve."""
+"""This is the format version of `run.json` and `study.json`.
+
+Version 3 adds a task's `entries`, and its metrics to the curve.
+"""
 METADATA = "run.json"
 STUDY = "study.json"
 CURVE = "learning_curve"
@@ -23,7 +26,7 @@ def _read(metadata: Path) -> dict[str, Any]:
 
 
 def column_of(metric: str) -> str:
-    """In a learning curve. A task's metric may be named like `steps` or `seconds`."""
+    """Return a metric's column in a learning curve. A task may name one `steps` or `seconds`."""
     return metric if metric == "reward" else f"task.{metric}"
 
 
@@ -54,7 +57,10 @@ def runs_in(study: Path) -> list[Path]:
 
 
 def planned_steps(run: Path) -> int | None:
-    """Those that the run, or the study that it is a seed of, is to train for. None if no metadata tells."""
+    """Return the steps that the run, or the study that it is a seed of, is to train for.
+
+    None if no metadata tells.
+    """
     files = [run / METADATA]
     if (real := run.resolve()).match(SEED_FOLDERS):
         files.append(real.parent / STUDY)

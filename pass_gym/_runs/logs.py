@@ -46,12 +46,14 @@ class Log(NamedTuple):
 
 
 def _matching(folder: Path, pattern: str) -> list[Path]:
-    """Without hidden files, such as the `._monitor.csv` that macOS leaves in a copy."""
+    """List the files that match, without hidden files, such as the `._monitor.csv` that macOS leaves in a
+    copy.
+    """
     return sorted(path for path in folder.glob(pattern) if path.is_file() and not path.name.startswith("."))
 
 
 def _files(path: Path) -> list[Path]:
-    """Those of one log."""
+    """Find the files of one log."""
     if path.exists() and not path.is_dir():
         return [path]
     for pattern in _IN_A_FOLDER:
@@ -70,7 +72,7 @@ def _files(path: Path) -> list[Path]:
 
 
 def _table(path: Path) -> tuple[str, Table]:
-    """With its kind, which the header tells."""
+    """Read a table with its kind, which the header tells."""
     try:
         text = read_text(path, MOST_MEGABYTES)
     except NotTextError:

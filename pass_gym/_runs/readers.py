@@ -32,7 +32,8 @@ class Curve(NamedTuple):
         values: Each is a mean over an episode's steps.
         baselines: Their values, by name.
         unit: It is None if the log does not tell it.
-        in_training: Whether the episodes were those of training, with its noise. None if the log does not tell.
+        in_training: Whether the episodes were those of training, with its noise. It is None if the log
+            does not tell.
         warnings: They say what the reader had to assume or to leave out.
         baseline_rewards: They differ from the `baselines` if another metric is drawn.
     """
@@ -130,9 +131,9 @@ def _as_in_tensorboard(path: Path, steps: Array, single_episodes: bool) -> tuple
     if kept.all():
         return kept, ()
     warning = (
-        f"The steps in {path} repeat or go back, so {np.count_nonzero(~kept):,} of its {len(kept):,} points are "
-        "dropped. As in TensorBoard, a point replaces the earlier ones from its step on. For a second learn() "
-        "to count on, pass it reset_num_timesteps=False."
+        f"The steps in {path} repeat or go back, so {np.count_nonzero(~kept):,} of its {len(kept):,} points "
+        "are dropped. As in TensorBoard, a point replaces the earlier ones from its step on. For a second "
+        "learn() to count on, pass it reset_num_timesteps=False."
     )
     return kept, (warning,)
 

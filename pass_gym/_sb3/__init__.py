@@ -1,1 +1,1 @@
-"""All that adapts Stable-Baselines3. `models` and `normalization` can be imported without it."""
+"""All that adapts Stable-Baselines3. Only `vec_env` needs that library to be imported."""

@@ -35,7 +35,7 @@ from pass_gym._sb3.training import (
     frame_stack,
 )
 from pass_gym._scenarios import resolve
-from pass_gym._settings.config import NAMES, describe
+from pass_gym._settings.config import NAMES, Settings, describe
 from pass_gym.wrappers._ready import READY_IDS, in_scenario
 
 # Reads what RL Baselines3 Zoo records of a run: the files in the folder that is named after the env.
@@ -51,7 +51,7 @@ class _Loader(yaml.SafeLoader):
     """RL Zoo writes Python objects. Here they become dicts, lists and names, and nothing is called."""
 
 
-def _plain(loader: _Loader, tag: str, node: Any) -> Any:
+def _plain(loader: _Loader, tag: str, node: object) -> Any:
     if tag == "tuple":
         return loader.construct_sequence(node, deep=True)
     if tag == "object/apply:collections.OrderedDict":
@@ -132,7 +132,10 @@ def _wrappers(entry: Any) -> list[tuple[str, dict[str, Any]]]:
 
 
 def _name_of(path: str) -> str:
-    """Of a class, or else of a function with brackets. Only a module that is imported already can tell."""
+    """Return the name of a class, or else of a function with brackets.
+
+    Only a module that is imported already can tell.
+    """
     module, _, name = path.rpartition(".")
     found = vars(sys.modules[module]).get(name) if module in sys.modules else None
     if isinstance(found, type):
@@ -140,7 +143,7 @@ def _name_of(path: str) -> str:
     return name if found is None else f"{name}()"
 
 
-def _settings(env_id: str, keywords: dict[str, Any]) -> dict[str, Any]:
+def _settings(env_id: str, keywords: Settings) -> dict[str, Any]:
     if env_id in READY_IDS:
         keywords = in_scenario(READY_IDS[env_id], keywords)
     settings = {name: value for name, value in keywords.items() if name in (*NAMES, "scenario")}
@@ -164,7 +167,7 @@ def model_in(run: Path) -> Path | None:
     return next((run / name for name in names if (run / name).is_file()), None)
 
 
-def open_zip(path: Path, normalization: Any) -> Model:
+def open_zip(path: Path, normalization: object) -> Model:
     """`normalization` is as for `agents.load`. No buffer is made, and no seed is set."""
     attributes, network = _read(path)
     run = run_of(path)
@@ -205,7 +208,7 @@ def _read(path: Path) -> tuple[dict[str, Any], Any]:
         ) from None
 
 
-def _network(attributes: dict[str, Any], weights: Any) -> Any:
+def _network(attributes: dict[str, Any], weights: object) -> Any:
     options = {name: value for name, value in attributes["policy_kwargs"].items() if name != "device"}
     if attributes.get("use_sde"):
         options["use_sde"] = True

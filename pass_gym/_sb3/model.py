@@ -40,7 +40,7 @@ _LIBRARIES = ("gymnasium.spaces.", "torch.nn.modules.", "torch.optim.", "stable_
 
 
 class NeedsCodeError(Exception):
-    """Its argument is the name of what the pickle would call."""
+    """A pickle would call the code that this error's argument names."""
 
 
 class _Unpickler(pickle.Unpickler):
@@ -54,7 +54,7 @@ class _Unpickler(pickle.Unpickler):
         raise NeedsCodeError(f"{module}.{name}")
 
 
-def _is_part_of_a_network(found: Any) -> bool:
+def _is_part_of_a_network(found: object) -> bool:
     import gymnasium
     import torch
 
@@ -97,7 +97,7 @@ class Statistics:
         frozen.action_space = envs.action_space  # it would keep that of the training
         return frozen
 
-    def __call__(self, observations: Any) -> Any:
+    def __call__(self, observations: object) -> Any:
         return self._frozen().normalize_obs(observations)
 
 
@@ -117,7 +117,7 @@ def read_vec_normalize(path: Path) -> Any:
 
 
 def given_statistics(given: Any) -> Statistics | None:
-    """From the argument `normalization`. None if the model takes raw observations."""
+    """Get the statistics from the argument `normalization`. None if the model takes raw observations."""
     if given is False:
         return None
     if isinstance(given, Statistics):
@@ -147,7 +147,7 @@ def has_left_its_space(attributes: Mapping[str, Any]) -> bool | None:
     return any(outside) if outside else None
 
 
-def shows_vec_normalize(attributes: Mapping[str, Any]) -> bool | None:
+def shows_vec_normalize(attributes: Mapping[str, object]) -> bool | None:
     """Whether the algorithm with these attributes was trained under one. None if they do not say.
 
     An on-policy algorithm has a `_last_original_obs` only then. An off-policy one always has it.
@@ -195,7 +195,11 @@ class Model:
         return self.network.action_space
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+        self,
+        observation: object,
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = True,
     ) -> Any:
         """The action and the state, for an observation that no `VecNormalize` has scaled."""
         if self.training.frame_stack is not None:
@@ -213,13 +217,13 @@ def is_model(policy: object) -> bool:
 
 
 def has_librarys_predict(network: Any) -> bool:
-    """If so, it keeps no state of its own, and reads nothing but its arguments."""
+    """Tell whether its `predict` is a library's, which keeps no state and reads nothing but its arguments."""
     libraries = "stable_baselines3.", "sb3_contrib.", "sbx."
     return is_model(network) and str(network.predict.__module__).startswith(libraries)
 
 
 def model_of(given: Any, normalization: Any = None, explores: bool = False) -> Model:
-    """From an algorithm, its `policy`, or a `Model`. `normalization` is as for `with_wrappers`.
+    """Make a model from an algorithm, its `policy`, or a `Model`. `normalization` is as for `with_wrappers`.
 
     Unless an algorithm `explores` or has a `predict` of the user's, its network decides alone. So workers
     need neither its env nor its buffers.
@@ -242,14 +246,14 @@ def model_of(given: Any, normalization: Any = None, explores: bool = False) -> M
 
 
 def check_wrapping(name: str, model: Model, playing: Wrapping, shown: object) -> None:
-    """That the model has what it was trained under. `shown` names where it would play."""
+    """Check that the model has what it was trained under. `shown` names where it would play."""
     trained = model.training.wrapping
     if not trained.is_within(playing):
         raise WrongEnvError(f"The model {name} was trained on {trained}, and would play on {shown}.", trained)
 
 
-def check_spaces(name: str, model: Model, config: Config, seen: Any, taken: list[Any]) -> None:
-    """That the model has the observations `seen`, and one of the actions that are `taken`."""
+def check_spaces(name: str, model: Model, config: Config, seen: object, taken: list[Any]) -> None:
+    """Check that the model has the observations `seen`, and one of the actions that are `taken`."""
     can_act = any(_is_like(model.action_space, space, may_clip=True) for space in taken)
     if can_act and _is_like(model.observation_space, seen):
         return
@@ -268,7 +272,7 @@ def check_spaces(name: str, model: Model, config: Config, seen: Any, taken: list
 
 
 def check_statistics_fit(name: str, statistics: Statistics | None, model: Model) -> None:
-    """For statistics that scale what the network gets."""
+    """Check that statistics which scale what the network gets are for its observations."""
     if statistics and shapes_of(statistics.observation_space) != shapes_of(model.observation_space):
         raise InputError(
             f"The VecNormalize of {name} is for other observations than the model. Pass the model's own as "
@@ -292,7 +296,7 @@ def _ready_id_for(model: Model, config: Config) -> str | None:
     return None
 
 
-def _is_like(own: Any, given: Any, may_clip: bool = False) -> bool:
+def _is_like(own: object, given: object, may_clip: bool = False) -> bool:
     """Whether a model's space is the env's. With `may_clip`, a `ClipAction` may stand before either."""
     if isinstance(own, gym.spaces.Dict) and isinstance(given, gym.spaces.Dict):
         return own.keys() == given.keys() and all(_is_like(own[name], given[name]) for name in own)

@@ -11,7 +11,7 @@ from pass_gym import wrappers
 from pass_gym._base.checks import InputError
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
-from pass_gym._settings.config import DEFAULTS, Config, describe
+from pass_gym._settings.config import DEFAULTS, Config, Settings, describe
 from pass_gym._settings.task import task_label
 from pass_gym.wrappers._either import single_form_of
 from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
@@ -80,7 +80,7 @@ def is_neutral(layer: Any) -> bool:
 
 
 def id_of(env: Any) -> str:
-    """Of one of our single envs, under any wrappers."""
+    """Return the id of one of our single envs, under any wrappers."""
     bare = env.unwrapped
     is_ready = any(isinstance(layer, ReadyEnv) for layer in layers_of(env))
     if is_ready and bare.spec is not None and bare.spec.id in READY_IDS:
@@ -92,12 +92,12 @@ class Wrapping(NamedTuple):
     """An id, and the names of the wrappers round the bare env, innermost first."""
 
     env_id: str | None
-    """None if it is not known."""
+    """It is None if it is not known."""
     names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, env_id: str | None, layers: Iterable[Any]) -> "Wrapping":
-        """From the wrappers, outermost first."""
+        """Make it from the wrappers, outermost first."""
         return cls(env_id, tuple(map(name_of_layer, layers))[::-1])
 
     @property
@@ -132,7 +132,7 @@ class Training(NamedTuple):
 
     wrapping: Wrapping = Wrapping(None)
     settings: tuple[dict[str, Any], ...] = ()
-    """Of each room, as `describe` gives them."""
+    """These are the settings of each room, as `describe` gives them."""
     frame_stack: Callable[[Any], Any] | None = None
     """Makes its `VecFrameStack` again."""
     statistics_at: int | None = None
@@ -150,7 +150,7 @@ def frame_stack(frames: int, order: Any = None) -> Callable[[Any], Any]:
 
 
 def training_in(envs: Any) -> Training:
-    """From the batch that a model holds."""
+    """Read the training from the batch that a model holds."""
     around = [layer for layer in layers_of(envs) if is_sb3s(layer, "VecEnvWrapper") and not is_neutral(layer)]
     inner = _inside_batch(envs.unwrapped)
     normalizer = next((layer for layer in around if is_sb3s(layer, "VecNormalize")), None)
@@ -163,7 +163,7 @@ def training_in(envs: Any) -> Training:
     )
 
 
-def _order_of(stack: Any) -> Any:
+def _order_of(stack: Any) -> str | dict[str, object]:
     if isinstance(stack.observation_space, gym.spaces.Dict):
         return {key: _order_of(part) for key, part in stack.sub_stacked_observations.items()}
     return "first" if stack.channels_first else "last"
@@ -207,10 +207,13 @@ def _wrapping_in_processes(batch: Any) -> Wrapping:
     return Wrapping(env_id, tuple(meant.get(name, name) for name in names))
 
 
-def other_settings(rooms: Iterable[dict[str, Any]], config: Config) -> str:
-    """In words, how the nearest of those rooms differs from the config. Where episodes start is left out."""
+def other_settings(rooms: Iterable[dict[str, object]], config: Config) -> str:
+    """Say, in words, how the nearest of those rooms differs from the config.
 
-    def whole(settings: dict[str, Any]) -> dict[str, Any]:
+    Where episodes start is left out.
+    """
+
+    def whole(settings: Settings) -> dict[str, Any]:
         return {**DEFAULTS, **settings, "task": task_label(settings.get("task")), "initial_layout": None}
 
     now = whole(describe(config))

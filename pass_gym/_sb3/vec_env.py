@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice
+from pass_gym._envs.base import Info
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._envs.vector import AutoAntennaVectorEnv, OwnOptions, PassVectorEnv
@@ -26,7 +27,7 @@ from pass_gym.wrappers._ready import READY_IDS, make_batch
 # Takes apart what a Gymnasium batch returns: Stable-Baselines3 wants some of it env by env.
 
 
-def _column(values: Any, count: int) -> list[Any]:
+def _column(values: object, count: int) -> list[Any]:
     """Each env's own copy of its value. One that has no entry for each env is that of all."""
     if isinstance(values, Mapping):
         return infos_by_env(values, count)
@@ -38,11 +39,11 @@ def _column(values: Any, count: int) -> list[Any]:
     return [copy.deepcopy(value) for value in values]
 
 
-def infos_by_env(infos: Any, count: int) -> list[dict[str, Any]]:
+def infos_by_env(infos: Any, count: int) -> list[Info]:
     """Gymnasium's batched `info`, in which `_key` says which envs have `key`, as a dict for each env."""
     if not isinstance(infos, Mapping):  # `DictInfoToList` has done it
         return copy.deepcopy(list(infos))
-    each: list[dict[str, Any]] = [{} for _ in range(count)]
+    each: list[Info] = [{} for _ in range(count)]
     masks = {f"_{key}" for key in infos}
     for key, values in infos.items():
         if key not in masks:
@@ -103,7 +104,7 @@ def _refuse_if_unfit(kind: type) -> None:
             raise InputError(f"{kind.__name__} {why.format(name=kind.__name__)}") from None
 
 
-def _wrap(envs: Any, wrapper: Callable[[Any], Any]) -> Any:
+def _wrap(envs: object, wrapper: Callable[[Any], Any]) -> Any:
     try:
         outer = wrapper(envs)
     except InputError:
@@ -121,7 +122,7 @@ def _wrap(envs: Any, wrapper: Callable[[Any], Any]) -> Any:
     return outer
 
 
-def wrapped(envs: Any, wrappers: Sequence[Callable[[Any], Any]]) -> Any:
+def wrapped(envs: object, wrappers: Sequence[Callable[[Any], Any]]) -> Any:
     """`wrappers` come innermost first."""
     if not isinstance(wrappers, list | tuple) or not all(map(callable, wrappers)):
         raise InputError(
@@ -139,11 +140,11 @@ _BATCHES: dict[str, Callable[..., Any]] = {
 }
 
 
-def _infos(keys: tuple[str, ...], columns: list[list[float]], truncated: list[bool]) -> list[dict[str, Any]]:
+def _infos(keys: tuple[str, ...], columns: list[list[float]], truncated: list[bool]) -> list[Info]:
     """A dict for each env, from a column for each key."""
     done = len(INFO_KEYS)
     if keys[:done] == INFO_KEYS:  # a literal is several times as fast as the loop below
-        infos: list[dict[str, Any]] = [
+        infos: list[Info] = [
             {"rate": r, "throughput": c, "delay": b, "travel": m, "energy": j, "TimeLimit.truncated": cut}
             for r, c, b, m, j, cut in zip(*columns[:done], truncated, strict=True)
         ]
@@ -268,7 +269,7 @@ class NativeVecEnv(VecEnv):
 class _KeptOptions(dict[str, Any]):
     """Gymnasium's `RecordEpisodeStatistics` pops `reset_mask`, which the wrappers around it need as well."""
 
-    def pop(self, key: str, *default: Any) -> Any:
+    def pop(self, key: str, *default: object) -> Any:
         return self[key] if key == "reset_mask" and key in self else super().pop(key, *default)
 
 
@@ -295,7 +296,7 @@ class WrappedVecEnv(NativeVecEnv):
                 self.reset_infos[w] = first_infos[w]
         return observations, rewards, ended, infos
 
-    def _restart(self, ended: Array) -> tuple[Any, list[dict[str, Any]]]:
+    def _restart(self, ended: Array) -> tuple[Any, list[Info]]:
         bare = self._envs.unwrapped
         if bare._coming and not ended.all():
             warnings.warn(
@@ -319,7 +320,7 @@ def make_vec_env(
     seed: int | None = None,
     env_id: str = ENV_ID,
     wrappers: Sequence[Callable[[Any], Any]] = (),
-    **kwargs: Any,
+    **kwargs: object,
 ) -> VecEnv:
     """A Stable-Baselines3 `VecEnv` on the native core. Wrap it in `VecMonitor` for episode statistics.
 

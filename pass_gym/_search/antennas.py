@@ -23,9 +23,12 @@ from pass_gym._settings.config import Config, antenna_gap, scatterer_count
 from pass_gym._settings.params import Params
 
 DEFAULT_EFFORT = 2
-"""Of the AutoAntenna env."""
+"""This is the search effort of the AutoAntenna env."""
 SEARCH_EFFORT = 8
-"""Of our policies and of comparisons. It takes about as much time as `sparse-fpw` does."""
+"""This is the search effort of our policies and of comparisons.
+
+It takes about as much time as `sparse-fpw` does.
+"""
 MAX_EFFORT = 64
 _START_SWEEPS = 2
 
@@ -84,7 +87,7 @@ class AntennaScratch(NamedTuple):
     """One thread's antenna search. The caller fills the first four arrays."""
 
     users: Array
-    """(1, K, 2): one channel realisation, as are `scatterers` and `antennas`."""
+    """They have the shape (1, K, 2), for one channel realisation, as do `scatterers` and `antennas`."""
     scatterers: Array
     waveguides: Array
     antennas: Array
@@ -98,7 +101,7 @@ class AntennaScratch(NamedTuple):
 
 
 def any_link_scratch_at(config: Config, effort: int) -> AnyLinkScratch:
-    """For a search at that effort."""
+    """Make the working memory for a search at that effort."""
     return any_link_scratch(config, 32 * effort)
 
 

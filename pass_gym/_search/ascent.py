@@ -51,7 +51,7 @@ class Problem(NamedTuple):
     """What `climb` improves in place. Each position stays between its two limits."""
 
     users: Array
-    """(T, K, 2). `scatterers` and `antennas` have that first axis too."""
+    """They have the shape (T, K, 2). `scatterers` and `antennas` have that first axis too."""
     scatterers: Array
     waveguides: Array
     antennas: Array
@@ -64,7 +64,8 @@ class Workspace(NamedTuple):
     y_centres: Array
     x_centres: Array
     elements: Array
-    """[t, n, l, k]: each antenna's gain to each user. Entry l = L is the waveguide's sum, its column."""
+    """Entry [t, n, l, k] is one antenna's gain to one user. Entry l = L is the waveguide's sum, its column.
+    """
     grams: Array
     inverse: Array
     forms: Array
@@ -79,7 +80,9 @@ class Workspace(NamedTuple):
 
 
 def workspace(antennas: tuple[int, ...], scatterers: tuple[int, ...], points: int) -> Workspace:
-    """For antennas of shape (T, N, L), scatterers of shape (T, K, S, ...) and grids of up to `points`."""
+    """Make the working memory for antennas of shape (T, N, L), scatterers of shape (T, K, S, ...) and grids
+    of up to `points`.
+    """
     draws, count, per_waveguide = antennas
     users = scatterers[1]
     width = padded(points + 1) + WIDTH
@@ -144,7 +147,7 @@ def _grid(limits: Array, centre: float, points: int, window: float) -> Grid:
 
 @inner
 def _on_pitch(grid: Grid, pitch: float) -> Grid:
-    """At most as many points over the same span, all at multiples of the pitch."""
+    """Return a grid of at most as many points over the same span, all at multiples of the pitch."""
     last = min(grid.first + (grid.points - 1) * grid.step, grid.limit)
     low = np.ceil(grid.first / pitch - 1e-3)
     high = np.floor(last / pitch + 1e-3)
@@ -368,7 +371,8 @@ def stage(
     recentre: bool = True,
     spacing: float = 0.0,
 ) -> Array:
-    """Up to `sweeps` passes over all waveguides and antennas, until one gains less than `tolerance`.
+    """Describe a stage of up to `sweeps` passes over all waveguides and antennas, until one gains less than
+    `tolerance`.
 
     Each tries `points` positions (0: waveguides stay) in a `window` round where it stood when the last
     stage with `recentre` began. `spaced` skips those too near a neighbour; `keep` adds the present position.

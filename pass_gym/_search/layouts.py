@@ -73,7 +73,7 @@ def shine(p: Params, link: AnyLinkScratch) -> None:
 
 @inner
 def estimates(p: Params, link: AnyLinkScratch) -> Lanes:
-    """With `column` beside the waveguides that stay."""
+    """Return the estimates with `column` beside the waveguides that stay."""
     users = len(link.users)
     values = link.values
     for slot in range(p.slots):
@@ -207,7 +207,7 @@ def arrange(
 # The phase-free estimate for batches of worlds: what planners and wrappers ask of it.
 
 THERE = 1e-6
-"""Of the room's width: a waveguide this near has arrived, as far as float32 shows."""
+"""A waveguide that is within this share of the room's width has arrived, as far as float32 shows."""
 
 
 class Layouts(NamedTuple):
@@ -234,7 +234,10 @@ def _memory(config: Config, thread: int) -> AnyLinkScratch:
 def best_layouts(
     config: Config, users: Array, waveguides: Array, limits: Array | None = None, sweeps: int = 4
 ) -> Layouts:
-    """For users (W, K, 2), from waveguides (W, N) that stay without `limits`. It ignores spacing."""
+    """Find the best layouts for users (W, K, 2), from waveguides (W, N) that stay without `limits`.
+
+    It ignores spacing.
+    """
     limits = pinned(waveguides) if limits is None else limits
     users, waveguides, limits = owned(users, waveguides, limits)
     antennas = np.empty((*waveguides.shape, config.antennas_per_waveguide))
@@ -299,7 +302,7 @@ def gain_scale(config: Config) -> np.float32:
 
 
 def path_gains(config: Config, users: Array, waveguides: Array) -> Array:
-    """[w, n, k]: the power gain from the nearest point of the waveguide, over that from right above."""
+    """Return the power gain [w, n, k] from each waveguide's nearest point, over that from right above."""
     count = config.num_waveguides
     width = padded(config.num_waveguides)
     rows = np.empty((len(users), width), np.float32)

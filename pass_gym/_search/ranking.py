@@ -32,11 +32,14 @@ class AnyLinkScratch(NamedTuple):
     squares: Array
     users: Array
     amplitudes: Array
-    """[seat, n]: from each waveguide, with its antennas in phase."""
+    """Entry [seat, n] is the amplitude from a waveguide whose antennas are in phase."""
     column: Array
     gains: Array
     sums: Array
-    """[i, j]: Σₙ amplitudes[i, n] · amplitudes[j, n] over those that stay; `peaks` has its largest term."""
+    """Entry [i, j] is Σₙ amplitudes[i, n] · amplitudes[j, n] over those that stay.
+
+    `peaks` has its largest term.
+    """
     peaks: Array
     trials: Array
     """The candidates' x for each antenna, and in the last row their y."""
@@ -48,7 +51,7 @@ def needs_any_link(config: Config) -> bool:
 
 
 def any_link_scratch(config: Config, points: int = 0) -> AnyLinkScratch:
-    """For grids of up to `points`."""
+    """Make the working memory for grids of up to `points`."""
     users = config.num_users
     per_waveguide = config.antennas_per_waveguide
     slots = int(search_params(config)["slots"])

@@ -1,7 +1,7 @@
 """The layout with the best tight bound, for the paper's link in an empty room.
 
 All antennas of waveguide n are at one spot, `spots[n] = (x, y)`. A search over the phases comes within a few
-tenths of that bound. The AutoAntenna env's rewards and the `guided` weights depend on every detail here;
+tenths of that bound. The AutoAntenna env's rewards and some stored weights depend on every detail here;
 `estimate` is the general form.
 """
 
@@ -85,7 +85,7 @@ def _slide(p: Params, users: Array, limits: Array, spot: Array, gains: Array) ->
 
 @inline
 def x_of_nearest(users: Array, y: float) -> float:
-    """Of the user who is nearest to a waveguide at y: where both estimates start its antennas."""
+    """Return the x of the user nearest to a waveguide at y. Both estimates start its antennas there."""
     nearest = 0
     for k in range(len(users)):
         if abs(users[k, Y] - y) < abs(users[nearest, Y] - y):

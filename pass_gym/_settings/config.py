@@ -65,10 +65,10 @@ class FixedModel(abc.ABC):
 
     @abc.abstractmethod
     def jumped(self) -> NDArray[np.bool_]:
-        """For each user, whether the last step put another person in their place."""
+        """Tell, for each user, whether the last step put another person in their place."""
 
 
-def _setting(default: Any, check: fields.Check, label: str, text: str) -> Any:
+def _setting(default: object, check: fields.Check, label: str, text: str) -> Any:
     """All that is declared of a setting. The `label` is for axes, and the `text` for the flag's help."""
     if default is None:
         check = fields.or_none(check)
@@ -391,13 +391,13 @@ LABELS = {FREQUENCY: "Carrier frequency (GHz)"} | {name: one["label"] for name, 
 _OBJECTS = ("mobility", "objective", "rate_model", "path_model")
 
 
-def check_setting(name: str, value: Any) -> Any:
+def check_setting(name: str, value: object) -> Any:
     """One setting in its canonical type, checked as far as it can be without the others."""
     check = fields.frequency if name == FREQUENCY else _DECLARED[name]["check"]
     return check(name, value)
 
 
-def _token(value: Any) -> Any:
+def _token(value: object) -> Any:
     """A user's object may be unhashable or hold arrays, so it counts by its identity."""
     if value is None or isinstance(value, str) or inspect.isroutine(value):
         return value
@@ -416,7 +416,7 @@ def up_to_date(config: Config) -> Config:
     return dataclasses.replace(config)
 
 
-def name_of(value: Any) -> str:
+def name_of(value: object) -> str:
     if isinstance(value, FixedModel):
         return value.description
     if isinstance(value, functools.partial):

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Loops over the numbers of a task's entries, which run in every step.
 
 RANGE = np.dtype([(name, "f8") for name in ("low", "high", "centre", "half_span")] + [("integer", "?")])
-"""Of one number. −1 … 1 stands for `centre` ± `half_span`."""
+"""This is the range of one number. −1 … 1 stands for `centre` ± `half_span`."""
 _SINGLE_ERROR = 2.0**-22
 """What a few float32 operations can do to a number from −1 to 1."""
 _DOUBLE_ERROR = 2.0**-50
@@ -28,7 +28,10 @@ _DOUBLE_ERROR = 2.0**-50
 @direct
 @kernel
 def to_units(rows: Array, ranges: Array) -> None:
-    """From −1 … 1, in place. What differs from a whole number only by rounding becomes that number."""
+    """Turn the rows into their units from −1 … 1, in place.
+
+    What differs from a whole number only by rounding becomes that number.
+    """
     for w in range(rows.shape[0]):
         for i in range(rows.shape[1]):
             scaled = rows[w, i]
@@ -46,7 +49,10 @@ def to_units(rows: Array, ranges: Array) -> None:
 @direct
 @kernel
 def first_outside(rows: Array, ranges: Array, watched: Array) -> int:
-    """Of the watched numbers, the first that is out of range in some row, or −1. The rows end with them."""
+    """Return the first of the watched numbers that is out of range in some row, or −1.
+
+    The rows end with them.
+    """
     first = rows.shape[1] - len(ranges)
     for i in range(len(ranges)):
         if not watched[i]:
@@ -59,26 +65,26 @@ def first_outside(rows: Array, ranges: Array, watched: Array) -> int:
 
 
 MAX_ENTRIES, MAX_NUMBERS = 256, 65_536
-"""Of the state, and again of the controls, in one world."""
+"""These are the limits of the state, and again of the controls, in one world."""
 MAX_WHOLE_VALUES = 10**7
-"""That a float32 from −1 to 1 tells apart."""
+"""A float32 from −1 to 1 tells so many whole numbers apart."""
 MAX_WHOLE = 2**53
 """Up to here, the float64 that holds the state has every whole number."""
 
 
 class Place(NamedTuple):
-    """Of one entry."""
+    """Where one entry lies in a row."""
 
     columns: slice
     shape: tuple[int, ...]
-    """In one world, with the users' axis if it has one."""
+    """This is its shape in one world, with the users' axis if it has one."""
     per_user: bool
 
 
 class Entries:
     """The observed entries come first in a row, and fill its first `seen` columns."""
 
-    def __init__(self, where: str, entries: Any, users: int) -> None:
+    def __init__(self, where: str, entries: object, users: int) -> None:
         if not isinstance(entries, Mapping) or not all(isinstance(name, str) for name in entries):
             raise InputError(f"{where} must return a dict of names and Entry objects, not {entries!r:.80}.")
         if len(entries) > MAX_ENTRIES:
@@ -132,7 +138,10 @@ class Entries:
         return seen["low"] - margins, seen["high"] + margins
 
     def split(self, rows: Array, first: int = 0) -> dict[str, Array]:
-        """By name, the entries that the rows hold from the column `first` on. They may have leading axes."""
+        """Return, by name, the entries that the rows hold from the column `first` on.
+
+        They may have leading axes.
+        """
         found = {}
         for name, (columns, shape, _) in self.places.items():
             if first + columns.stop <= rows.shape[-1]:
@@ -141,7 +150,10 @@ class Entries:
         return found
 
     def in_units(self, scaled: Array) -> Array:
-        """For one row or a batch, with all columns or the first ones. Whole numbers come out exactly."""
+        """Undo the scaling for one row or a batch, with all columns or the first ones.
+
+        Whole numbers come out exactly.
+        """
         values = np.array(scaled, float, order="C")
         to_units(values if values.ndim == 2 else values.reshape(-1, values.shape[-1]), self.ranges)
         return values
@@ -150,7 +162,7 @@ class Entries:
         return np.minimum(np.maximum((values - self.centres) / self.half_spans, -1.0), 1.0)
 
 
-def _shape(name: str, shape: Any) -> tuple[int, ...]:
+def _shape(name: str, shape: object) -> tuple[int, ...]:
     return tuple(integer(name, size, 1) for size in (shape if isinstance(shape, list | tuple) else [shape]))
 
 
@@ -196,8 +208,8 @@ class TaskEntries(NamedTuple):
     controls: Entries
 
 
-def raised(task: Any, method: str, error: Exception) -> InputError:
-    """For an error in a task's own code."""
+def raised(task: object, method: str, error: Exception) -> InputError:
+    """Make the message for an error in a task's own code."""
     text = str(error)
     hint = ""
     if "read-only" in text:

@@ -17,13 +17,14 @@ PRECODERS = ("zf", "rzf", "mrt", "optimal")
 POWER_ALLOCATIONS = ("max-min", "equal", "water-filling")
 MAX_WAVEGUIDES, MAX_OBSTACLES = 1024, 256
 ROUNDING = 2e-7
-"""Of the region's size: what a trip through a float32 observation can add to a position."""
+"""A trip through a float32 observation can add this share of the region's size to a position."""
 FREQUENCY = "frequency_ghz"
 _LIGHT_METRES_PER_NS = 0.299792458
 Box = tuple[float, float, float, float, float]
 
 Check = Callable[[str, Any], Any]
-"""From a setting's name and value to that value in its canonical type. It raises for a bad one."""
+"""A check goes from a setting's name and value to that value in its canonical type. It raises for a bad one.
+"""
 
 
 def count_up_to(most: int) -> Check:
@@ -43,7 +44,7 @@ def or_none(check: Check) -> Check:
 
 
 def function(form: str) -> Check:
-    def check(name: str, value: Any) -> Any:
+    def check(name: str, value: object) -> Any:
         if isinstance(value, type) or not callable(value):
             raise InputError(f"{name} must be {form}, not {value!r:.80}. Pass a function from Python.")
         return value
@@ -51,19 +52,19 @@ def function(form: str) -> Check:
     return check
 
 
-def switch(name: str, value: Any) -> bool:
+def switch(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r:.60}.")
     return bool(value)
 
 
-def objective(name: str, value: Any) -> Any:
+def objective(name: str, value: object) -> Any:
     if isinstance(value, str):
         return choice(name, value, OBJECTIVES)
     return function("max-min, sum-rate, or a function from the K rates to a number")(name, value)
 
 
-def mobility(name: str, value: Any) -> Any:
+def mobility(name: str, value: object) -> Any:
     if isinstance(value, str):
         return choice(name, value, MOBILITIES)
     if isinstance(value, type) or not all(hasattr(value, method) for method in ("reset", "step")):
@@ -74,11 +75,11 @@ def mobility(name: str, value: Any) -> Any:
     return value
 
 
-def task(name: str, value: Any) -> Any:
+def task(name: str, value: object) -> Any:
     return checked_task(value)
 
 
-def movable(name: str, value: Any) -> Any:
+def movable(name: str, value: object) -> Any:
     return checked_movable(value, MAX_WAVEGUIDES)
 
 
@@ -86,11 +87,11 @@ frequency = or_none(between(3e-4, 2.9e5))
 
 
 def frequency_of(wavelength: float) -> float:
-    """In GHz, without the rounding of the way there and back."""
+    """Return the frequency in GHz, without the rounding of the way there and back."""
     return float(f"{_LIGHT_METRES_PER_NS / wavelength:.12g}")
 
 
-def in_wavelengths(settings: Mapping[str, Any]) -> dict[str, Any]:
+def in_wavelengths(settings: Mapping[str, object]) -> dict[str, Any]:
     """The settings with `wavelength` in place of `frequency_ghz`."""
     others = dict(settings)
     gigahertz = frequency(FREQUENCY, others.pop(FREQUENCY, None))
@@ -101,7 +102,7 @@ def in_wavelengths(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**others, "wavelength": _LIGHT_METRES_PER_NS / gigahertz}
 
 
-def checked_movable(value: Any, waveguides: int) -> int | tuple[int, ...] | None:
+def checked_movable(value: object, waveguides: int) -> int | tuple[int, ...] | None:
     if value is None:
         return None
     if isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
@@ -123,13 +124,13 @@ def layout(name: str, value: Any) -> str | tuple[float, ...]:
     return tuple(real(f"initial_layout[{index}]", y, -1e9, 1e9) for index, y in enumerate(value))
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim == 1
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
-def obstacles(name: str, value: Any) -> tuple[Box, ...]:
+def obstacles(name: str, value: object) -> tuple[Box, ...]:
     form = "obstacles must be a list of boxes, each (x0, y0, x1, y1, height), as in [(2, 4, 8, 5, 1.5)]"
     if value is None:
         return ()

@@ -30,7 +30,7 @@ _PLAY = 0.3  # wavelengths to spare between two antennas of a short row
 _PITCHES = 2  # the same in pitches
 
 Params = Struct
-"""Of dtype `PARAMS`."""
+"""This is a record of dtype `PARAMS`."""
 
 _COPIED = tuple(name for name, default in DEFAULTS.items() if isinstance(default, float))
 """Kernels read every setting that is always a real number under its own name."""
@@ -49,7 +49,10 @@ def lead_seconds(config: Config) -> float:
 
 
 def shortest_span(config: Config) -> float:
-    """In metres. So short a row still has some room for each antenna to find its phase."""
+    """Return the shortest span, in metres, that our search gives a row of antennas.
+
+    So short a row still has some room for each antenna to find its phase.
+    """
     guided = config.wavelength / config.refractive_index
     step = math.ceil(antenna_gap(config) / guided) * guided + _PLAY * config.wavelength
     if config.antenna_pitch:

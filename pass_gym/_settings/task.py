@@ -9,14 +9,18 @@ from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import PurePath
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice
+from pass_gym._base.files import Json
 
 if TYPE_CHECKING:
+    from pass_gym._physics.placement import Placement
+    from pass_gym._physics.scatterers import Scatterers
     from pass_gym._settings.config import Config
 
 
@@ -26,7 +30,7 @@ _LONGEST, _SHOWN = 200, 40
 """Text of over `_LONGEST` characters keeps its first `_SHOWN`, and gets a digest of the whole."""
 
 
-def content_of(value: Any) -> Any:
+def content_of(value: object) -> Any:
     """A finite number, a word or None as it is, and anything else as text.
 
     A function, or an object of a class that is not known to be plain data, is only named.
@@ -38,11 +42,11 @@ def content_of(value: Any) -> Any:
     return text if len(text) <= _LONGEST else f"{text[:_SHOWN]}... #{_digest(text.encode())}"
 
 
-def _is_json(value: Any) -> bool:
+def _is_json(value: object) -> bool:
     return isinstance(value, str | int | None) or (isinstance(value, float) and bool(np.isfinite(value)))
 
 
-def _name(value: Any) -> str:
+def _name(value: object) -> str:
     return getattr(value, "__qualname__", type(value).__qualname__)
 
 
@@ -135,6 +139,37 @@ class Outcome:
     rates: ArrayLike | None = None
 
 
+Arrays = Mapping[str, Array]
+"""A task gets its state and its controls so: by name, each with a first axis of worlds."""
+
+
+class Block(Protocol):
+    """The type of a task's `block`, for annotations. `Task` explains its fields."""
+
+    users: Array
+    velocities: Array
+    placement: "Placement"
+    scatterers: "Scatterers | None"
+    channel: Array
+    rates: Array
+    delay: Array
+    seconds: Array
+    travel: Array
+    energy: Array
+
+
+class Draws(Protocol):
+    """The type of a task's `draws`, for annotations. `Task` explains its methods."""
+
+    worlds: int
+
+    def uniform(self, *shape: int) -> Array: ...
+
+    def normal(self, *shape: int) -> Array: ...
+
+    def poisson(self, mean: ArrayLike, *shape: int) -> Array: ...
+
+
 class Task:
     """A problem on the env's physics. Subclass it, best as a frozen dataclass, and pass it as `task=`.
 
@@ -151,7 +186,7 @@ class Task:
     """
 
     unit = ""
-    """Of the reward, for tables and axes."""
+    """This is the unit of the reward, for tables and axes."""
 
     uses_precoder = True
     """Set it to False if the task has no use for the config's precoder. A slot may then hold more users than
@@ -165,24 +200,24 @@ class Task:
         """What the agent also chooses. It follows the env's action, in this order."""
         return {}
 
-    def start(self, config: "Config", draws: Any) -> Mapping[str, ArrayLike]:
+    def start(self, config: "Config", draws: Draws) -> Mapping[str, ArrayLike]:
         """The state at a reset, by name. An entry that is left out starts at its `low`."""
         return {}
 
-    def rule(self, config: "Config", block: Any, state: Any, draws: Any) -> Mapping[str, ArrayLike]:
+    def rule(self, config: "Config", block: Block, state: Arrays, draws: Draws) -> Mapping[str, ArrayLike]:
         """The controls that baselines use, by name. One that is left out is the middle of its range."""
         return {}
 
-    def step(self, config: "Config", block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: "Config", block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         """What the block earns, and what is remembered of it."""
         raise NotImplementedError
 
 
 BUILT_IN: dict[str, Any] = {}
-"""By name. `pass_gym.tasks` fills it."""
+"""These are the built-in tasks, by name. `pass_gym.tasks` fills it."""
 
 
-def with_fields(make: Callable[..., Task], kind: Any, fields: Mapping[str, Any]) -> Task:
+def with_fields(make: Callable[..., Task], kind: type, fields: Mapping[str, object]) -> Task:
     """Call `make` for a task of that dataclass, with fields that the user gave."""
     known = [one.name for one in dataclasses.fields(kind) if one.init]
     for name in fields:
@@ -193,7 +228,7 @@ def with_fields(make: Callable[..., Task], kind: Any, fields: Mapping[str, Any])
         raise InputError(f"The task {kind.__name__}: {error}") from None
 
 
-def checked_task(task: Any) -> Task:
+def checked_task(task: object) -> Task:
     """A built-in task may be given by its name, or as a dict with its `name` and fields."""
     if isinstance(task, str) or (isinstance(task, Mapping) and "name" in task):
         fields = {"name": task} if isinstance(task, str) else dict(task)
@@ -222,7 +257,7 @@ def fields_of(task: Any) -> dict[str, Any]:
     return held_by(task)
 
 
-def held_by(task: Any) -> dict[str, Any]:
+def held_by(task: object) -> dict[str, Any]:
     kind = type(task)
     cached = functools.cached_property
     return {
@@ -230,7 +265,7 @@ def held_by(task: Any) -> dict[str, Any]:
     }
 
 
-def token_of(value: Any, depth: int = 8) -> Hashable:
+def token_of(value: object, depth: int = 8) -> Hashable:
     """Equal for values with equal content. What has none that can be read counts by its identity."""
     if depth and (isinstance(value, Task) or dataclasses.is_dataclass(type(value))):
         owner: Any = type(value) if "__dataclass_fields__" in vars(type(value)) else id(value)
@@ -254,24 +289,24 @@ def _labels(task: Task) -> dict[str, Any]:
 
 
 def describe_task(task: Task) -> dict[str, Any]:
-    """As JSON values. They make a built-in task again, and only label any other."""
+    """Describe a task as JSON values. They make a built-in task again, and only label any other."""
     name = next((name for name, kind in BUILT_IN.items() if kind is type(task)), None)
     return _labels(task) if name is None else {"name": name, **_labels(task)["fields"]}
 
 
-def labels_of(described: Mapping[str, Any]) -> Mapping[str, Any]:
+def labels_of(described: Json) -> Mapping[str, Any]:
     """The `object`, `unit` and `fields` of a described task."""
     return described if "object" in described else _labels(checked_task(described))
 
 
-def task_label(described: Mapping[str, Any] | None) -> str | None:
+def task_label(described: Json | None) -> str | None:
     if described is None:
         return None
     fields = ", ".join(f"{name}={value}" for name, value in labels_of(described)["fields"].items())
     return f"{labels_of(described)['object'].rpartition('.')[2]}({fields})"
 
 
-def changed_fields(stored: Mapping[str, Any], task: Task) -> list[str]:
+def changed_fields(stored: Json, task: Task) -> list[str]:
     """The fields in which a task differs from one that `describe_task` has described.
 
     The list is empty if they match, and is ["class"] if the task is of another class.

@@ -69,7 +69,10 @@ def meaning(cell: str) -> tuple[str, str] | None:
 
 
 def meanings(cells: list[str]) -> list[tuple[str, str] | None]:
-    """Of a header's cells. The inD family's `xCenter` counts only where nothing else is x."""
+    """Return the role and the unit of each of a header's cells.
+
+    The inD family's `xCenter` counts only where nothing else is x.
+    """
     found = [meaning(cell) for cell in cells[:1000]]
     taken = {one[0] for one in found if one}
     for index, cell in enumerate(cells[:1000]):
@@ -260,7 +263,7 @@ def _find_roles(header: Header, where: str, columns: _Given, given: dict[str, in
 
 
 def _find_units(header: Header, where: str, given: dict[str, str], row_of_units: list[str]) -> None:
-    """Fill in `header.units`: those that the user has `given`, or else those of the names or the row below."""
+    """Fill in `header.units`: those that were `given`, or else those of the names or the row below."""
     for role in header.roles.keys() & {"time", "x", "y"}:
         index = header.roles[role]
         name = header.names[index] if index < len(header.names) else ""

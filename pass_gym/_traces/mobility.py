@@ -3,12 +3,13 @@
 import copy
 import hashlib
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, real
+from pass_gym._base.files import Json
 from pass_gym._settings.config import Config, FixedModel
 from pass_gym._traces.plausibility import median_of
 
@@ -36,7 +37,7 @@ class Trace(FixedModel):
     left_out = 0
     reading = ""
     _source: "tuple[Trace, float] | None" = None
-    """Of a part: the whole recording, and the second of it at which the part begins."""
+    """In a part, this is the whole recording, and the second of it at which the part begins."""
 
     def __init__(self, times: Array, points: Array, firsts: Array, owners: Array, speeds: Array) -> None:
         """Samples sorted by visit, then time, each with its speed as in `Speeds.legs`.
@@ -140,7 +141,7 @@ class Trace(FixedModel):
         return rest
 
     def _spans_with(self, users: int) -> Array:
-        """From each arrival or departure to the next: the seconds, or 0 if fewer people are present."""
+        """Return the seconds from each arrival or departure to the next, or 0 with too few people."""
         return np.diff(self._events) * (self._present >= users)
 
     def _usual_stay(self) -> float:
@@ -165,13 +166,13 @@ class Trace(FixedModel):
             f"together, median speed {self.median_speed:.2f} m/s{others}>"
         )
 
-    def __deepcopy__(self, memo: Any) -> Self:
+    def __deepcopy__(self, memo: object) -> Self:
         """Episodes share the recording."""
         other = object.__new__(type(self))
         vars(other).update(vars(self), _followed=self._followed.copy())
         return other
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Json) -> None:
         vars(self).update(copy.deepcopy(state))  # unpickled arrays may be read-only or shared
 
     def _tracks(self) -> list[Array]:

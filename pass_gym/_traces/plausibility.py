@@ -35,7 +35,7 @@ def is_assumed(samples: Samples) -> bool:
 
 
 def seconds_per_tick(path: Path, samples: Samples, fps: float | None) -> tuple[float, str]:
-    """And the same in words."""
+    """Return the seconds in one tick of the file's clock, and that unit in words."""
     if samples.counts_frames:
         if not 1e-6 <= (fps := fps or samples.fps or 0) <= 1e9:
             raise InputError(
@@ -62,7 +62,9 @@ def seconds_per_tick(path: Path, samples: Samples, fps: float | None) -> tuple[f
 
 
 def check_scale(path: Path, interval: float, extent: float) -> None:
-    """For a file that names no unit: milliseconds and millimetres give the speeds of seconds and metres."""
+    """Check a file that names no unit, since milliseconds and millimetres give the speeds of seconds and
+    metres.
+    """
     if extent > _WIDEST or interval < _SHORTEST_INTERVAL:
         raise InputError(
             f"{path} names no units. As it was read, its samples are {interval:.3g} s apart and its scene is "
@@ -83,13 +85,16 @@ class Speeds(NamedTuple):
     fault: str
     """What is implausible, if anything."""
     legs: Array
-    """From each sample to the next: the speed, or NaN where a leg does not count for the median."""
+    """These are the speeds from each sample to the next, with NaN where a leg does not count for the median.
+    """
     running: float | None = None
     """The usual speed of those who move, if it is too high for a walk."""
 
 
 def _over_windows(gaps: Array, points: Array, linked: Array) -> Array:
-    """From each sample that has a successor, to the first a window later or the last of its visit."""
+    """Return the speeds from each sample that has a successor, to the first a window later or the last of its
+    visit.
+    """
     clock = np.append(0, np.cumsum(np.where(linked, np.minimum(gaps, 2 * _WINDOW), 2 * _WINDOW)))
     elapsed = np.append(0, np.cumsum(gaps * linked))
     starts = np.flatnonzero(linked)
@@ -107,7 +112,7 @@ def _by_distance(speeds: Array, seconds: Array, share: float) -> float:
 
 
 def median_of(legs: Array) -> float:
-    """Of the legs that count. If none does, everyone stands."""
+    """Return the median speed of the legs that count. If none does, everyone stands."""
     counted = legs[~np.isnan(legs)]
     return float(np.median(counted)) if len(counted) else 0.0
 

@@ -142,7 +142,7 @@ class Rows:
         self.cells = {index: list(itertools.compress(cells, wanted)) for index, cells in self.cells.items()}
 
     def numbers(self, roles: Mapping[str, int]) -> list[Array]:
-        """Those columns, which share one way to write numbers."""
+        """Read as numbers those columns, which share one way to write numbers."""
         if not self.lines:
             raise InputError(f"{self.path} has no samples of anyone. Check that it is the file you mean.")
         columns = plain_numbers([self.cells[index] for index in roles.values()], self.error)

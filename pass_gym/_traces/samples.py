@@ -37,7 +37,7 @@ class Samples:
     counts_frames: bool = False
     fps: float | None = None
     units: dict[str, str] = field(default_factory=dict)
-    """Of `time`, `x` and `y`, as far as the file says."""
+    """These are the units of `time`, `x` and `y`, as far as the file says."""
     in_metres: bool = False
     """Whether the format itself fixes the unit of length."""
     waypoints: bool = False
@@ -64,7 +64,7 @@ def check_count(path: Path, count: int) -> None:
 
 
 def clock_seconds(cell: str) -> float:
-    """Of [D:]H:MM:SS or an ISO 8601 time."""
+    """Return the seconds of [D:]H:MM:SS or an ISO 8601 time."""
     if clock := re.fullmatch(r"(?:(\d{1,9}):)?(\d{1,9}):(\d\d):(\d\d(?:\.\d+)?)", cell):
         return 86400 * int(clock[1] or 0) + 3600 * int(clock[2]) + 60 * int(clock[3]) + float(clock[4])
     moment = datetime.datetime.fromisoformat(cell)
@@ -92,14 +92,17 @@ def _number(path: Path, line: int, cell: Any, role: str) -> float:
         raise line_error(path, line, f"{role} is {cell!r:.40}, not {kind}. Mend or remove the row.") from None
 
 
-def codes(names: Sequence[Any]) -> Array:
+def codes(names: Sequence[object]) -> Array:
     """An integer for each distinct name."""
     known = {name: code for code, name in enumerate(dict.fromkeys(names))}
     return np.fromiter(map(known.__getitem__, names), int, len(names))
 
 
 def keep_pedestrians(samples: Samples, walking: Array) -> Samples:
-    """Without the other samples. A file of vehicles alone stays whole, for the speed check to judge."""
+    """Keep only the samples of those who are `walking`.
+
+    A file of vehicles alone stays whole, for the speed check to judge.
+    """
     if not walking.any():
         samples.only_vehicles = True
         samples.notes.append("It marks no pedestrians, so all that it has were taken.")

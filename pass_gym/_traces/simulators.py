@@ -45,7 +45,9 @@ class _Positions:
         self.cells: list[Any] = []
         self._vehicle: tuple[Any, ...] = ()
 
-    def add(self, line: int, kind: str, time: Any, name: Any, x: Any, y: Any, rides: Any) -> None:
+    def add(
+        self, line: int, kind: str, time: object, name: object, x: object, y: object, rides: object
+    ) -> None:
         if not name:
             raise line_error(self.path, line, f"this {kind} has no id. Mend or remove it.")
         if kind == "vehicle":
@@ -102,7 +104,7 @@ def read_sumo_xml(path: Path, text: str) -> Samples | None:
             raise unknown_format(path, "its elements are nested far deeper than SUMO's")
         within.append(tag)
 
-    def refuse_entities(*_: Any) -> None:
+    def refuse_entities(*_: object) -> None:
         raise InputError(f"{path} declares a DOCTYPE, whose entities could grow without limit. Remove it.")
 
     parser.StartElementHandler = begin
@@ -178,7 +180,7 @@ _Command = tuple[float, int, str | None, float, float, float]
 
 
 def _commands(path: Path, lines: list[str]) -> dict[int, list[_Command]]:
-    """By node. Those that are not scheduled have the time −1."""
+    """Read the commands of each node. Those that are not scheduled have the time −1."""
     nodes: dict[int, list[_Command]] = {}
     for number, line in enumerate(lines, 1):
         if not (found := _COMMAND.fullmatch(line)):

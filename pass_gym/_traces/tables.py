@@ -60,7 +60,7 @@ def _samples(
 
 
 def _typical_step(frames: Array, people: Array, points: Array) -> float:
-    """Of those who move, if most stand."""
+    """Return a person's median step, or the mean if most people stand."""
     order = np.lexsort((frames, people))
     steps = np.linalg.norm(np.diff(points[order], axis=0), axis=1)[np.diff(people[order]) == 0]
     return float(np.median(steps) or steps.mean()) if len(steps) else np.nan
@@ -164,7 +164,7 @@ _META_MEGABYTES = 20
 
 
 def _beside(path: Path, kind: str, *columns: str) -> tuple[Path, list[list[str]]] | None:
-    """Those columns of `NN_<kind>.csv`, if that lies beside `NN_tracks.csv`."""
+    """Read those columns of `NN_<kind>.csv`, if that lies beside `NN_tracks.csv`."""
     if not (name := re.fullmatch(r"(.*)tracks\.csv(\.gz)?", path.name)):
         return None
     places = (path.with_name(f"{name[1]}{kind}.csv{suffix}") for suffix in ("", ".gz"))

@@ -20,7 +20,7 @@ from pass_gym._users.routes import CLEARANCE, Floor, free_point, sight_lines
 # Where the four user distributions put people. Points are complex numbers x + jy.
 
 SPOT_RADIUS = 0.5
-"""Of a hotspot, and of the circle in which anyone who stays mills about."""
+"""This is the radius of a hotspot, and of the circle in which anyone who stays mills about."""
 STRIP_HALF_WIDTH = 0.05
 _TRIES = 100
 
@@ -102,7 +102,7 @@ def _tiles(grown: Array, low: complex, high: complex) -> tuple[Array, Array, Arr
 
 
 def _grown(obstacles: Sequence[Sequence[float]]) -> Array:
-    """[box, LOW | HIGH, X | Y], with the clearance."""
+    """Return the boxes with their clearance, as [box, LOW | HIGH, X | Y]."""
     return np.array(obstacles)[:, :4].reshape(-1, 2, 2) + np.array([[-CLEARANCE], [CLEARANCE]])
 
 

@@ -324,7 +324,7 @@ def _advance_users(p: Params, stream: Array, crowd: Crowd, floor: Floor | None) 
 
 @kernel
 def draw_channels(p: Params, stream: Array, users: Array, scatterers: Array) -> None:
-    """For studies without an env: add a location error to every `users[t, k]`, and draw `scatterers[t]`."""
+    """Add a location error to every `users[t, k]`, and draw `scatterers[t]`, for studies without an env."""
     for t in range(len(users)):
         draw_scatterers(stream, scatterers[t])
         for k in range(users.shape[1]):
@@ -364,7 +364,7 @@ Running = tuple[MobilityModel, np.random.Generator]
 """An episode's own copy of the model, and its random numbers."""
 
 
-def _checked_motion(config: Config, motion: Any) -> Motion:
+def _checked_motion(config: Config, motion: object) -> Motion:
     if not isinstance(motion, tuple | list) or len(motion) != 2:
         raise InputError(
             "A mobility model must return a pair: (positions, velocities), each of shape (K, 2)."

@@ -25,14 +25,14 @@ class Floor(NamedTuple):
     boxes: Array
     corners: Array
     lengths: Array
-    """[i, j]: of the shortest way between two corners."""
+    """Entry [i, j] is the length of the shortest way between two corners."""
     turns: Array
-    """[j, i]: the corner after i on the way to j."""
+    """Entry [j, i] is the corner after i on the way to j."""
     longest: float
     cells: Array
-    """[cell, LOW | HIGH]: the corners of rectangles that tile where a group's centre may be drawn."""
+    """These rectangles tile where a group's centre may be drawn. Their corners are [cell, LOW | HIGH]."""
     areas: Array
-    """Of the cells, cumulative, ending in 1."""
+    """These are the cells' cumulative shares of the area, so they end in 1."""
     to_goal: Array
     """Scratch, by corner."""
 
@@ -93,7 +93,7 @@ def sight_lines(boxes: Array, corners: Array, lengths: Array) -> None:
 
 @inner
 def short_of_boxes(floor: Floor, centre: complex, point: complex) -> complex:
-    """As far from a group's centre toward `point` as a member can go."""
+    """Return the point that is as far from a group's centre toward `point` as a member can go."""
     share = _first_hit(floor.boxes, centre, point - centre, _ELBOW_ROOM)[0]
     return point if share == 1 else centre + (point - centre) * (0.99 * share)
 

@@ -20,7 +20,7 @@ from pass_gym._evaluation.players import config_for
 from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._results.sweep import settings_to_sweep
-from pass_gym._settings.config import DEFAULTS, Config
+from pass_gym._settings.config import DEFAULTS, Config, Settings
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
@@ -57,10 +57,10 @@ class Command:
         settings = given_settings(self.flags, standing=isinstance(self, Reproduce))
         self.run(suited_to_trace(settings))
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         raise NotImplementedError
 
-    def _env(self, config: Config) -> EnvMaker:
+    def _env(self, config: Config) -> Any:
         """The config, under the wrappers of `--env` if that is given."""
         env_id = self.flags.get("env")
         return EnvMaker(config) if env_id is None else on_id(checked_env_id(env_id), config)
@@ -110,7 +110,7 @@ class Compare(_Episodes):
     """The folder for the results, which replace an earlier comparison there. None: results/compare, with a
     number if that is taken."""
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         config = Config(**settings)
         policies = chosen(self.policies, all_for(config))
         with contextlib.nullcontext(self.out) if self.out else new_folder(Path("results/compare")) as out:
@@ -134,7 +134,7 @@ class Sweep(_Episodes):
     resume: bool = False
     """Also keep the finished episodes of a .zip model or other code of yours, which has not changed."""
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         setting = choice(
             "setting", self.setting.lower().replace("-", "_"), settings_to_sweep(settings.get("task"))
         )
@@ -220,7 +220,7 @@ class Train(_Parallel, Command):
         has_room = self.resume or self.drawn_rooms
         self.run(settings if has_room else suited_to_trace(settings))
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         from pass_gym.agents import train
         from pass_gym.agents._running.rooms import recorded
 
@@ -296,7 +296,7 @@ class Reproduce(_Parallel, Command):
     """The folder for the figures and the finished points. None: results/paper, with a number if figures of
     other settings have that."""
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         config = Config(**settings)
         with folder_of_experiment(self, Path("results/paper"), config) as out:
             reproduce(
@@ -328,7 +328,7 @@ class Render(Command):
     search_effort: int | None = None
     """As for compare."""
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         config = Config(**settings)
         pass_gym.render(
             chosen(self.policies, ["lookahead", "mpc"] if config.task else ["best-fixed", "ppo"]),
@@ -354,7 +354,7 @@ class Map(Command):
     step: int = 20
     """The blocks that the policy plays first. 0 shows the start."""
 
-    def run(self, settings: dict[str, Any]) -> None:
+    def run(self, settings: Settings) -> None:
         _check_png(self.out)
         config = Config(**settings)
         step = integer("--step", self.step, 0, 100_000)

@@ -67,13 +67,13 @@ def _name(key: str) -> str:
     return re.sub(r"[-\s]", "_", key.strip().lower())
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, str):
         return None if value.strip().lower() == "none" else value.strip().lower()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _task_table(table: Any) -> Any:
+def _task_table(table: object) -> Any:
     if not isinstance(table, dict | _Pairs):
         return table
     pairs = list(table.items() if isinstance(table, dict) else table)
@@ -115,7 +115,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def task_from(word: str) -> Task | None:
-    """For a file or a flag, as in `traffic:file_size=100,buffer=300`."""
+    """Read a task from the word in a file or a flag, as in `traffic:file_size=100,buffer=300`."""
     name, *options = re.split("[:,]", "".join(word.lower().split()))
     if name == "none" and not options:
         return None

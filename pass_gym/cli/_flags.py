@@ -32,7 +32,7 @@ _FOR_TASKS = ("mpc", "lookahead", "chase", "best-fixed", "at-rest", "delay-aware
 
 
 def all_for(config: Config) -> list[str]:
-    """Those that ship and can run, without the variants `NAME+search` and the slow ones."""
+    """Name the policies that ship and can run, without the variants `NAME+search` and the slow ones."""
     if config.task is not None:
         return list(_FOR_TASKS)
     plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name not in _SLOW]
@@ -61,7 +61,7 @@ def _installed(names: Sequence[str]) -> Sequence[str]:
 
 
 def chosen(words: Sequence[str], defaults: Sequence[str]) -> dict[str, Any]:
-    """By name, a word or a list of words, as `compare` takes them."""
+    """Return, by name, a word or a list of words, as `compare` takes them."""
     rows = rows_in(words or _installed(defaults), "--policies")
     return {name: members if len(members) > 1 else members[0] for name, members in rows.items()}
 
@@ -190,8 +190,11 @@ def trace_from(path: Path, flags: Settings) -> Trace:
     return trace
 
 
-def suited_to_trace(settings: dict[str, Any]) -> dict[str, Any]:
-    """With a region that just holds their trace, if any, and a block that suits it. Given values stay."""
+def suited_to_trace(settings: Settings) -> dict[str, Any]:
+    """Return the settings with a region that just holds their trace, if any, and a block that suits it.
+
+    Given values stay.
+    """
     trace = settings.get("mobility")
     if not isinstance(trace, Trace):
         return settings

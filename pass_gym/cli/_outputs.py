@@ -29,7 +29,9 @@ def unused(path: Path) -> Path:
 
 
 def _last_change(word: str) -> list[int]:
-    """Of each model that a word of `--policies` names, since a model may be trained anew in its place."""
+    """Return the times of each model that a word of `--policies` names, since a model may be trained anew in
+    its place.
+    """
     paths = [Path(with_options(member)[0] + ending) for member in row_of(word)[1] for ending in ("", ".zip")]
     files = [file for path in paths for file in (path.rglob("*") if path.is_dir() else [path])]
     return sorted(

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import torch
 from torch import Tensor
@@ -38,7 +37,7 @@ def refuse(config: Config, function: str, *settings: str) -> None:
             )
 
 
-def in_float64(**arguments: tuple[Any, tuple[int, ...]]) -> tuple[list[Tensor], torch.dtype]:
+def in_float64(**arguments: tuple[object, tuple[int, ...]]) -> tuple[list[Tensor], torch.dtype]:
     """Each argument is a value and the shape of its last axes. Returns them, and the dtype for the result."""
     given = [value for value, _ in arguments.values() if isinstance(value, Tensor)]
     tensors = []
@@ -80,7 +79,8 @@ def _positions(config: Config, *given: Tensor) -> tuple[list[Tensor], torch.dtyp
 
 
 def _boxes_crossed(config: Config, x: Tensor, y: Tensor, dx: Tensor, dy: Tensor) -> Tensor:
-    """By the legs from (x, y) on the floor to (x + dx, y + dy) at the height of the waveguides.
+    """Count the boxes that are crossed by the legs from (x, y) on the floor to (x + dx, y + dy) at the height
+    of the waveguides.
 
     A leg passes through a box if its stretches between the box's three pairs of faces overlap.
     """
@@ -116,7 +116,7 @@ def _power(values: Tensor) -> Tensor:
 
 
 def _gains(precoder: str, h: Tensor) -> Tensor:
-    """[i, j]: the power that user i receives of the unit beam of user j. The noise and the power are 1."""
+    """Return the power [i, j] that user i receives of user j's unit beam. Noise and power are 1."""
     users = h.shape[-2]
     beams = h.mH
     if precoder != "mrt":  # Hᴴ(HHᴴ + r·I)⁻¹ = QR⁻ᴴ, without forming HHᴴ, which would lose half the digits

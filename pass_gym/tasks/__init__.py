@@ -5,7 +5,7 @@ private name, for its compiled scheduler.
 """
 
 from pass_gym._settings import task as _task
-from pass_gym._settings.task import Entry, Outcome, Task
+from pass_gym._settings.task import Arrays, Block, Draws, Entry, Outcome, Task
 from pass_gym.tasks import link
 from pass_gym.tasks.downlink import Downlink
 from pass_gym.tasks.energy_efficiency import EnergyEfficiency
@@ -14,7 +14,10 @@ from pass_gym.tasks.traffic import Traffic
 from pass_gym.tasks.uplink import Uplink
 
 __all__ = [
+    "Arrays",
+    "Block",
     "Downlink",
+    "Draws",
     "EnergyEfficiency",
     "Entry",
     "LeastPower",

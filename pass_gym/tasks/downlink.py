@@ -1,12 +1,17 @@
 """The downlink, with powers or beams that the agent may choose."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pass_gym.tasks import Entry, Outcome, Task, link
+from pass_gym.tasks import Arrays, Block, Draws, Entry, Outcome, Task, link
+
+if TYPE_CHECKING:
+    from pass_gym import Config
 
 
 @dataclass(frozen=True)
@@ -38,27 +43,27 @@ class Downlink(Task):
     def __post_init__(self) -> None:
         if self.control not in (None, "power", "beams"):
             raise ValueError(f"control must be None, 'power' or 'beams', not {self.control!r}.")
-        pilot: Any = self.pilot_dbm
+        pilot = self.pilot_dbm
         if pilot is not None and not (isinstance(pilot, Real) and abs(float(pilot)) <= 300):
             raise ValueError(f"pilot_dbm must be None or a number from -300 to 300, not {pilot!r}.")
 
     @property
     def uses_precoder(self) -> bool:  # type: ignore[override]
-        """Not if the agent chooses the beams."""
+        """It uses the config's precoder, unless the agent chooses the beams."""
         return self.control != "beams"
 
-    def control_entries(self, config: Any) -> dict[str, Entry]:
+    def control_entries(self, config: Config) -> dict[str, Entry]:
         if config.rate_model is not None:
             raise ValueError("it has a link of its own, so leave out the rate_model")
         names = {None: [], "power": ["power_db"], "beams": ["power_db", "weight_db"]}[self.control]
         return dict.fromkeys(names, Entry(-40, 0, per_user=True))
 
-    def known(self, config: Any, block: Any, draws: Any) -> Any:
+    def known(self, config: Config, block: Block, draws: Draws) -> np.ndarray:
         """The channel as the base station has it."""
         pilot = self.pilot_dbm
         return block.channel if pilot is None else link.estimate(config, block.channel, pilot, draws)
 
-    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+    def rule(self, config: Config, block: Block, state: Arrays, draws: Draws) -> dict[str, np.ndarray]:
         channel = self.known(config, block, draws)
         if self.control == "power":
             beams = link.beams(config, channel)
@@ -70,18 +75,21 @@ class Downlink(Task):
         return self.as_controls(config, best.powers, best.weights)
 
     @staticmethod
-    def as_controls(config: Any, *watts: Any) -> dict[str, Any]:
-        """For powers, and perhaps weights."""
+    def as_controls(config: Config, *watts: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the controls for powers, and perhaps weights."""
         decibels = (10 * np.log10(one + 1e-300) + 30 - config.power_dbm for one in watts)
         return dict(zip(("power_db", "weight_db"), decibels, strict=False))
 
     @staticmethod
-    def slot_mates(config: Any) -> Any:
-        """(K, K): 1 for users who share a slot. So `powers @ slot_mates` is the total in each user's slot."""
+    def slot_mates(config: Config) -> np.ndarray:
+        """Return a (K, K) matrix with 1 for users who share a slot.
+
+        So `powers @ slot_mates` is the total in each user's slot.
+        """
         slots = np.arange(config.num_users) % link.slot_count(config)
         return (slots[:, None] == slots).astype(float)
 
-    def chosen(self, config: Any, channel: Any, controls: Any) -> tuple[Any, Any]:
+    def chosen(self, config: Config, channel: np.ndarray, controls: Arrays) -> tuple[np.ndarray, np.ndarray]:
         """The beams and the powers that the controls stand for."""
         total = link.watts(config.power_dbm)
         weights = None
@@ -94,12 +102,12 @@ class Downlink(Task):
         excess = np.maximum(shares @ self.slot_mates(config), 1)
         return beams, total * shares / excess
 
-    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: Config, block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         beams, powers = self.chosen(config, self.known(config, block, draws), controls)
         return self.outcome(config, block, link.downlink_rates(config, block.channel, beams, powers))
 
     @staticmethod
-    def outcome(config: Any, block: Any, rates: Any) -> Outcome:
+    def outcome(config: Config, block: Block, rates: np.ndarray) -> Outcome:
         """What a block earns in which the users have these rates."""
         share = block.seconds / config.block_duration
         value = link.objective(config, rates)

@@ -1,13 +1,18 @@
 """Bits for each joule, with a floor under every user's rate."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pass_gym.tasks import Downlink, Entry, Outcome, Task, link
+from pass_gym.tasks import Arrays, Block, Downlink, Draws, Entry, Outcome, Task, link
+
+if TYPE_CHECKING:
+    from pass_gym import Config
 
 
 @dataclass(frozen=True)
@@ -41,18 +46,18 @@ class EnergyEfficiency(Task):
 
     @property
     def uses_precoder(self) -> bool:  # type: ignore[override]
-        """Not if the agent chooses the beams."""
+        """It uses the config's precoder, unless the agent chooses the beams."""
         return self.control != "beams"
 
-    def control_entries(self, config: Any) -> dict[str, Entry]:
+    def control_entries(self, config: Config) -> dict[str, Entry]:
         return Downlink(self.control).control_entries(config)
 
-    def watts(self, config: Any, block: Any, powers: Any) -> Any:
+    def watts(self, config: Config, block: Block, powers: np.ndarray) -> np.ndarray:
         """The denominator of the efficiency."""
         joules = block.seconds * powers.sum(axis=1) / link.slot_count(config) / self.amplifier_efficiency
         return (joules + block.energy) / config.block_duration + self.circuit_watts
 
-    def dinkelbach(self, config: Any, block: Any, costs: Any) -> Any:
+    def dinkelbach(self, config: Config, block: Block, costs: np.ndarray) -> np.ndarray:
         """The best powers if user k's SINR is pₖ / `costs`. Floors that are out of reach sink together."""
         total = link.watts(config.power_dbm)
         mates = Downlink.slot_mates(config)
@@ -84,7 +89,7 @@ class EnergyEfficiency(Task):
                 break
         return powers
 
-    def best(self, config: Any, block: Any) -> tuple[Any, Any]:
+    def best(self, config: Config, block: Block) -> tuple[np.ndarray, np.ndarray]:
         """The rule's beams and powers. With "beams", the powers also serve as the weights."""
         total = link.watts(config.power_dbm)
         slots = link.slot_count(config)
@@ -102,13 +107,13 @@ class EnergyEfficiency(Task):
             powers = self.dinkelbach(config, block, probe / (sinrs + 1e-30))
         return beams, powers
 
-    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+    def rule(self, config: Config, block: Block, state: Arrays, draws: Draws) -> dict[str, np.ndarray]:
         _, powers = self.best(config, block)
         if self.control == "beams":
             return Downlink.as_controls(config, powers, powers)
         return Downlink.as_controls(config, powers)
 
-    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: Config, block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         if controls:
             beams, powers = Downlink().chosen(config, block.channel, controls)
         else:

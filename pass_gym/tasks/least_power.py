@@ -1,12 +1,17 @@
 """The least transmit power that gives every user a rate."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pass_gym.tasks import Entry, Outcome, Task, link
+from pass_gym.tasks import Arrays, Block, Draws, Entry, Outcome, Task, link
+
+if TYPE_CHECKING:
+    from pass_gym import Config
 
 
 @dataclass(frozen=True)
@@ -29,16 +34,16 @@ class LeastPower(Task):
     uses_precoder = False
 
     def __post_init__(self) -> None:
-        rate: Any = self.min_rate
+        rate = self.min_rate
         if not (isinstance(rate, Real) and 1e-9 <= float(rate) <= 1000):
             raise ValueError(f"min_rate must be a positive number up to 1000, not {rate!r}.")
 
-    def control_entries(self, config: Any) -> dict[str, Entry]:
+    def control_entries(self, config: Config) -> dict[str, Entry]:
         if config.rate_model is not None:
             raise ValueError("it has a link of its own, so leave out the rate_model")
         return {}
 
-    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: Config, block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         total = link.watts(config.power_dbm)
         rates = self.min_rate / np.maximum(block.seconds[:, None] / config.block_duration, 1e-30)
         powers = link.least_powers(config, block.channel, rates).powers

@@ -6,7 +6,7 @@ norm. Powers, weights and rates are (W, K), and what is given for them broadcast
 whole of P, and a rate is that over the whole block.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from pass_gym._base.checks import InputError, float_array, real
 from pass_gym._physics import link_parts as parts
 from pass_gym._physics.functions import objectives_of
 from pass_gym._settings.config import Config, checked_config, precoder_of, root_beta, slot_count, watts
+from pass_gym._settings.task import Draws
 
 __all__ = [
     "beams",
@@ -169,7 +170,7 @@ def wmmse(config: Config, channel: ArrayLike, priorities: ArrayLike | None = Non
     return _solution(parts.WMMSE, config, rows, given / (given.max(axis=1, keepdims=True) + 1e-300))
 
 
-def estimate(config: Config, channel: ArrayLike, pilot_dbm: float, draws: Any) -> Array:
+def estimate(config: Config, channel: ArrayLike, pilot_dbm: float, draws: Draws) -> Array:
     """The least-squares estimate from K orthogonal pilots, with a task's `draws`.
 
     Each entry has an error of the variance σ² / (K · pilot power).

@@ -1,13 +1,18 @@
 """Files that wait in queues."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pass_gym._physics.scheduling import scheduled
-from pass_gym.tasks import Entry, Outcome, Task
+from pass_gym.tasks import Arrays, Block, Draws, Entry, Outcome, Task
+
+if TYPE_CHECKING:
+    from pass_gym import Config
 
 
 @dataclass(frozen=True)
@@ -44,18 +49,18 @@ class Traffic(Task):
             if not (isinstance(value, Real) and 1e-12 <= float(value) <= 1e12):
                 raise ValueError(f"{name} must be a positive number up to 1e12, not {value!r}.")
 
-    def state_entries(self, config: Any) -> dict[str, Entry]:
+    def state_entries(self, config: Config) -> dict[str, Entry]:
         if config.rate_model is not None:
             raise ValueError("it has a link of its own, so leave out the rate_model")
         return {"backlog": Entry(0, self.buffer, per_user=True)}
 
-    def control_entries(self, config: Any) -> dict[str, Entry]:
+    def control_entries(self, config: Config) -> dict[str, Entry]:
         return {"priority": Entry(0, 1, per_user=True)} if self.control else {}
 
-    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+    def rule(self, config: Config, block: Block, state: Arrays, draws: Draws) -> dict[str, np.ndarray]:
         return {"priority": state["backlog"] / self.buffer}
 
-    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: Config, block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         backlog = state["backlog"]
         duration = config.block_duration
         each = self.file_size * self.arrival_rate

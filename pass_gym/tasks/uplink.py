@@ -1,12 +1,17 @@
 """The uplink, with powers that the agent may choose."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pass_gym.tasks import Downlink, Entry, Outcome, Task, link
+from pass_gym.tasks import Arrays, Block, Downlink, Draws, Entry, Outcome, Task, link
+
+if TYPE_CHECKING:
+    from pass_gym import Config
 
 
 @dataclass(frozen=True)
@@ -31,25 +36,25 @@ class Uplink(Task):
     def __post_init__(self) -> None:
         if self.control not in (None, "power"):
             raise ValueError(f"control must be None or 'power', not {self.control!r}.")
-        power: Any = self.user_power_dbm
+        power = self.user_power_dbm
         if not (isinstance(power, Real) and abs(float(power)) <= 300):
             raise ValueError(f"user_power_dbm must be a number from -300 to 300, not {power!r}.")
 
     @property
     def limit(self) -> float:
-        """In watts."""
+        """This is the most that a user may send, in watts."""
         return link.watts(self.user_power_dbm)
 
-    def control_entries(self, config: Any) -> dict[str, Entry]:
+    def control_entries(self, config: Config) -> dict[str, Entry]:
         if config.rate_model is not None:
             raise ValueError("it has a link of its own, so leave out the rate_model")
         return {"power_db": Entry(-40, 0, per_user=True)} if self.control else {}
 
-    def rule(self, config: Any, block: Any, state: Any, draws: Any) -> dict[str, Any]:
+    def rule(self, config: Config, block: Block, state: Arrays, draws: Draws) -> dict[str, np.ndarray]:
         shares = link.uplink_powers(config, block.channel, self.limit) / self.limit
         return {"power_db": 10 * np.log10(shares + 1e-300)}
 
-    def step(self, config: Any, block: Any, controls: Any, state: Any, draws: Any) -> Outcome:
+    def step(self, config: Config, block: Block, controls: Arrays, state: Arrays, draws: Draws) -> Outcome:
         if self.control:
             powers = self.limit * 10 ** (controls["power_db"] / 10)
         else:

@@ -125,7 +125,7 @@ def aimed_space(config: Config) -> gym.spaces.Box:
 
 
 class AimedAntennas(NewAction):
-    """On the plain id, an action that names one spot on each waveguide. A `Box(-1, 1, (1 + 2N,))`, clipped.
+    """Gives the plain id an action that names one spot on each waveguide. A `Box(-1, 1, (1 + 2N,))`, clipped.
 
     | entries | meaning |
     |---|---|
@@ -146,7 +146,7 @@ def shares_space(config: Config) -> gym.spaces.Box:
 
 
 class FollowUsers(NewAction):
-    """On the plain id, an action that deals the waveguides to the users. A `Box(-1, 1, (1 + K,))`, clipped.
+    """Gives the plain id an action that deals the waveguides to the users. A `Box(-1, 1, (1 + K,))`, clipped.
 
     | entries | meaning |
     |---|---|
@@ -191,7 +191,7 @@ def _best_moves(config: Config, observations: Array, choices: Array) -> Array:
 
 
 class DiscreteMoves(NewAction):
-    """On the AutoAntenna id, a `Discrete(6)` action: rest, or go to the best layout within a reach.
+    """Gives the AutoAntenna id a `Discrete(6)` action: rest, or go to the best layout within a reach.
 
     The reaches are 5, 10, 20, 40 and 100% of B·V. The layout is the one with the best phase-free estimate for
     the observed users, so a search decides where to go, and the learner when and how far. A task's controls

@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
+from pass_gym._envs.base import BatchStep, Info, Step
 from pass_gym.wrappers._either import EitherWrapper, ask_of_next_step, rooms_of
 
 _FIRST_SHARE = 0.01
@@ -27,7 +28,7 @@ class _Ramp:
 
     @property
     def share(self) -> float:
-        """Of the cost of delay that the next step charges."""
+        """This is the share of the cost of delay that the next step charges."""
         return _FIRST_SHARE ** (1 - self.steps_done / self.steps) if self.steps_done < self.steps else 1.0
 
     def _prepare(self, worlds: int) -> Array:
@@ -40,14 +41,15 @@ class _Ramp:
             ask_of_next_step(self.env, delay_share=self.share)
         return blocks
 
-    def _refund(self, info: dict[str, Any], block: Any) -> Any:
+    def _refund(self, info: Info, block: float | Array) -> Any:
         if self.share == 1 or "rate" not in info:
             return 0.0
         return (1 - self.share) * abs(info["rate"]) * info["delay"] / block
 
 
 class DelayRamp(EitherWrapper, _Ramp):
-    """For training only: the cost of delay grows geometrically from 1% to all of it over `steps` env steps.
+    """In training only, it lets the cost of delay grow geometrically from 1% to all of it over `steps` env
+    steps.
 
     A batch counts the steps of all its envs, as Stable-Baselines3's `total_timesteps` does; a single env
     counts its own. Only the reward changes: the motors and `info` are as ever. A task sees a delay that is
@@ -58,13 +60,13 @@ class DelayRamp(EitherWrapper, _Ramp):
     def _for_batch(env: VectorEnv, steps: int) -> VectorWrapper:
         return _Batch(env, steps)
 
-    def __init__(self, env: gym.Env[Any, Any], steps: int) -> None:
+    def __init__(self, env: gym.Env[Array, Array], steps: int) -> None:
         rooms_of(env)
         RecordConstructorArgs.__init__(self, steps=steps)
         gym.Wrapper.__init__(self, env)
         self._begin(steps)
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> Step:
         block = float(self._prepare(1)[0])
         observation, reward, terminated, truncated, info = self.env.step(action)
         reward = float(reward) + self._refund(info, block)
@@ -81,7 +83,7 @@ class _Batch(VectorWrapper, _Ramp):
         super().__init__(env)
         self._begin(steps)
 
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Array) -> BatchStep:
         block = self._prepare(self.num_envs)  # now, as an autoreset may bring new settings
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         rewards = rewards + self._refund(infos, block) + self._refund(infos.get("final_info", {}), block)

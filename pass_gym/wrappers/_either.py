@@ -37,7 +37,7 @@ def single_form_of(wrapper: object) -> type:
     return kind
 
 
-def inside(env: Any, name: str) -> list[Any]:
+def inside(env: AnyEnv, name: str) -> list[Any]:
     """An attribute of our env under all wrappers; of each, in one of Gymnasium's own batches."""
     bare = getattr(env, "unwrapped", None)
     if isinstance(bare, EnvBase):
@@ -50,18 +50,18 @@ def inside(env: Any, name: str) -> list[Any]:
     )
 
 
-def rooms_of(env: Any) -> dict[Config, Any]:
+def rooms_of(env: AnyEnv) -> Rooms:
     """Each config, with the index of the envs that have it. Those of Gymnasium's batches may differ."""
     bare = getattr(env, "unwrapped", None)
     if isinstance(bare, EnvBase):
         return {bare.config: slice(None)}
-    rooms: dict[Config, Any] = {}
+    rooms: Rooms = {}
     for w, config in enumerate(inside(env, "_room")):
         rooms.setdefault(config, []).append(w)
     return rooms
 
 
-def flags_of(env: Any, name: str) -> list[bool]:
+def flags_of(env: object, name: str) -> list[bool]:
     """Whether a wrapper of the env has that attribute, and it is true. Wrappers find each other so.
 
     The envs of one of Gymnasium's own batches have wrappers of their own, and so one answer each.
@@ -76,7 +76,7 @@ def flags_of(env: Any, name: str) -> list[bool]:
     return list(env.get_attr(name) if all(present) else present)
 
 
-def has_flag(env: Any, name: str) -> bool:
+def has_flag(env: AnyEnv, name: str) -> bool:
     """The answer of `flags_of`, on which the envs of a batch must agree."""
     flags = flags_of(env, name)
     if any(flags) and not all(flags):
@@ -84,8 +84,10 @@ def has_flag(env: Any, name: str) -> bool:
     return all(flags)
 
 
-def require_true_order(env: Any) -> None:
-    """Before actions that list the users as a `RelativeObservation`, which may be `env`, has sorted them."""
+def require_true_order(env: object) -> None:
+    """Refuse actions in the order of a `RelativeObservation`, which may be `env`, if that is not the true
+    order.
+    """
     if any(flags_of(env, "_shows_other_order")):
         raise InputError(
             "A wrapper inside RelativeObservation has changed the users' order in y, so shares and per-user "
@@ -94,22 +96,16 @@ def require_true_order(env: Any) -> None:
         )
 
 
-def ask_of_next_step(env: Any, **options: Any) -> None:
-    """Of each of our envs under all wrappers. Those without a task ignore it."""
-    bare = env.unwrapped
+def ask_of_next_step(env: AnyEnv, **options: object) -> None:
+    """Ask this of the next step of each of our envs under all wrappers. Those without a task ignore it."""
+    bare: Any = env.unwrapped
     if isinstance(bare, EnvBase):
         bare._ask_of_next_step(**options)
     else:
         bare.call("_ask_of_next_step", **options)
 
 
-def config_of(env: Any) -> Config:
-    """Of a single env, or of a native batch."""
-    (config,) = rooms_of(env)
-    return config
-
-
-def in_each_room(rooms: dict[Config, Any], work: Callable[..., Array], *batches: Array) -> Array:
+def in_each_room(rooms: Rooms, work: Callable[..., Array], *batches: Array) -> Array:
     """`work(config, *batches)` for the envs of each room, put together in the order of the envs."""
     if len(rooms) == 1:
         return work(next(iter(rooms)), *batches)
@@ -117,7 +113,7 @@ def in_each_room(rooms: dict[Config, Any], work: Callable[..., Array], *batches:
     return np.concatenate(parts)[np.argsort(np.concatenate(list(rooms.values())))]
 
 
-def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
+def shared_space(env: AnyEnv, space_of: Callable[[Config], Space]) -> Space:
     """The one space that a wrapper has in all rooms."""
     first, *others = map(space_of, rooms_of(env))
     for other in others:
@@ -129,7 +125,7 @@ def shared_space(env: Any, space_of: Callable[[Config], Space]) -> Space:
     return first
 
 
-def last_observations(env: Any) -> Array:
+def last_observations(env: AnyEnv) -> Array:
     """The bare envs' own, whatever other wrappers made of them."""
     parts = inside(env, "_last_observations")
     return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -12,7 +12,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
 from pass_gym._envs.action import checked_actions, control_count
 from pass_gym._envs.aiming import following_actions
-from pass_gym._envs.base import EnvBase
+from pass_gym._envs.base import BatchStep, EnvBase
 from pass_gym._envs.relative import relative_of_own, relative_size, unsorted
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
@@ -20,6 +20,7 @@ from pass_gym._envs.worlds import MAX_WORLDS, check_batch_size
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import NAMES, Config
 from pass_gym.wrappers._actions import FollowUsers
+from pass_gym.wrappers._either import Rooms
 from pass_gym.wrappers._relative import RelativeObservation
 from pass_gym.wrappers._relative import _Batch as RelativeBatch
 
@@ -42,7 +43,7 @@ def _to_env(config: Config, observations: Array, actions: Array) -> Array:
 
 
 def _translated(bare: EnvBase, actions: Array, shape: tuple[int, ...]) -> Array:
-    """No other wrapper lies in between, so this skips the searches for one, which would take most of a step."""
+    """Return the env's actions. No wrapper lies in between, so none is searched for, which is slow."""
     worlds = bare._worlds
     worlds.require_reset()
     return _to_env(worlds.config, worlds.state.observations, checked_actions(actions, shape))
@@ -78,13 +79,13 @@ class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
         super().__init__(following)
         self._bare = bare
 
-    def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def _step_inside(self, actions: Array) -> BatchStep:
         return self._bare._step(_translated(self._bare, actions, self.action_space.shape or ()))
 
-    def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
+    def _check_order(self, rooms: Rooms, observations: Array) -> None:
         """No wrapper inside changes the observations."""
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Any, ...]:
         if name == "get_wrapper_attr" and args in (("observation_space",), ("action_space",)):
             return self.call(*args)
         if name in ("observation_space", "action_space"):
@@ -94,7 +95,7 @@ class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
     def get_attr(self, name: str) -> tuple[Any, ...]:
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         self._bare.set_attr(name, values)
 
 
@@ -110,7 +111,7 @@ def in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def make_single(default_scenario: str, **arguments: Any) -> ReadyEnv:
+def make_single(default_scenario: str, **arguments: object) -> ReadyEnv:
     return ReadyEnv(PassEnv(**in_scenario(default_scenario, arguments)))
 
 

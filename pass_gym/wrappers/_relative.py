@@ -12,7 +12,7 @@ from pass_gym._base.arrays import Array, Y
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.aiming import SHARES
-from pass_gym._envs.base import EnvBase
+from pass_gym._envs.base import BatchStep, EnvBase, Info
 from pass_gym._envs.observation import observation_space
 from pass_gym._envs.relative import may_sort, relative, relative_size, unsorted
 from pass_gym._envs.worlds import check_batch_size
@@ -21,6 +21,7 @@ from pass_gym._settings.entries import entries_of
 from pass_gym.wrappers._actions import aimed_space, shares_space
 from pass_gym.wrappers._either import (
     EitherWrapper,
+    Rooms,
     flags_of,
     has_flag,
     in_each_room,
@@ -68,7 +69,7 @@ def _has_shares(env: Any, inner: gym.Space[Any], sort: bool) -> bool:
     return True
 
 
-def _has_per_user_controls(rooms: dict[Config, Any], inner: gym.Space[Any]) -> bool:
+def _has_per_user_controls(rooms: Rooms, inner: gym.Space[Any]) -> bool:
     if isinstance(inner, gym.spaces.Discrete):
         return False
     own = [room for room in rooms if any(one.per_user for one in entries_of(room).controls.places.values())]
@@ -87,7 +88,7 @@ def _checked_sort(sort: object) -> bool:
     return bool(sort)
 
 
-def _shown(rooms: dict[Config, Any], observations: Array, space: gym.Space[Any], sort: bool) -> Array:
+def _shown(rooms: Rooms, observations: Array, space: gym.Space[Any], sort: bool) -> Array:
     def show(config: Config, own: Array) -> Array:
         shown = relative(config, own, sort)
         if shown.shape[1:] != space.shape:
@@ -112,10 +113,10 @@ class _Sorting:
 
     @property
     def _sorts_users(self) -> bool:
-        """For a `FollowUsers` further out."""
+        """A `FollowUsers` further out asks this."""
         return self._sort
 
-    def _check_order(self, rooms: dict[Config, Any], observations: Array) -> None:
+    def _check_order(self, rooms: Rooms, observations: Array) -> None:
         if not self._sort or isinstance(self.env, EnvBase) or not any(map(may_sort, rooms)):
             return
         columns = slice(Y, 2 * next(iter(rooms)).num_users, 2)
@@ -123,7 +124,7 @@ class _Sorting:
         true = last_observations(self.env)[:, columns].argsort(kind="stable")
         self._shows_other_order = not np.array_equal(shown, true)
 
-    def _unsorted(self, actions: Any, inner: gym.Space[Any], batch: tuple[int, ...]) -> Any:
+    def _unsorted(self, actions: Array, inner: gym.Space[Any], batch: tuple[int, ...]) -> Array:
         """The actions with their shares and per-user controls in the env's own order of users."""
         if not self._sort:
             return actions
@@ -164,7 +165,7 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
     def _for_batch(env: VectorEnv, sort: bool = True) -> VectorWrapper:
         return _Batch(env, sort)
 
-    def __init__(self, env: gym.Env[Any, Any], sort: bool = True) -> None:
+    def __init__(self, env: gym.Env[Array, Array], sort: bool = True) -> None:
         space = _space(env, "observation_space")
         RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
@@ -201,13 +202,11 @@ class _Batch(VectorWrapper, _Sorting):
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._has_shares = _has_shares(env, env.single_action_space, self._sort)
 
-    def reset(
-        self, *, seed: Any = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, Info]:
         observations, infos = self.env.reset(seed=seed, options=options)
         return self._show(observations), infos
 
-    def step(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def step(self, actions: Array) -> BatchStep:
         space = self.single_observation_space
         before = rooms_of(self.env)  # an autoreset may change the rooms
         observations, rewards, terminated, truncated, infos = self._step_inside(actions)
@@ -224,5 +223,5 @@ class _Batch(VectorWrapper, _Sorting):
         self._check_order(rooms, observations)
         return _shown(rooms, observations, self.single_observation_space, self._sort)
 
-    def _step_inside(self, actions: Array) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+    def _step_inside(self, actions: Array) -> BatchStep:
         return self.env.step(self._unsorted(actions, self.single_action_space, (self.num_envs,)))

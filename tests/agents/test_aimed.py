@@ -20,7 +20,7 @@ from pass_gym.agents._networks.aim_inputs import SPLIT, TIGHT, clear_stretches
 from pass_gym.agents._networks.aiming import AimNetwork, actions_of, arrive
 from pass_gym.agents._networks.inputs import view
 from pass_gym.agents._running import run
-from pass_gym.agents._training.rollouts import Judge, Situations
+from pass_gym.agents._training.rollouts import ActionValues, Situations
 from pass_gym.agents._training.soap import Soap
 
 HALL = SCENARIOS["hall"]
@@ -94,7 +94,7 @@ def test_a_try_earns_what_the_env_would_pay(changes):
     env, arrival = arrived(config, budget=4)
     bare, aims = env.unwrapped, AimNetwork(8, 1).draw(arrival.view, 3)[0].numpy()
     truth = dataclasses.replace(decode(config, started(config=config)[1][None]), users=bare.users[None])
-    judge, tries = Judge(None, 0.9, np.random.default_rng(0)), actions_of(config, arrival, aims)
+    judge, tries = ActionValues(None, 0.9, np.random.default_rng(0)), actions_of(config, arrival, aims)
     values = judge.worth(Situations(config, None, truth, 1.0, None), tries)[0]
     paid = [started(config=config)[0].step(action)[4] for action in tries[0]]
     assert values == pytest.approx([info["throughput"] / 10 for info in paid], abs=0.02)

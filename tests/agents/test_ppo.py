@@ -12,10 +12,10 @@ from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents, draw_room
 from pass_gym.agents._training import ppo
-from pass_gym.agents._training.hyperparameters import Circumstances, default_hyperparameters
-from pass_gym.agents._training.rollouts import Episodes, Shared
+from pass_gym.agents._training.hyperparameters import RunKind, default_hyperparameters
+from pass_gym.agents._training.rollouts import Episodes, SharedParts
 
-H = default_hyperparameters(False, Circumstances()).changed({"envs": 8, "rollout": 6, "minibatch": 48})
+H = default_hyperparameters(False, RunKind()).changed({"envs": 8, "rollout": 6, "minibatch": 48})
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_advantages_are_those_of_stable_baselines3():
 
 
 def test_luck_that_a_group_shares_cancels_and_no_rooms_unit_counts(network):
-    rollout = Episodes(SCENARIOS["hall"], 0, Shared(H, None, [])).play(network)
+    rollout = Episodes(SCENARIOS["hall"], 0, SharedParts(H, None, [])).play(network)
     users = rollout.inputs[:, :, -1, :-1, :2]
     assert torch.equal(users[:, 0], users[:, 3]) and not torch.equal(users[:, 3], users[:, 4])
     luck = torch.randn(6, 2).repeat_interleave(4, dim=1)
@@ -131,7 +131,7 @@ def test_luck_that_a_group_shares_cancels_and_no_rooms_unit_counts(network):
 def test_each_factors_ratio_is_clipped_on_its_own(ratio, if_good, if_bad, network):
     """Only the first waveguide's likelihood has changed since the rollout."""
     h = dataclasses.replace(H, value_weight=0, contrast_weight=0)
-    samples = ppo.samples_of(Episodes(SCENARIOS["hall"], 0, Shared(h, None, [])).play(network), h)
+    samples = ppo.samples_of(Episodes(SCENARIOS["hall"], 0, SharedParts(h, None, [])).play(network), h)
     moving = samples.choices[..., 0] > 0
     samples.log_likelihoods[..., 1] -= math.log(ratio) * moving
     counted = samples.weights.clone()
@@ -145,7 +145,7 @@ def test_each_factors_ratio_is_clipped_on_its_own(ratio, if_good, if_bad, networ
 
 def test_an_update_makes_good_choices_likelier_in_rooms_of_any_size(network):
     rollouts = [
-        Episodes(SCENARIOS[name], 0, Shared(H, None, [])).play(network) for name in ("hall", "warehouse")
+        Episodes(SCENARIOS[name], 0, SharedParts(H, None, [])).play(network) for name in ("hall", "warehouse")
     ]
     h, optimizer = (
         dataclasses.replace(H, epochs=8, rooms_per_step=2),

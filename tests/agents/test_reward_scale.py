@@ -9,9 +9,9 @@ from sample_tasks import task_with
 from support import AUTO_ID
 
 from pass_gym import SCENARIOS, agents
-from pass_gym.agents._training.hyperparameters import Circumstances, default_hyperparameters
+from pass_gym.agents._training.hyperparameters import RunKind, default_hyperparameters
 from pass_gym.agents._training.probes import reward_scale
-from pass_gym.agents._training.rollouts import Episodes, Shared, advantages_among
+from pass_gym.agents._training.rollouts import Episodes, SharedParts, advantages_among
 from pass_gym.tasks import Entry, Outcome
 from pass_gym.wrappers import DiscreteMoves
 
@@ -67,9 +67,11 @@ def test_a_reward_that_is_always_0_stays_0():
 
 def test_a_learner_meets_the_same_rewards_in_any_unit():
     def scaled(objective):
-        h = default_hyperparameters(False, Circumstances()).changed({"rollout": 2})
+        h = default_hyperparameters(False, RunKind()).changed({"rollout": 2})
         torch.manual_seed(0)
-        return Episodes(hall(objective), 0, Shared(h, None, [])).play(agents.PairNetwork()).rewards.numpy()
+        return (
+            Episodes(hall(objective), 0, SharedParts(h, None, [])).play(agents.PairNetwork()).rewards.numpy()
+        )
 
     expected = scaled(np.min)
     assert np.std(expected) > 1e-3

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from clusters import address_of, dask
+from support import files_in
 
 import pass_gym
 from pass_gym import SCENARIOS, agents
@@ -36,10 +37,6 @@ def train(out, config=ROOM, **options):
 
 def weights(folder):
     return {name: one.numpy() for name, one in _weights.read(folder / "weights.npz")[1].items()}
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def steps_in(folder):
@@ -75,7 +72,7 @@ import os, sys
 from pass_gym import SCENARIOS, agents
 from pass_gym.agents._running import folder as run_folder, run, study
 run._CHECKPOINT_SECONDS, keep = 0, study.Study._keep
-run.validate, run_folder.draw_curve = lambda *_: dict(reward=0.0, reward_ci95=0.0), lambda *_: None
+run_folder.draw_curve = lambda *_: None
 def dying(self, seed, steps, files):
     keep(self, seed, steps, files)
     if (seed, steps) == (1, 16):
@@ -85,12 +82,12 @@ agents.train(SCENARIOS["starter"], out=sys.argv[1], seeds=[0, 1, 2], steps=24, h
 """
     out, scratch = tmp_path / "study", {**os.environ, "TMPDIR": str(tmp_path)}
     assert subprocess.run([sys.executable, "-c", code, out], env=scratch).returncode == -9
-    finished = files(out / "seed-0")
+    finished = files_in(out / "seed-0")
     assert [steps_in(out / f"seed-{seed}") for seed in range(3)] == [24, 16, -1]
     with pytest.raises(ValueError, match="has not yet trained seed-2"):
         agents.load(out, ROOM)
     runs = agents.train(out=out, resume=True, verbose=False)
-    assert files(runs[0]) == finished and [steps_in(one) for one in runs] == [24] * 3
+    assert files_in(runs[0]) == finished and [steps_in(one) for one in runs] == [24] * 3
     assert {int(_weights.read(one / "checkpoint.npz")[1]["optimizer/0/step"]) for one in runs} == {3}
     assert len(list((runs[1] / "tensorboard").iterdir())) == 2  # one log from before the kill
 
@@ -105,34 +102,34 @@ def test_one_seed_that_fails_does_not_lose_the_rest(quick, tmp_path, monkeypatch
         )
         with pytest.raises(SetupError, match=r"0 failed.*--resume.*ZeroDivisionError"):
             train(tmp_path, seeds=[0, 1])
-    kept = files(tmp_path / "seed-1")
+    kept = files_in(tmp_path / "seed-1")
     assert [one.name for one in train(tmp_path, seeds=[0, 1, 7], resume=True)] == [
         "seed-0",
         "seed-1",
         "seed-7",
     ]
-    assert files(tmp_path / "seed-1") == kept and len(agents.load(tmp_path, ROOM)) == 3
+    assert files_in(tmp_path / "seed-1") == kept and len(agents.load(tmp_path, ROOM)) == 3
 
 
 def test_overwriting_keeps_the_old_study_until_the_new_has_saved(quick, tmp_path, monkeypatch):
     train(tmp_path, seeds=[0, 1])
     (tmp_path / "seed-0/notes.txt").write_text("mine")
-    old = files(tmp_path)
+    old = files_in(tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr("pass_gym.agents._training.recipes.update", lambda *_: 1 / 0)
         with pytest.raises(SetupError):
             train(tmp_path, seeds=[2], overwrite=True)
-    assert files(tmp_path) == old
+    assert files_in(tmp_path) == old
     train(tmp_path, seeds=[2], overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["seed-0", "seed-2", "study.json"]
-    assert list(files(tmp_path / "seed-0").values()) == [b"mine"]
+    assert list(files_in(tmp_path / "seed-0").values()) == [b"mine"]
     train(tmp_path, overwrite=True)
     assert not isinstance(agents.load(tmp_path, ROOM), list) and not (tmp_path / "seed-2").exists()
 
 
 def test_bad_arguments_of_a_study_name_the_mend(quick, tmp_path):
     one, many = train(tmp_path / "one"), train(tmp_path / "many", seeds=[0])[0].parent
-    before = files(tmp_path)
+    before = files_in(tmp_path)
     for out, options, message in (
         (one, {"seeds": [0], "resume": True}, "holds one run, not a study"),
         (many, {"seeds": [0]}, "already holds a run"),
@@ -146,7 +143,7 @@ def test_bad_arguments_of_a_study_name_the_mend(quick, tmp_path):
     ):
         with pytest.raises(ValueError, match=message):
             train(out, **options)
-    assert files(tmp_path) == before
+    assert files_in(tmp_path) == before
 
 
 def test_the_commands_train_compare_and_draw_a_study(quick, command):
@@ -176,7 +173,7 @@ def test_workers_hand_over_each_checkpoint_and_leave_no_scratch(quick, tmp_path,
 
 def test_a_worker_without_the_callers_disk_hands_over_its_files_at_the_end(quick, tmp_path, monkeypatch):
     def far_away(spec, files, mailbox):
-        return real_train(spec, files, study._Mailbox(tmp_path / "not there", None, is_on_dask=False))
+        return real_train(spec, files, study._ProgressQueue(tmp_path / "not there", None, is_on_dask=False))
 
     real_train = study._train
     alone = weights(train(tmp_path / "alone", seed=5))

@@ -26,10 +26,10 @@ _CONSTANT = (type(None), int, float, str, bytes, type, types.ModuleType, Config,
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
-class Rewind:
+class Snapshot:
     """Notes the state of all that the `parts` hold, except what is `skipped`. A call restores it."""
 
-    def __init__(self, parts: list[Any], skipped: Iterable[Any]) -> None:
+    def __init__(self, parts: list[Any], skipped: Iterable[object]) -> None:
         self._undo: list[Callable[[], object]] = []
         self._seen = {id(value): value for value in (*parts, *skipped, sys.stdout, sys.stderr)}
         for part in parts:
@@ -45,10 +45,10 @@ class Rewind:
         for undo in self._undo:
             undo()
 
-    def _later(self, function: Callable[..., object], *arguments: Any) -> None:
+    def _later(self, function: Callable[..., object], *arguments: object) -> None:
         self._undo.append(functools.partial(function, *arguments))
 
-    def _note(self, value: Any, part: Any) -> list[Any]:
+    def _note(self, value: object, part: object) -> list[Any]:
         """Note the value's own state, and return the values that it holds."""
         torch = sys.modules.get("torch")
         if isinstance(value, dict):
@@ -90,7 +90,7 @@ class Rewind:
             return self._note_attributes(value)
         return []
 
-    def _note_attributes(self, value: Any) -> list[Any]:
+    def _note_attributes(self, value: object) -> list[Any]:
         names = copyreg._slotnames(type(value))  # type: ignore[attr-defined]  # as pickle finds them
         slots = {name: getattr(value, name) for name in names if hasattr(value, name)}
         for name, held in slots.items():
@@ -98,7 +98,7 @@ class Rewind:
         return [getattr(value, "__dict__", None), *slots.values()]
 
 
-def _is_constant(value: Any) -> bool:
+def _is_constant(value: object) -> bool:
     """Whether playing leaves it alone, or all that it changes there is a cache."""
     is_closed = isinstance(value, io.IOBase) and value.closed
     is_compiled = type(value).__module__.startswith("numba.")
@@ -110,7 +110,7 @@ def _cells_of(function: types.FunctionType) -> list[types.CellType]:
     return [cell for cell in function.__closure__ or () if empty < cell]  # an empty cell is the least
 
 
-def _generators_of(functions: Iterable[Any]) -> list[Any]:
+def _generators_of(functions: Iterable[object]) -> list[Any]:
     """The random generators that the functions among these take from outside."""
     named = []
     for function in functions:
