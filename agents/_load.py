@@ -238,7 +238,10 @@ def _policy(
     policy = trained.make_agent(config, trained.network, search_effort)
     policy._blind = not (trained.entries or trained.experience.knows_problem(config))
     weakness = weakness_of(path.stem, config) if path in SHIPPED.values() else None
-    policy._cautions = tuple(filter(None, [trained.experience.caution_for(name, config), weakness]))
+    cautions = [trained.experience.caution_for(name, config), weakness]
+    if config.clutter and not (trained.hyperparameters and trained.hyperparameters.belief_changes):
+        cautions.append(f"The agent {name} does not look at the shadows of the clutter. ppo-clutter does.")
+    policy._cautions = tuple(filter(None, cautions))
     for caution in policy._cautions:
         warnings.warn(caution, stacklevel=3)
     planned = planned_steps(path.parent) if path.name == WEIGHTS else None

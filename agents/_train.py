@@ -8,10 +8,11 @@ from typing import Any
 
 from pass_gym._base.checks import InputError, choice, integer, require_extra
 from pass_gym._base.files import Json
+from pass_gym._envs.action import control_count
 from pass_gym._evaluation.jobs import progress_bar, worker_count
 from pass_gym._migrations import files as migrations
 from pass_gym._runs.folders import run_of, seeds_in
-from pass_gym._settings.config import Config, Settings, describe
+from pass_gym._settings.config import LATER_SETTINGS, Config, Settings, describe
 from pass_gym._settings.task import changed_fields, describe_task, task_label
 from pass_gym.agents._load import Trained, locate, read_trained, shipped_for
 from pass_gym.agents._running import folder as run_folder
@@ -26,6 +27,7 @@ from pass_gym.agents._training.hyperparameters import (
     RunKind,
     default_hyperparameters,
     default_steps,
+    for_clutter,
     for_short_blocks,
 )
 from pass_gym.agents._training.probes import discount_for
@@ -192,11 +194,19 @@ def _spec(
     steps = metadata.get("steps", steps) if asked["steps"] is None else asked["steps"]
     if rooms is None and not metadata:
         usual = for_short_blocks(usual, config.block_duration)
+    can_believe = name == "scratch" and not control_count(config)
+    if config.clutter and can_believe and not metadata:
+        usual = for_clutter(usual)
     if metadata:
         usual = usual.changed(metadata["hyperparameters"])
     else:
         usual = usual.changed({"discount": discount_for(config, usual.discount)})
     before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
+    if chosen.belief_changes and not can_believe:
+        raise InputError(
+            "belief_changes needs the recipe scratch, and a task without controls. Leave it out: the agent "
+            "then learns without looking at the shadows."
+        )
     settings = {
         **asked,
         "recipe": name,
@@ -239,6 +249,8 @@ def _hyperparameters(
     sizes = {}
     if start:
         fixed = (*_SIZES, "control_width") if start.entries.get("controls") else _SIZES
+        if start.hyperparameters and start.hyperparameters.belief_changes:
+            fixed += ("belief_changes",)
         sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in fixed}
     before = usual.changed(sizes)
     chosen = before.changed({} if changes is None else changes)
@@ -268,7 +280,7 @@ def _check_same(folder: Path, metadata: Json, settings: Settings, config: Config
             "drawn rooms": one.get("rooms"),
             "entries": one.get("entries", {}),
             **describe(Config()),
-            "continuous_walking": False,  # the metadata names it only if it is on
+            **LATER_SETTINGS,
             **one["config"],
             "task": None,  # it is compared field by field
             **one["hyperparameters"],

@@ -2,7 +2,8 @@
 
 The entry `about` holds UTF-8 JSON with `format_version`, `recipe` and the `config` trained on. Version 2
 adds `rooms`, `init`, `hyperparameters` and `experience`, and gives the network of `scratch` more inputs.
-Version 3 adds the `entries` of a task that the networks read and choose.
+Version 3 adds the `entries` of a task that the networks read and choose. Version 4 adds the hyperparameter
+`belief_changes`, with which the network of `scratch` has more inputs again.
 """
 
 import dataclasses
@@ -21,7 +22,7 @@ from pass_gym._settings.config import Config, Settings, describe, has_functions
 from pass_gym._settings.task import describe_task, task_label
 from pass_gym.agents._networks.inputs import FAR, traits
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 Tensors = dict[str, torch.Tensor]
 _MAX_BYTES = 2**31
 

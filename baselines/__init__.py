@@ -6,6 +6,7 @@ from typing import Any as _Any
 from pass_gym._base import checks as _checks
 from pass_gym._search.antennas import SEARCH_EFFORT as _SEARCH_EFFORT
 from pass_gym._settings.config import Config as _Config
+from pass_gym.baselines._policies import mapping as _mapping
 from pass_gym.baselines._policies import plain as _plain
 from pass_gym.baselines._policies import planning as _lookahead
 from pass_gym.baselines._policies import policy as _policy
@@ -37,6 +38,7 @@ _MAKERS: dict[str, _Any] = {
     "best-fixed": _plain.BestFixed,
     "chase": _plain.Chase,
     "lookahead": _lookahead.Lookahead,
+    "mapping": _mapping.Mapping,
     "cross-entropy": _for_any_task.CrossEntropy,
     "mpc": _for_any_task.Mpc,
     "particle-swarm": _for_any_task.ParticleSwarm,
@@ -60,7 +62,8 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
 
     Options: `period` and `realisations` (draws of the multipath) for `two-timescale`; `search_effort` and
     `span` (the most metres that one waveguide's antennas may spread over) for `at-rest`, `best-fixed`,
-    `chase`, `lookahead`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for `lookahead`;
+    `chase`, `lookahead`, `mapping`, `mpc` and `NAME+search`; `horizon` (seconds that a gain lasts) for
+    `lookahead` and `mapping`;
     `rounds` and `candidates` for `cross-entropy`; `rounds` and `particles` for `particle-swarm`; `seed` for
     those two, `mpc` and `random`.
 
@@ -68,6 +71,11 @@ def make_policy(name: str, config: _Config, *, env_id: str = Policy.env_id, **op
     """
     if str(name).partition("-")[0] == "ppo":
         raise _checks.InputError(f"{name!r} is a learned agent: use pass_gym.agents.load({name!r}, config).")
+    if name == "hindsight":
+        raise _checks.InputError(
+            "hindsight must be told the episode, so it cannot play in a loop of yours. Give its name to "
+            "pass_gym.compare, sweep, benchmark, record or render."
+        )
     own, _, searching = _checks.choice("policy", name, POLICIES).partition("+")
     known = _options_of(name)
     for option in options:

@@ -45,7 +45,7 @@ def with_defaults(env_id: str, seed: int) -> tuple[Any, int]:
     return model, 200_000 if READY_IDS[env_id] == "hall" else 400_000
 
 
-def as_in_the_zoo(env_id: str, learner: str, seed: int, values: dict[str, Any]) -> tuple[Any, int]:
+def as_in_the_zoo(env_id: str, kind: Any, seed: int, values: dict[str, Any]) -> tuple[Any, int]:
     """On the native batch, which plays as RL Zoo's single envs do, but faster."""
     values = dict(values)
     steps = values.pop("n_timesteps")
@@ -55,7 +55,6 @@ def as_in_the_zoo(env_id: str, learner: str, seed: int, values: dict[str, Any]) 
     if isinstance(values["learning_rate"], str):
         first = float(values["learning_rate"].removeprefix("lin_"))
         values["learning_rate"] = lambda left: first * left
-    kind = {"ppo": PPO, "sac": SAC}[learner]
     # Env i gets the seed + i, so seeds that lie far apart share no episode.
     return kind(env=envs, seed=1000 * seed, device="cpu", **values), steps
 
@@ -73,9 +72,11 @@ class Curve(BaseCallback):
         statistics = self.model.get_vec_normalize_env()
         observations, _ = self._envs.reset(seed=TUNING_SEED)
         rewards = []
+        memory = None
         for _ in range(200):
             seen = statistics.normalize_obs(observations) if statistics else observations
-            observations, reward, *_ = self._envs.step(self.model.predict(seen, deterministic=True)[0])
+            actions, memory = self.model.predict(seen, memory, deterministic=True)
+            observations, reward, *_ = self._envs.step(actions)
             rewards.append(reward)
         self.points.append((self.model.num_timesteps, float(np.mean(rewards))))
 
@@ -91,17 +92,22 @@ class Curve(BaseCallback):
 
 
 def train(env_id: str, learner: str, seed: int) -> None:
-    torch.set_num_threads(1)
-    began = time.process_time()
     if learner == "defaults":
         model, steps = with_defaults(env_id, seed)
     else:
-        model, steps = as_in_the_zoo(env_id, learner, seed, zoo_values(env_id, learner))
+        model, steps = as_in_the_zoo(
+            env_id, {"ppo": PPO, "sac": SAC}[learner], seed, zoo_values(env_id, learner)
+        )
+    train_and_save(env_id, model, steps, folder_of(env_id, learner, seed))
+
+
+def train_and_save(env_id: str, model: Any, steps: int, folder: Path) -> None:
+    torch.set_num_threads(1)
+    began = time.process_time()
     curve = Curve(env_id, steps)
     model.learn(steps, callback=curve)
     seconds = time.process_time() - began
 
-    folder = folder_of(env_id, learner, seed)
     folder.mkdir(parents=True, exist_ok=True)
     model.save(folder / "model.zip")
     if (statistics := model.get_vec_normalize_env()) is not None:

@@ -27,6 +27,7 @@ def steps() -> Results:
         "Hall, 256 envs": vector_steps(256, 402, env_id=HALL_ID),
         "hall, 256 envs": vector_steps(256, 402, hall),
         "hall with continuous_walking, 256 envs": vector_steps(256, 402, hall, continuous_walking=True),
+        "Clutter, 256 envs": vector_steps(256, 402, env_id="MovableWaveguidePASS-Clutter-v0"),
         "a single Downloads": single_steps("MovableWaveguidePASS-Downloads-v0", 5),
         "AimedAntennas, paper, 256 envs": vector_steps(256, 201, wrapper=AimedAntennas),
         "AutoAntenna, hall, 256 envs": vector_steps(256, 50, hall, AUTO_ID),

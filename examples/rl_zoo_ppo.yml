@@ -32,3 +32,12 @@ MovableWaveguidePASS-RealTime-v0:
   <<: *values
   gamma: 0.98
   gae_lambda: 0.95
+
+# Its motors are slow, and the way out of a shadow takes more trial and error to find.
+MovableWaveguidePASS-Clutter-v0:
+  <<: *values
+  n_timesteps: 3000000
+  gamma: 0.98
+  gae_lambda: 0.9
+  policy_kwargs:
+    log_std_init: -0.7

@@ -31,3 +31,8 @@ MovableWaveguidePASS-Crowd-v0:
 MovableWaveguidePASS-RealTime-v0:
   <<: *values
   gamma: 0.98
+
+# Its motors are slow, so a move pays off over many blocks.
+MovableWaveguidePASS-Clutter-v0:
+  <<: *values
+  gamma: 0.98

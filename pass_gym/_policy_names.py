@@ -28,11 +28,15 @@ def _agent(word: Word) -> Any:
 def make(word: Word) -> Any:
     """Make the policy that a word stands for. A study gives a list."""
     from pass_gym import baselines  # here, so that `import pass_gym` need not wait for it
+    from pass_gym.baselines._policies import hindsight
 
     name = word.name
     is_saved = os.path.isfile(f"{name}.zip")  # `model.save` adds that ending
-    if is_saved and name in (*baselines.POLICIES, *_AGENTS):
+    if is_saved and name in (*baselines.POLICIES, hindsight.NAME, *_AGENTS):
         alert(f"{name!r} is pass-gym's own policy. For your file of that name, write {name}.zip.")
+    if name == hindsight.NAME:
+        _check_options(word, [])
+        return hindsight.Hindsight(word.config)
     if name in baselines.POLICIES:
         known = baselines._options_of(name)
         _check_options(word, known)
@@ -40,7 +44,7 @@ def make(word: Word) -> Any:
         return baselines.make_policy(name, word.config, **(defaults | word.options))
     if name in _AGENTS or is_saved or os.path.exists(name):
         return _agent(word)
-    message = unknown_name("policy", name, [*baselines.POLICIES, *_AGENTS], _OF_ONE_ROOM)
+    message = unknown_name("policy", name, [*baselines.POLICIES, hindsight.NAME, *_AGENTS], _OF_ONE_ROOM)
     if ":" in name:
         message += " Options are written as in two-timescale:period=5."
     raise InputError(f"{message} No run directory or model file has that path either.")

@@ -64,6 +64,15 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
             _HALL, power_dbm=36, motor_energy_per_m=0.5, task=EnergyEfficiency(control="power", min_rate=5)
         ),
         "real-time": dataclasses.replace(_WAREHOUSE, block_duration=1, continuous_walking=True),
+        "clutter": dataclasses.replace(
+            _WAREHOUSE,
+            obstacles=(),
+            clutter=30,
+            height=3,
+            noise_dbm=-75,
+            waveguide_speed=0.3,
+            block_duration=2,
+        ),
     }
 )
 """Each name's `Config`: what `scenario=` starts from."""

@@ -32,6 +32,7 @@ def on_the_papers_link():
 def on_other_links():
     play(SCENARIOS["warehouse"], ["at-rest", "sparse-fpw"])
     play(replace(SCENARIOS["warehouse"], task=tasks.Traffic()), ["at-rest"])
+    play(SCENARIOS["clutter"], ["mapping", "hindsight"])
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from pass_gym._envs.observation import Scene
 from pass_gym._search.layouts import path_gains
 from pass_gym._settings.config import Config, movable_mask, slot_count
 from pass_gym._settings.entries import Entries, entries_of
+from pass_gym.baselines._searches.prospects import mean_gains
 
 # The numbers that tell a network which room it is in. Stored weights depend on every detail here.
 
@@ -154,9 +155,12 @@ def state_inputs(config: Config, seen: Scene) -> Array:
 
 PAIR, USER, WAVEGUIDE = 15, 17, 6
 """The inputs of each waveguide and user together, of each user, and of each waveguide."""
+BELIEVED = 7
+"""A network that has a belief about clutter gets so many more for each pair."""
 POOLED = 11
 """The first inputs of each user, whose mean and maximum the network takes directly."""
 _FAR_HEIGHTS = 4.0
+_PROSPECTS = np.array([0, -0.25, 0.25, -0.75, 0.75, -1.8, 1.8])  # heights from each waveguide
 
 
 def split(inputs: Any) -> tuple[Any, Any, Any, Any]:
@@ -198,14 +202,14 @@ def _clear_spans(config: Config, users: Array) -> tuple[Array, ...]:
 class _Sight:
     """What several inputs share, in float32. Pairs have the axes (W, N, K), and users (W, K)."""
 
-    def __init__(self, config: Config, seen: Scene) -> None:
+    def __init__(self, config: Config, seen: Scene, gains: Array) -> None:
         users = seen.users.astype(np.float32)
         self.here = seen.placement.waveguides.astype(np.float32)
         self.x = users[..., X]
         self.y = users[..., Y]
         count = config.num_waveguides
         people = config.num_users
-        self.gains = path_gains(config, seen.users, seen.placement.waveguides) + 1e-6
+        self.gains = gains + 1e-6
         self.totals = self.gains.sum(axis=1)
         slots = np.arange(people) % slot_count(config)
         self.costs = 1 / self.totals
@@ -285,15 +289,34 @@ def _of_waveguides(config: Config, s: _Sight) -> dict[str, Array]:
     }
 
 
-def view(config: Config, seen: Scene, state: bool = False) -> Array:
-    """The table that `split` describes, perhaps `with_state`."""
-    s = _Sight(config, seen)
+def _believed(config: Config, seen: Scene, boxes: Array) -> tuple[Array, Array]:
+    """Return the gains among a belief's `boxes`, (W, N, K), and the `BELIEVED` inputs.
+
+    Those say how much more probing may find here, and at six places nearby.
+    """
+    here = seen.placement.waveguides
+    places = np.clip(here[..., None] + _PROSPECTS * config.height, 0, config.size_y)
+    gains = mean_gains(config, boxes, seen.users, places.reshape(len(here), -1))
+    safe, best = gains.reshape(2, *places.shape, config.num_users) + np.float32(1e-6)
+    return safe[:, :, 0], np.log(best / safe[:, :, :1]).swapaxes(2, 3) / 2
+
+
+def view(config: Config, seen: Scene, state: bool = False, boxes: Array | None = None) -> Array:
+    """Return the table that `split` describes, perhaps `with_state`, and with the `boxes` of a belief."""
+    believed = None
+    if boxes is None:
+        gains = path_gains(config, seen.users, seen.placement.waveguides)
+    else:
+        gains, believed = _believed(config, seen, boxes)
+    s = _Sight(config, seen, gains)
     named = _of_pairs(config, s), _of_users(config, s, seen.rest_times), _of_waveguides(config, s)
     inputs = np.zeros((len(s.y), config.num_waveguides + 1, config.num_users + 1, TRAITS), np.float32)
     *parts, room = split(inputs)
     for part, columns in zip(parts, named, strict=True):
         for index, column in enumerate(columns.values()):
             part[..., index] = column
+    if believed is not None:
+        inputs[:, :-1, :-1, PAIR : PAIR + BELIEVED] = believed
     room[:] = list(traits(config).values())
     inputs.clip(-4, 4, out=inputs)
     return with_state(config, seen, inputs) if state else inputs

@@ -15,9 +15,21 @@ from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import in_order
 from pass_gym._search.limits import waveguide_limits
 from pass_gym._settings.config import Config, checked_config
-from pass_gym.agents._networks.inputs import PAIR, POOLED, TRAITS, USER, WAVEGUIDE, split, state_in, view
+from pass_gym.agents._networks.inputs import (
+    BELIEVED,
+    PAIR,
+    POOLED,
+    TRAITS,
+    USER,
+    WAVEGUIDE,
+    split,
+    state_in,
+    view,
+)
 from pass_gym.agents._torch_state import acting
 from pass_gym.baselines import Policy, WaveguidePolicy
+from pass_gym.baselines._policies.mapping import Believing
+from pass_gym.baselines._searches.belief import no_boxes
 
 # What `PairNetwork`'s choices mean. Stored weights depend on every detail here.
 #
@@ -131,7 +143,7 @@ class PairNetwork(nn.Module):
     They come last in every layer, so that other weights can be widened.
     """
 
-    def __init__(self, width: int = 32, rounds: int = 1, *, _state: int = 0) -> None:
+    def __init__(self, width: int = 32, rounds: int = 1, *, _state: int = 0, _believes: bool = False) -> None:
         super().__init__()
         self._state = _state
         user = USER + TRAITS + _state
@@ -143,7 +155,7 @@ class PairNetwork(nn.Module):
         self.to_user = nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2))
         self.to_self = nn.Parameter(0.01 * torch.randn(len(BUDGETS), width, 2))
         self.shared = nn.Parameter(0.01 * torch.randn(2, width, 2))
-        self.pair = nn.Linear(PAIR, width)
+        self.pair = nn.Linear(PAIR + BELIEVED * _believes, width)
         self.user = nn.Linear(user, width)
         self.waveguide = nn.Linear(WAVEGUIDE, width)
         self.users = nn.Sequential(nn.Linear(width + user, width), nn.SiLU())
@@ -157,7 +169,8 @@ class PairNetwork(nn.Module):
 
     def forward(self, inputs: Tensor, choices: Tensor | None = None, deterministic: bool = False) -> Decision:
         """Draw choices for these `inputs`, take the likeliest ones, or judge the `choices` that are given."""
-        pairs, people, waveguides, room = split(inputs)
+        _, people, waveguides, room = split(inputs)
+        pairs = inputs[:, :-1, :-1, : self.pair.in_features]
         worlds, count = waveguides.shape[:2]
         state = state_in(inputs)
         people = torch.cat([people, room[:, None].expand(-1, people.shape[1], -1), state], -1)
@@ -221,9 +234,20 @@ class PairNetwork(nn.Module):
         logits, offsets = torch.cat([to_users, to_self[:, :, None]], 2).unbind(-1)
         return (3 * logits).log_softmax(-1), offsets
 
+    @property
+    def _believes(self) -> bool:
+        """Tell whether it reads a belief about the clutter."""
+        return self.pair.in_features > PAIR
+
+    def _view(self, config: Config, seen: Scene, boxes: Array | None = None) -> Tensor:
+        """Return its inputs. Without `boxes`, a network with a belief takes the room to have no clutter."""
+        if self._believes and boxes is None:
+            boxes = no_boxes(len(seen.users))
+        return torch.from_numpy(view(config, seen, self._state > 0, boxes)).to(self.log_std)
+
     def inputs(self, config: Config, observations: ArrayLike) -> Tensor:
         """What the network sees of a batch of observations of either id. The first axis is the batch's."""
-        return torch.from_numpy(view(config, _seen(config, observations), bool(self._state))).to(self.log_std)
+        return self._view(config, _seen(config, observations))
 
     def actions(self, config: Config, observations: ArrayLike, choices: Tensor) -> Array:
         """The actions for the AutoAntenna id that those choices stand for."""
@@ -234,7 +258,7 @@ class PairNetwork(nn.Module):
 
     def policy(self, config: Config, search_effort: int | None = None) -> Policy:
         """A policy for `compare` that acts with this network. Our search places the antennas."""
-        return PairAgent(config, self, search_effort)
+        return (MappingAgent if self._believes else PairAgent)(config, self, search_effort)
 
 
 class PairAgent(WaveguidePolicy):
@@ -245,8 +269,17 @@ class PairAgent(WaveguidePolicy):
         self._network = network
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
+        return self._moves(scene, deterministic, None)
+
+    def _moves(self, scene: Scene, deterministic: bool, boxes: Array | None) -> Array:
         network = self._network
         with acting():
-            inputs = torch.from_numpy(view(self.config, scene, network._state > 0)).to(network.log_std)
-            choices = network(inputs, deterministic=deterministic).choices
+            choices = network(network._view(self.config, scene, boxes), deterministic=deterministic).choices
         return moves_of(self.config, scene, choices.cpu().numpy())
+
+
+class MappingAgent(Believing, PairAgent):
+    """It has the belief and the antennas of `mapping`, and a `PairNetwork` moves the waveguides."""
+
+    def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
+        return self._moves(scene, deterministic, boxes)

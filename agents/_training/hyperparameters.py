@@ -12,7 +12,7 @@ from pass_gym._base.checks import InputError, choice, integer, real
 # The columns after the first apply to the recipe `aimed`, to many rooms, to a task, and to a start from
 # weights, and None changes nothing. With a task the entropies are high, since a move may pay only once the
 # controls are good. `for_short_blocks` then changes four values, in one room whose blocks are under 10 s.
-# `discount_for` raises the discount for a task that pays slowly.
+# `discount_for` raises the discount for a task that pays slowly, and `for_clutter` turns the belief on.
 # fmt: off
 DEFAULTS: dict[str, tuple[float | None, ...]] = {
     #                          usual   aimed   many    task    weights
@@ -22,6 +22,7 @@ DEFAULTS: dict[str, tuple[float | None, ...]] = {
     "envs":                   (256,    None,   96,     None,   None),
     "group":                  (4,      None,   None,   None,   None),
     "search_effort":          (1,      None,   None,   None,   None),
+    "belief_changes":         (0,      None,   None,   None,   None),
     "episode":                (200,    None,   100,    None,   None),
     "rollout":                (10,     None,   20,     None,   None),
     "epochs":                 (1,      None,   2,      None,   None),
@@ -88,6 +89,11 @@ class Hyperparameters:
     """So many envs share their users' tracks, and judge their actions against each other. 1 turns it off."""
     search_effort: int = within(1, 64)
     """This is the effort of the antenna search during training."""
+    belief_changes: int = within(0, 10_000)
+    """With more than 0, the agent keeps the belief of `mapping` about clutter, and places antennas by it.
+
+    In training, each of the belief's rooms then tries so many changes after a block.
+    """
     episode: int = within(1, 1_000_000)
     """The steps of an episode in training, rounded up to whole rollouts."""
     rollout: int = within(1, 10_000)
@@ -222,6 +228,10 @@ def for_short_blocks(h: Hyperparameters, block_duration: float) -> Hyperparamete
             "envs": h.envs // 2 if stretch > 2 else h.envs,  # to keep the updates frequent
         }
     )
+
+
+def for_clutter(h: Hyperparameters) -> Hyperparameters:
+    return h.changed({"belief_changes": 24})
 
 
 def learning_rate(peak: float, remaining: float, rise: float) -> float:

@@ -25,7 +25,7 @@ from pass_gym.agents._networks.aiming import (
 )
 from pass_gym.agents._networks.controls import ControllingAgent, ControlNetwork, WithControls
 from pass_gym.agents._networks.inputs import signature_of, state_width
-from pass_gym.agents._networks.pair import PairAgent, PairNetwork
+from pass_gym.agents._networks.pair import PairNetwork
 from pass_gym.agents._training.hyperparameters import (
     AimedHyperparameters,
     Hyperparameters,
@@ -34,6 +34,7 @@ from pass_gym.agents._training.hyperparameters import (
 from pass_gym.agents._training.ppo import Rollout, update
 from pass_gym.agents._training.rollouts import (
     ActionValues,
+    BelievingEpisodes,
     Episodes,
     SharedParts,
     Situations,
@@ -108,7 +109,8 @@ class PpoLearner:
         return self._episodes(room, setup.first_episode + self._begun - h.envs)
 
     def _episodes(self, room: Config, first_seed: int) -> Episodes:
-        return Episodes(room, first_seed, self._shared)
+        believes = room.clutter and self._setup.hyperparameters.belief_changes
+        return (BelievingEpisodes if believes else Episodes)(room, first_seed, self._shared)
 
     def _update(self, rollouts: list[Rollout], remaining: float) -> dict[str, float]:
         """Update the waveguides' network. Returns figures for the log."""
@@ -236,7 +238,7 @@ def blank_network(config: Config, h: Hyperparameters) -> torch.nn.Module:
     if isinstance(h, AimedHyperparameters):
         placing = AimedNetworks(h.width, h.rounds, h.aim_width, h.aim_rounds, state)
     else:
-        placing = PairNetwork(h.width, h.rounds, _state=state)
+        placing = PairNetwork(h.width, h.rounds, _state=state, _believes=h.belief_changes > 0)
     if signature_of(config).get("controls"):
         return WithControls(placing, ControlNetwork(config, h.control_width))
     return placing
@@ -257,5 +259,5 @@ def agent_for(config: Config, network: torch.nn.Module, search_effort: int | Non
     if isinstance(placing, AimedNetworks):
         policy = AimedAgent(config, placing)
     else:
-        policy = PairAgent(config, placing, search_effort)
+        policy = placing.policy(config, search_effort)
     return ControllingAgent(config, policy, controls) if controls else policy

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from pass_gym._base.arrays import Array
-from pass_gym._envs.action import move_entries, tuning_seconds
+from pass_gym._envs.action import antenna_entries, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, decode, some_worlds
 from pass_gym._envs.simulate import simulate
@@ -24,6 +24,8 @@ from pass_gym.agents._networks.pair import PairNetwork, moves_of
 from pass_gym.agents._training.hyperparameters import Hyperparameters
 from pass_gym.agents._training.ppo import Rollout
 from pass_gym.agents._training.probes import reward_scale
+from pass_gym.baselines._policies.mapping import aimed_rows
+from pass_gym.baselines._searches.belief import Belief, blank_belief, take_in
 
 # Learning by tries, for aims and controls: simulate several in one situation, and favour the better ones.
 #
@@ -133,6 +135,7 @@ class Episodes:
     """One episode in each env of a room. The envs of a group share a seed, and so their users' tracks."""
 
     aimed = False
+    _belief: Belief | None = None
 
     def __init__(self, config: Config, first_seed: int, shared: SharedParts) -> None:
         self.config = config
@@ -144,7 +147,7 @@ class Episodes:
         self._played = 0
         self._tried = self.aimed or self._controls is not None
         """Whether any network learns by tries."""
-        if self._tried:
+        if self._tried or self._belief:
             self._envs = PassVectorEnv(h.envs, config, max_episode_steps=-1)
         else:
             effort = h.search_effort
@@ -192,7 +195,7 @@ class Episodes:
         steps = []
         rewards = []
         for step in range(self._h.rollout + 1):
-            inputs = torch.from_numpy(view(config, self._seen, network._state > 0))
+            inputs = network._view(config, self._seen, self._belief.boxes if self._belief else None)
             with torch.inference_mode():
                 choices, log_likelihoods, _, values = network(inputs)
             steps.append((inputs, choices, log_likelihoods, values))
@@ -208,3 +211,23 @@ class Episodes:
         inputs, choices, log_likelihoods, values = map(torch.stack, zip(*steps, strict=True))
         scaled = torch.from_numpy(scaled).float()
         return Rollout(inputs[:-1], choices[:-1], log_likelihoods[:-1], scaled, values)
+
+
+class BelievingEpisodes(Episodes):
+    """A belief about the clutter places the antennas, by formulas alone, and no search runs."""
+
+    _belief: Belief
+
+    def __init__(self, config: Config, first_seed: int, shared: SharedParts) -> None:
+        self._belief = blank_belief(config, shared.h.envs)
+        super().__init__(config, first_seed, shared)
+
+    def _observe(self, observations: Array) -> None:
+        super()._observe(observations)
+        take_in(self.config, self._belief, self._seen, self._h.belief_changes)
+
+    def _placed(self, table: Array, choices: Array) -> Array:
+        config = self.config
+        entries = move_entries(config, moves_of(config, self._seen, choices), tuning_seconds(config))
+        rows = aimed_rows(config, self._belief.boxes, self._seen, entries)
+        return np.c_[entries, antenna_entries(config, rows.antennas)]

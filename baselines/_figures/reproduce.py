@@ -106,6 +106,8 @@ def reproduce(
     """Each experiment changes in `config` only what it sweeps or is about. Users stand still."""
     if config.task is not None:
         raise InputError("`reproduce` makes the paper's figures, and takes no task. Use `sweep` for one.")
+    if config.clutter:
+        raise InputError("`reproduce` makes the paper's figures, and takes no clutter. Use `sweep` for it.")
     asked = bool(names)
     names = [choice("experiment", name, NAMES) for name in names or NAMES]
     config = dataclasses.replace(config, mobility="static")

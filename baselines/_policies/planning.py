@@ -8,6 +8,7 @@ follow, it goes home and stays there.
 import dataclasses
 import functools
 import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -18,7 +19,6 @@ from pass_gym._envs.walking import ahead, walked
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import (
     best_layouts,
-    best_within,
     best_within_each,
     in_order,
     nearest_reachable,
@@ -122,14 +122,37 @@ def _without_jitter(config: Config, seen: Scene, goals: Array, values: Array) ->
     return np.concatenate([staying, values[:, 1:]], axis=1)
 
 
-def _candidates(config: Config, now: Array, later: Array, here: Array, walks: Array) -> Array:
+class Layouts(Protocol):
+    """What `lookahead_moves` asks about the room. The first axis of all arrays but `reaches` is the world."""
+
+    def best_within_each(self, users: Array, here: Array, reaches: Array) -> Array:
+        """Return the best layout within each of C reaches from `here`, (W, C, N)."""
+
+    def estimates(self, users: Array, layouts: Array) -> Array:
+        """Return what each of the layouts, (W, C, N), earns in a second."""
+
+
+class KnownLayouts(NamedTuple):
+    """It answers for the room that the config describes."""
+
+    config: Config
+
+    def best_within_each(self, users: Array, here: Array, reaches: Array) -> Array:
+        return best_within_each(self.config, users, here, reaches)
+
+    def estimates(self, users: Array, layouts: Array) -> Array:
+        return layout_estimates(self.config, users, layouts)
+
+
+def _candidates(config: Config, room: Layouts, now: Array, later: Array, here: Array, walks: Array) -> Array:
     """Return layouts, (W, C, N): staying, and at each reach the best layout for now and one for later."""
     full_reach = config.block_duration * config.waveguide_speed
     reaches = _REACHES * full_reach
     reaches = reaches[: np.searchsorted(reaches, config.size_y / 2) + 1]
-    for_now = best_within_each(config, now, here, reaches)
-    for_later = toward_each(best_within(config, later, here, math.inf), here, reaches)
-    for_later[walks] = best_within_each(config, (now + later)[walks] / 2, here[walks], reaches)
+    for_now = room.best_within_each(now, here, reaches)
+    anywhere = room.best_within_each(later, here, np.array([math.inf]))[:, 0]
+    for_later = toward_each(anywhere, here, reaches)
+    for_later[walks] = room.best_within_each((now + later)[walks] / 2, here[walks], reaches)
     goals = [here[:, None], for_now, for_later]
     if config.obstacles:  # the search ignores spacing, which can push a packed row into shadow
         slide = config.min_waveguide_gap * movable_mask(config)
@@ -161,9 +184,14 @@ def _straying_seconds(config: Config, seen: Scene, offsets: Array, return_chance
 
 
 def lookahead_moves(
-    config: Config, seen: Scene, habits: Habits | None, horizon: float | None = None
+    config: Config,
+    seen: Scene,
+    habits: Habits | None,
+    horizon: float | None = None,
+    room: Layouts | None = None,
 ) -> Array:
     """The move, or none, that is worth the most bit/Hz in this block and for as long as its gain lasts."""
+    room = room or KnownLayouts(config)
     seen = ahead(config, seen)
     here = seen.placement.waveguides
     block = config.block_duration
@@ -187,14 +215,14 @@ def lookahead_moves(
     # Users who cannot be followed leave only the way home. If they walk on, a small move may still pay.
     others = here[:, None]
     if return_chance < 1 or walks_on(config):
-        others = _candidates(config, seen.users, later, here, walks)
+        others = _candidates(config, room, seen.users, later, here, walks)
     goals = np.concatenate([others, home], axis=1)
 
     # What each earns in a second of this block, and of the time after it.
-    now = layout_estimates(config, seen.users, goals)
+    now = room.estimates(seen.users, goals)
     future = now.copy()
     fading = 1 - _KEEPING_UP * (1 - return_chance)
-    future[walks] += fading * (layout_estimates(config, later[walks], goals[walks]) - now[walks])
+    future[walks] += fading * (room.estimates(later[walks], goals[walks]) - now[walks])
     future = _without_jitter(config, seen, goals, future)
     beyond = lasting[:, None] * future
     if horizon is None and habits is not None:

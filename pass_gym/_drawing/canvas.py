@@ -9,8 +9,8 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.collections import LineCollection
-from matplotlib.colors import to_rgba_array
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -23,12 +23,15 @@ from pass_gym._physics.obstacles import in_shadow
 from pass_gym._physics.placement import Placement, nearest_feasible
 from pass_gym._physics.rates import cases_of, measure
 from pass_gym._physics.scatterers import pack_scatterers
-from pass_gym._settings.config import Config, describe
+from pass_gym._settings.config import Config, describe, with_clutter_known
 
 # A room from above: its boxes, waveguides, antennas and users, in the colours of who serves whom.
 
 USER_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 MARGIN = 0.03
+_BELIEVED = "#5B2C83"
+_CERTAIN = 0.55  # the opacity of a box that is believed for certain
+_IN_SHADOW = (0, (2, 2))
 _FULL_DISC = 2400  # square points
 
 
@@ -49,7 +52,7 @@ class TopView:
     """`points` is the width of the axes, from which it follows how far apart antennas must be drawn."""
 
     def __init__(self, axes: Axes, config: Config, points: float) -> None:
-        self._config = config
+        self._config = self._known = config
         crowded = config.num_waveguides > 12
         side = 2.5 if config.num_waveguides > 32 else 4 if crowded else 6
         each = config.antennas_per_waveguide
@@ -61,6 +64,12 @@ class TopView:
         axes.set_box_aspect(aspect_of(config))
         axes.grid(False)
         plots.draw_boxes(axes, config.obstacles)
+        self._clutter = axes.add_collection(PolyCollection([], zorder=1, **plots.BOX))
+        floor = 0, config.size_x, 0, config.size_y
+        self._believed = axes.imshow(
+            np.zeros((1, 1, 4)), origin="lower", extent=floor, aspect="auto", zorder=1.5
+        )
+        self._believed.set_visible(False)
         self._beams = axes.add_collection(LineCollection([], linewidths=0.7, zorder=2))
         self.waveguides = axes.add_collection(LineCollection([], linewidths=side / 3, zorder=3))
         self._trails = axes.scatter([], [], 12, linewidths=0, zorder=4)
@@ -71,6 +80,8 @@ class TopView:
         self._shadowed = axes.scatter([], [], 40, "black", marker="x", linewidths=2, zorder=7)
         self._levels = axes.scatter([], [], 1, linewidths=0.8, zorder=3.5)
         self.artists = [
+            self._clutter,
+            self._believed,
             self._beams,
             self.waveguides,
             self._levels,
@@ -89,11 +100,13 @@ class TopView:
                 [], [], marker="o", linestyle="", markersize=8, markeredgecolor="black", label="User", **grey
             ),
         ]
-        if self._config.obstacles:
+        if self._config.obstacles or self._config.clutter:
             entries.append(
                 Line2D([], [], marker="x", linestyle="", color="black", markeredgewidth=2, label="In shadow")
             )
             entries.append(Patch(label="Box", **plots.BOX))
+        if self._config.clutter:
+            entries.append(Line2D([], [], linestyle=_IN_SHADOW, label="Path in shadow", **grey))
         if name := shown_entry(self._config):
             disc: dict[str, Any] = {"markersize": 13, "markerfacecolor": "0.8", "markeredgecolor": "0.35"}
             entries.append(
@@ -101,11 +114,20 @@ class TopView:
             )
         return entries
 
+    def show_clutter(self, clutter: Array, believed: Array | None) -> None:
+        """Draw an episode's boxes, which from now on cast shadows, and a policy's belief about them."""
+        self._known = with_clutter_known(self._config, clutter)
+        self._clutter.set_verts(clutter[:, [[0, 1], [2, 1], [2, 3], [0, 3]]])
+        if believed is not None:
+            colours = np.tile(to_rgba(_BELIEVED), (*believed.shape, 1))
+            colours[..., 3] = _CERTAIN * believed**2
+            self._believed.set(data=colours, visible=True)
+
     def show(self, placement: Placement, trail: Array, levels: tuple[float, ...] = ()) -> None:
         """`trail`, (T, K, 2), ends with the present users.
 
         It is drawn as dots, since the way from one to the next may lead round a box. Each antenna and each
-        waveguide has the colour of the user whom it reaches best.
+        waveguide has the colour of the user whom it would reach best without clutter.
         """
         users = trail[-1]
         colours = self._colours
@@ -117,6 +139,13 @@ class TopView:
         self._beams.set(
             segments=np.stack([points, users[served]], axis=1), color=colours[served] * (1, 1, 1, 0.4)
         )
+        if self._config.clutter:
+            arriving = strengths(self._known, placement, users).reshape(len(users), -1)[
+                served, range(len(served))
+            ]
+            is_blocked = arriving < 0.99 * reached.max(axis=0).ravel()
+            self._beams.set_linestyle([_IN_SHADOW if blocked else "solid" for blocked in is_blocked])
+            self._beams.set_color(np.where(is_blocked[:, None], (0, 0, 0, 0.6), colours[served]))
         ends = np.stack(np.broadcast_arrays([0, self._config.size_x], y[:, None]), axis=2)
         self.waveguides.set(segments=ends, color=colours[reached.sum(axis=2).argmax(axis=0)])
         fading = np.tile(colours, (len(trail), 1, 1))
@@ -129,7 +158,7 @@ class TopView:
                 offsets=users, sizes=sizes, facecolor=colours * (1, 1, 1, 0.3), edgecolor=colours
             )
         self._users.set(offsets=users, facecolor=colours)
-        self._shadowed.set_offsets(users[in_shadow(self._config, placement, users)])
+        self._shadowed.set_offsets(users[in_shadow(self._known, placement, users)])
 
 
 # Draws top views side by side, above one strip of their rates. Each frame draws only what moves.
@@ -157,6 +186,7 @@ class Canvas:
         titles: Sequence[str] = ("",),
         rates: Sequence[float] = (),
         blocks: int = STRIP_BLOCKS,
+        has_belief: bool = False,
     ) -> None:
         """The strip covers so many `blocks` at a time, and the `rates`. It grows to cover what is drawn."""
         self._config = config
@@ -199,7 +229,11 @@ class Canvas:
                 self._views.append(TopView(axes, config, wide * 72 / _DPI))
                 self._statuses.append(axes.set_title("", loc="right", fontsize=10, pad=4))
                 self._curves += self._strip.plot([], [], **style)
-            figure.legend(handles=self._views[0].legend(), loc="upper center", ncols=6, **plots.TIGHT_LEGEND)
+            entries = self._views[0].legend()
+            if has_belief:
+                entries.append(Patch(label="Believed box", color=_BELIEVED, alpha=_CERTAIN, linewidth=0))
+            size = "x-small" if config.clutter and columns == 1 else None
+            figure.legend(handles=entries, loc="upper center", ncols=8, fontsize=size, **plots.TIGHT_LEGEND)
             if len(titles) > 1:
                 names = [plots.label(title) for title in titles]
                 # Two names fit beside the axis' label, where no curve can cross them.
@@ -244,6 +278,8 @@ class Canvas:
         for shot, view, status, curve, own in zip(
             shots, self._views, self._statuses, self._curves, rates, strict=True
         ):
+            if self._config.clutter and shot.clutter is not None:
+                view.show_clutter(shot.clutter, shot.believed)
             view.show(shot.placement, np.array(shot.trail), shot.levels)
             status.set_text(f"mean reward {shot.mean_reward:#.3g}" if block else "")
             curve.set_data(np.arange(block - len(own), block) + 1, own)

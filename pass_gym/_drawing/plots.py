@@ -51,6 +51,8 @@ _STYLES = {  # Okabe and Ito's colour-blind-safe palette
     "best-fixed": ("#6699CC", "h", (0, (5, 2))),
     "chase": ("#994455", "8", (0, (1, 1))),
     "lookahead": ("#332288", ">", "-."),
+    "mapping": ("#CC6677", "d", "-"),
+    "hindsight": ("#000000", "|", (0, (3, 1))),
     "ppo": ("#AA4499", "*", "-"),
     "ppo-general": ("#AA4499", "o", "-"),
     "ppo-aimed": ("#117733", "H", "--"),

@@ -22,6 +22,10 @@ class Shot(NamedTuple):
     delays: tuple[float, ...]
     levels: tuple[float, ...] = ()
     """These are the users' levels as `user_levels` gives them, when the block began."""
+    clutter: Array | None = None
+    """These are the episode's unknown boxes, (C, 5)."""
+    believed: Array | None = None
+    """This is the chance of a box by the policy's belief, on a grid over the floor."""
 
 
 def shown_entry(config: Config) -> str | None:

@@ -35,9 +35,9 @@ class Viewer:
             saved.pop("last_move", None)  # of format version 1
             self.shot = Shot(**{**saved, "placement": Placement(**saved["placement"])})
 
-    def start(self, users: Array, placement: Placement, state: Array) -> None:
+    def start(self, users: Array, placement: Placement, state: Array, clutter: Array) -> None:
         levels = user_levels(self._config, state)
-        self.shot = Shot(0, 0.0, (users,), placement, (), (), levels)
+        self.shot = Shot(0, 0.0, (users,), placement, (), (), levels, clutter)
         self._coming = users
         self._coming_levels = levels
 
@@ -59,6 +59,7 @@ class Viewer:
             (*shot.rates, rate)[-STRIP_BLOCKS:],
             (*shot.delays, delay)[-STRIP_BLOCKS:],
             self._coming_levels,
+            shot.clutter,
         )
         self._coming = coming
         self._coming_levels = user_levels(self._config, state)

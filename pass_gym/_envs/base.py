@@ -34,7 +34,8 @@ def sizes(settings: Settings) -> dict[str, Any]:
     """All that the spaces depend on, from a config as `describe` gives it."""
     counts = {name: settings.get(name) for name in ("num_waveguides", "antennas_per_waveguide", "num_users")}
     multipath = settings.get("rician_factor_db") is not None
-    return {**counts, "scatterers per user": settings.get("num_scatterers") if multipath else 0}
+    scatterers = settings.get("num_scatterers") if multipath else 0
+    return {**counts, "scatterers per user": scatterers, "whether there is clutter": "clutter" in settings}
 
 
 def _task_sizes(config: Config) -> dict[str, int]:
@@ -200,7 +201,7 @@ class EnvBase:
 
     def _start_viewers(self, worlds: Array) -> None:
         for w in worlds.tolist():
-            self._viewers[w].start(*self._in_view(w))
+            self._viewers[w].start(*self._in_view(w), self._worlds.clutter(w))
 
     def _in_view(self, w: int) -> tuple[Array, Placement, Array]:
         """The coming block's users, the placement, and the task's state."""

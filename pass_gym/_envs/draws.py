@@ -124,10 +124,14 @@ def _keys_from(numbers: list[int], worlds: int) -> Array:
 class Episodes:
     """The episodes that a policy of ours plays in a comparison, whose antenna searches have that `effort`."""
 
-    def __init__(self, seeds: Iterable[int], effort: int) -> None:
+    def __init__(self, seeds: Iterable[int], effort: int, steps: int) -> None:
+        self.seeds = list(seeds)
+        self.steps = steps
         self.effort = effort
         self.has_used_rule = False
-        keys = [np.random.default_rng(seed).bit_generator.random_raw() for seed in seeds]  # as in the env
+        keys = [
+            np.random.default_rng(seed).bit_generator.random_raw() for seed in self.seeds
+        ]  # as in the env
         self._keys = np.array(keys, np.uint64)
         self._decisions = itertools.count()
 

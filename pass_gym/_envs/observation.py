@@ -16,11 +16,12 @@ from pass_gym._base.compiled import inline
 from pass_gym._base.numbers import clip
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, SCATTERER_RADIUS, Scatterers, unpack_scatterers
-from pass_gym._settings.config import Config, scatterer_count
+from pass_gym._settings.config import Config, scatterer_count, shadow_shape
 from pass_gym._settings.entries import entries_of
 
 CENTRE, SCALE, HALF_SPAN = range(3)
 """Entry i of an observation is (value − scaling[CENTRE, i]) · scaling[SCALE, i]; SCALE is 1 / HALF_SPAN."""
+MOST_SHADOW_DB = 40.0
 _LARGEST_PATH_GAIN = 6.1  # see randomness.complex_normal
 
 
@@ -39,10 +40,13 @@ class Scene:
     """It is None without multipath."""
     state: dict[str, Array] = field(default_factory=dict)
     """A task's observed state by name, clipped to its range. Whole numbers are exact."""
+    shadows: Array | None = None
+    """The dB that clutter took from each gain in the last block, (K, N), from 0 to 40. None without clutter.
+    """
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         """A pickle lacks the fields that are newer than it."""
-        vars(self).update({"state": {}, **fields})
+        vars(self).update({"state": {}, "shadows": None, **fields})
 
 
 class Layout(NamedTuple):
@@ -65,6 +69,7 @@ def layout(config: Config) -> Layout:
         ((count,), 0, config.size_y),
         ((count, config.antennas_per_waveguide), 0, config.size_x),
         ((users, scatterer_count(config), SCATTERER_FIELDS), -scatter, scatter),
+        (shadow_shape(config), -MOST_SHADOW_DB, MOST_SHADOW_DB),  # so that no shadow is shown as 0
         ((task.seen,), *task.seen_ends()),
     ]
     low = np.concatenate([np.broadcast_to(least, shape).ravel() for shape, least, _ in parts])
@@ -98,7 +103,7 @@ def decode(config: Config, observations: Array) -> Scene:
     centres, half_spans, parts = layout(config)
     values = observations * half_spans + centres
     batch = observations.shape[:-1]
-    users, velocities, rest_times, waveguides, antennas, scatterers = (
+    users, velocities, rest_times, waveguides, antennas, scatterers, shadows = (
         np.ascontiguousarray(values[..., place]).reshape(batch + shape) for place, shape in parts[:-1]
     )
     entries = entries_of(config).state
@@ -106,7 +111,8 @@ def decode(config: Config, observations: Array) -> Scene:
     if entries.seen:
         state = entries.split(entries.in_units(observations[..., -entries.seen :]))
     placement = Placement(waveguides, antennas)
-    return Scene(users, velocities, rest_times, placement, unpack_scatterers(scatterers), state)
+    paths = unpack_scatterers(scatterers)
+    return Scene(users, velocities, rest_times, placement, paths, state, shadows if config.clutter else None)
 
 
 def read_observation(config: Config, observation: ArrayLike) -> Scene:
@@ -119,7 +125,18 @@ def some_worlds(scene: Scene, rows: Any) -> Scene:
     placement = Placement(scene.placement.waveguides[rows], scene.placement.antennas[rows])
     paths = scene.scatterers and Scatterers(scene.scatterers.offsets[rows], scene.scatterers.gains[rows])
     state = {name: values[rows] for name, values in scene.state.items()}
-    return Scene(scene.users[rows], scene.velocities[rows], scene.rest_times[rows], placement, paths, state)
+    shadows = None if scene.shadows is None else scene.shadows[rows]
+    people = scene.users[rows], scene.velocities[rows], scene.rest_times[rows]
+    return Scene(*people, placement, paths, state, shadows)
+
+
+def shadow_columns(config: Config) -> slice:
+    return layout(config).parts[-2][0]
+
+
+def write_shadows(config: Config, observations: Array, worlds: Array, shadows: Array | float) -> None:
+    """Put the dB, which have a row for each of the listed worlds, into their observations."""
+    observations[worlds, shadow_columns(config)] = np.minimum(shadows * (1 / MOST_SHADOW_DB), 1)
 
 
 def scaling_for(config: Config) -> Array:

@@ -15,17 +15,19 @@ from pass_gym._envs import rows
 from pass_gym._envs.action import action_size
 from pass_gym._envs.completion import complete_all
 from pass_gym._envs.draws import RandomKeys
+from pass_gym._envs.observation import write_shadows
 from pass_gym._envs.rows import Blocks, play_physics
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
 from pass_gym._envs.task_calls import Reports, TaskCalls, reports_of
 from pass_gym._envs.walking import walk_all
 from pass_gym._physics.functions import Functions
+from pass_gym._physics.obstacles import NO_BOXES
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of, first_outside
 from pass_gym._settings.params import params
 from pass_gym._users.mobility import Crowd
-from pass_gym._users.routes import Floor
+from pass_gym._users.routes import Clutter, Floor
 
 _NO_REPORTS = Reports()
 
@@ -139,7 +141,9 @@ class PythonStep:
         # The motors, the channel and the link, which give the paper's reward.
         walk = None if ends is None else functools.partial(self._walked, worlds, ends)
         functions = [self.functions[w] for w in worlds.tolist()] if self.functions else []
-        factors = play_physics(config, blocks, placing, walk, asked.get("delay_share", 1.0), functions)
+        floor = self._floor_of(worlds)
+        boxes = NO_BOXES if floor is None else floor.clutter.boxes
+        factors = play_physics(config, blocks, placing, walk, asked.get("delay_share", 1.0), functions, boxes)
         if task is None:
             rewards = self._columns.get(blocks.rows, "reward")
             return Played(blocks.rows, rewards[:, None].copy(), factors)
@@ -162,6 +166,9 @@ class PythonStep:
         """Move on to the next block, and return the results."""
         results = np.zeros((RESULTS + len(self.reports.metrics), len(self._keys)))
         self._finish(worlds, played.rows, played.outcome_table, results, self._floor)
+        if self._config.clutter:
+            shadows = self._columns.get(played.rows, "shadows")
+            write_shadows(self._config, self._state.observations, worlds, shadows)
         if played.factors is not None:
             self.factors[worlds] = played.factors
         if self.modelled_rates.size:
@@ -254,5 +261,14 @@ class PythonStep:
         """Where the users will be at the scored instant. Copies of the worlds find that out."""
         crowd = Crowd(*(part[worlds] for part in self._crowd))
         users = ends.copy()
-        walk_all(params(self._config), self._state.streams[worlds], crowd, delays, users, self._floor)
+        walk_all(
+            params(self._config), self._state.streams[worlds], crowd, delays, users, self._floor_of(worlds)
+        )
         return users
+
+    def _floor_of(self, worlds: Array) -> Floor | None:
+        """Return the floor, with the clutter of the listed worlds alone."""
+        floor = self._floor
+        if floor is None or not self._config.clutter:
+            return floor
+        return floor._replace(clutter=Clutter(*(part[worlds] for part in floor.clutter)))

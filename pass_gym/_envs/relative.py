@@ -12,10 +12,11 @@ from pass_gym._base.arrays import Array, X, Y
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.lanes import padded
 from pass_gym._base.numbers import as_variable, clip
-from pass_gym._envs.observation import decode_part, scaling_for
+from pass_gym._envs.observation import MOST_SHADOW_DB, decode_part, scaling_for, shadow_columns
+from pass_gym._physics.channel import square_distance
 from pass_gym._physics.obstacles import boxes_of
 from pass_gym._search.layouts import gain_scale, path_amplitudes
-from pass_gym._settings.config import Config
+from pass_gym._settings.config import Config, shadow_shape
 from pass_gym._settings.entries import Entries, entries_of
 from pass_gym._settings.params import Params, params
 
@@ -76,6 +77,7 @@ def unsort_runs(runs: Array, order: Array, row: Array, out: Array) -> None:
 
 _GAIN_RANGE_DB = 40.0
 _PER_LOG = 20 / math.log(10.0) / _GAIN_RANGE_DB
+_NEPERS_PER_DB = -math.log(10.0) / 10
 _ONE: Any = np.float32(1)
 _SLOWEST_SCALE = 0.1
 """This speed, in m/s, scales the velocities of users whose `user_speed` is 0."""
@@ -90,6 +92,8 @@ class _Room(NamedTuple):
     state_size: int
     gain_scale: float
     may_sort: bool
+    first_shadow: int
+    shows_antennas: bool
 
 
 class _Scratch(NamedTuple):
@@ -103,12 +107,14 @@ class _Scratch(NamedTuple):
     order: Array
     padded_waveguides: Array
     amplitudes: Array
+    shadows: Array
 
 
 def relative_size(config: Config) -> int:
     count, users = config.num_waveguides, config.num_users
     antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
-    return 5 * users + count + 3 * count * users + antennas + entries_of(config).state.seen
+    shadows = count * users + 2 * users + count + 2 if config.clutter else 0
+    return 5 * users + count + 3 * count * users + antennas + shadows + entries_of(config).state.seen
 
 
 @functools.lru_cache(maxsize=16)
@@ -117,17 +123,26 @@ def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
     state = entries_of(config).state
     runs = as_array(per_user_runs(state, 0, state.seen))
     room = _Room(
-        scaling_for(config), boxes_of(config), runs, state.seen, float(gain_scale(config)), may_sort(config)
+        scaling_for(config),
+        boxes_of(config),
+        runs,
+        state.seen,
+        float(gain_scale(config)),
+        may_sort(config),
+        shadow_columns(config).start,
+        config.antenna_speed is not None,
     )
+    reads_antennas = config.antenna_speed is not None or config.clutter
     scratch = _Scratch(
         users=np.zeros((1, users, 2)),
         velocities=np.zeros((users, 2)),
         rest_times=np.zeros(users),
         waveguides=np.zeros(count),
-        antennas=np.zeros(0 if config.antenna_speed is None else count * config.antennas_per_waveguide),
+        antennas=np.zeros((count if reads_antennas else 0, config.antennas_per_waveguide)),
         order=np.zeros(users, np.int64),
         padded_waveguides=np.zeros((1, padded(count)), np.float32),
         amplitudes=np.zeros((1, users, padded(count)), np.float32),
+        shadows=np.zeros(shadow_shape(config)),
     )
     return params(config), room, scratch, relative_size(config)
 
@@ -175,6 +190,49 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
     return at + count + 3 * pairs
 
 
+@inline
+def _passing(s: _Scratch, k: int, n: int) -> float:
+    """Return the share of the gain from waveguide n to user k that the clutter let pass."""
+    return math.exp(np.float32(s.shadows[k, n] * _NEPERS_PER_DB))
+
+
+@inline
+def _write_shadows(p: Params, room: _Room, s: _Scratch, out: Array) -> None:
+    """Write the shadows and what follows from them, as the table of `RelativeObservation` lists."""
+    users, count = s.shadows.shape
+    middle = s.antennas.shape[1] // 2
+    losses = out[users * count :]
+    own_losses = losses[users:]
+    best_gains = own_losses[count:]
+    lowest_gain = math.inf
+    highest_loss = 0.0
+    for rank in range(users):
+        k = s.order[rank]
+        clear = kept = best = 0.0
+        for n in range(count):
+            out[rank * count + n] = s.shadows[k, n] / MOST_SHADOW_DB
+            dx = s.antennas[n, middle] - s.users[0, k, X]
+            dy = s.waveguides[n] - s.users[0, k, Y]
+            gain = 1 / square_distance(dx, dy, p.height**2)
+            passing = _passing(s, k, n)
+            clear += gain
+            kept += gain * passing
+            best = max(best, s.amplitudes[0, k, n] ** 2 * room.gain_scale * passing)
+        losses[rank] = 1 - kept / clear
+        best_gains[rank] = 1 + math.log10(np.float32(best + 1e-30))
+        lowest_gain = min(lowest_gain, best_gains[rank])
+        highest_loss = max(highest_loss, losses[rank])
+    for n in range(count):
+        x = s.antennas[n, middle]
+        own = 0
+        for k in range(users):
+            if abs(s.users[0, k, X] - x) < abs(s.users[0, own, X] - x):
+                own = k
+        own_losses[n] = 1 - _passing(s, own, n)
+    best_gains[users] = lowest_gain
+    best_gains[users + 1] = highest_loss
+
+
 @direct
 @kernel
 def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: Array, s: _Scratch) -> None:
@@ -193,8 +251,13 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
 
         at = _write_users(p, s, row)
         at = _write_waveguides(p, room, s, at, row)
-        for a in range(len(s.antennas)):
-            row[at + a] = 2 * s.antennas[a] / p.size_x - 1
+        if room.shows_antennas:
+            for a in range(s.antennas.size):
+                row[at + a] = 2 * s.antennas.flat[a] / p.size_x - 1
+            at += s.antennas.size
+        if s.shadows.size:
+            decode_part(s.shadows, room.first_shadow, room.scaling, observation)
+            _write_shadows(p, room, s, row[at:])
         state = observation[len(observation) - room.state_size :]
         shown_state = row[len(row) - room.state_size :]
         for i in range(room.state_size):

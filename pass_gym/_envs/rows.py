@@ -15,6 +15,7 @@ import numpy as np
 
 from pass_gym._base.arrays import IMAG, REAL, Array, owned
 from pass_gym._base.compiled import direct, inline, kernel
+from pass_gym._base.numbers import as_flag
 from pass_gym._envs.action import drive_all
 from pass_gym._envs.observation import encode_part
 from pass_gym._envs.step import (
@@ -29,7 +30,6 @@ from pass_gym._envs.step import (
     serve,
     settle,
 )
-from pass_gym._physics.channel import fill_channel, trace_paths
 from pass_gym._physics.functions import (
     Functions,
     block_generator,
@@ -39,13 +39,21 @@ from pass_gym._physics.functions import (
     objectives_of,
     path_factors,
 )
-from pass_gym._physics.link import Link, empty_link, transmit
+from pass_gym._physics.link import Link, empty_link, find_channel, transmit
 from pass_gym._physics.motors import drive
+from pass_gym._physics.obstacles import NO_BOXES
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.rates import Cases, measure
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
 from pass_gym._physics.zero_forcing import seat_of
-from pass_gym._settings.config import Config, has_functions, movable_mask, root_beta, scatterer_count
+from pass_gym._settings.config import (
+    Config,
+    has_functions,
+    movable_mask,
+    root_beta,
+    scatterer_count,
+    shadow_shape,
+)
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.params import Params, params
 from pass_gym._users.mobility import Crowd
@@ -72,6 +80,7 @@ class Starts(NamedTuple):
     state: int
     channel: int
     rates: int
+    shadows: int
 
 
 class Columns:
@@ -94,6 +103,7 @@ class Columns:
             "controls": (entries.controls.size,),
             "channel": (users, waveguides, 2),
             "rates": (users,),
+            "shadows": (math.prod(shadow_shape(config)),),
         }
         self.size = 0
         self.at: dict[str, slice] = {}
@@ -202,6 +212,7 @@ def begin(at: Starts, known: Known, worlds: Array, rows: Array) -> None:
 def _play(
     actions: Array,
     rows: Array,
+    boxes: Array,
     delay_share: float,
     at: Starts,
     p: Params,
@@ -230,11 +241,12 @@ def _play(
         row[at.seconds] = p.block_duration - delay_share * delay
 
         # The channel.
-        trace_paths(p, users, scatterers, radio.paths, link)
+        block = waveguides, antennas, users, scatterers
         if factors is None:
-            fill_channel(p, waveguides, antennas, False, radio, None, link)
+            find_channel(p, block, boxes, w, as_flag(False), radio, None, link)
         else:
-            fill_channel(p, waveguides, antennas, False, radio, factors[w], link)
+            find_channel(p, block, boxes, w, as_flag(False), radio, factors[w], link)
+        _write(row, at.shadows, link.shadows)
         column = at.channel
         for k in range(len(users)):
             seat = seat_of(p, len(users), k)
@@ -267,12 +279,17 @@ def _settle_again(p: Params, achieved: Array, rows: Array) -> None:
 
 
 def play_built_in(
-    config: Config, rows: Array, actions: Array, delay_share: float, factors: Array | None
+    config: Config,
+    rows: Array,
+    actions: Array,
+    delay_share: float,
+    factors: Array | None,
+    boxes: Array = NO_BOXES,
 ) -> None:
     """The compiled part of `play_physics`, which calls no function of the user's."""
     if factors is not None:
         factors = in_lanes(config, factors)
-    _play(actions, rows, delay_share, *_memory(config, threading.get_ident()), factors)
+    _play(actions, rows, boxes, delay_share, *_memory(config, threading.get_ident()), factors)
 
 
 def play_physics(
@@ -282,10 +299,12 @@ def play_physics(
     walk: Walk | None = None,
     delay_share: float = 1.0,
     functions: list[Functions] | None = None,
+    boxes: Array = NO_BOXES,
 ) -> Array | None:
     """Complete the rows as the paper's problem has them. Returns the factors of a `path_model`.
 
     A task will see only that share of the delay. `functions` are each world's own, and by default new copies.
+    Only an env with clutter gives the `boxes` of each world, and then gets the rows' shadows.
     """
     rows = blocks.rows
     if functions is None:
@@ -304,7 +323,7 @@ def play_physics(
             generators = map(block_generator, blocks.keys.tolist(), blocks.numbers.tolist())
             factors = path_factors(config, waveguides, antennas, users.copy(), generators, functions)
 
-    play_built_in(config, rows, actions, delay_share, factors)
+    play_built_in(config, rows, actions, delay_share, factors, boxes)
 
     # A rate model or an objective of the user's takes the place of ours.
     if has_functions(config):
@@ -392,12 +411,14 @@ class Block:
     """The seconds that the motors took."""
 
 
-def block_of(config: Config, cases: Cases, delay: Array, factors: Array | None, rates: Array | None) -> Block:
+def block_of(
+    config: Config, cases: Cases, delay: Array, factors: Array | None, rates: Array | None, boxes: Array
+) -> Block:
     """Make the block of a batch, or of one world if `delay` is one number.
 
     `factors` and `rates` are those of the user's own models.
     """
-    links = measure(config, cases, factors)
+    links = measure(config, cases, factors, boxes=boxes)
     rates = links.rates if rates is None else rates.copy()
     arrays = [*cases, links.channels * root_beta(config), rates]
     for array in arrays:

@@ -20,7 +20,7 @@ from pass_gym._envs.walking import walked
 from pass_gym._physics.placement import Placement, check_spacings, placement_arguments, users_argument
 from pass_gym._physics.rates import Seed, generator_from
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL, scatterer_arguments, unpack_scatterers
-from pass_gym._settings.config import Config, checked_config, scatterer_count, walks_on
+from pass_gym._settings.config import Config, checked_config, scatterer_count, shadow_shape, walks_on
 from pass_gym._settings.entries import entries_of
 
 _calls_for = functools.lru_cache(maxsize=16)(lambda config, task: TaskCalls(config))
@@ -117,7 +117,7 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
     """What the plain env would pay if the users were where they are seen, with or without a task.
 
     The scene and the actions may have leading batch axes, which broadcast. The result has `reward`,
-    `metrics`, `action` and the next `scene`, so calls can be chained.
+    `metrics`, `action` and the next `scene`, so calls can be chained. It knows no clutter.
 
     Args:
         config: The room, and the task.
@@ -162,7 +162,9 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
 
     placement = Placement(part("waveguides"), part("antennas"))
     rested = np.broadcast_to(scene.rest_times, users.shape[:-1])
-    after = Scene(users, part("velocities"), rested, placement, unpack_scatterers(part("scatterers")), state)
+    paths = unpack_scatterers(part("scatterers"))
+    shadows = np.zeros(batch + shadow_shape(config)) if config.clutter else None
+    after = Scene(users, part("velocities"), rested, placement, paths, state, shadows)
     return After(reward.copy()[()], metrics, after, whole.reshape(*batch, whole.shape[1]))
 
 

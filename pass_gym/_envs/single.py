@@ -53,6 +53,7 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
     | 2K, 2K, K | users' positions, velocities, and time since they last walked |
     | N, N·L | waveguides' y, antennas' x |
     | 5·K·S | with multipath: each scatterer's offset from its user and its path gain |
+    | K·N | with `clutter`: the dB that it took from each gain in the last block, from 0 to 40 |
 
     ## Reward
 
@@ -114,6 +115,11 @@ class PassEnv(EnvBase, gym.Env[Array, Array]):
     def scatterers(self) -> Scatterers | None:
         """A copy of the coming block's multipath, if any."""
         return self._worlds.scatterers(0)
+
+    @property
+    def clutter(self) -> Array:
+        """This episode's boxes as rows (x0, y0, x1, y1, height), for pictures and checks alone."""
+        return self._worlds.clutter(0)
 
     @property
     def last_block(self) -> Block | None:

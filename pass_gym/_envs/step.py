@@ -4,13 +4,21 @@ from typing import Any, NamedTuple
 
 from pass_gym._base.arrays import Array, X, Y, scratch_array
 from pass_gym._base.compiled import direct, inline, kernel
-from pass_gym._base.numbers import clip
+from pass_gym._base.numbers import as_flag, clip
 from pass_gym._base.randomness import FADING, LOCATION_ERROR, TRACKS, in_disc, next_bits
 from pass_gym._envs.completion import Completion, complete, completion
 from pass_gym._envs.observation import CENTRE, SCALE, encode_part
 from pass_gym._envs.walking import walk_on
 from pass_gym._physics.channel import fill_channel, trace_paths
-from pass_gym._physics.link import Link, RateScratch, empty_link, needs_link, rate_scratch, transmit
+from pass_gym._physics.link import (
+    Link,
+    RateScratch,
+    empty_link,
+    find_channel,
+    needs_link,
+    rate_scratch,
+    transmit,
+)
 from pass_gym._physics.motors import POOL, drive, throughput
 from pass_gym._physics.placement import empty_pools
 from pass_gym._physics.scatterers import draw_scatterers
@@ -20,7 +28,7 @@ from pass_gym._settings.config import Config, scatterer_count
 from pass_gym._settings.params import EXTERNAL, Params
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Crowd, advance_users, start_users
-from pass_gym._users.routes import Floor
+from pass_gym._users.routes import Clutter, Floor
 
 MOTOR_KEYS = ("delay", "travel", "energy")
 INFO_KEYS = ("rate", "throughput", *MOTOR_KEYS)
@@ -101,8 +109,14 @@ def step(
         # The users whom the block serves, and their channel.
         serve(p, state, crowd, w, delay, floor)
         radio = scratch.rate
-        trace_paths(p, state.served_users[w], state.scatterers[w], radio.paths, link)
-        fill_channel(p, waveguides, antennas, False, radio, None, link)
+        if floor is not None and link is not None:
+            block = waveguides, antennas, state.served_users[w], state.scatterers[w]
+            find_channel(p, block, floor.clutter.boxes, w, as_flag(False), radio, None, link)
+            observation = state.observations[w]  # without a task, any shadows end it
+            encode_part(link.shadows, len(observation) - link.shadows.size, state.scaling, observation)
+        else:
+            trace_paths(p, state.served_users[w], state.scatterers[w], radio.paths, link)
+            fill_channel(p, waveguides, antennas, False, radio, None, link)
 
         # The link, the objective and the reward.
         settle(p, transmit(p, radio, link), delay, travel, results, w)
@@ -179,10 +193,10 @@ def reset(
         sense(p, state, crowd, w)
 
 
-def thread_memory(config: Config, effort: int | None) -> tuple[Any, ...]:
+def thread_memory(config: Config, effort: int | None, clutter: Clutter) -> tuple[Any, ...]:
     """The arguments of `step` from `scratch` on. The optional ones come together, to compile less."""
     search = None if effort is None else completion(config, effort)
     if not needs_link(config) and (search is None or not needs_any_link(config)):
         return scratch_for(config), None, None, None, search
     search_link = None if effort is None else any_link_scratch_at(config, effort)
-    return scratch_for(config), floor_for(config), search_link, empty_link(config), search
+    return scratch_for(config), floor_for(config, clutter), search_link, empty_link(config), search

@@ -31,7 +31,7 @@ from pass_gym._settings.config import Config
 
 # Reaches the envs of a native batch one by one, as Gymnasium's and Stable-Baselines3's batches allow.
 
-_STATE = ("users", "placement", "scatterers", "last_block")
+_STATE = ("users", "placement", "scatterers", "clutter", "last_block")
 _SPACES = ("observation_space", "action_space")
 _WHOLE_BATCH = ("reset", "step", "close")
 
@@ -59,6 +59,11 @@ class Members(EnvBase):
     def scatterers(self) -> Scatterers | None:
         """A copy of the coming block's multipath, if any, with a first axis for the env."""
         return self._worlds.scatterers(slice(None))
+
+    @property
+    def clutter(self) -> Array:
+        """Each episode's boxes, (num_envs, C, 5), for pictures and checks. No policy may look."""
+        return self._worlds.clutter(slice(None))
 
     @property
     def last_block(self) -> Block | None:

@@ -14,12 +14,12 @@ from pass_gym._base.files import Json
 from pass_gym._base.randomness import INSTANT
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
-from pass_gym._envs.observation import scaling_for
+from pass_gym._envs.observation import scaling_for, write_shadows
 from pass_gym._envs.python_step import Played, PythonStep
 from pass_gym._envs.rows import Block, block_of
 from pass_gym._envs.task_calls import Reports
 from pass_gym._physics.functions import Functions, copied, new_functions
-from pass_gym._physics.obstacles import check_outside_boxes
+from pass_gym._physics.obstacles import as_rows, check_outside_boxes, check_outside_clutter
 from pass_gym._physics.placement import Placement, checked_feasible, checked_inside, initial_placement
 from pass_gym._physics.rates import cases_of
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
@@ -34,6 +34,7 @@ from pass_gym._settings.config import (
 )
 from pass_gym._settings.entries import entries_of
 from pass_gym._settings.params import params
+from pass_gym._users.clutter import blank_clutter, clutter_entries, drawn_clutter
 from pass_gym._users.floor import floor_for
 from pass_gym._users.mobility import Motion, Running, advance_model, empty_crowd, start_model, walk_ends
 
@@ -61,7 +62,8 @@ class Worlds:
         scaling = scaling_for(config)
         size = scaling.shape[1]
         remembered, chosen = entries_of(config)
-        check_batch_size(count, size + remembered.size - remembered.seen + chosen.size)
+        unseen = remembered.size - remembered.seen + chosen.size + clutter_entries(config)
+        check_batch_size(count, size + unseen)
         self.config = config
         self.count = count
         self.threads = threads
@@ -71,7 +73,8 @@ class Worlds:
         self._initial = initial_placement(config)
         users = config.num_users
         scatterers = scatterer_count(config)
-        self.crowd = empty_crowd(count, users)
+        self.rooms = blank_clutter(config, count)
+        self.crowd = empty_crowd(count, users, self.rooms.corners.shape[1])
         self.state = kernels.State(
             waveguides=np.tile(self._initial.waveguides, (count, 1)),
             antennas=np.tile(self._initial.antennas, (count, 1, 1)),
@@ -86,12 +89,12 @@ class Worlds:
         )
         paths = count * self._initial.antennas.size * users * (1 + scatterers) * (1 + 50 * (effort or 0))
         useful_threads = max(min(threads, count, paths // _PATHS_PER_THREAD), 1)
-        self._memory = [kernels.thread_memory(config, effort) for _ in range(useful_threads)]
-        self._floor = floor_for(config) if config.obstacles else None
+        self._memory = [kernels.thread_memory(config, effort, self.rooms) for _ in range(useful_threads)]
+        self._floor = floor_for(config, self.rooms) if config.obstacles or config.clutter else None
         self.python = PythonStep(config, self.state, self.crowd, self._floor, self._memory, effort)
         self._in_python = calls_python(config) or config.task is not None
         self._walks_on = walks_on(config)
-        self._kept: list[Array] = []  # the last block's placement, after worlds restarted in the same step
+        self._kept: list[Array] = []  # the last block's placement and boxes, if worlds restarted in its step
         self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
         self._started = np.zeros(count, bool)
@@ -100,7 +103,8 @@ class Worlds:
     def _arrays(self) -> dict[str, Array]:
         """All that changes as the worlds run."""
         state = {name: getattr(self.state, name) for name in kernels.State._fields[:-2]}
-        return {**state, **self.crowd._asdict(), "started": self._started, **self.python.arrays()}
+        rooms = self.rooms._asdict() if self.config.clutter else {}
+        return {**state, **self.crowd._asdict(), **rooms, "started": self._started, **self.python.arrays()}
 
     def save(self) -> dict[str, Any]:
         """Plain values, from which `restored` makes equal worlds."""
@@ -127,7 +131,7 @@ class Worlds:
         worlds._ready = bool(worlds._started.all())
         worlds.python.foreseen = Reports(*saved["reports"]) if saved["reports"] else None
         worlds.python.functions = {w: copied(Functions(*own)) for w, own in saved["functions"].items()}
-        worlds._kept = owned(*saved["kept"])
+        worlds._kept = [np.array(array) for array in saved["kept"]]
         worlds.replaced = cls.restored(saved["replaced"]) if saved["replaced"] else None
         return worlds
 
@@ -152,13 +156,20 @@ class Worlds:
         self.require_reset()
         return unpack_scatterers(self.state.scatterers[w])
 
+    def clutter(self, w: int | slice) -> Array:
+        self.require_reset()
+        if not self.config.clutter:
+            return np.empty((self.count, 0, 5))[w]
+        return as_rows(self.rooms.boxes[w, len(self.config.obstacles) :])
+
     def last_block(self, w: int | slice) -> Block | None:
         state = self.state
         if self.replaced:
             return self.replaced.last_block(w)
         if np.isnan(state.delays[w]).all():
             return None
-        waveguides, antennas = self._kept or (state.waveguides, state.antennas)
+        waveguides, antennas, *kept_boxes = self._kept or (state.waveguides, state.antennas)
+        boxes = kept_boxes[0] if kept_boxes else self.rooms.boxes
         cases = cases_of(
             Placement(waveguides[w], antennas[w]), state.served_users[w], state.served_scatterers[w]
         )
@@ -167,7 +178,7 @@ class Worlds:
         factors = python.factors[some] if python.factors.size else None
         has_own_rates = self.config.rate_model is not None or python.reports.has_rates
         rates = python.modelled_rates[some] if has_own_rates else None
-        block = block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates)
+        block = block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates, boxes[some])
         return block if python.knows_rates else dataclasses.replace(block, rates=None)
 
     def checked_options(self, options: object) -> Start:
@@ -196,14 +207,21 @@ class Worlds:
         started = [start_model(self.config, key, users) for key in keys.tolist()] if has_own_model else []
         functions = new_functions(self.config, len(worlds))
         remembered = self.python.first_state(episodes)
+        rooms = drawn_clutter(self.config, episodes) if self.config.clutter else None
+        if rooms is not None and users is not None:
+            check_outside_clutter(rooms.boxes, users)
         if keep_block:
-            self._kept = owned(self.state.waveguides, self.state.antennas)
+            self._kept = [*owned(self.state.waveguides, self.state.antennas), self.rooms.boxes.copy()]
         else:
             self.state.delays[worlds] = np.nan
             if self.replaced:
                 self.replaced.state.delays[worlds] = np.nan
         self.state.waveguides[worlds] = placement.waveguides
         self.state.antennas[worlds] = placement.antennas
+        if rooms is not None:
+            self.rooms.boxes[worlds] = rooms.boxes
+            self.rooms.corners[worlds] = rooms.corners
+            write_shadows(self.config, self.state.observations, worlds, 0.0)
         if users is not None:
             self.crowd.users[worlds] = users
         kernels.reset(self.params, self.state, self.crowd, worlds, keys, users is not None, self._floor)

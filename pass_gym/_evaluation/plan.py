@@ -98,12 +98,13 @@ def _reference_rows(room: EnvMaker, seed: int) -> list[Row]:
     with own_generators(seed):
         env = PassEnv(config)
         env.reset(seed=seed)
+        boxes = env._worlds.rooms.boxes
         for _ in range(room.steps):
             env.step(resting)
             users = env._worlds.state.served_users[0]
             scatterers = env._worlds.state.served_scatterers[0]
             for name, positions in arrays.items():
-                rates[name] += array_rate(config, positions, users, scatterers) / room.steps
+                rates[name] += array_rate(config, positions, users, scatterers, boxes) / room.steps
     if config.rician_factor_db is None and has_bounds(config):
         rates[LOOSE_BOUND] = loose_bound(config)
     return [

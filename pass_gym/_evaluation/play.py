@@ -39,8 +39,11 @@ from pass_gym.wrappers import DiscreteMoves
 _MOST_IDLE_STEPS = 1000
 _BLOCKS_AT_ONCE = 50
 _OTHER_SEEDS = "A wrapper passes on other seeds, so its episodes are not those of other policies."
-Callback = Callable[[Any, dict[str, float] | None], None]
-"""It gets the bare env after each reset, with None, and after each block, with its reward and `info`."""
+Callback = Callable[[Any, dict[str, float] | None, Any], None]
+"""It gets the bare env after each reset, with None, and after each block, with its reward and `info`.
+
+The third argument is the `state` that the policy's `predict` last returned.
+"""
 
 
 class Episode(NamedTuple):
@@ -68,10 +71,10 @@ def play(player: Player, seeds: range, callback: Callback | None = None) -> list
     with _generators(player, seeds[0]), player.env.to_play_in(together) as (env, bare):
         for start in range(0, len(seeds), together):
             group = seeds[start : start + together]
-            recorder = bare._listener = _EpisodeRecorder(player, bare, callback)
             seconds = []
             with _generators(player, group[0]):
                 actor = _Actor(player, group, env, bare)
+                recorder = bare._listener = _EpisodeRecorder(player, bare, actor, callback)
                 observation, _ = env.reset(seed=group[0])
                 while not recorder.is_finished:
                     began = time.perf_counter()
@@ -81,7 +84,7 @@ def play(player: Player, seeds: range, callback: Callback | None = None) -> list
                     seconds.append((decided if player.env.env_id is None else time.perf_counter()) - began)
                     if together == 1:
                         recorder.add_outer_step(reward, terminated or truncated)
-            episodes += recorder.episodes(group, env, actor, statistics.median(seconds or [0.0]))
+            episodes += recorder.episodes(group, env, statistics.median(seconds or [0.0]))
     return episodes
 
 
@@ -115,7 +118,7 @@ class _Actor:
     def __init__(self, player: Player, seeds: range, env: object, bare: EnvBase) -> None:
         policy = player.policy
         maker = player.env
-        self.episodes = Episodes(seeds, maker.effort)
+        self.episodes = Episodes(seeds, maker.effort, maker.steps)
         self.has_searched = maker.env_id == AUTO_ANTENNA_ID
         if isinstance(policy, RoomPolicy):
             policy = policy._for_episodes(self.episodes, [*layers_of(maker.given), bare])
@@ -132,6 +135,10 @@ class _Actor:
         self._arguments = {name: value for name, value in offered.items() if takes_all or name in named}
         self._fixed = player.keywords
         self._masks = _masks_for(policy, env) if "action_masks" in named else None
+
+    @property
+    def state(self) -> object:
+        return self._arguments.get("state")
 
     def __call__(self, observation: object) -> Any:
         arguments = self._arguments
@@ -187,7 +194,8 @@ def has_bounds(config: Config) -> bool:
 class _EpisodeRecorder:
     """Adds up what the bare env tells of an episode, and refuses one that is not that of the other rows."""
 
-    def __init__(self, player: Player, bare: EnvBase, callback: Callback | None) -> None:
+    def __init__(self, player: Player, bare: EnvBase, actor: _Actor, callback: Callback | None) -> None:
+        self._actor = actor
         self._maker: EnvMaker = player.env
         self._must_rest = getattr(player.policy, "initial_layout", None) is not None
         self._has_bounds = has_bounds(player.env.config) and callback is None
@@ -223,7 +231,7 @@ class _EpisodeRecorder:
             )
         self._seed = -1 if seed is None else seed
         if self._callback:
-            self._callback(self._bare, None)
+            self._callback(self._bare, None, None)
 
     def played(self, results: Array) -> None:
         """The bare env calls it after a block, with a row for the reward and for each entry of `info`."""
@@ -245,12 +253,14 @@ class _EpisodeRecorder:
             if len(self._unbounded) == _BLOCKS_AT_ONCE or self.is_finished:
                 self._add_bounds()
         if self._callback:
-            self._callback(self._bare, self._named(results[:, 0]))
+            self._callback(self._bare, self._named(results[:, 0]), self._actor.state)
 
     def _add_bounds(self) -> None:
         """Add the bounds of many blocks in one call, which is far faster than a call for each."""
         waveguides, antennas, users, scatterers = map(np.concatenate, zip(*self._unbounded, strict=True))
-        bounds = bound_for(self._maker.config, cases_of(Placement(waveguides, antennas), users, scatterers))
+        cases = cases_of(Placement(waveguides, antennas), users, scatterers)
+        boxes = np.tile(self._bare._worlds.rooms.boxes, (len(self._unbounded), 1))
+        bounds = bound_for(self._maker.config, cases, boxes)
         self._bounds = self._bounds + bounds.reshape(len(self._unbounded), -1).sum(axis=0)
         self._unbounded = []
 
@@ -279,7 +289,8 @@ class _EpisodeRecorder:
         keys = worlds.info_keys
         return {"reward": values[REWARD], **dict(zip(keys, values[-len(keys) :], strict=True))}
 
-    def episodes(self, seeds: range, env: Any, actor: _Actor, seconds: float) -> list[Episode]:
+    def episodes(self, seeds: range, env: Any, seconds: float) -> list[Episode]:
+        actor = self._actor
         layers = wrappers_of(env)
         notes = list(self._bare._worlds.python.cautions)
         if self._seed not in (None, seeds[0]):

@@ -355,6 +355,11 @@ def _fitted(name: str, policy: RoomPolicy, env: EnvMaker, outer: Any) -> Any:
         )
     if env.env_id is None:
         return policy
+    if policy._name == "hindsight":
+        raise InputError(
+            f"Policy {name!r} is told the bare env's episode, and cannot play through wrappers. Leave out "
+            "with_wrappers."
+        )
     if policy._name == "random":
         plain = observation_space(env.config), action_space(env.config)
         return (

@@ -20,6 +20,7 @@ from pass_gym._envs.step import INFO_KEYS
 from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
 from pass_gym._evaluation.play import play_with_callback
 from pass_gym._evaluation.players import Player, player_for
+from pass_gym._evaluation.room_policy import RoomPolicy
 from pass_gym._evaluation.words import policies_for, policy_for
 from pass_gym._results.saving import replace_files
 from pass_gym._settings.config import Config
@@ -71,7 +72,7 @@ def record(
     arrays = {name: np.empty(size + shape) for name, shape in shapes.items()}
     places = itertools.product(*map(range, size))
 
-    def keep(env: Any, step: dict[str, float] | None) -> None:
+    def keep(env: Any, step: dict[str, float] | None, memory: object) -> None:
         if step is None:
             return
         block = env.last_block
@@ -97,14 +98,16 @@ _COMMENT = b"Made by pass-gym"
 def _shots(name: str, player: Player, config: Config, seed: int) -> list[Shot]:
     """One for each step of the episode."""
     viewer = Viewer(config)
+    policy = player.policy
     shots = []
 
-    def keep(env: PassEnv, step: dict[str, float] | None) -> None:
+    def keep(env: PassEnv, step: dict[str, float] | None, memory: Any) -> None:
         if step is None:
-            viewer.start(*env._in_view(0))
+            viewer.start(*env._in_view(0), env.clutter)
         else:
             viewer.add_block(*env._in_view(0), step["reward"], step.get("rate", 0.0), step["delay"])
-            shots.append(viewer.shot)
+            believed = policy._chances_of_a_box(memory) if isinstance(policy, RoomPolicy) else None
+            shots.append(viewer.shot._replace(believed=believed))
 
     play_with_callback(name, player, range(seed, seed + 1), keep)
     return shots
@@ -151,7 +154,8 @@ def render(
     writable_folder(path.parent)
     episodes = [_shots(name, player, room, seed) for name, player in players.items()]
     rates = [carried(room, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
-    canvas = Canvas(room, list(policies), rates, steps)
+    has_belief = any(episode[0].believed is not None for episode in episodes)
+    canvas = Canvas(room, list(policies), rates, steps, has_belief)
 
     def picture(step: int) -> Image.Image:
         return Image.fromarray(canvas.draw(*(shots[step] for shots in episodes)))

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.draws import Episodes
@@ -119,6 +120,10 @@ class RoomPolicy:
         parts = [part for part in vars(self).values() if isinstance(part, RoomPolicy)]
         own = [self._search.effort] if self._uses_search else []
         return own + [effort for part in parts for effort in part._efforts()]
+
+    def _chances_of_a_box(self, memory: Any) -> Array | None:
+        """Return what it believes of the clutter in its first world, on a grid over the floor, for a film."""
+        return None
 
     def _envs_search(self) -> AntennaSearch:
         """The search that it expects of the AutoAntenna env."""

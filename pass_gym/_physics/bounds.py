@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
+from pass_gym._physics.obstacles import NO_BOXES
 from pass_gym._physics.placement import Placement
-from pass_gym._physics.rates import Cases, checked_cases, evaluate, measure
+from pass_gym._physics.rates import Cases, cases_of, checked_cases, measure, objectives
 from pass_gym._physics.scatterers import Scatterers
 from pass_gym._settings.config import Config, calls_python, checked_config
 from pass_gym._settings.params import EQUAL_SINR, MAX_MIN, WATER_FILLING, Params, params
@@ -30,9 +31,9 @@ def _bounding_params(config: Config) -> Params:
     return p
 
 
-def bound_for(config: Config, cases: Cases) -> Array:
-    """The tight bounds, (W,)."""
-    return measure(config, cases, p=_bounding_params(config), bound=True, whole=False).values
+def bound_for(config: Config, cases: Cases, boxes: Array = NO_BOXES) -> Array:
+    """Return the tight bounds, (W,). With clutter, `boxes` has all those of each world."""
+    return measure(config, cases, boxes=boxes, p=_bounding_params(config), bound=True, whole=False).values
 
 
 def tight_bound(
@@ -84,10 +85,13 @@ def fixed_arrays(config: Config, seed: int) -> dict[str, Array]:
     return {CENTRALIZED: centralized_array(config), DISTRIBUTED: distributed_array(config, seed)}
 
 
-def array_rate(config: Config, positions: Array, users: Array, scatterers: Array) -> float:
+def array_rate(
+    config: Config, positions: Array, users: Array, scatterers: Array, boxes: Array = NO_BOXES
+) -> float:
     """The objective with an RF chain for each antenna: no power split, guided phase or loss."""
     p = params(config).copy()
     p["antenna_share"] = 1
     p["guided_turns_per_m"] = 0
     p["decay_per_m"] = 0
-    return evaluate(config, Placement(positions[:, 1], positions[:, :1]), users, scatterers, p)
+    cases = cases_of(Placement(positions[:, 1], positions[:, :1]), users, scatterers)
+    return float(objectives(config, cases, p=p, boxes=boxes)[0])

@@ -19,6 +19,27 @@ def boxes_of(config: Config) -> Array:
     return np.array(list(config.obstacles), BOX)
 
 
+NO_BOXES = np.empty((0, 0), BOX)
+"""It stands for the boxes of each world, (W, B), where the worlds have only those of the config."""
+
+
+def as_rows(boxes: Array) -> Array:
+    """Return a copy of the boxes with a last axis (x0, y0, x1, y1, height)."""
+    return np.stack([boxes[name] for name in BOX.names or ()], axis=-1)
+
+
+def check_outside_clutter(boxes: Array, users: Array) -> None:
+    """Check that none of the users, (K, 2), stands in one of the boxes of any world, (W, B)."""
+    corners = as_rows(boxes)[..., None, :4]
+    is_inside = ((users > corners[..., :2]) & (users < corners[..., 2:])).all(axis=-1).any(axis=(0, 1))
+    if is_inside.any():
+        k = int(is_inside.argmax())
+        raise InputError(
+            f"users: user {k} at ({users[k, X]:g}, {users[k, Y]:g}) is inside a box of this episode's "
+            "clutter. Put them elsewhere, such as within 1 m of a wall, or choose another seed."
+        )
+
+
 def check_outside_boxes(config: Config, users: Array) -> None:
     for index, (x0, y0, x1, y1, _) in enumerate(config.obstacles):
         if (inside := ((users > (x0, y0)) & (users < (x1, y1))).all(axis=1)).any():

@@ -13,17 +13,18 @@ from pass_gym._base.arrays import IMAG, REAL, Array, owned
 from pass_gym._base.checks import InputError, flat_batches, float_array
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._physics import functions
-from pass_gym._physics.channel import fill_channel, trace_paths
 from pass_gym._physics.functions import in_lanes, new_functions, path_factors
 from pass_gym._physics.link import (
     Link,
     RateScratch,
     empty_link,
+    find_channel,
     needs_link,
     rate_scratch,
     transmit,
     value_without_interference,
 )
+from pass_gym._physics.obstacles import NO_BOXES
 from pass_gym._physics.placement import Placement, placement_arguments, users_argument
 from pass_gym._physics.scatterers import Scatterers, packed_scatterers, scatterer_arguments
 from pass_gym._physics.zero_forcing import aligned_costs, rate_for_cost, seat_of
@@ -64,6 +65,7 @@ def cases_of(placement: Placement, users: Array, scatterers: Array) -> Cases:
 def _measure(
     p: Params,
     cases: Cases,
+    boxes: Array,
     bound: bool,
     scratch: RateScratch,
     out: Links,
@@ -76,11 +78,11 @@ def _measure(
     channel = scratch.channel
     costs = scratch.factors.costs
     for w in range(len(users)):
-        trace_paths(p, users[w], scatterers[w], scratch.paths, link)
+        block = waveguides[w], antennas[w], users[w], scatterers[w]
         if factors is None:
-            fill_channel(p, waveguides[w], antennas[w], bound, scratch, None, link)
+            find_channel(p, block, boxes, w, bound, scratch, None, link)
         else:
-            fill_channel(p, waveguides[w], antennas[w], bound, scratch, factors[w], link)
+            find_channel(p, block, boxes, w, bound, scratch, factors[w], link)
         if link is not None:
             for k in range(count):
                 seat = seat_of(p, count, k)
@@ -109,13 +111,15 @@ def measure(
     cases: Cases,
     factors: Array | None = None,
     *,
+    boxes: Array = NO_BOXES,
     p: Params = None,
     bound: bool = False,
     whole: bool = True,
 ) -> Links:
     """The built-in link. `factors`, (W, K, N, L), are those of a `path_model`.
 
-    `p` stands in for the config's `Params`. Without `whole`, only `values` counts.
+    With clutter, `boxes` has all those of each world. `p` stands in for the config's `Params`. Without
+    `whole`, only `values` counts.
     """
     worlds, count, each = cases.antennas.shape
     size = cases.users.shape[:2]
@@ -123,7 +127,7 @@ def measure(
     scratch, link, needed = _memory(config, count, each, cases.scatterers.shape[2], threading.get_ident())
     laid_out = None if factors is None else in_lanes(config, factors)
     used = link if whole or needed or factors is not None else None
-    _measure(params(config) if p is None else p, cases, bound, scratch, out, laid_out, used)
+    _measure(params(config) if p is None else p, cases, boxes, bound, scratch, out, laid_out, used)
     return out
 
 
@@ -135,10 +139,12 @@ def rates_of(config: Config, links: Links) -> Array:
     return np.array([functions.modelled_rates(config, one * root_beta(config), own) for one, own in worlds])
 
 
-def objectives(config: Config, cases: Cases, factors: Array | None = None, p: Params = None) -> Array:
+def objectives(
+    config: Config, cases: Cases, factors: Array | None = None, p: Params = None, boxes: Array = NO_BOXES
+) -> Array:
     """The config's objective, (W,)."""
     own = has_functions(config)
-    links = measure(config, cases, factors, p=p, whole=own)
+    links = measure(config, cases, factors, boxes=boxes, p=p, whole=own)
     if not own:
         return links.values
     return functions.objectives_of(config, rates_of(config, links))

@@ -42,6 +42,11 @@ def notes_on(rows: list[Row], settings: Settings, built_in: Mapping[str, str]) -
     """`built_in` has the name of the baseline that plays in a row, by the row's name."""
     policies = by_policy([row for row in rows if row["kind"] == "policy"])
     notes = [*_marks(policies), *reward_cautions(rows), *_blindness(policies, settings, built_in)]
+    if ceilings := [name for name in policies if built_in.get(name) == "hindsight"]:
+        notes.append(
+            f"A ceiling that no policy could be, since it is told the whole episode: {', '.join(ceilings)}. "
+            "It is the best that a search has found, and not a proof."
+        )
     for name, own in policies.items():
         if name not in built_in and (still := still_runs(own, settings)).any():
             which = "" if still.all() else f" in {still.sum()} of its {len(still)} runs"

@@ -8,7 +8,7 @@ from pass_gym._base.checks import InputError
 from pass_gym._base.files import read_versioned_json
 from pass_gym._migrations import files as migrations
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """This is the format version of `run.json` and `study.json`.
 
 Version 3 adds a task's `entries`, and its metrics to the curve.

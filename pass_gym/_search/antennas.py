@@ -37,7 +37,7 @@ def checked_effort(effort: object) -> int:
     return integer("search_effort", effort, 1, MAX_EFFORT)
 
 
-def _stages(config: Config, effort: int, span: float) -> Array:
+def stages_for(config: Config, effort: int, span: float) -> Array:
     """Effort e is e + 1 sweeps of 32·e candidates.
 
     Each sweep has a window of another width, and so fresh candidates. The windows are metres long because
@@ -120,7 +120,7 @@ def checked_span(config: Config, span: object) -> float | None:
 
 def antenna_scratch(config: Config, effort: int, span: float) -> AntennaScratch:
     count, users = config.num_waveguides, config.num_users
-    stages = _stages(config, effort, span)
+    stages = stages_for(config, effort, span)
     antennas = (1, count, config.antennas_per_waveguide)
     scatterers = (1, users, scatterer_count(config), SCATTERER_FIELDS)
     return AntennaScratch(

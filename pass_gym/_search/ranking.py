@@ -47,7 +47,8 @@ class AnyLinkScratch(NamedTuple):
 
 
 def needs_any_link(config: Config) -> bool:
-    return bool(config.obstacles or config.antenna_pitch) or not is_papers_link(search_params(config))
+    has_boxes = config.obstacles or config.clutter
+    return bool(has_boxes or config.antenna_pitch) or not is_papers_link(search_params(config))
 
 
 def any_link_scratch(config: Config, points: int = 0) -> AnyLinkScratch:

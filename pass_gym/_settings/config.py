@@ -34,6 +34,12 @@ Settings = dict[str, Any]
 """It has values by the names of the fields of `Config`: as they are given, or as `describe` gives them."""
 
 
+CLUTTER_GAP = 1.0
+"""The boxes of the clutter keep so many metres from each other, from the walls and from the obstacles."""
+CLUTTER_HEIGHTS = 0.6, 0.9
+"""Their heights lie between these shares of the waveguides' height."""
+
+
 @runtime_checkable
 class MobilityModel(Protocol):
     """Your own users: pass an instance as `mobility=`.
@@ -235,6 +241,15 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
     continuous_walking: bool = _setting(
         False, fields.switch, "Users walk on within a block", "Users walk on within a block"
     )
+    clutter: int = _setting(
+        0, fields.clutter, "Unknown boxes", "Boxes that are drawn anew for each episode, and told to nobody"
+    )
+    clutter_size: Sequence[float] = _setting(
+        (1.2, 4.0),
+        fields.sides,
+        "Sides of the unknown boxes (m)",
+        "The least and the most of their sides (m)",
+    )
     if TYPE_CHECKING:  # for type checkers, which take a dataclass's arguments from its fields
         frequency_ghz: float | None = None
     else:
@@ -264,6 +279,7 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
         checked_movable(self.movable_waveguides, self.num_waveguides)
         self._check_link()
         self._check_obstacles()
+        self._check_clutter()
         self._check_pitch()
         self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
@@ -341,6 +357,26 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
                     f"it lower than height={self.height:g}, or raise height."
                 )
 
+    def _check_clutter(self) -> None:
+        """Whether the boxes really find room is tried when an env is made."""
+        if not self.clutter:
+            return
+        if not isinstance(self.mobility, str):
+            raise InputError(
+                "clutter needs one of the built-in mobility models, since the users of a trace or of your "
+                "own model would walk through the boxes. Set clutter=0, or choose another mobility."
+            )
+        if self.clutter + len(self.obstacles) > fields.MAX_OBSTACLES:
+            raise InputError(
+                f"clutter={self.clutter} and {len(self.obstacles)} obstacles are past the limit of "
+                f"{fields.MAX_OBSTACLES} boxes in a room. Lower clutter."
+            )
+        if self.clutter_size[1] + 2 * CLUTTER_GAP > min(self.size_x, self.size_y):
+            raise InputError(
+                f"clutter with sides of up to {self.clutter_size[1]:g} m, and {CLUTTER_GAP:g} m from the walls, "
+                f"does not fit in {self.size_x:g} m by {self.size_y:g} m. Lower clutter_size."
+            )
+
     def _check_layout(self) -> None:
         layout = self.initial_layout
         if isinstance(layout, str):
@@ -389,6 +425,8 @@ NAMES = (*DEFAULTS, FREQUENCY)
 _DECLARED = {setting.name: setting.metadata for setting in dataclasses.fields(Config)}
 LABELS = {FREQUENCY: "Carrier frequency (GHz)"} | {name: one["label"] for name, one in _DECLARED.items()}
 _OBJECTS = ("mobility", "objective", "rate_model", "path_model")
+LATER_SETTINGS = {name: DEFAULTS[name] for name in ("continuous_walking", "clutter", "clutter_size")}
+"""Files name these only where they differ from these defaults."""
 
 
 def check_setting(name: str, value: object) -> Any:
@@ -433,18 +471,25 @@ def checked_config(config: object) -> Config:
 def describe(config: Config) -> dict[str, Any]:
     """The settings as JSON values. A function, or a mobility model that is an object, is only named."""
     settings = {**settings_of(config), "obstacles": [list(box) for box in config.obstacles]}
-    for name in "initial_layout", "movable_waveguides":
+    for name in "initial_layout", "movable_waveguides", "clutter_size":
         if isinstance(settings[name], tuple):
             settings[name] = list(settings[name])
     for name in _OBJECTS:
         if not isinstance(settings[name], str | None):
             settings[name] = {"object": name_of(settings[name])}
-    # The files of the paper's problem stay as released, and so lack these two.
     if (task := settings.pop("task")) is not None:
         settings["task"] = describe_task(task)
-    if not config.continuous_walking:
-        del settings["continuous_walking"]
+    for name, default in LATER_SETTINGS.items():
+        if getattr(config, name) == default:
+            del settings[name]
     return settings
+
+
+def with_clutter_known(config: Config, clutter: Array) -> Config:
+    """Return the room of one episode, with that episode's `clutter`, (C, 5), among its obstacles."""
+    if not config.clutter:
+        return config
+    return dataclasses.replace(config, clutter=0, obstacles=(*config.obstacles, *clutter.tolist()))
 
 
 @functools.lru_cache(maxsize=32)
@@ -519,6 +564,11 @@ def walks_on(config: Config) -> bool:
     if isinstance(config.mobility, str) and (config.mobility == "static" or config.user_speed == 0):
         return False
     return config.continuous_walking
+
+
+def shadow_shape(config: Config) -> tuple[int, int]:
+    """Return the shape of the measured shadows, which have no entries in a room without clutter."""
+    return config.num_users, config.num_waveguides if config.clutter else 0
 
 
 def scatterer_count(config: Config) -> int:

@@ -130,6 +130,20 @@ def _is_list(value: object) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
+def clutter(name: str, value: object) -> int:
+    return integer(name, value, 0, MAX_OBSTACLES)
+
+
+def sides(name: str, value: Any) -> tuple[float, float]:
+    form = f"{name} takes the shortest and the longest side in metres, as in (1.2, 4)"
+    if not _is_list(value) or len(value) != 2:
+        raise InputError(f"{form}, not {value!r:.80}.")
+    shortest, longest = (real(f"Each entry of {name}", side, 0.01, 1e5) for side in value)
+    if shortest > longest:
+        raise InputError(f"{form}. Put {longest:g} before {shortest:g}.")
+    return shortest, longest
+
+
 def obstacles(name: str, value: object) -> tuple[Box, ...]:
     form = "obstacles must be a list of boxes, each (x0, y0, x1, y1, height), as in [(2, 4, 8, 5, 1.5)]"
     if value is None:

@@ -15,7 +15,7 @@ from pass_gym._physics.obstacles import BOX, boxes_of
 from pass_gym._settings.config import Config
 from pass_gym._settings.fields import Box
 from pass_gym._settings.params import HORIZONTAL, HOTSPOT, VERTICAL, Params, params
-from pass_gym._users.routes import CLEARANCE, Floor, free_point, sight_lines
+from pass_gym._users.routes import CLEARANCE, Clutter, Floor, free_point, sight_lines
 
 # Where the four user distributions put people. Points are complex numbers x + jy.
 
@@ -103,7 +103,7 @@ def _tiles(grown: Array, low: complex, high: complex) -> tuple[Array, Array, Arr
 
 def _grown(obstacles: Sequence[Sequence[float]]) -> Array:
     """Return the boxes with their clearance, as [box, LOW | HIGH, X | Y]."""
-    return np.array(obstacles)[:, :4].reshape(-1, 2, 2) + np.array([[-CLEARANCE], [CLEARANCE]])
+    return np.reshape(obstacles, (-1, 5))[:, :4].reshape(-1, 2, 2) + np.array([[-CLEARANCE], [CLEARANCE]])
 
 
 @functools.lru_cache(maxsize=4)
@@ -136,9 +136,13 @@ def _ways(obstacles: tuple[Box, ...], size: complex) -> tuple[Array, Array, Arra
     return corners, np.ascontiguousarray(lengths), np.ascontiguousarray(turns, np.int32), longest
 
 
+NO_CLUTTER = Clutter(np.empty((0, 0), BOX), np.empty((0, 0), complex))
+_NO_MEMORY = np.empty(0), np.empty(0, bool), NO_CLUTTER
+
+
 @functools.lru_cache(maxsize=8)
 def _floor(config: Config) -> Floor:
-    if not config.obstacles or not isinstance(config.mobility, str):
+    if not (config.obstacles or config.clutter) or not isinstance(config.mobility, str):
         points = np.empty((0, 2), complex)
         square = np.empty((0, 0))
         return Floor(
@@ -149,7 +153,7 @@ def _floor(config: Config) -> Floor:
             0.0,
             points,
             np.empty(0),
-            np.empty(0),
+            *_NO_MEMORY,
         )
     xs, ys, free = _tiles(_grown(config.obstacles), *centre_area_from_python(params(config)))
     if not free.any():
@@ -161,10 +165,13 @@ def _floor(config: Config) -> Floor:
     cells = np.column_stack([xs[i] + 1j * ys[j], xs[i + 1] + 1j * ys[j + 1]])
     areas = np.cumsum(np.maximum(np.diff(xs)[i], 1e-12) * np.maximum(np.diff(ys)[j], 1e-12))
     ways = _ways(config.obstacles, complex(config.size_x, config.size_y))
-    return Floor(boxes_of(config), *ways, cells, areas / areas[-1], np.empty(0))
+    return Floor(boxes_of(config), *ways, cells, areas / areas[-1], *_NO_MEMORY)
 
 
-def floor_for(config: Config) -> Floor:
-    """It has no boxes if the users are not ours to move."""
+def floor_for(config: Config, clutter: Clutter = NO_CLUTTER) -> Floor:
+    """Make one thread's floor. It has no boxes if the users are not ours to move."""
     floor = _floor(config)
-    return floor._replace(to_goal=scratch_array(floor.corners.shape))
+    corners = (max(len(floor.corners), clutter.corners.shape[1]),)
+    return floor._replace(
+        to_goal=scratch_array(corners), is_settled=scratch_array(corners, bool), clutter=clutter
+    )

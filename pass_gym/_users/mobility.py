@@ -26,7 +26,17 @@ from pass_gym._settings.params import (
     params,
 )
 from pass_gym._users.floor import SPOT_RADIUS, centre_area, draw_centre, draw_offset, floor_for, group_end
-from pass_gym._users.routes import NEXT, STRAIGHT, Floor, follow, plan_route, rebound, short_of_boxes
+from pass_gym._users.routes import (
+    NEXT,
+    STRAIGHT,
+    TURNS,
+    Floor,
+    follow,
+    in_world,
+    plan_route,
+    rebound,
+    short_of_boxes,
+)
 
 # The four built-in mobility models.
 #
@@ -55,10 +65,11 @@ class Crowd(NamedTuple):
     clocks: Array
     """Seconds, indexed [world, STAY_LEFT | RESTED, user]."""
     routes: Array
-    """Among boxes, indexed [world, user, NEXT | LAST]."""
+    """Among boxes, indexed [world, user, NEXT | LAST | TURNS]."""
 
 
-def empty_crowd(worlds: int, users: int) -> Crowd:
+def empty_crowd(worlds: int, users: int, corners: int = 0) -> Crowd:
+    """Make a crowd. Among clutter, its routes need room for each of a world's `corners`."""
     return Crowd(
         users=np.zeros((worlds, users, 2)),
         velocities=np.zeros((worlds, users, 2)),
@@ -66,7 +77,7 @@ def empty_crowd(worlds: int, users: int) -> Crowd:
         group_ends=np.zeros((worlds, users), np.int64),
         points=np.zeros((worlds, 4, users), complex),
         clocks=np.zeros((worlds, 2, users)),
-        routes=np.zeros((worlds, users, 2), np.int64),
+        routes=np.zeros((worlds, users, TURNS + corners), np.int64),
     )
 
 
@@ -246,9 +257,14 @@ def _gather(crowd: Crowd, w: int, g: int, end: int, floor: Floor | None) -> int:
     return end
 
 
-@inner
+@inline
 def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, floor: Floor | None) -> None:
     """Start world w in the steady state or, if `given`, from the positions already in `crowd.users`."""
+    _start_users(p, stream, crowd, w, given, in_world(floor, w))
+
+
+@inner
+def _start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, floor: Floor | None) -> None:
     points = crowd.points[w]
     clocks = crowd.clocks[w]
     count = crowd.users.shape[1]
@@ -280,9 +296,14 @@ def start_users(p: Params, stream: Array, crowd: Crowd, w: int, given: bool, flo
         g = end
 
 
-@inner
+@inline
 def advance_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor | None) -> None:
     """Move world w's users on by one block."""
+    _move_users(p, stream, crowd, w, in_world(floor, w))
+
+
+@inner
+def _move_users(p: Params, stream: Array, crowd: Crowd, w: int, floor: Floor | None) -> None:
     points = crowd.points[w]
     clocks = crowd.clocks[w]
     count = crowd.users.shape[1]

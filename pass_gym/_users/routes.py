@@ -1,6 +1,7 @@
 """Walking among boxes. Points are complex numbers x + jy.
 
 A shortest way round boxes turns only at their corners, so the ways between all corners are worked out once.
+That would take too long for clutter, which is new in each episode. There each walk's way is searched for.
 """
 
 import math
@@ -14,9 +15,20 @@ from pass_gym._base.randomness import uniform
 CLEARANCE = 0.25
 """Metres that a group's centre keeps from the boxes. A gap of less than twice this is closed."""
 _ELBOW_ROOM = 0.05  # the same for the members of a group
-NEXT, LAST = range(2)
-"""A route is the corner that a group walks to now, or STRAIGHT, and the last corner before its goal."""
+NEXT, LAST, TURNS = range(3)
+"""A route is the corner that a group walks to now, or STRAIGHT, and the last corner before its goal.
+
+Among clutter it is longer: entry TURNS + i is the corner after i, or STRAIGHT, and LAST is not used.
+"""
 STRAIGHT = -1
+
+
+class Clutter(NamedTuple):
+    """Each world's own room. Without clutter, these arrays have no worlds."""
+
+    boxes: Array
+    """The obstacles come first, and then the clutter."""
+    corners: Array
 
 
 class Floor(NamedTuple):
@@ -34,7 +46,28 @@ class Floor(NamedTuple):
     areas: Array
     """These are the cells' cumulative shares of the area, so they end in 1."""
     to_goal: Array
-    """Scratch, by corner."""
+    """This and `is_settled` are working memory, with an entry for each corner."""
+    is_settled: Array
+    clutter: Clutter
+
+
+@inline
+def in_world(floor: Floor | None, w: int) -> Floor | None:
+    """Return the floor with the boxes and corners of world w."""
+    if floor is not None and len(floor.clutter.boxes):
+        return Floor(
+            floor.clutter.boxes[w],
+            floor.clutter.corners[w],
+            floor.lengths,
+            floor.turns,
+            2 * floor.longest,  # clutter makes the ways longer
+            floor.cells,
+            floor.areas,
+            floor.to_goal,
+            floor.is_settled,
+            floor.clutter,
+        )
+    return floor
 
 
 @inline
@@ -100,7 +133,19 @@ def short_of_boxes(floor: Floor, centre: complex, point: complex) -> complex:
 
 @inner
 def free_point(floor: Floor, stream: Array) -> complex:
-    """Uniform over the cells."""
+    """Draw a point uniformly from the cells, where it keeps the clearance from any clutter."""
+    while True:
+        point = _point_in_cells(floor, stream)
+        nearest = math.inf
+        if len(floor.clutter.boxes):
+            for i in range(len(floor.boxes)):
+                nearest = min(nearest, _gap(floor.boxes[i], point))
+        if nearest > CLEARANCE - 1e-9:
+            return point
+
+
+@inline
+def _point_in_cells(floor: Floor, stream: Array) -> complex:
     low = 0
     high = len(floor.areas) - 1
     chosen = uniform(stream, 0.0, 1.0)
@@ -111,6 +156,63 @@ def free_point(floor: Floor, stream: Array) -> complex:
     return complex(uniform(stream, a.real, b.real), uniform(stream, a.imag, b.imag))
 
 
+@inline
+def _go_on_by_sight(floor: Floor, goal: complex, i: int, route: Array) -> None:
+    """Give corner i the shortest way through the goal or a settled corner that it really sees."""
+    corner = floor.corners[i]
+    floor.to_goal[i] = distance(goal, corner) if is_clear(floor.boxes, goal, corner) else math.inf
+    route[TURNS + i] = STRAIGHT
+    for j in range(len(floor.corners)):
+        if floor.is_settled[j]:
+            length = floor.to_goal[j] + distance(floor.corners[j], corner)
+            if length < floor.to_goal[i] and is_clear(floor.boxes, floor.corners[j], corner):
+                floor.to_goal[i] = length
+                route[TURNS + i] = j
+
+
+@inline
+def _settle_next(floor: Floor, start: complex, goal: complex, route: Array) -> int:
+    """Settle the corner that promises the shortest way and return it, or STRAIGHT if none is left."""
+    while True:
+        best = STRAIGHT
+        shortest = math.inf
+        for i in range(len(floor.corners)):
+            at_least = floor.to_goal[i] + distance(floor.corners[i], start)
+            if at_least < shortest and not floor.is_settled[i]:
+                best = i
+                shortest = at_least
+        if best == STRAIGHT:
+            return best
+        promised = floor.to_goal[best]
+        _go_on_by_sight(floor, goal, best, route)
+        if floor.to_goal[best] <= promised + 1e-9:
+            floor.is_settled[best] = True
+            return best
+
+
+@inner
+def _search_route(floor: Floor, start: complex, goal: complex, route: Array) -> float:
+    """Do the work of `plan_route` by A* search, which goes from the goal back to the start.
+
+    Looking for boxes in the way is slow. So a corner is taken to see the others until its own turn comes.
+    """
+    corners = floor.corners
+    for i in range(len(corners)):
+        floor.to_goal[i] = distance(goal, corners[i])
+        floor.is_settled[i] = False
+    while True:
+        best = _settle_next(floor, start, goal, route)
+        if best == STRAIGHT:
+            return math.inf
+        length = floor.to_goal[best]
+        if is_clear(floor.boxes, start, corners[best]):
+            route[NEXT] = best
+            return length + distance(start, corners[best])
+        for i in range(len(corners)):
+            if not floor.is_settled[i]:
+                floor.to_goal[i] = min(floor.to_goal[i], length + distance(corners[best], corners[i]))
+
+
 @inner
 def plan_route(floor: Floor, start: complex, goal: complex, route: Array) -> float:
     """Write the shortest route and return its length, which is infinite if there is none."""
@@ -119,6 +221,8 @@ def plan_route(floor: Floor, start: complex, goal: complex, route: Array) -> flo
     shortest = math.inf
     if is_clear(floor.boxes, start, goal):
         return distance(start, goal)
+    if len(route) > TURNS:
+        return _search_route(floor, start, goal, route)
     for j in range(len(corners)):
         floor.to_goal[j] = -1.0  # not looked at yet
     for i in range(len(corners)):
@@ -146,7 +250,10 @@ def follow(floor: Floor, centre: complex, metres: float, route: Array) -> tuple[
             return centre + (corner - centre) * (metres / way), 0.0
         centre = corner
         metres = metres - way
-        route[NEXT] = STRAIGHT if route[NEXT] == route[LAST] else floor.turns[route[LAST], route[NEXT]]
+        if len(route) > TURNS:
+            route[NEXT] = route[TURNS + route[NEXT]]
+        else:
+            route[NEXT] = STRAIGHT if route[NEXT] == route[LAST] else floor.turns[route[LAST], route[NEXT]]
     return centre, metres
 
 

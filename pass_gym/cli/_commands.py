@@ -14,13 +14,13 @@ from pass_gym._base.files import writable_folder
 from pass_gym._base.terminal import each_alert_once, say
 from pass_gym._drawing.floor import draw_map, draw_tracks
 from pass_gym._drawing.plots import label, printable, save_figure
-from pass_gym._envs.single import EPISODE_STEPS
+from pass_gym._envs.single import EPISODE_STEPS, PassEnv
 from pass_gym._evaluation.env_maker import TEST_SEED, EnvMaker, checked_env_id, on_id
 from pass_gym._evaluation.players import config_for
 from pass_gym._evaluation.words import named_values, policy_for
 from pass_gym._physics.placement import initial_placement
 from pass_gym._results.sweep import settings_to_sweep
-from pass_gym._settings.config import DEFAULTS, Config, Settings
+from pass_gym._settings.config import DEFAULTS, Config, Settings, with_clutter_known
 from pass_gym._settings.config import NAMES as SETTINGS
 from pass_gym._settings.fields import in_wavelengths
 from pass_gym.baselines._figures.reproduce import NAMES, reproduce
@@ -366,7 +366,10 @@ class Map(Command):
         reached = pass_gym.Placement(arrays["waveguides"][0, -1], arrays["antennas"][0, -1])
         placement = reached if step else initial_placement(config_for(config, policy))
         title = f"{label(name)}, after {step} block{'s' * (step != 1)}"
-        save_figure(draw_map(config, placement, arrays["users"][0, -1], title), self.out)
+        env = PassEnv(config)
+        env.reset(seed=self.seed)
+        room = with_clutter_known(config, env.clutter)
+        save_figure(draw_map(room, placement, arrays["users"][0, -1], title), self.out)
         say(f"Wrote {self.out}")
 
 

@@ -80,6 +80,7 @@ _AS_WORDS: dict[str, tuple[object, str | None, str]] = {
     "initial_layout": (str, "NAME|Y,Y,...", ", as in 8,16,24,32"),  # one word, so that others may follow it
     "task": (tuple[str], "NAME", f". One of: {', '.join(BUILT_IN)}"),
     "obstacles": (tuple[str, ...], "X0 Y0 X1 Y1 HEIGHT [...]", ""),
+    "clutter_size": (tuple[str, ...], "LEAST MOST", ""),
 }
 """These settings have flags of another type than their fields: that type, its placeholder, and more help."""
 
@@ -155,6 +156,11 @@ def _obstacles(words: Sequence[str]) -> list[list[float]]:
     return [numbers[at : at + 5] for at in range(0, len(numbers), 5)]
 
 
+def _sides(words: Sequence[str]) -> list[Any]:
+    """`Config` checks them."""
+    return [value_from(word) for word in re.sub(r"[][(),]", " ", " ".join(words)).split()]
+
+
 def _layout(words: Sequence[str]) -> str | list[float]:
     """A name stays as it is, for `Config` to check."""
     text = "".join(words)
@@ -165,6 +171,7 @@ def _layout(words: Sequence[str]) -> str | list[float]:
 
 
 _PARSERS = {
+    "clutter_size": _sides,
     "initial_layout": _layout,
     "movable_waveguides": _movable,
     "obstacles": _obstacles,

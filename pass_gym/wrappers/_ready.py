@@ -31,6 +31,7 @@ READY_IDS = {
     "MovableWaveguidePASS-Downloads-v0": "downloads",
     "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
     "MovableWaveguidePASS-RealTime-v0": "real-time",
+    "MovableWaveguidePASS-Clutter-v0": "clutter",
 }
 """Each id's scenario."""
 

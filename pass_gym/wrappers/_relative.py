@@ -151,9 +151,14 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
     | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
     | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
     | N·L | Antennas' x, only if they are motorised |
+    | K·N | With clutter: the last block's shadows, user by user, over 40 dB |
+    | K, N | With clutter: the share of their gain that each user lost, and each waveguide to its user |
+    | K | With clutter: each user's best gain, less its shadow: 1 from right above, −1 at 20 dB less |
+    | 1, 1 | With clutter: the lowest of those gains, and the highest of the users' losses |
     | the rest | A task's observed state |
 
-    It comes from the observation and the config alone. Scatterers are left out. A task's per-user state and
+    A waveguide's user is here the one whose x is nearest to its antennas.
+    It all comes from the observation and the config. Scatterers are left out. A task's per-user state and
     controls are in the sorted order too, and so are the shares of `FollowUsers`.
 
     With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs

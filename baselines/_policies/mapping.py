@@ -1,0 +1,123 @@
+"""`mapping`: it infers the clutter from the shadows so far, and plans as `lookahead` does on that belief."""
+
+import abc
+import math
+
+import numpy as np
+
+from pass_gym._base.arrays import HIGH, LOW, Array, owned
+from pass_gym._base.checks import InputError
+from pass_gym._envs.action import antenna_entries, drive_all, move_entries, tuning_seconds
+from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.observation import Scene, decode, some_worlds
+from pass_gym._envs.single import AUTO_ANTENNA_ID
+from pass_gym._envs.walking import ahead
+from pass_gym._physics.focusing import focus
+from pass_gym._physics.placement import Placement
+from pass_gym._physics.scatterers import pack_scatterers
+from pass_gym._search.antennas import stages_for
+from pass_gym._search.ascent import ascend
+from pass_gym._search.limits import antenna_limits, pinned
+from pass_gym._settings.config import Config, last_position
+from pass_gym._settings.params import shortest_span, usual_span
+from pass_gym.baselines._policies.planning import Lookahead, lookahead_moves
+from pass_gym.baselines._policies.policy import State, WaveguidePolicy
+from pass_gym.baselines._searches.belief import Belief, blank_belief, chances_of_a_box, take_in
+from pass_gym.baselines._searches.prospects import BelievedLayouts, Outlook, best_aims
+
+OUTLOOK = Outlook()
+_ROWS_IN_A_SIDE = 8  # of the shortest box. So short a row is seldom partly in shadow
+
+
+def aimed_rows(
+    config: Config, boxes: Array, seen: Scene, entries: Array, outlook: Outlook = OUTLOOK
+) -> Placement:
+    """Return where the first 1 + N `entries` of W actions lead, with rows that go round the believed `boxes`.
+
+    Each row is in phase at its user, by the formula of `focus`.
+    """
+    users = ahead(config, seen).users
+    waveguides, antennas = owned(seen.placement.waveguides, seen.placement.antennas)
+    middles = antennas.mean(axis=2, keepdims=True)
+    drive_all(config, waveguides, antennas, np.c_[entries, antenna_entries(config, antennas)])
+    reach = np.full((len(entries), 1, 1), math.inf)
+    if config.antenna_speed is not None:
+        reach = entries[:, :1, None] * config.block_duration * config.antenna_speed
+    limits = np.clip(middles + reach * [-1, 1], 0, last_position(config))
+    owners, spots = best_aims(config, boxes, users, waveguides, limits, outlook)
+    targets = np.take_along_axis(users, owners[..., None], axis=1)
+    return Placement(waveguides, focus(config, waveguides, spots, targets))
+
+
+def _row_length(search: AntennaSearch) -> float:
+    config = search.config
+    if search.span is not None:
+        return search.span
+    return max(min(config.clutter_size[0] / _ROWS_IN_A_SIDE, usual_span(config)), shortest_span(config))
+
+
+def _tuned(search: AntennaSearch, seen: Scene, seconds: float, rows: Placement) -> Array:
+    """Return one world's antennas after our search, which keeps each row where it is."""
+    config = search.config
+    span = min(_row_length(search), last_position(config))
+    starts = np.clip(rows.antennas.mean(axis=1) - span / 2, 0, last_position(config) - span)
+    if pitch := config.antenna_pitch:
+        starts = np.floor(starts / pitch + 0.5) * pitch
+    reachable = antenna_limits(config, seen.placement.antennas, seconds)
+    limits = np.clip(starts[:, None, None] + [0, span], reachable[..., LOW, None], reachable[..., HIGH, None])
+    start = Placement(rows.waveguides, np.clip(rows.antennas, limits[..., LOW], limits[..., HIGH]))
+    stages = stages_for(config, search.effort, span)
+    paths = pack_scatterers(config, seen.scatterers)
+    return ascend(config, stages, seen.users, paths, start, pinned(rows.waveguides), limits).antennas
+
+
+class Believing(WaveguidePolicy):
+    """In a room with clutter it keeps a `Belief`, by which it places the antennas. Override `moves_among`."""
+
+    _changes = 400
+    """It tries so many changes in each room of its belief, after each block."""
+    _outlook = OUTLOOK
+
+    def blank_memory(self, worlds: int) -> State:
+        return tuple(blank_belief(self.config, worlds)) if self.config.clutter else ()
+
+    def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        config = self.config
+        if not config.clutter:
+            return super().act(observations, memory, deterministic)
+        if self.env_id == AUTO_ANTENNA_ID:
+            raise InputError(
+                "A policy that maps the clutter must place its own antennas, which the AutoAntenna id does "
+                "not allow. Play it on MovableWaveguidePASS-v0."
+            )
+        belief = Belief(*memory)
+        seen = decode(config, observations)
+        take_in(config, belief, seen, self._changes)
+        moves = self.moves_among(belief.boxes, seen, deterministic)
+        entries = move_entries(config, moves, tuning_seconds(config))
+        rows = aimed_rows(config, belief.boxes, seen, entries, self._outlook)
+        expected = ahead(config, seen)
+        antennas = np.empty_like(rows.antennas)
+        for w, budget in enumerate(entries[:, 0]):
+            own = Placement(rows.waveguides[w], rows.antennas[w])
+            antennas[w] = _tuned(self._search, some_worlds(expected, w), budget * config.block_duration, own)
+        return np.c_[entries, antenna_entries(config, antennas)]
+
+    def _chances_of_a_box(self, memory: State | None) -> Array | None:
+        return chances_of_a_box(self.config, Belief(*memory).boxes[0]) if memory else None
+
+    @abc.abstractmethod
+    def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
+        """Return the `moves` for a belief that has these `boxes`."""
+
+
+class Mapping(Believing, Lookahead):
+    """Without clutter it is `lookahead`."""
+
+    def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
+        moves = []
+        for w, own in enumerate(boxes):
+            room = BelievedLayouts(self.config, own, self._outlook)
+            seen = some_worlds(scene, slice(w, w + 1))
+            moves.append(lookahead_moves(self.config, seen, self._habits, self.horizon, room))
+        return np.concatenate(moves)
