@@ -188,14 +188,14 @@ def _spec(
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
-    run = RunKind(many_rooms=rooms is not None, task=config.task is not None, from_weights=adapting)
+    can_believe = name == "scratch" and not control_count(config)
+    run = RunKind(rooms is not None, config.task is not None, adapting, can_believe and config.clutter > 0)
     steps = default_steps(name == "aimed", run)
     usual = default_hyperparameters(name == "aimed", run)
     steps = metadata.get("steps", steps) if asked["steps"] is None else asked["steps"]
     if rooms is None and not metadata:
         usual = for_short_blocks(usual, config.block_duration)
-    can_believe = name == "scratch" and not control_count(config)
-    if config.clutter and can_believe and not metadata:
+    if run.believes and not metadata:
         usual = for_clutter(usual)
     if metadata:
         usual = usual.changed(metadata["hyperparameters"])

@@ -5,6 +5,7 @@ sb3-contrib's RecurrentPPO, which needs the `ecosystem` extra. Runs go beside th
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from stable_baselines3 import PPO, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
+import pass_gym
 from benchmarks import stock
 
 ENV_ID = "MovableWaveguidePASS-Clutter-v0"
@@ -49,6 +51,16 @@ def recurrent(seed: int) -> tuple[Any, int]:
     values = stock.zoo_values(ENV_ID, "ppo") | {"policy": "MlpLstmPolicy", "n_timesteps": 1_000_000}
     values["policy_kwargs"]["lstm_hidden_size"] = 64
     return stock.as_in_the_zoo(ENV_ID, RecurrentPPO, seed, values)
+
+
+def loaded(name: str, run: Path) -> Any:
+    """Return a run's model for `compare`. A network with a class of our own must be opened here."""
+    if name != "blanked":
+        return run / "model.zip"
+    policy_kwargs = {"features_extractor_class": Blanked}
+    return pass_gym.with_wrappers(
+        PPO.load(run / "model.zip", custom_objects={"policy_kwargs": policy_kwargs}), normalization=False
+    )
 
 
 MAKERS = {"blanked": blanked, "td3": td3, "recurrent": recurrent}

@@ -88,8 +88,8 @@ def report(env_id: str) -> None:
 
 
 def draw_curves() -> None:
-    figure = Figure(figsize=(10.5, 5.6), layout="constrained")
-    for env_id, axes in zip(READY_IDS, figure.subplots(2, 3).flat, strict=True):
+    figure = Figure(figsize=(14, 5.6), layout="constrained")
+    for env_id, axes in zip(READY_IDS, figure.subplots(2, 4).flat, strict=False):
         curves = {}
         for learner in LEARNERS:
             records = [json.loads((run / "curve.json").read_text()) for run in finished_runs(env_id, learner)]

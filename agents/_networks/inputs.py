@@ -292,13 +292,22 @@ def _of_waveguides(config: Config, s: _Sight) -> dict[str, Array]:
 def _believed(config: Config, seen: Scene, boxes: Array) -> tuple[Array, Array]:
     """Return the gains among a belief's `boxes`, (W, N, K), and the `BELIEVED` inputs.
 
-    Those say how much more probing may find here, and at six places nearby.
+    A user's cost is the inverse of their best gain. The inputs say what share of all users' costs would be
+    saved on this user, if this waveguide probed where it is, or at one of six places nearby.
     """
     here = seen.placement.waveguides
     places = np.clip(here[..., None] + _PROSPECTS * config.height, 0, config.size_y)
     gains = mean_gains(config, boxes, seen.users, places.reshape(len(here), -1))
     safe, best = gains.reshape(2, *places.shape, config.num_users) + np.float32(1e-6)
-    return safe[:, :, 0], np.log(best / safe[:, :, :1]).swapaxes(2, 3) / 2
+    hoped = (safe + best) / 2
+    now = hoped[:, :, 0]
+    ranked = np.sort(np.concatenate([np.zeros_like(now[:, :1]), now], axis=1), axis=1)
+    first, second = ranked[:, -1:], ranked[:, -2:-1]
+    of_others = np.where(now == first, second, first)
+    hoped = np.concatenate([best[:, :, :1], hoped[:, :, 1:]], axis=2)
+    saved = 1 / first[:, :, None] - 1 / np.maximum(hoped, of_others[:, :, None])
+    shares = saved / (1 / first).sum(axis=2)[..., None, None]
+    return safe[:, :, 0], np.arcsinh(10 * shares).swapaxes(2, 3)
 
 
 def view(config: Config, seen: Scene, state: bool = False, boxes: Array | None = None) -> Array:

@@ -66,6 +66,7 @@ class RunKind(NamedTuple):
     many_rooms: bool = False
     task: bool = False
     from_weights: bool = False
+    believes: bool = False
 
 
 def within(low: float, high: float) -> Any:
@@ -207,6 +208,8 @@ def default_hyperparameters(aimed: bool, run: RunKind) -> Hyperparameters:
 def default_steps(aimed: bool, run: RunKind) -> int:
     if run.many_rooms:
         steps = 4_000_000 if aimed else 7_000_000
+    elif run.believes:
+        steps = 750_000
     elif aimed:
         steps = 400_000 if run.task else 600_000
     else:
@@ -231,7 +234,8 @@ def for_short_blocks(h: Hyperparameters, block_duration: float) -> Hyperparamete
 
 
 def for_clutter(h: Hyperparameters) -> Hyperparameters:
-    return h.changed({"belief_changes": 24})
+    """Turn the belief on. It makes steps slow, so there are fewer, and each is learned from more often."""
+    return h.changed({"belief_changes": 16, "envs": 64, "epochs": 3, "minibatch": 352})
 
 
 def learning_rate(peak: float, remaining: float, rise: float) -> float:

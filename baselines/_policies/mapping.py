@@ -23,15 +23,12 @@ from pass_gym._settings.params import shortest_span, usual_span
 from pass_gym.baselines._policies.planning import Lookahead, lookahead_moves
 from pass_gym.baselines._policies.policy import State, WaveguidePolicy
 from pass_gym.baselines._searches.belief import Belief, blank_belief, chances_of_a_box, take_in
-from pass_gym.baselines._searches.prospects import BelievedLayouts, Outlook, best_aims
+from pass_gym.baselines._searches.prospects import BelievedLayouts, best_aims
 
-OUTLOOK = Outlook()
 _ROWS_IN_A_SIDE = 8  # of the shortest box. So short a row is seldom partly in shadow
 
 
-def aimed_rows(
-    config: Config, boxes: Array, seen: Scene, entries: Array, outlook: Outlook = OUTLOOK
-) -> Placement:
+def aimed_rows(config: Config, boxes: Array, seen: Scene, entries: Array) -> Placement:
     """Return where the first 1 + N `entries` of W actions lead, with rows that go round the believed `boxes`.
 
     Each row is in phase at its user, by the formula of `focus`.
@@ -44,7 +41,7 @@ def aimed_rows(
     if config.antenna_speed is not None:
         reach = entries[:, :1, None] * config.block_duration * config.antenna_speed
     limits = np.clip(middles + reach * [-1, 1], 0, last_position(config))
-    owners, spots = best_aims(config, boxes, users, waveguides, limits, outlook)
+    owners, spots = best_aims(config, boxes, users, waveguides, limits)
     targets = np.take_along_axis(users, owners[..., None], axis=1)
     return Placement(waveguides, focus(config, waveguides, spots, targets))
 
@@ -76,7 +73,6 @@ class Believing(WaveguidePolicy):
 
     _changes = 400
     """It tries so many changes in each room of its belief, after each block."""
-    _outlook = OUTLOOK
 
     def blank_memory(self, worlds: int) -> State:
         return tuple(blank_belief(self.config, worlds)) if self.config.clutter else ()
@@ -95,7 +91,7 @@ class Believing(WaveguidePolicy):
         take_in(config, belief, seen, self._changes)
         moves = self.moves_among(belief.boxes, seen, deterministic)
         entries = move_entries(config, moves, tuning_seconds(config))
-        rows = aimed_rows(config, belief.boxes, seen, entries, self._outlook)
+        rows = aimed_rows(config, belief.boxes, seen, entries)
         expected = ahead(config, seen)
         antennas = np.empty_like(rows.antennas)
         for w, budget in enumerate(entries[:, 0]):
@@ -115,9 +111,11 @@ class Mapping(Believing, Lookahead):
     """Without clutter it is `lookahead`."""
 
     def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
+        # The habits say whether following the users pays in a room without shadows, which this is not.
+        habits = self._habits and self._habits._replace(following_speed=0.0)
         moves = []
         for w, own in enumerate(boxes):
-            room = BelievedLayouts(self.config, own, self._outlook)
+            room = BelievedLayouts(self.config, own)
             seen = some_worlds(scene, slice(w, w + 1))
-            moves.append(lookahead_moves(self.config, seen, self._habits, self.horizon, room))
+            moves.append(lookahead_moves(self.config, seen, habits, self.horizon, room))
         return np.concatenate(moves)

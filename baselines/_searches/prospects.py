@@ -1,7 +1,9 @@
 """What antennas and layouts promise in the sixteen rooms of a `Belief`, which are the lanes here.
 
 Each waveguide has *options*: a user to serve, and a place from which to do so. The value of one option for
-each is the phase-free estimate of `_search/layouts.py`, averaged over the rooms.
+each is the phase-free estimate of `_search/layouts.py`, averaged over the rooms. So a waveguide that is not
+needed elsewhere tries a path that may be clear, and thereby probes it. A further bonus for doubt earned
+nothing.
 """
 
 import functools
@@ -31,18 +33,12 @@ _PLACES = 2 * WIDTH  # that a waveguide tries between its limits
 _STEPS_IN_A_HEIGHT = 8  # of the table over y
 _MOST_STEPS = 160
 _SWEEPS = 3
+_HOPE = 0.5
+"""So much of a waveguide's later gain is taken to be that of each room's own best spot, which probing finds.
+"""
+_STRAY = 0.4
+"""A row's amplitude to other users than its own is this share of what it would be in phase."""
 _FLOOR = 1e-15  # of a gain: keeps a user whom nothing reaches from dividing by zero
-
-
-class Outlook(NamedTuple):
-    """How the doubt about the room is weighed."""
-
-    curiosity: float = 0.0
-    """A place gains so many standard deviations of its value. That makes antennas probe."""
-    hope: float = 0.8
-    """This share of a waveguide's later gain is that of each room's own best place, which probing finds."""
-    stray: float = 0.4
-    """A row's amplitude to other users than its own is this share of what it would be in phase."""
 
 
 class _Scratch(NamedTuple):
@@ -150,7 +146,7 @@ def _leave_out(p: Params, s: _Scratch, n: int) -> None:
 
 
 @inner
-def _value(p: Params, s: _Scratch, column: Array, curiosity: float) -> float:
+def _value(p: Params, s: _Scratch, column: Array) -> float:
     """Return the value with this column of amplitudes beside the waveguides that were summed up."""
     users = len(s.costs)
     for slot in range(p.slots):
@@ -167,10 +163,7 @@ def _value(p: Params, s: _Scratch, column: Array, curiosity: float) -> float:
                 cost *= loss
                 lanes.store(s.costs, (j, 0), lanes.load(s.costs, (j, 0)) * loss)
             lanes.store(s.costs, (i, 0), cost)
-    values = value_of_costs(p, s.costs)
-    mean = lanes.total(values) / ROOMS
-    deviations = values - mean
-    return mean + curiosity * math.sqrt(lanes.total(deviations * deviations) / ROOMS)
+    return lanes.total(value_of_costs(p, s.costs)) / ROOMS
 
 
 @inner
@@ -193,13 +186,13 @@ def _give(s: _Scratch, n: int, k: int, place: int) -> None:
 
 
 @inner
-def _exchange(p: Params, s: _Scratch, n: int, m: int, curiosity: float, value: float) -> float:
+def _exchange(p: Params, s: _Scratch, n: int, m: int, value: float) -> float:
     """Let two waveguides exchange their users, if that beats the `value`. Returns the new one."""
     own = s.chosen[n, 0]
     other, place = s.chosen[m, 0], s.chosen[m, 1]
     _give(s, m, own, s.favourites[m, own])
     _leave_out(p, s, n)
-    exchanged = _value(p, s, s.options[n, other, s.favourites[n, other]], curiosity)
+    exchanged = _value(p, s, s.options[n, other, s.favourites[n, other]])
     if exchanged > value:
         _give(s, n, other, s.favourites[n, other])
         return exchanged
@@ -208,7 +201,7 @@ def _exchange(p: Params, s: _Scratch, n: int, m: int, curiosity: float, value: f
 
 
 @inner
-def _choose(p: Params, s: _Scratch, users: Array, places: int, curiosity: float) -> float:
+def _choose(p: Params, s: _Scratch, users: Array, places: int) -> float:
     """Choose each waveguide's option among so many places for each user, and return their value.
 
     The waveguides are first dealt out in the order of y. Then each in turn takes its best option.
@@ -223,20 +216,20 @@ def _choose(p: Params, s: _Scratch, users: Array, places: int, curiosity: float)
             if (2 * n + 1) * len(users) // (2 * count) == rank:
                 _give(s, n, k, s.favourites[n, k])
     _leave_out(p, s, as_variable(0))
-    value = _value(p, s, s.options[0, s.chosen[0, 0], s.chosen[0, 1]], curiosity)
+    value = _value(p, s, s.options[0, s.chosen[0, 0], s.chosen[0, 1]])
     for _ in range(_SWEEPS):
         before = value
         for n in range(count):
             _leave_out(p, s, n)
             for k in range(len(users)):
                 for place in range(places):
-                    tried = _value(p, s, s.options[n, k, place], curiosity)
+                    tried = _value(p, s, s.options[n, k, place])
                     if tried > value * (1 + 1e-5):
                         value = tried
                         _give(s, n, k, place)
             for m in range(max(n - 2, 0), n):
                 if s.chosen[m, 0] != s.chosen[n, 0]:
-                    value = _exchange(p, s, n, m, curiosity, value)
+                    value = _exchange(p, s, n, m, value)
         if value <= before:
             break
     return value
@@ -249,7 +242,6 @@ def _choose(p: Params, s: _Scratch, users: Array, places: int, curiosity: float)
 def _aim_all(
     p: Params,
     s: _Scratch,
-    outlook: Outlook,
     boxes: Array,
     users: Array,
     waveguides: Array,
@@ -265,12 +257,12 @@ def _aim_all(
                 _set_spots(p, s, users[w, k], limits[w, n, LOW], limits[w, n, HIGH])
                 for other in range(people):
                     _shine(p, s, users[w, other], y)
-                    share = 1.0 if other == k else outlook.stray
+                    share = 1.0 if other == k else _STRAY
                     for q in range(WIDTH - 1):
                         passing = _through_clutter(p, boxes[w], users[w, other], s.spots[q], y)
                         at = n, k, q, seat_of(p, people, other), 0
                         lanes.store(s.options, at, passing * (share * s.clear[q]))
-        _choose(p, s, users[w], as_variable(WIDTH - 1), outlook.curiosity)
+        _choose(p, s, users[w], as_variable(WIDTH - 1))
         for n in range(waveguides.shape[1]):
             owners[w, n] = s.chosen[n, 0]
             x = users[w, owners[w, n], X] + _OFFSETS[s.chosen[n, 1]] * p.height
@@ -278,13 +270,13 @@ def _aim_all(
 
 
 def best_aims(
-    config: Config, boxes: Array, users: Array, waveguides: Array, limits: Array, outlook: Outlook
+    config: Config, boxes: Array, users: Array, waveguides: Array, limits: Array
 ) -> tuple[Array, Array]:
     """Return the user that each waveguide should serve, and the x of its row, within `limits`, (W, N, 2)."""
     owners = np.empty(waveguides.shape, np.int64)
     spots = np.empty(waveguides.shape)
     memory = _memory(config, threading.get_ident())
-    _aim_all(search_params(config), memory, outlook, boxes, *owned(users, waveguides, limits), owners, spots)
+    _aim_all(search_params(config), memory, boxes, *owned(users, waveguides, limits), owners, spots)
     return owners, spots
 
 
@@ -313,18 +305,18 @@ def mean_gains(config: Config, boxes: Array, users: Array, places: Array) -> Arr
 
 
 @kernel
-def _tabulate(p: Params, s: _Scratch, outlook: Outlook, boxes: Array, users: Array, table: Array) -> None:
+def _tabulate(p: Params, s: _Scratch, boxes: Array, users: Array, table: Array) -> None:
     """Write entry [step, k, seat]: the amplitude to a seat from a waveguide at that y which serves user k."""
     for step in range(len(table)):
         y = step / (len(table) - 1) * p.size_y
         for k in range(len(users)):
             safe, best = _prospect(p, s, boxes, users[k], y)
             for other in range(len(users)):
-                amplitudes = safe + (best - safe) * outlook.hope
+                amplitudes = safe + (best - safe) * _HOPE
                 if other != k:
                     _shine(p, s, users[other], y)
                     amplitudes = _through_clutter(p, boxes, users[other], s.spots[0], y)
-                    amplitudes *= outlook.stray * s.clear[0]
+                    amplitudes *= _STRAY * s.clear[0]
                 lanes.store(table, (step, k, seat_of(p, len(users), other), 0), amplitudes)
 
 
@@ -356,7 +348,7 @@ def _arrange_all(
                         lanes.store(
                             s.options, (n, k, place, seat, 0), below + (above - below) * (steps - step)
                         )
-        values[c] = _choose(p, s, users, places, 0.0)
+        values[c] = _choose(p, s, users, places)
         for n in range(limits.shape[1]):
             layouts[c, n] = _place(limits[c, n], s.chosen[n, 1], places)
 
@@ -364,10 +356,9 @@ def _arrange_all(
 class BelievedLayouts:
     """Answers a planner's questions about one world, as `planning.KnownLayouts` does for a known room."""
 
-    def __init__(self, config: Config, boxes: Array, outlook: Outlook) -> None:
+    def __init__(self, config: Config, boxes: Array) -> None:
         self._config = config
         self._boxes = boxes
-        self._outlook = outlook
         self._tables: dict[bytes, Array] = {}
 
     def _arranged(self, users: Array, limits: Array, places: int) -> tuple[Array, Array]:
@@ -380,7 +371,7 @@ class BelievedLayouts:
         if key not in self._tables:
             steps = min(math.ceil(_STEPS_IN_A_HEIGHT * config.size_y / config.height), _MOST_STEPS) + 1
             self._tables[key] = np.empty((steps, len(users), len(users), ROOMS), np.float32)
-            _tabulate(p, memory, self._outlook, self._boxes, users, self._tables[key])
+            _tabulate(p, memory, self._boxes, users, self._tables[key])
         layouts = np.empty(limits.shape[:2])
         values = np.empty(len(limits))
         _arrange_all(p, memory, self._tables[key], users, limits, places, layouts, values)

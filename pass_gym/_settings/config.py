@@ -373,8 +373,8 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
             )
         if self.clutter_size[1] + 2 * CLUTTER_GAP > min(self.size_x, self.size_y):
             raise InputError(
-                f"clutter with sides of up to {self.clutter_size[1]:g} m, and {CLUTTER_GAP:g} m from the walls, "
-                f"does not fit in {self.size_x:g} m by {self.size_y:g} m. Lower clutter_size."
+                f"clutter with sides of up to {self.clutter_size[1]:g} m, and {CLUTTER_GAP:g} m from the "
+                f"walls, does not fit in {self.size_x:g} m by {self.size_y:g} m. Lower clutter_size."
             )
 
     def _check_layout(self) -> None:
