@@ -188,7 +188,7 @@ def _spec(
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
-    can_believe = name == "scratch" and not control_count(config)
+    can_believe = name == "scratch" and config.antenna_speed is None and not control_count(config)
     run = RunKind(rooms is not None, config.task is not None, adapting, can_believe and config.clutter > 0)
     steps = default_steps(name == "aimed", run)
     usual = default_hyperparameters(name == "aimed", run)
@@ -204,8 +204,8 @@ def _spec(
     before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
     if chosen.belief_changes and not can_believe:
         raise InputError(
-            "belief_changes needs the recipe scratch, and a task without controls. Leave it out: the agent "
-            "then learns without looking at the shadows."
+            "belief_changes needs the recipe scratch, no antenna_speed, and no task with controls. Leave it "
+            "out: the agent then learns without looking at the shadows."
         )
     settings = {
         **asked,
@@ -248,7 +248,7 @@ def _hyperparameters(
     """
     sizes = {}
     if start:
-        fixed = (*_SIZES, "control_width") if start.entries.get("controls") else _SIZES
+        fixed: tuple[str, ...] = (*_SIZES, "control_width") if start.entries.get("controls") else _SIZES
         if start.hyperparameters and start.hyperparameters.belief_changes:
             fixed += ("belief_changes",)
         sizes = {key: size for key, size in vars(start.hyperparameters).items() if key in fixed}

@@ -48,7 +48,7 @@ def td3(seed: int) -> tuple[Any, int]:
 def recurrent(seed: int) -> tuple[Any, int]:
     from sb3_contrib import RecurrentPPO
 
-    values = stock.zoo_values(ENV_ID, "ppo") | {"policy": "MlpLstmPolicy", "n_timesteps": 1_000_000}
+    values = stock.zoo_values(ENV_ID, "ppo") | {"policy": "MlpLstmPolicy", "n_timesteps": 600_000}
     values["policy_kwargs"]["lstm_hidden_size"] = 64
     return stock.as_in_the_zoo(ENV_ID, RecurrentPPO, seed, values)
 

@@ -413,6 +413,11 @@ def users_jitter_by_a_metre(env, **_):
     assert steps.std() == pytest.approx(1, abs=0.05)
 
 
+def clutter_shows_shadows_and_boxes(scene, env, **_):
+    assert scene.shadows.shape == (3, 4) and scene.shadows.max() == pytest.approx(40)
+    assert env.unwrapped.clutter.shape == (30, 5)
+
+
 # Each gets the variables that a page's snippets leave.
 CHECKS = {
     "README": readme_trains_and_prints_three_rows,
@@ -420,6 +425,7 @@ CHECKS = {
     "channel": channel_plans_and_differentiates,
     "agent": agent_gives_an_action_that_beats_resting,
     "benchmark": benchmark_scores_a_part_and_draws_rooms,
+    "clutter": clutter_shows_shadows_and_boxes,
     "comparing": comparing_scores_a_function_as_a_loop_does,
     "env": env_shows_the_block_of_its_step,
     "model": model_has_the_channel_that_it_describes,

@@ -115,7 +115,8 @@ class _Run:
             config = self.setup.config
             has_own_problem = config.task is not None or calls_python(config)
             names = [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES
-            for name in [*names, "mapping"] if config.clutter else names:
+            can_map = config.clutter and config.antenna_speed is None
+            for name in [*names, "mapping"] if can_map else names:
                 self._add_point(name, functools.partial(make_policy, name), None)
             self._save(validate=True)
         if learner.steps < total:

@@ -15,6 +15,7 @@ from pass_gym._envs.observation import decode, layout, shadow_columns
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.walking import walked
 from pass_gym._physics.placement import initial_placement
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, movable_mask, walks_on, with_clutter_known
 from pass_gym._settings.params import lead_seconds
 from pass_gym.baselines._policies.plain import Chase
@@ -62,7 +63,8 @@ def _play(config: Config, seed: int, steps: int, act: Callable[[int, Array], Arr
     return np.array(way), earned
 
 
-class _Follower(NamedTuple):
+@dataclasses.dataclass
+class _Follower:
     """It takes the waveguides along a way, while our search is told the truth."""
 
     config: Config
@@ -96,7 +98,7 @@ class Hindsight(Policy):
                     f"hindsight plans on an estimate of the built-in objectives, and so cannot plan for this "
                     f"config's {name}. Leave it out of the policies. mpc is the planner that sees any reward."
                 )
-        self._search = AntennaSearch(config)
+        self._search = AntennaSearch(config, SEARCH_EFFORT)
         self._first_ways = Lookahead(config), Chase(config)
         self._follower: _Follower | None = None
         self._block = 0

@@ -1,7 +1,7 @@
 """`mapping`: it infers the clutter from the shadows so far, and plans as `lookahead` does on that belief."""
 
 import abc
-import math
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from pass_gym._envs.walking import ahead
 from pass_gym._physics.focusing import focus
 from pass_gym._physics.placement import Placement
 from pass_gym._physics.scatterers import pack_scatterers
-from pass_gym._search.antennas import stages_for
+from pass_gym._search.antennas import SEARCH_EFFORT, stages_for
 from pass_gym._search.ascent import ascend
-from pass_gym._search.limits import antenna_limits, pinned
-from pass_gym._settings.config import Config, last_position
+from pass_gym._search.limits import pinned
+from pass_gym._settings.config import Config, checked_config, last_position
 from pass_gym._settings.params import shortest_span, usual_span
 from pass_gym.baselines._policies.planning import Lookahead, lookahead_moves
 from pass_gym.baselines._policies.policy import State, WaveguidePolicy
@@ -35,13 +35,8 @@ def aimed_rows(config: Config, boxes: Array, seen: Scene, entries: Array) -> Pla
     """
     users = ahead(config, seen).users
     waveguides, antennas = owned(seen.placement.waveguides, seen.placement.antennas)
-    middles = antennas.mean(axis=2, keepdims=True)
     drive_all(config, waveguides, antennas, np.c_[entries, antenna_entries(config, antennas)])
-    reach = np.full((len(entries), 1, 1), math.inf)
-    if config.antenna_speed is not None:
-        reach = entries[:, :1, None] * config.block_duration * config.antenna_speed
-    limits = np.clip(middles + reach * [-1, 1], 0, last_position(config))
-    owners, spots = best_aims(config, boxes, users, waveguides, limits)
+    owners, spots = best_aims(config, boxes, users, waveguides)
     targets = np.take_along_axis(users, owners[..., None], axis=1)
     return Placement(waveguides, focus(config, waveguides, spots, targets))
 
@@ -53,15 +48,14 @@ def _row_length(search: AntennaSearch) -> float:
     return max(min(config.clutter_size[0] / _ROWS_IN_A_SIDE, usual_span(config)), shortest_span(config))
 
 
-def _tuned(search: AntennaSearch, seen: Scene, seconds: float, rows: Placement) -> Array:
+def _tuned(search: AntennaSearch, seen: Scene, rows: Placement) -> Array:
     """Return one world's antennas after our search, which keeps each row where it is."""
     config = search.config
     span = min(_row_length(search), last_position(config))
     starts = np.clip(rows.antennas.mean(axis=1) - span / 2, 0, last_position(config) - span)
     if pitch := config.antenna_pitch:
         starts = np.floor(starts / pitch + 0.5) * pitch
-    reachable = antenna_limits(config, seen.placement.antennas, seconds)
-    limits = np.clip(starts[:, None, None] + [0, span], reachable[..., LOW, None], reachable[..., HIGH, None])
+    limits = np.tile(starts[:, None, None] + [0, span], (1, config.antennas_per_waveguide, 1))
     start = Placement(rows.waveguides, np.clip(rows.antennas, limits[..., LOW], limits[..., HIGH]))
     stages = stages_for(config, search.effort, span)
     paths = pack_scatterers(config, seen.scatterers)
@@ -73,6 +67,14 @@ class Believing(WaveguidePolicy):
 
     _changes = 400
     """It tries so many changes in each room of its belief, after each block."""
+
+    def __init__(self, config: Config, *arguments: Any, **options: Any) -> None:
+        if checked_config(config).clutter and config.antenna_speed is not None:
+            raise InputError(
+                "A policy that maps the clutter moves whole rows of antennas in every block, which motorised "
+                "antennas cannot follow. Set antenna_speed=None, or use lookahead."
+            )
+        super().__init__(config, *arguments, **options)
 
     def blank_memory(self, worlds: int) -> State:
         return tuple(blank_belief(self.config, worlds)) if self.config.clutter else ()
@@ -94,9 +96,9 @@ class Believing(WaveguidePolicy):
         rows = aimed_rows(config, belief.boxes, seen, entries)
         expected = ahead(config, seen)
         antennas = np.empty_like(rows.antennas)
-        for w, budget in enumerate(entries[:, 0]):
+        for w in range(len(entries)):
             own = Placement(rows.waveguides[w], rows.antennas[w])
-            antennas[w] = _tuned(self._search, some_worlds(expected, w), budget * config.block_duration, own)
+            antennas[w] = _tuned(self._search, some_worlds(expected, w), own)
         return np.c_[entries, antenna_entries(config, antennas)]
 
     def _chances_of_a_box(self, memory: State | None) -> Array | None:
@@ -109,6 +111,11 @@ class Believing(WaveguidePolicy):
 
 class Mapping(Believing, Lookahead):
     """Without clutter it is `lookahead`."""
+
+    def __init__(
+        self, config: Config, search_effort: int = SEARCH_EFFORT, horizon: float | None = None
+    ) -> None:
+        super().__init__(config, search_effort, horizon)
 
     def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
         # The habits say whether following the users pays in a room without shadows, which this is not.

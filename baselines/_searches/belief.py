@@ -148,7 +148,7 @@ class _Room(NamedTuple):
     """One of a world's sixteen rooms, and the rays that it should explain."""
 
     boxes: Array
-    index: int
+    lane: int
     rays: Array
     crossings: Array
     ray_count: int
@@ -214,7 +214,7 @@ def _neighbours(room: _Room, j: int, box: Box) -> int:
     """Count the boxes other than j that are nearer to this one than the clutter's can be."""
     count = 0
     for i in range(len(room.boxes)):
-        count += (_gap(_box(room.boxes, i, room.index), box) < CLUTTER_GAP) & (i != j)
+        count += (_gap(_box(room.boxes, i, room.lane), box) < CLUTTER_GAP) & (i != j)
     return count
 
 
@@ -240,7 +240,7 @@ def _misfit(room: _Room, crossings: Lanes, passed: Lanes) -> Lanes:
 @inner
 def _try(room: _Room, stream: Array, j: int, new: Box) -> bool:
     """Put the new box in the place of box j, if Metropolis' rule accepts that."""
-    old = _box(room.boxes, j, room.index)
+    old = _box(room.boxes, j, room.lane)
     worse = lanes.cast(0.0, room.rays)
     for i in range(0, room.ray_count, WIDTH):
         rays = _rays_from(room.rays, i)
@@ -255,7 +255,7 @@ def _try(room: _Room, stream: Array, j: int, new: Box) -> bool:
         rays = _rays_from(room.rays, i)
         change = _crosses(new, rays) - _crosses(old, rays)
         lanes.store(room.crossings, (i,), lanes.load(room.crossings, (i,)) + change)
-    _set_box(room.boxes, j, room.index, new)
+    _set_box(room.boxes, j, room.lane, new)
     return True
 
 
@@ -292,7 +292,7 @@ def _in_the_way(room: _Room, stream: Array, i: int) -> int:
     count = len(room.boxes)
     first = int(uniform(stream, 0.0, count))
     for j in range(first, first + count):
-        if lanes.largest(_crosses(_box(room.boxes, j % count, room.index), ray)):
+        if lanes.largest(_crosses(_box(room.boxes, j % count, room.lane), ray)):
             return j % count
     return first
 
@@ -307,11 +307,11 @@ def _mend(rules: Rules, room: _Room, stream: Array, i: int) -> None:
         share = uniform(stream, 0.0, min(rules.highest * rays[PER_HEIGHT, i], 1.0))
         x = rays[START_X, i] + share / rays[PER_X, i]
         y = rays[START_Y, i] + share / rays[PER_Y, i]
-        j = _nearest(boxes, room.index, x, y)
+        j = _nearest(boxes, room.lane, x, y)
     else:
         j = _in_the_way(room, stream, i)
-        x = (boxes[j, X0, room.index] + boxes[j, X1, room.index]) / 2
-        y = (boxes[j, Y0, room.index] + boxes[j, Y1, room.index]) / 2
+        x = (boxes[j, X0, room.lane] + boxes[j, X1, room.lane]) / 2
+        y = (boxes[j, Y0, room.lane] + boxes[j, Y1, room.lane]) / 2
 
     kind = uniform(stream, 0.0, 1.0)
     any_index = int(uniform(stream, 0.0, len(boxes)))
@@ -321,11 +321,11 @@ def _mend(rules: Rules, room: _Room, stream: Array, i: int) -> None:
         _try(
             room,
             stream,
-            j if _gap(borrowed, _box(boxes, j, room.index)) < CLUTTER_GAP else any_index,
+            j if _gap(borrowed, _box(boxes, j, room.lane)) < CLUTTER_GAP else any_index,
             borrowed,
         )
     elif kind < (1 + _BORROWED) / 2:
-        _try(room, stream, j, _nudged(rules, stream, _box(boxes, j, room.index)))
+        _try(room, stream, j, _nudged(rules, stream, _box(boxes, j, room.lane)))
     elif is_lacking:
         _try(room, stream, any_index, _box_over(rules, stream, x, y))
     else:
@@ -349,7 +349,7 @@ def _search(rules: Rules, room: _Room, stream: Array, changes: int) -> None:
         if uniform(stream, 0.0, 1.0) < 0.3:
             _try(room, stream, j, _any_box(rules, stream))
         else:
-            _try(room, stream, j, _nudged(rules, stream, _box(room.boxes, j, room.index)))
+            _try(room, stream, j, _nudged(rules, stream, _box(room.boxes, j, room.lane)))
 
 
 @inner

@@ -103,15 +103,15 @@ def _shine(p: Params, s: _Scratch, user: Array, y: float) -> None:
 
 
 @inline
-def _set_spots(p: Params, s: _Scratch, user: Array, low: float, high: float) -> None:
+def _set_spots(p: Params, s: _Scratch, user: Array) -> None:
     for q in range(WIDTH):
-        s.spots[q] = clip(user[X] + _OFFSETS[q] * p.height, low, high)
+        s.spots[q] = clip(user[X] + _OFFSETS[q] * p.height, 0.0, p.last_x)
 
 
 @inner
 def _prospect(p: Params, s: _Scratch, boxes: Array, user: Array, y: float) -> tuple[Lanes, Lanes]:
     """Return a user's amplitudes from a waveguide: at the best spot on average, and at each room's best."""
-    _set_spots(p, s, user, 0.0, p.last_x)
+    _set_spots(p, s, user)
     _shine(p, s, user, y)
     safe = best = lanes.cast(0.0, boxes)
     for q in range(WIDTH - 1):
@@ -245,7 +245,6 @@ def _aim_all(
     boxes: Array,
     users: Array,
     waveguides: Array,
-    limits: Array,
     owners: Array,
     spots: Array,
 ) -> None:
@@ -254,7 +253,7 @@ def _aim_all(
         for n in range(waveguides.shape[1]):
             y = waveguides[w, n]
             for k in range(people):
-                _set_spots(p, s, users[w, k], limits[w, n, LOW], limits[w, n, HIGH])
+                _set_spots(p, s, users[w, k])
                 for other in range(people):
                     _shine(p, s, users[w, other], y)
                     share = 1.0 if other == k else _STRAY
@@ -266,17 +265,16 @@ def _aim_all(
         for n in range(waveguides.shape[1]):
             owners[w, n] = s.chosen[n, 0]
             x = users[w, owners[w, n], X] + _OFFSETS[s.chosen[n, 1]] * p.height
-            spots[w, n] = clip(x, limits[w, n, LOW], limits[w, n, HIGH])
+            spots[w, n] = clip(x, 0.0, p.last_x)
 
 
-def best_aims(
-    config: Config, boxes: Array, users: Array, waveguides: Array, limits: Array
-) -> tuple[Array, Array]:
-    """Return the user that each waveguide should serve, and the x of its row, within `limits`, (W, N, 2)."""
+def best_aims(config: Config, boxes: Array, users: Array, waveguides: Array) -> tuple[Array, Array]:
+    """Return the user that each waveguide should serve, and the x of its row. Both are (W, N)."""
     owners = np.empty(waveguides.shape, np.int64)
     spots = np.empty(waveguides.shape)
     memory = _memory(config, threading.get_ident())
-    _aim_all(search_params(config), memory, boxes, *owned(users, waveguides, limits), owners, spots)
+    users, waveguides = owned(users, waveguides)
+    _aim_all(search_params(config), memory, boxes, users, waveguides, owners, spots)
     return owners, spots
 
 
@@ -300,7 +298,8 @@ def mean_gains(config: Config, boxes: Array, users: Array, places: Array) -> Arr
     """
     out = np.empty((2, *places.shape, config.num_users), np.float32)
     memory = _memory(config, threading.get_ident())
-    _prospect_all(search_params(config), memory, boxes, *owned(users, places), out)
+    users, places = owned(users, places)
+    _prospect_all(search_params(config), memory, boxes, users, places, out)
     return out**2 * np.float32(config.height**2 / config.antennas_per_waveguide)
 
 

@@ -56,7 +56,8 @@ def _best_variants(config: Config, start: Array, layouts: Array, values: Array) 
     """Return the index of the layout that the best way takes in each block."""
     worth = np.empty(values.shape)
     origins = np.zeros(values.shape, np.int64)
-    _find_best(params(config), tuning_seconds(config), *owned(start, layouts, values), worth, origins)
+    start, layouts, values = owned(start, layouts, values)
+    _find_best(params(config), tuning_seconds(config), start, layouts, values, worth, origins)
     chosen = np.empty(len(values), np.int64)
     chosen[-1] = worth[-1].argmax()
     for t in range(len(values) - 1, 0, -1):
@@ -97,7 +98,7 @@ def _shifted(rng: np.random.Generator, way: Array) -> list[Array]:
 
 def _nudged(config: Config, rng: np.random.Generator, way: Array) -> list[Array]:
     """Return the way with some waveguides a little to either side."""
-    variants = []
+    variants: list[Array] = []
     for _ in range(_NUDGES // 2):
         stretch, firsts, _ = _stretches(rng, len(way))
         most = min(config.block_duration * config.waveguide_speed, config.height)

@@ -64,7 +64,8 @@ class TopView:
         axes.set_box_aspect(aspect_of(config))
         axes.grid(False)
         plots.draw_boxes(axes, config.obstacles)
-        self._clutter = axes.add_collection(PolyCollection([], zorder=1, **plots.BOX))
+        self._clutter = PolyCollection([], zorder=1, **plots.BOX)
+        axes.add_collection(self._clutter)
         floor = 0, config.size_x, 0, config.size_y
         self._believed = axes.imshow(
             np.zeros((1, 1, 4)), origin="lower", extent=floor, aspect="auto", zorder=1.5
@@ -145,7 +146,7 @@ class TopView:
             ]
             is_blocked = arriving < 0.99 * reached.max(axis=0).ravel()
             self._beams.set_linestyle([_IN_SHADOW if blocked else "solid" for blocked in is_blocked])
-            self._beams.set_color(np.where(is_blocked[:, None], (0, 0, 0, 0.6), colours[served]))
+            self._beams.set(color=np.where(is_blocked[:, None], (0, 0, 0, 0.6), colours[served]))
         ends = np.stack(np.broadcast_arrays([0, self._config.size_x], y[:, None]), axis=2)
         self.waveguides.set(segments=ends, color=colours[reached.sum(axis=2).argmax(axis=0)])
         fading = np.tile(colours, (len(trail), 1, 1))

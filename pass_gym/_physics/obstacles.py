@@ -31,7 +31,8 @@ def as_rows(boxes: Array) -> Array:
 def check_outside_clutter(boxes: Array, users: Array) -> None:
     """Check that none of the users, (K, 2), stands in one of the boxes of any world, (W, B)."""
     corners = as_rows(boxes)[..., None, :4]
-    is_inside = ((users > corners[..., :2]) & (users < corners[..., 2:])).all(axis=-1).any(axis=(0, 1))
+    is_between = (users > corners[..., :2]) & (users < corners[..., 2:])
+    is_inside = np.any(is_between.all(axis=-1), axis=(0, 1))
     if is_inside.any():
         k = int(is_inside.argmax())
         raise InputError(

@@ -126,4 +126,4 @@ def drawn_clutter(config: Config, keys: Array) -> Clutter:
 def clutter_entries(config: Config) -> int:
     """Return about how many numbers one world needs for its boxes, their corners, and its users' routes."""
     boxes = len(config.obstacles) + config.clutter if config.clutter else 0
-    return boxes * (len(BOX) + 8 + 4 * config.num_users)
+    return boxes * (5 + 4 * (2 + config.num_users))

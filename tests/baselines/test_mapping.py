@@ -93,7 +93,7 @@ def test_a_batch_and_a_loop_earn_the_same():
     [
         {"obstacles": [(10, 14, 30, 16, 2)], "obstacle_loss_db": 50},
         {"num_users": 6, "users_per_slot": 2, "objective": "sum-rate"},
-        {"antenna_speed": 5, "movable_waveguides": 2},
+        {"movable_waveguides": 2},
         {"antenna_pitch": 0.05},
         {"rician_factor_db": 10, "location_error": 0.05},
         {"continuous_walking": True, "mobility": "gauss-markov", "user_speed": 0.2},
@@ -109,7 +109,9 @@ def test_with_other_settings_it_is_about_as_good_as_lookahead_or_better(settings
     assert mapping > 0.93 * lookahead
 
 
-def test_it_refuses_the_id_that_places_the_antennas():
+def test_it_refuses_rooms_and_ids_in_which_it_cannot_place_the_antennas():
+    with pytest.raises(ValueError, match="Set antenna_speed=None"):
+        baselines.make_policy("mapping", replace(ROOM, antenna_speed=5))
     observation, _ = gym.make(AUTO_ID, config=ROOM).reset(seed=0)
     with pytest.raises(ValueError, match=f"must place its own antennas.*{ENV_ID}"):
         baselines.make_policy("mapping", ROOM, env_id=AUTO_ID).predict(observation)

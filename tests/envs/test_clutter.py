@@ -167,7 +167,7 @@ def test_a_batch_plays_as_single_envs_do(mode, settings):
         results = [envs.step(actions) for envs in (ours, singles)]
         np.testing.assert_equal(results[0][:4], results[1][:4])
         played = results[0][4]["final_info"] if "final_info" in results[0][4] else results[0][4]
-        if not settings and played["rate"].all():  # also where the same step has drawn new boxes
+        if not settings and np.all(played.get("rate", 0)):  # also where the same step has drawn new boxes
             np.testing.assert_allclose(ours.last_block.rates.min(axis=1), played["rate"])
         if mode == AutoresetMode.DISABLED and (step == 0 or results[0][3].any()):
             mask = results[0][3] | [False, step == 0, False]
