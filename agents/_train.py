@@ -32,6 +32,7 @@ from pass_gym.agents._training.hyperparameters import (
 )
 from pass_gym.agents._training.probes import discount_for
 from pass_gym.agents._training.recipes import RECIPES
+from pass_gym.baselines._policies.mapping import objection_to_mapping
 
 _MOST_SEEDS = 1000
 _SIZES = ("width", "rounds", "aim_width", "aim_rounds")
@@ -188,7 +189,7 @@ def _spec(
     adapting = init is not None and (
         config.task is None or bool(start and start.experience.knows_task(config))
     )
-    can_believe = name == "scratch" and config.antenna_speed is None and not control_count(config)
+    can_believe = name == "scratch" and not objection_to_mapping(config) and not control_count(config)
     run = RunKind(rooms is not None, config.task is not None, adapting, can_believe and config.clutter > 0)
     steps = default_steps(name == "aimed", run)
     usual = default_hyperparameters(name == "aimed", run)
@@ -204,8 +205,8 @@ def _spec(
     before, chosen = _hyperparameters(usual, asked["hyperparameters"], start, init)
     if chosen.belief_changes and not can_believe:
         raise InputError(
-            "belief_changes needs the recipe scratch, no antenna_speed, and no task with controls. Leave it "
-            "out: the agent then learns without looking at the shadows."
+            "belief_changes needs the recipe scratch, a room that mapping takes, and no task with controls. "
+            "Leave it out: the agent then learns without looking at the shadows."
         )
     settings = {
         **asked,

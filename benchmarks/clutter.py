@@ -48,7 +48,10 @@ OTHER_ROOMS = {
         "num_users": 4,
     },
 }
-_GAINS, _LOWEST_GAIN, _HIGHEST_LOSS = slice(-5, -2), -2, -1  # of the id's observation
+# These entries end the id's observation.
+_GAINS = slice(-5, -2)
+_LOWEST_GAIN = -2
+_HIGHEST_LOSS = -1
 
 
 class BelievingChase(Believing, Chase):

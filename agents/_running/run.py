@@ -25,6 +25,7 @@ from pass_gym.agents._training.hyperparameters import Hyperparameters
 from pass_gym.agents._training.recipes import TrainingSetup, agent_for, learner_for
 from pass_gym.agents._weights import TrainingRange
 from pass_gym.baselines import Policy, make_policy
+from pass_gym.baselines._policies.mapping import objection_to_mapping
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
@@ -114,9 +115,10 @@ class _Run:
         if not self.curve:
             config = self.setup.config
             has_own_problem = config.task is not None or calls_python(config)
-            names = [*_BASELINES, *_SEEING] if has_own_problem else _BASELINES
-            can_map = config.clutter and config.antenna_speed is None
-            for name in [*names, "mapping"] if can_map else names:
+            names = [*_BASELINES, *_SEEING] if has_own_problem else [*_BASELINES]
+            if config.clutter and not objection_to_mapping(config):
+                names.append("mapping")
+            for name in names:
                 self._add_point(name, functools.partial(make_policy, name), None)
             self._save(validate=True)
         if learner.steps < total:

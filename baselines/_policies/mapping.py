@@ -25,7 +25,23 @@ from pass_gym.baselines._policies.policy import State, WaveguidePolicy
 from pass_gym.baselines._searches.belief import Belief, blank_belief, chances_of_a_box, take_in
 from pass_gym.baselines._searches.prospects import BelievedLayouts, best_aims
 
+_MOST_PATHS = 2**15  # from a waveguide that serves one user to another. Each takes 2 kB
 _ROWS_IN_A_SIDE = 8  # of the shortest box. So short a row is seldom partly in shadow
+
+
+def objection_to_mapping(config: Config) -> str | None:
+    """Say why no policy can keep a belief about the clutter in this room, if none can."""
+    if config.antenna_speed is not None:
+        return (
+            "A policy that maps the clutter moves whole rows of antennas in every block, which motorised "
+            "antennas cannot follow. Set antenna_speed=None, or use lookahead."
+        )
+    if config.num_waveguides * config.num_users**2 > _MOST_PATHS:
+        return (
+            f"A policy that maps the clutter takes rooms with N·K² up to {_MOST_PATHS:,}. Lower "
+            "num_users or num_waveguides, or use lookahead."
+        )
+    return None
 
 
 def aimed_rows(config: Config, boxes: Array, seen: Scene, entries: Array) -> Placement:
@@ -43,9 +59,8 @@ def aimed_rows(config: Config, boxes: Array, seen: Scene, entries: Array) -> Pla
 
 def _row_length(search: AntennaSearch) -> float:
     config = search.config
-    if search.span is not None:
-        return search.span
-    return max(min(config.clutter_size[0] / _ROWS_IN_A_SIDE, usual_span(config)), shortest_span(config))
+    usual = max(min(config.clutter_size[0] / _ROWS_IN_A_SIDE, usual_span(config)), shortest_span(config))
+    return usual if search.span is None else min(search.span, usual)
 
 
 def _tuned(search: AntennaSearch, seen: Scene, rows: Placement) -> Array:
@@ -69,11 +84,8 @@ class Believing(WaveguidePolicy):
     """It tries so many changes in each room of its belief, after each block."""
 
     def __init__(self, config: Config, *arguments: Any, **options: Any) -> None:
-        if checked_config(config).clutter and config.antenna_speed is not None:
-            raise InputError(
-                "A policy that maps the clutter moves whole rows of antennas in every block, which motorised "
-                "antennas cannot follow. Set antenna_speed=None, or use lookahead."
-            )
+        if checked_config(config).clutter and (objection := objection_to_mapping(config)):
+            raise InputError(objection)
         super().__init__(config, *arguments, **options)
 
     def blank_memory(self, worlds: int) -> State:

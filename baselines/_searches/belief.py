@@ -30,7 +30,6 @@ Box = tuple[float, float, float, float, float]
 
 _MOST_RAYS = 2048  # after which the oldest are forgotten
 _ON_THE_FLOOR = 1e-3  # metres: the height at which a user's track ends
-_LONGEST_ROW = 0.5  # in shortest sides. The antennas of a longer row may lie in different shadows
 _STRICTNESS = 4.0  # a room that explains one ray fewer is e^4 times less likely
 _CROWDING = 1.0  # two boxes that stand too near count as so many unexplained rays
 _RECENT = 0.5  # of the changes go to the newest rays, which tell most about the next block
@@ -421,8 +420,7 @@ def _shadow_rays(config: Config, belief: Belief, seen: Scene) -> Array:
     boxes = seen.shadows / max(config.obstacle_loss_db, 1e-9)
     is_clipped = seen.shadows > MOST_SHADOW_DB - 1e-3
     passed = np.where(is_clipped, _most_passed(config), np.minimum(boxes.round(), _most_passed(config)))
-    is_short = np.ptp(antennas, axis=2) < _LONGEST_ROW * config.clutter_size[0]
-    is_sure = (belief.blocks > 0)[:, None, None] & is_short[:, None] & (config.obstacle_loss_db > 0)
+    is_sure = (belief.blocks > 0)[:, None, None] & (config.obstacle_loss_db > 0)
     return _rays(served[:, :, None], rows[:, None], config.height, np.where(is_sure, passed, -1))
 
 

@@ -35,9 +35,10 @@ def _find_best(
     """Write the most that can be earned up to each of the layouts, (T, C, N), and the layout before it."""
     blocks, variants, count = layouts.shape
     for t in range(blocks):
+        choices = variants if t else 1
         for c in range(variants):
             worth[t, c] = -math.inf
-            for origin in range(variants if t else 1):
+            for origin in range(choices):
                 before = layouts[t - 1, origin] if t else start
                 longest = travel = 0.0
                 for n in range(count):

@@ -238,7 +238,8 @@ def _find_roles(header: Header, where: str, columns: _Given, given: dict[str, in
     settled = set(given)
     if settled & {"time", "frame"}:
         settled |= {"time", "frame"}
-    for index, found in enumerate([] if header.listed else meanings(names)):
+    by_name = [] if header.listed else meanings(names)
+    for index, found in enumerate(by_name):
         if found is None or found[0] in settled:
             continue
         role = found[0]

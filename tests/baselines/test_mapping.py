@@ -110,6 +110,8 @@ def test_with_other_settings_it_is_about_as_good_as_lookahead_or_better(settings
 
 
 def test_it_refuses_rooms_and_ids_in_which_it_cannot_place_the_antennas():
+    with pytest.raises(ValueError, match="N·K² up to 32,768"):
+        baselines.make_policy("mapping", replace(ROOM, num_users=100, users_per_slot=4))
     with pytest.raises(ValueError, match="Set antenna_speed=None"):
         baselines.make_policy("mapping", replace(ROOM, antenna_speed=5))
     observation, _ = gym.make(AUTO_ID, config=ROOM).reset(seed=0)

@@ -37,6 +37,8 @@ RELEASED = {
     },
 }
 RELEASED["real-time"] = {**RELEASED["warehouse"], "block_duration": 1, "continuous_walking": True}
+RELEASED["clutter"] = {**RELEASED["warehouse"], "obstacles": (), "clutter": 30, "height": 3, "noise_dbm": -75}
+RELEASED["clutter"] |= {"waveguide_speed": 0.3, "block_duration": 2}
 
 
 def test_the_scenarios_never_change():

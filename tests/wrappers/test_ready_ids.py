@@ -22,6 +22,7 @@ IDS = {
     "MovableWaveguidePASS-Downloads-v0": "downloads",
     "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
     "MovableWaveguidePASS-RealTime-v0": "real-time",
+    "MovableWaveguidePASS-Clutter-v0": "clutter",
 }
 HALL, _, _, DOWNLOADS, LOW_ENERGY, _ = IDS
 each_id = pytest.mark.parametrize("env_id", IDS)
