@@ -85,7 +85,7 @@ def test_every_recipe_trains_resumes_and_loads(recipe, settings, tmp_path):
 def test_a_run_is_complete(short_run):
     policies = {"run": agents.load(short_run, CONFIG)}
     record = json.loads((short_run / "run.json").read_text())
-    assert (record["format_version"], record["seed"], Config(**record["config"])) == (3, 0, CONFIG)
+    assert (record["format_version"], record["seed"], Config(**record["config"])) == (4, 0, CONFIG)
     assert record["versions"]["torch"].partition("+")[0] == torch.__version__.partition("+")[0]
     assert list(short_run.glob("tensorboard/events*"))
     last = read_rows(short_run / "learning_curve.csv")[-1]

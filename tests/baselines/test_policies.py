@@ -163,6 +163,7 @@ def test_only_our_own_policies_are_batched_unasked():
         "best-fixed",
         "chase",
         "lookahead",
+        "mapping",
         "cross-entropy",
         "mpc",
         "particle-swarm",

@@ -24,7 +24,7 @@ IDS = {
     "MovableWaveguidePASS-RealTime-v0": "real-time",
     "MovableWaveguidePASS-Clutter-v0": "clutter",
 }
-HALL, _, _, DOWNLOADS, LOW_ENERGY, _ = IDS
+HALL, _, _, DOWNLOADS, LOW_ENERGY, *_ = IDS
 each_id = pytest.mark.parametrize("env_id", IDS)
 each_form = pytest.mark.parametrize(
     "make", [gym.make, lambda *id, **more: gym.make_vec(*id, 2, **more)], ids=["single", "batch"]
