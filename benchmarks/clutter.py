@@ -88,14 +88,14 @@ def best_rule() -> Rule:
             total += rewards.mean()
         return total
 
-    choices = itertools.product((0.3, 0.6, 0.9, 2), (-2, -0.3, 0.1, 0.4), (0.3, 0.6, 1), (0, 0.15, 0.4))
+    choices = itertools.product((0.3, 0.6, 0.9, 2), (-2, 0.1, 0.4, 0.6), (0.6, 1), (0.15, 0.4, 0.7))
     rule = max((Rule(*choice) for choice in choices), key=earned)
     print(rule)
     return rule
 
 
 def _constant() -> Callable[[np.ndarray], np.ndarray]:
-    action = best_constant(ENV_ID)
+    action = best_constant(ENV_ID, episodes=48)  # the rooms differ much
     print(f"The best constant action is {action.round(2)}")
     return lambda observation: action
 

@@ -25,13 +25,12 @@ LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC, tuned"}
 _CANDIDATES = 32
 _ELITE = 6
 _ROUNDS = 14
-_EPISODES = 16
 
 
-def best_constant(env_id: str) -> np.ndarray:
+def best_constant(env_id: str, episodes: int = 16) -> np.ndarray:
     """By the cross-entropy method on tuning episodes, from equal shares and a whole budget."""
-    envs = gym.make_vec(env_id, _CANDIDATES * _EPISODES, num_threads=1)
-    seeds = [TUNING_SEED + episode for _ in range(_CANDIDATES) for episode in range(_EPISODES)]
+    envs = gym.make_vec(env_id, _CANDIDATES * episodes, num_threads=1)
+    seeds = [TUNING_SEED + episode for _ in range(_CANDIDATES) for episode in range(episodes)]
     rng = np.random.default_rng(0)
     mean = np.zeros(envs.single_action_space.shape)
     mean[0] = 1
@@ -40,10 +39,10 @@ def best_constant(env_id: str) -> np.ndarray:
     for _ in range(_ROUNDS):
         candidates = rng.normal(mean, spread, (_CANDIDATES, len(mean))).clip(-1, 1)
         candidates[0] = best
-        actions = candidates.repeat(_EPISODES, axis=0)
+        actions = candidates.repeat(episodes, axis=0)
         envs.reset(seed=seeds)
         returns = sum(envs.step(actions)[1] for _ in range(200))
-        ranking = np.argsort(-returns.reshape(_CANDIDATES, _EPISODES).mean(axis=1))
+        ranking = np.argsort(-returns.reshape(_CANDIDATES, episodes).mean(axis=1))
         elite = candidates[ranking[:_ELITE]]
         best = elite[0]
         mean = elite.mean(axis=0)

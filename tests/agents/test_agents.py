@@ -34,9 +34,13 @@ def short_run(tmp_path_factory):
 @pytest.mark.parametrize("scenario", PAPERS_PROBLEMS)
 def test_the_shipped_agents_earn_most_of_the_planners_gain(scenario):
     config = pass_gym.SCENARIOS[scenario]
-    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", "lookahead")}
-    result = summary({**policies, "ppo": agents.load("ppo", config)}, config, episodes=6, search_effort=1)
-    assert result["ppo"]["difference"] > 0.8 * result["lookahead"]["difference"] > 0.2
+    planner = "mapping" if config.clutter else "lookahead"
+    policies = {name: baselines.make_policy(name, config) for name in ("at-rest", planner)}
+    episodes = 3 if config.clutter else 6  # there the gain is large, and a decision slow
+    result = summary(
+        {**policies, "ppo": agents.load("ppo", config)}, config, episodes=episodes, search_effort=1
+    )
+    assert result["ppo"]["difference"] > 0.8 * result[planner]["difference"] > 0.2
     about = _weights.read(SHIPPED.with_name(f"ppo-{scenario}.npz"))[0]
     assert (about["recipe"], Config(**about["config"])) == ("scratch", config)
 

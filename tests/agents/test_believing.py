@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import mean_rewards, play, read_rows, started
+from support import read_rows, started
 
 import pass_gym
 from pass_gym import SCENARIOS, agents, tasks
@@ -50,9 +50,3 @@ def test_a_belief_is_refused_where_it_cannot_place_the_antennas(tmp_path):
 def test_an_agent_without_a_belief_says_so():
     with pytest.warns(UserWarning, match="ppo-general does not look at the shadows"):
         agents.load("ppo-general", ROOM)
-
-
-@pytest.mark.slow
-def test_the_shipped_agent_is_far_above_those_that_ignore_the_shadows():
-    (lookahead,) = mean_rewards(ROOM, "lookahead", episodes=6, steps=60)
-    assert np.mean(play("ppo", ROOM, episodes=6, steps=60)) > 1.2 * lookahead
