@@ -113,6 +113,10 @@ def rows() -> dict[str, Callable[[], Any]]:
     return makers
 
 
+def _is_played(name: str) -> bool:
+    return (OUT / name / "comparison.json").exists()
+
+
 def _rewards(name: str) -> np.ndarray:
     """Return a row's rewards, as (runs, episodes)."""
     return np.reshape([row["reward"] for row in pass_gym.load_comparison(OUT / name).rows], (-1, 48))
@@ -120,10 +124,10 @@ def _rewards(name: str) -> np.ndarray:
 
 def table(names: list[str]) -> None:
     for name, make in rows().items():
-        if name in (names or [name]) and not (OUT / name).exists() and (policy := make()):
+        if name in (names or [name]) and not _is_played(name) and (policy := make()):
             options = {"episodes": 48, "seed": TEST_SEED, "references": False, "verbose": False, "workers": 1}
             pass_gym.compare({name: policy}, ENV_ID, out=OUT / name, **options)
-    earned = {name: _rewards(name) for name in rows() if (OUT / name).exists()}
+    earned = {name: _rewards(name) for name in rows() if _is_played(name)}
     if runs := [earned[name] for name in earned if name.startswith("agent-")]:
         earned["agent"] = np.concatenate(runs)
     bar = max((earned[name] for name in BLIND), key=np.mean)
@@ -148,7 +152,9 @@ def other_rooms() -> None:
 
 def film() -> None:
     policies = {"lookahead": "lookahead", "mapping": "mapping", "Our agent": "ppo"}
-    pass_gym.render(policies, ROOM, out="results/clutter.gif", seed=0, steps=100)
+    blind = pass_gym.record("lookahead", ROOM, episodes=15, steps=80, seed=0)["reward"].mean(axis=1)
+    typical = int(blind.argsort()[7])  # the seed on which `lookahead` earns its median
+    pass_gym.render(policies, ROOM, out="results/clutter.gif", seed=typical, steps=80)
 
 
 if __name__ == "__main__":

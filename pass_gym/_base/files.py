@@ -110,8 +110,10 @@ def write_csv(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
 
 # Reads a user's text file, however their editor or spreadsheet saved it.
 
-_ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1"
-"""In any other code page, all that carries meaning here is ASCII too."""
+_ENCODINGS = "utf-8", "cp1252", "latin-1"
+"""These are tried in turn, unless a byte order mark names another. In other code pages, all that carries
+meaning here is ASCII too.
+"""
 _GZIP = b"\x1f\x8b"
 _PART = 2**20
 _LINE_MEGABYTES = 100
@@ -159,15 +161,14 @@ def _within_limits(path: Path, max_megabytes: int, max_lines: float) -> Iterator
 
 def read_text(path: Path, max_megabytes: int, max_lines: float = math.inf) -> str:
     """The file's text, with `\\n` line ends. It may be gzipped; the limits hold after unpacking."""
-    import chardet  # here, so that `import pass_gym` need not wait for it
+    from bs4.dammit import UnicodeDammit  # here, so that `import pass_gym` need not wait for it
 
     if path.is_file():  # a first pass keeps nothing, so that a bomb costs no memory; a pipe has only one
         for _ in _within_limits(path, max_megabytes, max_lines):
             pass
     data = b"".join(_within_limits(path, max_megabytes, max_lines))
-    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
-    text = data.decode(encoding, "replace") if encoding else ""
-    if encoding is None or "\0" in text:
+    text = UnicodeDammit(data, user_encodings=_ENCODINGS).unicode_markup if data else ""
+    if text is None or "\0" in text:
         raise NotTextError(
             f"{path} is not a text file, or is cut off. Save it as plain text or CSV in UTF-8."
         )

@@ -121,7 +121,7 @@ class TopView:
         self._clutter.set_verts(clutter[:, [[0, 1], [2, 1], [2, 3], [0, 3]]])
         if believed is not None:
             colours = np.tile(to_rgba(_BELIEVED), (*believed.shape, 1))
-            colours[..., 3] = _CERTAIN * believed**2
+            colours[..., 3] = _CERTAIN * np.maximum(1.5 * believed - 0.5, 0)  # a slight chance is everywhere
             self._believed.set(data=colours, visible=True)
 
     def show(self, placement: Placement, trail: Array, levels: tuple[float, ...] = ()) -> None:

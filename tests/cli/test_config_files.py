@@ -42,7 +42,7 @@ def run(command):
         ("a.TOML", TOML.replace("\n", "\r\n\r\n").encode("utf-16")),
         ("a.toml", ("# Höhe geändert\n" + TOML).encode("cp1252")),
         ("a.toml", TOML.upper().replace("_", "-")),
-        ("a.json", JSON.encode("utf-16-le")),
+        ("a.json", JSON.encode("utf-16")),
         ("a.txt", JSON.replace("2,", "2.0,").encode("utf-8-sig")),
     ],
     ids=range(7),

@@ -35,7 +35,7 @@ def test_what_a_trace_reports(load):
 FORMS = {
     "byte-order mark": (table().encode("utf-8-sig"), {}),
     "utf-16": (table().replace("\n", "\r\n").encode("utf-16"), {}),
-    "utf-16 without a mark": (table().encode("utf-16-be"), {}),
+    "utf-16, big-endian": (("\ufeff" + table()).encode("utf-16-be"), {}),
     "code page": (("Fußgänger, Jülich\n" + table()).encode("cp1252"), {}),
     "old mac": (table().replace("\n", "\r"), {}),
     "decimal commas": (table().replace(",", ";").replace(".", ","), {}),
