@@ -36,6 +36,7 @@ BLIND = (
     "delay-aware",
     "two-timescale",
 )
+OTHERS = "mapping", "hindsight", "ppo-general", "ppo-aimed"
 OTHER_ROOMS = {
     "10 large boxes": {"clutter": 10, "clutter_size": (4, 7)},
     "80 small boxes": {"clutter": 80, "clutter_size": (0.5, 1.5)},
@@ -102,9 +103,7 @@ def _constant() -> Callable[[np.ndarray], np.ndarray]:
 
 def rows() -> dict[str, Callable[[], Any]]:
     """Return what makes each row's policy. That is an empty list until its training is finished."""
-    makers: dict[str, Callable[[], Any]] = {
-        name: lambda name=name: name for name in (*BLIND, "mapping", "hindsight")
-    }
+    makers: dict[str, Callable[[], Any]] = {name: lambda name=name: name for name in (*BLIND, *OTHERS)}
     makers |= {"constant": _constant, "rule": best_rule, "believing-chase": lambda: BelievingChase(ROOM)}
     for name in "defaults", "ppo", "sac", "blanked", "td3", "recurrent":
         makers[name] = lambda name=name: [loaded(name, run) for run in finished_runs(ENV_ID, name)]

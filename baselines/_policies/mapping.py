@@ -130,11 +130,9 @@ class Mapping(Believing, Lookahead):
         super().__init__(config, search_effort, horizon)
 
     def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:
-        # The habits say whether following the users pays in a room without shadows, which this is not.
-        habits = self._habits and self._habits._replace(following_speed=0.0)
         moves = []
         for w, own in enumerate(boxes):
             room = BelievedLayouts(self.config, own)
             seen = some_worlds(scene, slice(w, w + 1))
-            moves.append(lookahead_moves(self.config, seen, habits, self.horizon, room))
+            moves.append(lookahead_moves(self.config, seen, self._habits, self.horizon, room))
         return np.concatenate(moves)

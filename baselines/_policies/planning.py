@@ -72,6 +72,8 @@ def _return_chance(config: Config, habits: Habits | None) -> float:
     """Return a chance that goes from 0 where following the users pays well, to 1 where they are too quick for
     that.
     """
+    if config.clutter:  # the habits leave out that a waveguide near its user is seldom in shadow
+        return 0.0
     if habits is None or not habits.following_speed:
         return 0.0
     payoff = habits.following_gain * config.waveguide_speed / habits.following_speed
@@ -263,4 +265,9 @@ class Lookahead(Planner, WithHome):
             self._habits = None
 
     def moves(self, scene: Scene, deterministic: bool) -> Array:
-        return lookahead_moves(self.config, scene, self._habits, self.horizon)
+        config = self.config
+        if self.horizon is None and config.clutter and config.mobility == "relocating":
+            # Its estimate sees no shadows, and so undervalues nearness. Counting a whole stay makes up for
+            # that.
+            return lookahead_moves(config, scene, None, config.dwell_time)
+        return lookahead_moves(config, scene, self._habits, self.horizon)

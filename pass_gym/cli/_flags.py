@@ -22,6 +22,7 @@ from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.mobility import Trace
+from pass_gym.baselines._policies.mapping import objection_to_mapping
 from pass_gym.cli._config_file import STARTS, read_settings, task_from
 from pass_gym.wrappers._ready import READY_IDS
 
@@ -36,7 +37,11 @@ def all_for(config: Config) -> list[str]:
     if config.task is not None:
         return list(_FOR_TASKS)
     plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name not in _SLOW]
-    return [*(name for name in plain if name != "single-user" or config.num_users == 1), "ppo"]
+    if config.num_users > 1:
+        plain.remove("single-user")
+    if not config.clutter or objection_to_mapping(config):
+        plain.remove("mapping")
+    return [*plain, "ppo"]
 
 
 def rows_in(words: Sequence[str], where: str) -> dict[str, list[str]]:
