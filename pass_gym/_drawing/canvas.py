@@ -118,7 +118,7 @@ class TopView:
     def show_clutter(self, clutter: Array, believed: Array | None) -> None:
         """Draw an episode's boxes, which from now on cast shadows, and a policy's belief about them."""
         self._known = with_clutter_known(self._config, clutter)
-        self._clutter.set_verts(clutter[:, [[0, 1], [2, 1], [2, 3], [0, 3]]])
+        self._clutter.set_verts(list(clutter[:, [[0, 1], [2, 1], [2, 3], [0, 3]]]))
         if believed is not None:
             colours = np.tile(to_rgba(_BELIEVED), (*believed.shape, 1))
             colours[..., 3] = _CERTAIN * np.maximum(1.5 * believed - 0.5, 0)  # a slight chance is everywhere
