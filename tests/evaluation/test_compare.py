@@ -123,6 +123,7 @@ def test_the_command_writes_a_row_for_each_policy_and_episode(command, tmp_path)
     status, printed = command("compare", *SHORT, "--seed", 5, "--out", "here", "--workers", 1)
     rows = [row for row in read_rows(tmp_path / "here/results.csv") if row["kind"] == "policy"]
     names = {name for name in (*baselines.POLICIES, "ppo") if "+" not in name} - {
+        "mapping",  # without clutter it would repeat lookahead
         "mpc",
         "particle-swarm",
         "single-user",
