@@ -25,7 +25,7 @@ from pass_gym.agents._training.hyperparameters import Hyperparameters
 from pass_gym.agents._training.recipes import TrainingSetup, agent_for, learner_for
 from pass_gym.agents._weights import TrainingRange
 from pass_gym.baselines import Policy, make_policy
-from pass_gym.baselines._policies.mapping import objection_to_mapping
+from pass_gym.baselines._policies.mapping import has_clutter_to_map
 
 _CHECKPOINT_SECONDS, _PLOT_SECONDS = 15, 60
 _CURVE_POINTS, _LEAST_CURVE_STEPS = 10, 25_000
@@ -116,7 +116,7 @@ class _Run:
             config = self.setup.config
             has_own_problem = config.task is not None or calls_python(config)
             names = [*_BASELINES, *_SEEING] if has_own_problem else [*_BASELINES]
-            if config.clutter and not objection_to_mapping(config):
+            if has_clutter_to_map(config):
                 names.append("mapping")
             for name in names:
                 self._add_point(name, functools.partial(make_policy, name), None)

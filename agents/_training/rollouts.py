@@ -228,6 +228,6 @@ class BelievingEpisodes(Episodes):
 
     def _placed(self, table: Array, choices: Array) -> Array:
         config = self.config
-        entries = move_entries(config, moves_of(config, self._seen, choices), tuning_seconds(config))
+        entries = super()._placed(table, choices)
         rows = aimed_rows(config, self._belief.boxes, self._seen, entries)
         return np.c_[entries, antenna_entries(config, rows.antennas)]

@@ -44,6 +44,11 @@ def objection_to_mapping(config: Config) -> str | None:
     return None
 
 
+def has_clutter_to_map(config: Config) -> bool:
+    """Tell whether `mapping` is an opponent of its own in this room."""
+    return config.clutter > 0 and objection_to_mapping(config) is None
+
+
 def aimed_rows(config: Config, boxes: Array, seen: Scene, entries: Array) -> Placement:
     """Return where the first 1 + N `entries` of W actions lead, with rows that go round the believed `boxes`.
 
@@ -64,17 +69,21 @@ def _row_length(search: AntennaSearch) -> float:
 
 
 def _tuned(search: AntennaSearch, seen: Scene, rows: Placement) -> Array:
-    """Return one world's antennas after our search, which keeps each row where it is."""
+    """Return the antennas of W worlds after our search, which keeps each row where it is."""
     config = search.config
     span = min(_row_length(search), last_position(config))
-    starts = np.clip(rows.antennas.mean(axis=1) - span / 2, 0, last_position(config) - span)
+    stages = stages_for(config, search.effort, span)
+    starts = np.clip(rows.antennas.mean(axis=2) - span / 2, 0, last_position(config) - span)
     if pitch := config.antenna_pitch:
         starts = np.floor(starts / pitch + 0.5) * pitch
-    limits = np.tile(starts[:, None, None] + [0, span], (1, config.antennas_per_waveguide, 1))
-    start = Placement(rows.waveguides, np.clip(rows.antennas, limits[..., LOW], limits[..., HIGH]))
-    stages = stages_for(config, search.effort, span)
-    paths = pack_scatterers(config, seen.scatterers)
-    return ascend(config, stages, seen.users, paths, start, pinned(rows.waveguides), limits).antennas
+    limits = np.tile(starts[..., None, None] + [0, span], (1, 1, config.antennas_per_waveguide, 1))
+    antennas = np.clip(rows.antennas, limits[..., LOW], limits[..., HIGH])
+    for w, waveguides in enumerate(rows.waveguides):
+        own = some_worlds(seen, w)
+        paths = pack_scatterers(config, own.scatterers)
+        start = Placement(waveguides, antennas[w])
+        antennas[w] = ascend(config, stages, own.users, paths, start, pinned(waveguides), limits[w]).antennas
+    return antennas
 
 
 class Believing(WaveguidePolicy):
@@ -106,11 +115,7 @@ class Believing(WaveguidePolicy):
         moves = self.moves_among(belief.boxes, seen, deterministic)
         entries = move_entries(config, moves, tuning_seconds(config))
         rows = aimed_rows(config, belief.boxes, seen, entries)
-        expected = ahead(config, seen)
-        antennas = np.empty_like(rows.antennas)
-        for w in range(len(entries)):
-            own = Placement(rows.waveguides[w], rows.antennas[w])
-            antennas[w] = _tuned(self._search, some_worlds(expected, w), own)
+        antennas = _tuned(self._search, ahead(config, seen), rows)
         return np.c_[entries, antenna_entries(config, antennas)]
 
     def _chances_of_a_box(self, memory: State | None) -> Array | None:

@@ -22,7 +22,7 @@ from pass_gym._settings.fields import FREQUENCY, MOBILITIES, in_wavelengths
 from pass_gym._settings.task import BUILT_IN
 from pass_gym._traces.loading import load_trace
 from pass_gym._traces.mobility import Trace
-from pass_gym.baselines._policies.mapping import objection_to_mapping
+from pass_gym.baselines._policies.mapping import has_clutter_to_map
 from pass_gym.cli._config_file import STARTS, read_settings, task_from
 from pass_gym.wrappers._ready import READY_IDS
 
@@ -39,7 +39,7 @@ def all_for(config: Config) -> list[str]:
     plain = [name for name in baselines.POLICIES if not name.endswith("+search") and name not in _SLOW]
     if config.num_users > 1:
         plain.remove("single-user")
-    if not config.clutter or objection_to_mapping(config):
+    if not has_clutter_to_map(config):
         plain.remove("mapping")
     return [*plain, "ppo"]
 
