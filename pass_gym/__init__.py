@@ -17,8 +17,9 @@ from pass_gym._envs.observation import Scene, read_observation
 from pass_gym._envs.simulate import simulate
 from pass_gym._evaluation import words as _words
 from pass_gym._evaluation.compare import compare, load_comparison, sweep
+from pass_gym._evaluation.filming import render
 from pass_gym._evaluation.players import with_wrappers
-from pass_gym._evaluation.recording import record, render
+from pass_gym._evaluation.recording import record
 from pass_gym._migrations import modules as _old_modules
 from pass_gym._physics.bounds import loose_bound, tight_bound
 from pass_gym._physics.focusing import focus
@@ -74,6 +75,7 @@ for _id, _name in (_single.ENV_ID, "Pass"), (_single.AUTO_ANTENNA_ID, "AutoAnten
         entry_point=f"pass_gym._envs.single:{_name}Env",
         vector_entry_point=f"pass_gym._envs.vector:{_name}VectorEnv",
         max_episode_steps=_single.EPISODE_STEPS,
+        reward_threshold=_ready.REWARD_THRESHOLDS["paper"],
     )
 
 for _id, _scenario in _ready.READY_IDS.items():
@@ -82,5 +84,6 @@ for _id, _scenario in _ready.READY_IDS.items():
         entry_point="pass_gym.wrappers._ready:make_single",
         vector_entry_point="pass_gym.wrappers._ready:make_batch",
         max_episode_steps=_single.EPISODE_STEPS,
+        reward_threshold=_ready.REWARD_THRESHOLDS[_scenario],
         kwargs={"default_scenario": _scenario},
     )

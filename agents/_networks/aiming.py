@@ -198,6 +198,8 @@ def actions_of(config: Config, arrival: Arrival, aims: Array) -> Array:
 class AimedAgent(Policy):
     """Its networks place the waveguides and the antennas, so it runs no search."""
 
+    _tracks_users = True
+
     def __init__(self, config: Config, networks: AimedNetworks) -> None:
         super().__init__(config)
         self._network = networks

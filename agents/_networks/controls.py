@@ -146,6 +146,8 @@ class WithControls(nn.Module):
 class ControllingAgent(Policy):
     """Another policy places waveguides and antennas, and the network then chooses the controls."""
 
+    _tracks_users = True
+
     def __init__(self, config: Config, placing: Policy, network: ControlNetwork) -> None:
         super().__init__(config)
         self._placing = placing

@@ -41,21 +41,29 @@ class StockAgent(Policy):
         room = without_task(self.config) if self._blind else self.config
         return self._network.action_space.shape != (action_size(room) + control_count(room),)
 
+    @property
+    def _tracks_users(self) -> bool:  # type: ignore[override]
+        return self._uses_search and self.env_id != AUTO_ANTENNA_ID
+
     def _inputs(self, room: Config, observations: Array) -> Array:
         inputs = relative(room, observations) if self._relative else observations
         return inputs if self._statistics is None else self._statistics(inputs)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
+        return self._act(observations, observations, memory, deterministic)
+
+    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+        """The network gets the observations that it was trained on, and our search the estimate."""
         state = tuple(part.swapaxes(0, 1) for part in memory) or None  # an LSTM's layers come first
         room = without_task(self.config) if self._blind else self.config
-        inputs = self._inputs(room, observations[:, : len(layout(room).centres)])
+        inputs = self._inputs(room, shown[:, : len(layout(room).centres)])
         with acting():
             actions, state = self._network.predict(inputs, state, deterministic=deterministic)
         for part, new in zip(memory, state or (), strict=True):
             part[...] = new.swapaxes(0, 1)
         moves, controls = np.split(actions, [actions.shape[1] - control_count(room)], axis=1)
         if moves.shape[1] < action_size(room) and self.env_id != AUTO_ANTENNA_ID:
-            moves = self._search.complete(observations, moves)
+            moves = self._search.complete(estimated, moves)
         unused = np.zeros((len(moves), action_size(room) - moves.shape[1]))  # the AutoAntenna id's antennas
         return np.c_[moves, unused, controls]
 

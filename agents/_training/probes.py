@@ -9,7 +9,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, Y
 from pass_gym._envs.action import action_size, control_count, move_entries, tuning_seconds
-from pass_gym._envs.aiming import aimed_actions, aimed_at_nearest
+from pass_gym._envs.aiming import aimed_actions, aimed_at_nearest, dealt_ranks
 from pass_gym._envs.draws import RandomKeys
 from pass_gym._envs.observation import decode
 from pass_gym._envs.simulate import rule_controls
@@ -19,7 +19,6 @@ from pass_gym._evaluation.identity import has_users_code
 from pass_gym._evaluation.play import own_generators
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
-from pass_gym.baselines._policies.plain import dealt_ranks
 
 # Scripted play that shows what a room pays. No search runs in it, so it is quick and has no near ties.
 

@@ -15,9 +15,11 @@ from pass_gym._envs.action import antenna_entries, move_entries, tuning_seconds
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import Scene, decode, some_worlds
 from pass_gym._envs.simulate import simulate
+from pass_gym._envs.tracking import blank_track, tracked
 from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
+from pass_gym._settings.spans import usual_span
 from pass_gym.agents._networks.controls import ControlNetwork, control_inputs
 from pass_gym.agents._networks.inputs import state_width, view, with_state
 from pass_gym.agents._networks.pair import PairNetwork, moves_of
@@ -147,27 +149,34 @@ class Episodes:
         self._played = 0
         self._tried = self.aimed or self._controls is not None
         """Whether any network learns by tries."""
-        if self._tried or self._belief:
-            self._envs = PassVectorEnv(h.envs, config, max_episode_steps=-1)
-        else:
+        self._track = blank_track(config, h.envs)
+        self._env_searches = not (self._tried or self._belief or self._track)
+        """The env cannot place the antennas if controls depend on them, or if they aim at an estimate."""
+        self._envs: PassVectorEnv
+        if self._env_searches:
             effort = h.search_effort
             self._envs = AutoAntennaVectorEnv(h.envs, config, search_effort=effort, max_episode_steps=-1)
+        else:
+            self._envs = PassVectorEnv(h.envs, config, max_episode_steps=-1)
         self._at_rest, self._spread = reward_scale(config, self.aimed)
         seeds = [first_seed + w // h.group for w in range(h.envs)]
         observations, _ = self._envs.reset(seed=seeds)
         self._observe(observations)
 
     def _observe(self, observations: Array) -> None:
-        self._observations = observations
-        self._seen = decode(self.config, observations)
+        self._observations = tracked(self.config, observations, self._track)
+        self._seen = decode(self.config, self._observations)
 
     def _placed(self, table: Array, choices: Array) -> Array:
         """The actions for the network's choices, without controls. `table` is what it saw."""
         config = self.config
         entries = move_entries(config, moves_of(config, self._seen, choices), tuning_seconds(config))
-        if self._tried:  # the controls depend on the antennas, so the env cannot place them
-            return AntennaSearch(config, self._h.search_effort).complete(self._observations, entries)
-        return entries
+        return entries if self._env_searches else self._with_antennas(entries)
+
+    def _with_antennas(self, entries: Array) -> Array:
+        """The span is the formula's, since a trial for each drawn room would slow the training."""
+        search = AntennaSearch(self.config, self._h.search_effort, usual_span(self.config, is_tracked=True))
+        return search.complete(self._observations, entries)
 
     def _arrival_of(self, rows: Array) -> Any:
         return None
@@ -226,8 +235,7 @@ class BelievingEpisodes(Episodes):
         super()._observe(observations)
         take_in(self.config, self._belief, self._seen, self._h.belief_changes)
 
-    def _placed(self, table: Array, choices: Array) -> Array:
+    def _with_antennas(self, entries: Array) -> Array:
         config = self.config
-        entries = super()._placed(table, choices)
         rows = aimed_rows(config, self._belief.boxes, self._seen, entries)
         return np.c_[entries, antenna_entries(config, rows.antennas)]

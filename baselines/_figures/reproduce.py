@@ -106,8 +106,11 @@ def reproduce(
     """Each experiment changes in `config` only what it sweeps or is about. Users stand still."""
     if config.task is not None:
         raise InputError("`reproduce` makes the paper's figures, and takes no task. Use `sweep` for one.")
-    if config.clutter:
-        raise InputError("`reproduce` makes the paper's figures, and takes no clutter. Use `sweep` for it.")
+    for name in "clutter", "antenna_error", "index_error", "position_delay":
+        if getattr(config, name):
+            raise InputError(
+                f"`reproduce` makes the paper's figures, and takes no {name}. Use `sweep` for it."
+            )
     asked = bool(names)
     names = [choice("experiment", name, NAMES) for name in names or NAMES]
     config = dataclasses.replace(config, mobility="static")

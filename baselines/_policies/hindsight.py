@@ -30,7 +30,7 @@ class _Truth(NamedTuple):
     """What an episode has in store. The first axis of both arrays is the block."""
 
     room: Config
-    """Its clutter is among its obstacles, and its positions have no error."""
+    """Its clutter is among its obstacles, and its positions are exact. The hardware's errors stay unknown."""
     users: Array
     velocities: Array
 
@@ -38,7 +38,8 @@ class _Truth(NamedTuple):
 def _truth_of(config: Config, seed: int, steps: int) -> _Truth:
     env = PassEnv(config)
     env.reset(seed=seed)
-    room = dataclasses.replace(with_clutter_known(config, env.clutter), location_error=0.0)
+    room = with_clutter_known(config, env.clutter)
+    room = dataclasses.replace(room, location_error=0.0, position_delay=0.0)
     tracks = [env.users]
     velocities = []
     for _ in range(steps):
@@ -61,6 +62,17 @@ def _play(config: Config, seed: int, steps: int, act: Callable[[int, Array], Arr
         way.append(env.placement.waveguides)
         earned += reward
     return np.array(way), earned
+
+
+def _way_of(policy: Policy, seed: int, steps: int) -> Array:
+    state = None
+
+    def act(_: int, observation: Array) -> Array:
+        nonlocal state
+        action, state = policy.predict(observation, state)
+        return action
+
+    return _play(policy.config, seed, steps, act)[0]
 
 
 @dataclasses.dataclass
@@ -112,10 +124,7 @@ class Hindsight(Policy):
         if not movable_mask(config).any():
             return _Follower(config, truth, np.tile(start, (steps, 1)), episodes.effort)
 
-        def way_of(policy: Policy) -> Array:
-            return _play(config, seed, steps, lambda _, observation: policy.predict(observation)[0])[0]
-
-        first_ways = [way_of(policy) for policy in self._first_ways]
+        first_ways = [_way_of(policy, seed, steps) for policy in self._first_ways]
         expected = walked(config, truth.users, truth.velocities, lead_seconds(config))
         found = best_way(truth.room, expected, start, first_ways)
         # Where the estimate misleads, as with slow antenna motors, a way to start from may truly earn more.

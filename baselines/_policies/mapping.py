@@ -19,7 +19,7 @@ from pass_gym._search.antennas import SEARCH_EFFORT, stages_for
 from pass_gym._search.ascent import ascend
 from pass_gym._search.limits import pinned
 from pass_gym._settings.config import Config, checked_config, last_position
-from pass_gym._settings.params import shortest_span, usual_span
+from pass_gym._settings.spans import shortest_span, usual_span
 from pass_gym.baselines._policies.planning import Lookahead, lookahead_moves
 from pass_gym.baselines._policies.policy import State, WaveguidePolicy
 from pass_gym.baselines._searches.belief import Belief, blank_belief, chances_of_a_box, take_in
@@ -119,7 +119,10 @@ class Believing(WaveguidePolicy):
         return np.c_[entries, antenna_entries(config, antennas)]
 
     def _chances_of_a_box(self, memory: State | None) -> Array | None:
-        return chances_of_a_box(self.config, Belief(*memory).boxes[0]) if memory else None
+        if not memory or not self.config.clutter:
+            return None
+        belief = Belief(*memory[: len(Belief._fields)])  # the users' track may follow
+        return chances_of_a_box(self.config, belief.boxes[0])
 
     @abc.abstractmethod
     def moves_among(self, boxes: Array, scene: Scene, deterministic: bool) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pass_gym._base.arrays import Array, X, Y
 from pass_gym._envs.action import action_size, antenna_entries, apply_action, move_entries, tuning_seconds
+from pass_gym._envs.aiming import dealt_ranks
 from pass_gym._envs.antenna_search import AntennaSearch
 from pass_gym._envs.observation import decode
 from pass_gym._envs.walking import ahead, walked
@@ -15,8 +16,7 @@ from pass_gym._physics.focusing import focus
 from pass_gym._search.layouts import best_within_each
 from pass_gym._settings.config import Config, calls_python, walks_on, without_task
 from pass_gym._settings.entries import entries_of
-from pass_gym._settings.params import usual_span
-from pass_gym.baselines._policies.plain import dealt_ranks
+from pass_gym._settings.spans import usual_span
 from pass_gym.baselines._policies.planning import lasting_seconds, layout_estimates, lookahead_moves
 from pass_gym.baselines._searches.rollouts import Rollouts, Score, best_of, chosen, tuned
 from pass_gym.baselines._searches.typical import Habits

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from pass_gym._base.arrays import Array, Y
+from pass_gym._envs.aiming import dealt_ranks
 from pass_gym._envs.observation import Scene
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._search.layouts import THERE, nearest_reachable
@@ -12,12 +13,6 @@ from pass_gym._settings.config import Config, movable_mask
 from pass_gym.baselines._policies.planning import walking
 from pass_gym.baselines._policies.policy import WaveguidePolicy
 from pass_gym.baselines._searches.typical import habits_of
-
-
-def dealt_ranks(config: Config) -> Array:
-    """Return the rank in y of each waveguide's user, (N,), if users get equal shares of the waveguides."""
-    count = config.num_waveguides
-    return (2 * np.arange(count) + 1) * config.num_users // (2 * count)
 
 
 class BestFixed(WaveguidePolicy):

@@ -17,6 +17,7 @@ from pass_gym._envs.draws import next_keys
 from pass_gym._envs.observation import Scene, checked_observations, decode
 from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID, checked_id
+from pass_gym._envs.tracking import blank_track, tracked
 from pass_gym._evaluation.room_policy import RoomPolicy, is_ours
 from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, checked_config
@@ -47,6 +48,9 @@ class Policy(RoomPolicy, abc.ABC):
     """Whether a comparison may play several episodes at once. In a subclass of yours it is False until you
     set it, which is safe if the policy remembers only through `memory`."""
 
+    _tracks_users = False
+    """Whether `predict` estimates the users' present positions from late or noisy ones."""
+
     def __init__(self, config: Config) -> None:
         self.config = checked_config(config)
 
@@ -68,16 +72,23 @@ class Policy(RoomPolicy, abc.ABC):
         """The action for one observation or a batch, and the memory to pass back as `state`."""
         values = checked_observations(self.config, observation)
         batch = np.atleast_2d(values)
-        memory = self.blank_memory(len(batch))
+        own = self.blank_memory(len(batch))
+        track = blank_track(self.config, len(batch)) if self._tracks_users else ()
+        memory = *own, *track
         if memory and state is not None:
             if [np.shape(part) for part in state] != [part.shape for part in memory]:
                 raise InputError("state does not fit this batch. Pass the last call's state, or None.")
             going_on = ~np.broadcast_to(np.asarray(episode_start, bool), len(batch))
             for blank, part in zip(memory, state, strict=True):
                 blank[going_on] = part[going_on]
-        actions = float_array("What `act` returns", self.act(batch, memory, deterministic)).astype(np.float32)
-        actions = self._for_env(batch, actions)
+        estimated = tracked(self.config, batch, track)
+        actions = float_array("What `act` returns", self._act(batch, estimated, own, deterministic))
+        actions = self._for_env(estimated, actions.astype(np.float32))
         return (actions if values.ndim == 2 else actions[0]), memory or None
+
+    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+        """Act on the observations as the env has `shown` them, or with the `estimated` positions."""
+        return self.act(estimated, memory, deterministic)
 
     def _for_env(self, observations: Array, actions: Array) -> Array:
         """Return the actions without the antennas on the AutoAntenna id, and with the rule's controls if
@@ -149,6 +160,7 @@ class WaveguidePolicy(Policy):
     """Decides only how the waveguides move; search places the antennas. To write one, override `moves`."""
 
     _uses_search = True
+    _tracks_users = True
 
     def __init__(
         self, config: Config, search_effort: int = SEARCH_EFFORT, *, span: float | None = None
@@ -156,17 +168,28 @@ class WaveguidePolicy(Policy):
         super().__init__(config)
         self._search = our_search(config, search_effort, span)
 
+    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+        """A user's code gets the observations as they are, and our search the estimate."""
+        if is_ours(type(self)):
+            return self.act(estimated, memory, deterministic)
+        if type(self).act is not WaveguidePolicy.act:
+            return self.act(shown, memory, deterministic)
+        return self._moved_and_placed(shown, estimated, memory, deterministic)
+
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        scene = decode(self.config, observations)
+        return self._moved_and_placed(observations, observations, memory, deterministic)
+
+    def _moved_and_placed(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+        scene = decode(self.config, shown)
         decide: Callable[..., Array] = self.moves
         if _takes_memory(getattr(decide, "__func__", decide)):
             moves = decide(scene, deterministic=deterministic, memory=memory)
         else:
             moves = decide(scene, deterministic)
-        shape = (len(observations), self.config.num_waveguides)
+        shape = (len(shown), self.config.num_waveguides)
         moves = finite_array("What `moves` returns", moves, shape, "metres for each world and waveguide")
         entries = move_entries(self.config, moves, tuning_seconds(self.config))
-        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(observations, entries)
+        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(estimated, entries)
 
     @abc.abstractmethod
     def moves(self, scene: Scene, deterministic: bool) -> Array:

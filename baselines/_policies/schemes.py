@@ -208,6 +208,7 @@ class WithOurSearch(Policy):
     """A scheme of the paper moves the waveguides, and our search places the antennas."""
 
     _uses_search = True
+    _tracks_users = True
 
     def __init__(self, scheme: _Scheme, search_effort: int = SEARCH_EFFORT) -> None:
         super().__init__(scheme.config)
@@ -220,5 +221,8 @@ class WithOurSearch(Policy):
         return self._scheme.blank_memory(worlds)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        entries = _each(self._scheme._move, self.config, observations, memory)
-        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(observations, entries)
+        return self._act(observations, observations, memory, deterministic)
+
+    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+        entries = _each(self._scheme._move, self.config, shown, memory)
+        return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(estimated, entries)

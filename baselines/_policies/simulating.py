@@ -30,6 +30,7 @@ class _Drawing(Policy):
     """A policy whose random numbers follow from its `seed` and the number of the block."""
 
     _blind = False
+    _tracks_users = True
 
     def __init__(self, config: Config, seed: int) -> None:
         super().__init__(config)
@@ -117,6 +118,7 @@ class CrossEntropy(Policy):
     """Searches for the best reward in this block. Every decision starts from the same `seed`."""
 
     _blind = False
+    _tracks_users = True
 
     def __init__(
         self, config: Config, rounds: int = _CROSS.rounds, candidates: int = _CROSS.candidates, seed: int = 0

@@ -430,7 +430,8 @@ def _track_rays(config: Config, belief: Belief, seen: Scene) -> Array:
     way = np.abs(seen.users - belief.users - seen.velocities * config.block_duration).max(axis=2)
     is_straight = has_kept_course & (way < 1e-2) & (belief.blocks > 0)[:, None]
     ends = np.where(is_straight[..., None], belief.users, seen.users)
-    passed = np.full(is_straight.shape, 0 if config.location_error < config.clutter_size[0] / 4 else -1)
+    error = config.location_error + config.position_delay * config.user_speed
+    passed = np.full(is_straight.shape, 0 if error < config.clutter_size[0] / 4 else -1)
     return _rays(seen.users, ends, _ON_THE_FLOOR, passed)
 
 

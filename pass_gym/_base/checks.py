@@ -101,7 +101,7 @@ def require_extra(extra: str, *modules: str) -> None:
         except ModuleNotFoundError as error:
             raise MissingExtraError(
                 f"This needs the '{extra}' extra of pass-gym, but {error.name or module} is not installed. "
-                f'In the clone, run: pip install -c constraints.txt ".[{extra}]"'
+                f'Run: pip install "pass-gym[{extra}]"'
             ) from None
 
 

@@ -167,7 +167,7 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": ForCallers}
 
 
 class _Notice(event.Listener):
-    """Says once why nothing seems to happen, if a person sees the output. Worker processes keep quiet."""
+    """Says once why nothing seems to happen. Worker processes keep quiet."""
 
     said = False
 
@@ -175,9 +175,9 @@ class _Notice(event.Listener):
         if self.said or not str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
             return
         self.said = True
-        watched = "ipykernel" in sys.modules or (sys.__stderr__ is not None and sys.__stderr__.isatty())
-        if watched and multiprocessing.parent_process() is None:
-            print("pass-gym is compiling, which can take a minute. Later runs use a cache.", file=sys.stderr)
+        if sys.stderr is not None and multiprocessing.parent_process() is None:
+            notice = "pass-gym is compiling, which can take a minute. Later runs use a cache."
+            print(notice, file=sys.stderr, flush=True)
 
     def on_end(self, compilation: event.Event) -> None:
         pass

@@ -10,8 +10,8 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.compiled import inner
 
-TRACKS, LOCATION_ERROR, FADING, INSTANT = range(4)
-"""Only worlds whose users walk on within a block have the last."""
+TRACKS, LOCATION_ERROR, FADING, INSTANT, HARDWARE = range(5)
+"""A world has the last two only if it needs them."""
 
 
 @inner

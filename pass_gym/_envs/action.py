@@ -32,6 +32,11 @@ def action_space(config: Config, antennas: bool = True) -> gym.spaces.Box:
     return gym.spaces.Box(-1, 1, (action_size(config, antennas) + control_count(config),), np.float32)
 
 
+def without_antennas(config: Config, actions: Array) -> Array:
+    """Return W actions of the plain id as those of the AutoAntenna id."""
+    return np.delete(actions, slice(action_size(config, antennas=False), action_size(config)), axis=1)
+
+
 def checked_actions(actions: ArrayLike, shape: tuple[int, ...]) -> Array:
     """A float64 copy of shape (worlds, size)."""
     values = float_array("The action", actions)

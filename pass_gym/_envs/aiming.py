@@ -161,6 +161,12 @@ SHARES = 1
 _ROUNDING = 1e-12
 
 
+def dealt_ranks(config: Config) -> Array:
+    """Return the rank in y of each waveguide's user, (N,), if users get equal shares of the waveguides."""
+    count = config.num_waveguides
+    return (2 * np.arange(count) + 1) * config.num_users // (2 * count)
+
+
 @inline
 def _deal(action: Array, is_sorted: bool, s: AimScratch) -> None:
     """Write the user of each waveguide. One whose point lies on a border goes to the user above it."""

@@ -156,6 +156,11 @@ class EnvBase:
         return _portable(self.config)
 
     @property
+    def _searches(self) -> bool:
+        """Whether the env places the antennas itself."""
+        return self._worlds.effort is not None
+
+    @property
     def _described(self) -> dict[str, Any]:
         """The settings as plain values, which can leave any batch's process."""
         return describe(self.config)

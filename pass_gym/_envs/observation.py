@@ -91,7 +91,8 @@ def checked_observations(config: Config, observations: ArrayLike) -> Array:
     if values.ndim not in (1, 2) or values.shape[-1] != size:
         raise InputError(
             f"An observation of this config has shape ({size},), not {values.shape}. "
-            "Use the config of the env that made it: env.unwrapped.config."
+            "If it is of an id that is ready to learn, or of RelativeObservation, use "
+            "pass_gym.wrappers.split_observation. Otherwise, use the config of the env that made it."
         )
     if not np.isfinite(values).all():
         raise InputError("The observation contains NaN or infinity; pass it as the env returned it.")
@@ -128,6 +129,15 @@ def some_worlds(scene: Scene, rows: Any) -> Scene:
     shadows = None if scene.shadows is None else scene.shadows[rows]
     people = scene.users[rows], scene.velocities[rows], scene.rest_times[rows]
     return Scene(*people, placement, paths, state, shadows)
+
+
+def with_users(config: Config, observations: Array, users: Array) -> Array:
+    """Return a float64 copy of W observations that shows these positions, (W, K, 2)."""
+    centres, half_spans, ((columns, _), *_) = layout(config)
+    changed = observations.astype(float)
+    entries = (users.reshape(len(users), -1) - centres[columns]) / half_spans[columns]
+    changed[:, columns] = entries.clip(-1, 1)
+    return changed
 
 
 def shadow_columns(config: Config) -> slice:

@@ -21,6 +21,7 @@ from pass_gym._envs.simulate import rule_controls
 from pass_gym._envs.step import RESULTS, State
 from pass_gym._envs.task_calls import Reports, TaskCalls, reports_of
 from pass_gym._envs.walking import walk_all
+from pass_gym._physics.flaws import draw_all_offsets
 from pass_gym._physics.functions import Functions
 from pass_gym._physics.obstacles import NO_BOXES
 from pass_gym._settings.config import Config
@@ -237,6 +238,10 @@ class PythonStep:
     def _begin(self, worlds: Array) -> Blocks:
         known = np.empty((len(worlds), self._columns.size))
         rows.begin(self._columns.starts, self._known, worlds, known)
+        if self._state.flaws.size:  # copies of the streams draw them now, and `finish` does so again
+            flaws = self._state.flaws[worlds]
+            draw_all_offsets(params(self._config), self._state.streams[worlds], flaws)
+            self._columns.get(known, "flaws")[...] = flaws
         if len(worlds) == len(self._keys):
             return Blocks(known, self._keys, self._blocks_played)
         return Blocks(known, self._keys[worlds], self._blocks_played[worlds])

@@ -110,11 +110,46 @@ class _Scratch(NamedTuple):
     shadows: Array
 
 
-def relative_size(config: Config) -> int:
+Parts = dict[str, tuple[int, ...]]
+"""It has the shapes of an observation's parts by their names, in their order."""
+
+
+def parts_size(parts: Parts) -> int:
+    return sum(map(math.prod, parts.values()))
+
+
+def extra_parts(config: Config) -> Parts:
+    """Return the parts that only some rooms have. They end the observation."""
     count, users = config.num_waveguides, config.num_users
-    antennas = 0 if config.antenna_speed is None else count * config.antennas_per_waveguide
-    shadows = count * users + 2 * users + count + 2 if config.clutter else 0
-    return 5 * users + count + 3 * count * users + antennas + shadows + entries_of(config).state.seen
+    parts: Parts = {}
+    if config.antenna_speed is not None:
+        parts["antennas"] = count, config.antennas_per_waveguide
+    if config.clutter:
+        parts["shadows"] = users, count
+        parts["user_losses"] = (users,)
+        parts["waveguide_losses"] = (count,)
+        parts["best_gains"] = (users,)
+        parts["worst"] = (2,)
+    for name, entry in entries_of(config).state.entries.items():
+        if entry.observed:
+            parts[f"state.{name}"] = entries_of(config).state.places[name].shape
+    return parts
+
+
+def relative_parts(config: Config) -> Parts:
+    count, users = config.num_waveguides, config.num_users
+    own: Parts = {
+        "users": (users, 2),
+        "velocities": (users, 2),
+        "rest_times": (users,),
+        "waveguides": (count,),
+    }
+    pairs = dict.fromkeys(("offsets", "near_offsets", "gains"), (count, users))
+    return own | pairs | extra_parts(config)
+
+
+def relative_size(config: Config) -> int:
+    return parts_size(relative_parts(config))
 
 
 @functools.lru_cache(maxsize=16)

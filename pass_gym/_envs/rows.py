@@ -30,6 +30,7 @@ from pass_gym._envs.step import (
     serve,
     settle,
 )
+from pass_gym._physics.flaws import FlawedPlacement, flaw_shape, true_antennas
 from pass_gym._physics.functions import (
     Functions,
     block_generator,
@@ -76,6 +77,7 @@ class Starts(NamedTuple):
     antennas: int
     users: int
     scatterers: int
+    flaws: int
     velocities: int
     state: int
     channel: int
@@ -98,6 +100,7 @@ class Columns:
             "antennas": (waveguides, config.antennas_per_waveguide),
             "users": (users, 2),
             "scatterers": (users, scatterer_count(config), SCATTERER_FIELDS),
+            "flaws": flaw_shape(config),
             "velocities": (users, 2),
             "state": (entries.state.size,),
             "controls": (entries.controls.size,),
@@ -167,6 +170,7 @@ class _World(NamedTuple):
     antennas: Array
     users: Array
     scatterers: Array
+    flaws: Array
 
 
 class Known(NamedTuple):
@@ -224,7 +228,7 @@ def _play(
     factors: Array | None,
 ) -> None:
     """The motors, the channel and the built-in link, as in `step`. `factors` must be `in_lanes`."""
-    waveguides, antennas, users, scatterers = world
+    waveguides, antennas, users, scatterers, flaws = world
     radio = scratch.rate
     for w in range(len(rows)):
         row = rows[w]
@@ -232,6 +236,7 @@ def _play(
         _read(row, at.antennas, antennas)
         _read(row, at.users, users)
         _read(row, at.scatterers, scatterers)
+        _read(row, at.flaws, flaws)
 
         # The motors make the placement.
         delay, travel = drive(p, movable, actions[w], waveguides, antennas, scratch.request, scratch.pools)
@@ -241,7 +246,7 @@ def _play(
         row[at.seconds] = p.block_duration - delay_share * delay
 
         # The channel.
-        block = waveguides, antennas, users, scatterers
+        block = waveguides, antennas, users, scatterers, flaws
         if factors is None:
             find_channel(p, block, boxes, w, as_flag(False), radio, None, link)
         else:
@@ -321,6 +326,7 @@ def play_physics(
             users[...] = walk(delays)
         if config.path_model is not None:
             generators = map(block_generator, blocks.keys.tolist(), blocks.numbers.tolist())
+            antennas = true_antennas(antennas, columns.get(rows, "flaws"))
             factors = path_factors(config, waveguides, antennas, users.copy(), generators, functions)
 
     play_built_in(config, rows, actions, delay_share, factors, boxes)
@@ -402,9 +408,10 @@ class Block:
     users: Array
     """The true positions of those it served, (K, 2)."""
     placement: Placement
+    """It shows the antennas where they were sent, without the `antenna_error`."""
     scatterers: Scatterers | None
     channel: Array
-    """It is the channel as `pass_gym.channel` gives it, (K, N)."""
+    """It is the true channel, (K, N), in the units of `pass_gym.channel`."""
     rates: Any
     """Each user's, in bit/s/Hz, (K,). None under a task that has controls and gives no rates."""
     delay: Any
@@ -420,7 +427,8 @@ def block_of(
     """
     links = measure(config, cases, factors, boxes=boxes)
     rates = links.rates if rates is None else rates.copy()
-    arrays = [*cases, links.channels * root_beta(config), rates]
+    channels = links.channels * root_beta(config)
+    arrays = [cases.waveguides, cases.antennas, cases.users, cases.scatterers, channels, rates]
     for array in arrays:
         array[np.isnan(delay).reshape(-1)] = np.nan
     if not delay.ndim:
@@ -438,6 +446,12 @@ def _frozen(arrays: Placement | Scatterers | None) -> Any:
     return arrays
 
 
+def _placement_in(columns: Columns, rows: Array) -> Placement:
+    sent = columns.get(rows, "waveguides"), columns.get(rows, "antennas")
+    flaws = columns.get(rows, "flaws")
+    return FlawedPlacement(*sent, flaws) if flaws.size else Placement(*sent)
+
+
 class _FromRows:
     """A field of `TaskBlock`. Most tasks read few, so each is taken from the rows at its first use."""
 
@@ -450,7 +464,7 @@ class _FromRows:
             raise AttributeError(name)
         columns, rows = block._source
         if name == "placement":
-            value = _frozen(Placement(columns.get(rows, "waveguides"), columns.get(rows, "antennas")))
+            value = _frozen(_placement_in(columns, rows))
         elif name == "scatterers":
             value = _frozen(unpack_scatterers(columns.get(rows, name)))
         else:

@@ -77,6 +77,7 @@ def _begin(
     entries = entries_of(config).state
     count = math.prod(batch)
     rows = np.empty((count, columns.size))
+    rows[:, columns.at["flaws"]] = 0
     keys = random_keys.keys
     numbers = random_keys.blocks
     if len(known) < len(entries.places):
@@ -117,7 +118,8 @@ def simulate(config: Config, scene: Scene, actions: ArrayLike, rng: Seed = None)
     """What the plain env would pay if the users were where they are seen, with or without a task.
 
     The scene and the actions may have leading batch axes, which broadcast. The result has `reward`,
-    `metrics`, `action` and the next `scene`, so calls can be chained. It knows no clutter.
+    `metrics`, `action` and the next `scene`, so calls can be chained. It knows no clutter, and takes the
+    hardware as exact: `antenna_error` and `index_error` are the env's own draws.
 
     Args:
         config: The room, and the task.

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 from pass_gym._base.arrays import Array, X, Y, scratch_array
 from pass_gym._base.compiled import direct, inline, kernel
 from pass_gym._base.numbers import as_flag, clip
-from pass_gym._base.randomness import FADING, LOCATION_ERROR, TRACKS, in_disc, next_bits
+from pass_gym._base.randomness import FADING, HARDWARE, LOCATION_ERROR, TRACKS, in_disc, next_bits
 from pass_gym._envs.completion import Completion, complete, completion
 from pass_gym._envs.observation import CENTRE, SCALE, encode_part
 from pass_gym._envs.walking import walk_on
 from pass_gym._physics.channel import fill_channel, trace_paths
+from pass_gym._physics.flaws import draw_indices, draw_offsets
 from pass_gym._physics.link import (
     Link,
     RateScratch,
@@ -51,6 +52,10 @@ class State(NamedTuple):
     served_scatterers: Array
     delays: Array
     """They are NaN until a block has been played."""
+    flaws: Array
+    """These are the hardware's in the block just played."""
+    last_users: Array
+    """With a `position_delay`, it has the users' positions of one block ago."""
     movable: Array
     scaling: Array
 
@@ -110,13 +115,13 @@ def step(
         serve(p, state, crowd, w, delay, floor)
         radio = scratch.rate
         if floor is not None and link is not None:
-            block = waveguides, antennas, state.served_users[w], state.scatterers[w]
+            block = waveguides, antennas, state.served_users[w], state.scatterers[w], state.flaws[w]
             find_channel(p, block, floor.clutter.boxes, w, as_flag(False), radio, None, link)
             observation = state.observations[w]  # without a task, any shadows end it
             encode_part(link.shadows, len(observation) - link.shadows.size, state.scaling, observation)
         else:
             trace_paths(p, state.served_users[w], state.scatterers[w], radio.paths, link)
-            fill_channel(p, waveguides, antennas, False, radio, None, link)
+            fill_channel(p, waveguides, antennas, state.flaws[w], False, radio, None, link)
 
         # The link, the objective and the reward.
         settle(p, transmit(p, radio, link), delay, travel, results, w)
@@ -138,7 +143,11 @@ def settle(p: Params, achieved: float, delay: float, travel: float, results: Arr
 
 @inline
 def serve(p: Params, state: State, crowd: Crowd, w: int, delay: float, floor: Floor | None) -> None:
-    """Write the `served_users`, and move the crowd on, unless a mobility model in Python does that."""
+    """Write the `served_users` and `flaws`, and move the crowd on unless a model in Python does that."""
+    if p.antenna_error:
+        draw_offsets(p, state.streams[w, HARDWARE], state.flaws[w])
+    if p.position_delay:
+        _copy(crowd.users[w], state.last_users[w])
     if p.walks_on:
         walk_on(p, state.streams[w], crowd, w, delay, state.served_users[w], floor)
         return
@@ -171,6 +180,10 @@ def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
     observation = state.observations[w]
     for k in range(len(users)):
         error = in_disc(state.streams[w, LOCATION_ERROR]) * p.location_error if p.location_error else 0j
+        if p.position_delay:
+            last = state.last_users[w, k]
+            way_back = complex(last[X] - users[k, X], last[Y] - users[k, Y])
+            error += way_back * (p.position_delay / p.block_duration)
         for i, value in (2 * k + X, users[k, X] + error.real), (2 * k + Y, users[k, Y] + error.imag):
             observation[i] = clip((value - scaling[CENTRE, i]) * scaling[SCALE, i], -1.0, 1.0)
     at = encode_part(crowd.velocities[w], users.size, scaling, observation)
@@ -190,6 +203,10 @@ def reset(
         for source in range(state.streams.shape[1]):
             state.streams[w, source, 0] = next_bits(keys[i:])
         start_users(p, state.streams[w, TRACKS], crowd, w, given, floor)
+        if state.flaws.size:
+            draw_indices(p, state.streams[w, HARDWARE], state.flaws[w])
+        if p.position_delay:
+            _copy(crowd.users[w], state.last_users[w])
         sense(p, state, crowd, w)
 
 

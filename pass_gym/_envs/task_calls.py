@@ -45,16 +45,22 @@ def folded(name: str) -> str:
     return " ".join(name.lower().split()).lstrip("'")
 
 
+def is_taken(name: str) -> bool:
+    """Whether a metric of that name could be taken for a column or a key of ours."""
+    key = folded(name)
+    return key in _TAKEN or key.startswith(("_", "task.")) or key.endswith("_ci95")
+
+
 def checked_metrics(where: str, metrics: Mapping[Any, Any]) -> tuple[str, ...]:
     if len(metrics) > MAX_METRICS:
         raise InputError(f"{where}it gives {len(metrics)} metrics, and the limit is {MAX_METRICS}.")
-    taken = set(_TAKEN)
+    earlier = set()
     for name in metrics:
         if not (isinstance(name, str) and name.isprintable() and folded(name)):
             raise InputError(f"{where}the name of a metric must be one line of text, not {name!r:.60}.")
-        if (key := folded(name)) in taken or key.startswith(("_", "task.")) or key.endswith("_ci95"):
+        if is_taken(name) or folded(name) in earlier:
             raise InputError(f"{where}the metric {name!r} is named like another column or key. Rename it.")
-        taken.add(key)
+        earlier.add(folded(name))
     return tuple(metrics)
 
 

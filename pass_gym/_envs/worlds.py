@@ -8,16 +8,17 @@ from typing import Any, Self
 import gymnasium as gym
 import numpy as np
 
-from pass_gym._base.arrays import Array, owned
+from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, choice, integer
 from pass_gym._base.files import Json
-from pass_gym._base.randomness import INSTANT
+from pass_gym._base.randomness import HARDWARE, INSTANT
 from pass_gym._base.threads import in_chunks
 from pass_gym._envs import step as kernels
 from pass_gym._envs.observation import scaling_for, write_shadows
 from pass_gym._envs.python_step import Played, PythonStep
 from pass_gym._envs.rows import Block, block_of
 from pass_gym._envs.task_calls import Reports
+from pass_gym._physics.flaws import FlawedPlacement, flaw_shape
 from pass_gym._physics.functions import Functions, copied, new_functions
 from pass_gym._physics.obstacles import as_rows, check_outside_boxes, check_outside_clutter
 from pass_gym._physics.placement import Placement, checked_feasible, checked_inside, initial_placement
@@ -25,7 +26,9 @@ from pass_gym._physics.rates import cases_of
 from pass_gym._physics.scatterers import SCATTERER_FIELDS, Scatterers, unpack_scatterers
 from pass_gym._settings.config import (
     Config,
+    FixedModel,
     calls_python,
+    has_flaws,
     movable_mask,
     scatterer_count,
     settings_of,
@@ -73,17 +76,20 @@ class Worlds:
         self._initial = initial_placement(config)
         users = config.num_users
         scatterers = scatterer_count(config)
+        streams = HARDWARE + 1 if has_flaws(config) else INSTANT + walks_on(config)
         self.rooms = blank_clutter(config, count)
         self.crowd = empty_crowd(count, users, self.rooms.corners.shape[1])
         self.state = kernels.State(
             waveguides=np.tile(self._initial.waveguides, (count, 1)),
             antennas=np.tile(self._initial.antennas, (count, 1, 1)),
             scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
-            streams=np.zeros((count, INSTANT + walks_on(config), 1), np.uint64),
+            streams=np.zeros((count, streams, 1), np.uint64),
             observations=np.zeros((count, size), np.float32),
             served_users=np.zeros((count, users, 2)),
             served_scatterers=np.zeros((count, users, scatterers, SCATTERER_FIELDS)),
             delays=np.full(count, np.nan),
+            flaws=np.zeros((count, *flaw_shape(config))),
+            last_users=np.zeros((count, users if config.position_delay else 0, 2)),
             movable=movable_mask(config),
             scaling=scaling,
         )
@@ -94,7 +100,7 @@ class Worlds:
         self.python = PythonStep(config, self.state, self.crowd, self._floor, self._memory, effort)
         self._in_python = calls_python(config) or config.task is not None
         self._walks_on = walks_on(config)
-        self._kept: list[Array] = []  # the last block's placement and boxes, if worlds restarted in its step
+        self._kept: dict[str, Array] = {}  # `_hardware` in the last block, if worlds restarted in its step
         self.replaced: Worlds | None = None  # or the worlds that played it, if the settings changed as well
         self._models: dict[int, Running] = {}
         self._started = np.zeros(count, bool)
@@ -131,7 +137,7 @@ class Worlds:
         worlds._ready = bool(worlds._started.all())
         worlds.python.foreseen = Reports(*saved["reports"]) if saved["reports"] else None
         worlds.python.functions = {w: copied(Functions(*own)) for w, own in saved["functions"].items()}
-        worlds._kept = [np.array(array) for array in saved["kept"]]
+        worlds._kept = {name: np.array(array) for name, array in saved["kept"].items()}
         worlds.replaced = cls.restored(saved["replaced"]) if saved["replaced"] else None
         return worlds
 
@@ -162,23 +168,29 @@ class Worlds:
             return np.empty((self.count, 0, 5))[w]
         return as_rows(self.rooms.boxes[w, len(self.config.obstacles) :])
 
+    def _hardware(self) -> dict[str, Array]:
+        """Return what the last block's channel depends on, and a reset overwrites."""
+        state = self.state
+        placement = {"waveguides": state.waveguides, "antennas": state.antennas}
+        return {**placement, "flaws": state.flaws, "boxes": self.rooms.boxes}
+
     def last_block(self, w: int | slice) -> Block | None:
         state = self.state
         if self.replaced:
             return self.replaced.last_block(w)
         if np.isnan(state.delays[w]).all():
             return None
-        waveguides, antennas, *kept_boxes = self._kept or (state.waveguides, state.antennas)
-        boxes = kept_boxes[0] if kept_boxes else self.rooms.boxes
-        cases = cases_of(
-            Placement(waveguides[w], antennas[w]), state.served_users[w], state.served_scatterers[w]
-        )
+        played = self._hardware() | self._kept
+        placement = FlawedPlacement(played["waveguides"][w], played["antennas"][w], played["flaws"][w])
+        cases = cases_of(placement, state.served_users[w], state.served_scatterers[w])
         some = w if isinstance(w, slice) else slice(w, w + 1)
         python = self.python
         factors = python.factors[some] if python.factors.size else None
         has_own_rates = self.config.rate_model is not None or python.reports.has_rates
         rates = python.modelled_rates[some] if has_own_rates else None
-        block = block_of(self.config, cases, np.asarray(state.delays[w]), factors, rates, boxes[some])
+        block = block_of(
+            self.config, cases, np.asarray(state.delays[w]), factors, rates, played["boxes"][some]
+        )
         return block if python.knows_rates else dataclasses.replace(block, rates=None)
 
     def checked_options(self, options: object) -> Start:
@@ -211,7 +223,7 @@ class Worlds:
         if rooms is not None and users is not None:
             check_outside_clutter(rooms.boxes, users)
         if keep_block:
-            self._kept = [*owned(self.state.waveguides, self.state.antennas), self.rooms.boxes.copy()]
+            self._kept = {name: array.copy() for name, array in self._hardware().items()}
         else:
             self.state.delays[worlds] = np.nan
             if self.replaced:
@@ -249,7 +261,7 @@ class Worlds:
         )
         for w, motion in motions:
             self._show(w, motion, self.config.block_duration)
-        self._kept = []
+        self._kept = {}
         self.replaced = None
         return results
 
@@ -295,6 +307,12 @@ class Worlds:
     def _show(self, w: int, motion: Motion, seconds: float) -> None:
         crowd = self.crowd
         crowd.users[w], crowd.velocities[w] = motion
+        if self.config.position_delay:  # a newcomer has no last position
+            model, _ = self._models[w]
+            is_new = np.full(self.config.num_users, seconds == 0)
+            if seconds and isinstance(model, FixedModel):
+                is_new = model.jumped()
+            self.state.last_users[w, is_new] = crowd.users[w, is_new]
         walking = crowd.velocities[w].any(axis=1)
         crowd.rest_times[w] = np.where(walking, 0.0, crowd.rest_times[w] + seconds)
         kernels.sense(self.params, self.state, crowd, w)

@@ -20,7 +20,8 @@ from pass_gym._scenarios import SCENARIOS, resolve
 from pass_gym._search.antennas import DEFAULT_EFFORT, SEARCH_EFFORT, checked_effort
 from pass_gym._settings.config import Config
 from pass_gym.wrappers import DelayRamp
-from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
+from pass_gym.wrappers._actions import NewAction
+from pass_gym.wrappers._ready import READY_IDS, SEARCHING_IDS, ReadyEnv
 
 Wrapper = Callable[[Any], Any]
 MAX_STEPS = 1_000_000
@@ -71,6 +72,14 @@ class EnvMaker:
     def has_given_wrappers(self) -> bool:
         return isinstance(self.given, gym.Wrapper)
 
+    @property
+    def aims_antennas(self) -> bool:
+        """Whether the env or one of our wrappers places the antennas."""
+        if self.is_bare:
+            return False
+        layers = layers_of(self.to_look_at())
+        return self.env_id in SEARCHING_IDS or any(isinstance(layer, NewAction) for layer in layers)
+
     def to_look_at(self) -> Any:
         """The env with all its wrappers. It must not be played in, since it may be the user's."""
         return self._wrapped(self.given if self.has_given_wrappers else self._new())
@@ -88,7 +97,7 @@ class EnvMaker:
             bare = self.given.unwrapped
             restore = snapshot_of(self.given)
             try:
-                bare._start_over(self.config, self.effort if self.env_id == AUTO_ANTENNA_ID else None)
+                bare._start_over(self.config, self.effort if self.env_id in SEARCHING_IDS else None)
                 env = self.given
                 if not self.has_given_wrappers:
                     env = stock.TimeLimit(ReadyEnv(bare) if self.env_id in READY_IDS else bare, self.steps)
@@ -99,7 +108,7 @@ class EnvMaker:
     def _new(self) -> gym.Env[Array, Array]:
         if self.env_id is None:
             return PassEnv(self.config)
-        options: dict[str, Any] = {"search_effort": self.effort} if self.env_id == AUTO_ANTENNA_ID else {}
+        options: dict[str, Any] = {"search_effort": self.effort} if self.env_id in SEARCHING_IDS else {}
         return gym.make(self.env_id, self.steps, disable_env_checker=True, config=self.config, **options)
 
     def _wrapped(self, env: object) -> Any:
@@ -123,7 +132,7 @@ class EnvMaker:
                 layer._max_episode_steps = self.steps
             if isinstance(layer, gym.Wrapper) and not is_passive(layer):
                 layer.env = _past_passive(layer.env)
-        return _AsSingle(env) if is_sb3s(env, "VecEnv") else _past_passive(env)
+        return AsSingle(env) if is_sb3s(env, "VecEnv") else _past_passive(env)
 
     def with_sorted_wrappers(self) -> "EnvMaker":
         """Return a copy with the wrappers of batches moved from `wrappers` to `batch_wrappers`.
@@ -160,7 +169,7 @@ class _AsBatch(gym.Wrapper[Any, Any, Any, Any]):
         return [False]
 
 
-class _AsSingle:
+class AsSingle:
     """Gymnasium's calls, for a batch of Stable-Baselines3 with one env. Arrays keep their first axis."""
 
     def __init__(self, envs: Any) -> None:
@@ -177,7 +186,7 @@ class _AsSingle:
 
 def wrappers_of(env: object) -> list[Any]:
     """Return the wrappers of an env from `to_play_in`, outermost first."""
-    return layers_of(env.envs if isinstance(env, _AsSingle) else env)
+    return layers_of(env.envs if isinstance(env, AsSingle) else env)
 
 
 def _put_round(env: object, wrapper: Wrapper) -> Any:

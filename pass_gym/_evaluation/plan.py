@@ -22,7 +22,14 @@ from pass_gym._physics.functions import Functions
 from pass_gym._results.comparison import Comparison
 from pass_gym._results.notes import Row, by_policy, learning_hint, notes_on, reward_cautions, still_runs
 from pass_gym._sb3.training import layers_of
-from pass_gym._settings.config import Config, Settings, calls_python, describe, without_task
+from pass_gym._settings.config import (
+    Config,
+    Settings,
+    calls_python,
+    describe,
+    has_position_errors,
+    without_task,
+)
 
 LOOSE_BOUND = "loose-bound"
 TIGHT_BOUND = "tight-bound"
@@ -204,6 +211,7 @@ class Plan:
                 f"No row went through your wrappers ({', '.join(unused)}). If they keep the form of the "
                 "observation and the action, with_wrappers('chase') puts one of ours behind them."
             )
+        self._notes += _notes_on_aiming(config, players)
         self._raw_learners = {name for (name, _), player in players.items() if player.learned_raw_actions}
         self.yardstick = self._name_of("best-fixed")
         self.against = against or self.yardstick or self._name_of("sparse-fpw") or next(iter(policies))
@@ -229,7 +237,7 @@ class Plan:
         built_in = {row["policy"]: row["built_in_policy"] for row in rows if row["policy"] not in mixed}
         notes = [*notes_on(rows, settings, built_in), *self._notes, *found]
         if with_hint and (names := self._poor_learners(rows, settings)):
-            notes.append(learning_hint(names))
+            notes.append(learning_hint(names, settings))
         if self._has_tight_bound:
             rows += _tight_bound_rows(rows)
         return Comparison(
@@ -253,6 +261,18 @@ class Plan:
                 if earned < resting or still_runs(own, settings).all():
                     names.append(name)
         return names
+
+
+def _notes_on_aiming(config: Config, players: Mapping[tuple[str, int | None], Player]) -> list[str]:
+    if not has_position_errors(config):
+        return []
+    names = dict.fromkeys(name for (name, _), player in players.items() if player.env.aims_antennas)
+    if not names:
+        return []
+    return [
+        f"The env aims the antennas of {', '.join(names)} at the users' positions as it shows them, late or "
+        "noisy. On the plain env, our policies and our search aim at an estimate from all blocks so far."
+    ]
 
 
 def _tight_bound_rows(rows: list[Row]) -> list[Row]:

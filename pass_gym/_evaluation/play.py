@@ -21,13 +21,14 @@ from pass_gym._envs.action import action_size, checked_actions, control_count
 from pass_gym._envs.antenna_search import our_search
 from pass_gym._envs.base import EnvBase
 from pass_gym._envs.draws import Episodes
-from pass_gym._envs.single import AUTO_ANTENNA_ID
 from pass_gym._envs.step import REWARD, STILL_METRES, TRAVEL
-from pass_gym._evaluation.env_maker import EnvMaker, wrappers_of
+from pass_gym._envs.tracking import blank_track, tracked
+from pass_gym._evaluation.env_maker import AsSingle, EnvMaker, wrappers_of
+from pass_gym._evaluation.outer_steps import MetricMeans, OuterStep, named_arrays, wrappers_metrics
 from pass_gym._evaluation.players import Player
 from pass_gym._evaluation.room_policy import RoomPolicy
 from pass_gym._physics.bounds import bound_for
-from pass_gym._physics.placement import Placement
+from pass_gym._physics.flaws import FlawedPlacement
 from pass_gym._physics.rates import cases_of
 from pass_gym._results.notes import other_reward_note
 from pass_gym._sb3.model import is_model
@@ -35,6 +36,7 @@ from pass_gym._sb3.training import is_neutral, layers_of, name_of_layer
 from pass_gym._settings.config import Config, calls_python
 from pass_gym._traces.mobility import Trace
 from pass_gym.wrappers import DiscreteMoves
+from pass_gym.wrappers._ready import SEARCHING_IDS
 
 _MOST_IDLE_STEPS = 1000
 _BLOCKS_AT_ONCE = 50
@@ -44,14 +46,15 @@ Callback = Callable[[Any, dict[str, float] | None, Any], None]
 
 The third argument is the `state` that the policy's `predict` last returned.
 """
+OnDecision = Callable[[OuterStep, int], None]
+"""It gets each step of the outermost wrapper, and the number of the first block that this step played."""
 
 
 class Episode(NamedTuple):
     """What a policy earned, and how."""
 
     means: dict[str, float]
-    """These are the means of the bare env's reward and `info`, and of the `tight_bound` where there is one.
-    """
+    """These are the means of the reward and of `info`, and of the `tight_bound` where there is one."""
     seconds: float
     """This is the time of the median decision.
 
@@ -64,11 +67,14 @@ class Episode(NamedTuple):
     notes: list[str]
 
 
-def play(player: Player, seeds: range, callback: Callback | None = None) -> list[Episode]:
+def play(
+    player: Player, seeds: range, callback: Callback | None = None, on_decision: OnDecision | None = None
+) -> list[Episode]:
     """Play the episodes with these seeds, in order, in one env. A batch plays them all at once."""
     together = len(seeds) if callback is None and (player.episodes_per_job or 1) > 1 else 1
     episodes = []
     with _generators(player, seeds[0]), player.env.to_play_in(together) as (env, bare):
+        is_batch = isinstance(env, AsSingle)
         for start in range(0, len(seeds), together):
             group = seeds[start : start + together]
             seconds = []
@@ -77,21 +83,34 @@ def play(player: Player, seeds: range, callback: Callback | None = None) -> list
                 recorder = bare._listener = _EpisodeRecorder(player, bare, actor, callback)
                 observation, _ = env.reset(seed=group[0])
                 while not recorder.is_finished:
+                    first_block = recorder.blocks
+                    arrays = named_arrays("observations", observation, is_batch) if on_decision else {}
                     began = time.perf_counter()
-                    action = actor(observation)
+                    answer = actor(observation)
+                    action = actor.completed(answer)
                     decided = time.perf_counter()
-                    observation, reward, terminated, truncated, _ = env.step(action)
+                    arrays |= named_arrays("actions", answer, is_batch) if on_decision else {}
+                    observation, reward, terminated, truncated, info = env.step(action)
                     seconds.append((decided if player.env.env_id is None else time.perf_counter()) - began)
-                    if together == 1:
-                        recorder.add_outer_step(reward, terminated or truncated)
+                    if together > 1:
+                        continue
+                    metrics = wrappers_metrics(info, bare._worlds.info_keys)
+                    recorder.add_outer_step(reward, terminated or truncated, metrics)
+                    if on_decision:
+                        after = info.get("terminal_observation")  # a batch has reset by itself
+                        after = observation if after is None else after
+                        arrays |= named_arrays("next_observations", after, is_batch and after is observation)
+                        on_decision(OuterStep(arrays, metrics), first_block)
             episodes += recorder.episodes(group, env, statistics.median(seconds or [0.0]))
     return episodes
 
 
-def play_with_callback(name: str, player: Player, seeds: range, callback: Callback) -> None:
+def play_with_callback(
+    name: str, player: Player, seeds: range, callback: Callback, on_decision: OnDecision | None = None
+) -> None:
     """`play` for those who make no table, so that its notes become warnings."""
     notes = []
-    for episode in play(player, seeds, callback):
+    for episode in play(player, seeds, callback, on_decision):
         notes += [f"{name}: {_OTHER_SEEDS}"] * (_OTHER_SEEDS in episode.notes)
         if episode.reward_changed_by:
             notes.append(other_reward_note(name, episode.reward_changed_by))
@@ -119,7 +138,7 @@ class _Actor:
         policy = player.policy
         maker = player.env
         self.episodes = Episodes(seeds, maker.effort, maker.steps)
-        self.has_searched = maker.env_id == AUTO_ANTENNA_ID
+        self.has_searched = maker.env_id in SEARCHING_IDS
         if isinstance(policy, RoomPolicy):
             policy = policy._for_episodes(self.episodes, [*layers_of(maker.given), bare])
             self.has_searched |= bool(policy._efforts())
@@ -128,6 +147,7 @@ class _Actor:
         self._call = getattr(policy, "predict", policy)
         self._maker = maker
         self._bare = bare
+        self._track = blank_track(maker.config, len(seeds))
 
         named = inspect.signature(self._call).parameters if hasattr(policy, "predict") else {}
         takes_all = any(one.kind == inspect.Parameter.VAR_KEYWORD for one in named.values())
@@ -154,10 +174,12 @@ class _Actor:
             arguments["state"] = state
         if "episode_start" in arguments:
             arguments["episode_start"] = np.zeros_like(arguments["episode_start"])
-        return self._completed(action) if self._maker.env_id is None else action
+        return action
 
-    def _completed(self, action: Any) -> Any:
-        """With the antennas of our search, if it is an action of the AutoAntenna id."""
+    def completed(self, action: Any) -> Any:
+        """Return the action with the antennas of our search, if it lacks those that the plain env needs."""
+        if self._maker.env_id is not None:
+            return action
         config = self._maker.config
         short = action_size(config, antennas=False)
         shape = np.shape(action)
@@ -166,6 +188,7 @@ class _Actor:
         self.has_searched = True
         observations = self._bare._last_observations
         rows = checked_actions(action, (len(observations), shape[-1]) if len(shape) > 1 else shape)
+        observations = tracked(config, observations, self._track)
         whole = our_search(config, self._maker.effort).complete(observations, rows[:, :short])
         return np.c_[whole, rows[:, short:]].reshape(*shape[:-1], -1)
 
@@ -202,23 +225,24 @@ class _EpisodeRecorder:
         self._bare = bare
         self._callback = callback
         self._seed: int | None = None
-        self._blocks = 0
+        self.blocks = 0
         self._sums: Any = 0.0
         self._bounds: Any = 0.0
         self._unbounded: list[list[Array]] = []
         self._paid = 0.0  # by the bare env, also in blocks that a wrapper plays past the end
         self._passed_on = 0.0  # by the outermost wrapper
         self._outer_steps = 0
+        self._metrics = MetricMeans()
 
     @property
     def is_finished(self) -> bool:
-        return self._blocks >= self._maker.steps
+        return self.blocks >= self._maker.steps
 
     def started(self, seed: int | None, options: Any) -> None:
         """The bare env calls it after a reset."""
         if self.is_finished:  # a batch resets by itself
             return
-        if self._blocks:
+        if self.blocks:
             raise self._ended_early()
         if options or self._bare.config != self._maker.config:
             raise InputError(
@@ -244,11 +268,11 @@ class _EpisodeRecorder:
                 "only fixed waveguides may stand elsewhere. Give that layout to the Config, where it holds "
                 "for all."
             )
-        self._blocks += 1
+        self.blocks += 1
         self._sums = self._sums + results
         if self._has_bounds:
             state = self._bare._worlds.state
-            block = state.waveguides, state.antennas, state.served_users, state.served_scatterers
+            block = state.waveguides, state.antennas, state.flaws, state.served_users, state.served_scatterers
             self._unbounded.append([part.copy() for part in block])
             if len(self._unbounded) == _BLOCKS_AT_ONCE or self.is_finished:
                 self._add_bounds()
@@ -257,29 +281,30 @@ class _EpisodeRecorder:
 
     def _add_bounds(self) -> None:
         """Add the bounds of many blocks in one call, which is far faster than a call for each."""
-        waveguides, antennas, users, scatterers = map(np.concatenate, zip(*self._unbounded, strict=True))
-        cases = cases_of(Placement(waveguides, antennas), users, scatterers)
+        *hardware, users, scatterers = map(np.concatenate, zip(*self._unbounded, strict=True))
+        cases = cases_of(FlawedPlacement(*hardware), users, scatterers)
         boxes = np.tile(self._bare._worlds.rooms.boxes, (len(self._unbounded), 1))
         bounds = bound_for(self._maker.config, cases, boxes)
         self._bounds = self._bounds + bounds.reshape(len(self._unbounded), -1).sum(axis=0)
         self._unbounded = []
 
-    def add_outer_step(self, reward: float, has_ended: bool) -> None:
+    def add_outer_step(self, reward: float, has_ended: bool, metrics: dict[str, float]) -> None:
+        self._metrics.add(metrics)
         self._passed_on += reward
         self._outer_steps += 1
         if has_ended and not self.is_finished:
             raise self._ended_early()
         if self._maker.is_own_limit and self.is_finished and not has_ended:
             raise InputError(
-                f"the env's TimeLimit of {self._blocks} steps does not count blocks, as outside a wrapper "
+                f"the env's TimeLimit of {self.blocks} steps does not count blocks, as outside a wrapper "
                 "that repeats actions. Give the number of blocks in an episode as steps=."
             )
-        if self._outer_steps > _MOST_IDLE_STEPS * (self._blocks + 1):
+        if self._outer_steps > _MOST_IDLE_STEPS * (self.blocks + 1):
             raise InputError("a wrapper does not pass its steps on. It must call self.env.step.")
 
     def _ended_early(self) -> InputError:
         return InputError(
-            f"a wrapper ended the episode after {self._blocks} steps. All policies play episodes of the same "
+            f"a wrapper ended the episode after {self.blocks} steps. All policies play episodes of the same "
             "length, so leave that wrapper out, or pass a smaller steps=."
         )
 
@@ -292,16 +317,16 @@ class _EpisodeRecorder:
     def episodes(self, seeds: range, env: Any, seconds: float) -> list[Episode]:
         actor = self._actor
         layers = wrappers_of(env)
-        notes = list(self._bare._worlds.python.cautions)
+        notes = [*self._bare._worlds.python.cautions, *self._metrics.notes()]
         if self._seed not in (None, seeds[0]):
             notes.append(_OTHER_SEEDS)
         has_used_rule = actor.episodes.has_used_rule or any(isinstance(one, DiscreteMoves) for one in layers)
         changers = self._reward_changers(layers)
         episodes = []
         for w in range(len(seeds)):
-            means = self._named(self._sums[:, w] / self._blocks)
+            means = self._named(self._sums[:, w] / self.blocks) | self._metrics.means()
             if self._has_bounds:
-                means["tight_bound"] = float(self._bounds[w]) / self._blocks
+                means["tight_bound"] = float(self._bounds[w]) / self.blocks
             episodes.append(Episode(means, seconds, actor.has_searched, has_used_rule, changers, notes))
         return episodes
 

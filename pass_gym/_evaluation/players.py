@@ -44,7 +44,7 @@ from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import Config, Settings, describe, has_functions
 from pass_gym._traces.mobility import Trace
 from pass_gym.wrappers import AimedAntennas, DiscreteMoves, FollowUsers
-from pass_gym.wrappers._ready import READY_IDS
+from pass_gym.wrappers._ready import READY_IDS, SEARCHING_IDS
 
 BATCH = 25
 """Episodes played at once. It is fixed, so that results do not depend on the number of workers."""
@@ -206,7 +206,7 @@ def _env_for(player: Player, where: EnvMaker, asks_for_wrappers: bool) -> EnvMak
 
 def _id_beneath(policy: object, wrappers: tuple[Wrapper, ...], config: Config) -> str:
     if isinstance(policy, Model) and policy.training.wrapping.env_id:
-        searches = policy.training.wrapping.env_id == AUTO_ANTENNA_ID
+        searches = policy.training.wrapping.env_id in SEARCHING_IDS
     elif isinstance(policy, Model) and not any(kind in wrappers for kind in (AimedAntennas, FollowUsers)):
         has_its_action = policy.action_space.shape == action_space(config, antennas=False).shape
         searches = has_its_action or DiscreteMoves in wrappers

@@ -1,10 +1,7 @@
-"""`record` and `render`, which keep every step of a policy's episodes: as arrays, or as a film."""
+"""`record`, which keeps every step of a policy's episodes as arrays."""
 
-import contextlib
-import itertools
-import os
+import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -12,22 +9,68 @@ import numpy as np
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError, integer
-from pass_gym._base.files import writable_folder
-from pass_gym._drawing.shot import Shot
-from pass_gym._drawing.viewer import Viewer
 from pass_gym._envs.single import PassEnv
 from pass_gym._envs.step import INFO_KEYS
 from pass_gym._evaluation.env_maker import DEFAULT_STEPS, TEST_SEED, env_maker_for
+from pass_gym._evaluation.outer_steps import OuterStep
 from pass_gym._evaluation.play import play_with_callback
-from pass_gym._evaluation.players import Player, player_for
-from pass_gym._evaluation.room_policy import RoomPolicy
-from pass_gym._evaluation.words import policies_for, policy_for
-from pass_gym._results.saving import replace_files
+from pass_gym._evaluation.players import player_for
+from pass_gym._evaluation.words import policy_for
 from pass_gym._settings.config import Config
 
-# Keeps all that happens in a policy's episodes, for people's own figures.
-
 MAX_NUMBERS = 2**28
+
+
+def _check_size(numbers: int) -> None:
+    if numbers > MAX_NUMBERS:
+        raise InputError(
+            f"That record would hold at least {numbers:,} numbers, and the limit is {MAX_NUMBERS:,}. Record "
+            "fewer episodes at a time, and go on with seed=."
+        )
+
+
+class _Record:
+    """It fills arrays whose first two axes are the episode and the block. Each is made at its first value."""
+
+    def __init__(self, episodes: int, steps: int) -> None:
+        self.arrays: dict[str, Array] = {}
+        self._size = episodes, steps
+        self._episode = -1
+        self._blocks = 0
+        self._of_blocks: set[str] = set()
+
+    def _put(self, blocks: slice, values: Mapping[str, Any]) -> None:
+        new = {name: np.asarray(value) for name, value in values.items() if name not in self.arrays}
+        numbers = sum(array.size for array in self.arrays.values())
+        numbers += math.prod(self._size) * sum(value.size for value in new.values())
+        _check_size(numbers)
+        for name, value in new.items():
+            self.arrays[name] = np.zeros(self._size + value.shape, value.dtype)
+            if value.dtype.kind == "f":
+                self.arrays[name][...] = np.nan
+        for name, value in values.items():
+            kind = np.result_type(self.arrays[name], np.asarray(value))  # a policy may mix ints and floats
+            self.arrays[name] = self.arrays[name].astype(kind, copy=False)
+            self.arrays[name][self._episode, blocks] = value
+
+    def add_block(self, env: PassEnv, step: dict[str, float] | None, memory: object) -> None:
+        block = env.last_block
+        if step is None or block is None:
+            self._episode += 1
+            self._blocks = 0
+            return
+        values: dict[str, Any] = {name: value for name, value in step.items() if name not in INFO_KEYS}
+        if block.rates is not None:
+            values["rates"] = block.rates
+        values |= {"delay": block.delay, "users": block.users, **vars(block.placement)}
+        self._put(slice(self._blocks, self._blocks + 1), values)
+        self._of_blocks.update(values)
+        self._blocks += 1
+
+    def add_decision(self, step: OuterStep, first_block: int) -> None:
+        values = {**step.metrics, **step.arrays}
+        own = {name: value for name, value in values.items() if name not in self._of_blocks}
+        self._put(slice(first_block, self._blocks), own)
 
 
 def record(
@@ -46,125 +89,25 @@ def record(
 
     | key | further axes | meaning |
     |---|---|---|
-    | `reward` | | The env's |
+    | `observations`, `next_observations` | the space's | What the policy's env showed before and after |
+    | `actions` | the space's | What the policy answered |
+    | `reward` | | The bare env's |
     | `rates` | K | Each user's, in bit/s/Hz, before the delay is taken off. See `tasks.Outcome` |
     | `delay` | | The seconds that the motors took |
     | `users` | K, 2 | Their true positions |
     | `waveguides` | N | Their y |
     | `antennas` | N, L | Their x |
-    | a task's metrics | | Each by its name |
+    | a task's metrics, and the numbers that wrappers put in `info` | | Each by its name. NaN where missing |
+
+    pass-gym's own policies have the plain env's spaces, whatever env is given. The parts of a `Dict` space
+    get keys such as `observations.goal`. If a wrapper repeats an action, each of its blocks shows that
+    decision.
     """
     where = env_maker_for(config, steps, search_effort)
-    room = where.config
     first = integer("seed", seed, 0)
-    size = integer("episodes", episodes, 1), where.steps
-    count, people = room.num_waveguides, room.num_users
+    count = integer("episodes", episodes, 1)
+    _check_size(count * where.steps * where.config.num_waveguides)  # now, as far as that is known
     player = player_for("policy", policy_for(policy, where), where)
-    shapes = {
-        **{"reward": (), "rates": (people,), "delay": (), "users": (people, 2)},
-        **{"waveguides": (count,), "antennas": (count, room.antennas_per_waveguide)},
-    }
-    if (numbers := size[0] * size[1] * sum(int(np.prod(shape)) for shape in shapes.values())) > MAX_NUMBERS:
-        raise InputError(
-            f"That record would hold {numbers:,} numbers, and the limit is {MAX_NUMBERS:,}. Record fewer "
-            "episodes at a time, and go on with seed=."
-        )
-    arrays = {name: np.empty(size + shape) for name, shape in shapes.items()}
-    places = itertools.product(*map(range, size))
-
-    def keep(env: Any, step: dict[str, float] | None, memory: object) -> None:
-        if step is None:
-            return
-        block = env.last_block
-        values = {**vars(block), **vars(block.placement), **step}
-        arrays.update({name: np.empty(size) for name in step if name not in (*arrays, *INFO_KEYS)})
-        if block.rates is None:
-            arrays.pop("rates", None)
-        place = next(places)
-        for name, array in arrays.items():
-            array[place] = values[name]
-
-    play_with_callback("policy", player, range(first, first + size[0]), keep)
-    return arrays
-
-
-# A GIF of policies side by side on one episode.
-
-MAX_POLICIES, MAX_FRAMES = 9, 1000
-_FRAME_MS = 200
-_COMMENT = b"Made by pass-gym"
-
-
-def _shots(name: str, player: Player, config: Config, seed: int) -> list[Shot]:
-    """One for each step of the episode."""
-    viewer = Viewer(config)
-    policy = player.policy
-    shots = []
-
-    def keep(env: PassEnv, step: dict[str, float] | None, memory: Any) -> None:
-        if step is None:
-            viewer.start(*env._in_view(0), env.clutter)
-        else:
-            viewer.add_block(*env._in_view(0), step["reward"], step.get("rate", 0.0), step["delay"])
-            believed = policy._chances_of_a_box(memory) if isinstance(policy, RoomPolicy) else None
-            shots.append(viewer.shot._replace(believed=believed))
-
-    play_with_callback(name, player, range(seed, seed + 1), keep)
-    return shots
-
-
-def _check_replaceable(path: Path) -> None:
-    from PIL import Image
-
-    if not path.exists():
-        return
-    with contextlib.suppress(OSError), Image.open(path) as film:
-        if film.info.get("comment") == _COMMENT:
-            return
-    raise InputError(
-        f"{path} is not marked as a film of pass-gym, so it stays. Move it, or choose another name."
-    )
-
-
-def render(
-    policies: Mapping[str, object],
-    config: Config | str | gym.Env[Any, Any] | None = None,
-    *,
-    out: str | os.PathLike[str],
-    seed: int = TEST_SEED,
-    steps: int = DEFAULT_STEPS,
-    search_effort: int | None = None,
-) -> None:
-    """Write a GIF of up to nine policies side by side on one episode. The arguments are as for `compare`."""
-    from PIL import Image
-
-    from pass_gym._drawing.canvas import Canvas, carried
-
-    path = Path(out)
-    where = env_maker_for(config, steps, search_effort)
-    room = where.config
-    if path.suffix.lower() != ".gif" or path.is_dir():
-        raise InputError(f"--out must name a .gif file, not {path}.")
-    _check_replaceable(path)
-    seed = integer("seed", seed, 0)
-    steps = integer("max_episode_steps", where.steps, 1, MAX_FRAMES)
-    policies = policies_for(policies, where)
-    integer("The number of policies", len(policies), 1, MAX_POLICIES)
-    players = {name: player_for(name, policy, where) for name, policy in policies.items()}
-    writable_folder(path.parent)
-    episodes = [_shots(name, player, room, seed) for name, player in players.items()]
-    rates = [carried(room, shot)[-1] for episode in episodes for shot in episode]  # one scale all along
-    has_belief = any(episode[0].believed is not None for episode in episodes)
-    canvas = Canvas(room, list(policies), rates, steps, has_belief)
-
-    def picture(step: int) -> Image.Image:
-        return Image.fromarray(canvas.draw(*(shots[step] for shots in episodes)))
-
-    palette = picture(-1).quantize(128, Image.Quantize.MAXCOVERAGE)  # shared, so only changes are stored
-    frames = (picture(step).quantize(palette=palette, dither=Image.Dither.NONE) for step in range(steps))
-    options: dict[str, Any] = {"duration": _FRAME_MS, "loop": 0, "optimize": True, "comment": _COMMENT}
-    first = next(frames)
-    replace_files(
-        path.parent,
-        lambda place: first.save(place / path.name, save_all=True, append_images=frames, **options),
-    )
+    kept = _Record(count, where.steps)
+    play_with_callback("policy", player, range(first, first + count), kept.add_block, kept.add_decision)
+    return kept.arrays

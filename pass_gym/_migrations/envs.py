@@ -22,6 +22,7 @@ def _upgraded_worlds(saved: Json | None) -> Json | None:
         **saved,
         "arrays": {name: array for name, array in saved["arrays"].items() if array.size},
         "functions": {w: tuple(own) for w, own in enumerate(functions)},
+        "kept": dict(zip(("waveguides", "antennas"), saved["kept"], strict=False)),
         "replaced": _upgraded_worlds(saved.get("replaced")),
     }
 
@@ -30,7 +31,8 @@ def upgraded_env(state: Json) -> Json:
     """Return the state of an env of an earlier format version in today's.
 
     Version 1 lacks `path_model` and its arrays, 2 a task and its state, 3 `continuous_walking`, and 4 a
-    task's rates and each episode's copies of the config's functions. What is missing keeps a new env's value.
+    task's rates, the hardware's flaws and each episode's copies of the config's functions. What is missing
+    keeps a new env's value.
     """
     worlds = _upgraded_worlds(state["worlds"])
     return {**state, "worlds": worlds, "coming": _upgraded_worlds(state.get("coming"))}

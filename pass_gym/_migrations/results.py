@@ -32,7 +32,7 @@ def earlier_notes(rows: list[Row], settings: Settings, about: Json) -> tuple[str
     schemes = {name: scheme_of(name) for name in by_policy(rows)}
     renamed = about.get("renamed", ())
     built_in = {name: scheme for name, scheme in schemes.items() if scheme in _MAY_REST or name in renamed}
-    hints = [learning_hint(about["struggling"])] if about.get("struggling") else []
+    hints = [learning_hint(about["struggling"], settings)] if about.get("struggling") else []
     return *_on_efforts(rows), *notes_on(rows, settings, built_in), *hints
 
 

@@ -42,7 +42,7 @@ def tight_bound(
     """The objective of this placement if all its antennas were in phase and users did not interfere.
 
     By default log₂(1 + P / (σ² Σₖ 1/gₖ)) with gₖ = Σₙ (Σₗ |hₖₙₗ|)² / L. It does not bound other placements.
-    It is a float, or for a batch an array.
+    It is a float, or for a batch an array. It takes the hardware as exact, as `channel` does.
     """
     batch, cases = checked_cases(config, placement, users, scatterers)
     bounds = bound_for(config, cases)

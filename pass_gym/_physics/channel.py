@@ -9,6 +9,7 @@ from pass_gym._base import lanes
 from pass_gym._base.arrays import IMAG, REAL, Array, X, Y, Z
 from pass_gym._base.compiled import inline, inner
 from pass_gym._base.lanes import WIDTH, Lanes
+from pass_gym._physics.flaws import INDEX, OFFSETS
 from pass_gym._physics.obstacles import transmission
 from pass_gym._physics.scatterers import GAIN_IMAG, GAIN_REAL
 from pass_gym._physics.zero_forcing import seat_of
@@ -106,19 +107,19 @@ def trace_paths(p: Params, users: Array, scatterers: Array, paths: Array, link: 
 
 @inline
 def response(
-    p: Params, paths: Array, k: int, x: Lanes, y: Lanes, share: Lanes, link: AnyLink
+    p: Params, paths: Array, k: int, x: Lanes, y: Lanes, guided: Any, share: Lanes, link: AnyLink
 ) -> tuple[Lanes, Lanes]:
     """Real and imaginary gain from the feed, through antennas at (x, y), to user k.
 
     ρ · Σ_paths gain · exp(−2πj (length/λ + x·n_e/λ)) / length, in the precision of `share`. A path is
-    some 10⁴ wavelengths long, so whole turns are always removed in float64.
+    some 10⁴ wavelengths long, so whole turns are always removed in float64. `guided` is n_e/λ.
     """
     real = imag = lanes.cast(0.0, share)
     for i in range(paths.shape[1]):
         path = paths[k, i]
         dx, dy = x - path.x, y - path.y
         length = lanes.sqrt(square_distance(dx, dy, path.square_drop)) + path.onward
-        turns = length * p.turns_per_m + x * p.guided_turns_per_m
+        turns = length * p.turns_per_m + x * guided
         cos, sin = lanes.cos_sin(lanes.cast(turns - lanes.rint(turns), share))
         amplitude = after_flight(p, share, lanes.cast(length, share))
         if link is not None and len(link.boxes):
@@ -136,6 +137,7 @@ def fill_channel(
     p: Params,
     waveguides: Array,
     antennas: Array,
+    flaws: Array,
     in_phase: bool,
     scratch: Any,
     factors: Array | None,
@@ -150,12 +152,19 @@ def fill_channel(
     positions = scratch.positions
     channel = scratch.channel
     count, per_waveguide = antennas.shape
+    guided_turns = positions[per_waveguide + 1]
     for n in range(count):
         positions[per_waveguide, n] = waveguides[n]
+        guided_turns[n] = p.guided_turns_per_m
         for a in range(per_waveguide):
             positions[a, n] = antennas[n, a]
+    for n in range(len(flaws)):
+        guided_turns[n] *= 1 + flaws[n, INDEX]
+        for a in range(per_waveguide):
+            positions[a, n] += flaws[n, OFFSETS + a]
     for n in range(0, count, WIDTH):
         y = lanes.load(positions, (per_waveguide, n))
+        guided = lanes.load(positions, (per_waveguide + 1, n))
         for k in range(paths.shape[0]):
             lanes.store(channel, (REAL, k, n), 0.0)
             lanes.store(channel, (IMAG, k, n), 0.0)
@@ -164,12 +173,12 @@ def fill_channel(
             share = lanes.where_less(lanes.count_from(n), count, radiated_share(p, x, channel), 0.0)
             for k in range(paths.shape[0]):
                 if factors is None:
-                    real, imag = response(p, paths, k, x, y, share, link)
+                    real, imag = response(p, paths, k, x, y, guided, share, link)
                 else:
                     b = lanes.load(factors, (REAL, k, a, n))
                     c = lanes.load(factors, (IMAG, k, a, n))
-                    d, e = response(p, paths[:, :1], k, x, y, share, link)
-                    real, imag = response(p, paths[:, 1:], k, x, y, share, link)
+                    d, e = response(p, paths[:, :1], k, x, y, guided, share, link)
+                    real, imag = response(p, paths[:, 1:], k, x, y, guided, share, link)
                     real, imag = real + (b * d - c * e), imag + (b * e + c * d)
                 if in_phase:
                     real = lanes.sqrt(real * real + imag * imag)

@@ -25,8 +25,8 @@ from pass_gym._physics.zero_forcing import (
 from pass_gym._settings.config import Config, precoder_of, shadow_shape, slot_count
 from pass_gym._settings.params import ZF, Params, is_papers_link, params
 
-Geometry = tuple[Array, Array, Array, Array]
-"""These are the waveguides, the antennas, the users and the scatterers of one block."""
+Geometry = tuple[Array, Array, Array, Array, Array]
+"""These are the waveguides, the antennas, the users, the scatterers and the hardware's flaws in one block."""
 
 
 class RateScratch(NamedTuple):
@@ -34,6 +34,7 @@ class RateScratch(NamedTuple):
 
     paths: Array
     positions: Array
+    """It has a row for the x of each antenna, one for y, and one for the turns in a metre of waveguide."""
     channel: Array
     factors: Factors
 
@@ -53,7 +54,7 @@ def rate_scratch(waveguides: int, antennas: int, users: int, scatterers: int) ->
     width = padded(waveguides)
     return RateScratch(
         scratch_array((users, 1 + scatterers), PATH),
-        scratch_array((antennas + 1, width)),
+        scratch_array((antennas + 2, width)),
         scratch_array((2, users, width)),
         empty_factors(users),
     )
@@ -87,14 +88,14 @@ def _add_clutter(
     link: Link,
 ) -> None:
     """Replace the channel among the config's obstacles with that among all of a world's `boxes`."""
-    waveguides, antennas, users, scatterers = block
+    waveguides, antennas, users, scatterers, flaws = block
     shadows = link.shadows
     for k in range(shadows.shape[0]):
         for n in range(shadows.shape[1]):
             shadows[k, n] = _gain(p, scratch.channel, k, n)
     cluttered = Link(boxes, link.rates, link.beams, shadows)
     trace_paths(p, users, scatterers, scratch.paths, cluttered)
-    fill_channel(p, waveguides, antennas, in_phase, scratch, factors, cluttered)
+    fill_channel(p, waveguides, antennas, flaws, in_phase, scratch, factors, cluttered)
     for k in range(shadows.shape[0]):
         for n in range(shadows.shape[1]):
             shadows[k, n] = 10 * math.log10(max(shadows[k, n] / _gain(p, scratch.channel, k, n), 1.0))
@@ -116,9 +117,9 @@ def find_channel(
     With clutter, world w has the boxes `boxes[w]`, and what each gain loses to the clutter goes to
     `link.shadows`. Otherwise `boxes` has no worlds.
     """
-    waveguides, antennas, users, scatterers = block
+    waveguides, antennas, users, scatterers, flaws = block
     trace_paths(p, users, scatterers, scratch.paths, link)
-    fill_channel(p, waveguides, antennas, in_phase, scratch, factors, link)
+    fill_channel(p, waveguides, antennas, flaws, in_phase, scratch, factors, link)
     if link is not None and len(boxes):
         _add_clutter(p, boxes[w], block, in_phase, scratch, factors, link)
 

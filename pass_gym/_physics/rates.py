@@ -13,6 +13,7 @@ from pass_gym._base.arrays import IMAG, REAL, Array, owned
 from pass_gym._base.checks import InputError, flat_batches, float_array
 from pass_gym._base.compiled import direct, kernel
 from pass_gym._physics import functions
+from pass_gym._physics.flaws import flaws_of, true_antennas
 from pass_gym._physics.functions import in_lanes, new_functions, path_factors
 from pass_gym._physics.link import (
     Link,
@@ -41,6 +42,7 @@ class Cases(NamedTuple):
     antennas: Array
     users: Array
     scatterers: Array
+    flaws: Array
 
 
 class Links(NamedTuple):
@@ -56,7 +58,7 @@ class Links(NamedTuple):
 
 def cases_of(placement: Placement, users: Array, scatterers: Array) -> Cases:
     """Make the cases from arrays that all have a first axis of worlds, or all lack it."""
-    arrays = owned(placement.waveguides, placement.antennas, users, scatterers)
+    arrays = owned(placement.waveguides, placement.antennas, users, scatterers, flaws_of(placement))
     return Cases(*(arrays if users.ndim == 3 else [array[None] for array in arrays]))
 
 
@@ -73,12 +75,12 @@ def _measure(
     link: Link | None,
 ) -> None:
     """Without a `link`, only `out.values` is written."""
-    waveguides, antennas, users, scatterers = cases
+    waveguides, antennas, users, scatterers, flaws = cases
     count = users.shape[1]
     channel = scratch.channel
     costs = scratch.factors.costs
     for w in range(len(users)):
-        block = waveguides[w], antennas[w], users[w], scatterers[w]
+        block = waveguides[w], antennas[w], users[w], scatterers[w], flaws[w]
         if factors is None:
             find_channel(p, block, boxes, w, bound, scratch, None, link)
         else:
@@ -169,7 +171,10 @@ def checked_cases(
         ("users", users, (count, 2), "x and y for each point") if count else users_argument(config, users),
         *scatterer_arguments(config, scatterers, count),
     )
-    return batch, Cases(waveguides, antennas, people, packed_scatterers(people.shape[:2], parts))
+    flaws = flaws_of(placement)
+    shape = flaws.shape[-2:]
+    (flaws,) = owned(np.broadcast_to(flaws, batch + shape).reshape(len(people), *shape))
+    return batch, Cases(waveguides, antennas, people, packed_scatterers(people.shape[:2], parts), flaws)
 
 
 def generator_from(rng: Seed) -> np.random.Generator:
@@ -191,12 +196,25 @@ def _factors(config: Config, cases: Cases, rng: Any) -> Array | None:
             raise InputError("With rng=draws, the first axis of the batch must be that of the worlds.")
         generators = (one for one in rng._generators() for _ in range(each))
     functions = new_functions(config, len(cases.users))
-    return path_factors(config, cases.waveguides, cases.antennas, cases.users, generators, functions)
+    antennas = true_antennas(cases.antennas, cases.flaws)
+    return path_factors(config, cases.waveguides, antennas, cases.users, generators, functions)
 
 
 @functools.lru_cache(maxsize=16)
 def _for_one_user(config: Config) -> Config:
     return dataclasses.replace(config, num_users=1, users_per_slot=None, mobility="static", task=None)
+
+
+def _one_world_each(cases: Cases) -> Cases:
+    """Return cases in which each user has a world of their own."""
+    worlds, count = cases.users.shape[:2]
+    return Cases(
+        cases.waveguides.repeat(count, axis=0),
+        cases.antennas.repeat(count, axis=0),
+        cases.users.reshape(worlds * count, 1, 2),
+        cases.scatterers.reshape(worlds * count, 1, *cases.scatterers.shape[2:]),
+        cases.flaws.repeat(count, axis=0),
+    )
 
 
 def channel(
@@ -213,7 +231,8 @@ def channel(
 
     Args:
         config: The room.
-        placement: Waveguides (..., N) and antennas (..., N, L). It need not be feasible.
+        placement: Waveguides (..., N) and antennas (..., N, L). It need not be feasible. The hardware is
+            taken as exact, unless this is the `block.placement` that a task gets.
         users: Their positions, (..., K, 2), or any other number of points, such as an eavesdropper.
         scatterers: Without them the channel is the line of sight, with the boxes.
         rng: A generator or a seed for the config's `path_model`, which is called for each world in turn.
@@ -223,9 +242,8 @@ def channel(
     count = max(points.shape[-2], 1) if points.ndim > 1 else 1
     batch, cases = checked_cases(config, placement, points, scatterers, count)
     factors = _factors(config, cases, rng)
-    if count != config.num_users:  # each point becomes a world of one user
-        parts = (part.reshape(len(part) * count, 1, *part.shape[2:]) for part in cases[2:])
-        cases = Cases(cases.waveguides.repeat(count, axis=0), cases.antennas.repeat(count, axis=0), *parts)
+    if count != config.num_users:
+        cases = _one_world_each(cases)
         config = _for_one_user(config)
         factors = None if factors is None else factors.reshape(-1, 1, *factors.shape[2:])
     channels = measure(config, cases, factors).channels

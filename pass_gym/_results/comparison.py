@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from pass_gym._base.checks import InputError
 from pass_gym._base.files import Json
 from pass_gym._drawing import plots
 from pass_gym._drawing import plots as words
 from pass_gym._envs.task_calls import COLUMNS
-from pass_gym._results.notes import Row, by_policy, by_run, efforts_in
+from pass_gym._results.notes import Row, by_policy, by_run, efforts_in, on_references
 from pass_gym._results.tables import Result, Table, digits_for, with_interval
 from pass_gym._settings.config import Config, describe
 from pass_gym._settings.task import task_label
@@ -57,6 +58,13 @@ FORMAT_VERSION = 3
 Version 1 lacks metrics. Version 2 lacks notes, and always has a rate.
 """
 _MEANS = ("rate", "moving_share", "decision_ms")
+
+
+def _mean_of_metric(rows: list[Row], metric: str) -> tuple[float, float]:
+    """Return the mean and the half-width over the episodes of one policy that have the metric."""
+    values = np.ma.masked_invalid(by_run([{metric: math.nan, **row} for row in rows], metric))
+    by_episode, of_runs = (values.mean(axis=axis).compressed() for axis in (0, 1))
+    return float(values.mean()), interval_over_runs(by_episode, of_runs)
 
 
 def weights_in(rows: list[Row]) -> list[str]:
@@ -114,12 +122,15 @@ class Comparison(Result):
         return self._described
 
     def _metrics(self) -> list[str]:
-        return [name for name in self.rows[0] if name not in COLUMNS] if "blind" in self.rows[0] else []
+        return list(dict.fromkeys(name for row in self.rows for name in row if name not in COLUMNS))
 
     def _of(self, metric: str) -> "Comparison":
-        """Return a copy with that metric in the place of the reward."""
+        """Return a copy with that metric in the place of the reward, for the policies that always have it."""
+        complete = {name for name, rows in by_policy(self.rows).items() if all(metric in row for row in rows)}
+        rows = [{**row, "reward": row[metric]} for row in self.rows if row["policy"] in complete]
+        against = self.against if self.against in complete or not rows else rows[0]["policy"]
         other = copy.copy(self)
-        object.__setattr__(other, "rows", [{**row, "reward": row[metric]} for row in self.rows])
+        vars(other).update(rows=rows, against=against)
         return other
 
     def summary(self) -> dict[str, Json]:
@@ -127,10 +138,13 @@ class Comparison(Result):
         means.
 
         A row of several training runs has `runs`, a policy that used our antenna search `search_effort`, and
-        a loaded agent the names of its `weights`. A task's metrics are there by name, with their half-widths.
+        a loaded agent the names of its `weights`. A task's metrics, and the numbers that wrappers put in
+        `info`, are there by name, with their half-widths. If some episodes lack one, `*_episodes` counts
+        those that have it.
         """
         groups = by_policy(self.rows)
         base = by_run(groups[self.against], "reward")
+        metrics = self._metrics()
         summary = {}
         for name, rows in groups.items():
             rewards = by_run(rows, "reward")
@@ -146,10 +160,12 @@ class Comparison(Result):
                 "difference_ci95": interval_over_runs(differences, *both),
                 **{key: float(np.mean([row[key] for row in rows])) for key in _MEANS if key in rows[0]},
             }
-            for metric in self._metrics():
-                values = by_run(rows, metric)
-                entry[metric] = float(values.mean())
-                entry[metric + "_ci95"] = interval_over_runs(values.mean(axis=0), values.mean(axis=1))
+            for metric in metrics:
+                known = sum(metric in row for row in rows)
+                if known:
+                    entry[metric], entry[metric + "_ci95"] = _mean_of_metric(rows, metric)
+                if 0 < known < len(rows):
+                    entry[metric + "_episodes"] = known
             if len(runs) > 1:
                 entry["runs"] = len(runs)
             if efforts := efforts_in(rows):
@@ -166,28 +182,29 @@ class Comparison(Result):
         groups = by_policy(self.rows)
         unit = words.unit_of(self._settings())
         task = task_label(self._settings().get("task"))
-        caption = unit if task is None else f"The reward{words.bracketed(unit)} of {task}"
+        caption = f"Mean reward for a step{words.bracketed(unit)}" + (f" of {task}" if task else "")
         caption += f"; {ranked[0][1]['episodes']} episodes of {self.steps} steps; 95% intervals"
         caption += ", over training runs too." if any("runs" in entry for _, entry in ranked) else "."
-        if dict(ranked).get("tight-bound", {}).get("kind") == "reference":
-            caption += f" The tight bound is that of the placements of {ranked[0][0]}."
-        digits = {key: digits_for(entry[key] for _, entry in ranked) for key in ("reward", *metrics)}
+        digits = {key: digits_for(entry.get(key, 0) for _, entry in ranked) for key in ("reward", *metrics)}
         sections: dict[str, list[list[str]]] = {}
         for name, entry in ranked:
             reward, *others = (
-                with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) for key in digits
+                with_interval(entry[key], entry[key + "_ci95"], "", digits[key]) if key in entry else ""
+                for key in digits
             )
             difference = with_interval(entry["difference"], entry["difference_ci95"], "+", digits["reward"])
             cells = [shown_name(groups[name]), reward, "" if name == self.against else difference]
-            cells += [*(others if task else [f"{entry['rate']:.3f}"]), "", "", ""]
+            cells += [*([] if task else [f"{entry['rate']:.3f}"]), *others, "", "", ""]
             if entry["kind"] == "policy":
                 effort = "/".join(map(str, efforts_in(groups[name])))
                 cells[-3:] = f"{entry['moving_share']:.1%}", effort, f"{entry['decision_ms']:.2f} ms"
             sections.setdefault(entry["kind"], []).append(cells)
-        earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective"]
+        earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective", *metrics]
         first = "reward" + words.bracketed(unit if task else "")
         header = ["policy", first, f"vs {self.against}", *earned, "moving", "effort", "decision"]
-        return Table(header, list(sections.values()), [caption, *self.notes])
+        return Table(
+            header, list(sections.values()), [caption, *on_references(self.rows, ranked[0][0]), *self.notes]
+        )
 
     def __repr__(self) -> str:
         ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
@@ -204,14 +221,21 @@ class Comparison(Result):
             "summary": summary,
             "notes": list(self.notes),
         }
-        return {**metadata, "metrics": self._metrics()} if "task" in self._settings() else metadata
+        return (
+            {**metadata, "metrics": self._metrics()}
+            if self._metrics() or "task" in self._settings()
+            else metadata
+        )
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
         self._save(folder, self.rows, FORMAT_VERSION, self._metadata())
 
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
-        ranked = self._of(metric)._ranked()
+        shown = self._of(metric)
+        if not shown.rows:
+            raise InputError(f"No policy has the metric {metric!r} in every episode. Draw it from `rows`.")
+        ranked = shown._ranked()
         groups = by_policy(self.rows)
         unit = plots.label(words.unit_of(self._settings())) if metric == "reward" else ""
         size = 7.2, min(1.2 + 0.28 * len(ranked), 60)
@@ -237,6 +261,6 @@ class Comparison(Result):
                         low, high = right.get_xlim()
                         right.set_xticks([tick for tick in (-10, -3, -1, 0, 1, 3, 10) if low <= tick <= high])
                 right.set_xlabel(
-                    f"Paired difference to {plots.label(self.against)}" + words.bracketed(unit, "\n")
+                    f"Paired difference to {plots.label(shown.against)}" + words.bracketed(unit, "\n")
                 )
         return figure

@@ -63,7 +63,7 @@ def _number(cell: str) -> float:
     return float(cell.replace(",", ".").replace("−", "-"))
 
 
-def _row(cells: dict[str, str], name: str, entry: Json, metrics: dict[str, str]) -> Row:
+def _row(cells: dict[str, str], name: str, entry: Json, metrics: dict[str, str], has_task: bool) -> Row:
     row: Row = {}
     kind = entry["kind"]
     weights = entry.get("weights", [])
@@ -84,8 +84,9 @@ def _row(cells: dict[str, str], name: str, entry: Json, metrics: dict[str, str])
             row[metrics.get(column, column)] = whole if column in _WHOLE else number
         elif column in _MAY_BE_NONE and kind == "policy":
             row[column] = None
-    needed = [*_NEEDED[kind], "kind", *metrics.values()]
-    if metrics:
+    needed = [*_NEEDED[kind], "kind"]
+    needed += [name for name in metrics.values() if name in entry and f"{name}_episodes" not in entry]
+    if has_task:
         needed.append("blind")
     if "rate" in entry:
         needed.append("rate")
@@ -98,6 +99,7 @@ def _rows(path: Path, lines: Iterable[_Line], about: Json, metadata: str) -> lis
     """The summary has the names as they were given, and says how many rows each must have."""
     summary = about["summary"]
     metrics = {folded(name): name for name in about.get("metrics", ())}
+    has_task = "task" in about["config"]
     left = {name: entry["episodes"] * entry.get("runs", 1) for name, entry in summary.items()}
     names: dict[str, list[str]] = {}
     for name in summary:
@@ -107,7 +109,7 @@ def _rows(path: Path, lines: Iterable[_Line], about: Json, metadata: str) -> lis
         try:
             if not (expected := [name for name in names.get(_key(cells["policy"]), ()) if left[name]]):
                 raise ValueError(f"{metadata} expects no such row of {cells['policy']!r}")
-            rows.append(_row(cells, expected[0], summary[expected[0]], metrics))
+            rows.append(_row(cells, expected[0], summary[expected[0]], metrics, has_task))
         except ValueError as error:
             raise _damaged(f"{path}, line {line},", error) from None
         left[expected[0]] -= 1

@@ -8,7 +8,8 @@ from pass_gym._base.arrays import Array
 from pass_gym._base.files import Json
 from pass_gym._envs.step import STILL_METRES
 from pass_gym._envs.task_calls import MARKS
-from pass_gym._settings.config import Settings
+from pass_gym._scenarios import SCENARIOS
+from pass_gym._settings.config import Settings, describe
 from pass_gym.wrappers._ready import READY_IDS
 
 Row = Json
@@ -53,6 +54,21 @@ def notes_on(rows: list[Row], settings: Settings, built_in: Mapping[str, str]) -
             cause = ", so any lead is the antenna search's alone" * bool(efforts_in(own) and still.all())
             notes.append(f"{name} never moved a waveguide{which}{cause}. Compare it with at-rest.")
     return notes
+
+
+_REFERENCES = {
+    "loose-bound": "is an upper bound for any placement",
+    "tight-bound": "is an upper bound for the placements of {best}",
+    "distributed-fpa": "is a fixed array of ordinary antennas all over the room",
+    "centralized-fpa": "is a fixed array of ordinary antennas in its middle",
+}
+
+
+def on_references(rows: list[Row], best: str) -> list[str]:
+    """Explain the rows that are no policies. `best` names the policy with the highest reward."""
+    present = {row["policy"] for row in rows if row["kind"] == "reference"}
+    parts = [f"{name} {text.format(best=best)}" for name, text in _REFERENCES.items() if name in present]
+    return [f"The last rows are references, and no policies: {'; '.join(parts)}."] if parts else []
 
 
 def _marks(policies: dict[str, list[Row]]) -> list[str]:
@@ -126,10 +142,21 @@ def reward_cautions(rows: list[Row]) -> list[str]:
     return [other_reward_note(name, wrapper) for name, wrapper in changers.items()]
 
 
-def learning_hint(names: Sequence[str]) -> str:
+def _nearest_ready_id(settings: Settings) -> tuple[str, list[str]]:
+    """Return the ready id whose room differs in the fewest settings, and those settings' names."""
+    changes = {}
+    for env_id, scenario in READY_IDS.items():
+        own = describe(SCENARIOS[scenario])
+        changes[env_id] = [name for name in {**own, **settings} if own.get(name) != settings.get(name)]
+    return min(changes.items(), key=lambda item: len(item[1]))
+
+
+def learning_hint(names: Sequence[str], settings: Settings) -> str:
+    env_id, changed = _nearest_ready_id(settings)
+    how = ", and give it this room as config=" if changed else ", which has this room"
     return (
         f"{', '.join(names)} did no better than waveguides that rest. The plain action is hard to learn, so "
-        f"train on an id that is ready to learn: {', '.join(READY_IDS)}. Each takes any setting as a keyword."
+        f"train on an id that is ready to learn: {env_id}{how}."
     )
 
 

@@ -18,7 +18,7 @@ from pass_gym._base.files import Json
 from pass_gym._drawing import plots
 from pass_gym._drawing import plots as words
 from pass_gym._results.comparison import FORMAT_VERSION, Comparison, shown_name, weights_in
-from pass_gym._results.notes import Row, by_policy, efforts_in, merged
+from pass_gym._results.notes import Row, by_policy, efforts_in, merged, on_references
 from pass_gym._results.tables import Result, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
 from pass_gym._settings.config import DEFAULTS, LABELS, NAMES, Config, Settings
@@ -118,8 +118,8 @@ class Sweep(Result):
         """Return, by policy and value, the summary, with that metric as the reward."""
         curves: dict[str, dict[Any, Json]] = {}
         for value, one in zip(self.values, self.comparisons, strict=True):
-            if metric in one.rows[0]:
-                for name, entry in one._of(metric).summary().items():
+            if (shown := one._of(metric)).rows:
+                for name, entry in shown.summary().items():
                     curves.setdefault(name, {})[value] = entry
         return curves
 
@@ -202,7 +202,13 @@ class Sweep(Result):
                 *map(_text, values[1:]),
             ],
             list(sections.values()),
-            [caption, *self._warnings(), *self._partly_flat(), *notes],
+            [
+                caption,
+                *on_references(self.rows, "the best policy"),
+                *self._warnings(),
+                *self._partly_flat(),
+                *notes,
+            ],
         )
 
     def __repr__(self) -> str:
@@ -247,7 +253,7 @@ def _episodes(comparison: Comparison) -> dict[str, dict[Any, float]]:
     for row in comparison.rows:
         if row["kind"] == "policy":
             own = found.setdefault(row["policy"], {})
-            own.update({(name, row.get("run"), row["seed"]): row[name] for name in measures})
+            own.update({(name, row.get("run"), row["seed"]): row[name] for name in measures if name in row})
     return found
 
 

@@ -120,12 +120,12 @@ class Result(abc.ABC):
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure": ...
 
     def _metrics(self) -> list[str]:
-        """The names of the task's."""
+        """Return the names of a task's metrics, and of the numbers that wrappers put in `info`."""
         return []
 
     def _checked(self, metric: str) -> str:
         if metric != "reward" and not self._metrics():
-            raise InputError(f"There is no metric {metric!r}: only a task gives metrics.")
+            raise InputError(f"There is no metric {metric!r}: only a task or a wrapper's info gives metrics.")
         return choice("metric", metric, ["reward", *self._metrics()])
 
     def _save(self, folder: str | os.PathLike[str], rows: list[Json], version: int, about: Json) -> None:
@@ -162,7 +162,7 @@ class Result(abc.ABC):
         self._table(self._metrics()).print()
 
     def latex(self, metrics: Sequence[str] | None = None) -> str:
-        """The table as a LaTeX `tabular`, with the reward and these metrics of the task: by default all."""
+        """The table as a LaTeX `tabular`, with the reward and these metrics: by default all."""
         names = self._metrics() if metrics is None else [metrics] if isinstance(metrics, str) else metrics
         return self._table([name for name in map(self._checked, names) if name != "reward"]).latex()
 
@@ -171,6 +171,6 @@ class Result(abc.ABC):
 
         Args:
             ax: Your own axes to draw in. One gets the first panel, and a pair gets both.
-            metric: One of the task's, to draw in place of the reward.
+            metric: One of a task or a wrapper, to draw in place of the reward.
         """
         return self._plot(None, ax, self._checked(metric))

@@ -17,8 +17,8 @@ from pass_gym._sb3.training import Training, Wrapping, WrongEnvError, is_sb3s, o
 from pass_gym._scenarios import SCENARIOS
 from pass_gym._settings.config import Config
 from pass_gym.wrappers._actions import shares_space
-from pass_gym.wrappers._ready import READY_IDS
-from pass_gym.wrappers._relative import relative_space
+from pass_gym.wrappers._ready import PAPER_ID, READY_IDS
+from pass_gym.wrappers._relative import relative_space, summary_space
 
 # Opens the pickles of Stable-Baselines3, and lets them name nothing but data and the libraries' layers.
 
@@ -290,8 +290,9 @@ def _ready_id_for(model: Model, config: Config) -> str | None:
     """For a hint: the first that has the model's shapes, in its own room or else in this one."""
     rooms = [(env_id, SCENARIOS[name]) for env_id, name in READY_IDS.items()]
     shapes = model.observation_space.shape, model.action_space.shape
-    for env_id, room in *rooms, (rooms[0][0], config):
-        if shapes == (relative_space(room).shape, shares_space(room).shape):
+    for env_id, room in *rooms, (rooms[0][0], config), (PAPER_ID, config):
+        seen = summary_space(room) if env_id == PAPER_ID else relative_space(room)
+        if shapes == (seen.shape, shares_space(room).shape):
             return env_id
     return None
 

@@ -14,7 +14,7 @@ from pass_gym._envs.single import AUTO_ANTENNA_ID, ENV_ID
 from pass_gym._settings.config import DEFAULTS, Config, Settings, describe
 from pass_gym._settings.task import task_label
 from pass_gym.wrappers._either import single_form_of
-from pass_gym.wrappers._ready import READY_IDS, ReadyEnv
+from pass_gym.wrappers._ready import READY_IDS, SEARCHING_IDS, ReadyEnv
 
 IDS = (ENV_ID, AUTO_ANTENNA_ID, *READY_IDS)
 OF_READY_IDS = ("FollowUsers", "RelativeObservation")
@@ -110,7 +110,7 @@ class Wrapping(NamedTuple):
         if self.env_id is not None:
             if OURS.intersection(self.names) != OURS.intersection(other.names):
                 return False
-            if other.env_id and (self.env_id == AUTO_ANTENNA_ID) != (other.env_id == AUTO_ANTENNA_ID):
+            if other.env_id and (self.env_id in SEARCHING_IDS) != (other.env_id in SEARCHING_IDS):
                 return False
         remaining = iter(other.names)
         for name in self.names:

@@ -3,6 +3,7 @@
 It starts each waveguide's antennas where the phase-free estimate is best, then tunes the phases.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from pass_gym._search.ranking import AnyLinkScratch, any_link_scratch, needs_any
 from pass_gym._search.spots import best_spots
 from pass_gym._settings.config import Config, antenna_gap, scatterer_count
 from pass_gym._settings.params import Params
+from pass_gym._settings.spans import packed_span, span_in_phase
 
 DEFAULT_EFFORT = 2
 """This is the search effort of the AutoAntenna env."""
@@ -52,8 +54,7 @@ def stages_for(config: Config, effort: int, span: float) -> Array:
     if span <= widest:
         sweeps = [stage(x_points=32 * effort - 1 - sweep % 4, keep=True) for sweep in range(effort + 1)]
         return np.concatenate(sweeps)
-    if config.location_error:
-        widest = min(widest, config.height * config.wavelength / (np.pi * config.location_error))
+    widest = min(widest, span_in_phase(config, config.location_error))
     count = config.antennas_per_waveguide
     gap = antenna_gap(config)
     spacing = 0.0
@@ -108,8 +109,8 @@ def any_link_scratch_at(config: Config, effort: int) -> AnyLinkScratch:
 def checked_span(config: Config, span: object) -> float | None:
     if span is None:
         return None
-    metres = real("span", span, 0, 1e9)
-    packed = (config.antennas_per_waveguide - 1) * antenna_gap(config)
+    metres = math.inf if span == math.inf else real("span", span, 0, 1e9)
+    packed = packed_span(config)
     if metres < packed * (1 - 1e-9):
         raise InputError(
             f"span={metres:g} m cannot hold {config.antennas_per_waveguide} antennas at their least gap. "

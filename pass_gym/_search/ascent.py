@@ -110,7 +110,7 @@ def _respond(
 ) -> None:
     share = radiated_share(p, x, out)
     for k in range(len(paths)):
-        real, imag = response(p, paths, k, x, y, share, link)
+        real, imag = response(p, paths, k, x, y, p.guided_turns_per_m, share, link)
         if add:
             real = real + lanes.load(out, (REAL, k, q))
             imag = imag + lanes.load(out, (IMAG, k, q))

@@ -250,6 +250,21 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
         "Sides of the unknown boxes (m)",
         "The least and the most of their sides (m)",
     )
+    antenna_error: float = _setting(
+        0.0,
+        between(0, 1),
+        "Error of the antennas' places (m)",
+        "Standard deviation by which each antenna misses its place in each block (m)",
+    )
+    index_error: float = _setting(
+        0.0,
+        between(0, 1),
+        "Error of the refractive index",
+        "In each episode, each waveguide's index is off by up to this share; 0.01 is 1%",
+    )
+    position_delay: float = _setting(
+        0.0, between(0, 1e9), "Age of the positions (s)", "The observed positions are so old (s); at most B"
+    )
     if TYPE_CHECKING:  # for type checkers, which take a dataclass's arguments from its fields
         frequency_ghz: float | None = None
     else:
@@ -281,6 +296,7 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
         self._check_obstacles()
         self._check_clutter()
         self._check_pitch()
+        self._check_delay()
         self._check_fit("num_waveguides", "min_waveguide_gap", self.min_waveguide_gap, "size_y")
         self._check_fit("antennas_per_waveguide", "min_antenna_gap", antenna_gap(self), "size_x")
         self._check_layout()
@@ -410,6 +426,13 @@ class Config(_Hashed, metaclass=_ChecksKeywords):
                     "antennas_per_waveguide."
                 )
 
+    def _check_delay(self) -> None:
+        if self.position_delay > self.block_duration:
+            raise InputError(
+                f"position_delay={self.position_delay:g} s is longer than block_duration="
+                f"{self.block_duration:g} s. Lower position_delay, or raise block_duration."
+            )
+
     def _check_fit(self, count_name: str, gap_name: str, gap: float, size_name: str) -> None:
         count, size = getattr(self, count_name), getattr(self, size_name)
         if (count - 1) * gap > size * (1 + 1e-12):
@@ -425,7 +448,8 @@ NAMES = (*DEFAULTS, FREQUENCY)
 _DECLARED = {setting.name: setting.metadata for setting in dataclasses.fields(Config)}
 LABELS = {FREQUENCY: "Carrier frequency (GHz)"} | {name: one["label"] for name, one in _DECLARED.items()}
 _OBJECTS = ("mobility", "objective", "rate_model", "path_model")
-LATER_SETTINGS = {name: DEFAULTS[name] for name in ("continuous_walking", "clutter", "clutter_size")}
+_LATER = "continuous_walking", "clutter", "clutter_size", "antenna_error", "index_error", "position_delay"
+LATER_SETTINGS = {name: DEFAULTS[name] for name in _LATER}
 """Files name these only where they differ from these defaults."""
 
 
@@ -559,11 +583,23 @@ def calls_python(config: Config) -> bool:
     return has_functions(config) or config.path_model is not None
 
 
+def users_move(config: Config) -> bool:
+    return not isinstance(config.mobility, str) or (config.mobility != "static" and config.user_speed > 0)
+
+
 def walks_on(config: Config) -> bool:
     """Whether anyone can be elsewhere in a block than they were observed, by walking."""
-    if isinstance(config.mobility, str) and (config.mobility == "static" or config.user_speed == 0):
-        return False
-    return config.continuous_walking
+    return config.continuous_walking and users_move(config)
+
+
+def has_flaws(config: Config) -> bool:
+    """Whether the hardware misses what it is told."""
+    return config.antenna_error > 0 or config.index_error > 0
+
+
+def has_position_errors(config: Config) -> bool:
+    """Whether the observed positions are noisy or late."""
+    return config.location_error > 0 or (config.position_delay > 0 and users_move(config))
 
 
 def shadow_shape(config: Config) -> tuple[int, int]:

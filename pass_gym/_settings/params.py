@@ -19,15 +19,13 @@ from pass_gym._settings.config import (
     walks_on,
 )
 from pass_gym._settings.fields import DISTRIBUTIONS, MOBILITIES, POWER_ALLOCATIONS, PRECODERS
+from pass_gym._settings.spans import usual_span
 
 HOTSPOT, RANDOM, HORIZONTAL, VERTICAL = range(4)
 RELOCATING, STATIC, RANDOM_WAYPOINT, GAUSS_MARKOV, EXTERNAL = range(5)
 MAX_MIN, SUM_RATE = range(2)
 ZF, RZF, MRT, OPTIMAL = range(4)
 EQUAL_SINR, EQUAL_POWER, WATER_FILLING = range(3)
-_MISS = 0.5  # of a block's walk: how far users are taken to be from where the antennas aim
-_PLAY = 0.3  # wavelengths to spare between two antennas of a short row
-_PITCHES = 2  # the same in pitches
 
 Params = Struct
 """This is a record of dtype `PARAMS`."""
@@ -46,30 +44,6 @@ PARAMS = np.dtype([(name, "f8") for name in _COPIED + _DERIVED] + [(name, "i8") 
 def lead_seconds(config: Config) -> float:
     """How far into a block searches and formulas aim: its middle, and a little more for the motors' time."""
     return 0.55 * config.block_duration if walks_on(config) else 0.0
-
-
-def shortest_span(config: Config) -> float:
-    """Return the shortest span, in metres, that our search gives a row of antennas.
-
-    So short a row still has some room for each antenna to find its phase.
-    """
-    guided = config.wavelength / config.refractive_index
-    step = math.ceil(antenna_gap(config) / guided) * guided + _PLAY * config.wavelength
-    if config.antenna_pitch:
-        step = max(step, antenna_gap(config) + _PITCHES * config.antenna_pitch)
-    return (config.antennas_per_waveguide - 1) * step
-
-
-def usual_span(config: Config) -> float:
-    """The most metres over which our search spreads a waveguide's antennas, unless it is told otherwise.
-
-    A row of the length s stays in phase within about height · λ / (π·s) of its target.
-    """
-    if not walks_on(config):
-        return math.inf
-    walk = max(config.user_speed, 0.0 if isinstance(config.mobility, str) else 1.0) * config.block_duration
-    in_phase = config.height * config.wavelength / (math.pi * walk * _MISS)
-    return max(in_phase, shortest_span(config))
 
 
 @functools.lru_cache(maxsize=32)

@@ -315,10 +315,10 @@ class Reproduce(_Parallel, Command):
 
 @dataclass(kw_only=True)
 class Render(Command):
-    """Write a GIF of policies side by side on one episode."""
+    """Write a film of policies side by side on one episode."""
 
     out: Path
-    """The .gif file to write."""
+    """The file to write: a .gif, or an .mp4 if moviepy is installed."""
     policies: tuple[str, ...] = ()
     """As for compare. By default best-fixed and ppo; with a task, lookahead and mpc."""
     seed: int = TEST_SEED

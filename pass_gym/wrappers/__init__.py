@@ -6,6 +6,14 @@ Each is called as `Wrapper(env)`, on a single env or on a batch from `gym.make_v
 
 from pass_gym.wrappers._actions import AimedAntennas, DiscreteMoves, FollowUsers
 from pass_gym.wrappers._delay_ramp import DelayRamp
+from pass_gym.wrappers._parts import split_observation
 from pass_gym.wrappers._relative import RelativeObservation
 
-__all__ = ["AimedAntennas", "DelayRamp", "DiscreteMoves", "FollowUsers", "RelativeObservation"]
+__all__ = [
+    "AimedAntennas",
+    "DelayRamp",
+    "DiscreteMoves",
+    "FollowUsers",
+    "RelativeObservation",
+    "split_observation",
+]

@@ -13,7 +13,14 @@ from numpy.typing import ArrayLike
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
-from pass_gym._envs.action import action_space, checked_actions, control_count, move_entries, tuning_seconds
+from pass_gym._envs.action import (
+    action_space,
+    checked_actions,
+    control_count,
+    move_entries,
+    tuning_seconds,
+    without_antennas,
+)
 from pass_gym._envs.aiming import SHARES, aimed_actions, following_actions
 from pass_gym._envs.base import BatchStep
 from pass_gym._envs.observation import decode
@@ -33,14 +40,14 @@ class Action(NamedTuple):
         space: Makes the wrapper's action space for a config.
         to_env: Turns actions of that space into the env's.
         sorted_to_env: Takes its place if the action lists the users, and they are shown in the order of y.
-        env_id: The wrapper needs the action of this id.
+        env_ids: The wrapper needs the action of one of these ids. `to_env` gives that of the first.
         uses_rule: Whether it leaves a task's controls to the task's rule.
     """
 
     space: Callable[[Config], gym.Space[Any]]
     to_env: ToEnv
     sorted_to_env: ToEnv | None = None
-    env_id: str = ENV_ID
+    env_ids: tuple[str, ...] = (ENV_ID,)
     uses_rule: bool = False
 
 
@@ -50,6 +57,7 @@ class _Translating:
     env: Any
     _action: Action
     _is_sorted = False
+    _drops_antennas = False
 
     @property
     def _takes_shares(self) -> bool:
@@ -59,13 +67,16 @@ class _Translating:
     def _fit_to(self, env: AnyEnv, name: str) -> gym.Space[Any]:
         """Check that the wrapper can go round this env, and return the action space of one of its envs."""
         action = self._action
-        needed = either.shared_space(env, lambda room: action_space(room, antennas=action.env_id == ENV_ID))
+        env_id = AUTO_ANTENNA_ID if all(either.inside(env, "_searches")) else ENV_ID
+        needed = either.shared_space(env, lambda room: action_space(room, antennas=env_id == ENV_ID))
         inner = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
-        if inner != needed or either.has_flag(env, "_takes_shares"):  # shares may have the same size
+        is_changed = inner != needed or either.has_flag(env, "_takes_shares")  # shares may have the same size
+        if env_id not in action.env_ids or is_changed:
             raise InputError(
-                f"{name} needs the action of {action.env_id}. Make the env with that id, and put this "
-                "wrapper inside those that change the action."
+                f"{name} needs the action of {' or '.join(action.env_ids)}. Make the env with that id, "
+                "and put this wrapper inside those that change the action."
             )
+        self._drops_antennas = env_id != action.env_ids[0]
         self._is_sorted = self._takes_shares and either.has_flag(env, "_sorts_users")
         return either.shared_space(env, action.space)
 
@@ -81,6 +92,8 @@ class _Translating:
             to_env = action.sorted_to_env
         rooms = either.rooms_of(self.env)
         translated = either.in_each_room(rooms, to_env, either.last_observations(self.env), rows)
+        if self._drops_antennas:
+            translated = either.in_each_room(rooms, without_antennas, translated)
         if action.uses_rule and any(map(control_count, rooms)):
             either.ask_of_next_step(self.env, by_rule=True)
         return translated
@@ -146,7 +159,7 @@ def shares_space(config: Config) -> gym.spaces.Box:
 
 
 class FollowUsers(NewAction):
-    """Gives the plain id an action that deals the waveguides to the users. A `Box(-1, 1, (1 + K,))`, clipped.
+    """Gives an env an action that deals the waveguides to the users. A `Box(-1, 1, (1 + K,))`, clipped.
 
     | entries | meaning |
     |---|---|
@@ -157,6 +170,7 @@ class FollowUsers(NewAction):
     The users stand in the order of their y, and each has a part of 0 … 1 as long as their share. Waveguide
     n = 0, 1, … goes to the user in whose part (n + ½) / N lies. It heads for that user's y as far as the
     budget allows, and its antennas gather in phase at that user, as in `pass_gym.focus`. No search runs.
+    On the AutoAntenna id the waveguides move alike, and that env's search places the antennas.
 
     Under a `RelativeObservation` that sorts the users, the shares are in that order too.
     """
@@ -165,6 +179,7 @@ class FollowUsers(NewAction):
         shares_space,
         functools.partial(following_actions, is_sorted=False),
         sorted_to_env=functools.partial(following_actions, is_sorted=True),
+        env_ids=(ENV_ID, AUTO_ANTENNA_ID),
     )
 
 
@@ -199,5 +214,8 @@ class DiscreteMoves(NewAction):
     """
 
     _action = Action(
-        lambda config: gym.spaces.Discrete(len(_REACHES)), _best_moves, env_id=AUTO_ANTENNA_ID, uses_rule=True
+        lambda config: gym.spaces.Discrete(len(_REACHES)),
+        _best_moves,
+        env_ids=(AUTO_ANTENNA_ID,),
+        uses_rule=True,
     )

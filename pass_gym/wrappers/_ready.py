@@ -1,6 +1,7 @@
 """The ids that are ready to learn: the plain env under `FollowUsers` and `RelativeObservation`.
 
-A released id never changes, and so neither do those two wrappers.
+`Paper` differs in two ways: its env places the antennas by search, and its observation is the short
+`summary`. A released id never changes, and so neither do those two wrappers.
 """
 
 from collections.abc import Mapping
@@ -10,20 +11,23 @@ from gymnasium.envs.registration import EnvSpec
 
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import integer
-from pass_gym._envs.action import checked_actions, control_count
+from pass_gym._envs.action import checked_actions, control_count, without_antennas
 from pass_gym._envs.aiming import following_actions
 from pass_gym._envs.base import BatchStep, EnvBase
 from pass_gym._envs.relative import relative_of_own, relative_size, unsorted
-from pass_gym._envs.single import PassEnv
-from pass_gym._envs.vector import PassVectorEnv, _NamesTheMend
+from pass_gym._envs.single import AUTO_ANTENNA_ID, AutoAntennaEnv, PassEnv
+from pass_gym._envs.summary import summary
+from pass_gym._envs.vector import AutoAntennaVectorEnv, PassVectorEnv, _NamesTheMend
 from pass_gym._envs.worlds import MAX_WORLDS, check_batch_size
 from pass_gym._scenarios import resolve
+from pass_gym._search.antennas import SEARCH_EFFORT
 from pass_gym._settings.config import NAMES, Config
 from pass_gym.wrappers._actions import FollowUsers
 from pass_gym.wrappers._either import Rooms
 from pass_gym.wrappers._relative import RelativeObservation
 from pass_gym.wrappers._relative import _Batch as RelativeBatch
 
+PAPER_ID = "MovableWaveguidePASS-Paper-v0"
 READY_IDS = {
     "MovableWaveguidePASS-Hall-v0": "hall",
     "MovableWaveguidePASS-Warehouse-v0": "warehouse",
@@ -32,8 +36,22 @@ READY_IDS = {
     "MovableWaveguidePASS-LowEnergy-v0": "low-energy",
     "MovableWaveguidePASS-RealTime-v0": "real-time",
     "MovableWaveguidePASS-Clutter-v0": "clutter",
+    PAPER_ID: "paper",
 }
 """Each id's scenario."""
+REWARD_THRESHOLDS = {
+    "hall": 850.0,
+    "warehouse": 1420.0,
+    "crowd": 470.0,
+    "downloads": -5000.0,
+    "low-energy": 3420.0,
+    "real-time": 1340.0,
+    "clutter": 650.0,
+    "paper": 2760.0,
+}
+"""These are returns of 200 steps, a little below those of tuned PPO on each scenario's id."""
+SEARCHING_IDS = AUTO_ANTENNA_ID, PAPER_ID
+"""Their envs place the antennas by search, and take a `search_effort`."""
 
 
 def _to_env(config: Config, observations: Array, actions: Array) -> Array:
@@ -47,13 +65,15 @@ def _translated(bare: EnvBase, actions: Array, shape: tuple[int, ...]) -> Array:
     """Return the env's actions. No wrapper lies in between, so none is searched for, which is slow."""
     worlds = bare._worlds
     worlds.require_reset()
-    return _to_env(worlds.config, worlds.state.observations, checked_actions(actions, shape))
+    whole = _to_env(worlds.config, worlds.state.observations, checked_actions(actions, shape))
+    return whole if worlds.effort is None else without_antennas(worlds.config, whole)
 
 
 class ReadyEnv(RelativeObservation):
     """The outer of the two wrappers."""
 
     def __init__(self, bare: PassEnv) -> None:
+        self._is_short = bare._searches
         super().__init__(FollowUsers(bare))
         self._bare = bare
         self._action_shape = self.action_space.shape or ()
@@ -63,8 +83,8 @@ class ReadyEnv(RelativeObservation):
         bare = self._bare
         whole = _translated(bare, action, self._action_shape)
         observation, reward, terminated, truncated, info = bare._step(whole)
-        shown = relative_of_own(bare._worlds.config, observation[None])[0]
-        return shown, reward, terminated, truncated, info
+        show = summary if self._is_short else relative_of_own
+        return show(bare._worlds.config, observation[None])[0], reward, terminated, truncated, info
 
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]  # as in `gym.Wrapper`
@@ -77,6 +97,7 @@ class ReadyBatch(RelativeBatch, metaclass=_NamesTheMend):
 
     def __init__(self, bare: PassVectorEnv) -> None:
         following: Any = FollowUsers(bare)  # type: ignore[arg-type]
+        self._is_short = bare._searches
         super().__init__(following)
         self._bare = bare
 
@@ -112,17 +133,29 @@ def in_scenario(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     return arguments
 
 
+def _arguments_for(default_scenario: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    arguments = in_scenario(default_scenario, arguments)
+    return {"search_effort": SEARCH_EFFORT, **arguments} if _searches(default_scenario) else arguments
+
+
+def _searches(default_scenario: str) -> bool:
+    return default_scenario == READY_IDS[PAPER_ID]
+
+
 def make_single(default_scenario: str, **arguments: object) -> ReadyEnv:
-    return ReadyEnv(PassEnv(**in_scenario(default_scenario, arguments)))
+    kind = AutoAntennaEnv if _searches(default_scenario) else PassEnv
+    return ReadyEnv(kind(**_arguments_for(default_scenario, arguments)))
 
 
 make_single.metadata = PassEnv.metadata  # type: ignore[attr-defined]  # `gym.make` reads the render modes here
 
 
 def make_batch(default_scenario: str, num_envs: int = 1, **arguments: Any) -> ReadyBatch:
-    arguments = in_scenario(default_scenario, arguments)
+    arguments = _arguments_for(default_scenario, arguments)
     settings = {name: value for name, value in arguments.items() if name in (*NAMES, "scenario")}
     config = resolve(arguments.get("config"), settings)
     count = integer("num_envs", num_envs, 1, MAX_WORLDS)
+    if _searches(default_scenario):
+        return ReadyBatch(AutoAntennaVectorEnv(count, **arguments))
     check_batch_size(count, relative_size(config))  # now, since so large a bare batch takes long to make
     return ReadyBatch(PassVectorEnv(count, **arguments))

@@ -14,7 +14,8 @@ from pass_gym._envs.action import action_space, checked_actions
 from pass_gym._envs.aiming import SHARES
 from pass_gym._envs.base import BatchStep, EnvBase, Info
 from pass_gym._envs.observation import observation_space
-from pass_gym._envs.relative import may_sort, relative, relative_size, unsorted
+from pass_gym._envs.relative import may_sort, parts_size, relative, relative_size, unsorted
+from pass_gym._envs.summary import summary, summary_parts
 from pass_gym._envs.worlds import check_batch_size
 from pass_gym._settings.config import Config
 from pass_gym._settings.entries import entries_of
@@ -36,8 +37,12 @@ def relative_space(config: Config) -> gym.spaces.Box:
     return gym.spaces.Box(-1, 1, (relative_size(config),), np.float32)
 
 
-def _space(env: Any, space_name: str) -> gym.spaces.Box:
-    space = shared_space(env, relative_space)
+def summary_space(config: Config) -> gym.spaces.Box:
+    return gym.spaces.Box(-1, 1, (parts_size(summary_parts(config)),), np.float32)
+
+
+def _space(env: Any, space_name: str, is_short: bool) -> gym.spaces.Box:
+    space = shared_space(env, summary_space if is_short else relative_space)
     if any(flags_of(env, "_is_relative")):  # in some rooms the two observations have the same size
         raise InputError(
             "RelativeObservation reads the env's own observation, and this env has a RelativeObservation "
@@ -88,19 +93,6 @@ def _checked_sort(sort: object) -> bool:
     return bool(sort)
 
 
-def _shown(rooms: Rooms, observations: Array, space: gym.Space[Any], sort: bool) -> Array:
-    def show(config: Config, own: Array) -> Array:
-        shown = relative(config, own, sort)
-        if shown.shape[1:] != space.shape:
-            raise InputError(
-                "RelativeObservation shows antennas only if they are motorised, so configure cannot change "
-                "antenna_speed from or to None beneath it. Make a new env for that."
-            )
-        return shown
-
-    return in_each_room(rooms, show, observations)
-
-
 class _Sorting:
     """What the forms for a single env and for a batch share."""
 
@@ -108,6 +100,8 @@ class _Sorting:
     _is_relative = True
     _sort = True
     _has_shares = False
+    _is_short = False
+    """The id `Paper` shows the `summary`."""
     _shows_other_order = False
     """A wrapper further in has changed the last observation so much that its users sort otherwise."""
 
@@ -115,6 +109,18 @@ class _Sorting:
     def _sorts_users(self) -> bool:
         """A `FollowUsers` further out asks this."""
         return self._sort
+
+    def _shown(self, rooms: Rooms, observations: Array, space: gym.Space[Any]) -> Array:
+        def show(config: Config, own: Array) -> Array:
+            shown = summary(config, own) if self._is_short else relative(config, own, self._sort)
+            if shown.shape[1:] != space.shape:
+                raise InputError(
+                    "RelativeObservation shows antennas only if they are motorised, so configure cannot "
+                    "change antenna_speed from or to None beneath it. Make a new env for that."
+                )
+            return shown
+
+        return in_each_room(rooms, show, observations)
 
     def _check_order(self, rooms: Rooms, observations: Array) -> None:
         if not self._sort or isinstance(self.env, EnvBase) or not any(map(may_sort, rooms)):
@@ -144,22 +150,9 @@ class _Sorting:
 class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], _Sorting):
     """Users sorted by y, and each waveguide's offset and path gain to each. A `Box(-1, 1)`, clipped.
 
-    | entries | meaning |
-    |---|---|
-    | 2K, 2K, K | Users' positions, velocities over 2 × `user_speed`, and rest times |
-    | N | Waveguides' y |
-    | N·K, N·K | The user's y less the waveguide's: over `size_y`, and as tanh(offset / `height`) |
-    | N·K | The gain from the waveguide's nearest point, with boxes: 1 from right above, −1 at 40 dB less |
-    | N·L | Antennas' x, only if they are motorised |
-    | K·N | With clutter: the last block's shadows, user by user, over 40 dB |
-    | K, N | With clutter: the share of their gain that each user lost, and each waveguide to its user |
-    | K | With clutter: each user's best gain, less its shadow: 1 from right above, −1 at 20 dB less |
-    | 1, 1 | With clutter: the lowest of those gains, and the highest of the users' losses |
-    | the rest | A task's observed state |
-
-    A waveguide's user is here the one whose x is nearest to its antennas.
-    It all comes from the observation and the config. Scatterers are left out. A task's per-user state and
-    controls are in the sorted order too, and so are the shares of `FollowUsers`.
+    `split_observation` gives its parts by name, and `docs/learners.md` has a table of them. It all comes from
+    the observation and the config. Scatterers are left out. A task's per-user state and controls are in the
+    sorted order too, and so are the shares of `FollowUsers`.
 
     With `sort=False` the users keep their order. That is harder to learn from, but an objective that weighs
     the users differently needs it, since sorting hides who is who. They also keep it under a task with a
@@ -171,7 +164,7 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
         return _Batch(env, sort)
 
     def __init__(self, env: gym.Env[Array, Array], sort: bool = True) -> None:
-        space = _space(env, "observation_space")
+        space = _space(env, "observation_space", self._is_short)
         RecordConstructorArgs.__init__(self, sort=_checked_sort(sort))
         gym.Wrapper.__init__(self, env)
         self.observation_space = space
@@ -191,7 +184,7 @@ class RelativeObservation(EitherWrapper, gym.ObservationWrapper[Any, Any, Any], 
         return self.observation(observation)
 
     def observation(self, observation: Array) -> Array:
-        return _shown(rooms_of(self.env), observation[None], self.observation_space, self._sort)[0]
+        return self._shown(rooms_of(self.env), observation[None], self.observation_space)[0]
 
 
 class _Batch(VectorWrapper, _Sorting):
@@ -202,7 +195,7 @@ class _Batch(VectorWrapper, _Sorting):
     def __init__(self, env: VectorEnv, sort: bool = True) -> None:
         super().__init__(env)
         self._sort = _checked_sort(sort)
-        self.single_observation_space = _space(env, "single_observation_space")
+        self.single_observation_space = _space(env, "single_observation_space", self._is_short)
         check_batch_size(env.num_envs, self.single_observation_space.shape[0])
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self._has_shares = _has_shares(env, env.single_action_space, self._sort)
@@ -219,14 +212,14 @@ class _Batch(VectorWrapper, _Sorting):
             ended = np.flatnonzero(infos["_final_obs"])
             finals = observations.copy()
             finals[ended] = np.stack(infos["final_obs"][ended])
-            for w, final in zip(ended, _shown(before, finals, space, self._sort)[ended], strict=True):
+            for w, final in zip(ended, self._shown(before, finals, space)[ended], strict=True):
                 infos["final_obs"][w] = final
         return self._show(observations), rewards, terminated, truncated, infos
 
     def _show(self, observations: Array) -> Array:
         rooms = rooms_of(self.env)
         self._check_order(rooms, observations)
-        return _shown(rooms, observations, self.single_observation_space, self._sort)
+        return self._shown(rooms, observations, self.single_observation_space)
 
     def _step_inside(self, actions: Array) -> BatchStep:
         return self.env.step(self._unsorted(actions, self.single_action_space, (self.num_envs,)))

@@ -160,7 +160,7 @@ def test_a_full_disk_costs_only_the_cache(fresh_kernel, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")
-def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path):
+def test_compiling_is_announced_once_on_a_terminal_and_in_a_log(tmp_path):
     code = "import numpy as n; from pass_gym._base.numbers import has_nan as f; f(n.ones(1)); f(n.eye(1))"
 
     def notices(cache, terminal):
@@ -175,5 +175,5 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path):
     assert [notices("a", terminal=True), notices("a", terminal=True), notices("b", terminal=False)] == [
         1,
         0,
-        0,
+        1,
     ]

@@ -1,5 +1,6 @@
 import copy
 import gc
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -153,3 +154,28 @@ def test_a_user_whom_no_antenna_sees_is_marked(waveguides, lit):
 def test_the_legend_fits_the_frame(size_x):
     frame = started(scenario="warehouse", size_x=size_x, render_mode="rgb_array")[0].render()
     assert (frame[:200, [0, 1, 2, -3, -2, -1]] == 255).all()
+
+
+def test_an_mp4_has_the_frames_of_the_gif_and_replaces_only_our_own(tmp_path):
+    def film(name, steps):
+        pass_gym.render({"chase": "chase"}, pass_gym.SCENARIOS["hall"], out=tmp_path / name, steps=steps)
+
+    for name, steps in ("a.gif", 3), ("a.mp4", 1), ("a.mp4", 3):
+        film(name, steps)
+    with VideoFileClip(tmp_path / "a.mp4") as clip, Image.open(tmp_path / "a.gif") as gif:
+        frames = list(clip.iter_frames())
+        gif.seek(2)
+        last = np.array(gif.convert("RGB"), float)
+    gaps = [np.abs(frame[: len(last), : last.shape[1]] - last).mean() for frame in frames]
+    assert (len(gaps), np.argmin(gaps)) == (3, 2)
+    (tmp_path / "holiday.mp4").write_bytes(b"mine")
+    with pytest.raises(ValueError, match="not marked as a film"):
+        film("holiday.mp4", 1)
+
+
+def test_an_mp4_without_moviepy_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "moviepy", None)
+    with pytest.raises(ImportError, match='pip install "moviepy'):
+        pass_gym.render({"chase": "chase"}, out=tmp_path / "a.mp4")
+    with pytest.raises(ValueError, match=r"^A film's name must end in \.gif or \.mp4"):
+        pass_gym.render({"chase": "chase"}, out=tmp_path / "a.avi")

@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from support import ENV_ID
 
-from pass_gym import SCENARIOS
+from pass_gym import SCENARIOS, loose_bound
 from pass_gym.tasks import Traffic
 from pass_gym.wrappers import FollowUsers, RelativeObservation
 
@@ -25,7 +25,9 @@ IDS = {
     "MovableWaveguidePASS-Clutter-v0": "clutter",
 }
 HALL, _, _, DOWNLOADS, LOW_ENERGY, *_ = IDS
+PAPER = "MovableWaveguidePASS-Paper-v0"
 each_id = pytest.mark.parametrize("env_id", IDS)
+with_paper = pytest.mark.parametrize("env_id", [*IDS, PAPER])
 each_form = pytest.mark.parametrize(
     "make", [gym.make, lambda *id, **more: gym.make_vec(*id, 2, **more)], ids=["single", "batch"]
 )
@@ -67,14 +69,14 @@ def test_rewards_tracks_and_info_are_the_plain_ids(env_id):
         np.testing.assert_array_equal(env.unwrapped.users, plain.unwrapped.users)
 
 
-@each_id
+@with_paper
 @pytest.mark.filterwarnings("error")
 def test_gymnasiums_checker_notes_only_that_the_env_has_wrappers(env_id):
     with pytest.warns(UserWarning, match="different from the unwrapped version"):
         check_env(gym.make(env_id), skip_render_check=True)
 
 
-@each_id
+@with_paper
 @pytest.mark.filterwarnings("error")
 def test_stable_baselines3s_checker_gives_no_warning(env_id):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
@@ -90,7 +92,9 @@ def without_masks(infos):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
-@pytest.mark.parametrize(("env_id", "kind"), [(HALL, "async"), (DOWNLOADS, "sync"), (LOW_ENERGY, "sync")])
+@pytest.mark.parametrize(
+    ("env_id", "kind"), [(HALL, "async"), (DOWNLOADS, "sync"), (LOW_ENERGY, "sync"), (PAPER, "sync")]
+)
 def test_the_native_batch_is_a_batch_of_single_envs(env_id, kind, mode):
     native = gym.make_vec(env_id, 2, max_episode_steps=2, autoreset_mode=mode)
     singles = gym.make_vec(env_id, 2, kind, {"autoreset_mode": mode}, max_episode_steps=2)
@@ -121,7 +125,7 @@ def test_the_native_batch_answers_for_its_envs_as_a_sync_batch_does():
 
 
 @each_form
-@pytest.mark.parametrize("env_id", [HALL, LOW_ENERGY])
+@pytest.mark.parametrize("env_id", [HALL, LOW_ENERGY, PAPER])
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_in_mid_episode_plays_on_alike_and_alone(make, env_id, duplicate):
     env = make(env_id, max_episode_steps=5)
@@ -135,6 +139,7 @@ def test_a_copy_in_mid_episode_plays_on_alike_and_alone(make, env_id, duplicate)
     ("env_id", "arguments", "expected"),
     [
         (HALL, {}, SCENARIOS["hall"]),
+        (PAPER, {"search_effort": 1}, SCENARIOS["paper"]),
         (
             HALL,
             {"num_users": 3, "size_y": 20},
@@ -253,3 +258,14 @@ def test_a_batch_whose_observations_are_past_the_limit_is_refused_before_it_is_m
         gym.make_vec("MovableWaveguidePASS-Hall-v0", 200_000, **crowded)
     with pytest.raises(ValueError, match="past the limit"):
         RelativeObservation(gym.make_vec("MovableWaveguidePASS-v0", 11_000, **crowded))
+
+
+@with_paper
+def test_the_reward_threshold_is_a_return_that_resting_misses_and_a_bound_allows(env_id):
+    envs = gym.make_vec(env_id, 8)
+    envs.reset(seed=0)
+    resting = 2 * sum(envs.step(np.zeros(envs.action_space.shape))[1].mean() for _ in range(100))
+    config = envs.unwrapped.config
+    assert (
+        resting < gym.spec(env_id).reward_threshold < (np.inf if config.task else 200 * loose_bound(config))
+    )
