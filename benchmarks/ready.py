@@ -1,4 +1,4 @@
-"""The table of stock learners on the ready ids: `python -m benchmarks.ready [SCENARIO ...]`.
+"""The table of stock learners on the ready ids: `python -m benchmarks.ready [SCENARIO ...] [curves]`.
 
 It scores the runs of `benchmarks.stock`, and draws their curves into results/ready/. The episodes are
 those of `benchmarks.scenarios` and, with a task, of `benchmarks.learning`.
@@ -12,16 +12,22 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+from stable_baselines3 import PPO
 
 import pass_gym
-from benchmarks.stock import LEARNERS, SEEDS, folder_of, with_defaults
+from benchmarks.stock import CURVE_EPISODES, LEARNERS, SEEDS, as_in_the_zoo, folder_of, zoo_values
 from benchmarks.tuning import TEST_SEED, TUNING_SEED
+from pass_gym._results.comparison import mean_and_interval
+from pass_gym._results.notes import by_policy, by_run
 from pass_gym.wrappers._ready import READY_IDS
 
 OUT = Path("results/ready")
 PAPERS_BEST = {"crowd": "two-timescale:period=10"}
 """Where it is not `delay-aware`, as those two scripts find."""
-LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC, tuned"}
+LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC", "td3": "TD3", "ddpg": "DDPG"}
+DRAWN = "hall", "real-time", "clutter", "paper"
+BARS = "best-fixed", "chase"
 _CANDIDATES = 32
 _ELITE = 6
 _ROUNDS = 14
@@ -29,7 +35,8 @@ _ROUNDS = 14
 
 def best_constant(env_id: str, episodes: int = 16) -> np.ndarray:
     """By the cross-entropy method on tuning episodes, from equal shares and a whole budget."""
-    envs = gym.make_vec(env_id, _CANDIDATES * episodes, num_threads=1)
+    quicker = zoo_values(env_id, "ppo").get("env_kwargs", {})
+    envs = gym.make_vec(env_id, _CANDIDATES * episodes, num_threads=1, **quicker)
     seeds = [TUNING_SEED + episode for _ in range(_CANDIDATES) for episode in range(episodes)]
     rng = np.random.default_rng(0)
     mean = np.zeros(envs.single_action_space.shape)
@@ -56,6 +63,11 @@ def finished_runs(env_id: str, learner: str) -> list[Path]:
     return folders if all((folder / "curve.json").exists() for folder in folders) else []
 
 
+def untrained(env_id: str, seed: int) -> Any:
+    """Return the network from which that seed of the tuned PPO starts."""
+    return as_in_the_zoo(env_id, PPO, seed, zoo_values(env_id, "ppo"))[0]
+
+
 def report(env_id: str) -> None:
     scenario = READY_IDS[env_id]
     env = gym.make(env_id)
@@ -70,7 +82,7 @@ def report(env_id: str) -> None:
         "random actions": "random",
         "zero action": lambda observation: np.zeros(size),
         "best constant": lambda observation: constant,
-        "untrained": [with_defaults(env_id, seed)[0] for seed in SEEDS],
+        "untrained": [untrained(env_id, seed) for seed in SEEDS],
     }
     for learner in LEARNERS:
         if folders := finished_runs(env_id, learner):
@@ -80,28 +92,59 @@ def report(env_id: str) -> None:
         policies, env, episodes=episodes, seed=TEST_SEED, references=False, out=OUT / scenario
     )
     for name in "untrained", *LEARNERS:
-        rows = [row for row in result.rows if row["policy"] == name]
-        if rows:
-            means = [np.mean([row["reward"] for row in rows if row["run"] == seed]) for seed in SEEDS]
-            print(f"{name}, by seed: {np.round(means, 3)}")
+        if name in policies:
+            print_seeds(result, name)
+
+
+def print_seeds(result: Any, name: str) -> None:
+    """Print each seed's reward, and its paired differences to the rows that it should beat."""
+    groups = by_policy(result.rows)
+    for seed, rewards in enumerate(by_run(groups[name], "reward")):
+        leads = []
+        for other in "untrained", "best-fixed", "paper", "best constant", "chase", "planner":
+            theirs = by_run(groups[other], "reward")
+            lead, error = mean_and_interval(rewards - theirs[seed % len(theirs)])
+            leads.append(f"{other} {lead:+.3f} ± {error:.3f}")
+        print(f"{name}, seed {seed}: {rewards.mean():.3f}; {', '.join(leads)}")
+
+
+def bar_to_beat(scenario: str) -> tuple[str, float]:
+    """Return the better plain opponent, and its reward on the episodes of the curves."""
+    options: dict[str, Any] = {"episodes": CURVE_EPISODES, "seed": TUNING_SEED, "references": False}
+    result = pass_gym.compare(
+        {name: name for name in BARS}, pass_gym.SCENARIOS[scenario], verbose=False, **options
+    )
+    return max(((name, entry["reward"]) for name, entry in result.summary().items()), key=lambda bar: bar[1])
+
+
+def draw_id(axes: Any, env_id: str) -> None:
+    """Draw a line for each seed, so that the picture shows only what some run has earned."""
+    for place, learner in enumerate(LEARNERS):
+        for run in finished_runs(env_id, learner):
+            steps, rewards = np.transpose(json.loads((run / "curve.json").read_text())["points"])
+            axes.plot(steps, rewards, color=f"C{place}", linewidth=1.1, label=LABELS[learner])
+    name, bar = bar_to_beat(READY_IDS[env_id])
+    axes.axhline(bar, color="black", linestyle="--", linewidth=1, label="The better of best-fixed and chase")
+    axes.annotate(name, (1, bar), (-3, 3), ("axes fraction", "data"), "offset points", ha="right")
+    axes.set(title=env_id.split("-")[1], xlabel="Env steps", ylabel="Mean reward (bit/s/Hz)")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.margins(y=0.08)
 
 
 def draw_curves() -> None:
-    figure = Figure(figsize=(14, 5.6), layout="constrained")
-    for env_id, axes in zip(READY_IDS, figure.subplots(2, 4).flat, strict=False):
-        curves = {}
-        for learner in LEARNERS:
-            records = [json.loads((run / "curve.json").read_text()) for run in finished_runs(env_id, learner)]
-            if records:
-                curves[LABELS[learner]] = [tuple(np.transpose(record["points"])) for record in records]
-        pass_gym.plot_curves(curves, ax=axes)
-        axes.set_title(env_id.split("-")[1])
-        axes.get_legend().set_visible(axes is figure.axes[0])
-    figure.savefig(OUT / "stock-learners.png", dpi=100)
+    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    ids = {scenario: env_id for env_id, scenario in READY_IDS.items()}
+    legend = {}
+    for scenario, axes in zip(DRAWN, figure.subplots(2, 2).flat, strict=True):
+        draw_id(axes, ids[scenario])
+        legend |= {line.get_label(): line for line in axes.lines}
+    figure.legend(legend.values(), legend, loc="outside upper center", ncols=len(legend))
+    figure.savefig(OUT / "stock-learners.png", dpi=110)
 
 
 if __name__ == "__main__":
     for one, name in READY_IDS.items():
         if name in (sys.argv[1:] or [name]):
             report(one)
-    draw_curves()
+    if "curves" in (sys.argv[1:] or ["curves"]):
+        draw_curves()

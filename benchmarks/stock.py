@@ -32,7 +32,7 @@ TUNED = {"ppo": PPO, "sac": SAC, "td3": TD3, "ddpg": DDPG}
 LEARNERS = "defaults", *TUNED
 SEEDS = range(3)
 RUNS = Path("runs/stock")
-_CURVE_POINTS, _CURVE_EPISODES = 10, 16
+_CURVE_POINTS, CURVE_EPISODES = 10, 16
 
 
 def folder_of(env_id: str, learner: str, seed: int) -> Path:
@@ -74,7 +74,7 @@ class Curve(BaseCallback):
     def __init__(self, env_id: str, steps: int) -> None:
         super().__init__()
         self.points: list[tuple[int, float]] = []
-        self._envs = gym.make_vec(env_id, _CURVE_EPISODES, num_threads=1)
+        self._envs = gym.make_vec(env_id, CURVE_EPISODES, num_threads=1)
         self._interval = steps // _CURVE_POINTS
 
     def _add_point(self) -> None:

@@ -13,5 +13,5 @@ steps, episodes = map(int, sys.argv[1:] or (200_000, 20))
 
 env = gym.make("MovableWaveguidePASS-Hall-v0")
 model = PPO("MlpPolicy", env, seed=0, device="cpu").learn(steps)  # so small a network is slower on a GPU
-policies = {"ppo": model, "paper": "delay-aware", "fixed": "best-fixed"}
+policies = {"mine": model, "paper": "delay-aware", "fixed": "best-fixed"}
 pass_gym.compare(policies, env, episodes=episodes, against="paper", out="results/ppo")

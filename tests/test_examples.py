@@ -24,7 +24,7 @@ from pass_gym import Config, Placement
 ROOT = Path(__file__).parents[1]
 RANDOM_REWARD = 8  # a little above what random actions earn
 OWN_LOOP = {"first": 0, "search_effort": 2}  # of the examples that reset an AutoAntenna env themselves
-SHORTER = {"steps, episodes = 2_000_000, 20": "steps, episodes = 3200, 2", "learn(200_000)": "learn(2048)"}
+SHORTER = {"learn(400_000,": "learn(2048,"}
 
 
 @pytest.fixture
@@ -133,7 +133,7 @@ def test_ppo_with_its_defaults_cut_short_learns_to_follow_the_users(example):
     """An untrained network rests, and earns less than the waveguides do at rest under our search."""
     variables, _ = example("plain_ppo", 40_000, 2)
     hall = variables["env"].unwrapped.config
-    assert rewards_in("results/ppo")["ppo"] > at_rest(hall, 2) + 0.3
+    assert rewards_in("results/ppo")["mine"] > at_rest(hall, 2) + 0.3
 
 
 def test_the_single_file_ppo_learns_and_is_scored_as_a_loop_by_hand_scores_it(example):
@@ -332,12 +332,14 @@ def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
 
 def readme_trains_and_prints_three_rows(model, printed, **_):
     assert model.num_timesteps == 2048
-    assert all(re.search(rf"^ *{name} .*±", printed, re.MULTILINE) for name in ("ppo", "paper", "fixed"))
+    assert Path("curve.png").exists()
+    assert all(re.search(rf"^ *{name} .*±", printed, re.MULTILINE) for name in ("mine", "paper", "fixed"))
 
 
-def antennas_are_in_phase_at_their_targets(hall, waveguides, antennas, targets, **_):
-    parts = twin.elements(hall, Placement(waveguides, antennas), np.array(targets, float))
-    own = parts[np.arange(4), :, np.arange(4)]
+def antennas_are_in_phase_at_their_targets(hall, waveguides, antennas, targets, parts, **_):
+    assert parts["gains"].shape == (4, 2)
+    paths = twin.elements(hall, Placement(waveguides, antennas), np.array(targets, float))
+    own = paths[np.arange(4), :, np.arange(4)]
     assert np.abs(own.sum(axis=1)) == pytest.approx(np.abs(own).sum(axis=1))
 
 
@@ -385,21 +387,15 @@ def recipes_leave_what_they_promise(result, run, mine, rates, **_):
         rewards.setdefault(row["policy"], {}).setdefault(row["waveguide_speed"], []).append(
             float(row["reward"])
         )
-    resting, moving = ([np.mean(one) for one in rewards[name].values()] for name in ("at-rest", "ppo"))
+    resting, moving = ([np.mean(one) for one in rewards[name].values()] for name in ("at-rest", "agent"))
     assert resting == pytest.approx([resting[0]] * 3)
     assert resting[0] < moving[0] < moving[1] < moving[2]
 
 
-def tasks_rule_gives_just_enough_power(room, policies, result, after, reward, table, **variables):
-    env, _ = started(scenario="hall", task=variables["OneAtATime"]())
-    paid = env.step(np.r_[np.zeros(21), -0.5, 0.5])[1]
-    alone = np.log2(
-        1 + twin.power_over_noise(room) * (np.abs(env.unwrapped.last_block.channel[1]) ** 2).sum()
-    )
-    assert [*env.unwrapped.last_block.rates, paid] == pytest.approx([0, alone, alone])
-    assert reward == after.reward.max() and "oldest" in table and result.summary()["mine"]["watts"] > 0
+def tasks_rule_gives_just_enough_power(room, result, after, reward, table, **_):
+    assert reward == after.reward.max() and "oldest" in table and result.summary()["mpc"]["watts"] > 0
     env, observation = started(config=room, options={"users": [[10, 12], [30, 27]]})
-    _, reward, *_, info = env.step(policies["at-rest"].predict(observation)[0])
+    _, reward, *_, info = env.step(pass_gym.baselines.make_policy("at-rest", room).predict(observation)[0])
     least = 7 * 1e-10 * np.sum(np.abs(np.linalg.pinv(env.unwrapped.last_block.channel)) ** 2)
     assert (info["oldest"], reward) == (0, pytest.approx(-200 * 1.01 * least, rel=2e-3))
 

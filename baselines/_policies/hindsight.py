@@ -9,7 +9,7 @@ import numpy as np
 from pass_gym._base.arrays import Array
 from pass_gym._base.checks import InputError
 from pass_gym._envs.action import action_size, move_entries, tuning_seconds
-from pass_gym._envs.antenna_search import AntennaSearch
+from pass_gym._envs.antenna_search import AntennaSearch, our_search
 from pass_gym._envs.draws import Episodes
 from pass_gym._envs.observation import decode, layout, shadow_columns
 from pass_gym._envs.single import PassEnv
@@ -92,7 +92,7 @@ class _Follower:
         told[: len(people)] = np.clip((people - centres[: len(people)]) / half_spans[: len(people)], -1, 1)
         moves = self.way[block] - decode(room, told).placement.waveguides
         entries = move_entries(room, moves, tuning_seconds(room))
-        return AntennaSearch(room, self.effort).complete(told[None], entries[None])[0]
+        return our_search(room, self.effort).complete(told[None], entries[None])[0]
 
 
 class Hindsight(Policy):

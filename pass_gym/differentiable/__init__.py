@@ -5,6 +5,8 @@ boxes, `zf`, `rzf`, `mrt`, every power allocation and time slots. Leading batch 
 
 A path is tens of thousands of radians long, which float32 cannot hold. So the work is always done in float64,
 on the device of the arguments, and only the result is given their precision.
+
+They take the hardware as exact, whatever `antenna_error` and `index_error` are, and know no clutter.
 """
 
 from pass_gym._base import checks as _checks

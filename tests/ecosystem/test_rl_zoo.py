@@ -1,4 +1,4 @@
-"""RL Zoo trains from the files in examples/, and `pass-gym compare` opens its runs: `make ecosystem`."""
+"""RL Zoo trains with our values, and `pass-gym compare` opens its runs: `make ecosystem`."""
 
 import subprocess
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 import yaml
-from stable_baselines3 import PPO, SAC
+from stable_baselines3 import DDPG, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from support import AUTO_ID, read_rows, reward_by_hand
 
@@ -16,7 +16,7 @@ from pass_gym.wrappers import RelativeObservation
 from pass_gym.wrappers._ready import READY_IDS
 
 EXAMPLES, STEPS = Path(__file__).parents[2] / "examples", 20
-LEARNERS = {"ppo": PPO, "sac": SAC}
+LEARNERS = {"ppo": PPO, "sac": SAC, "td3": TD3, "ddpg": DDPG}
 WITH_A_WRAPPER = {
     "env_kwargs": {"scenario": "hall"},
     "env_wrapper": ["pass_gym.wrappers.RelativeObservation", {"pass_gym.wrappers.DelayRamp": {"steps": 100}}],
@@ -55,21 +55,28 @@ def compared(command, run, *flags):
     return float(read_rows("results/compare/results.csv")[0]["reward"])
 
 
-@pytest.mark.parametrize("learner", LEARNERS)
+@pytest.mark.parametrize("learner", ["ppo", "sac"])
 def test_our_files_have_values_for_every_ready_id(learner):
     values = yaml.safe_load((EXAMPLES / f"rl_zoo_{learner}.yml").read_text(encoding="utf-8"))
     for env_id in READY_IDS:
         assert "n_timesteps" in values[env_id]
-        assert not {"env_wrapper", "env_kwargs"} & set(values[env_id])
+        assert "env_wrapper" not in values[env_id]
+        assert set(values[env_id].get("env_kwargs", {})) <= {"search_effort"}
 
 
 @pytest.mark.parametrize(
     ("learner", "env_id"),
-    [("ppo", "MovableWaveguidePASS-Hall-v0"), ("sac", "MovableWaveguidePASS-LowEnergy-v0")],
+    [
+        ("ppo", "MovableWaveguidePASS-Paper-v0"),
+        ("sac", "MovableWaveguidePASS-LowEnergy-v0"),
+        ("td3", "MovableWaveguidePASS-Hall-v0"),
+        ("ddpg", "MovableWaveguidePASS-RealTime-v0"),
+    ],
 )
 def test_a_ready_id_is_all_that_it_needs(learner, env_id, command):
-    run = trained(learner, env_id, EXAMPLES / f"rl_zoo_{learner}.yml", 6400)
-    expected = by_hand(run, learner, env_id, gym.make(env_id))
+    run = trained(learner, env_id, f"pass_gym.zoo.{learner}", 6400, "--eval-freq", "-1")
+    effort = {"search_effort": 2} if "Paper" in env_id else {}
+    expected = by_hand(run, learner, env_id, gym.make(env_id, **effort))
     assert compared(command, run, "--env", env_id) == pytest.approx(expected, abs=0.01)
 
 

@@ -155,7 +155,7 @@ def test_the_command_writes_a_row_for_each_policy_and_episode(command, tmp_path)
         ("train --resume", "no run to resume"),
         ("reproduce tabel2", "Did you mean 'table2'"),
         ("reproduce --min-waveguide-gap 2", "rate-vs-region-size cannot run"),
-        ("render --out film.mp4 --policies random", ".gif"),
+        ("render --out film.avi --policies random", ".gif"),
     ],
 )
 def test_the_command_explains_bad_input_and_writes_nothing(command, tmp_path, arguments, message):

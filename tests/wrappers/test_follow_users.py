@@ -158,7 +158,7 @@ LIKE_THE_PLAIN_OBSERVATION = {"antennas_per_waveguide": 6}
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: FollowUsers(gym.make(AUTO_ID)), "needs the action of MovableWaveguidePASS-v0"),
+        (lambda: AimedAntennas(gym.make(AUTO_ID)), "needs the action of MovableWaveguidePASS-v0"),
         (lambda: FollowUsers(AimedAntennas(gym.make(ENV_ID))), "FollowUsers needs the action"),
         (lambda: FollowUsers(follower(**LIKE_THE_PLAIN_ACTION)), "FollowUsers needs the action"),
         (lambda: AimedAntennas(follower(**LIKE_THE_PLAIN_ACTION)), "AimedAntennas needs the action"),
