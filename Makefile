@@ -83,7 +83,7 @@ docs: $(DOCS_READY) wheel
 	mkdir -p build/pages
 	cp -r README.md CHANGELOG.md CONTRIBUTING.md CITATION.cff docs examples build/pages
 	cp .ci/docstrings.md build/pages/docs
-	find pass_gym agents baselines -name '*.py' | tar -cf - -T - | tar -xf - -C build/pages
+	find pass_gym agents baselines -name '*.py' -o -name '*.yml' | tar -cf - -T - | tar -xf - -C build/pages
 	$(BIN)/zensical build --clean --strict
 
 # The wheel, outside the clone, on the lowest versions that setup.cfg allows.

@@ -173,3 +173,16 @@ def test_a_locked_folder_is_not_trained_in(tmp_path):
     lock = pytest.importorskip("filelock").FileLock(tmp_path / ".training.lock")
     with lock, pytest.raises(ValueError, match="still running in"):
         agents.train(CONFIG, out=tmp_path, steps=128, verbose=False)
+
+
+def test_a_training_shows_its_progress_with_the_values_that_the_package_ships(capsys):
+    from stable_baselines3 import PPO
+
+    from pass_gym.zoo.ppo import hyperparams
+
+    env_id = "MovableWaveguidePASS-Hall-v0"
+    steps = hyperparams[env_id]["n_steps"]
+    PPO("MlpPolicy", gym.make(env_id), n_steps=steps, batch_size=steps, device="cpu").learn(
+        steps, progress_bar=True
+    )
+    assert f"{steps}/{steps}" in capsys.readouterr().out

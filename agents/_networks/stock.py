@@ -50,9 +50,9 @@ class StockAgent(Policy):
         return inputs if self._statistics is None else self._statistics(inputs)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        return self._act(observations, observations, memory, deterministic)
+        return self._act_with_estimate(observations, observations, memory, deterministic)
 
-    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+    def _act_with_estimate(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
         """The network gets the observations that it was trained on, and our search the estimate."""
         state = tuple(part.swapaxes(0, 1) for part in memory) or None  # an LSTM's layers come first
         room = without_task(self.config) if self._blind else self.config

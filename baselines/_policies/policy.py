@@ -82,11 +82,13 @@ class Policy(RoomPolicy, abc.ABC):
             for blank, part in zip(memory, state, strict=True):
                 blank[going_on] = part[going_on]
         estimated = tracked(self.config, batch, track)
-        actions = float_array("What `act` returns", self._act(batch, estimated, own, deterministic))
+        actions = float_array(
+            "What `act` returns", self._act_with_estimate(batch, estimated, own, deterministic)
+        )
         actions = self._for_env(estimated, actions.astype(np.float32))
         return (actions if values.ndim == 2 else actions[0]), memory or None
 
-    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+    def _act_with_estimate(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
         """Act on the observations as the env has `shown` them, or with the `estimated` positions."""
         return self.act(estimated, memory, deterministic)
 
@@ -168,7 +170,7 @@ class WaveguidePolicy(Policy):
         super().__init__(config)
         self._search = our_search(config, search_effort, span)
 
-    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+    def _act_with_estimate(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
         """A user's code gets the observations as they are, and our search the estimate."""
         if is_ours(type(self)):
             return self.act(estimated, memory, deterministic)

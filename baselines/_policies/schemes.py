@@ -221,8 +221,8 @@ class WithOurSearch(Policy):
         return self._scheme.blank_memory(worlds)
 
     def act(self, observations: Array, memory: State, deterministic: bool) -> Array:
-        return self._act(observations, observations, memory, deterministic)
+        return self._act_with_estimate(observations, observations, memory, deterministic)
 
-    def _act(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
+    def _act_with_estimate(self, shown: Array, estimated: Array, memory: State, deterministic: bool) -> Array:
         entries = _each(self._scheme._move, self.config, shown, memory)
         return entries if self.env_id == AUTO_ANTENNA_ID else self._search.complete(estimated, entries)

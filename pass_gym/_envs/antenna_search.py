@@ -58,7 +58,8 @@ class _Trial:
         self._envs = PassVectorEnv(worlds, room, num_threads=1)
         track = blank_track(room, worlds)
         self._observations = tracked(room, self._envs.reset(seed=_FIRST_SEED)[0], track)
-        for _ in range(_TRACKED_BLOCKS if track else 0):
+        blocks = _TRACKED_BLOCKS if track else 0
+        for _ in range(blocks):
             shown, *_ = self._envs.step(np.zeros((worlds, action_size(room))))
             self._observations = tracked(room, shown, track)
         shares = np.ones((worlds, SHARES + room.num_users))

@@ -11,6 +11,7 @@ from pass_gym._base.arrays import Array
 from pass_gym._envs.task_calls import folded, is_taken
 
 _OF_LIBRARIES = ("TimeLimit.truncated",)
+_ROOM_COLUMN = "room"  # of a benchmark's rows
 
 
 class OuterStep(NamedTuple):
@@ -34,6 +35,13 @@ def named_arrays(name: str, value: Any, is_batch: bool) -> dict[str, Array]:
     return {name: array[0] if is_batch else array}
 
 
+def next_observations(observation: Any, info: Mapping[Any, Any], is_batch: bool) -> dict[str, Array]:
+    """Return the observation that a step led to. At an episode's end, a batch returns the next episode's."""
+    if is_batch and "terminal_observation" in info:
+        return named_arrays("next_observations", info["terminal_observation"], is_batch=False)
+    return named_arrays("next_observations", observation, is_batch)
+
+
 def wrappers_metrics(info: Mapping[Any, Any], own_keys: Collection[str]) -> dict[str, float]:
     """Return the single numbers that wrappers have put in `info`, beside the bare env's `own_keys`.
 
@@ -45,9 +53,8 @@ def wrappers_metrics(info: Mapping[Any, Any], own_keys: Collection[str]) -> dict
             continue
         is_number = isinstance(value, int | float | np.generic | np.ndarray) and np.size(value) == 1
         if is_number and np.asarray(value).dtype.kind in "biuf" and key.isprintable():
-            metrics[f"info.{key}" if is_taken(key) or key == "room" else key] = float(
-                np.asarray(value).item()
-            )
+            name = f"info.{key}" if is_taken(key) or key == _ROOM_COLUMN else key
+            metrics[name] = float(np.asarray(value).item())
     return metrics
 
 

@@ -24,7 +24,13 @@ from pass_gym._envs.draws import Episodes
 from pass_gym._envs.step import REWARD, STILL_METRES, TRAVEL
 from pass_gym._envs.tracking import blank_track, tracked
 from pass_gym._evaluation.env_maker import AsSingle, EnvMaker, wrappers_of
-from pass_gym._evaluation.outer_steps import MetricMeans, OuterStep, named_arrays, wrappers_metrics
+from pass_gym._evaluation.outer_steps import (
+    MetricMeans,
+    OuterStep,
+    named_arrays,
+    next_observations,
+    wrappers_metrics,
+)
 from pass_gym._evaluation.players import Player
 from pass_gym._evaluation.room_policy import RoomPolicy
 from pass_gym._physics.bounds import bound_for
@@ -97,9 +103,7 @@ def play(
                     metrics = wrappers_metrics(info, bare._worlds.info_keys)
                     recorder.add_outer_step(reward, terminated or truncated, metrics)
                     if on_decision:
-                        after = info.get("terminal_observation")  # a batch has reset by itself
-                        after = observation if after is None else after
-                        arrays |= named_arrays("next_observations", after, is_batch and after is observation)
+                        arrays |= next_observations(observation, info, is_batch)
                         on_decision(OuterStep(arrays, metrics), first_block)
             episodes += recorder.episodes(group, env, statistics.median(seconds or [0.0]))
     return episodes

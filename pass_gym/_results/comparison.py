@@ -202,9 +202,8 @@ class Comparison(Result):
         earned = metrics if task else ["rate" if unit == words.RATE_UNIT else "objective", *metrics]
         first = "reward" + words.bracketed(unit if task else "")
         header = ["policy", first, f"vs {self.against}", *earned, "moving", "effort", "decision"]
-        return Table(
-            header, list(sections.values()), [caption, *on_references(self.rows, ranked[0][0]), *self.notes]
-        )
+        notes = [caption, *on_references(self.rows, ranked[0][0]), *self.notes]
+        return Table(header, list(sections.values()), notes)
 
     def __repr__(self) -> str:
         ranked = [(name, entry) for name, entry in self._ranked() if entry["kind"] == "policy"]
@@ -221,11 +220,9 @@ class Comparison(Result):
             "summary": summary,
             "notes": list(self.notes),
         }
-        return (
-            {**metadata, "metrics": self._metrics()}
-            if self._metrics() or "task" in self._settings()
-            else metadata
-        )
+        if self._metrics() or "task" in self._settings():
+            metadata["metrics"] = self._metrics()
+        return metadata
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `results.csv`, `results.tex`, `comparison.json`, `comparison.png` and `comparison.pdf`."""
