@@ -111,7 +111,7 @@ def _jitter_gain(config: Config, values: Array) -> Array:
     p = search_params(config)
     rate = np.maximum(values * p["slots"] / (config.num_users if p["objective"] == SUM_RATE else 1), 1e-9)
     slope = values * -np.expm1(-rate * math.log(2)) / (rate * math.log(2))  # per unit of log SNR
-    error = 2 * config.location_error  # the layout was fitted to another erring position
+    error = config.location_error / 2  # about what tracking the users leaves of it
     return slope * np.log1p((_milling_radius(config) ** 2 + error**2) / config.height**2)
 
 
