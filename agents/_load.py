@@ -36,7 +36,7 @@ from pass_gym.baselines._policies.policy import acting_on, with_span
 from pass_gym.wrappers._ready import READY_IDS
 from pass_gym.wrappers._relative import relative_space
 
-# The shipped agents, and the rooms in which each is known to do poorly, as docs/results.md measures.
+# The shipped agents, and the rooms in which each is known to do poorly, as `benchmarks.aimed weak` shows.
 
 GENERAL = "ppo-general"
 _OWN_ROOMS = {name: config for name, config in SCENARIOS.items() if config.task is None}

@@ -54,7 +54,19 @@ def best_constant(env_id: str, episodes: int = 16) -> np.ndarray:
         best = elite[0]
         mean = elite.mean(axis=0)
         spread = 0.5 * spread + 0.5 * elite.std(axis=0)
-    return best
+    return with_best_budget(env_id, best, episodes) if quicker else best
+
+
+def with_best_budget(env_id: str, found: np.ndarray, episodes: int) -> np.ndarray:
+    """Try small budgets on the id as it is, with those shares or equal ones. A better search moves less."""
+    envs = gym.make_vec(env_id, episodes, num_threads=1)
+
+    def earned(action: np.ndarray) -> float:
+        envs.reset(seed=TUNING_SEED)
+        return sum(envs.step(np.tile(action, (episodes, 1)))[1].mean() for _ in range(200))
+
+    budgets = found[0], *np.geomspace(0.002, 0.1, 7)
+    return max((np.r_[budget, found[1:] * scale] for budget in budgets for scale in (0, 1)), key=earned)
 
 
 def finished_runs(env_id: str, learner: str) -> list[Path]:

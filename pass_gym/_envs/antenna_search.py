@@ -23,7 +23,14 @@ from pass_gym._search.antennas import (
     checked_span,
 )
 from pass_gym._search.ranking import AnyLinkScratch, needs_any_link
-from pass_gym._settings.config import Config, has_position_errors, movable_mask, walks_on, without_task
+from pass_gym._settings.config import (
+    Config,
+    has_flaws,
+    has_position_errors,
+    movable_mask,
+    walks_on,
+    without_task,
+)
 from pass_gym._settings.params import Params, params
 from pass_gym._settings.spans import packed_span, shortest_span, usual_span
 
@@ -96,7 +103,7 @@ def _best_span(config: Config) -> float:
 def tried_span(config: Config) -> float | None:
     """Return the span that earns our policies the most. None if the usual one is as good."""
     misses_users = has_position_errors(config) or walks_on(config)
-    is_inexact = misses_users or config.index_error > 0 or config.path_model is not None
+    is_inexact = misses_users or has_flaws(config) or config.path_model is not None
     if config.antennas_per_waveguide == 1 or not is_inexact:
         return None
     best = _best_span(config)
