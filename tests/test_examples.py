@@ -61,7 +61,9 @@ def test_every_example_has_a_test():
 
 
 def test_env_loop_earns_what_its_rule_earns_in_the_twin(example):
-    (printed,), config, waveguides = example("env_loop")[1], Config(num_users=4), np.linspace(0, 100, 16)
+    (printed,) = example("env_loop")[1]
+    config = Config(num_users=4)
+    waveguides = np.linspace(0, 100, 16)
     rates = []
     for users in tracks(200, num_users=4):
         nearest = [min(users, key=lambda user: abs(user[1] - y)) for y in waveguides]
@@ -105,7 +107,8 @@ def test_noma_beats_taking_turns(example):
         return np.abs(channel[:, 0]) ** 2 * twin.power_over_noise(config)
 
     def best_split(channel):
-        (weak, strong), shares = np.sort(alone(channel)), np.geomspace(1e-6, 1, 20_001)
+        weak, strong = np.sort(alone(channel))
+        shares = np.geomspace(1e-6, 1, 20_001)
         return np.log2(1 + np.minimum(shares * strong, (1 - shares) * weak / (1 + shares * weak)).max())
 
     variables, (tdma, noma) = example("noma")
@@ -450,5 +453,6 @@ def test_the_docs_links_lead_somewhere_and_their_snippets_are_right(page, tmp_pa
         code = "\n".join(snippets)
         for full_size, cut_short in SHORTER.items():
             code = code.replace(full_size, cut_short)
-        exec(code, variables := {"__name__": "snippet"})
+        variables = {"__name__": "snippet"}
+        exec(code, variables)
         CHECKS[page.stem](**variables, printed=capsys.readouterr().out)

@@ -81,7 +81,8 @@ def test_without_the_compiler_the_error_names_the_variable():
 )
 def test_the_cache_follows_every_form_of_import(statement, tmp_path, monkeypatch):
     monkeypatch.setattr(compiled, "_PACKAGE", tmp_path / "pass_gym")
-    (folder := tmp_path / "pass_gym" / "inner").mkdir(parents=True)
+    folder = tmp_path / "pass_gym" / "inner"
+    folder.mkdir(parents=True)
     (folder / "__init__.py").write_text("from .used import f" * (statement == "from . import f"))
     (folder / "kernel.py").write_text(f'"""Prose,\nfrom which nothing is imported."""\n{statement}\n')
 

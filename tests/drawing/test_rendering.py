@@ -14,7 +14,9 @@ from support import ENV_ID, rest, started
 import pass_gym
 from pass_gym import Config, Placement, agents
 
-FIRST, SECOND, BOX = (0x00, 0x72, 0xB2), (0xD5, 0x5E, 0x00), (0xD9, 0xC9, 0xA8)
+FIRST = 0x00, 0x72, 0xB2
+SECOND = 0xD5, 0x5E, 0x00
+BOX = 0xD9, 0xC9, 0xA8
 
 
 def top_view(frame):
@@ -39,7 +41,9 @@ def test_a_user_is_drawn_where_they_stand():
         env, _ = started(render_mode="rgb_array", num_users=1, options={"users": [[x, y]]})
         return user_at(env.render(), FIRST)
 
-    low, middle, high = drawn_at(10, 10), drawn_at(50, 30), drawn_at(90, 90)
+    low = drawn_at(10, 10)
+    middle = drawn_at(50, 30)
+    high = drawn_at(90, 90)
     assert high[0] < low[0] and high[1] > low[1]
     np.testing.assert_allclose((middle - low) / (high - low), [0.25, 0.5], atol=0.01)
 
@@ -138,7 +142,9 @@ def test_a_waveguide_has_the_colour_of_its_user_and_its_antennas_are_drawn_apart
 def test_boxes_are_drawn_where_they_stand():
     room = {"render_mode": "rgb_array", "num_users": 2, "obstacles": [(20, 30, 60, 80, 5)]}
     frame = started(**room, options={"users": [[10, 10], [90, 90]]})[0].render()
-    low, high, box = user_at(frame, FIRST), user_at(frame, SECOND), pixels(frame, BOX)
+    low = user_at(frame, FIRST)
+    high = user_at(frame, SECOND)
+    box = pixels(frame, BOX)
     corners = 10 + 80 * (np.array([box.min(axis=0), box.max(axis=0)]) - low) / (high - low)
     np.testing.assert_allclose(corners, [[80, 20], [30, 60]], atol=1)
 
