@@ -44,6 +44,7 @@ _FIRST_SEED = 2**31  # above those of tuning and tests, and below those of train
 _MOST_WORLDS = 512
 _LEAST_WORLDS = 4
 _MOST_PATHS = 60_000  # from an antenna to a user, over all worlds
+_MORE_WORLDS = 4  # times as many under an `antenna_error`, whose draws blur the spans' differences
 _STRETCHES = 1, 2, 4, 8, 16, 32  # of the shortest span
 _REFINEMENTS = 2**0.5, 2**0.25
 _DOUBT = 3  # standard errors, by which the best of some ten spans must beat the formula's
@@ -62,6 +63,8 @@ class _Trial:
         room = dataclasses.replace(without_task(config), antenna_speed=None, waveguide_speed=speed)
         paths = room.num_waveguides * room.antennas_per_waveguide * room.num_users
         worlds = min(max(_MOST_PATHS // paths, _LEAST_WORLDS), _MOST_WORLDS)
+        if room.antenna_error:
+            worlds *= _MORE_WORLDS
         self._envs = PassVectorEnv(worlds, room, num_threads=1)
         track = blank_track(room, worlds)
         self._observations = tracked(room, self._envs.reset(seed=_FIRST_SEED)[0], track)

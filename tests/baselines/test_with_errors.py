@@ -124,6 +124,13 @@ def test_under_an_index_error_no_one_span_is_much_better(share):
     assert earned["own"] > earned["1"] + 0.02
 
 
+@pytest.mark.slow
+def test_under_an_antenna_error_the_small_gain_of_shorter_rows_is_found():
+    policies = {"own": "chase", "whole length": "chase:span=100"}
+    earned = rewards(policies, room(antenna_error=1e-3), 32, 200)
+    assert earned["own"] > earned["whole length"] + 0.002
+
+
 def test_the_envs_own_search_shortens_its_rows_under_an_index_error():
     env, _ = started(0, "MovableWaveguidePASS-AutoAntenna-v0", index_error=0.01)
     env.step(np.zeros(17))
