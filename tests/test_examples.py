@@ -325,11 +325,15 @@ def test_the_notebook_cut_short_shows_a_table_and_pictures_and_no_warning(tmp_pa
 
 
 def benchmark_scores_a_part_and_draws_rooms(result, room, smaller, **_):
-    rows, office = result.rows, pass_gym.BENCHMARK_ROOMS["office"]
-    env, _ = started(rows[-1]["seed"], AUTO_ID, config=office, search_effort=8)
-    assert rows[-1]["reward"] == pytest.approx(
-        np.mean([env.step(rest(env))[1] for _ in range(200)]), rel=1e-3
-    )
+    last = {row["room"]: row for row in result.rows if row["policy"] == "mine"}
+
+    def by_the_envs_search(name):
+        env, _ = started(last[name]["seed"], AUTO_ID, config=pass_gym.BENCHMARK_ROOMS[name], search_effort=8)
+        return np.mean([env.step(rest(env))[1] for _ in range(200)])
+
+    assert last["drawn-01"]["reward"] == pytest.approx(by_the_envs_search("drawn-01"), rel=1e-3)
+    # The office has a location error, which the policy filters and the env does not.
+    assert 1.005 < last["office"]["reward"] / by_the_envs_search("office") < 1.1
     assert (smaller.num_waveguides, smaller.height, smaller.mobility) == (4, 3, room.mobility)
 
 

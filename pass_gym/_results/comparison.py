@@ -67,6 +67,10 @@ def _mean_of_metric(rows: list[Row], metric: str) -> tuple[float, float]:
     return float(values.mean()), interval_over_runs(by_episode, of_runs)
 
 
+def incomplete_metric(metric: str) -> InputError:
+    return InputError(f"No policy has the metric {metric!r} in every episode. Draw it from `rows`.")
+
+
 def weights_in(rows: list[Row]) -> list[str]:
     return list(dict.fromkeys(row["weights"] for row in rows if row.get("weights")))
 
@@ -231,7 +235,7 @@ class Comparison(Result):
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         shown = self._of(metric)
         if not shown.rows:
-            raise InputError(f"No policy has the metric {metric!r} in every episode. Draw it from `rows`.")
+            raise incomplete_metric(metric)
         ranked = shown._ranked()
         groups = by_policy(self.rows)
         unit = plots.label(words.unit_of(self._settings())) if metric == "reward" else ""

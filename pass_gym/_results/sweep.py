@@ -17,7 +17,7 @@ from pass_gym._base.checks import InputError, choice
 from pass_gym._base.files import Json
 from pass_gym._drawing import plots
 from pass_gym._drawing import plots as words
-from pass_gym._results.comparison import FORMAT_VERSION, Comparison, shown_name, weights_in
+from pass_gym._results.comparison import FORMAT_VERSION, Comparison, incomplete_metric, shown_name, weights_in
 from pass_gym._results.notes import Row, by_policy, efforts_in, merged, on_references
 from pass_gym._results.tables import Result, Table, digits_for, with_interval
 from pass_gym._scenarios import resolve
@@ -228,7 +228,10 @@ class Sweep(Result):
     def _plot(self, stem: Path | None, ax: Any = None, metric: str = "reward") -> "Figure":
         names = {name: plots.label(shown_name(rows)) for name, rows in by_policy(self.rows).items()}
         unit = plots.label(self._unit())
-        against = plots.label(self.comparisons[0].against)
+        shown = [one._of(metric) for one in self.comparisons]
+        against = " or ".join(dict.fromkeys(plots.label(one.against) for one in shown if one.rows))
+        if not against:
+            raise incomplete_metric(metric)
         measure = "reward" + words.bracketed(unit, "\n") if metric == "reward" else plots.label(metric)
         labels = f"Mean {measure}", f"Paired difference\nto {against}"
         columns, rows = plots.legend_shape(list(names.values()))
@@ -303,7 +306,7 @@ def draw_sweep(
     values = list(texts)
     styles = plots.styles(list(curves))
     lines = list[Any]()
-    legend = dict(names)
+    legend = {name: names[name] for name in curves}
     numeric = not any(isinstance(value, str) for value in values)
     aside = [name for name in curves if plots.scheme_of(name) == "random" and len(curves) > 1]
     for axes, key, label in zip(panels, ("reward", "difference"), labels, strict=False):

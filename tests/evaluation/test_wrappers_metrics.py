@@ -60,7 +60,9 @@ def test_a_sweep_has_them_for_the_rows_that_went_through_the_wrapper(tmp_path):
         travel = np.mean([row["travel_m"] for row in one.comparisons[1].rows if row["policy"] == "mine"])
         assert one.summary()[2]["mine"]["Cost"] == pytest.approx(2 * travel)
         assert "mine & Cost" in one.latex() and "chase & Cost" not in one.latex()
-        one.plot(metric="Cost")
+        figure = one.plot(metric="Cost")
+        assert [text.get_text() for text in figure.legends[0].get_texts()] == ["mine"]
+        assert figure.axes[1].get_ylabel() == "Paired difference\nto mine"
 
 
 def test_the_references_are_explained_below_the_table(capsys):
