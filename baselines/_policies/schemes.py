@@ -11,6 +11,7 @@ from pass_gym._base.checks import integer
 from pass_gym._envs.action import (
     action_for,
     action_size,
+    action_toward,
     antenna_entries,
     move_entries,
     outcome,
@@ -84,7 +85,7 @@ def delay_aware_action(config: Config, seen: Scene, window: float | None = None)
         if reach == 0:
             action = _go_and_place(config, seen, seen.placement.waveguides, window)
         elif config.antenna_speed is None:
-            action = action_for(config, here, _within(config, seen, reach, window))
+            action = action_toward(config, here, _within(config, seen, reach, window))
         else:
             action = _go_and_place(config, seen, _within(config, seen, reach, window).waveguides, window)
         there, delay = outcome(config, here, action)

@@ -60,7 +60,7 @@ def move_entries(config: Config, moves: Array, least_seconds: float | Array = 0.
     """The action's first 1 + N entries for waveguide moves in metres, of shape (..., N)."""
     moves = moves * movable_mask(config)
     speed = config.waveguide_speed or 1.0  # at speed 0 all moves are 0
-    seconds = np.clip(np.abs(moves).max(-1, keepdims=True) / speed, least_seconds, None)
+    seconds = np.maximum(np.abs(moves).max(-1, keepdims=True) / speed, least_seconds)
     seconds = np.minimum(seconds, config.block_duration)
     shares = np.divide(moves, seconds * speed, out=np.zeros_like(moves), where=seconds > 0)
     return np.concatenate([seconds / config.block_duration, np.clip(shares, -1, 1)], axis=-1)
@@ -77,11 +77,18 @@ def action_for(config: Config, placement: Placement, target: Placement) -> Array
         *placement_arguments(config, target, "target"),
     )
     spots.sort()
+    actions = action_toward(config, Placement(waveguides, antennas), Placement(goals, spots))
+    return actions.reshape(*batch, action_size(config))
+
+
+def action_toward(config: Config, placement: Placement, target: Placement) -> Array:
+    """`action_for` without its checks, for placements of one shape whose antennas are in order."""
     seconds = 0.0
     if config.antenna_speed:
-        seconds = np.abs(spots - antennas).max(axis=(1, 2))[:, None] / config.antenna_speed
-    entries = [move_entries(config, goals - waveguides, seconds), antenna_entries(config, spots)]
-    return np.concatenate(entries, axis=1).reshape(*batch, action_size(config))
+        ways = np.abs(target.antennas - placement.antennas)
+        seconds = ways.max(axis=(-2, -1))[..., None] / config.antenna_speed
+    moves = move_entries(config, target.waveguides - placement.waveguides, seconds)
+    return np.concatenate([moves, antenna_entries(config, target.antennas)], axis=-1)
 
 
 def action_argument(config: Config, action: ArrayLike) -> Argument:

@@ -107,7 +107,6 @@ class _Scratch(NamedTuple):
     order: Array
     padded_waveguides: Array
     amplitudes: Array
-    shadows: Array
 
 
 Parts = dict[str, tuple[int, ...]]
@@ -153,7 +152,7 @@ def relative_size(config: Config) -> int:
 
 
 @functools.lru_cache(maxsize=16)
-def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
+def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, Array | None, int]:
     count, users = config.num_waveguides, config.num_users
     state = entries_of(config).state
     runs = as_array(per_user_runs(state, 0, state.seen))
@@ -177,9 +176,9 @@ def _memory(config: Config, thread: int) -> tuple[Params, _Room, _Scratch, int]:
         order=np.zeros(users, np.int64),
         padded_waveguides=np.zeros((1, padded(count)), np.float32),
         amplitudes=np.zeros((1, users, padded(count)), np.float32),
-        shadows=np.zeros(shadow_shape(config)),
     )
-    return params(config), room, scratch, relative_size(config)
+    shadows = np.zeros(shadow_shape(config)) if config.clutter else None
+    return params(config), room, scratch, shadows, relative_size(config)
 
 
 @inline
@@ -226,15 +225,15 @@ def _write_waveguides(p: Params, room: _Room, s: _Scratch, at: int, out: Array) 
 
 
 @inline
-def _passing(s: _Scratch, k: int, n: int) -> float:
+def _passing(shadows: Array, k: int, n: int) -> float:
     """Return the share of the gain from waveguide n to user k that the clutter let pass."""
-    return math.exp(np.float32(s.shadows[k, n] * _NEPERS_PER_DB))
+    return math.exp(np.float32(shadows[k, n] * _NEPERS_PER_DB))
 
 
 @inline
-def _write_shadows(p: Params, room: _Room, s: _Scratch, out: Array) -> None:
+def _write_shadows(p: Params, room: _Room, s: _Scratch, shadows: Array, out: Array) -> None:
     """Write the shadows and what follows from them, as the table of `RelativeObservation` lists."""
-    users, count = s.shadows.shape
+    users, count = shadows.shape
     middle = s.antennas.shape[1] // 2
     losses = out[users * count :]
     own_losses = losses[users:]
@@ -245,11 +244,11 @@ def _write_shadows(p: Params, room: _Room, s: _Scratch, out: Array) -> None:
         k = s.order[rank]
         clear = kept = best = 0.0
         for n in range(count):
-            out[rank * count + n] = s.shadows[k, n] / MOST_SHADOW_DB
+            out[rank * count + n] = shadows[k, n] / MOST_SHADOW_DB
             dx = s.antennas[n, middle] - s.users[0, k, X]
             dy = s.waveguides[n] - s.users[0, k, Y]
             gain = 1 / square_distance(dx, dy, p.height**2)
-            passing = _passing(s, k, n)
+            passing = _passing(shadows, k, n)
             clear += gain
             kept += gain * passing
             best = max(best, s.amplitudes[0, k, n] ** 2 * room.gain_scale * passing)
@@ -263,14 +262,17 @@ def _write_shadows(p: Params, room: _Room, s: _Scratch, out: Array) -> None:
         for k in range(users):
             if abs(s.users[0, k, X] - x) < abs(s.users[0, own, X] - x):
                 own = k
-        own_losses[n] = 1 - _passing(s, own, n)
+        own_losses[n] = 1 - _passing(shadows, own, n)
     best_gains[users] = lowest_gain
     best_gains[users + 1] = highest_loss
 
 
 @direct
 @kernel
-def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: Array, s: _Scratch) -> None:
+def _relative_all(
+    p: Params, room: _Room, observations: Array, sort: bool, out: Array, s: _Scratch, shadows: Array | None
+) -> None:
+    """Without clutter `shadows` is None, so that Numba does not compile the code for them."""
     for w in range(len(observations)):
         observation, row = observations[w], out[w]
         at = decode_part(s.users, as_variable(0), room.scaling, observation)
@@ -290,9 +292,9 @@ def _relative_all(p: Params, room: _Room, observations: Array, sort: bool, out: 
             for a in range(s.antennas.size):
                 row[at + a] = 2 * s.antennas.flat[a] / p.size_x - 1
             at += s.antennas.size
-        if s.shadows.size:
-            decode_part(s.shadows, room.first_shadow, room.scaling, observation)
-            _write_shadows(p, room, s, row[at:])
+        if shadows is not None:
+            decode_part(shadows, room.first_shadow, room.scaling, observation)
+            _write_shadows(p, room, s, shadows, row[at:])
         state = observation[len(observation) - room.state_size :]
         shown_state = row[len(row) - room.state_size :]
         for i in range(room.state_size):
@@ -309,9 +311,9 @@ def relative(config: Config, observations: Array, sort: bool = True) -> Array:
 
 def relative_of_own(config: Config, observations: Array, sort: bool = True) -> Array:
     """For an array that the env itself has just made, and which is therefore fit for a kernel."""
-    p, room, scratch, size = _memory(config, threading.get_ident())
+    p, room, scratch, shadows, size = _memory(config, threading.get_ident())
     out = np.empty((len(observations), size), np.float32)
-    _relative_all(p, room, observations, sort, out, scratch)
+    _relative_all(p, room, observations, sort, out, scratch, shadows)
     return out
 
 
@@ -340,7 +342,7 @@ def unsorted(config: Config, observations: Array, actions: Array, first_share: i
 
     The observations are the env's own.
     """
-    _, room, scratch, _ = _memory(config, threading.get_ident())
+    _, room, scratch, *_ = _memory(config, threading.get_ident())
     if not room.may_sort:
         return actions
     runs = _runs_of_actions(config, actions.shape[1], first_share)
