@@ -167,23 +167,31 @@ _INNER = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": ForCallers}
 
 
 class _Notice(event.Listener):
-    """Says once why nothing seems to happen. Worker processes keep quiet."""
+    """Says once why nothing seems to happen. Our workers tell their caller, and other children keep quiet."""
 
-    said = False
+    given = False
+    tell_caller: Callable[[], None] | None = None
 
-    def on_start(self, compilation: event.Event) -> None:
-        if self.said or not str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
+    def give(self) -> None:
+        if self.given:
             return
-        self.said = True
-        if sys.stderr is not None and multiprocessing.parent_process() is None:
+        self.given = True
+        if self.tell_caller is not None:
+            self.tell_caller()
+        elif sys.stderr is not None and multiprocessing.parent_process() is None:
             notice = "pass-gym is compiling, which can take a minute. Later runs use a cache."
             print(notice, file=sys.stderr, flush=True)
+
+    def on_start(self, compilation: event.Event) -> None:
+        if str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
+            self.give()
 
     def on_end(self, compilation: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _Notice())
+COMPILING_NOTICE = _Notice()
+event.register("numba:compile", COMPILING_NOTICE)
 
 
 def _needs_jit(*args: object) -> Any:

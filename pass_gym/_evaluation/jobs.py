@@ -18,6 +18,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pass_gym._base.checks import SetupError, integer
+from pass_gym._base.compiled import COMPILING_NOTICE
 from pass_gym._base.terminal import FittedStream
 
 Result = TypeVar("Result")
@@ -129,9 +130,11 @@ class _Cores:
 
     def __init__(self, count: int) -> None:
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
+        self._notices, self._notices_end = multiprocessing.Pipe(duplex=False)
+        pipes = self._lifeline, self._notices_end
         limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
         self._executor = loky.ProcessPoolExecutor(
-            count, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(self._lifeline,), env=limits
+            count, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=pipes, env=limits
         )
         self.is_broken = False
 
@@ -146,7 +149,10 @@ class _Cores:
         self._executor.shutdown()
 
     def check(self) -> None:
-        """Loky fails the jobs if anything goes wrong."""
+        """Pass on that a worker is compiling. If anything goes wrong, loky fails the jobs."""
+        while self._notices.poll():
+            self._notices.recv()
+            COMPILING_NOTICE.give()
 
     def result(self, future: Any) -> Any:
         try:
@@ -158,14 +164,15 @@ class _Cores:
             ) from error
 
 
-def _start_worker(lifeline: Any) -> None:
-    """The pipe closes however the caller ends, also by `kill -9`. That ends the worker."""
+def _start_worker(lifeline: Any, notices: Any) -> None:
+    """The lifeline closes however the caller ends, also by `kill -9`. That ends the worker."""
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
             lifeline.recv()
         os._exit(0)
 
+    COMPILING_NOTICE.tell_caller = lambda: notices.send(None)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the caller ends its workers
     threading.Thread(target=watch, daemon=True).start()
 

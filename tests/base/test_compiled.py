@@ -178,3 +178,30 @@ def test_compiling_is_announced_once_on_a_terminal_and_in_a_log(tmp_path):
         0,
         1,
     ]
+
+
+_COMPILES_IN_WORKERS = """
+import numpy
+from pass_gym._base.numbers import has_nan
+from pass_gym._evaluation.jobs import run_jobs
+
+class Checks:
+    def __call__(self):
+        from pass_gym._base import numbers
+        return numbers.has_nan(numpy.ones(1))
+
+list(run_jobs([Checks(), Checks()], "Checks", 2, None, False))
+assert not has_nan.signatures, "the caller has compiled"
+"""
+
+
+@pytest.mark.slow
+def test_the_caller_announces_once_that_its_workers_compile(tmp_path):
+    def notices():
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-c", _COMPILES_IN_WORKERS]
+        done = subprocess.run(command, capture_output=True, env=environment, check=True)
+        return done.stderr.count(b"is compiling")
+
+    assert notices() == 1
+    assert notices() == 0
