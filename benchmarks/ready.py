@@ -26,7 +26,7 @@ OUT = Path("results/ready")
 PAPERS_BEST = {"crowd": "two-timescale:period=10"}
 """Where it is not `delay-aware`, as those two scripts find."""
 LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC", "td3": "TD3", "ddpg": "DDPG"}
-DRAWN = "hall", "real-time", "clutter", "paper"
+DRAWN = "hall", "real-time"
 BARS = "best-fixed", "chase"
 _CANDIDATES = 32
 _ELITE = 6
@@ -144,13 +144,14 @@ def draw_id(axes: Any, env_id: str) -> None:
 
 
 def draw_curves() -> None:
-    figure = Figure(figsize=(10, 6.4), layout="constrained")
+    figure = Figure(figsize=(11, 4), layout="constrained")
     ids = {scenario: env_id for env_id, scenario in READY_IDS.items()}
     legend = {}
-    for scenario, axes in zip(DRAWN, figure.subplots(2, 2).flat, strict=True):
+    for scenario, axes in zip(DRAWN, figure.subplots(1, len(DRAWN)), strict=True):
         draw_id(axes, ids[scenario])
         legend |= {line.get_label(): line for line in axes.lines}
     figure.legend(legend.values(), legend, loc="outside upper center", ncols=len(legend))
+    OUT.mkdir(parents=True, exist_ok=True)
     figure.savefig(OUT / "stock-learners.png", dpi=110)
 
 
