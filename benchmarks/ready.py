@@ -26,7 +26,9 @@ OUT = Path("results/ready")
 PAPERS_BEST = {"crowd": "two-timescale:period=10"}
 """Where it is not `delay-aware`, as those two scripts find."""
 LABELS = {"defaults": "PPO, defaults", "ppo": "PPO, tuned", "sac": "SAC", "td3": "TD3", "ddpg": "DDPG"}
-DRAWN = "hall", "real-time"
+DRAWN = "hall", "real-time", "paper"
+_LOWEST_DRAWN = {"paper": 13.3}
+"""One untrained network lies so far below the others that it would flatten their curves."""
 BARS = "best-fixed", "chase"
 _CANDIDATES = 32
 _ELITE = 6
@@ -137,10 +139,10 @@ def draw_id(axes: Any, env_id: str) -> None:
             axes.plot(steps, rewards, color=f"C{place}", linewidth=1.1, label=LABELS[learner])
     name, bar = bar_to_beat(READY_IDS[env_id])
     axes.axhline(bar, color="black", linestyle="--", linewidth=1, label="The better of best-fixed and chase")
-    axes.annotate(name, (1, bar), (-3, 3), ("axes fraction", "data"), "offset points", ha="right")
-    axes.set(title=env_id.split("-")[1], xlabel="Env steps", ylabel="Mean reward (bit/s/Hz)")
+    axes.set_title(f"{env_id.split('-')[1]}, where {name} is the bar")
+    axes.set(xlabel="Env steps", ylabel="Mean reward (bit/s/Hz)")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.margins(y=0.08)
+    axes.set_ylim(bottom=_LOWEST_DRAWN.get(READY_IDS[env_id]))
 
 
 def draw_curves() -> None:
