@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from pass_gym._base.arrays import Array, X, Y, scratch_array
-from pass_gym._base.compiled import direct, inline, kernel
+from pass_gym._base.compiled import direct, inline, inner, kernel, kernel_of
 from pass_gym._base.numbers import as_flag, clip
 from pass_gym._base.randomness import FADING, HARDWARE, LOCATION_ERROR, TRACKS, in_disc, next_bits
 from pass_gym._envs.completion import Completion, complete, completion
@@ -171,7 +171,7 @@ def _copy(source: Array, target: Array) -> None:
         target.flat[i] = source.flat[i]
 
 
-@kernel
+@inner
 def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
     """Draw the block's scatterers and location errors, and write world w's observation."""
     draw_scatterers(state.streams[w, FADING], state.scatterers[w])
@@ -191,6 +191,9 @@ def sense(p: Params, state: State, crowd: Crowd, w: int) -> None:
     at = encode_part(state.waveguides[w], at, scaling, observation)
     at = encode_part(state.antennas[w], at, scaling, observation)
     encode_part(state.scatterers[w], at, scaling, observation)
+
+
+sense_from_python = kernel_of(sense)
 
 
 @kernel

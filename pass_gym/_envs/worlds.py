@@ -315,4 +315,4 @@ class Worlds:
             self.state.last_users[w, is_new] = crowd.users[w, is_new]
         walking = crowd.velocities[w].any(axis=1)
         crowd.rest_times[w] = np.where(walking, 0.0, crowd.rest_times[w] + seconds)
-        kernels.sense(self.params, self.state, crowd, w)
+        kernels.sense_from_python(self.params, self.state, crowd, w)

@@ -133,7 +133,7 @@ def _move_antennas(p: Params, action: Array, antennas: Array, request: Array, po
     return min(longest, reach) / p.antenna_speed
 
 
-@kernel
+@inner
 def drive(
     p: Params, movable: Array, action: Array, waveguides: Array, antennas: Array, request: Array, pools: Array
 ) -> tuple[float, float]:

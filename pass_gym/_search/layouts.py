@@ -14,7 +14,7 @@ import numpy as np
 
 from pass_gym._base import lanes
 from pass_gym._base.arrays import HIGH, LOW, Array, X, Y, owned
-from pass_gym._base.compiled import direct, inline, inner, kernel
+from pass_gym._base.compiled import direct, inline, inner, kernel, kernel_of
 from pass_gym._base.lanes import WIDTH, Lanes, padded
 from pass_gym._base.numbers import as_variable, clip, least, most
 from pass_gym._physics.channel import sight_amplitude
@@ -286,7 +286,7 @@ def toward_each(goals: Array, here: Array, reaches: Array) -> Array:
     return np.clip(goals[:, None], start - reaches[:, None], start + reaches[:, None])
 
 
-@kernel
+@inner
 def path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, out: Array) -> None:
     for w in range(len(users)):
         for k in range(users.shape[1]):
@@ -294,6 +294,9 @@ def path_amplitudes(p: Params, boxes: Array, users: Array, waveguides: Array, ou
             for n in range(0, out.shape[2], WIDTH):
                 y = lanes.load(waveguides, (w, n))
                 lanes.store(out, (w, k, n), sight_amplitude(p, boxes, users[w, k, X], users[w, k, Y], x, y))
+
+
+_path_amplitudes_from_python = kernel_of(path_amplitudes)
 
 
 def gain_scale(config: Config) -> np.float32:
@@ -309,5 +312,5 @@ def path_gains(config: Config, users: Array, waveguides: Array) -> Array:
     out = np.empty((*users.shape[:2], width), np.float32)
     rows[:, :count] = waveguides
     rows[:, count:] = waveguides[:, -1:]
-    path_amplitudes(params(config), boxes_of(config), owned(users)[0], rows, out)
+    _path_amplitudes_from_python(params(config), boxes_of(config), owned(users)[0], rows, out)
     return out[..., :count].swapaxes(1, 2) ** 2 * gain_scale(config)
