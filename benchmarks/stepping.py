@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -46,16 +47,22 @@ def timed(script: str, site: str, **variables: str) -> list[float]:
     return [float(word) for word in printed.split()]
 
 
+def steps(site: str) -> list[float]:
+    return [1e6 * seconds for seconds in timed(_TIME, site)]
+
+
 def cold_start(site: str) -> list[float]:
     with tempfile.TemporaryDirectory() as cache:
         return timed(_START, site, NUMBA_CACHE_DIR=cache)
 
 
+def report(measure: Callable[[str], list[float]], site: str, names: Sequence[str], unit: str) -> None:
+    turns = [[measure(site), measure("")] for _ in range(TURNS)]
+    for name, earlier, now in zip(names, *np.median(turns, axis=0), strict=True):
+        print(f"{name}: {now:.2f} against {earlier:.2f} {unit}, {now / earlier:.2f} × the time")
+
+
 if __name__ == "__main__":
-    sites = str(Path(sys.argv[1]).resolve()), ""
-    earlier, now = np.median([[timed(_TIME, site) for site in sites] for _ in range(TURNS)], axis=0)
-    for name, then, seconds in zip(NAMES, earlier, now, strict=True):
-        print(f"{name}: {1e6 * seconds:.2f} against {1e6 * then:.2f} µs, {seconds / then:.2f} × the time")
-    earlier, now = np.median([[cold_start(site) for site in sites] for _ in range(TURNS)], axis=0)
-    for name, then, seconds in zip(STARTS, earlier, now, strict=True):
-        print(f"{name}: {seconds:.1f} against {then:.1f} s, {seconds / then:.2f} × the time")
+    release = str(Path(sys.argv[1]).resolve())
+    report(steps, release, NAMES, "µs")
+    report(cold_start, release, STARTS, "s")

@@ -171,7 +171,7 @@ class TwoScale(_Scheme):
 
     def _decide(self, seen: Scene, memory: State) -> Array:
         here = seen.placement
-        return action_for(self.config, here, _within(self.config, seen, math.inf))
+        return action_toward(self.config, here, _within(self.config, seen, math.inf))
 
 
 class DelayAware(_Scheme):

@@ -22,6 +22,7 @@ from numba.core.compiler import Compiler, CompileResult
 
 from pass_gym._base.checks import SetupError
 from pass_gym._base.files import try_writing
+from pass_gym._base.terminal import alert
 
 # Numba's cache on disk, made to notice every change and to survive damaged files.
 
@@ -179,8 +180,7 @@ class _Notice(event.Listener):
         if self.tell_caller is not None:
             self.tell_caller()
         elif sys.stderr is not None and multiprocessing.parent_process() is None:
-            notice = "pass-gym is compiling, which can take a minute. Later runs use a cache."
-            print(notice, file=sys.stderr, flush=True)
+            alert("pass-gym is compiling, which can take a minute. Later runs use a cache.")
 
     def on_start(self, compilation: event.Event) -> None:
         if str(compilation.data["dispatcher"].py_func.__module__).startswith("pass_gym."):
